@@ -1,0 +1,190 @@
+//! EDF, EDF+, BDF and BDF+ recordings, read one data record at a time.
+//!
+//! The EDF crates on offer refuse files that labs really have (discontinuous, unfinished, with a
+//! bad date) or hand out scaled values only, so the format is read here.
+
+mod annotations;
+mod header;
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+use chrono::TimeDelta;
+
+use self::header::{Fault, Header, Role};
+use crate::{Annotation, Block, Error, Gap, Origin, Reading, Run, Source, StreamInfo};
+
+const MAX_DURATION_S: f64 = 366.0 * 86_400.0;
+
+/// An open EDF or BDF file.
+pub struct EdfFile {
+    info: StreamInfo,
+    path: PathBuf,
+    file: BufReader<File>,
+    header: Header,
+    record: Vec<u8>,
+    records_read: u64,
+    /// The first record's onset after the header's start time. Our time starts there.
+    first_onset_s: f64,
+    /// The end of the last gap, and the number of records read since.
+    unbroken: (f64, u64),
+    next_samples: Vec<u64>,
+    ready: VecDeque<Reading>,
+}
+
+impl EdfFile {
+    /// Reads the header. The format is told from the content, whatever the file is called.
+    pub fn open(path: &Path) -> Result<Self, Error> {
+        Self::open_or_fault(path).map_err(|fault| fault.in_file(path))
+    }
+
+    fn open_or_fault(path: &Path) -> Result<Self, Fault> {
+        // Asked before opening, because opening a named pipe would wait for its writer.
+        let metadata = path.metadata()?;
+        if !metadata.is_file() {
+            return Err(Fault::NotARecording("it is a folder or a device"));
+        }
+        let mut file = BufReader::with_capacity(1 << 16, File::open(path)?);
+        let (header, channels, warnings) = Header::read(&mut file, metadata.len())?;
+        let name = path.file_name().unwrap_or(path.as_os_str());
+        let mut edf = Self {
+            next_samples: vec![0; channels.len()],
+            info: StreamInfo {
+                description: name.to_string_lossy().into_owned(),
+                origin: Origin::File,
+                channels,
+                started: header.started,
+                duration_s: Some(header.record_count as f64 * header.record_s),
+                warnings,
+            },
+            path: path.to_owned(),
+            file,
+            record: vec![0; if header.record_count == 0 { 0 } else { header.record_bytes }],
+            header,
+            records_read: 0,
+            first_onset_s: 0.0,
+            unbroken: (0.0, 0),
+            ready: VecDeque::new(),
+        };
+        edf.measure_span()?;
+        Ok(edf)
+    }
+
+    /// Takes the true start and length from the onsets of the first and last records.
+    fn measure_span(&mut self) -> Result<(), Fault> {
+        let Some(last_record) = self.header.record_count.checked_sub(1) else { return Ok(()) };
+        self.first_onset_s = self.peek_onset_s(0)?.unwrap_or(0.0);
+        if self.header.discontinuous
+            && let Some(last_onset_s) = self.peek_onset_s(last_record)?
+        {
+            let span_s = last_onset_s - self.first_onset_s + self.header.record_s;
+            self.info.duration_s = self.info.duration_s.map(|joined_s| joined_s.max(span_s));
+        }
+        check_duration(self.first_onset_s.abs())?;
+        check_duration(self.info.duration_s.unwrap_or(0.0))?;
+        #[expect(clippy::cast_possible_truncation, reason = "the onset is within a year")]
+        let delay = TimeDelta::microseconds((self.first_onset_s * 1e6).round() as i64);
+        self.info.started = self.info.started.map(|started| started + delay);
+        self.file.seek(SeekFrom::Start(self.header.record_position(0)))?;
+        Ok(())
+    }
+
+    fn peek_onset_s(&mut self, record: u64) -> io::Result<Option<f64>> {
+        self.file.seek(SeekFrom::Start(self.header.record_position(record)))?;
+        self.file.read_exact(&mut self.record)?;
+        Ok(self.record_onset_s())
+    }
+
+    fn signals(&self, role: Role) -> impl Iterator<Item = &[u8]> {
+        let signals = self.header.signals.iter().filter(move |signal| signal.role == role);
+        signals.map(|signal| &self.record[signal.bytes.clone()])
+    }
+
+    fn record_onset_s(&self) -> Option<f64> {
+        annotations::record_onset_s(self.signals(Role::Annotations).next()?)
+    }
+
+    fn read_record(&mut self) -> Result<(), Fault> {
+        self.file.read_exact(&mut self.record)?;
+        self.records_read += 1;
+
+        let notes: Vec<_> = self.signals(Role::Annotations).flat_map(annotations::parse).collect();
+        self.ready.extend(notes.into_iter().map(|note| {
+            Reading::Annotation(Annotation { onset_s: note.onset_s - self.first_onset_s, ..note })
+        }));
+        if self.info.channels.is_empty() {
+            return Ok(());
+        }
+        if self.header.discontinuous
+            && let Some(onset_s) = self.record_onset_s()
+        {
+            self.skip_to(onset_s - self.first_onset_s)?;
+        }
+
+        let runs = self.signals(Role::Samples).zip(&self.next_samples);
+        let runs: Vec<_> = runs
+            .map(|(bytes, &first_sample)| Run { first_sample, counts: self.header.counts(bytes) })
+            .collect();
+        self.next_samples = runs.iter().map(Run::end_sample).collect();
+        let start_s = self.position_s();
+        self.unbroken.1 += 1;
+        self.ready.push_back(Reading::Samples(Block { start_s, end_s: self.position_s(), runs }));
+        Ok(())
+    }
+
+    /// Multiplied out afresh, since a sum of many record lengths would drift.
+    fn position_s(&self) -> f64 {
+        let (since_s, records) = self.unbroken;
+        since_s + records as f64 * self.header.record_s
+    }
+
+    /// Reports a gap if the record starts late. One that starts early follows on regardless.
+    fn skip_to(&mut self, onset_s: f64) -> Result<(), Fault> {
+        check_duration(onset_s)?;
+        let start_s = self.position_s();
+        let fastest_hz = self.info.channels.iter().map(|c| c.rate_hz).fold(0.0, f64::max);
+        if (onset_s - start_s) * fastest_hz > 0.5 {
+            for (next_sample, channel) in self.next_samples.iter_mut().zip(&self.info.channels) {
+                *next_sample = channel.sample_at(onset_s).max(*next_sample);
+            }
+            self.unbroken = (onset_s, 0);
+            let cause = "not recorded in the file".to_owned();
+            self.ready.push_back(Reading::Gap(Gap { start_s, end_s: onset_s, cause }));
+        }
+        Ok(())
+    }
+}
+
+impl Source for EdfFile {
+    fn info(&self) -> &StreamInfo {
+        &self.info
+    }
+
+    fn read(&mut self) -> Result<Option<Reading>, Error> {
+        while self.ready.is_empty() && self.records_read < self.header.record_count {
+            self.read_record().map_err(|fault| fault.in_file(&self.path))?;
+        }
+        Ok(self.ready.pop_front())
+    }
+}
+
+fn check_duration(duration_s: f64) -> Result<(), Fault> {
+    if duration_s > MAX_DURATION_S {
+        return Err(Fault::TooLarge("its data records span more than 366 days".to_owned()));
+    }
+    Ok(())
+}
+
+/// Text in a header or an annotation: UTF-8 if it is valid, else Latin-1 as older systems write.
+fn decode_text(bytes: &[u8]) -> String {
+    let text = str::from_utf8(bytes)
+        .map_or_else(|_| bytes.iter().copied().map(char::from).collect(), str::to_owned);
+    text.trim_matches(|c: char| c.is_whitespace() || c == '\0').to_owned()
+}
+
+/// A finite number, with a decimal point or a decimal comma.
+fn parse_number(text: &str) -> Option<f64> {
+    text.replace(',', ".").parse().ok().filter(|number: &f64| number.is_finite())
+}

@@ -1,0 +1,132 @@
+//! Scripts of what happens to the simulated patient. Each repeats when it ends.
+
+use super::state::{
+    ANESTHETIZED, AWAKE, BURST_SUPPRESSION, N1, N2, N3, POSTICTAL, REM, SEDATED, State,
+};
+
+/// A story for the simulator to tell.
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    strum::Display,
+    strum::EnumString,
+    strum::VariantNames,
+)]
+#[strum(serialize_all = "kebab-case", ascii_case_insensitive)]
+pub enum Scenario {
+    /// Awake, a seizure after 25 s, then a short sleep through every stage.
+    #[default]
+    Demo,
+    /// Relaxed wakefulness with blinks and alpha.
+    Awake,
+    /// Eight hours: deep sleep early, REM sleep late.
+    Night,
+    /// Induction after 1 min, a spell of burst suppression, emergence after 20 min.
+    #[strum(to_string = "anesthesia", serialize = "anesthetic", serialize = "anaesthesia")]
+    Anesthesia,
+    /// A left-sided seizure from 60 to 120 s.
+    Seizure,
+    /// The first electrode falls off from 20 to 50 s, and all of them from 80 to 100 s.
+    LeadOff,
+}
+
+/// A stretch of a script.
+#[derive(Clone, Copy)]
+struct Scene {
+    duration_s: f64,
+    state: &'static State,
+    seizure: bool,
+    loose_electrodes: usize,
+}
+
+const fn seconds(duration_s: f64, state: &'static State) -> Scene {
+    Scene { duration_s, state, seizure: false, loose_electrodes: 0 }
+}
+
+const fn minutes(duration_min: f64, state: &'static State) -> Scene {
+    seconds(60.0 * duration_min, state)
+}
+
+const fn seizure(duration_s: f64) -> Scene {
+    Scene { seizure: true, ..seconds(duration_s, &AWAKE) }
+}
+
+const fn leads_off(duration_s: f64, loose_electrodes: usize) -> Scene {
+    Scene { loose_electrodes, ..seconds(duration_s, &AWAKE) }
+}
+
+#[rustfmt::skip]
+const DEMO: &[Scene] = &[
+    seconds(25.0, &AWAKE), seizure(40.0), seconds(25.0, &POSTICTAL), minutes(1.5, &AWAKE),
+    minutes(2.0, &N1), minutes(5.0, &N2), minutes(5.0, &N3), minutes(2.0, &N2), minutes(5.0, &REM),
+    minutes(2.0, &AWAKE),
+];
+
+#[rustfmt::skip]
+const NIGHT: &[Scene] = &[
+    minutes(10.0, &AWAKE), minutes(5.0, &N1),
+    minutes(20.0, &N2), minutes(45.0, &N3), minutes(10.0, &N2), minutes(10.0, &REM),
+    minutes(30.0, &N2), minutes(35.0, &N3), minutes(10.0, &N2), minutes(18.0, &REM),
+    minutes(3.0, &AWAKE), minutes(4.0, &N1),
+    minutes(40.0, &N2), minutes(15.0, &N3), minutes(15.0, &N2), minutes(25.0, &REM),
+    minutes(60.0, &N2), minutes(30.0, &REM),
+    minutes(4.0, &AWAKE), minutes(4.0, &N1),
+    minutes(45.0, &N2), minutes(32.0, &REM), minutes(10.0, &AWAKE),
+];
+
+#[rustfmt::skip]
+const ANESTHESIA: &[Scene] = &[
+    minutes(1.0, &AWAKE), minutes(1.0, &SEDATED), minutes(7.0, &ANESTHETIZED),
+    minutes(4.0, &BURST_SUPPRESSION), minutes(7.0, &ANESTHETIZED), minutes(2.0, &SEDATED),
+    minutes(8.0, &AWAKE),
+];
+
+const SEIZURE: &[Scene] =
+    &[seconds(60.0, &AWAKE), seizure(60.0), seconds(60.0, &POSTICTAL), minutes(7.0, &AWAKE)];
+
+#[rustfmt::skip]
+const LEAD_OFF: &[Scene] = &[
+    seconds(20.0, &AWAKE), leads_off(30.0, 1), seconds(30.0, &AWAKE), leads_off(20.0, usize::MAX),
+    seconds(80.0, &AWAKE),
+];
+
+impl Scenario {
+    pub(super) fn state_at(self, time_s: f64) -> &'static State {
+        self.scene_at(time_s).0.state
+    }
+
+    /// The progress, from 0 to 1, of a seizure that is under way.
+    pub(super) fn seizure_at(self, time_s: f64) -> Option<f64> {
+        let (scene, elapsed_s) = self.scene_at(time_s);
+        scene.seizure.then_some(elapsed_s / scene.duration_s)
+    }
+
+    /// How many electrodes, counted from the first, are off.
+    pub(super) fn loose_electrodes(self, time_s: f64) -> usize {
+        self.scene_at(time_s).0.loose_electrodes
+    }
+
+    /// The scene, and how long it has been playing.
+    fn scene_at(self, time_s: f64) -> (Scene, f64) {
+        let script = match self {
+            Self::Demo => DEMO,
+            Self::Awake => const { &[minutes(60.0, &AWAKE)] },
+            Self::Night => NIGHT,
+            Self::Anesthesia => ANESTHESIA,
+            Self::Seizure => SEIZURE,
+            Self::LeadOff => LEAD_OFF,
+        };
+        let mut elapsed_s = time_s % script.iter().map(|scene| scene.duration_s).sum::<f64>();
+        for &scene in script {
+            if elapsed_s < scene.duration_s {
+                return (scene, elapsed_s);
+            }
+            elapsed_s -= scene.duration_s;
+        }
+        (script[0], 0.0)
+    }
+}

@@ -1,0 +1,61 @@
+//! What the EEG looks like in each state of the patient.
+
+/// Slow waves, delta, theta, alpha, sigma, beta and muscle, as centre and width in Hz.
+pub(super) const RHYTHMS_HZ: [(f64, f64); RHYTHM_COUNT] =
+    [(0.8, 0.9), (2.0, 3.0), (5.5, 3.5), (10.0, 1.2), (12.5, 3.0), (20.0, 12.0), (45.0, 50.0)];
+pub(super) const RHYTHM_COUNT: usize = 7;
+
+/// The ingredients of one state.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct State {
+    /// The RMS of each of [`RHYTHMS_HZ`] where it is largest.
+    pub(super) rhythms_uv: [f64; RHYTHM_COUNT],
+    pub(super) blinks_per_minute: f64,
+    pub(super) eye_movements_per_minute: f64,
+    pub(super) spindles_per_minute: f64,
+    pub(super) k_complexes_per_minute: f64,
+    /// The share of the time that the cortex is silent.
+    pub(super) suppressed_share: f64,
+}
+
+impl State {
+    const fn of(rhythms_uv: [f64; RHYTHM_COUNT]) -> Self {
+        Self {
+            rhythms_uv,
+            blinks_per_minute: 0.0,
+            eye_movements_per_minute: 0.0,
+            spindles_per_minute: 0.0,
+            k_complexes_per_minute: 0.0,
+            suppressed_share: 0.0,
+        }
+    }
+}
+
+pub(super) const AWAKE: State = State {
+    blinks_per_minute: 14.0,
+    eye_movements_per_minute: 10.0,
+    ..State::of([8.0, 6.0, 4.0, 16.0, 1.5, 4.0, 6.0])
+};
+pub(super) const N1: State =
+    State { eye_movements_per_minute: 1.0, ..State::of([9.0, 8.0, 7.0, 5.0, 2.0, 3.2, 2.0]) };
+pub(super) const N2: State = State {
+    spindles_per_minute: 6.0,
+    k_complexes_per_minute: 2.5,
+    ..State::of([16.0, 13.0, 7.5, 3.0, 3.0, 1.8, 0.8])
+};
+pub(super) const N3: State = State {
+    spindles_per_minute: 2.0,
+    k_complexes_per_minute: 2.0,
+    ..State::of([50.0, 26.0, 8.0, 3.0, 2.5, 1.2, 0.6])
+};
+pub(super) const REM: State =
+    State { eye_movements_per_minute: 9.0, ..State::of([6.0, 8.0, 7.0, 2.5, 1.0, 2.2, 0.5]) };
+
+/// Light propofol excites beta.
+pub(super) const SEDATED: State = State::of([8.0, 6.0, 4.0, 4.0, 6.0, 8.0, 2.0]);
+/// Surgical depth: slow waves under a strong alpha.
+pub(super) const ANESTHETIZED: State = State::of([20.0, 13.0, 7.0, 8.0, 9.0, 2.0, 0.4]);
+pub(super) const BURST_SUPPRESSION: State =
+    State { suppressed_share: 0.65, ..State::of([30.0, 24.0, 14.0, 8.0, 6.0, 2.0, 0.4]) };
+/// The slowing that follows a seizure.
+pub(super) const POSTICTAL: State = State::of([18.0, 10.0, 4.0, 2.0, 1.0, 1.5, 1.5]);

@@ -1,0 +1,1 @@
+//! Causal EEG analysis: filters, spectra, classifiers and alarms.
