@@ -1,1 +1,6 @@
-//! The session file and its exports.
+//! Sessions.
+mod draft;
+mod error;
+pub mod text;
+pub use draft::Draft;
+pub use error::Error;

@@ -1,0 +1,52 @@
+//! What the depth estimator measures each second. All that is learned from lies below 30 Hz,
+//! because above that the training data shows its monitor more than its patients.
+
+use std::ops::Range;
+
+use crate::cast::narrow;
+use crate::dsp::Filter;
+use crate::dsp::spectrum::{Spectrum, WINDOW};
+use crate::dsp::stats::{TINY, detrended, moment};
+use crate::front_end::FrontEnd;
+use crate::montage::Lead;
+use crate::{Finding, Quality, RATE, RATE_HZ, Reason};
+
+pub(super) const RANGE_HZ: Range<f64> = 0.5..30.0;
+/// Suppression is judged twice a second.
+pub(super) const STEP: usize = RATE / 2;
+/// The classical limit of suppression (Rampil 1998).
+const SUPPRESSED_UV: f64 = 5.0;
+
+/// The measures of the last two seconds of one lead.
+#[derive(Debug, Clone)]
+pub struct DepthFeatures {
+    pub(super) spectrum: Spectrum,
+    /// How peaked the fast activity is, as a logarithm of its kurtosis.
+    pub(super) peakedness: f32,
+    /// Whether each of the two windows of 1 s that end in this second is suppressed.
+    pub(super) suppressed: [bool; 2],
+    /// The windows of both half seconds, for openibis, which takes its own spectra.
+    pub(super) samples_uv: [f32; WINDOW + STEP],
+}
+
+impl DepthFeatures {
+    /// Whether the spectrum is that of cortical activity, and not of what is left without it.
+    pub(super) fn is_active(&self) -> bool {
+        self.suppressed == [false; 2]
+    }
+}
+
+pub(super) fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<DepthFeatures> {
+    // A swing or a clipped peak adds slow power, which would read as depth.
+    let window: [f64; WINDOW] = front_end.window(lead, Quality::Muscle)?;
+    let is_suppressed =
+        |start: usize| detrended(&window[start..start + RATE]).all(|uv| uv.abs() <= SUPPRESSED_UV);
+    let smooth = Filter::low_pass(20.0, RATE_HZ).twice_over(&window);
+    let slopes: Vec<f64> = smooth.array_windows().map(|[a, b]| b - a).collect();
+    Ok(DepthFeatures {
+        spectrum: Spectrum::of(&window),
+        peakedness: narrow((moment(&slopes, 4) / (moment(&slopes, 2).powi(2) + TINY) + TINY).ln()),
+        suppressed: [STEP, 2 * STEP].map(is_suppressed),
+        samples_uv: front_end.samples(lead).ok_or(Reason::WarmUp)?.map(narrow),
+    })
+}

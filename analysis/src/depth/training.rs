@@ -1,0 +1,71 @@
+//! Fits the index to a reference monitor's, on each case as recorded and as recoloured.
+
+use rayon::prelude::*;
+
+use super::context::{Context, INPUTS};
+use super::{DepthFeatures, DepthTask, WARM_UP_S};
+use crate::cast::nearest;
+use crate::dsp::spectrum::{BIN_HZ, BINS};
+use crate::learn::boosting::{Boosting, Loss, Sample};
+use crate::learn::forest::Forest;
+use crate::learn::{Rng, gaussian, knob, rng};
+use crate::training::{Example, Progress, TooLittleData};
+
+const MIN_SAMPLES: usize = 100;
+
+pub(super) fn train(
+    examples: &[&Example<DepthTask>],
+    seed: u64,
+    progress: Progress,
+) -> Result<Forest, TooLittleData> {
+    let tellings = nearest(knob("TELL", 4.0).into());
+    let retold = (0..examples.len() * tellings).into_par_iter();
+    let samples: Vec<_> =
+        retold.flat_map_iter(|i| retell(examples[i / tellings], &mut rng(seed, i + 1))).collect();
+    if samples.len() < MIN_SAMPLES {
+        return Err(TooLittleData("some minutes of usable EEG with a reference index"));
+    }
+    let boosting = Boosting {
+        loss: Loss::Huber { limit: knob("HUBER", 6.0) },
+        trees: nearest(knob("TREES", 400.0).into()),
+        depth: knob("DEPTH", 5.0) as u32,
+        learning_rate: knob("LR", 0.06),
+        row_share: 0.4,
+        features_per_tree: nearest(knob("FEAT", 20.0).into()),
+        damping: knob("DAMP", 100.0),
+    };
+    Ok(boosting.fit(&samples, &mut rng(seed, 0), progress))
+}
+
+/// The samples that a case would have given on other equipment.
+fn retell(example: &Example<DepthTask>, rng: &mut Rng) -> Vec<Sample<INPUTS>> {
+    let response = frequency_response(rng);
+    let mut context = Context::new();
+    let step = |leads: &Vec<crate::Finding<DepthFeatures>>| {
+        let mut features = leads.first()?.clone().ok().filter(DepthFeatures::is_active)?;
+        features.spectrum.0.iter_mut().zip(response).for_each(|(power, gain)| *power *= gain);
+        Some(context.step(&features))
+    };
+    let rows: Vec<_> = example.measurements.periods.iter().map(step).collect();
+    let labels = example.labels.iter().filter(|label| label.time_s >= f64::from(WARM_UP_S));
+    let lead = nearest(knob("LEAD", 3.0).into());
+    labels
+        .filter_map(|label| {
+            Some(Sample {
+                row: (*rows.get(label.period() - lead)?)?,
+                target: label.index,
+                weight: 1.0,
+            })
+        })
+        .collect()
+}
+
+/// The power gain in each bin of another amplifier and lead: a tilt, and another high-pass.
+fn frequency_response(rng: &mut Rng) -> [f64; BINS] {
+    let tilt = f64::from(knob("TILT", 0.1) * gaussian(rng));
+    let low_shelf = f64::from(knob("SHELF", 0.7) * gaussian(rng));
+    std::array::from_fn(|bin| {
+        let hz = bin.max(1) as f64 * BIN_HZ;
+        hz.powf(tilt) * (low_shelf / (1.0 + hz * hz)).exp()
+    })
+}

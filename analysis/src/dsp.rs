@@ -1,0 +1,40 @@
+//! Signal processing. The tests hold each part to values from SciPy or PyWavelets.
+
+mod filter;
+mod resample;
+pub(crate) mod spectrum;
+pub(crate) mod stats;
+pub(crate) mod wavelet;
+
+pub(crate) use filter::Filter;
+pub use filter::{Conditioner, Mains};
+pub use resample::Resampler;
+pub use spectrum::{Band, BandPowers};
+
+#[cfg(test)]
+pub(crate) mod reference {
+    //! Values computed by `analysis/reference/generate.py`.
+
+    /// The signal that the script analyses: a chirp, two tones and a ramp.
+    pub(crate) fn signal(rate_hz: f64, samples: usize) -> Vec<f64> {
+        let wave = |cycles: f64| (std::f64::consts::TAU * cycles).sin();
+        let times = (0..samples).map(|n| n as f64 / rate_hz);
+        times
+            .map(|t| 40.0 * wave(0.7 * t * t) + 25.0 * wave(10.3 * t) + 10.0 * wave(41.0 * t) + t)
+            .collect()
+    }
+
+    /// The script keeps at most 25 evenly spaced values of each result.
+    #[track_caller]
+    pub(crate) fn assert_matches(name: &str, actual: &[f64], tolerance: f64) {
+        let all: serde_json::Value =
+            serde_json::from_str(include_str!("../reference/values.json")).unwrap();
+        let expected: Vec<f64> = serde_json::from_value(all[name].clone()).unwrap();
+        let actual: Vec<_> = actual.iter().step_by(actual.len().div_ceil(25)).collect();
+        assert_eq!(actual.len(), expected.len(), "{name}");
+        for (actual, expected) in actual.into_iter().zip(expected) {
+            let allowed = tolerance * expected.abs().max(1.0);
+            assert!((actual - expected).abs() <= allowed, "{name}: {actual} is not {expected}");
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! Streaming second-order filters, and the chain that readies raw EEG for use.
+
+use std::f64::consts::{PI, TAU};
+
+use biquad::{Biquad, Coefficients, DirectForm2Transposed, Q_BUTTERWORTH_F64, Type};
+use serde::{Deserialize, Serialize};
+
+/// The high-pass that the AASM manual asks for.
+const HIGH_PASS_HZ: f64 = 0.3;
+const NOTCH_WIDTH_HZ: f64 = 2.0;
+/// No brain moves this far between two samples; an electrode or the amplifier did.
+const BASELINE_STEP_UV: f64 = 5_000.0;
+/// Keeps a filter that is fed zeros for hours out of subnormal numbers, which are very slow.
+const NEVER_QUITE_ZERO: f64 = 1e-20;
+
+/// The frequency of the power line.
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::IntoStaticStr,
+    strum::EnumString,
+    strum::VariantNames,
+)]
+pub enum Mains {
+    /// 50 Hz.
+    #[strum(serialize = "50")]
+    Hz50,
+    /// 60 Hz.
+    #[strum(serialize = "60")]
+    Hz60,
+    /// Not known, so both are removed.
+    #[default]
+    #[strum(serialize = "both")]
+    Both,
+}
+
+impl Mains {
+    fn frequencies_hz(self) -> &'static [f64] {
+        match self {
+            Self::Hz50 => &[50.0],
+            Self::Hz60 => &[60.0],
+            Self::Both => &[50.0, 60.0],
+        }
+    }
+}
+
+/// One second-order section. If its frequency is out of reach at the rate, it passes everything.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Filter(Option<DirectForm2Transposed<f64>>);
+
+impl Filter {
+    pub(crate) fn high_pass(corner_hz: f64, rate_hz: f64) -> Self {
+        Self::new(Type::HighPass, corner_hz, rate_hz, Q_BUTTERWORTH_F64)
+    }
+
+    pub(crate) fn low_pass(corner_hz: f64, rate_hz: f64) -> Self {
+        Self::new(Type::LowPass, corner_hz, rate_hz, Q_BUTTERWORTH_F64)
+    }
+
+    fn notch(centre_hz: f64, rate_hz: f64) -> Self {
+        // This Q keeps the width true near the Nyquist frequency, as for 60 Hz at 125 Hz.
+        let q = (TAU * centre_hz / rate_hz).sin() / (2.0 * (PI * NOTCH_WIDTH_HZ / rate_hz).tan());
+        Self::new(Type::Notch, centre_hz, rate_hz, q)
+    }
+
+    fn new(kind: Type<f64>, frequency_hz: f64, rate_hz: f64, q: f64) -> Self {
+        let share_of_nyquist = 2.0 * frequency_hz / rate_hz;
+        let design = Coefficients::from_normalized_params(kind, share_of_nyquist, q);
+        Self(design.ok().filter(|_| share_of_nyquist < 1.0).map(DirectForm2Transposed::new))
+    }
+
+    pub(crate) fn step(&mut self, sample: f64) -> f64 {
+        self.0.as_mut().map_or(sample, |section| section.run(sample + NEVER_QUITE_ZERO))
+    }
+
+    /// Filters a window on its own. Its first value is taken out, so that it starts at rest.
+    pub(crate) fn over(mut self, window: &[f64]) -> Vec<f64> {
+        window.iter().map(|sample| self.step(sample - window[0])).collect()
+    }
+
+    pub(crate) fn twice_over(self, window: &[f64]) -> Vec<f64> {
+        self.over(&self.over(window))
+    }
+}
+
+/// Removes offset, drift and mains from one channel.
+///
+/// A DC-coupled amplifier starts tens of millivolts from zero and jumps as far when a lead
+/// returns. Such steps are taken out ahead of the high-pass, which would ring for many seconds.
+#[derive(Debug, Clone)]
+pub struct Conditioner {
+    high_pass: Filter,
+    notches: Vec<Filter>,
+    /// The last input; `None` at the start and after a break.
+    last_uv: Option<f64>,
+    /// The input with its baseline steps taken out.
+    level_uv: f64,
+    mains_uv: f64,
+}
+
+impl Conditioner {
+    /// A conditioner for a channel sampled at `rate_hz`.
+    pub fn new(rate_hz: f64, mains: Mains) -> Self {
+        Self {
+            high_pass: Filter::high_pass(HIGH_PASS_HZ, rate_hz),
+            notches: mains.frequencies_hz().iter().map(|&hz| Filter::notch(hz, rate_hz)).collect(),
+            last_uv: None,
+            level_uv: 0.0,
+            mains_uv: 0.0,
+        }
+    }
+
+    /// Filters one sample. NaN stands for a lost one, over which the level is held.
+    pub fn step(&mut self, sample_uv: f64) -> f64 {
+        if sample_uv.is_finite() {
+            let change_uv = sample_uv - self.last_uv.replace(sample_uv).unwrap_or(sample_uv);
+            if change_uv.abs() < BASELINE_STEP_UV {
+                self.level_uv += change_uv;
+            }
+        }
+        let with_mains = self.high_pass.step(self.level_uv);
+        let clean = self.notches.iter_mut().fold(with_mains, |sample, notch| notch.step(sample));
+        self.mains_uv = with_mains - clean;
+        clean
+    }
+
+    /// Marks a break in the signal, so that the next sample joins on without a step.
+    pub fn rejoin(&mut self) {
+        self.last_uv = None;
+    }
+
+    /// What the notches took out of the last sample.
+    pub(crate) fn mains_uv(&self) -> f64 {
+        self.mains_uv
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::reference::{assert_matches, signal};
+
+    fn condition(samples: impl IntoIterator<Item = f64>, rate_hz: f64, mains: Mains) -> Vec<f64> {
+        let mut conditioner = Conditioner::new(rate_hz, mains);
+        samples.into_iter().map(|sample| conditioner.step(sample)).collect()
+    }
+
+    #[test]
+    fn high_pass_and_notch_match_scipy() {
+        assert_matches(
+            "conditioned_250_50",
+            &condition(signal(250.0, 1000), 250.0, Mains::Hz50),
+            1e-8,
+        );
+        assert_matches(
+            "conditioned_125_60",
+            &condition(signal(125.0, 500), 125.0, Mains::Hz60),
+            1e-8,
+        );
+    }
+
+    #[test]
+    fn an_offset_and_a_baseline_step_leave_no_transient() {
+        let samples = (0..500).map(|n| if n < 250 { 50_000.0 } else { -90_000.0 });
+        assert!(condition(samples, 250.0, Mains::Both).iter().all(|uv| uv.abs() < 1e-6));
+    }
+
+    #[test]
+    fn mains_at_or_above_the_nyquist_frequency_is_left_alone() {
+        let both = condition(signal(100.0, 200), 100.0, Mains::Both);
+        assert_eq!(both, condition(signal(100.0, 200), 100.0, Mains::Hz60));
+        assert!(both.iter().any(|uv| uv.abs() > 30.0));
+    }
+}

@@ -1,0 +1,146 @@
+//! Causal, anti-aliased resampling by any ratio.
+//!
+//! The audio resamplers on offer work in chunks of their own choosing. This one emits output `m`
+//! as soon as the input has reached `m / rate`, which is what keeps analysis on the sample clock.
+
+use std::f64::consts::PI;
+
+use super::stats::dot;
+use crate::cast::nearest;
+
+/// Half the kernel's length, and so its delay, in periods of the lower rate.
+const HALF_LENGTH_PERIODS: f64 = 20.0;
+/// With that length, flat to 0.45 of the lower rate and 60 dB down from 0.55 of it.
+const KAISER_BETA: f64 = 6.0;
+/// A ratio that needs more phases than this uses the nearest.
+const MAX_PHASES: usize = 512;
+
+/// A polyphase windowed-sinc resampler. Equal rates pass through untouched.
+#[derive(Debug, Clone)]
+pub struct Resampler {
+    /// The kernel split by phase, each ordered from the oldest input to the newest.
+    phases: Vec<Vec<f64>>,
+    /// The distance between outputs, in phases.
+    stride: f64,
+    /// The inputs that later outputs still need, preceded at the start by silence.
+    inputs: Vec<f64>,
+    inputs_dropped: usize,
+    outputs_made: usize,
+}
+
+impl Resampler {
+    /// A resampler between two positive rates.
+    pub fn new(from_hz: f64, to_hz: f64) -> Self {
+        let ratio = from_hz / to_hz;
+        let is_whole = |value: f64| (value - value.round()).abs() < 1e-9;
+        let phase_count =
+            (1..MAX_PHASES).find(|&n| is_whole(n as f64 * ratio)).unwrap_or(MAX_PHASES);
+        let kernel = if (ratio - 1.0).abs() < 1e-12 {
+            vec![1.0]
+        } else {
+            low_pass_kernel(phase_count as f64 * ratio.max(1.0))
+        };
+        let taps = kernel.len().div_ceil(phase_count);
+        let tap = |index: usize| kernel.get(index).map_or(0.0, |tap| tap * phase_count as f64);
+        let phase = |phase| (0..taps).rev().map(|age| tap(phase + age * phase_count)).collect();
+        Self {
+            phases: (0..phase_count).map(phase).collect(),
+            stride: phase_count as f64 * ratio,
+            inputs: vec![0.0; taps - 1],
+            inputs_dropped: 0,
+            outputs_made: 0,
+        }
+    }
+
+    /// Takes more input and appends every output that it completes.
+    pub fn process(&mut self, input: &[f64], output: &mut impl Extend<f64>) {
+        self.inputs.extend(input);
+        loop {
+            let position = nearest(self.outputs_made as f64 * self.stride);
+            let phase = &self.phases[position % self.phases.len()];
+            let oldest = position / self.phases.len() - self.inputs_dropped;
+            let Some(window) = self.inputs.get(oldest..oldest + phase.len()) else {
+                let spent = oldest.min(self.inputs.len());
+                self.inputs.drain(..spent);
+                self.inputs_dropped += spent;
+                return;
+            };
+            output.extend([dot(window, phase)]);
+            self.outputs_made += 1;
+        }
+    }
+}
+
+/// A Kaiser-windowed sinc of unit gain whose zeros are `period` taps apart.
+fn low_pass_kernel(period: f64) -> Vec<f64> {
+    let half = nearest(HALF_LENGTH_PERIODS * period);
+    let tap = |index: usize| {
+        let offset = index as f64 - half as f64;
+        let angle = PI * offset / period;
+        let sinc = if index == half { 1.0 } else { angle.sin() / angle };
+        sinc * bessel_i0(KAISER_BETA * (1.0 - (offset / half as f64).powi(2)).sqrt())
+    };
+    let kernel: Vec<f64> = (0..=2 * half).map(tap).collect();
+    let sum: f64 = kernel.iter().sum();
+    kernel.into_iter().map(|tap| tap / sum).collect()
+}
+
+/// The power series, which has converged by the 25th term for any argument used here.
+fn bessel_i0(x: f64) -> f64 {
+    (1..25).rev().fold(1.0, |sum, k| 1.0 + sum * (x / (2.0 * f64::from(k))).powi(2))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::TAU;
+
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+    use crate::dsp::reference::{assert_matches, signal};
+    use crate::dsp::stats::rms;
+
+    fn resample(input: &[f64], from_hz: f64, to_hz: f64, block: usize) -> Vec<f64> {
+        let mut resampler = Resampler::new(from_hz, to_hz);
+        let mut output = Vec::new();
+        for block in input.chunks(block) {
+            resampler.process(block, &mut output);
+        }
+        output
+    }
+
+    #[test]
+    fn output_matches_scipy() {
+        for (from, to) in [(250u16, 100u16), (256, 100), (125, 100), (100, 250)] {
+            let input = signal(from.into(), 4 * usize::from(from));
+            let output = resample(&input, from.into(), to.into(), 50);
+            assert_matches(&format!("resampled_{from}_{to}"), &output, 1e-8);
+        }
+    }
+
+    #[test]
+    fn the_gamma_band_passes_and_what_would_alias_into_it_does_not() {
+        for from_hz in [173.61, 250.0, 512.0] {
+            let gain = |tone_hz: f64| {
+                let tone: Vec<_> =
+                    (0..4000).map(|n| (TAU * tone_hz * f64::from(n) / from_hz).sin()).collect();
+                rms(&resample(&tone, from_hz, 100.0, 64)[100..600]) * 2f64.sqrt()
+            };
+            assert!((gain(44.0) - 1.0).abs() < 0.005, "{from_hz}");
+            assert!(gain(56.0) < 0.001 && gain(80.0) < 0.001, "{from_hz}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::with_cases(40) })]
+
+        #[test]
+        fn block_size_changes_nothing_and_no_output_is_late(from_hz in 90.0..600.0, block in 1..300usize) {
+            let input = signal(from_hz, nearest((3.0 * from_hz).ceil()));
+            let output = resample(&input, from_hz, 100.0, block);
+            prop_assert!(output.len() >= 300);
+            prop_assert_eq!(output, resample(&input, from_hz, 100.0, input.len()));
+        }
+    }
+}

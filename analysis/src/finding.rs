@@ -1,0 +1,105 @@
+//! What analysis reports each second and each epoch.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Quality;
+use crate::depth::Depth;
+use crate::dsp::BandPowers;
+use crate::seizure::{Seizure, SeizureEvent};
+use crate::sleep::Sleep;
+
+/// A classifier's answer, or why it has none. No number is better than a wrong number.
+pub type Finding<T> = Result<T, Reason>;
+
+/// Why a finding is absent.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Reason {
+    /// Too little signal has been seen yet.
+    WarmUp,
+    /// No channel is EEG at a sufficient rate.
+    NoChannel,
+    /// The signal has this fault.
+    Signal(Quality),
+    /// There is no activity at all, which a silent cortex and a shorted lead share.
+    Isoelectric,
+}
+
+impl Reason {
+    /// The name used in sessions and exports.
+    pub fn code(self) -> &'static str {
+        match self {
+            Self::WarmUp => "warm_up",
+            Self::NoChannel => "no_channel",
+            Self::Signal(quality) => quality.into(),
+            Self::Isoelectric => "isoelectric",
+        }
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::WarmUp => f.write_str("warming up"),
+            Self::NoChannel => f.write_str("no EEG channel"),
+            Self::Signal(quality) => f.write_str(quality.describe()),
+            Self::Isoelectric => f.write_str("no activity"),
+        }
+    }
+}
+
+/// One EEG channel over one second.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ChannelSecond {
+    /// The channel's place among the inputs.
+    pub input: usize,
+    /// The state of its signal.
+    pub quality: Quality,
+    /// Band powers of the last two seconds, if both held a signal.
+    pub bands: Option<BandPowers>,
+}
+
+/// Everything known at the end of one second.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Second {
+    /// The end of the second, which is when its values became known.
+    pub time_s: u32,
+    /// The depth of anesthesia.
+    pub depth: Finding<Depth>,
+    /// The probability of a seizure.
+    pub seizure: Finding<Seizure>,
+    /// The seizure that is under way, or that may yet resume.
+    pub seizure_event: Option<SeizureEvent>,
+    /// The share of the last five minutes spent in seizure.
+    pub seizure_burden_pct: f32,
+    /// Each EEG channel.
+    pub channels: Vec<ChannelSecond>,
+    /// The epoch that this second completes.
+    pub epoch: Option<Epoch>,
+}
+
+impl Second {
+    /// The share of EEG channels with a good signal, if there are any channels.
+    pub fn quality(&self) -> Option<f32> {
+        let good = self.channels.iter().filter(|channel| channel.quality == Quality::Good);
+        (!self.channels.is_empty()).then(|| good.count() as f32 / self.channels.len() as f32)
+    }
+}
+
+/// One whole 30 s epoch.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Epoch {
+    /// Its start.
+    pub onset_s: u32,
+    /// Its sleep stage, as called when it ended.
+    pub sleep: Finding<Sleep>,
+    /// The mean depth index, if at least half of its seconds had one.
+    pub depth: Option<f32>,
+    /// The highest seizure probability of its seconds.
+    pub seizure_p: Option<f32>,
+    /// The mean of its seconds' [`Second::quality`].
+    pub quality: Option<f32>,
+    /// Each EEG input with its mean band powers, if at least half of the epoch held a signal.
+    pub bands: Vec<(usize, Option<BandPowers>)>,
+}

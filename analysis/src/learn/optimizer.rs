@@ -1,0 +1,40 @@
+//! Adam with decoupled weight decay (Loshchilov and Hutter 2019) and a cosine schedule.
+
+use std::f32::consts::PI;
+
+use super::network::Network;
+
+const GRADIENT_MEMORY: f32 = 0.9;
+const SQUARE_MEMORY: f32 = 0.99;
+
+pub(crate) struct Optimizer {
+    peak_rate: f32,
+    weight_decay: f32,
+    total_steps: usize,
+    steps_taken: usize,
+    /// For each parameter, the running mean of its gradient and of its square.
+    moments: Vec<(f32, f32)>,
+}
+
+impl Optimizer {
+    pub(crate) fn new(peak_rate: f32, weight_decay: f32, total_steps: usize) -> Self {
+        Self { peak_rate, weight_decay, total_steps, steps_taken: 0, moments: Vec::new() }
+    }
+
+    pub(crate) fn step(&mut self, network: &mut Network, mut gradient: Network) {
+        self.moments.resize(gradient.parameters().count(), (0.0, 0.0));
+        self.steps_taken += 1;
+        let steps = self.steps_taken as f32;
+        let rate = self.peak_rate * 0.5 * (1.0 + (PI * steps / self.total_steps as f32).cos());
+        let (mean_bias, square_bias) =
+            (1.0 - GRADIENT_MEMORY.powf(steps), 1.0 - SQUARE_MEMORY.powf(steps));
+
+        let parameters = network.parameters().zip(gradient.parameters());
+        for ((weight, &mut slope), (mean, square)) in parameters.zip(&mut self.moments) {
+            *mean += (1.0 - GRADIENT_MEMORY) * (slope - *mean);
+            *square += (1.0 - SQUARE_MEMORY) * (slope * slope - *square);
+            let direction = *mean / mean_bias / ((*square / square_bias).sqrt() + 1e-8);
+            *weight -= rate * (direction + self.weight_decay * *weight);
+        }
+    }
+}

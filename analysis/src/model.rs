@@ -1,0 +1,211 @@
+//! Model files: versioned data, never code.
+//!
+//! A file is the line `eegmon model 1`, the [`Card`] as one line of JSON, the weights in
+//! postcard's encoding, and the SHA-256 of all that. `head -2` shows what a model is.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::RATE_HZ;
+use crate::depth::DepthTask;
+use crate::seizure::SeizureTask;
+use crate::sleep::SleepTask;
+use crate::training::{Task, TaskKind};
+
+const MAGIC: &str = "eegmon model ";
+const FORMAT_VERSION: &str = "1";
+const DIGEST_BYTES: usize = 32;
+
+/// Why bytes are not a usable model. Each message continues "the file …".
+#[derive(Debug, thiserror::Error)]
+#[expect(missing_docs, reason = "each message documents its variant")]
+pub enum ModelError {
+    #[error("is not an eegmon model; make one with `eegmon train`")]
+    NotAModel,
+    #[error("is in model format {0:?}, which this version does not know; upgrade eegmon")]
+    UnknownFormat(String),
+    #[error("is damaged; copy or train it again")]
+    Damaged,
+    #[error("is a {found} model, but a {wanted} model is needed")]
+    WrongTask { found: TaskKind, wanted: TaskKind },
+    #[error(
+        "uses the features {0:?}, which this version does not have; upgrade eegmon or train it again"
+    )]
+    UnknownFeatures(String),
+}
+
+/// What a model says about itself.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Card {
+    /// The classifier that it is for.
+    pub task: TaskKind,
+    /// The definition of its features.
+    pub features: String,
+    /// The rate that those are computed at.
+    pub rate_hz: f64,
+    /// How it was trained.
+    #[serde(flatten)]
+    pub provenance: Provenance,
+}
+
+/// Where a model came from.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Provenance {
+    /// The learner.
+    pub method: String,
+    /// The seed of the training run.
+    pub seed: u64,
+    /// The names of the data sets.
+    pub data: Vec<String>,
+    /// The subjects that it learned from.
+    pub subjects: Vec<String>,
+    /// The subjects that were kept out, and scored.
+    pub held_out: Vec<String>,
+    /// Its scores on those; null if there were none.
+    pub scores: serde_json::Value,
+}
+
+/// A trained model of one classifier.
+pub struct Model<T: Task> {
+    id: String,
+    card: Card,
+    weights: Arc<T::Weights>,
+}
+
+impl<T: Task> Model<T> {
+    /// The contents of a model file.
+    pub fn encode(weights: &T::Weights, provenance: Provenance) -> Result<Vec<u8>, ModelError> {
+        let card = Card {
+            task: T::KIND,
+            features: T::FEATURE_SET.to_owned(),
+            rate_hz: RATE_HZ,
+            provenance,
+        };
+        let card = serde_json::to_string(&card).map_err(|_| ModelError::Damaged)?;
+        let head = format!("{MAGIC}{FORMAT_VERSION}\n{card}\n").into_bytes();
+        let mut bytes = postcard::to_extend(weights, head).map_err(|_| ModelError::Damaged)?;
+        bytes.extend(Sha256::digest(&bytes));
+        Ok(bytes)
+    }
+
+    /// A model from the contents of its file.
+    pub fn decode(bytes: &[u8]) -> Result<Self, ModelError> {
+        let (id, card, weights) = unpack(bytes)?;
+        if card.task != T::KIND {
+            return Err(ModelError::WrongTask { found: card.task, wanted: T::KIND });
+        }
+        if card.features != T::FEATURE_SET {
+            return Err(ModelError::UnknownFeatures(card.features));
+        }
+        let weights = postcard::from_bytes(weights).ok().filter(T::is_well_formed);
+        Ok(Self { id, card, weights: Arc::new(weights.ok_or(ModelError::Damaged)?) })
+    }
+
+    /// The model that is built into the program.
+    pub fn shipped() -> Result<Self, ModelError> {
+        Self::decode(match T::KIND {
+            TaskKind::Sleep => include_bytes!("../models/sleep.model"),
+            TaskKind::Depth => include_bytes!("../models/depth.model"),
+            TaskKind::Seizure => include_bytes!("../models/seizure.model"),
+        })
+    }
+
+    /// The task and the start of the file's digest, as in `sleep-3fa9c01b`.
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
+    /// What the model says about itself.
+    pub fn card(&self) -> &Card {
+        &self.card
+    }
+
+    /// What it learned.
+    pub fn weights(&self) -> &Arc<T::Weights> {
+        &self.weights
+    }
+}
+
+/// The id, the card and the undecoded weights of an intact file.
+fn unpack(bytes: &[u8]) -> Result<(String, Card, &[u8]), ModelError> {
+    fn line(bytes: &[u8]) -> Result<(&[u8], &[u8]), ModelError> {
+        let end = bytes.iter().position(|&byte| byte == b'\n').ok_or(ModelError::Damaged)?;
+        Ok((&bytes[..end], &bytes[end + 1..]))
+    }
+    let (version, rest) = line(bytes.strip_prefix(MAGIC.as_bytes()).ok_or(ModelError::NotAModel)?)?;
+    if version.trim_ascii() != FORMAT_VERSION.as_bytes() {
+        return Err(ModelError::UnknownFormat(
+            String::from_utf8_lossy(version).chars().take(8).collect(),
+        ));
+    }
+    let (body, digest) = rest.split_last_chunk::<DIGEST_BYTES>().ok_or(ModelError::Damaged)?;
+    if Sha256::digest(&bytes[..bytes.len() - DIGEST_BYTES])[..] != digest[..] {
+        return Err(ModelError::Damaged);
+    }
+    let (card, weights) = line(body)?;
+    let card: Card = serde_json::from_slice(card).map_err(|_| ModelError::Damaged)?;
+    let id = format!(
+        "{}-{:08x}",
+        card.task,
+        u32::from_be_bytes([digest[0], digest[1], digest[2], digest[3]])
+    );
+    Ok((id, card, weights))
+}
+
+/// One model for each classifier.
+pub struct Models {
+    /// For sleep staging.
+    pub sleep: Model<SleepTask>,
+    /// For the depth of anesthesia.
+    pub depth: Model<DepthTask>,
+    /// For seizure detection.
+    pub seizure: Model<SeizureTask>,
+}
+
+impl Models {
+    /// The models that are built into the program.
+    pub fn shipped() -> Result<Self, ModelError> {
+        Ok(Self { sleep: Model::shipped()?, depth: Model::shipped()?, seizure: Model::shipped()? })
+    }
+
+    /// Puts the model in a file in the place of the one for the same task.
+    pub fn replace(&mut self, bytes: &[u8]) -> Result<(), ModelError> {
+        match unpack(bytes)?.1.task {
+            TaskKind::Sleep => self.sleep = Model::decode(bytes)?,
+            TaskKind::Depth => self.depth = Model::decode(bytes)?,
+            TaskKind::Seizure => self.seizure = Model::decode(bytes)?,
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const DEPTH: &[u8] = include_bytes!("../models/depth.model");
+
+    fn refusal(bytes: &[u8]) -> String {
+        Model::<DepthTask>::decode(bytes).err().unwrap().to_string()
+    }
+
+    #[test]
+    fn a_model_encodes_back_to_its_file() {
+        let model = Model::<DepthTask>::shipped().unwrap();
+        let bytes = Model::<DepthTask>::encode(model.weights(), model.card().provenance.clone());
+        assert!(bytes.unwrap() == DEPTH);
+    }
+
+    #[test]
+    fn each_kind_of_wrong_file_is_named() {
+        let mut flipped = DEPTH.to_vec();
+        flipped[DEPTH.len() / 2] ^= 1;
+        assert!(refusal(&flipped).starts_with("is damaged"));
+        assert!(refusal(&DEPTH[..DEPTH.len() - 1]).starts_with("is damaged"));
+        assert!(refusal(b"time,Fp1\n").starts_with("is not an eegmon model"));
+        assert!(refusal(b"eegmon model 2\n").starts_with("is in model format \"2\""));
+        assert!(refusal(include_bytes!("../models/sleep.model")).starts_with("is a sleep model"));
+    }
+}

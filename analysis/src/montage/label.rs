@@ -1,0 +1,165 @@
+//! Channel labels, as people and their machines write them.
+
+use std::fmt;
+
+use super::site::Site;
+
+/// A word that starts with one of these names some other kind of signal.
+const OTHER_SIGNALS: &[&str] = &[
+    "ABD", "ACC", "AIR", "AUX", "CHEST", "CHIN", "DC", "ECG", "EKG", "EMG", "EOG", "EVENT", "FLOW",
+    "GSR", "HEOG", "LEG", "LOC", "MARK", "MIC", "NASAL", "OXY", "PHOTIC", "PLETH", "POS", "PPG",
+    "PRESS", "PULSE", "RESP", "ROC", "SAO2", "SNORE", "SOUND", "SPO2", "STATUS", "STIM", "SUBMENT",
+    "TEMP", "THOR", "TIB", "TRIG", "UNUSED", "VEOG", "VNS",
+];
+const EYE_SITES: [&str; 2] = ["E1", "E2"];
+const EAR_SITES: [&str; 4] = ["A1", "A2", "M1", "M2"];
+
+/// What a label says of its signal.
+#[derive(Debug, PartialEq)]
+pub(super) enum Label {
+    /// EEG, from a known place or not.
+    Eeg(Option<Placement>),
+    NotEeg,
+    Unknown,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Placement {
+    pub(super) site: Site,
+    pub(super) reference: Reference,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(super) enum Reference {
+    /// Unnamed, or `Ref`, `LE`, `Avg` and the like.
+    Common,
+    Ear(&'static str),
+    Scalp(Site),
+}
+
+impl Label {
+    pub(super) fn parse(label: &str) -> Self {
+        let label = label.to_uppercase();
+        let words: Vec<_> =
+            label.split(|c: char| !c.is_alphanumeric()).filter(|w| !w.is_empty()).collect();
+        let is_other = |word: &&str| OTHER_SIGNALS.iter().any(|other| word.starts_with(other));
+        let is_eye_lead = words.len() > 1 && EYE_SITES.contains(&words[0]);
+        if words.is_empty() || words.iter().any(is_other) || is_eye_lead {
+            return Self::NotEeg;
+        }
+
+        let mut electrodes =
+            words.iter().flat_map(|word| electrodes_in(word.trim_start_matches("EEG")));
+        match (electrodes.next(), electrodes.next()) {
+            (Some(Reference::Scalp(site)), reference) => Self::Eeg(Some(Placement {
+                site,
+                reference: reference.unwrap_or(Reference::Common),
+            })),
+            (Some(ear), Some(Reference::Scalp(site))) => {
+                Self::Eeg(Some(Placement { site, reference: ear }))
+            }
+            // An ear alone is a reference, and `A1` is as often just the first input of bank A.
+            (None, _) if words.iter().any(|word| word.starts_with("EEG")) => Self::Eeg(None),
+            _ => Self::Unknown,
+        }
+    }
+}
+
+/// The electrode that a word names, or the two that it runs together, as in `C3A2`.
+fn electrodes_in(word: &str) -> Vec<Reference> {
+    let electrode = |name: &str| {
+        let ear = EAR_SITES.into_iter().find(|ear| *ear == name);
+        ear.map(Reference::Ear).or_else(|| Site::parse(name).map(Reference::Scalp))
+    };
+    let pair = |(at, _)| Some(vec![electrode(&word[..at])?, electrode(&word[at..])?]);
+    electrode(word)
+        .map(|one| vec![one])
+        .or_else(|| word.char_indices().find_map(pair))
+        .unwrap_or_default()
+}
+
+impl Placement {
+    /// The other end of a bipolar lead.
+    pub(super) fn scalp_reference(&self) -> Option<&Site> {
+        match &self.reference {
+            Reference::Scalp(site) => Some(site),
+            Reference::Common | Reference::Ear(_) => None,
+        }
+    }
+}
+
+impl fmt::Display for Placement {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let site = self.site.name();
+        match &self.reference {
+            Reference::Common => f.write_str(site),
+            Reference::Ear(ear) => write!(f, "{site}-{ear}"),
+            Reference::Scalp(other) => write!(f, "{site}-{}", other.name()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    fn place(label: &str) -> Option<String> {
+        match Label::parse(label) {
+            Label::Eeg(placement) => placement.map(|placement| placement.to_string()),
+            _ => None,
+        }
+    }
+
+    #[test]
+    fn sites_are_read_however_they_are_written() {
+        for (label, expected) in [
+            ("EEG Fp1-Ref", "Fp1"),
+            ("EEG FP1-LE", "Fp1"),
+            ("FP1-F7", "Fp1-F7"),
+            ("T3", "T7"),
+            ("eeg t5 - o1", "P7-O1"),
+            ("Fc5.", "FC5"),
+            ("F4-Avg", "F4"),
+            ("C3:A2", "C3-A2"),
+            ("C4M1", "C4-M1"),
+            ("EEG(C3_M2)", "C3-M2"),
+            ("EEGFpz_Cz", "Fpz-Cz"),
+            ("RAW_TP10", "TP10"),
+            ("T8-P8-1", "T8-P8"),
+        ] {
+            assert_eq!(place(label).as_deref(), Some(expected), "{label}");
+        }
+    }
+
+    #[test]
+    fn other_signals_are_not_taken_for_eeg() {
+        for label in [
+            "EOG Fp1-A2",
+            "E1-M2",
+            "EEG EKG1-REF",
+            "EMG submental",
+            "SpO2",
+            "Status",
+            "-",
+            "LOC-A2",
+        ] {
+            assert_eq!(Label::parse(label), Label::NotEeg, "{label}");
+        }
+        assert_eq!(Label::parse("EEG Frontal"), Label::Eeg(None));
+        assert_eq!(Label::parse("Channel 1"), Label::Unknown);
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn a_placement_reads_back_from_its_own_name(label in "(EEG|Fp|T|C|A|z|[0-9]|é|ß|-| ){0,7}") {
+            if let Some(name) = place(&label) {
+                prop_assert_eq!(place(&name), Some(name));
+            }
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! The state of one channel's signal over one second.
+
+use std::ops::RangeInclusive;
+
+use serde::{Deserialize, Serialize};
+
+use crate::dsp::stats::rms;
+
+/// Shorter losses are bridged by holding the last sample.
+const MISSING_SHARE: f64 = 0.2;
+/// Shares of a second spent at the converter's limits.
+const CLIPPED_SHARE: f64 = 0.25;
+const RAILED_SHARE: f64 = 0.6;
+/// Even suppressed EEG does not hold one value for this share of a second.
+const CONSTANT_SHARE: f64 = 0.4;
+/// Less than the noise of an electrode on skin: a shorted input, or a unit a thousand times off.
+const FLAT_RMS_UV: f64 = 0.4;
+/// More than any brain makes: an open input, or a unit a thousand times off.
+const IMPLAUSIBLE_RMS_UV: f64 = 2_000.0;
+/// A notch copes with less. Beyond this the electrode has poor contact.
+const MAINS_RMS_UV: f64 = 500.0;
+/// An input that carries mains and next to nothing else is not on a patient.
+const OPEN_INPUT_MAINS_RATIO: f64 = 20.0;
+const OPEN_INPUT_RMS_UV: f64 = 3.0;
+/// Activity above 30 Hz.
+const MUSCLE_RMS_UV: f64 = 20.0;
+const CAUTERY_RMS_UV: f64 = 150.0;
+const MOVEMENT_PEAK_UV: f64 = 500.0;
+
+/// The state of a signal, ordered from the best to the worst.
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::IntoStaticStr,
+)]
+#[strum(serialize_all = "snake_case")]
+pub enum Quality {
+    /// Nothing is wrong.
+    Good,
+    /// Muscle activity dominates.
+    Muscle,
+    /// A very large swing.
+    Movement,
+    /// Peaks are cut off by the converter's range.
+    Clipped,
+    /// Broadband interference, as from electrocautery.
+    Cautery,
+    /// Power-line interference that only a poor contact picks up.
+    Mains,
+    /// Far too large for EEG.
+    Implausible,
+    /// Constant, or far too small for EEG.
+    Flat,
+    /// Mostly at the converter's limits.
+    Railed,
+    /// Stuck at one limit, or carrying mains alone.
+    LeadOff,
+    /// The samples did not arrive.
+    Gap,
+}
+
+impl Quality {
+    /// Whether there is EEG in the signal, if disturbed. A convulsion brings muscle, movement
+    /// and clipping with it, and so does wakefulness, so those do not hide the signal.
+    pub fn holds_eeg(self) -> bool {
+        self <= Self::Clipped
+    }
+
+    /// The state in a word or two.
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::LeadOff => "lead off",
+            Self::Gap => "no data",
+            Self::Implausible => "too large",
+            other => other.into(),
+        }
+    }
+}
+
+/// What one second of one channel is judged by.
+#[expect(clippy::struct_field_names, reason = "names carry their unit")]
+pub(crate) struct Evidence<'a> {
+    /// As recorded, with NaN for lost samples.
+    pub(crate) raw_uv: &'a [f64],
+    /// The values strictly between the converter's limits.
+    pub(crate) range_uv: &'a RangeInclusive<f64>,
+    pub(crate) mains_rms_uv: f64,
+    /// Conditioned and resampled.
+    pub(crate) clean_uv: &'a [f64],
+    pub(crate) above_30_hz_rms_uv: f64,
+}
+
+impl Evidence<'_> {
+    pub(crate) fn judge(&self) -> Quality {
+        let share = |count: usize| count as f64 / self.raw_uv.len() as f64;
+        let share_that =
+            |test: &dyn Fn(f64) -> bool| share(self.raw_uv.iter().filter(|&&uv| test(uv)).count());
+        let low = share_that(&|uv| uv < *self.range_uv.start());
+        let high = share_that(&|uv| uv > *self.range_uv.end());
+        #[expect(clippy::float_cmp, reason = "equal counts give identical values")]
+        let runs =
+            self.raw_uv.chunk_by(|a, b| a == b).filter(|run| self.range_uv.contains(&run[0]));
+        let constant = share(runs.map(<[f64]>::len).max().unwrap_or(0));
+        let rms_uv = rms(self.clean_uv);
+        let mains_alone = rms_uv < OPEN_INPUT_RMS_UV
+            && self.mains_rms_uv > OPEN_INPUT_MAINS_RATIO * rms_uv.max(FLAT_RMS_UV);
+        let fast_dominates = self.above_30_hz_rms_uv > 0.4 * rms_uv;
+
+        if share_that(&f64::is_nan) > MISSING_SHARE {
+            Quality::Gap
+        } else if low.max(high) > 0.98 || mains_alone || self.mains_rms_uv > IMPLAUSIBLE_RMS_UV {
+            Quality::LeadOff
+        } else if low + high > RAILED_SHARE {
+            Quality::Railed
+        } else if constant > CONSTANT_SHARE || rms_uv < FLAT_RMS_UV {
+            Quality::Flat
+        } else if rms_uv > IMPLAUSIBLE_RMS_UV {
+            Quality::Implausible
+        } else if self.mains_rms_uv > MAINS_RMS_UV {
+            Quality::Mains
+        } else if fast_dominates && self.above_30_hz_rms_uv > CAUTERY_RMS_UV {
+            Quality::Cautery
+        } else if low + high > CLIPPED_SHARE {
+            Quality::Clipped
+        } else if self.clean_uv.iter().any(|uv| uv.abs() > MOVEMENT_PEAK_UV) {
+            Quality::Movement
+        } else if fast_dominates && self.above_30_hz_rms_uv > MUSCLE_RMS_UV {
+            Quality::Muscle
+        } else {
+            Quality::Good
+        }
+    }
+}

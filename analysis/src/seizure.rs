@@ -1,0 +1,174 @@
+//! Seizure detection: one model reads each lead alone, so it works on any number of them.
+
+mod context;
+mod events;
+mod features;
+mod scores;
+mod training;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use self::context::{Context, INPUTS};
+use self::events::EventTracker;
+pub use self::events::SeizureEvent;
+pub use self::features::SeizureFeatures;
+pub use self::scores::{EventCounts, SeizureScores};
+use crate::Finding;
+use crate::dsp::stats::Average;
+use crate::front_end::FrontEnd;
+use crate::learn::forest::Forest;
+use crate::learn::{knob, sigmoid};
+use crate::montage::{Lead, Montage};
+use crate::training::{
+    Example, Measurements, Progress, Task, TaskKind, TooLittleData, first_available,
+};
+
+/// A focal seizure reaches about one lead in this many, and one lead alone is often an artefact.
+const LEADS_PER_VOTER: usize = 4;
+
+/// How much the last seconds look like a seizure.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Seizure {
+    /// From 0 to 1. An event begins when it stays above one half.
+    pub probability: f32,
+    /// How many leads were good enough to read.
+    pub leads_read: usize,
+}
+
+/// How seizures are found.
+#[derive(Debug, Clone, Copy, Default, strum::Display, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "lowercase")]
+pub enum SeizureMethod {
+    /// Boosted trees on rhythm and on change from the background.
+    #[default]
+    Trees,
+}
+
+/// The live detector.
+pub(crate) struct SeizureDetector {
+    forest: Arc<Forest>,
+    leads: Vec<LeadDetector>,
+    tracker: EventTracker,
+}
+
+impl SeizureDetector {
+    pub(crate) fn new(forest: &Arc<Forest>, leads: &[String]) -> Self {
+        let start = |name: &String| LeadDetector { name: name.clone(), state: None };
+        Self {
+            forest: Arc::clone(forest),
+            leads: leads.iter().map(start).collect(),
+            tracker: EventTracker::default(),
+        }
+    }
+
+    pub(crate) fn step(&mut self, features: &[Finding<SeizureFeatures>]) -> Finding<Seizure> {
+        let findings: Vec<_> = self
+            .leads
+            .iter_mut()
+            .zip(features)
+            .map(|(lead, f)| lead.step(&self.forest, f))
+            .collect();
+        let read = self
+            .leads
+            .iter()
+            .zip(&findings)
+            .filter_map(|(lead, p)| Some((lead.name.as_str(), p.ok()?)));
+        let mut read: Vec<_> = read.collect();
+        read.sort_by(|(_, a), (_, b)| b.total_cmp(a));
+        let voters = &read[..read.len().div_ceil(LEADS_PER_VOTER)];
+        let finding = first_available(findings.into_iter()).map(|_| Seizure {
+            probability: voters.iter().map(|(_, p)| p).sum::<f32>() / voters.len() as f32,
+            leads_read: read.len(),
+        });
+        self.tracker.step(finding.ok().map(|seizure| seizure.probability), &read);
+        finding
+    }
+
+    pub(crate) fn event(&self) -> Option<&SeizureEvent> {
+        self.tracker.event()
+    }
+
+    pub(crate) fn burden_pct(&self) -> f32 {
+        self.tracker.burden_pct()
+    }
+}
+
+struct LeadDetector {
+    name: String,
+    /// The lead's past and its smoothed probability, from its first good second on.
+    state: Option<(Context, Average<1>)>,
+}
+
+impl LeadDetector {
+    fn step(&mut self, forest: &Forest, features: &Finding<SeizureFeatures>) -> Finding<f32> {
+        let features = features.as_ref().map_err(|&reason| reason)?;
+        let (context, smoothed) = self
+            .state
+            .get_or_insert_with(|| (Context::new(), Average::from_zero(knob("SMOOTH", 3.0))));
+        let probability = sigmoid(forest.predict(&context.step(features)) - knob("BIAS", 0.0));
+        Ok(smoothed.update(&[probability])[0])
+    }
+}
+
+/// Seizure detection, as something to train and to score.
+#[derive(Debug)]
+pub struct SeizureTask;
+
+impl Task for SeizureTask {
+    const KIND: TaskKind = TaskKind::Seizure;
+    const FEATURE_SET: &'static str = "rhythm-background-1";
+    const PERIOD_S: u32 = 1;
+
+    type Features = SeizureFeatures;
+    /// Each seizure, in seconds from the first sample.
+    type Labels = Vec<Range<f64>>;
+    type Method = SeizureMethod;
+    type Weights = Forest;
+    /// Each alarm, from when it was raised to the end of its event.
+    type Prediction = Vec<Range<f64>>;
+    type Scores = SeizureScores;
+
+    fn leads(montage: &Montage) -> Vec<Lead> {
+        montage.for_seizure()
+    }
+
+    fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<SeizureFeatures> {
+        features::measure(front_end, lead)
+    }
+
+    fn is_well_formed(forest: &Forest) -> bool {
+        forest.accepts(INPUTS)
+    }
+
+    fn train(
+        examples: &[&Example<Self>],
+        _: SeizureMethod,
+        seed: u64,
+        progress: Progress,
+    ) -> Result<Forest, TooLittleData> {
+        training::train(examples, seed, progress)
+    }
+
+    fn predict(forest: &Arc<Forest>, measurements: &Measurements<Self>) -> Self::Prediction {
+        let mut detector = SeizureDetector::new(forest, &measurements.leads);
+        let mut alarms: Vec<Range<f64>> = Vec::new();
+        for second in &measurements.periods {
+            // Only the events are scored, and the tracker has taken this finding into them.
+            let _ = detector.step(second);
+            if let Some(event) = detector.event() {
+                // A detection at the end of a second covers that second.
+                let alarm = f64::from(event.detected_s - 1)..f64::from(event.end_s);
+                alarms.pop_if(|last| last.contains(&alarm.start));
+                alarms.push(alarm);
+            }
+        }
+        alarms
+    }
+
+    fn score(cases: &[(&Example<Self>, &Self::Prediction)]) -> SeizureScores {
+        SeizureScores::new(cases)
+    }
+}

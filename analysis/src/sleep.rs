@@ -1,0 +1,233 @@
+//! Sleep staging: live from the past alone, and again with hindsight.
+
+mod context;
+mod features;
+mod scores;
+mod training;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use ndarray::{Array2, ArrayView1, ArrayView2, aview2};
+use serde::{Deserialize, Serialize};
+
+use self::context::{Context, INPUTS, Profile};
+pub use self::features::{FEATURE_NAMES, SleepFeatures};
+pub use self::scores::SleepScores;
+use crate::Finding;
+use crate::front_end::FrontEnd;
+use crate::learn::network::{Memory, Network, Sight, softmax};
+use crate::montage::{Lead, Montage};
+use crate::training::{
+    Example, Measurements, Progress, Task, TaskKind, TooLittleData, first_available,
+};
+
+const STAGES: usize = Stage::ALL.len();
+/// Below this, a call is wrong about as often as it is right.
+const CONFIDENT: f32 = 0.6;
+
+/// A stage of the AASM manual.
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::Display,
+    strum::EnumString,
+    strum::IntoStaticStr,
+)]
+pub enum Stage {
+    /// Awake.
+    #[strum(serialize = "W")]
+    Wake,
+    /// Drowsy.
+    N1,
+    /// Light sleep.
+    N2,
+    /// Slow-wave sleep.
+    N3,
+    /// Rapid-eye-movement sleep.
+    #[strum(serialize = "REM")]
+    Rem,
+}
+
+impl Stage {
+    /// All stages, in the order of [`Sleep::probabilities`].
+    pub const ALL: [Self; 5] = [Self::Wake, Self::N1, Self::N2, Self::N3, Self::Rem];
+
+    fn likeliest(probabilities: ArrayView1<f32>) -> Self {
+        let ranked = Self::ALL.into_iter().zip(probabilities);
+        ranked.max_by(|(_, a), (_, b)| a.total_cmp(b)).map_or(Self::Wake, |(stage, _)| stage)
+    }
+}
+
+/// The live call on one epoch.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Sleep {
+    /// The likeliest stage.
+    pub stage: Stage,
+    /// The probability of each of [`Stage::ALL`].
+    pub probabilities: [f32; STAGES],
+    /// The lead that it was read from.
+    pub lead: String,
+    /// What was measured, which is all that [`SleepWeights::restage`] needs.
+    pub features: SleepFeatures,
+}
+
+impl Sleep {
+    /// The probability of the stage that was called.
+    pub fn confidence(&self) -> f32 {
+        self.probabilities[self.stage as usize]
+    }
+
+    /// Whether the call deserves a question mark.
+    pub fn is_doubtful(&self) -> bool {
+        self.confidence() < CONFIDENT
+    }
+}
+
+/// How stages are found.
+#[derive(Debug, Clone, Copy, Default, strum::Display, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "lowercase")]
+pub enum SleepMethod {
+    /// Recurrent networks on wavelet and spectral features.
+    #[default]
+    Recurrent,
+}
+
+/// Two committees of networks. Each gives the mean of its members' probabilities.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct SleepWeights {
+    live: Vec<Network>,
+    hindsight: Vec<Network>,
+}
+
+impl SleepWeights {
+    /// Stages a whole recording again, each epoch in the light of all others. An epoch that had
+    /// no live call gets none.
+    pub fn restage(&self, epochs: &[Option<Sleep>]) -> Vec<Option<Stage>> {
+        let profiles =
+            || epochs.iter().flatten().map(|sleep| (&sleep.lead, Profile::of(&sleep.features)));
+        let mut contexts: HashMap<&String, Context> = HashMap::new();
+        for (lead, profile) in profiles() {
+            contexts
+                .entry(lead)
+                .or_insert_with(|| Context::new(Sight::Hindsight))
+                .observe(&profile);
+        }
+        let rows: Vec<_> =
+            profiles().map(|(lead, profile)| contexts[lead].inputs(&profile)).collect();
+        let probabilities =
+            vote(&self.hindsight, aview2(&rows), &mut blank_memories(&self.hindsight));
+        let mut stages = probabilities.rows().into_iter().map(Stage::likeliest);
+        epochs.iter().map(|epoch| epoch.as_ref().and_then(|_| stages.next())).collect()
+    }
+}
+
+fn blank_memories(committee: &[Network]) -> Vec<Memory> {
+    committee.iter().map(|network| network.blank_memory(1)).collect()
+}
+
+fn vote(committee: &[Network], rows: ArrayView2<f32>, memories: &mut [Memory]) -> Array2<f32> {
+    let votes =
+        committee.iter().zip(memories).map(|(network, memory)| softmax(network.run(rows, memory)));
+    votes.fold(Array2::zeros((rows.nrows(), STAGES)), |sum, vote| sum + vote)
+        / committee.len() as f32
+}
+
+/// The live stager.
+pub(crate) struct SleepStager {
+    weights: Arc<SleepWeights>,
+    leads: Vec<(String, Context, Vec<Memory>)>,
+}
+
+impl SleepStager {
+    pub(crate) fn new(weights: &Arc<SleepWeights>, leads: &[String]) -> Self {
+        let start = |name: &String| {
+            (name.clone(), Context::new(Sight::Causal), blank_memories(&weights.live))
+        };
+        Self { weights: Arc::clone(weights), leads: leads.iter().map(start).collect() }
+    }
+
+    pub(crate) fn step(&mut self, features: &[Finding<SleepFeatures>]) -> Finding<Sleep> {
+        first_available(self.leads.iter_mut().zip(features).map(
+            |((lead, context, memories), &features)| {
+                let features = features?;
+                let profile = Profile::of(&features);
+                context.observe(&profile);
+                let votes = vote(&self.weights.live, aview2(&[context.inputs(&profile)]), memories);
+                Ok(Sleep {
+                    stage: Stage::likeliest(votes.row(0)),
+                    probabilities: std::array::from_fn(|stage| votes[[0, stage]]),
+                    lead: lead.clone(),
+                    features,
+                })
+            },
+        ))
+    }
+}
+
+/// Both stagings of one recording, epoch by epoch.
+#[derive(Debug)]
+pub struct Stagings {
+    live: Vec<Option<Sleep>>,
+    hindsight: Vec<Option<Stage>>,
+}
+
+/// Sleep staging, as something to train and to score.
+#[derive(Debug)]
+pub struct SleepTask;
+
+impl Task for SleepTask {
+    const KIND: TaskKind = TaskKind::Sleep;
+    const FEATURE_SET: &'static str = "wavelet-spectral-1";
+    const PERIOD_S: u32 = crate::EPOCH_S;
+
+    type Features = SleepFeatures;
+    /// The scorer's stage of each epoch.
+    type Labels = Vec<Option<Stage>>;
+    type Method = SleepMethod;
+    type Weights = SleepWeights;
+    type Prediction = Stagings;
+    type Scores = SleepScores;
+
+    fn leads(montage: &Montage) -> Vec<Lead> {
+        montage.for_sleep()
+    }
+
+    fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<SleepFeatures> {
+        features::measure(front_end, lead)
+    }
+
+    fn is_well_formed(weights: &SleepWeights) -> bool {
+        [(&weights.live, Sight::Causal), (&weights.hindsight, Sight::Hindsight)].iter().all(
+            |(committee, sight)| {
+                !committee.is_empty()
+                    && committee.iter().all(|network| network.accepts(INPUTS, STAGES, *sight))
+            },
+        )
+    }
+
+    fn train(
+        examples: &[&Example<Self>],
+        _: SleepMethod,
+        seed: u64,
+        progress: Progress,
+    ) -> Result<SleepWeights, TooLittleData> {
+        training::train(examples, seed, progress)
+    }
+
+    fn predict(weights: &Arc<SleepWeights>, measurements: &Measurements<Self>) -> Stagings {
+        let mut stager = SleepStager::new(weights, &measurements.leads);
+        let live: Vec<_> =
+            measurements.periods.iter().map(|epoch| stager.step(epoch).ok()).collect();
+        Stagings { hindsight: weights.restage(&live), live }
+    }
+
+    fn score(cases: &[(&Example<Self>, &Stagings)]) -> SleepScores {
+        SleepScores::new(cases)
+    }
+}

@@ -1,0 +1,145 @@
+//! Trains the stager's networks on stretches of nights, each time in another disguise.
+
+use ndarray::{Array2, aview1};
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use rayon::prelude::*;
+
+use super::context::{Context, Disguise, INPUTS, Profile};
+use super::{STAGES, SleepTask, SleepWeights, Stage};
+use crate::cast::nearest;
+use crate::learn::network::{Network, Sight, softmax};
+use crate::learn::optimizer::Optimizer;
+use crate::learn::{Rng, knob, rng};
+use crate::training::{Example, Progress, TooLittleData};
+
+/// The long jobs alternate with the short, so that two cores finish together.
+const MEMBERS: [Sight; 4] = [Sight::Hindsight, Sight::Causal, Sight::Hindsight, Sight::Causal];
+const STRETCH_EPOCHS: usize = 64;
+const BATCH_STRETCHES: usize = 32;
+/// A few nights are passed over more often, to give the optimizer at least this many steps.
+const MIN_STEPS: usize = 300;
+/// Recordings that start at any point keep the networks from relying on starting awake.
+const LATE_START_CHANCE: f64 = 0.5;
+
+/// Epochs in order, each with the scorer's stage if it has one.
+type Sequence<T> = Vec<(T, Option<Stage>)>;
+
+pub(super) fn train(
+    examples: &[&Example<SleepTask>],
+    seed: u64,
+    progress: Progress,
+) -> Result<SleepWeights, TooLittleData> {
+    let is_scored = |night: &Sequence<Profile>| night.iter().any(|(_, stage)| stage.is_some());
+    let nights: Vec<_> = examples.iter().map(|example| night(example)).filter(is_scored).collect();
+    if nights.is_empty() {
+        return Err(TooLittleData("scored epochs with usable EEG"));
+    }
+    let members = MEMBERS.par_iter().enumerate().map(|(index, &sight)| {
+        (
+            sight,
+            fit(&nights, sight, &mut rng(seed, index), &|share| {
+                progress(share / MEMBERS.len() as f64);
+            }),
+        )
+    });
+    let (live, hindsight) = members.partition_map(|(sight, network)| match sight {
+        Sight::Causal => rayon::iter::Either::Left(network),
+        Sight::Hindsight => rayon::iter::Either::Right(network),
+    });
+    Ok(SleepWeights { live, hindsight })
+}
+
+/// The usable epochs of a recording's best lead.
+fn night(example: &Example<SleepTask>) -> Sequence<Profile> {
+    let epochs = example.measurements.periods.iter().zip(&example.labels);
+    epochs
+        .filter_map(|(leads, &stage)| Some((Profile::of(leads.first()?.as_ref().ok()?), stage)))
+        .collect()
+}
+
+fn fit(nights: &[Sequence<Profile>], sight: Sight, rng: &mut Rng, progress: Progress) -> Network {
+    let epochs: usize = nights.iter().map(Vec::len).sum();
+    let steps = (nearest(knob("PASSES", 30.0).into()) * epochs
+        / (STRETCH_EPOCHS * BATCH_STRETCHES))
+        .max(MIN_STEPS);
+    let mut network = Network::new(INPUTS, nearest(knob("WIDTH", 48.0).into()), STAGES, sight, rng);
+    let mut optimizer = Optimizer::new(knob("LR", 0.005), knob("WD", 0.05), steps);
+    let dropout = knob("DROP", 0.1);
+    let mut stretches = Vec::new();
+    for _ in 0..steps {
+        while stretches.len() < BATCH_STRETCHES {
+            stretches.extend(nights.iter().flat_map(|night| cut(&retell(night, sight, rng), rng)));
+            stretches.shuffle(rng);
+        }
+        let (rows, stages) = interleave(&stretches.split_off(stretches.len() - BATCH_STRETCHES));
+        let gradient = network.gradient(&rows, BATCH_STRETCHES, (dropout, rng), |scores| {
+            cross_entropy_slope(scores, &stages)
+        });
+        optimizer.step(&mut network, gradient);
+        progress(1.0 / steps as f64);
+    }
+    network
+}
+
+/// The inputs that a night would have given on other equipment, perhaps started late.
+fn retell(night: &Sequence<Profile>, sight: Sight, rng: &mut Rng) -> Sequence<[f32; INPUTS]> {
+    let whole_night = Context::of_whole(night.iter().map(|(profile, _)| profile));
+    let disguise = Disguise::draw(rng);
+    let split =
+        if rng.random_bool(LATE_START_CHANCE) { rng.random_range(0..night.len()) } else { 0 };
+
+    let mut sequence = Vec::new();
+    for part in [&night[..split], &night[split..]] {
+        let profiles: Vec<_> =
+            part.iter().map(|(profile, _)| disguise.apply(profile, &whole_night, rng)).collect();
+        let mut context = match sight {
+            Sight::Causal => Context::new(sight),
+            Sight::Hindsight => Context::of_whole(&profiles),
+        };
+        for (profile, &(_, stage)) in profiles.iter().zip(part) {
+            if sight == Sight::Causal {
+                context.observe(profile);
+            }
+            sequence.push((context.inputs(profile), stage));
+        }
+    }
+    sequence
+}
+
+/// Stretches whose edges fall elsewhere each time.
+fn cut<T: Clone>(sequence: &[T], rng: &mut Rng) -> Vec<Vec<T>> {
+    let (head, rest) = sequence.split_at(rng.random_range(1..=STRETCH_EPOCHS.min(sequence.len())));
+    std::iter::once(head).chain(rest.chunks(STRETCH_EPOCHS)).map(<[T]>::to_vec).collect()
+}
+
+/// A batch in the networks' layout. Short stretches end in blank, unscored epochs.
+fn interleave(stretches: &[Sequence<[f32; INPUTS]>]) -> (Array2<f32>, Vec<Option<Stage>>) {
+    let mut rows = Array2::zeros((STRETCH_EPOCHS * stretches.len(), INPUTS));
+    let mut stages = vec![None; rows.nrows()];
+    for (index, stretch) in stretches.iter().enumerate() {
+        for (step, (inputs, stage)) in stretch.iter().enumerate() {
+            rows.row_mut(step * stretches.len() + index).assign(&aview1(inputs));
+            stages[step * stretches.len() + index] = *stage;
+        }
+    }
+    (rows, stages)
+}
+
+/// The gradient of the mean cross-entropy by the scores.
+fn cross_entropy_slope(scores: Array2<f32>, stages: &[Option<Stage>]) -> Array2<f32> {
+    let mut slope = softmax(scores);
+    let n1 = knob("N1", 1.0);
+    for (mut row, stage) in slope.rows_mut().into_iter().zip(stages) {
+        match stage {
+            Some(stage) => {
+                row[*stage as usize] -= 1.0;
+                if *stage == Stage::N1 {
+                    row *= n1;
+                }
+            }
+            None => row.fill(0.0),
+        }
+    }
+    slope / stages.len() as f32
+}

@@ -1,0 +1,268 @@
+//! The command line, as typed.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use eegmon_analysis::alarm::Profile;
+use eegmon_analysis::dsp::Mains;
+use eegmon_analysis::training::TaskKind;
+use strum::VariantNames;
+
+const SPEEDS: std::ops::RangeInclusive<f64> = 0.01..=100_000.0;
+const SOURCE_HELP: &str = "An EDF or BDF file, a session, cyton:PORT, or sim[:SCENARIO] with demo, awake, night, anesthesia, seizure or lead-off";
+const SESSION_HELP: &str = "A path, or a name from `eegmon sessions` [default: the latest]";
+const BED_HELP: &str = "The bed's name [default: the only one running]";
+
+/// A terminal EEG monitor for sleep, anesthesia and seizures.
+///
+/// With no command, it monitors a simulated patient. Research software, not a medical device.
+#[derive(Parser)]
+#[command(version)]
+pub struct Cli {
+    /// Settings file [default: ~/.config/eegmon/config.toml]
+    #[arg(long, global = true, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    #[command(subcommand)]
+    pub command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Start a recorder in the background, and open a screen on it
+    #[command(
+        after_help = "Example: eegmon monitor cyton:/dev/ttyUSB0 --profile sleep --subject S01"
+    )]
+    Monitor(LiveArgs),
+    /// Run the recorder alone, in the foreground
+    #[command(after_help = "Example: eegmon record cyton:/dev/ttyUSB0 --bed 2 --duration 8h")]
+    Record(LiveArgs),
+    /// Open a screen on a running bed
+    #[command(after_help = "Example: eegmon attach bed1")]
+    Attach {
+        #[arg(help = BED_HELP)]
+        bed: Option<String>,
+    },
+    /// End a bed's recording
+    #[command(after_help = "Example: eegmon stop bed1")]
+    Stop {
+        #[arg(help = BED_HELP)]
+        bed: Option<String>,
+    },
+    /// Run the classifiers over a file at full speed, into a session
+    #[command(after_help = "Example: eegmon analyze night.edf --db night.db")]
+    Analyze {
+        /// An EDF or BDF file, or a session
+        file: String,
+        #[command(flatten)]
+        session: SessionArgs,
+    },
+    /// List the stored sessions, the latest last
+    #[command(after_help = "Example: eegmon sessions --json")]
+    Sessions {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Describe a recording or a session
+    #[command(after_help = "Example: eegmon info night.edf --json")]
+    Info {
+        /// An EDF or BDF file, a session, or a name from `eegmon sessions`
+        file: PathBuf,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Write a session's findings as CSV
+    #[command(after_help = "Example: eegmon export --out morning --signals")]
+    Export(ExportArgs),
+    /// Play an amplifier on a pseudo-terminal, and print its path
+    #[command(after_help = "Example: eegmon emulate cyton --from night.edf")]
+    Emulate(EmulateArgs),
+    /// Train a model on labelled recordings
+    #[command(after_help = "Example: eegmon train sleep scored-nights/ --out ours.model")]
+    Train(TrainArgs),
+    /// Score a model, or a method by cross-validation, on labelled recordings
+    #[command(after_help = "Example: eegmon evaluate sleep scored-nights/ --folds 5")]
+    Evaluate(EvaluateArgs),
+}
+
+#[derive(Args, Default)]
+pub struct SessionArgs {
+    /// The session file, never overwritten [default: a new one in ~/.local/share/eegmon]
+    #[arg(long, value_name = "FILE")]
+    pub db: Option<PathBuf>,
+    /// Who is being recorded
+    #[arg(long, value_name = "TEXT")]
+    pub subject: Option<String>,
+    /// Names of the inputs, in order; `-` is one with no electrode
+    #[arg(long, value_name = "NAMES", value_delimiter = ',', allow_hyphen_values = true)]
+    pub channels: Vec<String>,
+    /// The power line's frequency [default: both]
+    #[arg(long, value_name = "HZ", value_parser = one_of::<Mains>(), ignore_case = true)]
+    pub mains: Option<Mains>,
+    /// A model to use in place of the built-in one for its task; may be repeated
+    #[arg(long, value_name = "FILE")]
+    pub model: Vec<PathBuf>,
+    /// Stop after this much signal, such as 90s or 8h
+    #[arg(long, value_parser = duration)]
+    pub duration: Option<Duration>,
+    /// Picks the layout and the armed alarms [default: general]
+    #[arg(long, value_parser = one_of::<Profile>(), ignore_case = true)]
+    pub profile: Option<Profile>,
+}
+
+#[derive(Args, Default)]
+pub struct LiveArgs {
+    #[arg(help = SOURCE_HELP)]
+    pub source: String,
+    #[command(flatten)]
+    pub session: SessionArgs,
+    /// The name to attach by [default: the first free of bed1, bed2, …]
+    #[arg(long, value_name = "NAME")]
+    pub bed: Option<String>,
+    /// Multiple of real time, for files and the simulator [default: 1]
+    #[arg(long, value_name = "N", value_parser = speed)]
+    pub speed: Option<f64>,
+    /// The simulator's seed
+    #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
+    pub seed: u64,
+}
+
+#[derive(Args)]
+pub struct ExportArgs {
+    #[arg(help = SESSION_HELP)]
+    pub session: Option<PathBuf>,
+    /// The folder to write to
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    /// What to write
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    pub format: Format,
+    /// Also write every sample, to signals.csv
+    #[arg(long)]
+    pub signals: bool,
+    /// Replace files that are there
+    #[arg(long)]
+    pub force: bool,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum Format {
+    #[default]
+    Csv,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Device {
+    Cyton,
+}
+
+#[derive(Args)]
+pub struct EmulateArgs {
+    /// The amplifier to play
+    #[arg(ignore_case = true)]
+    pub device: Device,
+    /// What it measures: a file or sim[:SCENARIO]
+    #[arg(long, value_name = "SOURCE", default_value = "sim")]
+    pub from: String,
+    /// Fit a Daisy: 16 channels at 125 Hz, not 8 at 250 Hz
+    #[arg(long)]
+    pub daisy: bool,
+    /// Multiple of real time
+    #[arg(long, value_name = "N", value_parser = speed, default_value_t = 1.0)]
+    pub speed: f64,
+    /// The share of packets to lose, from 0 to 1
+    #[arg(long, value_name = "SHARE", value_parser = share, default_value_t = 0.0)]
+    pub loss: f64,
+    /// Seeds the simulator and the losses
+    #[arg(long, value_name = "N", default_value_t)]
+    pub seed: u64,
+    /// Answer as a dongle whose board is switched off
+    #[arg(long)]
+    pub off: bool,
+}
+
+#[derive(Args)]
+pub struct DataArgs {
+    /// The classifier
+    #[arg(value_parser = one_of::<TaskKind>())]
+    pub task: TaskKind,
+    /// Labelled recordings, sessions or feature tables, or folders of them
+    #[arg(required = true)]
+    pub data: Vec<PathBuf>,
+    /// The learner: recurrent for sleep, trees or openibis for depth, trees for seizure
+    #[arg(long, value_name = "NAME")]
+    pub method: Option<String>,
+    /// The same data and seed give the same model
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    pub seed: u64,
+    /// Print the scores as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct TrainArgs {
+    #[command(flatten)]
+    pub data: DataArgs,
+    /// The model file [default: TASK.model]
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+    /// Subjects to keep out and score, or `none` [default: every fifth]
+    #[arg(long, value_name = "SUBJECTS", value_delimiter = ',')]
+    pub hold_out: Vec<String>,
+    /// Replace the model file if it is there
+    #[arg(long)]
+    pub force: bool,
+}
+
+#[derive(Args)]
+pub struct EvaluateArgs {
+    #[command(flatten)]
+    pub data: DataArgs,
+    /// The model to score [default: the built-in one]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["folds", "method"])]
+    pub model: Option<PathBuf>,
+    /// Train anew for each of N groups of subjects, without it [default with --method: 5]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(2..))]
+    pub folds: Option<u16>,
+    /// Score these subjects alone
+    #[arg(long, value_name = "SUBJECTS", value_delimiter = ',')]
+    pub only: Vec<String>,
+    /// Score again with other gains, an offset, mains and other rates
+    #[arg(long)]
+    pub stress: bool,
+}
+
+fn one_of<T>() -> impl TypedValueParser<Value = T>
+where
+    T: VariantNames + FromStr<Err = strum::ParseError> + Clone + Send + Sync + 'static,
+{
+    PossibleValuesParser::new(T::VARIANTS).try_map(|name| name.to_lowercase().parse::<T>())
+}
+
+/// A length of time with its unit, or a bare number of seconds.
+pub fn duration(text: &str) -> Result<Duration, String> {
+    let text = text.trim().to_lowercase();
+    let bare = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let duration = bare
+        .or_else(|| humantime::parse_duration(&text).ok())
+        .filter(|duration| !duration.is_zero());
+    duration.ok_or_else(|| "give a length of time such as 90s, 45m or 8h".to_owned())
+}
+
+fn speed(text: &str) -> Result<f64, String> {
+    let speed =
+        text.trim_end_matches(['x', '×']).parse().ok().filter(|speed| SPEEDS.contains(speed));
+    speed.ok_or_else(|| format!("give a number from {} to {}", SPEEDS.start(), SPEEDS.end()))
+}
+
+fn share(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|share| (0.0..=1.0).contains(share))
+        .ok_or_else(|| "give a number from 0 to 1".to_owned())
+}

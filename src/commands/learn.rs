@@ -1,0 +1,276 @@
+//! `train` and `evaluate`. Every split is by subject.
+
+use std::collections::{BTreeSet, HashMap};
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use eegmon_analysis::depth::DepthTask;
+use eegmon_analysis::model::{Model, Provenance};
+use eegmon_analysis::seizure::SeizureTask;
+use eegmon_analysis::sleep::SleepTask;
+use eegmon_analysis::training::{Example, TaskKind};
+use eegmon_store::Draft;
+use rayon::prelude::*;
+use serde_json::{Map, Value, json};
+use strum::VariantNames;
+
+use crate::cli::{DataArgs, EvaluateArgs, TrainArgs};
+use crate::console::{self, Bar};
+use crate::dataset::{DataSet, Labelled, Stress};
+use crate::models;
+
+/// Unless told whom to keep out, `train` keeps out one subject in this many.
+const DEFAULT_FOLDS: usize = 5;
+
+pub fn train(args: &TrainArgs) -> Result<()> {
+    match args.data.task {
+        TaskKind::Sleep => train_for::<SleepTask>(args),
+        TaskKind::Depth => train_for::<DepthTask>(args),
+        TaskKind::Seizure => train_for::<SeizureTask>(args),
+    }
+}
+
+pub fn evaluate(args: &EvaluateArgs) -> Result<()> {
+    match args.data.task {
+        TaskKind::Sleep => evaluate_for::<SleepTask>(args),
+        TaskKind::Depth => evaluate_for::<DepthTask>(args),
+        TaskKind::Seizure => evaluate_for::<SeizureTask>(args),
+    }
+}
+
+fn train_for<T: Labelled>(args: &TrainArgs) -> Result<()> {
+    let method = method::<T>(&args.data)?;
+    let out = args.out.clone().unwrap_or_else(|| PathBuf::from(format!("{}.model", T::KIND)));
+    let mut file = Draft::create(&out, args.force)?;
+    let sets = load::<T>(&args.data, Stress::NONE)?;
+    let subjects = subjects(&sets);
+    let held_out: BTreeSet<&str> = match args.hold_out.as_slice() {
+        [] if subjects.len() == 1 => BTreeSet::new(),
+        [] => deal(&sets, DEFAULT_FOLDS)
+            .into_iter()
+            .filter_map(|(subject, fold)| (fold == 0).then_some(subject))
+            .collect(),
+        [word] if word == "none" => BTreeSet::new(),
+        named => known_subjects(named, &subjects)?,
+    };
+    ensure!(held_out != subjects, "every subject is held out; leave some to train on");
+
+    let bar = Bar::new("Training");
+    let weights = Arc::new(T::train(
+        &examples(&sets, |subject| !held_out.contains(subject)),
+        method,
+        args.data.seed,
+        &|share| bar.advance(share),
+    )?);
+    drop(bar);
+    let report = Report::of(&sets, |subject| held_out.contains(subject).then_some(&weights));
+    let provenance = Provenance {
+        method: method.to_string(),
+        seed: args.data.seed,
+        data: sets.iter().map(|set| set.name.clone()).collect(),
+        subjects: subjects.difference(&held_out).map(ToString::to_string).collect(),
+        held_out: held_out.iter().map(ToString::to_string).collect(),
+        scores: if held_out.is_empty() { Value::Null } else { report.json.clone().into() },
+    };
+    let counts =
+        format!("{} subjects trained on, {} held out", provenance.subjects.len(), held_out.len());
+    let bytes = Model::<T>::encode(&weights, provenance)?;
+    file.write_all(&bytes).with_context(|| format!("cannot write {}", out.display()))?;
+    file.publish()?;
+    console::note(format!(
+        "Wrote {} to {}: {counts}",
+        Model::<T>::decode(&bytes)?.id(),
+        out.display()
+    ));
+    report.print(args.data.json)
+}
+
+fn evaluate_for<T: Labelled>(args: &EvaluateArgs) -> Result<()> {
+    let method = method::<T>(&args.data)?;
+    let is_trained_here = args.folds.is_some() || args.data.method.is_some();
+    let model =
+        (!is_trained_here).then(|| models::load_one::<T>(args.model.as_deref())).transpose()?;
+    let sets = load::<T>(&args.data, Stress::NONE)?;
+    let subjects = subjects(&sets);
+    let scored = if args.only.is_empty() {
+        subjects.clone()
+    } else {
+        known_subjects(&args.only, &subjects)?
+    };
+
+    let weights = match &model {
+        Some(model) => {
+            let seen = model
+                .card()
+                .provenance
+                .subjects
+                .iter()
+                .map(String::as_str)
+                .filter(|subject| scored.contains(subject));
+            let seen: Vec<_> = seen.collect();
+            if !seen.is_empty() {
+                console::warn(format!(
+                    "{} was trained on {}, so these scores flatter it; use --folds",
+                    model.id(),
+                    seen.join(", ")
+                ));
+            }
+            scored.iter().map(|&subject| (subject, Arc::clone(model.weights()))).collect()
+        }
+        None => cross_train(
+            &sets,
+            &scored,
+            args.folds.map_or(DEFAULT_FOLDS, usize::from),
+            method,
+            args.data.seed,
+        )?,
+    };
+    let mut report = Report::of(&sets, |subject| weights.get(subject));
+    for stress in Stress::ALL.into_iter().filter(|_| args.stress) {
+        let sets = load::<T>(&args.data, stress)?;
+        ensure!(
+            sets.iter().any(|set| !set.examples.is_empty()),
+            "--stress needs recordings, and feature tables hold no signal"
+        );
+        let stressed = Report::of(&sets, |subject| weights.get(subject));
+        report.add("stress", &stress.to_string(), stressed.json.into(), &stressed.text);
+    }
+    report.print(args.data.json)
+}
+
+/// For each of `scored`, the weights that were trained without their fold.
+fn cross_train<'a, T: Labelled>(
+    sets: &'a [DataSet<T>],
+    scored: &BTreeSet<&str>,
+    folds: usize,
+    method: T::Method,
+    seed: u64,
+) -> Result<HashMap<&'a str, Arc<T::Weights>>> {
+    let fold_of = deal(sets, folds);
+    ensure!(
+        fold_of.len() > 1,
+        "the data is of one subject, so none can be held out; add subjects, or give a --model"
+    );
+    let needed: BTreeSet<usize> = scored.iter().map(|subject| fold_of[subject]).collect();
+    let bar = Bar::new(&format!("Training {} folds", needed.len()));
+    let mut weights = HashMap::new();
+    for &fold in &needed {
+        let training = examples(sets, |subject| fold_of[subject] != fold);
+        let trained = Arc::new(T::train(&training, method, seed, &|share| {
+            bar.advance(share / needed.len() as f64)
+        })?);
+        let members =
+            fold_of.iter().filter(|&(subject, &of)| of == fold && scored.contains(subject));
+        weights.extend(members.map(|(&subject, _)| (subject, Arc::clone(&trained))));
+    }
+    Ok(weights)
+}
+
+/// Deals the subjects of each set in turn into folds, so that every fold draws on every set.
+fn deal<T: Labelled>(sets: &[DataSet<T>], folds: usize) -> HashMap<&str, usize> {
+    let mut fold_of = HashMap::new();
+    for subject in sets.iter().flat_map(DataSet::subjects) {
+        let next = fold_of.len() % folds;
+        fold_of.entry(subject).or_insert(next);
+    }
+    fold_of
+}
+
+fn method<T: Labelled>(args: &DataArgs) -> Result<T::Method> {
+    let unknown = |name| {
+        anyhow!(
+            "{} has no method {name:?}; choose from {}",
+            T::KIND,
+            T::Method::VARIANTS.join(", ")
+        )
+    };
+    args.method.as_ref().map_or_else(
+        || Ok(T::Method::default()),
+        |name| name.to_lowercase().parse().map_err(|_| unknown(name)),
+    )
+}
+
+fn load<T: Labelled>(args: &DataArgs, stress: Stress) -> Result<Vec<DataSet<T>>> {
+    args.data.iter().map(|root| DataSet::load(root, stress)).collect()
+}
+
+fn subjects<T: Labelled>(sets: &[DataSet<T>]) -> BTreeSet<&str> {
+    sets.iter().flat_map(DataSet::subjects).collect()
+}
+
+fn examples<T: Labelled>(sets: &[DataSet<T>], of: impl Fn(&str) -> bool) -> Vec<&Example<T>> {
+    sets.iter().flat_map(|set| &set.examples).filter(|example| of(&example.subject)).collect()
+}
+
+/// A mistyped subject would be trained on in silence, so each name must be in the data.
+fn known_subjects<'a>(names: &[String], subjects: &BTreeSet<&'a str>) -> Result<BTreeSet<&'a str>> {
+    let known = |name: &String| {
+        let all = || subjects.iter().copied().collect::<Vec<_>>().join(", ");
+        subjects
+            .get(name.as_str())
+            .copied()
+            .with_context(|| format!("the data has no subject {name:?}; it has {}", all()))
+    };
+    names.iter().map(known).collect()
+}
+
+/// Scores over all data and, where there are several sets, over each.
+#[derive(Default)]
+struct Report {
+    json: Map<String, Value>,
+    text: String,
+}
+
+impl Report {
+    /// Scores the subjects for whom `weights` has a model.
+    fn of<'a, T: Labelled>(
+        sets: &[DataSet<T>],
+        weights: impl Fn(&str) -> Option<&'a Arc<T::Weights>> + Sync,
+    ) -> Self {
+        let predict = |set: &DataSet<T>| -> Vec<_> {
+            set.examples
+                .par_iter()
+                .map(|example| Some(T::predict(weights(&example.subject)?, &example.measurements)))
+                .collect()
+        };
+        let predictions: Vec<_> = sets.iter().map(predict).collect();
+        let cases = sets.iter().zip(&predictions).map(|(set, predictions)| -> Vec<_> {
+            set.examples
+                .iter()
+                .zip(predictions)
+                .filter_map(|(example, prediction)| Some((example, prediction.as_ref()?)))
+                .collect()
+        });
+        let cases: Vec<_> = cases.collect();
+        let scored_sets: Vec<_> =
+            sets.iter().zip(&cases).filter(|(_, cases)| !cases.is_empty()).collect();
+        if scored_sets.is_empty() {
+            return Self::default();
+        }
+        let scores = T::score(&cases.concat());
+        let mut report = Self {
+            json: json!(scores).as_object().cloned().unwrap_or_default(),
+            text: scores.to_string(),
+        };
+        for (set, cases) in scored_sets.iter().filter(|_| scored_sets.len() > 1) {
+            let scores = T::score(cases);
+            report.add("by_set", &set.name, json!(scores), &scores.to_string());
+        }
+        report
+    }
+
+    fn add(&mut self, group: &str, name: &str, json: Value, text: &str) {
+        self.json.entry(group).or_insert(Value::Null)[name] = json;
+        self.text.extend(["\n== ", name, "\n", text]);
+    }
+
+    fn print(self, as_json: bool) -> Result<()> {
+        Ok(if as_json {
+            console::print(format!("{:#}", Value::from(self.json)))
+        } else {
+            console::print(self.text)
+        }?)
+    }
+}

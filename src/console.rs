@@ -1,0 +1,54 @@
+//! Lines and progress bars for the operator. Text from files and users is made harmless here.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+
+use eegmon_store::text::printable;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+const BAR_STEPS: f64 = 1e9;
+
+fn write_lines(mut out: impl Write, text: impl Display) -> io::Result<()> {
+    text.to_string().lines().try_for_each(|line| writeln!(out, "{}", printable(line)))
+}
+
+/// A result, on standard output.
+pub fn print(text: impl Display) -> io::Result<()> {
+    write_lines(io::stdout().lock(), text)
+}
+
+/// News, on standard error. A closed terminal is no reason to stop a recording.
+pub fn note(text: impl Display) {
+    let _ = write_lines(io::stderr().lock(), text);
+}
+
+pub fn warn(text: impl Display) {
+    note(format!("warning: {text}"));
+}
+
+/// A progress bar on standard error, if that is a terminal. It vanishes when dropped.
+pub struct Bar(ProgressBar);
+
+impl Bar {
+    pub fn new(doing: &str) -> Self {
+        let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}% {eta:>4}");
+        let bar = ProgressBar::new(steps(1.0))
+            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+        Self(bar.with_message(printable(doing).into_owned()).with_finish(ProgressFinish::AndClear))
+    }
+
+    /// Adds a share of the whole job.
+    pub fn advance(&self, share: f64) {
+        self.0.inc(steps(share));
+    }
+
+    /// Sets the share that is done.
+    pub fn set(&self, share: f64) {
+        self.0.set_position(steps(share));
+    }
+}
+
+#[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "saturation is meant")]
+fn steps(share: f64) -> u64 {
+    (share * BAR_STEPS) as u64
+}

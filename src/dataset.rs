@@ -1,0 +1,153 @@
+//! Labelled recordings, found in the files and folders that a lab has.
+
+mod labels;
+mod sidecar;
+mod stress;
+mod table;
+
+use std::collections::{BTreeSet, HashSet};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use eegmon_acquisition::Reading;
+use eegmon_analysis::training::{Example, Meter};
+use rayon::prelude::*;
+
+pub use self::labels::Labelled;
+use self::sidecar::{Neighbourhood, lower_name};
+pub use self::stress::Stress;
+use self::stress::Stressed;
+use crate::console::{self, Bar};
+use crate::feed::{self, Feed};
+use crate::source;
+
+/// The examples under one DATA argument.
+pub struct DataSet<T: Labelled> {
+    pub name: String,
+    pub examples: Vec<Example<T>>,
+}
+
+impl<T: Labelled> DataSet<T> {
+    /// Reads and measures every labelled recording at or under `root`.
+    pub fn load(root: &Path, stress: Stress) -> Result<Self> {
+        let real_root =
+            root.canonicalize().with_context(|| format!("cannot read {}", root.display()))?;
+        let name = real_root.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let folders = folders(root).with_context(|| format!("cannot list {}", root.display()))?;
+        let files = folders
+            .iter()
+            .flat_map(|siblings| siblings.iter().map(move |path| Neighbourhood { path, siblings }));
+        let files: Vec<_> = if root.is_dir() {
+            files.filter(|file| is_recording(file.path) || is_table(file.path)).collect()
+        } else {
+            vec![Neighbourhood { path: root, siblings: folders.first().map_or(&[], Vec::as_slice) }]
+        };
+
+        let bar = Bar::new(&format!("Reading {name}"));
+        let examples = files.par_iter().map(|file| {
+            let example = example(file, stress);
+            bar.advance(1.0 / files.len() as f64);
+            example
+        });
+        let examples: Vec<_> = examples.collect::<Result<_>>()?;
+        drop(bar);
+        let skipped = files
+            .iter()
+            .zip(&examples)
+            .filter(|(file, example)| example.is_none() && is_recording(file.path));
+        let skipped: Vec<_> = skipped.map(|(file, _)| lower_name(file.path)).collect();
+        let examples: Vec<_> = examples.into_iter().flatten().collect();
+        if stress == Stress::NONE {
+            ensure!(
+                !examples.is_empty(),
+                "no recording in {} has {}; see docs/training.md",
+                root.display(),
+                T::LABELS
+            );
+            if !skipped.is_empty() {
+                console::warn(format!(
+                    "left out, for want of labels or EEG: {}",
+                    skipped.join(", ")
+                ));
+            }
+        }
+        Ok(Self { name, examples })
+    }
+
+    pub fn subjects(&self) -> BTreeSet<&str> {
+        self.examples.iter().map(|example| example.subject.as_str()).collect()
+    }
+}
+
+/// The sorted files of each folder under `root`, or of the one that the file `root` is in.
+fn folders(root: &Path) -> std::io::Result<Vec<Vec<PathBuf>>> {
+    let mut pending = vec![if root.is_dir() {
+        root.to_owned()
+    } else {
+        std::path::absolute(root)?.with_file_name("")
+    }];
+    let mut seen = HashSet::new();
+    let mut folders = Vec::new();
+    while let Some(folder) = pending.pop() {
+        // Links may lead in a circle.
+        if !seen.insert(folder.canonicalize()?) {
+            continue;
+        }
+        let entries = folder
+            .read_dir()?
+            .map(|entry| Ok(entry?.path()))
+            .collect::<std::io::Result<BTreeSet<_>>>()?;
+        let visible = entries.into_iter().filter(|path| !lower_name(path).starts_with('.'));
+        let (subfolders, files): (Vec<_>, Vec<_>) = visible.partition(|path| path.is_dir());
+        folders.push(files);
+        pending.extend(subfolders.into_iter().rev().filter(|_| root.is_dir()));
+    }
+    Ok(folders)
+}
+
+fn has_ending(path: &Path, endings: &[&str]) -> bool {
+    endings.iter().any(|ending| lower_name(path).ends_with(ending))
+}
+
+fn is_recording(path: &Path) -> bool {
+    has_ending(path, &[".edf", ".bdf", ".rec", ".db"]) && !has_ending(path, &["-hypnogram.edf"])
+}
+
+fn is_table(path: &Path) -> bool {
+    has_ending(path, &[".tsv", ".csv", ".tsv.gz", ".csv.gz"])
+}
+
+fn example<T: Labelled>(file: &Neighbourhood, stress: Stress) -> Result<Option<Example<T>>> {
+    let subject = |stored: Option<String>| {
+        anyhow::Ok(file.listed_subject()?.or(stored).unwrap_or_else(|| file.named_subject()))
+    };
+    if is_table(file.path) {
+        // A table has no signal to put under stress.
+        let contents = if stress == Stress::NONE { T::feature_table(file.path)? } else { None };
+        return contents
+            .map(|(measurements, labels)| {
+                Ok(Example { subject: subject(None)?, measurements, labels })
+            })
+            .transpose();
+    }
+
+    let (mut source, stored_subject) = source::open_file(file.path)?;
+    let channels = &source.info().channels;
+    let mut meter = Stressed::new(stress, &feed::inputs(channels), Meter::<T>::new);
+    let mut feed = Feed::new(channels);
+    let mut annotations = Vec::new();
+    while let Some(reading) = source.read()? {
+        match reading {
+            Reading::Samples(block) => feed.push(&block, &mut meter),
+            Reading::Gap(gap) => while feed.skip_toward(gap.end_s, &mut meter) {},
+            Reading::Annotation(annotation) => annotations.push(annotation),
+            Reading::Link(_) | Reading::Idle => {}
+        }
+    }
+    let measurements = meter.inner.finish();
+    let labels = T::labels(file, annotations, measurements.periods.len())?
+        .filter(|_| !measurements.leads.is_empty());
+    labels
+        .map(|labels| Ok(Example { subject: subject(stored_subject)?, measurements, labels }))
+        .transpose()
+}

@@ -1,0 +1,219 @@
+//! What the files beside a recording say of it: its subject and its labels.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use eegmon_acquisition::edf::EdfFile;
+use eegmon_acquisition::{Annotation, Reading, Source};
+
+use super::table::{Table, normalize};
+use crate::text_file;
+
+/// The columns that may hold an event's name, in order of preference.
+const NAME_COLUMNS: [&str; 7] =
+    ["stage", "eventtype", "trialtype", "description", "label", "text", "value"];
+/// `SC4001E0-PSG.edf` and `SC4001EC-Hypnogram.edf` differ only in the scorer's letter after this.
+const SLEEP_EDF_NIGHT_CHARS: usize = 6;
+/// Of those, the last is the night, and the others the subject.
+const SLEEP_EDF_SUBJECT_CHARS: usize = 5;
+
+/// A file in its folder.
+pub struct Neighbourhood<'a> {
+    pub path: &'a Path,
+    /// All files of the folder.
+    pub siblings: &'a [PathBuf],
+}
+
+/// A file's name in lower case, for matching.
+pub fn lower_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+impl Neighbourhood<'_> {
+    /// The name without its extensions and without what BIDS and Sleep-EDF append for the signal.
+    fn stem(&self) -> String {
+        let name = self.path.file_name().unwrap_or_default().to_string_lossy();
+        let name = name.trim_end_matches(".gz");
+        let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
+        stem.trim_end_matches("_eeg").trim_end_matches("-PSG").to_owned()
+    }
+
+    fn sibling(&self, matches: impl Fn(&str) -> bool) -> Option<&Path> {
+        self.siblings.iter().map(PathBuf::as_path).find(|path| matches(&lower_name(path)))
+    }
+
+    fn table_named(&self, stem: &str) -> Option<&Path> {
+        let stem = stem.to_lowercase();
+        self.sibling(|name| {
+            name.strip_prefix(&stem).is_some_and(|rest| [".tsv", ".csv", ".tsv.gz"].contains(&rest))
+        })
+    }
+
+    /// The table `<stem>_<suffix>.tsv`.
+    pub fn table(&self, suffix: &str) -> Option<&Path> {
+        self.table_named(&format!("{}_{suffix}", self.stem()))
+    }
+
+    /// Whom the folder's `index.tsv` says the recording is of.
+    pub fn listed_subject(&self) -> Result<Option<String>> {
+        let index =
+            self.table_named("index").map(|path| Table::find(path, "subject")).transpose()?;
+        let Some(index) = index.flatten() else { return Ok(None) };
+        let (file, subject) = (index.column(&["file"])?, index.column(&["subject"])?);
+        let row = index.rows().find(|row| row.text(file).to_lowercase() == lower_name(self.path));
+        Ok(row.map(|row| row.text(subject).to_owned()).filter(|subject| !subject.is_empty()))
+    }
+
+    /// The subject by the naming habits of the field. Of two readings, the one that makes more
+    /// files one subject is taken, since splitting a person in two would flatter the scores.
+    pub fn named_subject(&self) -> String {
+        let stem = self.stem();
+        let digits =
+            |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+        let starts = |prefix: &str, end: usize| {
+            stem.starts_with(prefix) && stem.get(prefix.len()..end).is_some_and(digits)
+        };
+        if starts("SC4", SLEEP_EDF_NIGHT_CHARS) || starts("ST7", SLEEP_EDF_NIGHT_CHARS) {
+            return stem[..SLEEP_EDF_SUBJECT_CHARS].to_owned();
+        }
+        if starts("chb", 5) {
+            // The database recorded chb01 again, a year and a half later, as chb21.
+            return stem[..5].replace("chb21", "chb01");
+        }
+        if starts("PN", 4) {
+            return stem[..4].to_owned();
+        }
+        stem.split('_').find(|part| !part.is_empty()).unwrap_or(&stem).to_owned()
+    }
+
+    /// The recording's labels from an events table, a hypnogram or a summary, if it has one.
+    pub fn events(&self) -> Result<Option<Vec<Annotation>>> {
+        if let Some(path) = self.table("events") {
+            return events_in(&Table::read(path, "onset")?).map(Some);
+        }
+        let stem = self.stem().to_lowercase();
+        let night = stem
+            .get(..SLEEP_EDF_NIGHT_CHARS)
+            .filter(|_| self.named_subject().len() < stem.len() && !stem.contains('_'));
+        let hypnogram = |start: &str| {
+            self.sibling(|name| name.starts_with(start) && name.ends_with("-hypnogram.edf"))
+        };
+        if let Some(path) = hypnogram(&format!("{stem}-")).or_else(|| hypnogram(night?)) {
+            return self.hypnogram(path).map(Some);
+        }
+        let summaries =
+            self.siblings.iter().filter(|path| lower_name(path).ends_with("summary.txt"));
+        for path in summaries {
+            let seizures = seizures_in(&text_file::read(path)?, &lower_name(self.path));
+            if let Some(seizures) =
+                seizures.with_context(|| format!("{} is not a usable summary", path.display()))?
+            {
+                return Ok(Some(seizures));
+            }
+        }
+        Ok(None)
+    }
+
+    fn hypnogram(&self, path: &Path) -> Result<Vec<Annotation>> {
+        let mut file = EdfFile::open(path)?;
+        let mut stages = Vec::new();
+        while let Some(reading) = file.read()? {
+            if let Reading::Annotation(stage) = reading {
+                stages.push(stage);
+            }
+        }
+        ensure!(
+            !stages.is_empty(),
+            "{} holds no stages for {}",
+            path.display(),
+            self.path.display()
+        );
+        Ok(stages)
+    }
+}
+
+fn events_in(table: &Table) -> Result<Vec<Annotation>> {
+    let (onset, name) = (table.column(&["onset"])?, table.column(&NAME_COLUMNS)?);
+    let duration = table.column(&["duration"]).ok();
+    let events = table.rows().map(|row| {
+        let duration_s = duration.map(|column| row.optional_number(column)).transpose()?.flatten();
+        Ok(Annotation { onset_s: row.number(onset)?, duration_s, text: row.text(name).to_owned() })
+    });
+    events.collect()
+}
+
+/// The seizures that a CHB-MIT summary lists for a file, or `None` if it does not list the file.
+fn seizures_in(summary: &str, file_name: &str) -> Result<Option<Vec<Annotation>>> {
+    let fields = summary
+        .lines()
+        .filter_map(|line| line.split_once(':'))
+        .map(|(key, value)| (normalize(key), value.trim()));
+    let mut fields = fields
+        .skip_while(|(key, value)| key != "filename" || !value.eq_ignore_ascii_case(file_name));
+    if fields.next().is_none() {
+        return Ok(None);
+    }
+    let is_time = |(key, _): &(String, &str)| key.starts_with("seizure") && key.ends_with("time");
+    let seconds = |(_, value): (String, &str)| {
+        let number = value
+            .split_whitespace()
+            .next()
+            .and_then(|number| number.parse().ok())
+            .filter(|s: &f64| s.is_finite());
+        number.with_context(|| format!("{value:?} is not a number of seconds"))
+    };
+    let times_s = fields
+        .take_while(|(key, _)| key != "filename")
+        .filter(is_time)
+        .map(seconds)
+        .collect::<Result<Vec<_>>>()?;
+    let (pairs, odd) = times_s.as_chunks();
+    ensure!(odd.is_empty(), "a seizure of {file_name} has no end time");
+    let seizure = |&[start_s, end_s]: &[f64; 2]| Annotation {
+        onset_s: start_s,
+        duration_s: Some(end_s - start_s),
+        text: "seizure".to_owned(),
+    };
+    Ok(Some(pairs.iter().map(seizure).collect()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nights_and_runs_of_one_person_are_one_subject() {
+        for (name, subject) in [
+            ("SC4012E0-PSG.edf", "SC401"),
+            ("SC4011.tsv.gz", "SC401"),
+            ("sub-07_ses-01_task-szMonitoring_run-03_eeg.edf", "sub-07"),
+            ("chb17b_63.edf", "chb17"),
+            ("chb21_19.edf", "chb01"),
+            ("PN10-4.5.6.edf", "PN10"),
+            ("case05.edf", "case05"),
+            ("åsa_night2.bdf", "åsa"),
+        ] {
+            assert_eq!(
+                Neighbourhood { path: Path::new(name), siblings: &[] }.named_subject(),
+                subject
+            );
+        }
+    }
+
+    #[test]
+    fn a_summary_gives_each_file_its_own_seizures() {
+        let summary = "File Name: a.edf\nFile Start Time: 11:42:54\n\nFile Name: b.edf\nSeizure 1 Start Time: 10 seconds\n\
+            Seizure 1 End Time:  25 seconds\nSeizure 2 Start Time: 90 seconds\nSeizure 2 End Time: 95 seconds\n\
+            File Name: c.edf\nSeizure Start Time: 7 seconds\n";
+        let spans = |name| {
+            Ok::<_, anyhow::Error>(
+                seizures_in(summary, name)?
+                    .map(|list| list.iter().map(|s| (s.onset_s, s.duration_s)).collect::<Vec<_>>()),
+            )
+        };
+        assert_eq!(spans("a.edf").unwrap(), Some(vec![]));
+        assert_eq!(spans("b.edf").unwrap(), Some(vec![(10.0, Some(15.0)), (90.0, Some(5.0))]));
+        assert_eq!(spans("c.edf").unwrap_err().to_string(), "a seizure of c.edf has no end time");
+        assert_eq!(spans("d.edf").unwrap(), None);
+    }
+}

@@ -1,0 +1,32 @@
+//! The models in use: those built in, or files in their place.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow};
+use eegmon_analysis::model::{Model, ModelError, Models};
+use eegmon_analysis::training::Task;
+
+use crate::text_file;
+
+/// The shipped models, each replaced by the last of `files` that is for its task.
+pub fn load(files: &[PathBuf]) -> Result<Models> {
+    let mut models = Models::shipped().context("a built-in model is unusable")?;
+    for path in files {
+        decode(path, |bytes| models.replace(bytes))?;
+    }
+    Ok(models)
+}
+
+/// The model in `file`, or else the shipped one.
+pub fn load_one<T: Task>(file: Option<&Path>) -> Result<Model<T>> {
+    file.map_or_else(
+        || Model::shipped().context("a built-in model is unusable"),
+        |path| decode(path, Model::decode),
+    )
+}
+
+fn decode<M>(path: &Path, decode: impl FnOnce(&[u8]) -> Result<M, ModelError>) -> Result<M> {
+    let bytes = text_file::read_bytes(path)
+        .with_context(|| format!("cannot read the model {}", path.display()))?;
+    decode(&bytes).map_err(|error| anyhow!("{} {error}", path.display()))
+}

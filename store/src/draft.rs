@@ -1,0 +1,52 @@
+//! Files that appear whole or not at all.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use crate::Error;
+
+/// A file being written under a temporary name. Dropping it leaves nothing behind.
+pub struct Draft {
+    file: NamedTempFile,
+    path: PathBuf,
+    overwrite: bool,
+}
+
+impl Draft {
+    /// Fails at once if `path` is taken and may not be overwritten, or its folder is not writable.
+    pub fn create(path: &Path, overwrite: bool) -> Result<Self, Error> {
+        if !overwrite && path.exists() {
+            return Err(Error::OutputExists(path.to_owned()));
+        }
+        let folder = std::path::absolute(path).map_err(Error::writing(path))?.with_file_name("");
+        let file = tempfile::Builder::new()
+            .prefix(".eegmon-")
+            .tempfile_in(folder)
+            .map_err(|cause| Error::writing(path)(cause.kind().into()))?;
+        Ok(Self { file, path: path.to_owned(), overwrite })
+    }
+
+    /// Where it will appear.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Gives the file its name.
+    pub fn publish(self) -> Result<(), Error> {
+        let Self { file, path, overwrite } = self;
+        let renamed = if overwrite { file.persist(&path) } else { file.persist_noclobber(&path) };
+        renamed.map(drop).map_err(|failure| Error::writing(&path)(failure.error))
+    }
+}
+
+impl Write for Draft {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.as_file_mut().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
