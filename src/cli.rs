@@ -11,8 +11,10 @@ use eegmon_analysis::dsp::Mains;
 use eegmon_analysis::training::TaskKind;
 use strum::VariantNames;
 
+use crate::drill::{Drill, LinkFault, RecorderFault};
+
 const SPEEDS: std::ops::RangeInclusive<f64> = 0.01..=100_000.0;
-const SOURCE_HELP: &str = "An EDF or BDF file, a session, cyton:PORT, or sim[:SCENARIO] with demo, awake, night, anesthesia, seizure or lead-off";
+const SOURCE_HELP: &str = "An EDF or BDF file, a session, cyton:PORT, or sim[:SCENARIO] with demo, awake, night, anesthesia, seizure, lead-off or faults";
 const SESSION_HELP: &str = "A path, or a name from `eegmon sessions` [default: the latest]";
 const BED_HELP: &str = "The bed's name [default: the only one running]";
 
@@ -25,6 +27,9 @@ pub struct Cli {
     /// Settings file [default: ~/.config/eegmon/config.toml]
     #[arg(long, global = true, value_name = "FILE")]
     pub config: Option<PathBuf>,
+    /// Marks the copy of itself that `monitor` starts as the recorder
+    #[arg(long, hide = true)]
+    pub background: bool,
     #[command(subcommand)]
     pub command: Option<Command>,
 }
@@ -55,7 +60,7 @@ pub enum Command {
     #[command(after_help = "Example: eegmon analyze night.edf --db night.db")]
     Analyze {
         /// An EDF or BDF file, or a session
-        file: String,
+        file: PathBuf,
         #[command(flatten)]
         session: SessionArgs,
     },
@@ -129,6 +134,12 @@ pub struct LiveArgs {
     /// The simulator's seed
     #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
     pub seed: u64,
+    /// Continue the session in --db, or else the bed's interrupted one, if there is one
+    #[arg(long)]
+    pub resume: bool,
+    /// Rehearse faults: analysis-panic, analysis-stall or disk-stall, as in disk-stall@60s+20s
+    #[arg(long, value_name = "FAULTS", value_delimiter = ',', hide_short_help = true)]
+    pub drill: Vec<Drill<RecorderFault>>,
 }
 
 #[derive(Args)]
@@ -180,6 +191,12 @@ pub struct EmulateArgs {
     /// Seeds the simulator and the losses
     #[arg(long, value_name = "N", default_value_t)]
     pub seed: u64,
+    /// Spells of silence or noise, in the time of the signal, as in silence@10s+3s
+    #[arg(long, value_name = "FAULTS", value_delimiter = ',')]
+    pub drill: Vec<Drill<LinkFault>>,
+    /// Also make this symbolic link to the port
+    #[arg(long, value_name = "PATH")]
+    pub link: Option<PathBuf>,
     /// Answer as a dongle whose board is switched off
     #[arg(long)]
     pub off: bool,

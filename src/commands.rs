@@ -1,1 +1,33 @@
-pub mod learn;
+//! What each command does.
+
+mod emulate;
+mod export;
+mod inspect;
+mod learn;
+mod record;
+mod watch;
+
+use anyhow::Result;
+
+use crate::cli::{Cli, Command, LiveArgs};
+use crate::config::Config;
+
+pub fn run(cli: Cli) -> Result<()> {
+    let config = || Config::load(cli.config.as_deref());
+    let simulator =
+        || Command::Monitor(LiveArgs { source: "sim".to_owned(), ..LiveArgs::default() });
+    match cli.command.unwrap_or_else(simulator) {
+        Command::Monitor(args) if cli.background => record::in_background(&args, config()?),
+        Command::Monitor(_) => watch::monitor(),
+        Command::Record(args) => record::record(&args, config()?),
+        Command::Attach { bed } => watch::attach(bed.as_deref()),
+        Command::Stop { bed } => watch::stop(bed.as_deref()),
+        Command::Analyze { file, session } => record::analyze(&file, &session, config()?),
+        Command::Sessions { json } => inspect::sessions(json),
+        Command::Info { file, json } => inspect::info(&file, json),
+        Command::Export(args) => export::export(&args),
+        Command::Emulate(args) => emulate::emulate(&args),
+        Command::Train(args) => learn::train(&args),
+        Command::Evaluate(args) => learn::evaluate(&args),
+    }
+}

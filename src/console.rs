@@ -1,5 +1,6 @@
 //! Lines and progress bars for the operator. Text from files and users is made harmless here.
 
+use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::{self, Write};
 
@@ -15,6 +16,15 @@ fn write_lines(mut out: impl Write, text: impl Display) -> io::Result<()> {
 /// A result, on standard output.
 pub fn print(text: impl Display) -> io::Result<()> {
     write_lines(io::stdout().lock(), text)
+}
+
+pub fn print_json(value: &impl serde::Serialize) -> io::Result<()> {
+    // JSON may hold some control characters as they are. Escaped, they mean the same and do nothing.
+    let escape = |c: char| match printable(c.encode_utf8(&mut [0; 4])) {
+        Cow::Owned(_) if c != '\n' => format!("\\u{:04x}", u32::from(c)),
+        _ => c.to_string(),
+    };
+    print(serde_json::to_string_pretty(value)?.chars().map(escape).collect::<String>())
 }
 
 /// News, on standard error. A closed terminal is no reason to stop a recording.

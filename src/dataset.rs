@@ -18,7 +18,7 @@ use self::sidecar::{Neighbourhood, lower_name};
 pub use self::stress::Stress;
 use self::stress::Stressed;
 use crate::console::{self, Bar};
-use crate::feed::{self, Feed};
+use crate::feed::Feed;
 use crate::source;
 
 /// The examples under one DATA argument.
@@ -133,15 +133,15 @@ fn example<T: Labelled>(file: &Neighbourhood, stress: Stress) -> Result<Option<E
 
     let (mut source, stored_subject) = source::open_file(file.path)?;
     let channels = &source.info().channels;
-    let mut meter = Stressed::new(stress, &feed::inputs(channels), Meter::<T>::new);
-    let mut feed = Feed::new(channels);
+    let mut meter = Stressed::new(stress, &eegmon_store::inputs(channels), Meter::<T>::new);
+    let mut feed = Feed::new(channels, 0.0);
     let mut annotations = Vec::new();
     while let Some(reading) = source.read()? {
         match reading {
             Reading::Samples(block) => feed.push(&block, &mut meter),
             Reading::Gap(gap) => while feed.skip_toward(gap.end_s, &mut meter) {},
             Reading::Annotation(annotation) => annotations.push(annotation),
-            Reading::Link(_) | Reading::Idle => {}
+            Reading::Link(_) | Reading::BatteryPct(_) | Reading::Idle => {}
         }
     }
     let measurements = meter.inner.finish();

@@ -1,23 +1,7 @@
 //! From a source's counts and gaps to the microvolts that analysis takes.
 
 use eegmon_acquisition::{Block, Channel};
-use eegmon_analysis::{Input, Intake};
-
-/// The channels as analysis needs to know them.
-pub fn inputs(channels: &[Channel]) -> Vec<Input> {
-    let input = |channel: &Channel| {
-        let calibrate = channel.calibration();
-        let [one, other] =
-            [channel.min_count.saturating_add(1), channel.max_count.saturating_sub(1)]
-                .map(calibrate);
-        Input {
-            name: channel.name.clone(),
-            rate_hz: channel.rate_hz,
-            range_uv: channel.is_voltage().then(|| one.min(other)..=one.max(other)),
-        }
-    };
-    channels.iter().map(input).collect()
-}
+use eegmon_analysis::Intake;
 
 /// Keeps every channel's place in time, filling what is missing with NaN.
 pub struct Feed {
@@ -27,8 +11,10 @@ pub struct Feed {
 }
 
 impl Feed {
-    pub fn new(channels: &[Channel]) -> Self {
-        Self { channels: channels.to_vec(), next_samples: vec![0; channels.len()], position_s: 0.0 }
+    /// A feed for an intake that begins at `start_s`.
+    pub fn new(channels: &[Channel], start_s: f64) -> Self {
+        let next_samples = channels.iter().map(|channel| channel.sample_at(start_s)).collect();
+        Self { channels: channels.to_vec(), next_samples, position_s: start_s }
     }
 
     /// Passes over up to one second of what is missing before `time_s`, and says whether there

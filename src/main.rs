@@ -1,17 +1,41 @@
-#![allow(dead_code, missing_docs)]
+//! The `eegmon` program: the command line, the configuration, and the recorder that wires the
+//! other crates together.
+
+mod beds;
 mod cli;
+mod client;
 mod commands;
+mod config;
 mod console;
 mod dataset;
+mod drill;
 mod feed;
 mod models;
+mod paths;
+mod recorder;
+mod sessions;
 mod source;
 mod text_file;
+mod wire;
+
+use std::io::{self, ErrorKind};
+use std::process::ExitCode;
+
 use clap::Parser;
-fn main() -> anyhow::Result<()> {
-    match cli::Cli::parse().command {
-        Some(cli::Command::Train(a)) => commands::learn::train(&a),
-        Some(cli::Command::Evaluate(a)) => commands::learn::evaluate(&a),
-        _ => Ok(()),
+
+fn main() -> ExitCode {
+    match commands::run(cli::Cli::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        // Whoever was reading the output has what they wanted, as `head` has.
+        Err(error)
+            if error.chain().count() == 1
+                && error.downcast_ref().map(io::Error::kind) == Some(ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            console::note(format!("error: {error:#}"));
+            ExitCode::FAILURE
+        }
     }
 }

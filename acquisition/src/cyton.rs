@@ -9,7 +9,7 @@ mod packet;
 mod timeline;
 
 pub use driver::Cyton;
-pub use emulator::{Emulator, EmulatorOptions};
+pub use emulator::{Emission, Emulator, EmulatorOptions};
 
 use crate::Channel;
 
@@ -21,7 +21,7 @@ const MIN_COUNT: i32 = -(1 << 23);
 const MICROVOLTS_PER_COUNT: f64 = 4_500_000.0 / 24.0 / MAX_COUNT as f64;
 
 /// The usual wiring. The board itself does not know where its electrodes are.
-pub(crate) const USUAL_SITES: [&str; 16] = [
+const USUAL_SITES: [&str; 16] = [
     "Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2", "F7", "F8", "F3", "F4", "T7", "T8", "P3",
     "P4",
 ];
@@ -42,6 +42,11 @@ impl Board {
             Self::Cyton => 8,
             Self::Daisy => 16,
         }
+    }
+
+    /// Where the electrodes usually are.
+    pub fn usual_sites(self) -> Vec<String> {
+        USUAL_SITES[..self.channel_count()].iter().map(|&site| site.to_owned()).collect()
     }
 
     /// Samples a second on each input.

@@ -10,11 +10,13 @@ mod error;
 mod serial;
 pub mod sim;
 mod stream;
+mod uptime;
 
 pub use error::Error;
 pub use stream::{
     Annotation, Block, Channel, Gap, Link, Origin, Reading, Run, StreamInfo, disambiguate,
 };
+pub use uptime::uptime;
 
 /// Anything that produces samples.
 pub trait Source: Send {

@@ -1,6 +1,7 @@
 //! A serial port whose errors tell the operator what to do.
 
 use std::io::{self, Read, Write};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use serialport::{ErrorKind, SerialPort};
@@ -9,6 +10,29 @@ use crate::Error;
 
 /// The longest that one read waits.
 const READ_TIMEOUT: Duration = Duration::from_millis(50);
+
+/// Where udev names ports after the adapter's serial number and, failing that, its socket.
+const LASTING_NAMES: [&str; 2] = ["/dev/serial/by-id", "/dev/serial/by-path"];
+
+/// A name that finds the same adapter after it has been unplugged. `ttyUSB0` may come back as
+/// `ttyUSB1`, and another bed's dongle may take its place.
+pub(crate) fn lasting_name(name: &str) -> String {
+    link_to(Path::new(name), &LASTING_NAMES.map(Path::new)).unwrap_or_else(|| name.to_owned())
+}
+
+/// The first link in `folders` that leads to `port`, unless that is already a link of the user's.
+fn link_to(port: &Path, folders: &[&Path]) -> Option<String> {
+    let device = port.canonicalize().ok().filter(|_| !port.is_symlink())?;
+    let mut links = folders
+        .iter()
+        .flat_map(|folder| folder.read_dir().into_iter().flatten().flatten())
+        .map(|entry| entry.path());
+    links
+        .find(|link| link.canonicalize().is_ok_and(|target| target == device))?
+        .into_os_string()
+        .into_string()
+        .ok()
+}
 
 /// An exclusively opened port, 8N1 with no flow control.
 pub(crate) struct Port {
@@ -62,5 +86,23 @@ impl Port {
 
     fn failure(&self, cause: &io::Error) -> Error {
         Error::Port { port: self.name.clone(), cause: cause.to_string() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_port_is_known_by_the_link_that_leads_to_it() {
+        let dev = tempfile::tempdir().unwrap();
+        let by_id = dev.path().join("by-id");
+        std::fs::create_dir(&by_id).unwrap();
+        for (port, id) in [("ttyUSB0", "other-bed"), ("ttyUSB1", "ours")] {
+            std::fs::write(dev.path().join(port), "").unwrap();
+            std::os::unix::fs::symlink(Path::new("..").join(port), by_id.join(id)).unwrap();
+        }
+        let found = link_to(&dev.path().join("ttyUSB1"), &[Path::new("/missing"), &by_id]);
+        assert_eq!(found.as_deref(), by_id.join("ours").to_str());
     }
 }

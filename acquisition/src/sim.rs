@@ -12,17 +12,19 @@ mod waves;
 
 pub use scenario::Scenario;
 
+use std::collections::VecDeque;
+
 use rand::SeedableRng;
 
 use self::brain::Brain;
 use self::electrode::Electrode;
 use self::waves::Rng;
-use crate::cyton::{self, USUAL_SITES};
-use crate::{Block, Error, Origin, Reading, Source, StreamInfo};
+use crate::cyton::{self, Board};
+use crate::{Block, Error, Gap, Link, Origin, Reading, Source, StreamInfo};
 
 const RATE_HZ: f64 = 250.0;
 const BLOCK_SAMPLES: u64 = 250;
-const DEFAULT_CHANNELS: usize = 8;
+const OUTAGE: &str = "simulated loss of the link";
 
 /// An endless simulated patient.
 pub struct Simulator {
@@ -32,16 +34,15 @@ pub struct Simulator {
     electrodes: Vec<Electrode>,
     rng: Rng,
     next_sample: u64,
+    is_link_up: bool,
+    ready: VecDeque<Reading>,
 }
 
 impl Simulator {
     /// A patient with an electrode at each of `sites`, or at the Cyton's usual eight if there
     /// are none. The same arguments give the same samples.
     pub fn new(scenario: Scenario, seed: u64, sites: &[String]) -> Self {
-        let sites: Vec<&str> = match sites {
-            [] => USUAL_SITES[..DEFAULT_CHANNELS].to_vec(),
-            _ => sites.iter().map(String::as_str).collect(),
-        };
+        let sites = if sites.is_empty() { &Board::Cyton.usual_sites() } else { sites };
         let mut rng = Rng::seed_from_u64(seed);
         Self {
             info: StreamInfo {
@@ -57,16 +58,41 @@ impl Simulator {
             electrodes: sites.iter().map(|site| Electrode::new(site, &mut rng)).collect(),
             rng,
             next_sample: 0,
+            is_link_up: true,
+            ready: VecDeque::new(),
         }
     }
-}
 
-impl Source for Simulator {
-    fn info(&self) -> &StreamInfo {
-        &self.info
+    /// Queues one second, as it arrives over the scenario's link.
+    fn transmit(&mut self, block: &Block) {
+        let lost_share = self.scenario.lost_share(block.start_s);
+        let is_link_up = lost_share < 1.0;
+        if std::mem::replace(&mut self.is_link_up, is_link_up) != is_link_up {
+            self.ready.push_back(Reading::Link(if is_link_up {
+                Link::Up
+            } else {
+                Link::Down(OUTAGE.to_owned())
+            }));
+        }
+        self.ready.extend(self.scenario.battery_pct(block.start_s).map(Reading::BatteryPct));
+        let (cut_s, end_s) = (block.end_s - lost_share, block.end_s);
+        if is_link_up {
+            self.ready.push_back(Reading::Samples(block.slice(
+                block.start_s,
+                cut_s,
+                &self.info.channels,
+            )));
+        }
+        if cut_s < end_s {
+            self.ready.push_back(Reading::Gap(Gap {
+                start_s: cut_s,
+                end_s,
+                cause: OUTAGE.to_owned(),
+            }));
+        }
     }
 
-    fn read(&mut self) -> Result<Option<Reading>, Error> {
+    fn next_second(&mut self) -> Block {
         let first_sample = self.next_sample;
         self.next_sample += BLOCK_SAMPLES;
         let second_s = first_sample as f64 / RATE_HZ;
@@ -85,7 +111,21 @@ impl Source for Simulator {
                 counts.push(cyton::count_of(microvolts));
             }
         }
-        Ok(Some(Reading::Samples(Block::uniform(first_sample, RATE_HZ, channels))))
+        Block::uniform(first_sample, RATE_HZ, channels)
+    }
+}
+
+impl Source for Simulator {
+    fn info(&self) -> &StreamInfo {
+        &self.info
+    }
+
+    fn read(&mut self) -> Result<Option<Reading>, Error> {
+        if self.ready.is_empty() {
+            let block = self.next_second();
+            self.transmit(&block);
+        }
+        Ok(self.ready.pop_front())
     }
 }
 

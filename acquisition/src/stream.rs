@@ -66,6 +66,14 @@ pub struct Channel {
 }
 
 impl Channel {
+    /// The start of the name of an input with no electrode.
+    pub const UNUSED: &str = "unused";
+
+    /// Whether the operator has said that the input has no electrode.
+    pub fn is_unused(&self) -> bool {
+        self.name.starts_with(Self::UNUSED)
+    }
+
     /// Whether the unit is a known spelling of a voltage.
     pub fn is_voltage(&self) -> bool {
         self.microvolts_per_unit().is_some()
@@ -132,6 +140,11 @@ impl Run {
         self.first_sample + self.counts.len() as u64
     }
 
+    /// The count of a sample, if the run holds it.
+    pub fn count_at(&self, sample: u64) -> Option<i32> {
+        self.counts.get(usize::try_from(sample.checked_sub(self.first_sample)?).ok()?).copied()
+    }
+
     fn slice(&self, from_sample: u64, to_sample: u64) -> Self {
         let position = |sample: u64| {
             usize::try_from(sample.saturating_sub(self.first_sample))
@@ -164,6 +177,14 @@ impl Block {
             start_s: first_sample as f64 / rate_hz,
             end_s: end_sample as f64 / rate_hz,
             runs: channels.into_iter().map(|counts| Run { first_sample, counts }).collect(),
+        }
+    }
+
+    /// Extends the block by the one that follows it without a gap.
+    pub fn append(&mut self, next: &Self) {
+        self.end_s = next.end_s;
+        for (run, next) in self.runs.iter_mut().zip(&next.runs) {
+            run.counts.extend(&next.counts);
         }
     }
 
@@ -225,6 +246,8 @@ pub enum Reading {
     Annotation(Annotation),
     /// The connection changed.
     Link(Link),
+    /// The amplifier's charge, from 0 to 100.
+    BatteryPct(f32),
     /// Nothing yet.
     Idle,
 }

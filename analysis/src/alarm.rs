@@ -1,98 +1,28 @@
-//! Which alarms stand, given the findings so far.
+//! Which alarms stand, and what should be heard, given all that has happened so far.
 //!
 //! The conventions are modelled on IEC 60601-1-8: a high-priority alarm stays on the screen
 //! until someone acknowledges it, and a lower one goes with its cause.
+//!
+//! Causes come from two watches. `findings` reads what analysis reports. `health` reads the
+//! recorder's own state, so its alarms need no working classifier.
 
-use std::collections::HashMap;
+mod delay;
+mod findings;
+mod health;
+mod kind;
+mod limits;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Quality, Second};
+use self::findings::FindingWatch;
+use self::health::HealthWatch;
+pub use self::health::{Health, Trouble};
+pub use self::kind::{AlarmKind, Priority, Profile};
+pub use self::limits::{InvalidLimits, Limits};
+use crate::Second;
 
-/// Five minutes of seizure is status epilepticus (ILAE 2015).
-const PROLONGED_SEIZURE_S: u32 = 300;
-const SURGICAL_DEPTH: std::ops::RangeInclusive<f32> = 40.0..=60.0;
-/// An index that hovers at a limit raises one alarm, not many.
-const DEPTH_HYSTERESIS: f32 = 3.0;
-const DEPTH_DELAY_S: u32 = 15;
-const NO_DATA_DELAY_S: u32 = 2;
-/// Longer than the pauses in which amplifiers check their electrodes.
-const DEAD_SIGNAL_DELAY_S: u32 = 15;
-/// A channel counts as back once it has held EEG for this long.
-const RECOVERY_S: u32 = 3;
-
-/// What a session is for. It picks the screen's layout and the armed alarms.
-#[derive(
-    Debug,
-    Clone,
-    Copy,
-    Default,
-    PartialEq,
-    Eq,
-    Serialize,
-    Deserialize,
-    strum::EnumString,
-    strum::IntoStaticStr,
-    strum::VariantNames,
-)]
-#[serde(rename_all = "lowercase")]
-#[strum(serialize_all = "lowercase", ascii_case_insensitive)]
-pub enum Profile {
-    /// No emphasis.
-    #[default]
-    General,
-    /// A night's sleep.
-    Sleep,
-    /// An anesthetic. Only this arms the depth alarms.
-    Anesthesia,
-    /// Watching for seizures.
-    Epilepsy,
-}
-
-/// How soon someone should come.
-#[derive(
-    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::IntoStaticStr,
-)]
-#[strum(serialize_all = "lowercase")]
-pub enum Priority {
-    /// When convenient.
-    Low,
-    /// Promptly.
-    Medium,
-    /// At once.
-    High,
-}
-
-/// What an alarm is about.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, strum::IntoStaticStr)]
-#[strum(serialize_all = "snake_case")]
-pub enum AlarmKind {
-    /// A seizure is under way.
-    Seizure,
-    /// It has lasted five minutes.
-    ProlongedSeizure,
-    /// The patient may be waking.
-    DepthHigh,
-    /// The anesthetic is deeper than surgery needs.
-    DepthLow,
-    /// No channel holds EEG.
-    SignalLost,
-    /// Some channels hold none.
-    LeadOff,
-    /// Samples are being recorded, but not analysed.
-    AnalysisStopped,
-}
-
-impl AlarmKind {
-    /// How urgent this kind is.
-    pub fn priority(self) -> Priority {
-        match self {
-            Self::Seizure | Self::ProlongedSeizure | Self::SignalLost => Priority::High,
-            Self::DepthHigh | Self::DepthLow | Self::AnalysisStopped => Priority::Medium,
-            Self::LeadOff => Priority::Low,
-        }
-    }
-}
+/// How long a pause of the audio lasts.
+pub const AUDIO_PAUSE_S: f64 = 120.0;
 
 /// One alarm. Its times are seconds from the first sample.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -117,214 +47,194 @@ impl Alarm {
         let is_latched = self.kind.priority() == Priority::High && self.acknowledged_s.is_none();
         self.cleared_s.is_none() || is_latched
     }
+
+    /// Whether it stands and nobody has acknowledged it.
+    pub fn needs_attention(&self) -> bool {
+        self.stands() && self.acknowledged_s.is_none()
+    }
+}
+
+/// What a screen should sound.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Sound {
+    /// An alarm of this priority waits to be acknowledged.
+    Alarm(Priority),
+    /// All are acknowledged, but a cause goes on.
+    Reminder,
 }
 
 /// A cause for alarm that holds now.
 struct Cause {
     kind: AlarmKind,
     /// Tells one occurrence from the next. A cause that returns with the same one is no news.
-    occurrence: u32,
+    since_s: u32,
     message: String,
 }
 
-/// Counts how long a channel has been without EEG, forgiving short returns.
-#[derive(Debug, Clone, Copy, Default)]
-struct Outage {
-    bad_s: u32,
-    good_s: u32,
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Watch {
+    Findings,
+    Health,
 }
 
-/// The alarm state machine. Each method returns the alarms that it raised or changed.
+#[derive(Debug)]
+struct Record {
+    alarm: Alarm,
+    /// Whose cause it was, and its `since_s`; `None` once that can no longer return.
+    origin: Option<(Watch, u32)>,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct AudioPause {
+    until_s: f64,
+    /// An alarm above this priority breaks through.
+    covers: Priority,
+}
+
+/// The alarm state machine. Its methods return the alarms that they raised or changed.
 #[derive(Debug)]
 pub struct Alarms {
-    profile: Profile,
-    input_names: Vec<String>,
-    raised: Vec<Alarm>,
-    /// For each kind, its latest occurrence and where that alarm is in `raised`.
-    latest: HashMap<AlarmKind, (u32, usize)>,
-    outages: Vec<Outage>,
-    no_data_s: u32,
-    /// When a channel last joined those that are off.
-    last_failure_s: u32,
-    depth_excursion: Option<(AlarmKind, u32)>,
+    findings: FindingWatch,
+    health: HealthWatch,
+    /// Those that stand, and the last of each cause.
+    records: Vec<Record>,
+    last_id: u32,
+    pause: Option<AudioPause>,
 }
 
 impl Alarms {
     /// A machine with no alarm standing.
-    pub fn new(profile: Profile, input_names: Vec<String>) -> Self {
+    pub fn new(profile: Profile, limits: Limits, input_names: Vec<String>) -> Self {
         Self {
-            profile,
-            outages: vec![Outage::default(); input_names.len()],
-            input_names,
-            raised: Vec::new(),
-            latest: HashMap::new(),
-            no_data_s: 0,
-            last_failure_s: 0,
-            depth_excursion: None,
+            findings: FindingWatch::new(profile, limits, input_names),
+            health: HealthWatch::default(),
+            records: Vec::new(),
+            last_id: 0,
+            pause: None,
         }
     }
 
-    /// Takes in the next second.
-    pub fn step(&mut self, second: &Second) -> Vec<Alarm> {
-        let causes: Vec<_> = seizure_causes(second)
-            .chain(self.depth_cause(second))
-            .chain(self.signal_cause(second))
-            .collect();
-        let now_s = f64::from(second.time_s);
+    /// Takes over the alarms of a recording that broke off at `end_s`. Their causes end there,
+    /// and those that are latched go on standing.
+    pub fn inherit(&mut self, earlier: Vec<Alarm>, end_s: f64) -> Vec<Alarm> {
         let mut changed = Vec::new();
-        for &(occurrence, index) in self.latest.values() {
-            let alarm = &mut self.raised[index];
-            let holds = causes
-                .iter()
-                .any(|cause| (cause.kind, cause.occurrence) == (alarm.kind, occurrence));
-            if holds == alarm.cleared_s.is_some() {
-                alarm.cleared_s = (!holds).then_some(now_s);
+        for mut alarm in earlier {
+            self.last_id = self.last_id.max(alarm.id);
+            if alarm.cleared_s.is_none() {
+                alarm.cleared_s = Some(end_s.max(alarm.raised_s));
                 changed.push(alarm.clone());
             }
+            self.records.extend(alarm.stands().then_some(Record { alarm, origin: None }));
         }
-        changed.sort_by_key(|alarm| alarm.id);
-        changed.extend(causes.into_iter().filter_map(|cause| self.raise(cause, now_s)));
         changed
     }
 
-    /// Reports that no more seconds will come, although the recording goes on.
-    pub fn analysis_stopped(&mut self, now_s: f64, why: &str) -> Vec<Alarm> {
-        let message = format!("Analysis stopped ({why}); samples are still being recorded");
-        self.raise(Cause { kind: AlarmKind::AnalysisStopped, occurrence: 0, message }, now_s)
-            .into_iter()
-            .collect()
+    /// Takes in the next second of findings.
+    pub fn on_findings(&mut self, second: &Second) -> Vec<Alarm> {
+        let causes = self.findings.causes(second);
+        self.reconcile(Watch::Findings, causes, second.time_s)
+    }
+
+    /// Takes in the recorder's state at the end of the next second.
+    pub fn on_health(&mut self, health: &Health) -> Vec<Alarm> {
+        let causes = self.health.causes(health);
+        self.reconcile(Watch::Health, causes, health.time_s)
     }
 
     /// Acknowledges the standing alarms up to `last_id`. Later ones nobody has seen yet.
     pub fn acknowledge(&mut self, last_id: u32, now_s: f64) -> Vec<Alarm> {
-        let waiting = self
-            .raised
-            .iter_mut()
-            .filter(|a| a.id <= last_id && a.stands() && a.acknowledged_s.is_none());
+        let alarms = self.records.iter_mut().map(|record| &mut record.alarm);
         let acknowledge = |alarm: &mut Alarm| {
             alarm.acknowledged_s = Some(now_s.max(alarm.raised_s));
             alarm.clone()
         };
-        waiting.map(acknowledge).collect()
+        alarms
+            .filter(|alarm| alarm.id <= last_id && alarm.needs_attention())
+            .map(acknowledge)
+            .collect()
     }
 
-    fn raise(&mut self, Cause { kind, occurrence, message }: Cause, now_s: f64) -> Option<Alarm> {
-        if self.latest.get(&kind).is_some_and(|&(latest, _)| latest == occurrence) {
-            return None;
+    /// Pauses the audio for [`AUDIO_PAUSE_S`], or ends a pause. Returns whether it is paused.
+    pub fn toggle_audio_pause(&mut self, now_s: f64) -> bool {
+        let covers =
+            self.standing().map(|alarm| alarm.kind.priority()).max().unwrap_or(Priority::Low);
+        let pause = AudioPause { until_s: now_s + AUDIO_PAUSE_S, covers };
+        self.pause = self.audio_paused_for_s(now_s).is_none().then_some(pause);
+        self.pause.is_some()
+    }
+
+    /// What is left of the audio pause.
+    pub fn audio_paused_for_s(&self, now_s: f64) -> Option<f64> {
+        self.pause.map(|pause| pause.until_s - now_s).filter(|&left_s| left_s > 0.0)
+    }
+
+    /// What should be heard now.
+    pub fn sound(&self, now_s: f64) -> Option<Sound> {
+        let waiting = self
+            .standing()
+            .filter(|alarm| alarm.needs_attention())
+            .map(|alarm| alarm.kind.priority())
+            .max();
+        let sound =
+            waiting.map(Sound::Alarm).or_else(|| self.standing().next().map(|_| Sound::Reminder));
+        sound.filter(|_| self.audio_paused_for_s(now_s).is_none())
+    }
+
+    /// The alarms that belong on the screen, the oldest first.
+    pub fn standing(&self) -> impl Iterator<Item = &Alarm> {
+        self.records.iter().map(|record| &record.alarm).filter(|alarm| alarm.stands())
+    }
+
+    /// The limits in force.
+    pub fn limits(&self) -> Limits {
+        self.findings.limits
+    }
+
+    /// Changes the limits, from the next second on.
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.findings.limits = limits;
+    }
+
+    /// Brings the alarms of one watch into line with the causes that it sees.
+    fn reconcile(&mut self, watch: Watch, mut causes: Vec<Cause>, time_s: u32) -> Vec<Alarm> {
+        let now_s = f64::from(time_s);
+        let mut changed = Vec::new();
+        for Record { alarm, origin } in &mut self.records {
+            let Some((_, since_s)) = origin.filter(|&(owner, _)| owner == watch) else { continue };
+            let of_kind = causes.iter().position(|cause| cause.kind == alarm.kind);
+            let holds = of_kind.is_some_and(|index| causes[index].since_s == since_s);
+            if holds == alarm.cleared_s.is_some() {
+                alarm.cleared_s = (!holds).then_some(now_s);
+                changed.push(alarm.clone());
+            }
+            match of_kind {
+                Some(index) if holds => drop(causes.remove(index)),
+                Some(_) => *origin = None,
+                None => {}
+            }
         }
-        self.latest.insert(kind, (occurrence, self.raised.len()));
-        let id = self.raised.last().map_or(1, |last| last.id + 1);
-        self.raised.push(Alarm {
-            id,
-            kind,
-            message,
-            raised_s: now_s,
-            cleared_s: None,
-            acknowledged_s: None,
-        });
-        self.raised.last().cloned()
-    }
-
-    /// The occurrence of the standing alarm of a kind, if its cause held a second ago.
-    fn continuing(&self, kind: AlarmKind) -> Option<u32> {
-        self.latest
-            .get(&kind)
-            .filter(|&&(_, index)| self.raised[index].cleared_s.is_none())
-            .map(|&(occurrence, _)| occurrence)
-    }
-
-    fn depth_cause(&mut self, second: &Second) -> Option<Cause> {
-        if self.profile != Profile::Anesthesia {
-            return None;
-        }
-        let (low, high) = SURGICAL_DEPTH.into_inner();
-        // Losing the index is no evidence that the patient is back in range.
-        let Ok(index) = second.depth.as_ref().map(|depth| depth.index) else {
-            let (kind, _) = self.depth_excursion?;
-            return Some(Cause {
+        self.records.retain(|record| record.origin.is_some() || record.alarm.stands());
+        for Cause { kind, since_s, message } in causes {
+            self.last_id += 1;
+            let alarm = Alarm {
+                id: self.last_id,
                 kind,
-                occurrence: self.continuing(kind)?,
-                message: String::new(),
-            });
-        };
-        let slack = |kind| if self.continuing(kind).is_some() { DEPTH_HYSTERESIS } else { 0.0 };
-        let (kind, limit) = if index > high - slack(AlarmKind::DepthHigh) {
-            (AlarmKind::DepthHigh, format!("above {high}"))
-        } else if index < low + slack(AlarmKind::DepthLow) {
-            (AlarmKind::DepthLow, format!("below {low}"))
-        } else {
-            self.depth_excursion = None;
-            return None;
-        };
-        self.depth_excursion.take_if(|(earlier, _)| *earlier != kind);
-        let (_, since_s) = *self.depth_excursion.get_or_insert((kind, second.time_s));
-        let message = format!("Depth {index:.0} is {limit}");
-        (second.time_s - since_s >= DEPTH_DELAY_S).then_some(Cause {
-            kind,
-            occurrence: since_s,
-            message,
-        })
-    }
-
-    fn signal_cause(&mut self, second: &Second) -> Option<Cause> {
-        let mut off = Vec::new();
-        for channel in &second.channels {
-            let outage = &mut self.outages[channel.input];
-            *outage = match channel.quality.holds_eeg() {
-                true if outage.good_s + 1 >= RECOVERY_S => Outage::default(),
-                true => Outage { good_s: outage.good_s + 1, ..*outage },
-                false => Outage { bad_s: outage.bad_s + 1, good_s: 0 },
+                message,
+                raised_s: now_s,
+                cleared_s: None,
+                acknowledged_s: None,
             };
-            if outage.bad_s == DEAD_SIGNAL_DELAY_S && outage.good_s == 0 {
-                self.last_failure_s = second.time_s;
-            }
-            if outage.bad_s >= DEAD_SIGNAL_DELAY_S {
-                off.push(format!(
-                    "{} ({})",
-                    self.input_names[channel.input],
-                    channel.quality.describe()
-                ));
-            }
+            changed.push(alarm.clone());
+            self.records.push(Record { alarm, origin: Some((watch, since_s)) });
         }
-        let all = |test: &dyn Fn(&crate::ChannelSecond) -> bool| {
-            !second.channels.is_empty() && second.channels.iter().all(test)
+        let breaks_through = |pause: &mut AudioPause| {
+            changed
+                .iter()
+                .any(|alarm| alarm.needs_attention() && alarm.kind.priority() > pause.covers)
         };
-        self.no_data_s =
-            if all(&|channel| channel.quality == Quality::Gap) { self.no_data_s + 1 } else { 0 };
-        let lost_since = self.continuing(AlarmKind::SignalLost);
-        let still_lost =
-            lost_since.is_some() && all(&|channel| self.outages[channel.input].bad_s > 0);
-        let lost = |message: &str| Cause {
-            kind: AlarmKind::SignalLost,
-            occurrence: lost_since.unwrap_or(second.time_s),
-            message: message.to_owned(),
-        };
-
-        if self.no_data_s >= NO_DATA_DELAY_S || still_lost {
-            Some(lost("Signal lost: no data is arriving"))
-        } else if off.is_empty() {
-            None
-        } else if off.len() == second.channels.len() {
-            Some(lost("Signal lost: no channel holds EEG"))
-        } else {
-            Some(Cause {
-                kind: AlarmKind::LeadOff,
-                occurrence: self.last_failure_s,
-                message: format!("Check {}", off.join(", ")),
-            })
-        }
+        self.pause.take_if(breaks_through);
+        changed
     }
-}
-
-fn seizure_causes(second: &Second) -> impl Iterator<Item = Cause> {
-    second.seizure_event.iter().filter(|event| event.ongoing).flat_map(|event| {
-        let cause = |kind, message| Cause { kind, occurrence: event.onset_s, message };
-        let is_prolonged = event.end_s - event.onset_s >= PROLONGED_SEIZURE_S;
-        let prolonged = is_prolonged
-            .then(|| cause(AlarmKind::ProlongedSeizure, "Seizure has lasted 5 min".to_owned()));
-        std::iter::once(cause(AlarmKind::Seizure, format!("Seizure on {}", event.leads.join(", "))))
-            .chain(prolonged)
-    })
 }
 
 #[cfg(test)]

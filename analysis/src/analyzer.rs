@@ -33,6 +33,8 @@ pub struct Analyzer {
     seizure: (Vec<Lead>, SeizureDetector),
     selections: Vec<Selection>,
     epoch_so_far: Vec<Second>,
+    /// The time in the session of the first sample pushed.
+    origin_s: u32,
 }
 
 impl Analyzer {
@@ -62,7 +64,24 @@ impl Analyzer {
         let seizure = (leads, SeizureDetector::new(models.seizure.weights(), &names));
 
         let channels = montage.as_recorded();
-        Self { front_end, channels, sleep, depth, seizure, selections, epoch_so_far: Vec::new() }
+        Self {
+            front_end,
+            channels,
+            sleep,
+            depth,
+            seizure,
+            selections,
+            epoch_so_far: Vec::new(),
+            origin_s: 0,
+        }
+    }
+
+    /// Makes this an analyzer whose first sample is the first of a later epoch.
+    #[must_use]
+    pub fn from_epoch(mut self, epoch: u32) -> Self {
+        self.origin_s = epoch * EPOCH_S;
+        self.seizure.1.start_at(self.origin_s);
+        self
     }
 
     /// The model and leads of each classifier.
@@ -81,7 +100,7 @@ impl Analyzer {
         let (leads, detector) = &mut self.seizure;
         let seizure = detector.step(&measure::<SeizureTask>(front_end, leads));
         let mut second = Second {
-            time_s: front_end.time_s(),
+            time_s: self.origin_s + front_end.time_s(),
             depth,
             seizure,
             seizure_event: detector.event().cloned(),
@@ -108,7 +127,7 @@ impl Analyzer {
         };
         let (leads, stager) = &mut self.sleep;
         Epoch {
-            onset_s: self.front_end.time_s() - EPOCH_S,
+            onset_s: self.origin_s + self.front_end.time_s() - EPOCH_S,
             sleep: stager.step(&measure::<SleepTask>(&self.front_end, leads)),
             depth: mean_if_half(depths).map(|[depth]| depth),
             seizure_p: seizure_ps.reduce(f32::max),

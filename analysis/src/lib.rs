@@ -25,6 +25,7 @@ pub mod training;
 pub use analyzer::{Analyzer, Selection};
 pub use finding::{ChannelSecond, Epoch, Finding, Reason, Second};
 pub use front_end::{Input, Intake};
+pub use montage::eeg_inputs;
 pub use quality::Quality;
 
 /// The rate that all classifiers work at. It is that of the sleep model's training data.

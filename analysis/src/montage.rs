@@ -141,6 +141,11 @@ impl Montage {
     }
 }
 
+/// The places among `inputs` of those that are taken for EEG.
+pub fn eeg_inputs(inputs: &[Input]) -> Vec<usize> {
+    Montage::new(inputs).channels.iter().map(|channel| channel.lead.plus).collect()
+}
+
 /// The lead between two electrodes, which exists only if they share a reference.
 fn difference<'a>(
     plus: &'a EegChannel,

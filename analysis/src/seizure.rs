@@ -87,6 +87,10 @@ impl SeizureDetector {
         finding
     }
 
+    pub(crate) fn start_at(&mut self, time_s: u32) {
+        self.tracker.time_s = time_s;
+    }
+
     pub(crate) fn event(&self) -> Option<&SeizureEvent> {
         self.tracker.event()
     }

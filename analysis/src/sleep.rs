@@ -106,11 +106,10 @@ pub struct SleepWeights {
 }
 
 impl SleepWeights {
-    /// Stages a whole recording again, each epoch in the light of all others. An epoch that had
-    /// no live call gets none.
-    pub fn restage(&self, epochs: &[Option<Sleep>]) -> Vec<Option<Stage>> {
-        let profiles =
-            || epochs.iter().flatten().map(|sleep| (&sleep.lead, Profile::of(&sleep.features)));
+    /// Stages a whole recording again, each epoch in the light of all others. It takes the lead
+    /// and features of each epoch that had a live call.
+    pub fn restage(&self, epochs: &[(String, SleepFeatures)]) -> Vec<Stage> {
+        let profiles = || epochs.iter().map(|(lead, features)| (lead, Profile::of(features)));
         let mut contexts: HashMap<&String, Context> = HashMap::new();
         for (lead, profile) in profiles() {
             contexts
@@ -122,8 +121,7 @@ impl SleepWeights {
             profiles().map(|(lead, profile)| contexts[lead].inputs(&profile)).collect();
         let probabilities =
             vote(&self.hindsight, aview2(&rows), &mut blank_memories(&self.hindsight));
-        let mut stages = probabilities.rows().into_iter().map(Stage::likeliest);
-        epochs.iter().map(|epoch| epoch.as_ref().and_then(|_| stages.next())).collect()
+        probabilities.rows().into_iter().map(Stage::likeliest).collect()
     }
 }
 
@@ -224,7 +222,16 @@ impl Task for SleepTask {
         let mut stager = SleepStager::new(weights, &measurements.leads);
         let live: Vec<_> =
             measurements.periods.iter().map(|epoch| stager.step(epoch).ok()).collect();
-        Stagings { hindsight: weights.restage(&live), live }
+        let called: Vec<_> =
+            live.iter().flatten().map(|sleep| (sleep.lead.clone(), sleep.features)).collect();
+        let mut revised = weights.restage(&called).into_iter();
+        Stagings {
+            hindsight: live
+                .iter()
+                .map(|epoch| epoch.as_ref().and_then(|_| revised.next()))
+                .collect(),
+            live,
+        }
     }
 
     fn score(cases: &[(&Example<Self>, &Stagings)]) -> SleepScores {

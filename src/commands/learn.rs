@@ -267,10 +267,6 @@ impl Report {
     }
 
     fn print(self, as_json: bool) -> Result<()> {
-        Ok(if as_json {
-            console::print(format!("{:#}", Value::from(self.json)))
-        } else {
-            console::print(self.text)
-        }?)
+        Ok(if as_json { console::print_json(&self.json) } else { console::print(self.text) }?)
     }
 }

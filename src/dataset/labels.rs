@@ -87,12 +87,12 @@ fn stage(text: &str) -> Option<Stage> {
 /// The stage in force at the middle of each epoch.
 fn stages(events: &[Annotation], epochs: usize) -> Vec<Option<Stage>> {
     let epoch_s = f64::from(EPOCH_S);
-    let middles_s: Vec<_> = (0..epochs).map(|epoch| (epoch as f64 + 0.5) * epoch_s).collect();
+    let centres_s: Vec<_> = (0..epochs).map(|epoch| (epoch as f64 + 0.5) * epoch_s).collect();
     let mut stages = vec![None; epochs];
     for (event, stage) in events.iter().filter_map(|event| Some((event, stage(&event.text)?))) {
         let end_s = event.onset_s + event.duration_s.filter(|&s| s > 0.0).unwrap_or(epoch_s);
         let [first, end] = [event.onset_s, end_s]
-            .map(|edge_s| middles_s.partition_point(|&middle_s| middle_s < edge_s));
+            .map(|edge_s| centres_s.partition_point(|&middle_s| middle_s < edge_s));
         stages[first..end].fill(Some(stage));
     }
     stages

@@ -79,16 +79,15 @@ pub struct Stressed<I> {
 impl<I> Stressed<I> {
     /// `make` is given the inputs as the stress leaves them.
     pub fn new(stress: Stress, inputs: &[Input], make: impl FnOnce(&[Input]) -> I) -> Self {
-        let alter = |input: &Input| match stress.rate_hz().filter(|_| input.may_be_eeg()) {
-            Some(rate_hz) => {
+        let alter = |input: &Input| {
+            if let Some(rate_hz) = stress.rate_hz().filter(|_| input.may_be_eeg()) {
                 let altered = Input {
                     rate_hz,
                     range_uv: Some(-WIDE_RANGE_UV..=WIDE_RANGE_UV),
                     ..input.clone()
                 };
                 (altered, (Some(Resampler::new(input.rate_hz, rate_hz)), 0))
-            }
-            None => {
+            } else {
                 let ends = input
                     .range_uv
                     .clone()

@@ -24,7 +24,7 @@ impl Draft {
         let file = tempfile::Builder::new()
             .prefix(".eegmon-")
             .tempfile_in(folder)
-            .map_err(|cause| Error::writing(path)(cause.kind().into()))?;
+            .map_err(|cause| Error::writing(path)(cause.kind()))?;
         Ok(Self { file, path: path.to_owned(), overwrite })
     }
 
@@ -33,11 +33,17 @@ impl Draft {
         &self.path
     }
 
+    /// Where it is meanwhile.
+    pub(crate) fn temporary_path(&self) -> &Path {
+        self.file.path()
+    }
+
     /// Gives the file its name.
     pub fn publish(self) -> Result<(), Error> {
         let Self { file, path, overwrite } = self;
         let renamed = if overwrite { file.persist(&path) } else { file.persist_noclobber(&path) };
-        renamed.map(drop).map_err(|failure| Error::writing(&path)(failure.error))
+        renamed.map_err(|failure| Error::writing(&path)(failure.error))?;
+        Ok(())
     }
 }
 

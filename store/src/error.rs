@@ -1,7 +1,10 @@
 //! Why a session cannot be written, read or exported. Each message names the cause and the remedy.
 
+use std::fmt::Display;
 use std::io;
 use std::path::{Path, PathBuf};
+
+use rusqlite::ErrorCode;
 
 /// A failure of the store.
 #[derive(Debug, thiserror::Error)]
@@ -9,6 +12,10 @@ use std::path::{Path, PathBuf};
 pub enum Error {
     #[error("{} already exists, and a session is never overwritten; choose another --db", .0.display())]
     SessionExists(PathBuf),
+    #[error("{} is left from an earlier session; put it back beside its file, or remove it", .0.display())]
+    StrayLog(PathBuf),
+    #[error("{} is being recorded by another process; stop that one, or choose another --db", .0.display())]
+    InUse(PathBuf),
     #[error("{} already exists; choose another --out, or add --force", .0.display())]
     OutputExists(PathBuf),
     #[error("cannot write {}: {cause}; check the folder, its permissions and the free space", .path.display())]
@@ -24,7 +31,23 @@ pub enum Error {
 }
 
 impl Error {
-    pub(crate) fn writing(path: &Path) -> impl Fn(io::Error) -> Self {
+    pub(crate) fn reading(path: &Path) -> impl Fn(rusqlite::Error) -> Self {
+        move |cause| {
+            let path = path.to_owned();
+            match cause.sqlite_error_code() {
+                Some(ErrorCode::NotADatabase) => Self::NotASession(path),
+                Some(ErrorCode::CannotOpen | ErrorCode::ReadOnly) => {
+                    Self::Unreadable { path, cause: io::ErrorKind::PermissionDenied.into() }
+                }
+                Some(
+                    ErrorCode::DatabaseBusy | ErrorCode::DiskFull | ErrorCode::SystemIoFailure,
+                ) => Self::Unreadable { path, cause: io::Error::other(cause) },
+                _ => Self::Damaged { path, cause: cause.to_string() },
+            }
+        }
+    }
+
+    pub(crate) fn writing<E: Display>(path: &Path) -> impl Fn(E) -> Self {
         move |cause| Self::Unwritable { path: path.to_owned(), cause: cause.to_string() }
     }
 }

@@ -2,13 +2,13 @@
 
 use std::collections::VecDeque;
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::packet::Framer;
+use super::packet::{Framer, Packet};
 use super::timeline::Timeline;
-use super::{Board, USUAL_SITES, channel};
-use crate::serial::Port;
-use crate::{Error, Link, Origin, Reading, Source, StreamInfo};
+use super::{Board, channel};
+use crate::serial::{self, Port};
+use crate::{Error, Link, Origin, Reading, Source, StreamInfo, uptime};
 
 const BAUD: u32 = 115_200;
 /// Packets under way when the board is told to stop are gone after this.
@@ -19,6 +19,8 @@ const RESET_PATIENCE: Duration = Duration::from_secs(3);
 const LINK_DOWN_AFTER: Duration = Duration::from_secs(1);
 /// A radio drop-out mends itself. After this long the board has more likely lost power.
 const RESTART_AFTER: Duration = Duration::from_secs(5);
+/// Far longer than any read waits: the process was stopped or starved, or the machine suspended.
+const HELD_UP_AFTER: Duration = Duration::from_millis(500);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 const RECONNECT_POLL: Duration = Duration::from_millis(50);
 
@@ -33,6 +35,9 @@ pub struct Cyton {
     /// Time spent waiting in vain since the last packet. Unlike the time since that packet, it
     /// does not grow while this process is held up and the kernel keeps the data.
     silence: Duration,
+    restart_at_silence: Duration,
+    /// By [`uptime`].
+    last_poll: Duration,
     ready: VecDeque<Reading>,
 }
 
@@ -40,17 +45,9 @@ enum Connection {
     Streaming {
         port: Port,
         framer: Framer,
-        restart_at_silence: Duration,
     },
     /// The handshake runs aside, so that the gap is reported while it grows.
     Reconnecting(Option<JoinHandle<Result<Port, Error>>>),
-}
-
-impl Connection {
-    fn streaming(port: Port, silence: Duration) -> Self {
-        let restart_at_silence = silence + RESTART_AFTER;
-        Self::Streaming { port, framer: Framer::default(), restart_at_silence }
-    }
 }
 
 impl Cyton {
@@ -61,7 +58,7 @@ impl Cyton {
             Board::Cyton => "Cyton",
             Board::Daisy => "Cyton+Daisy",
         };
-        let sites = &USUAL_SITES[..board.channel_count()];
+        let sites = board.usual_sites();
         Ok(Self {
             info: StreamInfo {
                 description: format!("{model} on {port_name}"),
@@ -71,66 +68,76 @@ impl Cyton {
                 duration_s: None,
                 warnings: Vec::new(),
             },
-            port_name: port_name.to_owned(),
+            port_name: serial::lasting_name(port_name),
             board,
-            connection: Connection::streaming(port, Duration::ZERO),
+            connection: Connection::Streaming { port, framer: Framer::default() },
             link: Link::Up,
             timeline: Timeline::new(board),
             silence: Duration::ZERO,
+            restart_at_silence: RESTART_AFTER,
+            last_poll: uptime(),
             ready: VecDeque::new(),
         })
     }
 
     /// Waits a moment for packets and queues what follows from them, or from their absence.
     fn poll(&mut self) {
-        let began = Instant::now();
-        match self.receive() {
-            Ok(true) => return,
-            Ok(false) => self.silence += began.elapsed().min(LINK_DOWN_AFTER),
-            Err(error) => {
-                self.set_link(Link::Down(error.to_string()));
-                self.connection = Connection::Reconnecting(None);
-            }
+        let packets = self.receive().unwrap_or_else(|error| {
+            self.set_link(Link::Down(error.to_string()));
+            self.connection = Connection::Reconnecting(None);
+            Vec::new()
+        });
+        let last_poll = std::mem::replace(&mut self.last_poll, uptime());
+        let mut waited = self.last_poll.saturating_sub(last_poll);
+        let was_held_up = waited > HELD_UP_AFTER;
+        if was_held_up {
+            self.timeline.held_up(std::mem::take(&mut waited).as_secs_f64());
         }
-        if self.silence >= LINK_DOWN_AFTER {
-            if self.link == Link::Up {
-                self.set_link(Link::Down("the board has gone silent".to_owned()));
-            }
-            self.ready.extend(self.timeline.pass_silence(self.silence.as_secs_f64()));
+
+        let readings = self.timeline.place(&packets, self.silence.as_secs_f64());
+        if !readings.is_empty() {
+            self.ready.extend(readings);
+            (self.silence, self.restart_at_silence) = (Duration::ZERO, RESTART_AFTER);
+            self.set_link(Link::Up);
+        } else if !was_held_up {
+            let overdue = Duration::from_secs_f64(self.timeline.take_overdue_s());
+            self.endure_silence(waited + overdue);
         }
     }
 
-    /// Returns whether any packet arrived.
-    fn receive(&mut self) -> Result<bool, Error> {
-        let Connection::Streaming { port, framer, restart_at_silence } = &mut self.connection
-        else {
-            return self.reconnect().map(|()| false);
-        };
-        let packets = match port.receive(&mut [0; 4096]) {
-            Ok(bytes @ [_, ..]) => framer.push(bytes),
-            quiet_or_broken => match framer.flush() {
-                Some(last) => vec![last],
-                None => quiet_or_broken.map(|_| Vec::new())?,
-            },
-        };
-        let readings = self.timeline.place(&packets, self.silence.as_secs_f64());
-        if readings.is_empty() {
-            if self.silence >= *restart_at_silence {
-                self.connection = Connection::Reconnecting(None);
+    fn endure_silence(&mut self, longer: Duration) {
+        self.silence += longer;
+        if self.silence >= LINK_DOWN_AFTER {
+            if self.link == Link::Up {
+                self.set_link(Link::Down("the board sends no valid packets".to_owned()));
             }
-            return Ok(false);
+            self.ready.extend(self.timeline.pass_silence(self.silence.as_secs_f64()));
         }
-        *restart_at_silence = RESTART_AFTER;
-        self.silence = Duration::ZERO;
-        self.ready.extend(readings);
-        self.set_link(Link::Up);
-        Ok(true)
+        if self.silence >= self.restart_at_silence
+            && matches!(self.connection, Connection::Streaming { .. })
+        {
+            self.connection = Connection::Reconnecting(None);
+        }
+    }
+
+    fn receive(&mut self) -> Result<Vec<Packet>, Error> {
+        let Connection::Streaming { port, framer } = &mut self.connection else {
+            return self.reconnect().map(|()| Vec::new());
+        };
+        match port.receive(&mut [0; 4096]) {
+            Ok(bytes @ [_, ..]) => Ok(framer.push(bytes)),
+            quiet_or_broken => match framer.flush() {
+                Some(last) => Ok(vec![last]),
+                None => quiet_or_broken.map(|_| Vec::new()),
+            },
+        }
     }
 
     fn reconnect(&mut self) -> Result<(), Error> {
         let Connection::Reconnecting(attempt) = &mut self.connection else { return Ok(()) };
         if let Some(Ok(outcome)) = attempt.take_if(|a| a.is_finished()).map(JoinHandle::join) {
-            self.connection = Connection::streaming(outcome?, self.silence);
+            self.connection = Connection::Streaming { port: outcome?, framer: Framer::default() };
+            self.restart_at_silence = self.silence + RESTART_AFTER;
             self.timeline.restart();
             return Ok(());
         }

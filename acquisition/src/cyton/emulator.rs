@@ -37,6 +37,17 @@ pub struct EmulatorOptions {
     pub seed: u64,
 }
 
+/// What the board puts out in the time of one sample.
+#[derive(Debug, Clone)]
+pub enum Emission {
+    /// Counts for the first inputs.
+    Sample(Vec<i32>),
+    /// Nothing, though the counter moves on.
+    Silence,
+    /// Random bytes in place of the packet.
+    Noise,
+}
+
 /// The board's end of a pseudo-terminal.
 pub struct Emulator {
     options: EmulatorOptions,
@@ -73,11 +84,8 @@ impl Emulator {
     }
 
     /// Obeys commands and streams `samples` until they run out. They wait while the board is
-    /// stopped. A sample holds counts for the first inputs, and `None` is one that is lost.
-    pub fn play(
-        &mut self,
-        mut samples: impl Iterator<Item = Option<Vec<i32>>>,
-    ) -> Result<(), Error> {
+    /// stopped.
+    pub fn play(&mut self, mut samples: impl Iterator<Item = Emission>) -> Result<(), Error> {
         let period =
             Duration::from_secs_f64(1.0 / (self.options.board.rate_hz() * self.options.speed));
         loop {
@@ -89,7 +97,7 @@ impl Emulator {
                 && self.unsent.len() < MAX_UNSENT_BYTES
             {
                 let Some(sample) = samples.next() else { return Ok(()) };
-                self.transmit(sample.as_deref());
+                self.transmit(&sample);
                 self.next_sample_due = Some(due + period);
             }
         }
@@ -131,7 +139,7 @@ impl Emulator {
                 self.counter = 0;
                 self.next_sample_due = Some(Instant::now());
                 // The converter's first output after a start is not a measurement.
-                self.transmit(Some(&[]));
+                self.transmit(&Emission::Sample(Vec::new()));
             }
             b's' => self.stop(),
             b'v' => {
@@ -161,16 +169,21 @@ impl Emulator {
         )
     }
 
-    fn transmit(&mut self, sample: Option<&[i32]>) {
+    fn transmit(&mut self, emission: &Emission) {
         let first_inputs: &[usize] = match self.options.board {
             Board::Cyton => &[0],
             Board::Daisy => &[8, 0],
         };
         for first_input in first_inputs {
             let lost_by_radio = self.rng.random::<f64>() < self.options.packet_loss;
-            if let Some(sample) = sample.filter(|_| !lost_by_radio) {
-                let counts = std::array::from_fn(|i| sample.get(first_input + i).map_or(0, |c| *c));
-                self.unsent.extend(Packet { counter: self.counter, counts }.to_bytes());
+            match emission {
+                Emission::Sample(sample) if !lost_by_radio => {
+                    let counts =
+                        std::array::from_fn(|i| sample.get(first_input + i).map_or(0, |c| *c));
+                    self.unsent.extend(Packet { counter: self.counter, counts }.to_bytes());
+                }
+                Emission::Noise => self.unsent.extend(self.rng.random::<[u8; 32]>()),
+                Emission::Sample(_) | Emission::Silence => {}
             }
             self.counter = self.counter.wrapping_add(1);
         }

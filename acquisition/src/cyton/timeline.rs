@@ -25,11 +25,24 @@ pub(super) struct Timeline {
     received_until: u64,
     /// The sample after the last one reported, as received or as lost.
     reported_until: u64,
+    /// Time for which this process was held up, less the packets that the kernel kept meanwhile.
+    overdue_s: f64,
 }
 
 impl Timeline {
     pub(super) fn new(board: Board) -> Self {
-        Self { board, last: None, received_until: 0, reported_until: 0 }
+        Self { board, last: None, received_until: 0, reported_until: 0, overdue_s: 0.0 }
+    }
+
+    /// Notes that nothing could be read for `time_s`. Whether packets were lost in that time
+    /// shows only once those that the kernel kept have been placed.
+    pub(super) fn held_up(&mut self, time_s: f64) {
+        self.overdue_s += time_s;
+    }
+
+    /// The time held up that no packet accounts for. It is then the caller's to count.
+    pub(super) fn take_overdue_s(&mut self) -> f64 {
+        std::mem::take(&mut self.overdue_s)
     }
 
     /// Notes that the board was started again, so that its counter says nothing about the gap.
@@ -47,8 +60,13 @@ impl Timeline {
     pub(super) fn place(&mut self, packets: &[Packet], mut silence_s: f64) -> Vec<Reading> {
         let mut readings = Vec::new();
         for &packet in packets {
-            let Some(index) = self.index_of(packet, silence_s) else { continue };
+            let follows_on =
+                self.last.is_some_and(|(_, last)| packet.counter == last.counter.wrapping_add(1));
+            let unheard_s = if follows_on { silence_s } else { silence_s + self.overdue_s };
+            let Some(index) = self.index_of(packet, unheard_s) else { continue };
             silence_s = 0.0;
+            self.overdue_s =
+                if follows_on { (self.overdue_s - PACKET_RATE_HZ.recip()).max(0.0) } else { 0.0 };
             let counts = self.complete_sample(index, packet);
             self.last = Some((index, packet));
             if let Some(counts) = counts {
@@ -158,6 +176,19 @@ mod tests {
             let readings = timeline.place(&packets([counter]), silence_s);
             assert_eq!(spans(&readings, Board::Cyton).last(), Some(&(false, 2 + lost, 3 + lost)));
         }
+    }
+
+    #[test]
+    fn a_hold_up_loses_only_what_the_kernel_did_not_keep() {
+        let mut timeline = Timeline::new(Board::Cyton);
+        timeline.place(&packets(0..=10), 0.0);
+        timeline.held_up(8.0);
+        // Of 2000 packets the first 100 were kept; the counter has lapped seven times since.
+        let readings = timeline.place(&packets((11..=110).chain(219..=220)), 0.0);
+        assert_eq!(
+            spans(&readings, Board::Cyton),
+            [(false, 10, 110), (true, 110, 2010), (false, 2010, 2012)]
+        );
     }
 
     #[test]

@@ -32,6 +32,9 @@ pub enum Scenario {
     Seizure,
     /// The first electrode falls off from 20 to 50 s, and all of them from 80 to 100 s.
     LeadOff,
+    /// An hour of sleep on a bad link: an outage at 20 s, lost packets from 40 s, later a loose
+    /// electrode, a seizure and a flat battery.
+    Faults,
 }
 
 /// A stretch of a script.
@@ -41,10 +44,12 @@ struct Scene {
     state: &'static State,
     seizure: bool,
     loose_electrodes: usize,
+    /// The share of each second that does not arrive.
+    lost_share: f64,
 }
 
 const fn seconds(duration_s: f64, state: &'static State) -> Scene {
-    Scene { duration_s, state, seizure: false, loose_electrodes: 0 }
+    Scene { duration_s, state, seizure: false, loose_electrodes: 0, lost_share: 0.0 }
 }
 
 const fn minutes(duration_min: f64, state: &'static State) -> Scene {
@@ -57,6 +62,10 @@ const fn seizure(duration_s: f64) -> Scene {
 
 const fn leads_off(duration_s: f64, loose_electrodes: usize) -> Scene {
     Scene { loose_electrodes, ..seconds(duration_s, &AWAKE) }
+}
+
+const fn losing(duration_s: f64, lost_share: f64) -> Scene {
+    Scene { lost_share, ..seconds(duration_s, &AWAKE) }
 }
 
 #[rustfmt::skip]
@@ -94,7 +103,24 @@ const LEAD_OFF: &[Scene] = &[
     seconds(80.0, &AWAKE),
 ];
 
+#[rustfmt::skip]
+const FAULTS: &[Scene] = &[
+    seconds(20.0, &AWAKE), losing(10.0, 1.0), seconds(10.0, &AWAKE), losing(20.0, 0.12),
+    minutes(1.0, &AWAKE), leads_off(60.0, 1), minutes(20.0, &N2), losing(120.0, 1.0),
+    minutes(14.0, &N3), seizure(60.0), minutes(1.0, &POSTICTAL), minutes(19.0, &REM),
+];
+
 impl Scenario {
+    pub(super) fn lost_share(self, time_s: f64) -> f64 {
+        self.scene_at(time_s).0.lost_share
+    }
+
+    /// The charge of a battery that is changed every hour, where the scenario has one.
+    pub(super) fn battery_pct(self, time_s: f64) -> Option<f32> {
+        #[expect(clippy::cast_possible_truncation, reason = "a percentage")]
+        (self == Self::Faults).then(|| (100.0 - time_s % 3600.0 / 40.0) as f32)
+    }
+
     pub(super) fn state_at(self, time_s: f64) -> &'static State {
         self.scene_at(time_s).0.state
     }
@@ -119,6 +145,7 @@ impl Scenario {
             Self::Anesthesia => ANESTHESIA,
             Self::Seizure => SEIZURE,
             Self::LeadOff => LEAD_OFF,
+            Self::Faults => FAULTS,
         };
         let mut elapsed_s = time_s % script.iter().map(|scene| scene.duration_s).sum::<f64>();
         for &scene in script {

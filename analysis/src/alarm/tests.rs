@@ -1,114 +1,267 @@
+use std::collections::BTreeMap;
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
 use super::*;
 use crate::depth::Depth;
 use crate::seizure::SeizureEvent;
-use crate::{ChannelSecond, Reason};
+use crate::{ChannelSecond, Quality, Reason};
 
-/// Runs 400 seconds of two good channels, each changed by `script`.
-fn run(profile: Profile, script: impl Fn(u32, &mut Second)) -> Alarms {
-    let mut alarms = Alarms::new(profile, vec!["C3".into(), "C4".into()]);
-    for time_s in 1..=400 {
-        let mut second = Second {
-            time_s,
-            depth: Err(Reason::WarmUp),
-            seizure: Err(Reason::WarmUp),
-            seizure_event: None,
-            seizure_burden_pct: 0.0,
-            channels: [0, 1]
-                .map(|input| ChannelSecond { input, quality: Quality::Good, bands: None })
-                .into(),
-            epoch: None,
-        };
-        script(time_s, &mut second);
-        alarms.step(&second);
+/// A machine on two channels, with all that a store would keep of it.
+struct Bed {
+    alarms: Alarms,
+    stored: BTreeMap<u32, Alarm>,
+    time_s: u32,
+}
+
+impl Bed {
+    fn new(profile: Profile) -> Self {
+        let alarms = Alarms::new(profile, Limits::default(), vec!["C3".into(), "C4".into()]);
+        Self { alarms, stored: BTreeMap::new(), time_s: 0 }
     }
-    alarms
+
+    /// Runs seconds in which all is well but for what `change` does.
+    fn run(&mut self, seconds: u32, change: impl Fn(&mut Second, &mut Health)) -> &mut Self {
+        for _ in 0..seconds {
+            self.time_s += 1;
+            let time_s = self.time_s;
+            let channels = [0, 1]
+                .map(|input| ChannelSecond { input, quality: Quality::Good, bands: None })
+                .into();
+            let mut second = Second {
+                time_s,
+                depth: Err(Reason::WarmUp),
+                seizure: Err(Reason::WarmUp),
+                seizure_event: None,
+                seizure_burden_pct: 0.0,
+                channels,
+                epoch: None,
+            };
+            let mut health = Health { time_s, received_share: 1.0, ..Health::default() };
+            change(&mut second, &mut health);
+            let changed =
+                [self.alarms.on_health(&health), self.alarms.on_findings(&second)].concat();
+            self.store(changed);
+        }
+        self
+    }
+
+    fn wait(&mut self, seconds: u32) -> &mut Self {
+        self.run(seconds, |_, _| {})
+    }
+
+    fn acknowledge(&mut self, last_id: u32) -> &mut Self {
+        let changed = self.alarms.acknowledge(last_id, self.time_s.into());
+        self.store(changed);
+        self
+    }
+
+    fn store(&mut self, changed: Vec<Alarm>) {
+        self.stored.extend(changed.into_iter().map(|alarm| (alarm.id, alarm)));
+    }
+
+    fn log(&self) -> Vec<String> {
+        let line = |a: &Alarm| {
+            format!("{}-{}: {}", a.raised_s, a.cleared_s.unwrap_or(f64::INFINITY), a.message)
+        };
+        self.stored.values().map(line).collect()
+    }
+
+    fn sound(&self) -> Option<Sound> {
+        self.alarms.sound(self.time_s.into())
+    }
 }
 
-fn log(alarms: &Alarms) -> Vec<String> {
-    alarms
-        .alarms
-        .iter()
-        .map(|a| format!("{}-{}: {}", a.raised_s, a.cleared_s.unwrap_or(f64::INFINITY), a.message))
-        .collect()
-}
-
-fn seizure_while(ongoing: impl Fn(u32) -> bool) -> impl Fn(u32, &mut Second) {
-    move |t, second| {
-        let leads = vec!["C3".into()];
-        second.seizure_event = (t >= 20).then(|| SeizureEvent {
-            onset_s: 14,
-            detected_s: 20,
-            end_s: t,
-            ongoing: ongoing(t),
-            leads,
+fn seizure(onset_s: u32) -> impl Fn(&mut Second, &mut Health) {
+    move |second, _| {
+        second.seizure_event = Some(SeizureEvent {
+            onset_s,
+            detected_s: onset_s,
+            end_s: second.time_s,
+            ongoing: true,
+            leads: vec!["C3".into()],
         });
     }
 }
 
-#[test]
-fn a_seizure_that_pauses_is_one_alarm_that_stands_until_acknowledged() {
-    let mut alarms = run(Profile::General, seizure_while(|t| t < 50 || (80..100).contains(&t)));
-    assert_eq!(log(&alarms), ["20-100: Seizure on C3"]);
-    assert!(alarms.alarms[0].stands());
-    assert_eq!(alarms.acknowledge(0, 400.0), []);
-    assert!(!alarms.acknowledge(1, 400.0)[0].stands());
-}
-
-#[test]
-fn a_long_seizure_raises_a_second_alarm() {
-    let alarms = run(Profile::Sleep, seizure_while(|_| true));
-    assert_eq!(log(&alarms), ["20-inf: Seizure on C3", "314-inf: Seizure has lasted 5 min"]);
-}
-
-#[test]
-fn depth_alarms_wait_do_not_chatter_and_need_their_profile() {
-    let script = |t: u32, second: &mut Second| {
-        let index = match t {
-            10..20 | 100..130 => 70.0,
-            130..160 => [59.0, 61.0][t as usize % 2],
-            160..170 => return,
-            300.. => 30.0,
-            _ => 50.0,
-        };
-        let lead = String::new();
+fn depth(index: f32, suppression_pct: f32) -> impl Fn(&mut Second, &mut Health) {
+    move |second, _| {
         second.depth = Ok(Depth {
             index,
-            suppression_pct: 0.0,
+            suppression_pct,
             sef95_hz: 0.0,
             median_hz: 0.0,
             spectral_entropy: 0.0,
-            lead,
+            lead: String::new(),
         });
-    };
-    assert_eq!(
-        log(&run(Profile::Anesthesia, script)),
-        ["115-170: Depth 70 is above 60", "315-inf: Depth 30 is below 40"]
-    );
-    assert_eq!(log(&run(Profile::Sleep, script)), [""; 0]);
+    }
+}
+
+fn qualities(c3: Quality, c4: Quality) -> impl Fn(&mut Second, &mut Health) {
+    move |second, _| (second.channels[0].quality, second.channels[1].quality) = (c3, c4)
+}
+
+fn receiving(share: f32) -> impl Fn(&mut Second, &mut Health) {
+    move |_, health| health.received_share = share
 }
 
 #[test]
-fn faults_escalate_from_one_lead_to_all_and_short_ones_pass() {
-    let alarms = run(Profile::General, |t, second| {
-        let qualities = match t {
-            10..21 => [Quality::Flat; 2],
-            50..100 => [Quality::LeadOff, Quality::Good],
-            100..150 => [Quality::LeadOff, Quality::Flat],
-            200 | 300..310 => [Quality::Gap; 2],
-            _ => [Quality::Good; 2],
-        };
-        second
-            .channels
-            .iter_mut()
-            .zip(qualities)
-            .for_each(|(channel, quality)| channel.quality = quality);
+fn a_seizure_that_pauses_is_one_alarm_and_a_long_one_adds_another() {
+    let mut bed = Bed::new(Profile::Sleep);
+    bed.run(50, seizure(0)).wait(40).run(230, seizure(0)).wait(5);
+    assert_eq!(bed.log(), ["1-321: Seizure on C3", "300-321: Seizure has lasted 5 min"]);
+}
+
+#[test]
+fn a_high_alarm_is_latched_until_it_has_been_seen_and_acknowledged() {
+    let mut bed = Bed::new(Profile::General);
+    bed.run(5, seizure(0)).wait(200).run(5, seizure(205)).wait(200).acknowledge(1);
+    assert_eq!(bed.alarms.standing().map(|alarm| alarm.id).collect::<Vec<_>>(), [2]);
+    assert_eq!(bed.sound(), Some(Sound::Alarm(Priority::High)));
+    assert_eq!(bed.acknowledge(2).sound(), None);
+}
+
+#[test]
+fn depth_alarms_wait_outlast_a_missing_index_and_do_not_chatter() {
+    let logs = [Profile::Anesthesia, Profile::Sleep].map(|profile| {
+        let mut bed = Bed::new(profile);
+        bed.run(14, depth(70.0, 0.0)).run(6, depth(50.0, 0.0)).run(20, depth(62.0, 0.0)).wait(20);
+        bed.run(20, depth(59.0, 0.0)).run(20, depth(30.0, 25.0)).log()
     });
     assert_eq!(
-        log(&alarms),
+        logs[0],
         [
-            "64-114: Check C3 (lead off)",
-            "114-152: Signal lost: no channel holds EEG",
-            "301-312: Signal lost: no data is arriving"
+            "35-83: Depth 62 is above 60",
+            "85-inf: Burst suppression: ratio 25 is above 10",
+            "95-inf: Depth 30 is below 40"
         ]
     );
+    assert_eq!(logs[1], [""; 0]);
+}
+
+#[test]
+fn moving_a_limit_ends_its_alarm() {
+    let mut bed = Bed::new(Profile::Anesthesia);
+    bed.run(20, depth(99.0, 0.0))
+        .alarms
+        .set_limits(Limits { depth_high: 100, ..Limits::default() });
+    assert_eq!(bed.run(60, depth(99.0, 0.0)).log(), ["15-23: Depth 99 is above 60"]);
+}
+
+#[test]
+fn dead_and_noisy_channels_are_told_apart() {
+    use Quality::{Flat, Good, LeadOff, Muscle};
+    let mut bed = Bed::new(Profile::General);
+    bed.run(11, qualities(Flat, Flat))
+        .wait(9)
+        .run(20, qualities(LeadOff, Good))
+        .run(20, qualities(LeadOff, Flat));
+    bed.wait(10).run(70, qualities(Muscle, Muscle));
+    assert_eq!(
+        bed.log(),
+        [
+            "35-55: Check C3 (lead off)",
+            "55-63: Signal lost: no channel holds EEG",
+            "130-inf: Poor signal on every channel (muscle)"
+        ]
+    );
+}
+
+#[test]
+fn an_outage_is_lost_signal_at_once_and_steady_loss_is_packet_loss() {
+    let mut bed = Bed::new(Profile::General);
+    bed.run(1, receiving(0.1))
+        .run(5, receiving(0.0))
+        .run(1, receiving(0.1))
+        .wait(13)
+        .run(20, receiving(0.8));
+    assert_eq!(
+        bed.log(),
+        [
+            "2-9: Signal lost: no data is arriving",
+            "27-inf: 14% of packets lost; move the receiver closer"
+        ]
+    );
+}
+
+#[test]
+fn a_battery_that_hovers_at_the_limit_is_one_alarm() {
+    let mut bed = Bed::new(Profile::General);
+    for pct in [16.0, 14.0, 16.0, 14.0, 90.0] {
+        bed.run(10, |_, health| health.battery_pct = Some(pct));
+    }
+    assert_eq!(bed.log(), ["15-45: Amplifier battery at 14%"]);
+}
+
+#[test]
+fn an_audio_pause_runs_out_and_a_more_urgent_alarm_breaks_it() {
+    let mut bed = Bed::new(Profile::General);
+    assert!(bed.run(20, receiving(0.5)).alarms.toggle_audio_pause(20.0));
+    assert_eq!(bed.run(119, receiving(0.5)).sound(), None);
+    assert_eq!(bed.run(1, receiving(0.5)).sound(), Some(Sound::Alarm(Priority::Low)));
+    assert_eq!(bed.acknowledge(1).sound(), Some(Sound::Reminder));
+    bed.alarms.toggle_audio_pause(140.0);
+    assert_eq!(bed.run(1, seizure(140)).sound(), Some(Sound::Alarm(Priority::High)));
+}
+
+#[test]
+fn a_resumed_recording_keeps_its_latched_alarms_and_its_numbering() {
+    let mut before = Bed::new(Profile::General);
+    before.run(20, receiving(0.5)).run(5, seizure(20));
+    let mut bed = Bed { time_s: 100, ..Bed::new(Profile::General) };
+    let changed = bed.alarms.inherit(before.stored.into_values().collect(), 25.0);
+    assert_eq!(changed.iter().map(|alarm| alarm.cleared_s).collect::<Vec<_>>(), [Some(25.0); 2]);
+    assert_eq!(
+        bed.run(1, receiving(0.0)).alarms.standing().map(|alarm| alarm.id).collect::<Vec<_>>(),
+        [2, 3]
+    );
+}
+
+fn act(bed: &mut Bed, action: u8, seconds: u32) {
+    let start_s = bed.time_s;
+    match action {
+        0 => bed.run(seconds, seizure(start_s / 100 * 100)),
+        1 => bed.run(seconds, depth(80.0, 0.0)),
+        2 => bed.run(seconds, depth(20.0, 40.0)),
+        3 => bed.run(seconds, qualities(Quality::Flat, Quality::Good)),
+        4 => bed.run(seconds, qualities(Quality::Flat, Quality::Railed)),
+        5 => bed.run(seconds, receiving(0.0)),
+        6 => bed.run(seconds, receiving(0.7)),
+        7 => bed.run(seconds, |_, health| health.disk_failing = Some("full".into())),
+        8 => bed.acknowledge(seconds),
+        9 => {
+            bed.alarms.toggle_audio_pause(start_s.into());
+            bed
+        }
+        _ => bed.wait(seconds),
+    };
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn whatever_happens_the_log_the_screen_and_the_sound_agree(script in prop::collection::vec((0..12u8, 1..40u32), 1..60)) {
+        let mut bed = Bed::new(Profile::Anesthesia);
+        for (action, seconds) in script {
+            act(&mut bed, action, seconds);
+            let standing: Vec<_> = bed.alarms.standing().collect();
+            prop_assert_eq!(&standing, &bed.stored.values().filter(|alarm| alarm.stands()).collect::<Vec<_>>());
+            let is_paused = bed.alarms.audio_paused_for_s(bed.time_s.into()).is_some();
+            prop_assert_eq!(bed.sound().is_none(), standing.is_empty() || is_paused);
+            // Memory does not grow with the alarms that are over.
+            prop_assert!(bed.alarms.records.len() <= standing.len() + 14);
+        }
+
+        // Once all is well and acknowledged, nothing is left over.
+        bed.run(60, depth(50.0, 0.0)).acknowledge(u32::MAX);
+        prop_assert_eq!(bed.sound(), None);
+        prop_assert_eq!(bed.alarms.standing().count(), 0);
+        for (alarm, id) in bed.stored.values().zip(1..) {
+            prop_assert_eq!(alarm.id, id);
+            prop_assert!(alarm.cleared_s > Some(alarm.raised_s));
+            prop_assert!(alarm.acknowledged_s.map_or(alarm.kind.priority() < Priority::High, |at_s| at_s >= alarm.raised_s));
+        }
+    }
 }

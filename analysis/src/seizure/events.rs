@@ -32,7 +32,7 @@ pub struct SeizureEvent {
 
 #[derive(Debug, Default)]
 pub(super) struct EventTracker {
-    time_s: u32,
+    pub(super) time_s: u32,
     seconds_above: u32,
     event: Option<SeizureEvent>,
     /// Whether each of the last seconds was part of a seizure.

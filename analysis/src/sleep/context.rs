@@ -11,7 +11,7 @@ use crate::learn::{Rng, coloration, gaussian, knob, row};
 const POWERS: usize = WAVELET_BANDS + Band::ALL.len();
 const MEASURES: usize = POWERS + WAVELET_BANDS + 2;
 /// Each measure as it is and against the subject's own, and how well that is known.
-pub(super) const INPUTS: usize = 2 * MEASURES + 1;
+pub(super) const INPUTS: usize = 2 * MEASURES + 2 + 2 * POWERS;
 
 /// Five hours: several sleep cycles, yet short enough to follow a drying electrode.
 const LIVE_MEMORY_EPOCHS: f32 = 600.0;
@@ -42,16 +42,15 @@ impl Profile {
             entropy / share + share.ln()
         };
         let evenness = wavelets.iter().zip(TYPICAL_ENTROPY);
-        let measures =
-            (wavelets.iter().map(|&[_, _, variance]| log(variance)))
-                .chain([delta, theta, alpha, beta, gamma].map(|share| log(share * total)))
-                .chain(evenness.map(|(&[energy, entropy, _], typical)| {
-                    2.0 * (unbiased(entropy, energy) - typical)
-                }))
-                .chain([
-                    2.0 * (unbiased(spectral_entropy, total) - 2.4),
-                    1.5 * (log(edge_hz + 0.5) - 2.5),
-                ]);
+        let measures = (wavelets.iter().map(|&[_, _, variance]| log(variance)))
+            .chain([delta, theta, alpha, beta, gamma].map(|share| log(share * total)))
+            .chain(evenness.map(|(&[energy, entropy, _], typical)| {
+                2.0 * (unbiased(entropy, energy) - typical)
+            }))
+            .chain([
+                2.0 * (unbiased(spectral_entropy, total) - 2.4),
+                1.5 * (log(edge_hz + 0.5) - 2.5),
+            ]);
         Self(row(measures))
     }
 
@@ -88,6 +87,11 @@ impl Disguise {
             None if i < POWERS + WAVELET_BANDS => 0.15 * strength * gaussian(rng),
             None => 0.5 * tilt + 0.3 * strength * gaussian(rng),
         });
+        let gain = knob("SGAIN", 0.0) * gaussian(rng);
+        let mut shifts: [f32; MEASURES] = shifts;
+        for s in &mut shifts[..POWERS] {
+            *s += gain;
+        }
         let contrasts =
             std::array::from_fn(|_| (knob("CON", 0.15) * strength * gaussian(rng)).exp());
         Self { shifts, contrasts, jitter: knob("JIT", 0.08) }
@@ -111,12 +115,22 @@ pub(super) struct Context {
     mean: Average<MEASURES>,
     variance: Average<MEASURES>,
     epochs: f32,
+    recent: Average<MEASURES>,
+    lowest: [f32; POWERS],
+    highest: [f32; POWERS],
 }
 
 impl Context {
     pub(super) fn new(sight: Sight) -> Self {
         let memory = if sight == Sight::Causal { LIVE_MEMORY_EPOCHS } else { f32::INFINITY };
-        Self { mean: Average::new(memory), variance: Average::new(memory), epochs: 0.0 }
+        Self {
+            mean: Average::new(memory),
+            variance: Average::new(memory),
+            epochs: 0.0,
+            recent: Average::new(4.0),
+            lowest: [f32::MAX; POWERS],
+            highest: [f32::MIN; POWERS],
+        }
     }
 
     pub(super) fn of_whole<'a>(night: impl IntoIterator<Item = &'a Profile>) -> Self {
@@ -134,6 +148,11 @@ impl Context {
         self.variance
             .update(&std::array::from_fn(|i| (measures[i] - before[i]) * (measures[i] - after[i])));
         self.epochs += 1.0;
+        let recent = self.recent.update(measures);
+        for i in 0..POWERS {
+            self.lowest[i] = self.lowest[i].min(recent[i]);
+            self.highest[i] = self.highest[i].max(recent[i]);
+        }
     }
 
     pub(super) fn inputs(&self, profile: &Profile) -> [f32; INPUTS] {
@@ -144,7 +163,16 @@ impl Context {
             .shape()
             .into_iter()
             .chain(standardized)
-            .chain([known])
+            .chain([known, knob("LEVEL", 0.0) * (profile.level() - 4.7)])
+            .chain({
+                let e = knob("EXT", 0.0);
+                (0..POWERS).flat_map(move |i| {
+                    [
+                        e * (profile.0[i] - self.lowest[i] - 1.2),
+                        e * 0.6 * (self.highest[i] - profile.0[i] - 2.0),
+                    ]
+                })
+            })
             .map(|input| input.clamp(-5.0, 5.0)))
     }
 }

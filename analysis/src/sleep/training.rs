@@ -15,8 +15,12 @@ use crate::training::{Example, Progress, TooLittleData};
 
 /// The long jobs alternate with the short, so that two cores finish together.
 const MEMBERS: [Sight; 4] = [Sight::Hindsight, Sight::Causal, Sight::Hindsight, Sight::Causal];
-const STRETCH_EPOCHS: usize = 64;
-const BATCH_STRETCHES: usize = 32;
+fn stretch_epochs() -> usize {
+    knob("STRETCH", 64.0) as usize
+}
+fn batch_stretches() -> usize {
+    knob("BATCH", 32.0) as usize
+}
 /// A few nights are passed over more often, to give the optimizer at least this many steps.
 const MIN_STEPS: usize = 300;
 /// Recordings that start at any point keep the networks from relying on starting awake.
@@ -61,19 +65,19 @@ fn night(example: &Example<SleepTask>) -> Sequence<Profile> {
 fn fit(nights: &[Sequence<Profile>], sight: Sight, rng: &mut Rng, progress: Progress) -> Network {
     let epochs: usize = nights.iter().map(Vec::len).sum();
     let steps = (nearest(knob("PASSES", 30.0).into()) * epochs
-        / (STRETCH_EPOCHS * BATCH_STRETCHES))
-        .max(MIN_STEPS);
+        / (stretch_epochs() * batch_stretches()))
+    .max(MIN_STEPS);
     let mut network = Network::new(INPUTS, nearest(knob("WIDTH", 48.0).into()), STAGES, sight, rng);
     let mut optimizer = Optimizer::new(knob("LR", 0.005), knob("WD", 0.05), steps);
     let dropout = knob("DROP", 0.1);
     let mut stretches = Vec::new();
     for _ in 0..steps {
-        while stretches.len() < BATCH_STRETCHES {
+        while stretches.len() < batch_stretches() {
             stretches.extend(nights.iter().flat_map(|night| cut(&retell(night, sight, rng), rng)));
             stretches.shuffle(rng);
         }
-        let (rows, stages) = interleave(&stretches.split_off(stretches.len() - BATCH_STRETCHES));
-        let gradient = network.gradient(&rows, BATCH_STRETCHES, (dropout, rng), |scores| {
+        let (rows, stages) = interleave(&stretches.split_off(stretches.len() - batch_stretches()));
+        let gradient = network.gradient(&rows, batch_stretches(), (dropout, rng), |scores| {
             cross_entropy_slope(scores, &stages)
         });
         optimizer.step(&mut network, gradient);
@@ -86,8 +90,11 @@ fn fit(nights: &[Sequence<Profile>], sight: Sight, rng: &mut Rng, progress: Prog
 fn retell(night: &Sequence<Profile>, sight: Sight, rng: &mut Rng) -> Sequence<[f32; INPUTS]> {
     let whole_night = Context::of_whole(night.iter().map(|(profile, _)| profile));
     let disguise = Disguise::draw(rng);
-    let split =
-        if rng.random_bool(LATE_START_CHANCE) { rng.random_range(0..night.len()) } else { 0 };
+    let split = if rng.random_bool(knob("LATE", 0.5).into()) {
+        rng.random_range(0..night.len())
+    } else {
+        0
+    };
 
     let mut sequence = Vec::new();
     for part in [&night[..split], &night[split..]] {
@@ -109,13 +116,14 @@ fn retell(night: &Sequence<Profile>, sight: Sight, rng: &mut Rng) -> Sequence<[f
 
 /// Stretches whose edges fall elsewhere each time.
 fn cut<T: Clone>(sequence: &[T], rng: &mut Rng) -> Vec<Vec<T>> {
-    let (head, rest) = sequence.split_at(rng.random_range(1..=STRETCH_EPOCHS.min(sequence.len())));
-    std::iter::once(head).chain(rest.chunks(STRETCH_EPOCHS)).map(<[T]>::to_vec).collect()
+    let (head, rest) =
+        sequence.split_at(rng.random_range(1..=stretch_epochs().min(sequence.len())));
+    std::iter::once(head).chain(rest.chunks(stretch_epochs())).map(<[T]>::to_vec).collect()
 }
 
 /// A batch in the networks' layout. Short stretches end in blank, unscored epochs.
 fn interleave(stretches: &[Sequence<[f32; INPUTS]>]) -> (Array2<f32>, Vec<Option<Stage>>) {
-    let mut rows = Array2::zeros((STRETCH_EPOCHS * stretches.len(), INPUTS));
+    let mut rows = Array2::zeros((stretch_epochs() * stretches.len(), INPUTS));
     let mut stages = vec![None; rows.nrows()];
     for (index, stretch) in stretches.iter().enumerate() {
         for (step, (inputs, stage)) in stretch.iter().enumerate() {

@@ -1,0 +1,98 @@
+//! Causes for alarm in the link, the disk and the recorder itself.
+
+use std::collections::VecDeque;
+
+use super::delay::Delay;
+use super::{AlarmKind, Cause};
+
+const LOSS_WINDOW_S: usize = 10;
+/// Shares of the window's samples at which the alarm begins, and below which it ends.
+const LOSS_BEGINS: f32 = 0.05;
+const LOSS_ENDS: f32 = 0.02;
+const BATTERY_BEGINS_PCT: f32 = 15.0;
+const BATTERY_ENDS_PCT: f32 = 20.0;
+
+/// What is wrong, in words for the operator; `None` if nothing is.
+pub type Trouble = Option<String>;
+
+/// The recorder's state at the end of one second of signal.
+#[derive(Debug, Clone, Default)]
+pub struct Health {
+    /// The end of the second.
+    pub time_s: u32,
+    /// The share of it for which samples arrived.
+    pub received_share: f32,
+    /// The amplifier's charge, if it reports one.
+    pub battery_pct: Option<f32>,
+    /// The disk will soon be full.
+    pub disk_low: Trouble,
+    /// The session cannot be written.
+    pub disk_failing: Trouble,
+    /// Analysis is late or has failed.
+    pub analysis: Trouble,
+}
+
+#[derive(Debug)]
+pub(super) struct HealthWatch {
+    /// The share lost of each of the last seconds that brought any samples.
+    losses: VecDeque<f32>,
+    signal: Delay,
+    loss: Delay,
+    battery: Delay,
+    disk_low: Delay,
+    disk_failing: Delay,
+    analysis: Delay,
+}
+
+impl Default for HealthWatch {
+    fn default() -> Self {
+        Self {
+            losses: VecDeque::new(),
+            signal: Delay::new(AlarmKind::SignalLost, 1, 3),
+            loss: Delay::new(AlarmKind::PacketLoss, 5, 30),
+            battery: Delay::new(AlarmKind::BatteryLow, 5, 5),
+            disk_low: Delay::new(AlarmKind::DiskLow, 1, 10),
+            disk_failing: Delay::new(AlarmKind::DiskFailing, 1, 3),
+            analysis: Delay::new(AlarmKind::AnalysisBehind, 1, 10),
+        }
+    }
+}
+
+impl HealthWatch {
+    pub(super) fn causes(&mut self, health: &Health) -> Vec<Cause> {
+        let time_s = health.time_s;
+        let is_silent = health.received_share <= 0.0;
+        let outage = self
+            .signal
+            .step(time_s, Some(is_silent), || "Signal lost: no data is arriving".to_owned());
+
+        // The ragged edges of an outage are part of that outage.
+        if outage.is_some() {
+            self.losses.clear();
+        } else {
+            self.losses.push_front(1.0 - health.received_share);
+            self.losses.truncate(LOSS_WINDOW_S);
+        }
+        let loss = self.losses.iter().sum::<f32>() / LOSS_WINDOW_S as f32;
+        let is_lossy = loss > if self.loss.is_on() { LOSS_ENDS } else { LOSS_BEGINS };
+        let lossy = self.loss.step(time_s, Some(is_lossy), || {
+            format!("{:.0}% of packets lost; move the receiver closer", 100.0 * loss)
+        });
+
+        let limit_pct = if self.battery.is_on() { BATTERY_ENDS_PCT } else { BATTERY_BEGINS_PCT };
+        let battery =
+            self.battery.step(time_s, health.battery_pct.map(|pct| pct < limit_pct), || {
+                format!("Amplifier battery at {:.0}%", health.battery_pct.unwrap_or_default())
+            });
+
+        let troubles = [
+            (&mut self.disk_low, &health.disk_low),
+            (&mut self.disk_failing, &health.disk_failing),
+            (&mut self.analysis, &health.analysis),
+        ];
+        let troubles = troubles.map(|(delay, trouble)| {
+            delay.step(time_s, Some(trouble.is_some()), || trouble.clone().unwrap_or_default())
+        });
+        [outage, lossy, battery].into_iter().chain(troubles).flatten().collect()
+    }
+}

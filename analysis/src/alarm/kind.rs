@@ -1,0 +1,104 @@
+//! What alarms are about, how urgent each is, and which are armed.
+
+use serde::{Deserialize, Serialize};
+
+/// What a session is for. It picks the screen's layout and the armed alarms.
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::EnumString,
+    strum::IntoStaticStr,
+    strum::VariantNames,
+)]
+#[strum(serialize_all = "lowercase", ascii_case_insensitive)]
+pub enum Profile {
+    /// No emphasis.
+    #[default]
+    General,
+    /// A night's sleep.
+    Sleep,
+    /// An anesthetic. Only this arms the alarms of depth and suppression.
+    Anesthesia,
+    /// Watching for seizures.
+    Epilepsy,
+}
+
+/// How soon someone should come.
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::IntoStaticStr,
+)]
+#[strum(serialize_all = "lowercase")]
+pub enum Priority {
+    /// When convenient.
+    Low,
+    /// Promptly.
+    Medium,
+    /// At once.
+    High,
+}
+
+/// What an alarm is about.
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::EnumString,
+    strum::IntoStaticStr,
+)]
+#[strum(serialize_all = "snake_case")]
+pub enum AlarmKind {
+    /// A seizure is under way.
+    Seizure,
+    /// It has lasted five minutes.
+    ProlongedSeizure,
+    /// The patient may be waking.
+    DepthHigh,
+    /// The anesthetic is deeper than surgery needs.
+    DepthLow,
+    /// The cortex falls silent between bursts.
+    BurstSuppression,
+    /// No samples arrive, or no channel holds EEG.
+    SignalLost,
+    /// Some channels hold none.
+    LeadOff,
+    /// No channel is clean.
+    PoorSignal,
+    /// The link loses many samples.
+    PacketLoss,
+    /// The amplifier's battery is nearly empty.
+    BatteryLow,
+    /// The disk will soon be full.
+    DiskLow,
+    /// Nothing is reaching the disk.
+    DiskFailing,
+    /// Samples are being recorded, but findings are late or missing.
+    AnalysisBehind,
+}
+
+impl AlarmKind {
+    /// How urgent this kind is.
+    pub fn priority(self) -> Priority {
+        match self {
+            Self::Seizure | Self::ProlongedSeizure | Self::SignalLost | Self::DiskFailing => {
+                Priority::High
+            }
+            Self::DepthHigh
+            | Self::DepthLow
+            | Self::BurstSuppression
+            | Self::BatteryLow
+            | Self::DiskLow
+            | Self::AnalysisBehind => Priority::Medium,
+            Self::LeadOff | Self::PoorSignal | Self::PacketLoss => Priority::Low,
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! The other end of a bed's socket.
+
+use std::io::{BufReader, Read, Write};
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use eegmon_store::Session;
+use eegmon_tui::{Command, HISTORY_S, Inbox, Message, Update};
+
+use crate::{beds, wire};
+
+const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
+/// A live recorder speaks several times a second.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+pub struct Connection(BufReader<UnixStream>);
+
+impl Connection {
+    pub fn open(bed: &str) -> Result<Self> {
+        let mut stream = beds::connect(bed).with_context(|| format!("cannot reach bed {bed}"))?;
+        stream.set_read_timeout(Some(PATIENCE))?;
+        stream.set_write_timeout(Some(RECONNECT_PAUSE))?;
+        let mut greeting = [0; wire::GREETING.len()];
+        stream.read_exact(&mut greeting).ok().with_context(|| {
+            format!("the recorder of bed {bed} does not answer; it may be suspended")
+        })?;
+        ensure!(
+            greeting == wire::GREETING,
+            "bed {bed} is recorded by another version of eegmon; use that one, or end it with SIGTERM"
+        );
+        Ok(Self(BufReader::with_capacity(1 << 16, stream)))
+    }
+
+    /// The next update, or `None` if the recorder has gone.
+    pub fn receive(&mut self) -> Option<Update> {
+        wire::read(&mut self.0).ok()
+    }
+
+    pub fn send(&self, command: &Command) {
+        send(self.0.get_ref(), command);
+    }
+}
+
+/// A failure shows as a lost connection on the reading side.
+fn send(mut stream: &UnixStream, command: &Command) {
+    let mut bytes = Vec::new();
+    let _ = wire::encode(command, &mut bytes).and_then(|()| stream.write_all(&bytes));
+}
+
+/// Keeps a screen supplied from a bed, through restarts of its recorder. Returns the way back.
+pub fn relay(bed: String, first: Connection, inbox: Inbox) -> impl FnMut(Command) {
+    let writer = Arc::new(Mutex::new(None));
+    let shared = Arc::clone(&writer);
+    thread::spawn(move || {
+        let reconnections = std::iter::repeat_with(|| {
+            thread::sleep(RECONNECT_PAUSE);
+            Connection::open(&bed).ok()
+        });
+        let mut session = None;
+        for mut connection in std::iter::once(first).chain(reconnections.flatten()) {
+            let mut updates = std::iter::from_fn({
+                let stream = connection.0.get_ref().try_clone().ok();
+                *shared.lock().unwrap_or_else(PoisonError::into_inner) = stream;
+                move || connection.receive()
+            });
+            if !updates.all(|update| forward(update, &mut session, &inbox))
+                || !inbox.send(Message::Lost)
+            {
+                return;
+            }
+        }
+    });
+    move |command| {
+        writer
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .iter()
+            .for_each(|stream| send(stream, &command))
+    }
+}
+
+/// Returns whether more can follow. `session` is the one that the screen was opened on.
+fn forward(update: Update, session: &mut Option<PathBuf>, inbox: &Inbox) -> bool {
+    let is_last = matches!(update, Update::Ended(_));
+    let greeted =
+        if let Update::Hello { session: path, .. } = &update { Some(path.clone()) } else { None };
+    // A freed name may have gone to another patient, who must not appear in this one's place.
+    if greeted.as_ref().is_some_and(|path| path != session.get_or_insert_with(|| path.clone())) {
+        let why = "The recorder was lost, and its bed now records another session; attach again"
+            .to_owned();
+        inbox.send(Message::Update(Update::Ended(Err(why))));
+        return false;
+    }
+    let is_open = inbox.send(Message::Update(update));
+    if let Some(path) = greeted {
+        // Aside, since the disk may be the very thing that is wrong. The trends then start empty.
+        let inbox = inbox.clone();
+        thread::spawn(move || {
+            if let Ok(history) =
+                Session::open(&path).and_then(|session| session.history(HISTORY_S.into()))
+            {
+                inbox.send(Message::History(history));
+            }
+        });
+    }
+    is_open && !is_last
+}

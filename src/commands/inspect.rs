@@ -1,0 +1,208 @@
+//! `info` and `sessions`.
+
+use std::path::Path;
+
+use anyhow::Result;
+use eegmon_acquisition::edf::EdfFile;
+use eegmon_acquisition::{Reading, Source};
+use eegmon_store::text::printable;
+use eegmon_store::{Replay, Session, Summary};
+use eegmon_tui::elapsed;
+use serde::Serialize;
+use serde_json::{Map, Value, json};
+
+use crate::{console, sessions};
+
+#[derive(Serialize)]
+struct Description {
+    source: String,
+    started: Option<String>,
+    duration_s: f64,
+    annotation_count: usize,
+    gap_count: usize,
+    gap_s: f64,
+    /// What only a session has.
+    #[serde(flatten)]
+    session: Map<String, Value>,
+    channels: Vec<ChannelDescription>,
+    warnings: Vec<String>,
+}
+
+#[derive(Serialize)]
+struct ChannelDescription {
+    label: String,
+    name: String,
+    rate_hz: f64,
+    unit: String,
+    samples: usize,
+    is_eeg: bool,
+}
+
+pub fn info(file: &Path, as_json: bool) -> Result<()> {
+    let path = sessions::find(Some(file))?;
+    let description = if Session::is_like(&path) {
+        let session = Session::open(&path)?;
+        let mut facts = facts(session.summary());
+        facts.insert("alarm_count".to_owned(), session.alarms()?.len().into());
+        facts.insert(
+            "models".to_owned(),
+            session
+                .models()?
+                .into_iter()
+                .map(|(name, leads)| format!("{name} on {leads}"))
+                .collect(),
+        );
+        let started = Some(session.summary().started.to_rfc3339());
+        Description { session: facts, started, ..describe(Replay::new(session)?)? }
+    } else {
+        describe(EdfFile::open(&path)?)?
+    };
+    if as_json {
+        return Ok(console::print_json(&description)?);
+    }
+
+    let mut fields = vec![
+        ["source".to_owned(), description.source],
+        ["duration".to_owned(), elapsed(description.duration_s)],
+    ];
+    fields.extend(description.started.map(|started| ["started".to_owned(), started]));
+    fields.push(["annotations".to_owned(), description.annotation_count.to_string()]);
+    fields.push([
+        "gaps".to_owned(),
+        format!("{} ({:.3} s)", description.gap_count, description.gap_s),
+    ]);
+    for (key, value) in &description.session {
+        let values = value
+            .as_array()
+            .map_or(std::slice::from_ref(value), Vec::as_slice)
+            .iter()
+            .filter(|value| !value.is_null());
+        fields.extend(values.map(|value| {
+            [key.replace('_', " "), value.as_str().map_or_else(|| value.to_string(), str::to_owned)]
+        }));
+    }
+    fields.extend(description.warnings.into_iter().map(|warning| ["warning".to_owned(), warning]));
+    let channels = description.channels.into_iter().map(|c| {
+        [
+            c.name,
+            c.rate_hz.to_string(),
+            c.unit,
+            c.samples.to_string(),
+            if c.is_eeg { "yes" } else { "no" }.to_owned(),
+        ]
+    });
+    let header = ["CHANNEL", "HZ", "UNIT", "SAMPLES", "EEG"].map(str::to_owned);
+    Ok(console::print(format!(
+        "{}\n{}",
+        aligned(&fields),
+        aligned(&std::iter::once(header).chain(channels).collect::<Vec<_>>())
+    ))?)
+}
+
+/// Reads the whole source, so that the counts are of what can really be read.
+fn describe(mut source: impl Source) -> Result<Description> {
+    let info = source.info().clone();
+    let eeg = eegmon_analysis::eeg_inputs(&eegmon_store::inputs(&info.channels));
+    let channels = info.channels.into_iter().enumerate();
+    let channels = channels.map(|(input, c)| ChannelDescription {
+        label: c.label,
+        name: c.name,
+        rate_hz: c.rate_hz,
+        unit: c.unit,
+        samples: 0,
+        is_eeg: eeg.contains(&input),
+    });
+    let mut description = Description {
+        source: info.description,
+        started: info.started.map(|started| started.format("%Y-%m-%dT%H:%M:%S%.f").to_string()),
+        duration_s: info.duration_s.unwrap_or(0.0),
+        annotation_count: 0,
+        gap_count: 0,
+        gap_s: 0.0,
+        session: Map::new(),
+        channels: channels.collect(),
+        warnings: info.warnings,
+    };
+    while let Some(reading) = source.read()? {
+        match reading {
+            Reading::Samples(block) => description
+                .channels
+                .iter_mut()
+                .zip(block.runs)
+                .for_each(|(channel, run)| channel.samples += run.counts.len()),
+            Reading::Gap(gap) => {
+                description.gap_count += 1;
+                description.gap_s += gap.end_s - gap.start_s;
+            }
+            Reading::Annotation(_) => description.annotation_count += 1,
+            Reading::Link(_) | Reading::BatteryPct(_) | Reading::Idle => {}
+        }
+    }
+    Ok(description)
+}
+
+fn facts(summary: &Summary) -> Map<String, Value> {
+    let [origin, profile]: [&str; 2] = [summary.stream.origin.into(), summary.profile.into()];
+    object(json!({
+        "state": summary.state.to_string(),
+        "end_reason": summary.end_reason,
+        "subject": summary.subject,
+        "bed": summary.bed,
+        "origin": origin,
+        "profile": profile,
+    }))
+}
+
+fn object(value: Value) -> Map<String, Value> {
+    if let Value::Object(map) = value { map } else { Map::new() }
+}
+
+pub fn sessions(as_json: bool) -> Result<()> {
+    let mut objects = Vec::new();
+    let mut rows = vec![["NAME", "LENGTH", "STATE", "BED", "SUBJECT", "SOURCE"].map(str::to_owned)];
+    for sessions::Listed { path, summary } in sessions::list()? {
+        let Ok(summary) = summary.inspect_err(|error| console::warn(error)) else { continue };
+        let (name, source) = (sessions::name_of(&path), &summary.stream.description);
+        let path = path.canonicalize().unwrap_or(path);
+        let mut fields = object(json!({
+            "name": name,
+            "path": path.to_string_lossy(),
+            "source": source,
+            "started": summary.started.to_rfc3339(),
+            "duration_s": summary.duration_s,
+        }));
+        fields.extend(facts(&summary));
+        objects.push(fields);
+        let [bed, subject] =
+            [summary.bed, summary.subject].map(|text| text.unwrap_or_else(|| "-".to_owned()));
+        rows.push([
+            name,
+            elapsed(summary.duration_s),
+            summary.state.to_string(),
+            bed,
+            subject,
+            source.clone(),
+        ]);
+    }
+    match (as_json, objects.is_empty()) {
+        (true, _) => console::print_json(&objects)?,
+        (false, true) => console::note("There is no session yet."),
+        (false, false) => console::print(aligned(&rows))?,
+    }
+    Ok(())
+}
+
+fn aligned<const N: usize>(rows: &[[String; N]]) -> String {
+    let widths: [usize; N] = std::array::from_fn(|column| {
+        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0).min(80)
+    });
+    let line = |row: &[String; N]| {
+        let cells: Vec<_> = row
+            .iter()
+            .zip(widths)
+            .map(|(cell, width)| format!("{:<width$}", printable(cell)))
+            .collect();
+        cells.join("  ").trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}

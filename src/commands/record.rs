@@ -1,0 +1,79 @@
+//! `record` and `analyze`, and the recorder behind `monitor`. All three run the same pipeline.
+
+use std::fs::File;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use eegmon_acquisition::Origin;
+
+use crate::beds::Claim;
+use crate::cli::{LiveArgs, SessionArgs};
+use crate::config::Config;
+use crate::console::{self, Bar};
+use crate::recorder::{Live, Recorder, Request, Server};
+use crate::source;
+
+/// A short file may end before the screen that `monitor` is opening has attached.
+const FIRST_SCREEN_PATIENCE: Duration = Duration::from_secs(3);
+
+pub fn analyze(file: &Path, args: &SessionArgs, config: Config) -> Result<()> {
+    let request = Request { flags: args, config: config.overridden_by(args), live: None };
+    let recorder = Recorder::start(source::open_file(file)?, request)?;
+    recorder.warnings().iter().for_each(console::warn);
+    let bar = Bar::new("Analysing");
+    let ending = recorder.run(&|share| bar.set(share))?;
+    drop(bar);
+    ensure!(!ending.was_asked_to_stop, "{ending}");
+    Ok(console::print(ending)?)
+}
+
+pub fn record(args: &LiveArgs, config: Config) -> Result<()> {
+    let (recorder, server) = start(args, config)?;
+    recorder.warnings().iter().for_each(console::warn);
+    console::note(&recorder);
+    let outcome = recorder.run(&|_| {});
+    server.end(&outcome, Duration::ZERO);
+    // The terminal may be long gone, and the night was a success all the same.
+    let _ = console::print(outcome?);
+    Ok(())
+}
+
+/// Tells `monitor` the bed's name, and from then on has no terminal.
+pub fn in_background(args: &LiveArgs, config: Config) -> Result<()> {
+    rustix::process::setsid()?;
+    let (recorder, server) = start(args, config)?;
+    // A `monitor` that has gone is no reason not to record.
+    let _ = console::print(server.bed_name());
+    let nowhere = File::options().write(true).open("/dev/null")?;
+    rustix::stdio::dup2_stdout(&nowhere)?;
+    rustix::stdio::dup2_stderr(&nowhere)?;
+    let outcome = recorder.run(&|_| {});
+    server.end(&outcome, FIRST_SCREEN_PATIENCE);
+    outcome.map(drop)
+}
+
+fn start(args: &LiveArgs, config: Config) -> Result<(Recorder, Server)> {
+    let claim = Claim::take(args.bed.as_deref())?;
+    let listener = claim.listen()?;
+    let opened = source::open(&args.source, args.seed, &args.session.channels)?;
+    let is_amplifier = opened.0.info().origin == Origin::Amplifier;
+    ensure!(
+        !is_amplifier || args.speed.is_none(),
+        "an amplifier sets its own pace; --speed is for files and the simulator"
+    );
+    let live = Live {
+        bed: claim.name.clone(),
+        speed: args.speed.unwrap_or(1.0),
+        resume: args.resume,
+        drills: args.drill.clone(),
+    };
+    let request = Request {
+        flags: &args.session,
+        config: config.overridden_by(&args.session),
+        live: Some(live),
+    };
+    let recorder = Recorder::start(opened, request)?;
+    let server = Server::start(claim, listener, &recorder)?;
+    Ok((recorder, server))
+}

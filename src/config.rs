@@ -1,0 +1,152 @@
+//! The configuration file, and the settings that follow from it and the flags.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use eegmon_analysis::alarm::{Limits, Profile};
+use eegmon_analysis::dsp::Mains;
+use serde::{Deserialize, Deserializer, de};
+
+use crate::cli::{self, SessionArgs};
+use crate::{paths, text_file};
+
+const FORMAT_VERSION: i64 = 1;
+
+/// A key for each flag that a lab would repeat, and what has no flag.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    #[serde(rename = "version")]
+    _version: i64,
+    #[serde(deserialize_with = "mains")]
+    pub mains: Option<Mains>,
+    #[serde(deserialize_with = "profile")]
+    pub profile: Option<Profile>,
+    #[serde(deserialize_with = "duration")]
+    pub duration: Option<Duration>,
+    /// For amplifiers alone: a file has names of its own.
+    pub channels: Vec<String>,
+    pub models: Vec<PathBuf>,
+    pub limits: Limits,
+    /// A program and its arguments.
+    pub on_alarm: Vec<String>,
+    #[serde(deserialize_with = "duration")]
+    pub on_alarm_timeout: Option<Duration>,
+}
+
+impl Config {
+    /// The file that was named, or else the usual one if it exists.
+    pub fn load(named: Option<&Path>) -> Result<Self> {
+        let Some(path) =
+            named.map(Path::to_owned).or_else(|| paths::config_file().filter(|path| path.exists()))
+        else {
+            return Ok(Self::default());
+        };
+        let mut config = Self::parse(&text_file::read(&path)?)
+            .with_context(|| format!("in {}", path.display()))?;
+        for model in &mut config.models {
+            *model = path.with_file_name("").join(&model);
+        }
+        Ok(config)
+    }
+
+    fn parse(text: &str) -> Result<Self> {
+        let explain = |error: toml::de::Error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+            anyhow!("line {}: {}", before.matches('\n').count() + 1, error.message())
+        };
+        // Asked first, since a later format would otherwise be refused for its new keys.
+        let version = text
+            .parse::<toml::Table>()
+            .map_err(explain)?
+            .get("version")
+            .and_then(toml::Value::as_integer);
+        ensure!(
+            version.is_none_or(|version| version == FORMAT_VERSION),
+            "this eegmon reads version = {FORMAT_VERSION} only; upgrade it"
+        );
+        let config: Self = toml::from_str(text).map_err(explain)?;
+        config.limits.checked()?;
+        Ok(config)
+    }
+
+    /// The configuration with each flag that was given in the place of its key.
+    pub fn overridden_by(mut self, flags: &SessionArgs) -> Self {
+        self.models.extend_from_slice(&flags.model);
+        Self {
+            mains: flags.mains.or(self.mains),
+            profile: flags.profile.or(self.profile),
+            duration: flags.duration.or(self.duration),
+            ..self
+        }
+    }
+}
+
+/// Reads a value as its flag would be read, whether or not it is in quotes.
+fn like_flag<'de, D: Deserializer<'de>, T>(
+    from: D,
+    parse: impl Fn(&str) -> Result<T, String>,
+) -> Result<Option<T>, D::Error> {
+    let value = toml::Value::deserialize(from)?;
+    let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    parse(text.trim()).map(Some).map_err(de::Error::custom)
+}
+
+fn one_of<T: std::str::FromStr + strum::VariantNames>(text: &str) -> Result<T, String> {
+    text.to_lowercase()
+        .parse()
+        .map_err(|_| format!("{text:?} is not one of {}", T::VARIANTS.join(", ")))
+}
+
+fn mains<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Mains>, D::Error> {
+    like_flag(from, one_of)
+}
+
+fn profile<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Profile>, D::Error> {
+    like_flag(from, one_of)
+}
+
+fn duration<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Duration>, D::Error> {
+    like_flag(from, cli::duration)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_sample_parses_with_every_key_switched_on() {
+        let sample = include_str!("../contrib/config.toml");
+        assert_eq!(Config::parse(sample).unwrap().mains, None);
+        let lines = sample.lines().map(|line| {
+            line.strip_prefix('#').filter(|rest| !rest.starts_with(' ')).unwrap_or(line)
+        });
+        let config = Config::parse(&lines.collect::<Vec<_>>().join("\n")).unwrap();
+        assert_eq!(
+            (config.mains, config.duration),
+            (Some(Mains::Hz50), Some(Duration::from_hours(9)))
+        );
+        assert_eq!(config.limits, Limits::default());
+    }
+
+    #[test]
+    fn a_flag_beats_the_file() {
+        let flags = SessionArgs { mains: Some(Mains::Hz60), ..SessionArgs::default() };
+        let config = Config::parse("mains = 50\nprofile = 'Sleep'").unwrap().overridden_by(&flags);
+        assert_eq!((config.mains, config.profile), (Some(Mains::Hz60), Some(Profile::Sleep)));
+    }
+
+    #[test]
+    fn mistakes_are_named() {
+        for (text, expected) in [
+            ("\nmain = 50", "line 2: unknown field `main`"),
+            ("mains = 55", "line 1: \"55\" is not one of 50, 60, both"),
+            ("version = 2\nnew_key = 1", "this eegmon reads version = 1 only"),
+            ("[limits]\ndepth_low = 70", "limits lie from 0 to 100"),
+        ] {
+            let error = Config::parse(text).unwrap_err().to_string();
+            assert!(error.starts_with(expected), "{error}");
+        }
+    }
+}

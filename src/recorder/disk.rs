@@ -1,0 +1,49 @@
+//! Whether the disk has room for what is to come.
+
+use std::path::Path;
+
+use eegmon_acquisition::StreamInfo;
+use eegmon_tui::elapsed;
+
+/// On the high side: most signals take less.
+const BYTES_PER_SAMPLE: f64 = 2.0;
+const FINDINGS_BYTES_PER_S: f64 = 150.0;
+/// What SQLite's log takes up between checkpoints.
+const LOG_BYTES: f64 = 5e6;
+/// Time enough for someone to come and make room.
+const NOTICE_S: f64 = 3600.0;
+/// The log grows past this only while another program holds a transaction open.
+const SWOLLEN_LOG_BYTES: u64 = 64 << 20;
+
+/// How much signal the disk that holds `path` has room for.
+fn room_s(path: &Path, stream: &StreamInfo) -> Option<f64> {
+    let disk = path.ancestors().find_map(|path| rustix::fs::statvfs(path).ok())?;
+    let samples_per_s: f64 = stream.channels.iter().map(|channel| channel.rate_hz).sum();
+    let free_bytes = disk.f_bavail as f64 * disk.f_frsize as f64;
+    Some(
+        (free_bytes - LOG_BYTES).max(0.0)
+            / (BYTES_PER_SAMPLE * samples_per_s + FINDINGS_BYTES_PER_S),
+    )
+}
+
+/// A warning, if a recording of `planned_s` will not fit.
+pub(super) fn shortfall(folder: &Path, stream: &StreamInfo, planned_s: f64) -> Option<String> {
+    let room_s = room_s(folder, stream).filter(|&room_s| room_s < planned_s)?;
+    Some(format!(
+        "the disk has room for about {} of {}; make room, or use --db on another disk",
+        elapsed(room_s),
+        elapsed(planned_s)
+    ))
+}
+
+/// The text of an alarm, if the disk is on its way to being full.
+pub(super) fn running_low(session: &Path, stream: &StreamInfo, log_bytes: u64) -> Option<String> {
+    match room_s(session, stream) {
+        Some(room_s) if room_s < NOTICE_S => {
+            Some(format!("The disk has room for about {:.0} min more", room_s / 60.0))
+        }
+        _ => (log_bytes > SWOLLEN_LOG_BYTES).then(|| {
+            "Another program is holding the session open, and its log is growing".to_owned()
+        }),
+    }
+}

@@ -1,0 +1,270 @@
+//! All that is settled before the first sample: the settings, and a new or resumed session.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use chrono::{DateTime, FixedOffset, Local, TimeDelta};
+use eegmon_acquisition::{Channel, Origin, StreamInfo};
+use eegmon_analysis::Analyzer;
+use eegmon_analysis::alarm::{Alarm, Limits};
+use eegmon_analysis::model::Models;
+use eegmon_store::{Anchor, Error, Header, Session, State, Writer};
+
+use super::acquire::Course;
+use super::disk;
+use super::pager::Pager;
+use crate::cli::SessionArgs;
+use crate::config::Config;
+use crate::drill::{Drill, RecorderFault};
+use crate::source::{self, Opened};
+use crate::{models, sessions};
+
+/// An interrupted session that nobody names is continued only if it broke off this recently.
+/// After that it is more likely another night, and another patient.
+const MAX_UNNAMED_BREAK: TimeDelta = TimeDelta::hours(2);
+const MAX_BREAK: TimeDelta = TimeDelta::days(7);
+/// What a recording with no set length is taken to need room for.
+const NIGHT_S: f64 = 12.0 * 3600.0;
+
+/// What the operator asked for.
+pub struct Request<'a> {
+    pub flags: &'a SessionArgs,
+    pub config: Config,
+    /// `None` analyses at full speed, with nobody watching.
+    pub live: Option<Live>,
+}
+
+pub struct Live {
+    pub bed: String,
+    pub speed: f64,
+    pub resume: bool,
+    pub drills: Vec<Drill<RecorderFault>>,
+}
+
+/// Where the session stands when this run begins.
+pub(super) struct Start {
+    pub(super) is_resumed: bool,
+    pub(super) was_interrupted: bool,
+    pub(super) stored_s: f64,
+    pub(super) analysed_s: u32,
+    pub(super) alarms: Vec<Alarm>,
+    pub(super) limits: Limits,
+    /// The clock at `stored_s`.
+    pub(super) anchor: Anchor,
+}
+
+pub(super) struct Plan {
+    pub(super) header: Header,
+    pub(super) session: PathBuf,
+    pub(super) writer: Writer,
+    pub(super) start: Start,
+    pub(super) course: Course,
+    pub(super) models: Arc<Models>,
+    pub(super) pager: Option<Pager>,
+    pub(super) live: Option<Live>,
+}
+
+impl Plan {
+    pub(super) fn make(
+        (source, subject): Opened,
+        Request { flags, config, live }: Request,
+    ) -> Result<Self> {
+        let models = Arc::new(models::load(&config.models)?);
+        let mut stream = source.info().clone();
+        let takes_configured_names =
+            flags.channels.is_empty() && stream.origin == Origin::Amplifier;
+        source::name_channels(
+            &mut stream,
+            if takes_configured_names { &config.channels } else { &flags.channels },
+        )?;
+        let mut header = Header {
+            subject: flags.subject.clone().or(subject),
+            bed: live.as_ref().map(|live| live.bed.clone()),
+            profile: config.profile.unwrap_or_default(),
+            mains: config.mains.unwrap_or_default(),
+            started: first_sample_time(&stream),
+            stream,
+            selections: Vec::new(),
+        };
+        let pager = live.as_ref().map(|_| Pager::new(&config)).transpose()?;
+
+        let earlier = live
+            .as_ref()
+            .filter(|live| live.resume)
+            .map(|_| to_resume(flags.db.as_deref(), &header))
+            .transpose()?
+            .flatten();
+        let start = match &earlier {
+            Some(session) => inherit(session, &mut header, config.limits)?,
+            None => Start::afresh(&header, config.limits),
+        };
+        let resumed_path = earlier.map(|session| session.path().to_owned());
+
+        let analyzer =
+            Analyzer::new(&eegmon_store::inputs(&header.stream.channels), header.mains, &models);
+        header.selections = analyzer.selections().to_vec();
+        let limit_s = config.duration.map(|duration| duration.as_secs_f64());
+        let length_s = limit_s.into_iter().chain(header.stream.duration_s).reduce(f64::min);
+        let folder = match resumed_path.as_ref().or(flags.db.as_ref()) {
+            Some(path) => std::path::absolute(path)?.with_file_name(""),
+            None => crate::paths::data()?,
+        };
+        let mut warnings = Vec::from_iter(disk::shortfall(
+            &folder,
+            &header.stream,
+            length_s.unwrap_or(NIGHT_S) - start.stored_s,
+        ));
+        if header.selections.iter().all(|selection| selection.leads.is_empty()) {
+            warnings.push("no channel is EEG at 90 Hz or more, so there will be no findings; name the inputs with --channels".to_owned());
+        }
+        header.stream.warnings.extend(warnings);
+
+        let course = Course::new(
+            source,
+            &header.stream,
+            live.as_ref().map(|live| live.speed),
+            limit_s,
+            &start,
+        );
+        let (writer, session) = match resumed_path {
+            Some(path) => (Writer::resume(&path, &header.selections)?, path),
+            None => create(flags.db.as_deref(), &header)?,
+        };
+        Ok(Self {
+            header,
+            session: session.canonicalize()?,
+            writer,
+            start,
+            course,
+            models,
+            pager,
+            live,
+        })
+    }
+}
+
+impl Start {
+    fn afresh(header: &Header, limits: Limits) -> Self {
+        let anchor = Anchor { time_s: 0.0, time: header.started };
+        Self {
+            is_resumed: false,
+            was_interrupted: false,
+            stored_s: 0.0,
+            analysed_s: 0,
+            alarms: Vec::new(),
+            limits,
+            anchor,
+        }
+    }
+
+    /// For how long nothing has been recorded.
+    pub(super) fn break_length(&self) -> TimeDelta {
+        (Local::now().fixed_offset() - self.anchor.time).max(TimeDelta::zero())
+    }
+}
+
+/// A file's own start is read as local time, since the formats have no zone.
+fn first_sample_time(stream: &StreamInfo) -> DateTime<FixedOffset> {
+    let now = Local::now().fixed_offset();
+    let Some(started) = stream.started else { return now };
+    let local = started.and_local_timezone(Local).earliest().map(|local| local.fixed_offset());
+    local.or_else(|| started.and_local_timezone(*now.offset()).earliest()).unwrap_or(now)
+}
+
+fn create(db: Option<&Path>, header: &Header) -> Result<(Writer, PathBuf)> {
+    if let Some(path) = db {
+        let writer = Writer::create(path, header)?;
+        // Being listed is a convenience, and the data folder may be the one that is unusable.
+        let _ = sessions::link(path);
+        return Ok((writer, path.to_owned()));
+    }
+    let label = header
+        .bed
+        .clone()
+        .unwrap_or_else(|| sessions::name_of(Path::new(&header.stream.description)));
+    let mut attempts = sessions::new_paths(&label)?
+        .map(|path| Writer::create(&path, header).map(|writer| (writer, path)));
+    let created = attempts.find(|attempt| {
+        !matches!(attempt, Err(Error::InUse(_) | Error::SessionExists(_) | Error::StrayLog(_)))
+    });
+    Ok(created.context("no session name is free; give one with --db")??)
+}
+
+/// The session that `--resume` means, if there is one.
+fn to_resume(db: Option<&Path>, header: &Header) -> Result<Option<Session>> {
+    if let Some(path) = db {
+        return Ok(path.exists().then(|| Session::open(path)).transpose()?);
+    }
+    let latest = sessions::list()?
+        .into_iter()
+        .rfind(|listed| listed.summary.as_ref().is_ok_and(|summary| summary.bed == header.bed));
+    let Some(session) = latest.map(|listed| Session::open(&listed.path)).transpose()? else {
+        return Ok(None);
+    };
+    let summary = session.summary();
+    let since_last_write = Local::now().fixed_offset() - end_anchor(&session)?.time;
+    let is_recent = summary.stream.origin == Origin::File || since_last_write < MAX_UNNAMED_BREAK;
+    let is_meant =
+        summary.state == State::Interrupted && is_recent && mismatch(&session, header).is_none();
+    Ok(is_meant.then_some(session))
+}
+
+fn end_anchor(session: &Session) -> Result<Anchor> {
+    let time_s = session.summary().duration_s;
+    Ok(Anchor {
+        time_s,
+        time: session.clock()?.time_at(time_s).context("the session's clock is damaged")?,
+    })
+}
+
+/// What keeps a source from continuing a session.
+fn mismatch(session: &Session, header: &Header) -> Option<&'static str> {
+    let (earlier, stream) = (session.summary(), &header.stream);
+    let unnamed = |stream: &StreamInfo| -> Vec<_> {
+        stream.channels.iter().map(|c| Channel { name: String::new(), ..c.clone() }).collect()
+    };
+    let is_other_file =
+        stream.duration_s.is_some() && earlier.stream.description != stream.description;
+    if earlier.stream.origin != stream.origin || is_other_file {
+        Some("another source")
+    } else if unnamed(&earlier.stream) != unnamed(stream) {
+        Some("other channels")
+    } else {
+        header
+            .subject
+            .as_ref()
+            .filter(|&subject| Some(subject) != earlier.subject.as_ref())
+            .map(|_| "another subject")
+    }
+}
+
+/// A resumed session keeps its own settings, so that it stays one recording.
+fn inherit(session: &Session, header: &mut Header, limits: Limits) -> Result<Start> {
+    let (earlier, path) = (session.summary(), session.path().display());
+    if let Some(difference) = mismatch(session, header) {
+        anyhow::bail!(
+            "{path} is of {difference}, and cannot be resumed with this one; choose another --db"
+        );
+    }
+    (header.profile, header.mains, header.started) =
+        (earlier.profile, earlier.mains, earlier.started);
+    header.subject.clone_from(&earlier.subject);
+    header.stream.channels.clone_from(&earlier.stream.channels);
+    let start = Start {
+        is_resumed: true,
+        was_interrupted: earlier.state == State::Interrupted,
+        stored_s: earlier.duration_s,
+        analysed_s: session.analysed_s()?,
+        alarms: session.alarms()?,
+        limits: session.limits()?.unwrap_or(limits),
+        anchor: end_anchor(session)?,
+    };
+    let is_recent = header.stream.duration_s.is_some() || start.break_length() < MAX_BREAK;
+    ensure!(
+        is_recent,
+        "{path} ended more than {} days ago; start a new session",
+        MAX_BREAK.num_days()
+    );
+    Ok(start)
+}

@@ -1,0 +1,167 @@
+//! Serves a bed's screens over its socket. Each has a task of its own, so one that stalls holds
+//! up nobody.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use eegmon_tui::Update;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
+use tokio::net::{UnixListener, UnixStream};
+use tokio::sync::broadcast::error::{RecvError, TryRecvError};
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+
+use super::hub::{Hub, Subscription};
+use super::{Ending, Recorder};
+use crate::beds::Claim;
+use crate::wire;
+
+const HEARTBEAT: Duration = Duration::from_millis(200);
+/// How long the screens have to take the last words.
+const FAREWELL_PATIENCE: Duration = Duration::from_secs(1);
+const MAX_COMMAND_BYTES: u32 = 4096;
+
+type Farewell = Option<Result<String, String>>;
+
+pub struct Server {
+    claim: Claim,
+    farewell: watch::Sender<Farewell>,
+    has_had_a_screen: Arc<AtomicBool>,
+    thread: JoinHandle<()>,
+}
+
+impl Server {
+    pub fn start(
+        claim: Claim,
+        listener: std::os::unix::net::UnixListener,
+        recorder: &Recorder,
+    ) -> Result<Self> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        listener.set_nonblocking(true)?;
+        let listener = runtime.block_on(async { UnixListener::from_std(listener) })?;
+        let (farewell, ended) = watch::channel(None);
+        let has_had_a_screen = Arc::new(AtomicBool::new(false));
+        let serving =
+            accept(listener, Arc::clone(&recorder.hub), ended, Arc::clone(&has_had_a_screen));
+        Ok(Self {
+            claim,
+            farewell,
+            has_had_a_screen,
+            thread: thread::spawn(move || runtime.block_on(serving)),
+        })
+    }
+
+    pub fn bed_name(&self) -> &str {
+        &self.claim.name
+    }
+
+    /// Frees the bed and then tells the screens. If none has come yet, waits `patience` for one.
+    pub fn end(self, outcome: &Result<Ending>, patience: Duration) {
+        let began = Instant::now();
+        while !self.has_had_a_screen.load(Ordering::Relaxed) && began.elapsed() < patience {
+            thread::sleep(HEARTBEAT / 10);
+        }
+        drop(self.claim);
+        self.farewell.send_replace(Some(
+            outcome.as_ref().map(ToString::to_string).map_err(|error| format!("{error:#}")),
+        ));
+        let _ = self.thread.join();
+    }
+}
+
+async fn accept(
+    listener: UnixListener,
+    hub: Arc<Hub>,
+    mut ended: watch::Receiver<Farewell>,
+    has_had_a_screen: Arc<AtomicBool>,
+) {
+    let mut screens = JoinSet::new();
+    loop {
+        tokio::select! {
+            accepted = listener.accept() => match accepted {
+                Ok((stream, _)) => {
+                    screens.spawn(serve(stream, Arc::clone(&hub), ended.clone()));
+                    has_had_a_screen.store(true, Ordering::Relaxed);
+                }
+                // Out of descriptors, most likely, which a screen that leaves will mend.
+                Err(_) => tokio::time::sleep(HEARTBEAT).await,
+            },
+            Some(_) = screens.join_next() => {}
+            _ = ended.changed() => break,
+        }
+    }
+    let _ = tokio::time::timeout(FAREWELL_PATIENCE, screens.join_all()).await;
+}
+
+/// Ends with the first failure either way, which only means that the screen has gone.
+async fn serve(stream: UnixStream, hub: Arc<Hub>, ended: watch::Receiver<Farewell>) {
+    let (commands, updates) = stream.into_split();
+    tokio::select! {
+        // Commands first: a screen may send one and leave.
+        biased;
+        _ = listen(commands, &hub) => {}
+        _ = speak(updates, &hub, ended) => {}
+    }
+}
+
+async fn listen(mut commands: OwnedReadHalf, hub: &Hub) -> io::Result<()> {
+    loop {
+        let length = commands.read_u32().await?;
+        let mut body = Vec::new();
+        (&mut commands).take(length.min(MAX_COMMAND_BYTES).into()).read_to_end(&mut body).await?;
+        hub.obey(wire::decode(&body)?);
+    }
+}
+
+async fn speak(
+    mut screen: OwnedWriteHalf,
+    hub: &Hub,
+    mut ended: watch::Receiver<Farewell>,
+) -> io::Result<()> {
+    let mut out = wire::GREETING.to_vec();
+    let mut updates = catch_up(hub, &mut out)?;
+    let mut heartbeat = tokio::time::interval(HEARTBEAT);
+    heartbeat.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+    loop {
+        // Asked before the updates are gathered, so that none comes after the last words.
+        let farewell = ended.borrow_and_update().clone();
+        loop {
+            match updates.try_recv() {
+                Ok(update) => wire::encode(&*update, &mut out)?,
+                Err(TryRecvError::Lagged(_)) => updates = catch_up(hub, &mut out)?,
+                Err(TryRecvError::Empty | TryRecvError::Closed) => break,
+            }
+            // A fast source could keep this up for ever, and starve the other screens.
+            if out.len() > 1 << 16 && farewell.is_none() {
+                break;
+            }
+        }
+        if let Some(outcome) = farewell {
+            wire::encode(&Update::Ended(outcome), &mut out)?;
+            return screen.write_all(&out).await;
+        }
+        screen.write_all(&std::mem::take(&mut out)).await?;
+        tokio::select! {
+            biased;
+            _ = heartbeat.tick() => wire::encode(&Update::Status(hub.status()), &mut out)?,
+            changed = ended.changed() => changed.map_err(io::Error::other)?,
+            update = updates.recv() => match update {
+                Ok(update) => wire::encode(&*update, &mut out)?,
+                Err(RecvError::Lagged(_) | RecvError::Closed) => updates = catch_up(hub, &mut out)?,
+            },
+        }
+    }
+}
+
+fn catch_up(hub: &Hub, out: &mut Vec<u8>) -> io::Result<Subscription> {
+    let (past, future) = hub.subscribe();
+    past.into_iter()
+        .chain([Update::Status(hub.status())])
+        .try_for_each(|update| wire::encode(&update, out))?;
+    Ok(future)
+}

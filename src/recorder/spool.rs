@@ -1,0 +1,104 @@
+//! A queue of entries between the hub and a worker, which knows its size and its delay.
+
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use eegmon_store::{Batch, Entry};
+
+/// More than this waiting wakes the worker early, and holds back a source that can wait.
+const BRISK_BYTES: usize = 256 << 10;
+const POLL: Duration = Duration::from_millis(2);
+
+#[derive(Default)]
+pub(super) struct Spool {
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    waiting: Batch,
+    /// When the oldest waiting entry came.
+    waiting_since: Option<Instant>,
+    /// The same for the batch that the worker has, and its size.
+    taken: Option<(Instant, usize)>,
+    is_closed: bool,
+}
+
+impl State {
+    fn delay(&self) -> Duration {
+        self.taken
+            .map(|(since, _)| since)
+            .or(self.waiting_since)
+            .map_or(Duration::ZERO, |since| since.elapsed())
+    }
+}
+
+impl Spool {
+    /// No update leaves the state half made, so a panic elsewhere is no reason to refuse it.
+    fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Never waits. It is for the caller to look at [`Self::bytes`] first.
+    pub(super) fn push(&self, entry: Entry) {
+        let mut state = self.lock();
+        state.waiting.push(entry);
+        if state.waiting_since.is_none() || state.waiting.bytes() > BRISK_BYTES {
+            state.waiting_since.get_or_insert_with(Instant::now);
+            self.changed.notify_all();
+        }
+    }
+
+    /// The memory held by what the worker has not finished.
+    pub(super) fn bytes(&self) -> usize {
+        let state = self.lock();
+        state.waiting.bytes() + state.taken.map_or(0, |(_, bytes)| bytes)
+    }
+
+    /// The age of the oldest entry that the worker has not finished.
+    pub(super) fn delay(&self) -> Duration {
+        self.lock().delay()
+    }
+
+    /// Waits a moment if much is waiting, and says whether there is room now. A worker that has
+    /// been stuck for `patience` is not waited for.
+    pub(super) fn has_room(&self, patience: Duration) -> bool {
+        let is_crowded =
+            |state: &mut State| state.waiting.bytes() > BRISK_BYTES && state.delay() < patience;
+        let waited = self.changed.wait_timeout_while(self.lock(), 50 * POLL, is_crowded);
+        !waited.unwrap_or_else(PoisonError::into_inner).1.timed_out()
+    }
+
+    /// For the worker: finishes the last batch, and takes the next once its first entry is `age`
+    /// old. Returns `None` when the spool is closed and empty.
+    pub(super) fn take(&self, age: Duration) -> Option<Batch> {
+        let mut state = self.lock();
+        state.taken = None;
+        state = self
+            .changed
+            .wait_while(state, |state| state.waiting_since.is_none() && !state.is_closed)
+            .unwrap_or_else(PoisonError::into_inner);
+        let left = age.saturating_sub(state.delay());
+        let can_wait = |state: &mut State| state.waiting.bytes() <= BRISK_BYTES && !state.is_closed;
+        (state, _) = self
+            .changed
+            .wait_timeout_while(state, left, can_wait)
+            .unwrap_or_else(PoisonError::into_inner);
+        state.taken = Some((state.waiting_since.take()?, state.waiting.bytes()));
+        self.changed.notify_all();
+        Some(std::mem::take(&mut state.waiting))
+    }
+
+    /// Lets the worker finish, waiting for `patience` at most. Returns whether it did.
+    pub(super) fn close<T>(&self, worker: &JoinHandle<T>, patience: Option<Duration>) -> bool {
+        self.lock().is_closed = true;
+        self.changed.notify_all();
+        let began = Instant::now();
+        while !worker.is_finished() && patience.is_none_or(|patience| began.elapsed() < patience) {
+            thread::sleep(POLL);
+        }
+        worker.is_finished()
+    }
+}

@@ -1,0 +1,29 @@
+//! How messages cross a bed's socket: a greeting, then each in postcard's encoding, after its length.
+
+use std::io::{self, Read};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+/// Sent by the recorder. The number changes whenever a message does.
+pub const GREETING: [u8; 8] = *b"eegmon/1";
+const MAX_MESSAGE_BYTES: u32 = 1 << 30;
+
+pub fn encode(message: &impl Serialize, out: &mut Vec<u8>) -> io::Result<()> {
+    let body = postcard::to_stdvec(message).map_err(io::Error::other)?;
+    out.extend(u32::try_from(body.len()).map_err(io::Error::other)?.to_be_bytes());
+    out.extend(body);
+    Ok(())
+}
+
+pub fn decode<T: DeserializeOwned>(body: &[u8]) -> io::Result<T> {
+    postcard::from_bytes(body).map_err(io::Error::other)
+}
+
+pub fn read<T: DeserializeOwned>(from: &mut impl Read) -> io::Result<T> {
+    let mut length = [0; 4];
+    from.read_exact(&mut length)?;
+    let mut body = Vec::new();
+    from.take(u32::from_be_bytes(length).min(MAX_MESSAGE_BYTES).into()).read_to_end(&mut body)?;
+    decode(&body)
+}

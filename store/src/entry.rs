@@ -1,0 +1,153 @@
+//! What a session is made of. The store keeps it, and screens are sent the same.
+
+use std::ops::Range;
+
+use chrono::{DateTime, FixedOffset};
+use eegmon_acquisition::{Annotation, Block, Channel, Gap, StreamInfo};
+use eegmon_analysis::alarm::{Alarm, Limits, Profile};
+use eegmon_analysis::dsp::Mains;
+use eegmon_analysis::{Input, Second, Selection};
+use serde::{Deserialize, Serialize};
+
+/// What is known of a session before its first sample.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Header {
+    /// Who is being recorded.
+    pub subject: Option<String>,
+    /// The bed; a file that is analysed has none.
+    pub bed: Option<String>,
+    /// What the session is for.
+    pub profile: Profile,
+    /// What the notch removes.
+    pub mains: Mains,
+    /// When the first sample was taken.
+    pub started: DateTime<FixedOffset>,
+    /// The source and its channels.
+    pub stream: StreamInfo,
+    /// The model and leads of each classifier.
+    pub selections: Vec<Selection>,
+}
+
+/// One addition to a session.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Entry {
+    /// Raw samples.
+    Samples(Block),
+    /// Samples that are lost.
+    Gap(Gap),
+    /// The findings of one second.
+    Second(Box<Second>),
+    /// An alarm that is new or has changed.
+    Alarm(Alarm),
+    /// Something that happened.
+    Event(Event),
+    /// A reading of the clock.
+    Anchor(Anchor),
+    /// The alarm limits from now on.
+    Limits(Limits),
+}
+
+impl Entry {
+    /// For samples and gaps, the time that they cover.
+    pub fn span_s(&self) -> Option<Range<f64>> {
+        match self {
+            Self::Samples(Block { start_s, end_s, .. }) | Self::Gap(Gap { start_s, end_s, .. }) => {
+                Some(*start_s..*end_s)
+            }
+            _ => None,
+        }
+    }
+
+    /// The time that they take the session to.
+    pub fn end_s(&self) -> Option<f64> {
+        self.span_s().map(|span_s| span_s.end)
+    }
+}
+
+/// Ties a time in the session to the clock on the wall.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Anchor {
+    /// Seconds from the first sample.
+    pub time_s: f64,
+    /// The same moment, with the local offset then in force.
+    pub time: DateTime<FixedOffset>,
+}
+
+/// Something that happened at a time.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Event {
+    /// Seconds from the first sample.
+    pub onset_s: f64,
+    /// How long it lasted, if it has a length.
+    pub duration_s: Option<f64>,
+    /// What kind of thing it was.
+    pub kind: EventKind,
+    /// What it was, in words.
+    pub text: String,
+}
+
+impl Event {
+    /// The text of an [`EventKind::Interrupted`].
+    pub const INTERRUPTION: &str = "the recorder ended without closing the session";
+
+    /// An event with no length.
+    pub fn at(onset_s: f64, kind: EventKind, text: impl Into<String>) -> Self {
+        Self { onset_s, duration_s: None, kind, text: text.into() }
+    }
+}
+
+impl From<Annotation> for Event {
+    fn from(Annotation { onset_s, duration_s, text }: Annotation) -> Self {
+        Self { onset_s, duration_s, kind: EventKind::Annotation, text }
+    }
+}
+
+/// The kinds of [`Event`].
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::EnumString,
+    strum::IntoStaticStr,
+)]
+#[strum(serialize_all = "snake_case")]
+pub enum EventKind {
+    /// Dropped by an operator.
+    Marker,
+    /// Came with the recording.
+    Annotation,
+    /// Samples are missing.
+    Gap,
+    /// The detector saw a seizure.
+    Seizure,
+    /// A setting was changed.
+    Setting,
+    /// The connection to the amplifier changed.
+    Link,
+    /// The machine's clock jumped.
+    Clock,
+    /// The recorder ended without closing the session.
+    Interrupted,
+    /// Something else that the recorder has to report.
+    Notice,
+}
+
+/// The channels as analysis needs to know them.
+pub fn inputs(channels: &[Channel]) -> Vec<Input> {
+    let input = |channel: &Channel| {
+        let calibrate = channel.calibration();
+        let [one, other] =
+            [channel.min_count.saturating_add(1), channel.max_count.saturating_sub(1)]
+                .map(calibrate);
+        Input {
+            name: channel.name.clone(),
+            rate_hz: channel.rate_hz,
+            range_uv: channel.is_voltage().then(|| one.min(other)..=one.max(other)),
+        }
+    };
+    channels.iter().map(input).collect()
+}

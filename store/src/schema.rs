@@ -1,0 +1,87 @@
+//! The session format's identity and version, and opening a file of it.
+
+use std::fmt::Write;
+use std::fs::File;
+use std::io::Read;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use rusqlite::{Connection, ErrorCode, OpenFlags};
+
+use crate::Error;
+
+const APPLICATION_ID: i32 = i32::from_be_bytes(*b"EEGM");
+/// Each script takes a file from the version that is its index to the next. None may change.
+const MIGRATIONS: [&str; 1] = [include_str!("schema.sql")];
+const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
+const LOCK_PATIENCE: Duration = Duration::from_secs(2);
+
+/// Gives a new, empty database the tables.
+pub(crate) fn create(db: &Connection) -> rusqlite::Result<()> {
+    db.pragma_update(None, "application_id", APPLICATION_ID)?;
+    for (script, version) in MIGRATIONS.iter().zip(1..) {
+        db.execute_batch(script)?;
+        db.pragma_update(None, "user_version", version)?;
+    }
+    Ok(())
+}
+
+/// Whether the file starts as an SQLite database does.
+///
+/// Closing a file drops the locks that this process holds on it, so a process with the session
+/// open must not ask.
+pub(crate) fn is_database(path: &Path) -> bool {
+    let mut start = [0; SQLITE_MAGIC.len()];
+    path.is_file()
+        && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && start == SQLITE_MAGIC
+}
+
+/// Opens a session of a known format. Write access is taken if it is there, since only then does
+/// SQLite fold the log back in and remove it.
+pub(crate) fn open(path: &Path) -> Result<Connection, Error> {
+    let metadata =
+        path.metadata().map_err(|cause| Error::Unreadable { path: path.to_owned(), cause })?;
+    if !metadata.is_file() {
+        return Err(Error::NotASession(path.to_owned()));
+    }
+    let identify = |query: &str| {
+        let flags = OpenFlags::SQLITE_OPEN_READ_WRITE
+            | OpenFlags::SQLITE_OPEN_URI
+            | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        let db = Connection::open_with_flags(uri(path) + query, flags)?;
+        db.busy_timeout(LOCK_PATIENCE)?;
+        let number = |pragma| db.pragma_query_value(None, pragma, |row| row.get::<_, i32>(0));
+        Ok((number("application_id")?, number("user_version")?, db))
+    };
+    let opened = identify("").or_else(|error: rusqlite::Error| match error.sqlite_error_code() {
+        // In a folder that is not ours to write, SQLite has nowhere to put the log's index.
+        Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen) if !beside(path, "-wal").exists() => {
+            identify("?immutable=1")
+        }
+        _ => Err(error),
+    });
+    match opened.map_err(Error::reading(path))? {
+        (APPLICATION_ID, version, db) if usize::try_from(version) == Ok(MIGRATIONS.len()) => Ok(db),
+        (APPLICATION_ID, version, _) => {
+            Err(Error::UnknownFormat { path: path.to_owned(), version })
+        }
+        _ => Err(Error::NotASession(path.to_owned())),
+    }
+}
+
+/// The companion file whose name adds `suffix`. As in SQLite, it lies beside a link's target.
+pub(crate) fn beside(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.canonicalize().unwrap_or_else(|_| path.to_owned()).into_os_string();
+    name.push(suffix);
+    name.into()
+}
+
+fn uri(path: &Path) -> String {
+    let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    path.as_os_str().as_bytes().iter().fold("file:".to_owned(), |mut uri, byte| {
+        let _ = write!(uri, "%{byte:02X}");
+        uri
+    })
+}

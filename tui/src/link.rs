@@ -1,0 +1,84 @@
+//! What a recorder and its screens say to each other.
+
+use std::path::PathBuf;
+
+use chrono::{DateTime, FixedOffset};
+use eegmon_acquisition::Link;
+use eegmon_analysis::alarm::{Limits, Sound};
+use eegmon_store::{Entry, Header, History};
+use serde::{Deserialize, Serialize};
+
+/// The longest text of a marker.
+pub const MAX_MARKER_CHARS: usize = 200;
+
+/// From the recorder.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Update {
+    /// Comes first, and again whenever the screen has missed something. The recent past follows.
+    Hello {
+        /// What is being recorded.
+        header: Box<Header>,
+        /// The session file.
+        session: PathBuf,
+    },
+    /// An addition to the session.
+    Entry(Entry),
+    /// Comes several times a second, so that its absence means something too.
+    Status(Status),
+    /// The session is closed. The text says why, and where it is.
+    Ended(Result<String, String>),
+}
+
+/// The recorder's state at one moment.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Status {
+    /// The time of the latest sample, on the session's clock.
+    pub time: Option<DateTime<FixedOffset>>,
+    /// The connection to the source.
+    pub link: Link,
+    /// Multiple of real time.
+    pub speed: f64,
+    /// An amplifier's sampling rate by this machine's clock, once it is known.
+    pub measured_rate_hz: Option<f64>,
+    /// The amplifier's charge, if it reports one.
+    pub battery_pct: Option<f32>,
+    /// Whether the latest findings are too old to show.
+    pub is_analysis_late: bool,
+    /// The alarm limits.
+    pub limits: Limits,
+    /// What should be heard.
+    pub sound: Option<Sound>,
+    /// What is left of an audio pause.
+    pub audio_paused_for_s: Option<f64>,
+}
+
+/// From a screen.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Command {
+    /// End the recording.
+    Stop,
+    /// Acknowledge the alarms up to this id.
+    Acknowledge(u32),
+    /// Pause the audio, or end the pause.
+    ToggleAudioPause,
+    /// Change the alarm limits.
+    SetLimits(Limits),
+    /// Drop a marker.
+    Mark {
+        /// When the key was pressed, in seconds from the first sample.
+        time_s: f64,
+        /// What it says.
+        text: String,
+    },
+}
+
+/// To a screen, from whatever connects it to its recorder.
+#[derive(Debug)]
+pub enum Message {
+    /// The recorder has spoken.
+    Update(Update),
+    /// The findings from before the screen attached.
+    History(History),
+    /// The connection broke while the session was open.
+    Lost,
+}

@@ -1,0 +1,120 @@
+//! The alarm line. Marks and reverse video carry the priority where there is no colour.
+
+use std::time::Duration;
+
+use eegmon_acquisition::Link;
+use eegmon_analysis::alarm::{Alarm, AlarmKind, Priority};
+use ratatui::Frame;
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Layout, Rect};
+use ratatui::style::Style;
+use ratatui::text::Line;
+
+use super::{elapsed, plain};
+use crate::app::{App, Contact};
+use crate::bed::Bed;
+use crate::{nearest, theme};
+
+/// Alarms that wait together take turns, each for this long.
+const TURN_S: u64 = 2;
+/// Warnings about the source are shown for this long after the screen opens.
+const WARNINGS_S: u64 = 30;
+
+struct Banner {
+    text: String,
+    /// Kept whole at the right, however long the text.
+    note: String,
+    style: Style,
+}
+
+pub(super) fn draw(frame: &mut Frame, area: Rect, app: &App) {
+    let quiet = |text: String| Banner { text, note: String::new(), style: theme::QUIET.into() };
+    let mut banner = match (&app.contact, &app.watch) {
+        (&Contact::Lost { is_acknowledged }, _) => alarming(
+            Priority::High,
+            "The recorder is not answering; this bed may not be recording",
+            !is_acknowledged,
+            app.now,
+        ),
+        (Contact::Ended(Err(why)), _) => {
+            Banner { note: "q quits".to_owned(), ..alarming(Priority::High, why, true, app.now) }
+        }
+        (Contact::Ended(Ok(why)), _) => {
+            Banner { text: why.clone(), note: "q quits".to_owned(), style: Style::new().reversed() }
+        }
+        (_, None) => quiet("Connecting…".to_owned()),
+        (_, Some((bed, _))) => of_alarms(bed, app.now).unwrap_or_else(|| quiet(calm(bed, app.now))),
+    };
+    let paused_s = app.watch.as_ref().and_then(|(bed, _)| bed.status.as_ref()?.audio_paused_for_s);
+    if let Some(left_s) = paused_s.filter(|_| app.contact == Contact::Live) {
+        banner.note = format!("AUDIO PAUSED {left_s:.0} s  {}", banner.note);
+    }
+
+    let note = Line::from(format!(" {} ", banner.note));
+    let [text_area, note_area] =
+        Layout::horizontal([Fill(1), Length(nearest(note.width() as f64).min(area.width / 2))])
+            .areas(area);
+    frame.render_widget(plain(&format!(" {}", banner.text)), text_area);
+    frame.render_widget(note, note_area);
+    frame.buffer_mut().set_style(area, banner.style);
+}
+
+fn of_alarms(bed: &Bed, now: Duration) -> Option<Banner> {
+    let alarms = bed.alarms();
+    let rank = |alarm: &Alarm| (alarm.needs_attention(), alarm.kind.priority());
+    // A lesser alarm never takes the place of a more urgent one that is waiting.
+    let rivals = alarms
+        .iter()
+        .filter(|alarm| !alarms[0].needs_attention() || rank(alarm) == rank(alarms[0]))
+        .count();
+    let turn = usize::try_from(now.as_secs() / TURN_S).ok()?.checked_rem(rivals)?;
+    let alarm = alarms[turn];
+
+    let detail = match (alarm.cleared_s, bed.status.as_ref().map(|status| &status.link)) {
+        (Some(cleared_s), _) => format!("{} to {}", elapsed(alarm.raised_s), elapsed(cleared_s)),
+        (None, Some(Link::Down(why))) if alarm.kind == AlarmKind::SignalLost => why.clone(),
+        (None, _) => format!("since {}", elapsed(alarm.raised_s)),
+    };
+    let ended = if alarm.cleared_s.is_some() { "Ended: " } else { "" };
+    let mut banner = alarming(
+        alarm.kind.priority(),
+        &format!("{ended}{} · {detail}", alarm.message),
+        alarm.needs_attention(),
+        now,
+    );
+    if alarms.len() > 1 {
+        banner.note = format!("{} of {}  {}", turn + 1, alarms.len(), banner.note);
+    }
+    Some(banner)
+}
+
+/// Flashes at 2 Hz for high priority and 0.5 Hz for medium, until acknowledged.
+fn alarming(priority: Priority, text: &str, needs_attention: bool, now: Duration) -> Banner {
+    let (marks, half_period_ms) = match priority {
+        Priority::High => ("***", 250),
+        Priority::Medium => ("**", 1000),
+        Priority::Low => ("*", u128::MAX),
+    };
+    let style = Style::from(theme::priority(priority)).bold();
+    let is_lit = !needs_attention || (now.as_millis() / half_period_ms).is_multiple_of(2);
+    Banner {
+        text: format!("{marks} {text}"),
+        note: if needs_attention { "a acknowledges" } else { "acknowledged" }.to_owned(),
+        style: if is_lit { style.reversed() } else { style },
+    }
+}
+
+fn calm(bed: &Bed, now: Duration) -> String {
+    let warnings = bed.header.stream.warnings.iter().filter(|_| now.as_secs() < WARNINGS_S);
+    let warning = warnings.cycle().nth(usize::try_from(now.as_secs() / (2 * TURN_S)).unwrap_or(0));
+    match (bed.news(), warning) {
+        (Some(event), _) => format!(
+            "No alarm · {} {}: {}",
+            elapsed(event.onset_s),
+            <&str>::from(event.kind),
+            event.text
+        ),
+        (None, Some(warning)) => format!("Warning: {warning}"),
+        (None, None) => "No alarm".to_owned(),
+    }
+}

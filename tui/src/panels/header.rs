@@ -1,0 +1,65 @@
+//! The top line: who and what is being recorded, the source's state, and the time.
+
+use eegmon_acquisition::{Link, Origin};
+use ratatui::Frame;
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Layout, Rect};
+use ratatui::style::Stylize;
+use ratatui::text::{Line, Span};
+
+use super::{elapsed, plain};
+use crate::app::Contact;
+use crate::bed::Bed;
+use crate::{nearest, theme};
+
+pub(super) fn draw(frame: &mut Frame, area: Rect, bed: &Bed, contact: &Contact) {
+    let header = &bed.header;
+    let mut left = vec![plain(header.bed.as_deref().unwrap_or("eegmon")).fg(theme::ACCENT).bold()];
+    let mut source = header.stream.description.as_str();
+    if header.stream.origin == Origin::Simulator {
+        left.push(" SIMULATED ".fg(theme::SIMULATED).bold().reversed());
+        source = source.trim_start_matches("SIMULATED ");
+    }
+    left.extend(header.subject.as_deref().map(|subject| plain(subject).bold()));
+    left.push(plain(source).fg(theme::QUIET));
+
+    let status = bed.status.as_ref();
+    let mut right = Vec::new();
+    right.extend(
+        status
+            .and_then(|status| status.battery_pct)
+            .map(|pct| format!("battery {pct:.0}%").fg(theme::QUIET)),
+    );
+    right.extend(
+        status
+            .and_then(|status| status.measured_rate_hz)
+            .map(|hz| format!("{hz:.2} Hz").fg(theme::QUIET)),
+    );
+    right.extend(
+        status
+            .filter(|status| (status.speed - 1.0).abs() > 1e-9)
+            .map(|status| format!("×{}", status.speed).fg(theme::CAUTION)),
+    );
+    right.push(match (contact, status.map(|status| &status.link)) {
+        (Contact::Ended(_), _) => "■ ended".fg(theme::QUIET),
+        (Contact::Lost { .. }, _) => "✕ no recorder".fg(theme::DANGER),
+        (Contact::Stopping, _) => "■ stopping".fg(theme::CAUTION),
+        (Contact::Live, Some(Link::Down(_))) => "✕ reconnecting".fg(theme::DANGER),
+        (Contact::Live, _) => "● recording".fg(theme::GOOD),
+    });
+    right.push(elapsed(bed.position_s).bold());
+    right.extend(
+        status
+            .and_then(|status| status.time)
+            .map(|time| time.format("at %H:%M").to_string().fg(theme::QUIET)),
+    );
+
+    let spaced = |spans: Vec<Span<'static>>| -> Line {
+        spans.into_iter().flat_map(|span| [" ".into(), span, " ".into()]).collect()
+    };
+    let right = spaced(right);
+    let [left_area, right_area] =
+        Layout::horizontal([Fill(1), Length(nearest(right.width() as f64))]).areas(area);
+    frame.render_widget(spaced(left), left_area);
+    frame.render_widget(right, right_area);
+}
