@@ -19,13 +19,13 @@ use self::suppression::Suppression;
 use crate::dsp::stats::Average;
 use crate::front_end::FrontEnd;
 use crate::learn::forest::Forest;
-use crate::learn::knob;
 use crate::montage::{Lead, Montage};
 use crate::training::{
     Example, Measurements, Progress, Task, TaskKind, TooLittleData, first_available,
 };
 use crate::{Finding, Reason};
 
+const SMOOTHING_S: f32 = 6.0;
 /// Seconds of usable signal before the first value.
 const WARM_UP_S: u32 = 15;
 /// The index is an average over longer than this, so it stands through so short a movement.
@@ -113,7 +113,7 @@ impl LeadEstimator {
             name,
             context: Context::new(),
             suppression: Suppression::default(),
-            learned_index: Average::new(knob("SMOOTH", 6.0)),
+            learned_index: Average::new(SMOOTHING_S),
             openibis: Openibis::new(),
             spectral_index: 0.0,
             usable_s: 0,

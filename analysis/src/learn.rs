@@ -40,12 +40,3 @@ pub(crate) fn coloration<const N: usize>(tilt: f32, ripple: f32, rng: &mut Rng) 
         slope * (2.0 * band as f32 / (N - 1) as f32 - 1.0) + ripple * gaussian(rng)
     })
 }
-
-pub(crate) fn knob(name: &str, default: f32) -> f32 {
-    static VARS: std::sync::LazyLock<Vec<(String, f32)>> = std::sync::LazyLock::new(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
-            .collect()
-    });
-    VARS.iter().find(|(k, _)| k == name).map_or(default, |(_, v)| *v)
-}

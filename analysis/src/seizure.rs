@@ -20,19 +20,21 @@ use crate::Finding;
 use crate::dsp::stats::Average;
 use crate::front_end::FrontEnd;
 use crate::learn::forest::Forest;
-use crate::learn::{knob, sigmoid};
 use crate::montage::{Lead, Montage};
 use crate::training::{
     Example, Measurements, Progress, Task, TaskKind, TooLittleData, first_available,
 };
 
 /// A focal seizure reaches about one lead in this many, and one lead alone is often an artefact.
-const LEADS_PER_VOTER: usize = 4;
+const LEADS_PER_VOTER: usize = 8;
+/// A lead is named as part of a seizure if its log-odds are this high over about this long.
+const INVOLVED_LOG_ODDS: f32 = 1.0;
+const INVOLVED_S: f32 = 4.0;
 
 /// How much the last seconds look like a seizure.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Seizure {
-    /// From 0 to 1. An event begins when it stays above one half.
+    /// From 0 to 1. An event begins when it passes one half.
     pub probability: f32,
     /// How many leads were good enough to read.
     pub leads_read: usize,
@@ -56,10 +58,9 @@ pub(crate) struct SeizureDetector {
 
 impl SeizureDetector {
     pub(crate) fn new(forest: &Arc<Forest>, leads: &[String]) -> Self {
-        let start = |name: &String| LeadDetector { name: name.clone(), state: None };
         Self {
             forest: Arc::clone(forest),
-            leads: leads.iter().map(start).collect(),
+            leads: leads.iter().cloned().map(LeadDetector::new).collect(),
             tracker: EventTracker::default(),
         }
     }
@@ -71,20 +72,24 @@ impl SeizureDetector {
             .zip(features)
             .map(|(lead, f)| lead.step(&self.forest, f))
             .collect();
-        let read = self
+        let mut read: Vec<_> = self
             .leads
             .iter()
             .zip(&findings)
-            .filter_map(|(lead, p)| Some((lead.name.as_str(), p.ok()?)));
-        let mut read: Vec<_> = read.collect();
+            .filter_map(|(lead, log_odds)| Some((lead, log_odds.ok()?)))
+            .collect();
         read.sort_by(|(_, a), (_, b)| b.total_cmp(a));
         let voters = &read[..read.len().div_ceil(LEADS_PER_VOTER)];
-        let finding = first_available(findings.into_iter()).map(|_| Seizure {
-            probability: voters.iter().map(|(_, p)| p).sum::<f32>() / voters.len() as f32,
-            leads_read: read.len(),
+        let log_odds = first_available(findings.into_iter()).map(|_| {
+            voters.iter().map(|(_, log_odds)| log_odds).sum::<f32>() / voters.len() as f32
         });
-        self.tracker.step(finding.ok().map(|seizure| seizure.probability), &read);
-        finding
+
+        let involved = read.iter().enumerate().filter(|(rank, (lead, _))| {
+            *rank == 0 || lead.recent_log_odds.value[0] > INVOLVED_LOG_ODDS
+        });
+        let involved: Vec<_> = involved.map(|(_, (lead, _))| lead.name.as_str()).collect();
+        let probability = self.tracker.step(log_odds.ok(), &involved);
+        log_odds.map(|_| Seizure { probability, leads_read: read.len() })
     }
 
     pub(crate) fn start_at(&mut self, time_s: u32) {
@@ -102,18 +107,20 @@ impl SeizureDetector {
 
 struct LeadDetector {
     name: String,
-    /// The lead's past and its smoothed probability, from its first good second on.
-    state: Option<(Context, Average<1>)>,
+    context: Context,
+    recent_log_odds: Average<1>,
 }
 
 impl LeadDetector {
+    fn new(name: String) -> Self {
+        Self { name, context: Context::new(), recent_log_odds: Average::new(INVOLVED_S) }
+    }
+
     fn step(&mut self, forest: &Forest, features: &Finding<SeizureFeatures>) -> Finding<f32> {
         let features = features.as_ref().map_err(|&reason| reason)?;
-        let (context, smoothed) = self
-            .state
-            .get_or_insert_with(|| (Context::new(), Average::from_zero(knob("SMOOTH", 3.0))));
-        let probability = sigmoid(forest.predict(&context.step(features)) - knob("BIAS", 0.0));
-        Ok(smoothed.update(&[probability])[0])
+        let log_odds = forest.predict(&self.context.step(features));
+        self.recent_log_odds.update(&[log_odds]);
+        Ok(log_odds)
     }
 }
 

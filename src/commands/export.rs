@@ -12,7 +12,20 @@ use crate::{models, sessions};
 pub fn export(args: &ExportArgs) -> Result<()> {
     let path = sessions::find(args.session.as_deref())?;
     let session = Session::open(&path)?;
-    let summary = session.summary();
+    let summary = session.summary().clone();
+    let stager = models::load_one::<SleepTask>(None)?;
+    let bar = Bar::new("Exporting");
+    let files = match args.format {
+        Format::Csv => CsvExport {
+            folder: &args.out,
+            signals: args.signals,
+            overwrite: args.force,
+            stager: stager.weights(),
+        }
+        .run(session, &|share| bar.set(share))?,
+    };
+    drop(bar);
+
     let (name, length) = (sessions::name_of(&path), eegmon_tui::elapsed(summary.duration_s));
     match summary.state {
         State::Finished => {}
@@ -26,18 +39,5 @@ pub fn export(args: &ExportArgs) -> Result<()> {
     if summary.stream.origin == Origin::Simulator {
         console::warn(format!("{name} is SIMULATED"));
     }
-
-    let stager = models::load_one::<SleepTask>(None)?;
-    let bar = Bar::new("Exporting");
-    let files = match args.format {
-        Format::Csv => CsvExport {
-            folder: &args.out,
-            signals: args.signals,
-            overwrite: args.force,
-            stager: stager.weights(),
-        }
-        .run(session, &|share| bar.set(share))?,
-    };
-    drop(bar);
     Ok(files.iter().try_for_each(|file| console::print(file.display()))?)
 }

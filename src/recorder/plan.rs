@@ -242,6 +242,7 @@ fn mismatch(session: &Session, header: &Header) -> Option<&'static str> {
 /// A resumed session keeps its own settings, so that it stays one recording.
 fn inherit(session: &Session, header: &mut Header, limits: Limits) -> Result<Start> {
     let (earlier, path) = (session.summary(), session.path().display());
+    ensure!(earlier.state != State::Recording, Error::InUse(session.path().to_owned()));
     if let Some(difference) = mismatch(session, header) {
         anyhow::bail!(
             "{path} is of {difference}, and cannot be resumed with this one; choose another --db"

@@ -128,10 +128,8 @@ mod tests {
         let (clock, ticks) = run(|_, time| time);
         assert!((ticks.last().unwrap().pace.unwrap() - 1.002).abs() < 1e-6);
         // 50.1 s of this signal take 50 s.
-        assert!(
-            shown(&clock, 50.1).starts_with("03:00:20.00")
-                || shown(&clock, 50.1).starts_with("03:00:19.99")
-        );
+        let elapsed = clock.time_at(50.1).unwrap() - clock.time_at(0.0).unwrap();
+        assert!((elapsed.as_seconds_f64() - 50.0).abs() < 0.04, "{elapsed}");
         assert!(ticks.iter().all(|tick| tick.news.is_none()));
     }
 

@@ -20,6 +20,7 @@ use ratatui::widgets::{Block, BorderType, Paragraph, Wrap};
 use crate::app::{App, Contact};
 use crate::keys::BINDINGS;
 use crate::theme;
+use crate::trace::Trace;
 
 const MIN_COLUMNS: u16 = 60;
 const MIN_ROWS: u16 = 16;
@@ -88,4 +89,8 @@ fn key_hints<'a>(hints: impl IntoIterator<Item = (&'a str, &'a str)>) -> Line<'s
         [format!(" {key}").fg(theme::ACCENT).bold(), format!(" {what} ").fg(theme::QUIET)]
     };
     hints.into_iter().flat_map(spans).collect()
+}
+
+fn label(trace: &Trace) -> Span<'static> {
+    plain(trace.channel.name.strip_prefix("EEG ").unwrap_or(&trace.channel.name))
 }

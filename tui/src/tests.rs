@@ -144,7 +144,7 @@ fn the_smallest_usual_terminal_holds_everything() {
         "warming up",
         "│Fp1",
         "│O2",
-        "100 µV",
+        "200 µV",
         "┴0:00:04",
         "Bands",
         "q quit",
@@ -193,7 +193,7 @@ fn keys_change_gain_page_and_channels() {
     let mut app = watching(&names.iter().map(String::as_str).collect::<Vec<_>>());
     assert!(shows(&mut app, "7 more") && !shows(&mut app, "ch14"));
     press(&mut app, "+]]c \n↓");
-    assert!(shows(&mut app, "6 more · │ = 50 µV, negative up · 30 s"));
+    assert!(shows(&mut app, "6 more · │ = 100 µV, negative up · 30 s"));
     assert!(shows(&mut app, "│ch15") && !shows(&mut app, "│ch2 "));
 }
 

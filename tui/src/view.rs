@@ -24,12 +24,8 @@ impl View {
     pub(crate) fn new(bed: &Bed) -> Self {
         let chosen: Vec<_> = bed.traces.iter().map(|trace| !trace.channel.is_unused()).collect();
         Self {
-            // A few tall lanes have room for the slow waves of deep sleep.
-            scale_uv: if chosen.iter().filter(|&&chosen| chosen).count() <= 4 {
-                200.0
-            } else {
-                100.0
-            },
+            // Room for the slow waves of deep sleep.
+            scale_uv: 200.0,
             page_s: if bed.header.profile == Profile::Sleep { 30.0 } else { 10.0 },
             lanes: chosen.len(),
             chosen,

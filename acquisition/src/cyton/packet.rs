@@ -56,7 +56,14 @@ impl Framer {
         let mut rest = self.pending.as_slice();
         while rest.len() >= 2 * PACKET_BYTES {
             let following = &rest[PACKET_BYTES..];
-            let packet = Packet::parse(rest).filter(|p| self.is_confirmed(p.counter, following));
+            let packet = match Packet::parse(rest)
+                .map(|packet| (packet, self.judge(packet.counter, following)))
+            {
+                Some((packet, Verdict::Confirmed)) => Some(packet),
+                Some((_, Verdict::Plausible)) if rest.len() < 3 * PACKET_BYTES => break,
+                Some((packet, Verdict::Plausible)) => (!has_rival(rest)).then_some(packet),
+                Some((_, Verdict::Refuted)) | None => None,
+            };
             self.previous = packet.map(|packet| packet.counter);
             rest = if packet.is_some() { following } else { &rest[1..] };
             packets.extend(packet);
@@ -75,17 +82,36 @@ impl Framer {
         Some(packet)
     }
 
-    fn is_confirmed(&self, counter: u8, following: &[u8]) -> bool {
+    fn judge(&self, counter: u8, following: &[u8]) -> Verdict {
         let step_from_previous = self.previous.map(|previous| counter.wrapping_sub(previous));
         let step_to_next = Packet::parse(following).map(|next| next.counter.wrapping_sub(counter));
         match (step_from_previous, step_to_next) {
-            (Some(1), _) => following[0] == HEADER,
-            (_, Some(1)) => true,
-            // Loss on both sides. A damaged counter would make the steps lap the byte instead.
-            (Some(before @ 2..), Some(after @ 2..)) => before.checked_add(after).is_some(),
-            _ => false,
+            (Some(1), _) if following[0] == HEADER => Verdict::Confirmed,
+            (_, Some(1)) => Verdict::Confirmed,
+            // A damaged counter would make the steps lap the byte instead.
+            (Some(before @ 2..), Some(after @ 2..)) if before.checked_add(after).is_some() => {
+                Verdict::Plausible
+            }
+            _ => Verdict::Refuted,
         }
     }
+}
+
+enum Verdict {
+    Confirmed,
+    /// Packets were lost on both sides of it, or else samples are mimicking packets.
+    Plausible,
+    Refuted,
+}
+
+/// Whether two consecutive packets begin inside what would be the first of `bytes`.
+fn has_rival(bytes: &[u8]) -> bool {
+    let counter_at = |start: usize| Some(Packet::parse(&bytes[start..])?.counter);
+    (1..PACKET_BYTES).any(|start| {
+        counter_at(start).is_some_and(|counter| {
+            counter_at(start + PACKET_BYTES) == Some(counter.wrapping_add(1))
+        })
+    })
 }
 
 #[cfg(test)]

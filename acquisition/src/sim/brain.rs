@@ -91,9 +91,9 @@ impl Brain {
         self.cortex_level
     }
 
-    /// Spike-and-wave discharges that grow and slow from 6 Hz to 2.5 Hz.
+    /// Spike-and-wave discharges that grow and slow from 4 Hz to 2 Hz.
     fn step_seizure(&mut self, progress: f64, rng: &mut Rng) -> f64 {
-        let rate_hz = 6.0 - 3.5 * progress + 2.0 * gaussian(rng);
+        let rate_hz = 4.0 - 2.0 * progress + 2.0 * gaussian(rng);
         self.seizure_phase = (self.seizure_phase + rate_hz / RATE_HZ).rem_euclid(1.0);
         let spike = (-((self.seizure_phase - 0.2) / 0.07).powi(2)).exp();
         let wave = (TAU * (self.seizure_phase - 0.35)).sin();

@@ -37,7 +37,7 @@ impl FindingWatch {
             profile,
             inputs: input_names.into_iter().map(watched).collect(),
             last_failure_s: 0,
-            all_dead: Delay::new(AlarmKind::SignalLost, 1, 1),
+            all_dead: Delay::new(AlarmKind::SignalLost, 1, RECOVERY_S),
             poor_signal: Delay::new(AlarmKind::PoorSignal, 60, 10),
             depth_high: Delay::new(AlarmKind::DepthHigh, DEPTH_DELAY_S, RECOVERY_S),
             depth_low: Delay::new(AlarmKind::DepthLow, DEPTH_DELAY_S, RECOVERY_S),
@@ -114,7 +114,7 @@ impl FindingWatch {
         let poor = self.poor_signal.step(time_s, is_poor, || {
             format!("Poor signal on every channel ({})", best.describe())
         });
-        [lost, lead_off.filter(|_| !are_all_dead), poor]
+        [lost, lead_off.filter(|_| !self.all_dead.is_on()), poor]
     }
 }
 

@@ -162,7 +162,7 @@ fn dead_and_noisy_channels_are_told_apart() {
         bed.log(),
         [
             "35-55: Check C3 (lead off)",
-            "55-63: Signal lost: no channel holds EEG",
+            "55-65: Signal lost: no channel holds EEG",
             "130-inf: Poor signal on every channel (muscle)"
         ]
     );

@@ -4,37 +4,38 @@ use rayon::prelude::*;
 
 use super::context::{Context, INPUTS};
 use super::{DepthFeatures, DepthTask, WARM_UP_S};
-use crate::cast::nearest;
 use crate::dsp::spectrum::{BIN_HZ, BINS};
 use crate::learn::boosting::{Boosting, Loss, Sample};
 use crate::learn::forest::Forest;
-use crate::learn::{Rng, gaussian, knob, rng};
+use crate::learn::{Rng, gaussian, rng};
 use crate::training::{Example, Progress, TooLittleData};
 
 const MIN_SAMPLES: usize = 100;
+const TELLINGS: usize = 4;
+const BOOSTING: Boosting = Boosting {
+    loss: Loss::Huber { limit: 6.0 },
+    trees: 400,
+    depth: 5,
+    learning_rate: 0.06,
+    row_share: 0.4,
+    features_per_tree: 20,
+    damping: 100.0,
+};
+/// Each row learns the reference of this much later, which makes up for smoothing the index.
+const LEAD_S: usize = 3;
 
 pub(super) fn train(
     examples: &[&Example<DepthTask>],
     seed: u64,
     progress: Progress,
 ) -> Result<Forest, TooLittleData> {
-    let tellings = nearest(knob("TELL", 4.0).into());
-    let retold = (0..examples.len() * tellings).into_par_iter();
+    let retold = (0..examples.len() * TELLINGS).into_par_iter();
     let samples: Vec<_> =
-        retold.flat_map_iter(|i| retell(examples[i / tellings], &mut rng(seed, i + 1))).collect();
+        retold.flat_map_iter(|i| retell(examples[i / TELLINGS], &mut rng(seed, i + 1))).collect();
     if samples.len() < MIN_SAMPLES {
         return Err(TooLittleData("some minutes of usable EEG with a reference index"));
     }
-    let boosting = Boosting {
-        loss: Loss::Huber { limit: knob("HUBER", 6.0) },
-        trees: nearest(knob("TREES", 400.0).into()),
-        depth: knob("DEPTH", 5.0) as u32,
-        learning_rate: knob("LR", 0.06),
-        row_share: 0.4,
-        features_per_tree: nearest(knob("FEAT", 20.0).into()),
-        damping: knob("DAMP", 100.0),
-    };
-    Ok(boosting.fit(&samples, &mut rng(seed, 0), progress))
+    Ok(BOOSTING.fit(&samples, &mut rng(seed, 0), progress))
 }
 
 /// The samples that a case would have given on other equipment.
@@ -48,11 +49,11 @@ fn retell(example: &Example<DepthTask>, rng: &mut Rng) -> Vec<Sample<INPUTS>> {
     };
     let rows: Vec<_> = example.measurements.periods.iter().map(step).collect();
     let labels = example.labels.iter().filter(|label| label.time_s >= f64::from(WARM_UP_S));
-    let lead = nearest(knob("LEAD", 3.0).into());
+
     labels
         .filter_map(|label| {
             Some(Sample {
-                row: (*rows.get(label.period() - lead)?)?,
+                row: (*rows.get(label.period() - LEAD_S)?)?,
                 target: label.index,
                 weight: 1.0,
             })
@@ -62,8 +63,8 @@ fn retell(example: &Example<DepthTask>, rng: &mut Rng) -> Vec<Sample<INPUTS>> {
 
 /// The power gain in each bin of another amplifier and lead: a tilt, and another high-pass.
 fn frequency_response(rng: &mut Rng) -> [f64; BINS] {
-    let tilt = f64::from(knob("TILT", 0.1) * gaussian(rng));
-    let low_shelf = f64::from(knob("SHELF", 0.7) * gaussian(rng));
+    let tilt = f64::from(0.1 * gaussian(rng));
+    let low_shelf = f64::from(0.7 * gaussian(rng));
     std::array::from_fn(|bin| {
         let hz = bin.max(1) as f64 * BIN_HZ;
         hz.powf(tilt) * (low_shelf / (1.0 + hz * hz)).exp()

@@ -56,11 +56,6 @@ impl<const N: usize> Average<N> {
         Self { value: [0.0; N], count: 0.0, memory }
     }
 
-    /// One that starts as if it had seen zeros for ever.
-    pub(crate) const fn from_zero(memory: f32) -> Self {
-        Self { value: [0.0; N], count: memory, memory }
-    }
-
     pub(crate) fn update(&mut self, sample: &[f32; N]) -> &[f32; N] {
         self.count = (self.count + 1.0).min(self.memory);
         for (average, sample) in self.value.iter_mut().zip(sample) {

@@ -38,6 +38,11 @@ impl Forest {
         self.base + self.trees.iter().map(|tree| tree.predict(row)).sum::<f32>()
     }
 
+    /// The forest that predicts `by` more.
+    pub(crate) fn shifted(self, by: f32) -> Self {
+        Self { base: self.base + by, ..self }
+    }
+
     /// Whether any row of `width` features can be evaluated, to a number.
     pub(crate) fn accepts(&self, width: usize) -> bool {
         self.base.is_finite()

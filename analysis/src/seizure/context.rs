@@ -9,20 +9,26 @@ use crate::learn::row;
 /// The bands, the sustained power and the overall level.
 const POWERS: usize = BANDS + 2;
 const MEASURES: usize = POWERS + TRAITS;
-/// The present, the recent mean, and both against the background; and the background's age.
-pub(super) const INPUTS: usize = 4 * MEASURES + 1;
+/// Six views of each measure, and the background's age.
+pub(super) const INPUTS: usize = 6 * MEASURES + 1;
 
-const RECENT_S: f32 = 8.0;
-const BACKGROUND_S: f32 = 90.0;
+const RECENT_S: f32 = 5.0;
+const UNREST_S: f32 = 8.0;
+const BACKGROUND_S: f32 = 600.0;
 /// The background lags by this much, so that a seizure's own start does not enter it.
 const BACKGROUND_LAG_S: usize = 15;
-/// Beyond this, the age would tell a short clip, which is where the seizures are, from a night.
-const MAX_AGE_S: f32 = 25.0;
+/// Keeps the small changes of a steady background from being scaled up into large ones.
+const VARIANCE_FLOOR: f32 = 0.05;
+/// A younger background may itself be a seizure that was under way when monitoring began.
+const MATURE_AGE_S: f32 = 120.0;
 
 pub(super) struct Context {
     recent: Average<MEASURES>,
+    /// How far each measure strays from its recent mean. A seizure is steadier than an artefact.
+    unrest: Average<MEASURES>,
     lagging: VecDeque<[f32; MEASURES]>,
     background: Average<MEASURES>,
+    background_variance: Average<MEASURES>,
     age_s: f32,
 }
 
@@ -30,10 +36,17 @@ impl Context {
     pub(super) fn new() -> Self {
         Self {
             recent: Average::new(RECENT_S),
+            unrest: Average::new(UNREST_S),
             lagging: VecDeque::new(),
             background: Average::new(BACKGROUND_S),
+            background_variance: Average::new(BACKGROUND_S),
             age_s: 0.0,
         }
+    }
+
+    /// Has the background pass for one of long standing.
+    pub(super) fn mature(&mut self) {
+        self.age_s = MATURE_AGE_S;
     }
 
     /// Takes in one second, and gives the model's inputs.
@@ -45,12 +58,17 @@ impl Context {
             .chain([features.sustained_power, level])
             .chain(features.traits));
         let recent = *self.recent.update(&now);
-        self.age_s = (self.age_s + 1.0).min(MAX_AGE_S);
+        let unrest = *self.unrest.update(&std::array::from_fn(|i| (now[i] - recent[i]).abs()));
+        self.age_s = (self.age_s + 1.0).min(MATURE_AGE_S);
         self.lagging.push_back(now);
-        let background = *self.background.update(&self.lagging[0]);
+        let earlier = self.lagging[0];
         if self.lagging.len() > BACKGROUND_LAG_S {
             self.lagging.pop_front();
         }
+        let background = *self.background.update(&earlier);
+        let variance = self
+            .background_variance
+            .update(&std::array::from_fn(|i| (earlier[i] - background[i]).powi(2)));
 
         let shape = |measures: [f32; MEASURES]| {
             let level = measures[POWERS - 1];
@@ -59,10 +77,15 @@ impl Context {
         };
         let change =
             |measures: [f32; MEASURES]| (0..MEASURES).map(move |i| measures[i] - background[i]);
+        let surprise = change(recent)
+            .zip(variance)
+            .map(|(change, variance)| change / (variance + VARIANCE_FLOOR).sqrt());
         row(shape(now)
             .chain(shape(recent))
             .chain(change(now))
             .chain(change(recent))
+            .chain(surprise)
+            .chain(unrest)
             .chain([self.age_s]))
     }
 }

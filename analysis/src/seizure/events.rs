@@ -1,17 +1,26 @@
-//! Turns a probability each second into seizures with a beginning and an end.
+//! Sums each second's evidence, and turns it into seizures with a beginning and an end.
+//!
+//! The sum is Page's CUSUM of the log-odds: a clear seizure crosses the threshold in seconds, a
+//! subtle one later, and a brief artefact never.
 
 use std::collections::VecDeque;
+use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
 use super::features::WINDOW_S;
-use crate::learn::knob;
+use crate::learn::sigmoid;
 
-const BEGINS_ABOVE: f32 = 0.5;
-const CONTINUES_ABOVE: f32 = 0.3;
-/// A seizure is over once it has been absent for this long.
-const QUIET_S: u32 = 10;
-/// One that returns sooner than this is the same seizure, as SzCORE counts them.
+/// What one second can add or take away, however sure the model is.
+const STEP: RangeInclusive<f32> = -3.0..=4.0;
+/// A second with no readable lead takes little away: a convulsion can hide its own signal.
+const UNREADABLE_STEP: f32 = -1.0;
+const THRESHOLD: f32 = 22.0;
+/// More is not kept, so that the sum falls soon after a seizure ends.
+const CEILING: f32 = 1.75 * THRESHOLD;
+/// The evidence that multiplies the odds of the reported probability by e.
+const EVIDENCE_PER_LOG_ODDS: f32 = THRESHOLD / 5.0;
+/// A seizure that returns sooner than this is the same seizure, as SzCORE counts them.
 const MERGE_S: u32 = 90;
 const BURDEN_WINDOW_S: usize = 300;
 
@@ -33,26 +42,29 @@ pub struct SeizureEvent {
 #[derive(Debug, Default)]
 pub(super) struct EventTracker {
     pub(super) time_s: u32,
-    seconds_above: u32,
+    evidence: f32,
+    /// For how long the evidence has been above zero.
+    building_s: u32,
     event: Option<SeizureEvent>,
     /// Whether each of the last seconds was part of a seizure.
     seizing: VecDeque<bool>,
 }
 
 impl EventTracker {
-    /// `leads` are the readable ones with their own probabilities, highest first.
-    pub(super) fn step(&mut self, probability: Option<f32>, leads: &[(&str, f32)]) {
+    /// Takes a second's log-odds and the leads that speak for a seizure. Returns the probability.
+    pub(super) fn step(&mut self, log_odds: Option<f32>, leads: &[&str]) -> f32 {
         self.time_s += 1;
         let now_s = self.time_s;
-        let probability = probability.unwrap_or(0.0);
-        self.seconds_above = if probability > BEGINS_ABOVE { self.seconds_above + 1 } else { 0 };
+        let step =
+            log_odds.map_or(UNREADABLE_STEP, |log_odds| log_odds.clamp(*STEP.start(), *STEP.end()));
+        self.evidence = (self.evidence + step).clamp(0.0, CEILING);
+        self.building_s = if self.evidence > 0.0 { self.building_s + 1 } else { 0 };
         self.event.take_if(|event| now_s - event.end_s > MERGE_S);
 
         let is_ongoing = self.event.as_ref().is_some_and(|event| event.ongoing);
-        let is_seizing = self.seconds_above >= knob("HOLD", 3.0) as u32
-            || (is_ongoing && probability > CONTINUES_ABOVE);
+        let is_seizing = step > 0.0 && (is_ongoing || self.evidence > THRESHOLD);
         if is_seizing {
-            let onset_s = (now_s + 1).saturating_sub(self.seconds_above + WINDOW_S);
+            let onset_s = (now_s + 1).saturating_sub(self.building_s + WINDOW_S);
             let event = self.event.get_or_insert(SeizureEvent {
                 onset_s,
                 detected_s: now_s,
@@ -61,18 +73,17 @@ impl EventTracker {
                 leads: Vec::new(),
             });
             (event.end_s, event.ongoing) = (now_s, true);
-            for (name, _) in leads.iter().filter(|(_, probability)| *probability > BEGINS_ABOVE) {
+            for &name in leads {
                 if !event.leads.iter().any(|known| known == name) {
-                    event.leads.push((*name).to_owned());
+                    event.leads.push(name.to_owned());
                 }
             }
         } else if let Some(event) = &mut self.event {
-            event.ongoing &= now_s - event.end_s < QUIET_S;
+            event.ongoing &= self.evidence > THRESHOLD / 2.0;
         }
-        if self.seizing.len() == BURDEN_WINDOW_S {
-            self.seizing.pop_front();
-        }
-        self.seizing.push_back(is_seizing);
+        self.seizing.push_front(is_seizing);
+        self.seizing.truncate(BURDEN_WINDOW_S);
+        sigmoid((self.evidence - THRESHOLD) / EVIDENCE_PER_LOG_ODDS)
     }
 
     pub(super) fn event(&self) -> Option<&SeizureEvent> {
@@ -89,35 +100,36 @@ impl EventTracker {
 mod tests {
     use super::*;
 
-    fn run(tracker: &mut EventTracker, seconds: u32, probability: f32) {
-        for _ in 0..seconds {
-            tracker.step(Some(probability), &[("C3-P3", probability), ("C4-P4", 0.1)]);
+    /// Stretches of seconds, each with its log-odds.
+    fn run(script: &[(u32, f32)]) -> EventTracker {
+        let mut tracker = EventTracker::default();
+        for &(seconds, log_odds) in script {
+            for _ in 0..seconds {
+                tracker.step(Some(log_odds), &["C3-P3"]);
+            }
         }
+        tracker
     }
 
     #[test]
-    fn a_brief_peak_is_no_event() {
-        let mut tracker = EventTracker::default();
-        run(&mut tracker, 2, 0.9);
-        run(&mut tracker, 5, 0.4);
-        assert_eq!(tracker.event(), None);
+    fn a_brief_peak_is_no_event_however_high_and_a_long_hint_is_one() {
+        assert_eq!(run(&[(4, 99.0), (6, -9.0), (4, 99.0)]).event(), None);
+        assert_eq!(run(&[(60, 0.5)]).event().unwrap().detected_s, 45);
     }
 
     #[test]
     fn a_seizure_that_pauses_is_one_event_and_a_later_one_is_another() {
-        let mut tracker = EventTracker::default();
-        for (seconds, probability) in [(100, 0.0), (20, 0.9), (60, 0.0), (14, 0.9), (10, 0.0)] {
-            run(&mut tracker, seconds, probability);
-        }
+        let pausing = [(100, -9.0), (20, 9.0), (60, -9.0), (20, 9.0), (10, -9.0)];
+        let tracker = run(&pausing);
         let leads = vec!["C3-P3".to_owned()];
         assert_eq!(
             tracker.event(),
-            Some(&SeizureEvent { onset_s: 97, detected_s: 103, end_s: 194, ongoing: false, leads })
+            Some(&SeizureEvent { onset_s: 97, detected_s: 106, end_s: 200, ongoing: false, leads })
         );
         assert!((tracker.burden_pct() - 10.0).abs() < 1e-4);
-
-        run(&mut tracker, 90, 0.0);
-        run(&mut tracker, 5, 0.9);
-        assert_eq!(tracker.event().unwrap().detected_s, 297);
+        assert_eq!(
+            run(&[&pausing[..], &[(90, -9.0), (9, 9.0)]].concat()).event().unwrap().detected_s,
+            306
+        );
     }
 }

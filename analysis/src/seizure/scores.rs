@@ -108,29 +108,6 @@ impl SeizureScores {
             let counts =
                 EventCounts::of(&example.labels, alarms, example.measurements.periods.len() as f64);
             total.add(&counts);
-            /*DUMP*/
-            if let Ok(dir) = std::env::var("DUMP") {
-                static N: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
-                let n = N.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
-                let m = &example.measurements;
-                let mut b = Vec::new();
-                for p in &m.periods {
-                    for l in p {
-                        let v: Vec<f32> = match l {
-                            Ok(f) => f
-                                .powers
-                                .into_iter()
-                                .chain([f.sustained_power])
-                                .chain(f.traits)
-                                .collect(),
-                            Err(_) => vec![f32::NAN; 10 + super::features::TRAITS],
-                        };
-                        b.extend(v.iter().flat_map(|x| x.to_le_bytes()));
-                    }
-                }
-                std::fs::write(format!("{dir}/{n:04}.bin"), b).unwrap();
-                std::fs::write(format!("{dir}/{n:04}.json"), serde_json::json!({"s": example.subject, "n": m.periods.len(), "leads": m.leads, "sz": example.labels.iter().map(|r| [r.start, r.end]).collect::<Vec<_>>()}).to_string()).unwrap();
-            } /*END*/
             by_subject.entry(example.subject.clone()).or_default().add(&counts);
         }
         total.delays_s.sort_by(f64::total_cmp);

@@ -1,29 +1,47 @@
-//! Fits the lead model.
-//!
-//! Labels say when a seizure was, not where. A first model learns from all leads of a seizure;
-//! the second learns only from those that the first found most convincing.
+//! Fits the lead model. Labels say when a seizure was and not where, so all its leads count.
 
 use rand::RngExt;
 use rayon::prelude::*;
 
 use super::context::{Context, INPUTS};
-use super::features::{BANDS, WINDOW_S};
+use super::features::BANDS;
 use super::{SeizureFeatures, SeizureTask};
-use crate::cast::{narrow, nearest};
+use crate::cast::narrow;
 use crate::learn::boosting::{Boosting, Loss, Sample};
 use crate::learn::forest::Forest;
-use crate::learn::{Rng, coloration, gaussian, knob, rng};
+use crate::learn::{Rng, coloration, gaussian, rng};
 use crate::training::{Example, Progress, TooLittleData};
 
+const BOOSTING: Boosting = Boosting {
+    loss: Loss::Logistic,
+    trees: 400,
+    depth: 4,
+    learning_rate: 0.09,
+    row_share: 0.4,
+    features_per_tree: 26,
+    damping: 200.0,
+};
+/// The weight of all seizures against that of all other time, whatever the data's own mix.
+const SEIZURE_WEIGHT: f32 = 0.02;
+/// Added to the fitted log-odds. It sets the balance of missed seizures and false alarms.
+const SENSITIVITY: f32 = 0.8;
+/// A window counts as part of a seizure once this much of it is.
+const ICTAL_AFTER_S: f64 = 2.0;
 /// The time after a seizure is neither a seizure nor normal, and its start is often marked late.
 const UNSURE_BEFORE_S: f64 = 5.0;
 const UNSURE_AFTER_S: f64 = 60.0;
 /// Seizures are scarce, so recordings with one are told in more disguises.
-const SEIZURE_TELLINGS: usize = 4;
+const SEIZURE_TELLINGS: usize = 6;
+/// Monitoring may start at any second, in a seizure or out of one.
+const RESTART_CHANCE: f64 = 1.0 / 3000.0;
+/// Seizures come in short clips and other time in long nights. So that a young background does
+/// not give a seizure away, one that has been normal for this long mostly passes for mature.
+const CLEAN_START_S: u32 = 20;
+const MATURE_CHANCE: f64 = 2.0 / 3.0;
 
-/// The samples of one lead in one telling of a recording.
+/// The samples of one telling of a recording.
 #[derive(Default)]
-struct LeadSamples {
+struct Telling {
     ictal: Vec<Sample<INPUTS>>,
     normal: Vec<Sample<INPUTS>>,
 }
@@ -33,118 +51,94 @@ pub(super) fn train(
     seed: u64,
     progress: Progress,
 ) -> Result<Forest, TooLittleData> {
-    let tellings = examples.iter().flat_map(|&example| {
-        std::iter::repeat_n(example, if example.labels.is_empty() { 1 } else { SEIZURE_TELLINGS })
-    });
-    let tellings: Vec<_> = tellings.collect();
-    let mut tellings: Vec<_> = tellings
-        .par_iter()
-        .enumerate()
-        .map(|(i, example)| retell(example, &mut rng(seed, i + 1)))
-        .collect();
-
-    let boosting = |trees| Boosting {
-        loss: Loss::Logistic,
-        trees,
-        depth: knob("DEPTH", 5.0) as u32,
-        learning_rate: knob("LR", 0.08),
-        row_share: 0.4,
-        features_per_tree: nearest(knob("FEAT", 20.0).into()),
-        damping: knob("DAMP", 20.0),
+    let times = |example: &Example<SeizureTask>| {
+        if example.labels.is_empty() { 1 } else { SEIZURE_TELLINGS }
     };
-    let (first_trees, trees) = (50, nearest(knob("TREES", 250.0).into()));
-    let mut rng = rng(seed, 0);
-    let share = f64::from(50u8) / (first_trees + trees) as f64;
-    let first =
-        boosting(first_trees).fit(&pool(&tellings)?, &mut rng, &|done| progress(done * share));
-    tellings.par_iter_mut().for_each(|leads| keep_convincing(leads, &first));
-    Ok(boosting(trees).fit(&pool(&tellings)?, &mut rng, &|done| progress(done * (1.0 - share))))
+    let told: Vec<_> =
+        examples.iter().flat_map(|&example| std::iter::repeat_n(example, times(example))).collect();
+    let tellings =
+        told.par_iter().enumerate().map(|(i, example)| retell(example, &mut rng(seed, i + 1)));
+    Ok(BOOSTING.fit(&pool(tellings.collect())?, &mut rng(seed, 0), progress).shifted(SENSITIVITY))
 }
 
 /// All samples, weighted so that each seizure counts alike, whatever its length and leads.
-fn pool(tellings: &[Vec<LeadSamples>]) -> Result<Vec<Sample<INPUTS>>, TooLittleData> {
-    let mut samples: Vec<_> =
-        tellings.iter().flatten().flat_map(|lead| lead.normal.clone()).collect();
-    let normal_weight: f32 = samples.iter().map(|sample| sample.weight).sum();
-    let ictal =
-        tellings.iter().map(|leads| leads.iter().flat_map(|lead| &lead.ictal).collect::<Vec<_>>());
-    let seizures: Vec<_> = ictal.filter(|samples| !samples.is_empty()).collect();
+fn pool(tellings: Vec<Telling>) -> Result<Vec<Sample<INPUTS>>, TooLittleData> {
+    let (mut samples, mut seizures) = (Vec::new(), Vec::new());
+    for Telling { ictal, normal } in tellings {
+        samples.extend(normal);
+        seizures.extend((!ictal.is_empty()).then_some(ictal));
+    }
     if samples.is_empty() || seizures.is_empty() {
         return Err(TooLittleData("usable EEG both during seizures and away from them"));
     }
-    let seizure_weight = knob("POS", 0.05) * normal_weight / seizures.len() as f32;
+    let normal_weight: f32 = samples.iter().map(|sample| sample.weight).sum();
+    let seizure_weight = SEIZURE_WEIGHT * normal_weight / seizures.len() as f32;
     for seizure in seizures {
         let weight = seizure_weight / seizure.len() as f32;
-        samples.extend(seizure.into_iter().map(|sample| Sample { weight, ..sample.clone() }));
+        samples.extend(seizure.into_iter().map(|sample| Sample { weight, ..sample }));
     }
     Ok(samples)
 }
 
-/// Drops the seizure samples of the leads on which `forest` sees the least of it.
-fn keep_convincing(leads: &mut [LeadSamples], forest: &Forest) {
-    let evidence = |lead: &LeadSamples| {
-        lead.ictal.iter().map(|s| crate::learn::sigmoid(forest.predict(&s.row))).sum::<f32>()
-    };
-    let evidence: Vec<f32> = leads.iter().map(evidence).collect();
-    let best = evidence.iter().copied().fold(0.0, f32::max);
-    for (lead, evidence) in leads.iter_mut().zip(evidence) {
-        if evidence < knob("KEEP", 0.6) * best {
-            lead.ictal.clear();
-        }
-    }
-}
-
-/// The samples that each lead would have given on other equipment.
-fn retell(example: &Example<SeizureTask>, rng: &mut Rng) -> Vec<LeadSamples> {
+/// The samples that the leads would have given on other equipment.
+fn retell(example: &Example<SeizureTask>, rng: &mut Rng) -> Telling {
     let leads = example.measurements.leads.len();
-    // Many leads of one head say much the same, so fewer of their seconds are kept.
-    let kept_share = 1.0 / (leads as f64).sqrt().max(2.0);
-    let normal_weight = narrow(1.0 / (kept_share * (leads as f64).powf(0.5)));
-    let restart_chance = f64::from(knob("RESTART", 300.0)).recip();
-    let retell_lead = |lead: usize| {
-        let mut samples = LeadSamples::default();
-        let (mut context, mut disguise) = (Context::new(), Disguise::draw(rng));
+    // Neighbouring seconds say much the same, and so do the many leads of one head.
+    let independent_leads = (leads as f64).sqrt();
+    let kept_share = 0.4 / independent_leads.max(2.0);
+    let normal_weight = narrow(1.0 / (kept_share * independent_leads));
+    let mut telling = Telling::default();
+    for lead in 0..leads {
+        let mut run = Run::start(rng);
         for (second, features) in example.measurements.periods.iter().enumerate() {
-            // Monitoring may start at any moment, in a seizure or out of one.
-            if rng.random_bool(restart_chance) {
-                (context, disguise) = (Context::new(), Disguise::draw(rng));
+            if rng.random_bool(RESTART_CHANCE) {
+                run = Run::start(rng);
             }
             let Ok(features) = &features[lead] else { continue };
-            let row = context.step(&disguise.apply(features));
             let end_s = (second + 1) as f64;
-            let mut seizures = example.labels.iter();
-            if seizures
-                .clone()
-                .any(|seizure| (seizure.start + f64::from(WINDOW_S)..=seizure.end).contains(&end_s))
+            let is_within = |from_s: f64, to_s: f64| {
+                example.labels.iter().any(|s| (s.start + from_s..=s.end + to_s).contains(&end_s))
+            };
+            let is_ictal = is_within(ICTAL_AFTER_S, 0.0);
+            run.clean_s = run.clean_s.filter(|_| !is_ictal).map(|clean_s| clean_s + 1);
+            if run.clean_s == Some(CLEAN_START_S)
+                && !example.labels.is_empty()
+                && rng.random_bool(MATURE_CHANCE)
             {
-                samples.ictal.push(Sample { row, target: 1.0, weight: 1.0 });
-            } else if !seizures
-                .any(|s| (s.start - UNSURE_BEFORE_S..s.end + UNSURE_AFTER_S).contains(&end_s))
-                && rng.random_bool(kept_share)
-            {
-                samples.normal.push(Sample { row, target: 0.0, weight: normal_weight });
+                run.context.mature();
+            }
+            let row = run.context.step(&run.disguise(features));
+            if is_ictal {
+                telling.ictal.push(Sample { row, target: 1.0, weight: 1.0 });
+            } else if !is_within(-UNSURE_BEFORE_S, UNSURE_AFTER_S) && rng.random_bool(kept_share) {
+                telling.normal.push(Sample { row, target: 0.0, weight: normal_weight });
             }
         }
-        samples
-    };
-    (0..leads).map(retell_lead).collect()
+    }
+    telling
 }
 
-/// Another amplifier and lead, as shifts of the log powers.
-struct Disguise {
+/// One lead from a start of monitoring on, as another amplifier would have shown it.
+struct Run {
+    context: Context,
+    /// How long it has run, until it meets a seizure.
+    clean_s: Option<u32>,
+    /// Shifts of the log powers.
     gain: f32,
     bands: [f32; BANDS],
 }
 
-impl Disguise {
-    fn draw(rng: &mut Rng) -> Self {
+impl Run {
+    fn start(rng: &mut Rng) -> Self {
         Self {
-            gain: knob("GAIN", 1.0) * gaussian(rng),
-            bands: coloration(knob("TILT", 0.4), 0.1, rng),
+            context: Context::new(),
+            clean_s: Some(0),
+            gain: 0.6 * gaussian(rng),
+            bands: coloration(0.2, 0.1, rng),
         }
     }
 
-    fn apply(&self, features: &SeizureFeatures) -> SeizureFeatures {
+    fn disguise(&self, features: &SeizureFeatures) -> SeizureFeatures {
         SeizureFeatures {
             powers: std::array::from_fn(|band| {
                 features.powers[band] + self.gain + self.bands[band]

@@ -6,15 +6,20 @@ use super::features::{SleepFeatures, WAVELET_BANDS};
 use crate::dsp::Band;
 use crate::dsp::stats::Average;
 use crate::learn::network::Sight;
-use crate::learn::{Rng, coloration, gaussian, knob, row};
+use crate::learn::{Rng, coloration, gaussian, row};
 
 const POWERS: usize = WAVELET_BANDS + Band::ALL.len();
 const MEASURES: usize = POWERS + WAVELET_BANDS + 2;
-/// Each measure as it is and against the subject's own, and how well that is known.
-pub(super) const INPUTS: usize = 2 * MEASURES + 2 + 2 * POWERS;
+/// Each measure as it is and against the subject's mean, each power against the subject's lowest
+/// and highest, and how well the subject is known.
+pub(super) const INPUTS: usize = 2 * MEASURES + 2 * POWERS + 1;
 
 /// Five hours: several sleep cycles, yet short enough to follow a drying electrode.
 const LIVE_MEMORY_EPOCHS: f32 = 600.0;
+/// Extremes are of a few epochs together, so that one movement does not set them.
+const EXTREME_EPOCHS: f32 = 4.0;
+/// They are remembered this many times longer than the mean.
+const EXTREME_MEMORY: f32 = 4.0;
 /// Keeps the small changes of a steady state from being scaled up into large ones.
 const VARIANCE_FLOOR: f32 = 0.15;
 /// Epochs after which the subject's own statistics count as half known.
@@ -25,6 +30,9 @@ const TYPICAL_SHAPE: [f32; POWERS] = [4.0, 2.3, 1.1, 0.0, -1.2, -2.4, 0.3, -2.0,
 const TYPICAL_ENTROPY: [f32; WAVELET_BANDS] = [3.65, 3.55, 4.3, 5.0, 5.7, 6.35];
 /// Which of nine steps from the slowest activity to the fastest each power lies at.
 const PITCH: [usize; POWERS] = [0, 2, 3, 5, 7, 8, 1, 4, 5, 7, 8];
+
+/// The noise that training adds to each measure of each epoch.
+const JITTER: f32 = 0.08;
 
 /// An epoch on scales where a change of gain or filter is a shift: logarithms of powers, then
 /// how evenly each wavelet band is spread over time, spectral entropy and the spectral edge.
@@ -72,12 +80,11 @@ pub(super) struct Disguise {
     shifts: [f32; MEASURES],
     /// Other leads see less, or more, of each change.
     contrasts: [f32; MEASURES],
-    jitter: f32,
 }
 
 impl Disguise {
     pub(super) fn draw(rng: &mut Rng) -> Self {
-        let strength = knob("AUG", 1.0) * rng.random::<f32>();
+        let strength = rng.random::<f32>();
         let pitch_shifts: [f32; 9] = coloration(0.9 * strength, 0.35 * strength, rng);
         let tilt = pitch_shifts[7] - pitch_shifts[1];
         let shifts = std::array::from_fn(|i| match PITCH.get(i) {
@@ -87,14 +94,8 @@ impl Disguise {
             None if i < POWERS + WAVELET_BANDS => 0.15 * strength * gaussian(rng),
             None => 0.5 * tilt + 0.3 * strength * gaussian(rng),
         });
-        let gain = knob("SGAIN", 0.0) * gaussian(rng);
-        let mut shifts: [f32; MEASURES] = shifts;
-        for s in &mut shifts[..POWERS] {
-            *s += gain;
-        }
-        let contrasts =
-            std::array::from_fn(|_| (knob("CON", 0.15) * strength * gaussian(rng)).exp());
-        Self { shifts, contrasts, jitter: knob("JIT", 0.08) }
+        let contrasts = std::array::from_fn(|_| (0.15 * strength * gaussian(rng)).exp());
+        Self { shifts, contrasts }
     }
 
     /// `centre` is the mean profile of the night.
@@ -104,7 +105,7 @@ impl Disguise {
             centre
                 + self.contrasts[i] * (profile.0[i] - centre)
                 + self.shifts[i]
-                + self.jitter * gaussian(rng)
+                + JITTER * gaussian(rng)
         }))
     }
 }
@@ -114,10 +115,11 @@ impl Disguise {
 pub(super) struct Context {
     mean: Average<MEASURES>,
     variance: Average<MEASURES>,
-    epochs: f32,
     recent: Average<MEASURES>,
-    lowest: [f32; POWERS],
-    highest: [f32; POWERS],
+    /// Unlike the mean, these do not depend on how long each stage has lasted.
+    extremes: [(f32, f32); POWERS],
+    memory_epochs: f32,
+    epochs: f32,
 }
 
 impl Context {
@@ -126,10 +128,10 @@ impl Context {
         Self {
             mean: Average::new(memory),
             variance: Average::new(memory),
+            recent: Average::new(EXTREME_EPOCHS),
+            extremes: [(0.0, 0.0); POWERS],
+            memory_epochs: memory,
             epochs: 0.0,
-            recent: Average::new(4.0),
-            lowest: [f32::MAX; POWERS],
-            highest: [f32::MIN; POWERS],
         }
     }
 
@@ -147,32 +149,32 @@ impl Context {
         let after = self.mean.update(measures);
         self.variance
             .update(&std::array::from_fn(|i| (measures[i] - before[i]) * (measures[i] - after[i])));
-        self.epochs += 1.0;
-        let recent = self.recent.update(measures);
-        for i in 0..POWERS {
-            self.lowest[i] = self.lowest[i].min(recent[i]);
-            self.highest[i] = self.highest[i].max(recent[i]);
+        let fading =
+            if self.epochs == 0.0 { 1.0 } else { (EXTREME_MEMORY * self.memory_epochs).recip() };
+        for ((lowest, highest), &recent) in
+            self.extremes.iter_mut().zip(self.recent.update(measures))
+        {
+            *lowest = recent.min(*lowest + fading * (recent - *lowest));
+            *highest = recent.max(*highest + fading * (recent - *highest));
         }
+        self.epochs += 1.0;
     }
 
     pub(super) fn inputs(&self, profile: &Profile) -> [f32; INPUTS] {
         let standardized = (profile.0.iter().zip(self.mean.value).zip(self.variance.value))
             .map(|((value, mean), variance)| (value - mean) / (variance + VARIANCE_FLOOR).sqrt());
+        // Centred and scaled to be about as large as the other inputs.
+        let margins =
+            (profile.0.iter().zip(self.extremes)).flat_map(|(value, (lowest, highest))| {
+                [value - lowest - 1.2, 0.6 * (highest - value - 2.0)]
+            });
         let known = self.epochs / (self.epochs + HALF_KNOWN_EPOCHS);
         row(profile
             .shape()
             .into_iter()
             .chain(standardized)
-            .chain([known, knob("LEVEL", 0.0) * (profile.level() - 4.7)])
-            .chain({
-                let e = knob("EXT", 0.0);
-                (0..POWERS).flat_map(move |i| {
-                    [
-                        e * (profile.0[i] - self.lowest[i] - 1.2),
-                        e * 0.6 * (self.highest[i] - profile.0[i] - 2.0),
-                    ]
-                })
-            })
+            .chain(margins)
+            .chain([known])
             .map(|input| input.clamp(-5.0, 5.0)))
     }
 }

@@ -7,20 +7,26 @@ use rayon::prelude::*;
 
 use super::context::{Context, Disguise, INPUTS, Profile};
 use super::{STAGES, SleepTask, SleepWeights, Stage};
-use crate::cast::nearest;
 use crate::learn::network::{Network, Sight, softmax};
 use crate::learn::optimizer::Optimizer;
-use crate::learn::{Rng, knob, rng};
+use crate::learn::{Rng, rng};
 use crate::training::{Example, Progress, TooLittleData};
 
-/// The long jobs alternate with the short, so that two cores finish together.
-const MEMBERS: [Sight; 4] = [Sight::Hindsight, Sight::Causal, Sight::Hindsight, Sight::Causal];
-fn stretch_epochs() -> usize {
-    knob("STRETCH", 64.0) as usize
-}
-fn batch_stretches() -> usize {
-    knob("BATCH", 32.0) as usize
-}
+/// In two equal halves, so that two cores finish together.
+const MEMBERS: [Sight; 6] = {
+    use Sight::{Causal, Hindsight};
+    [Hindsight, Causal, Causal, Hindsight, Causal, Causal]
+};
+const WIDTH: usize = 48;
+/// Two hours, so that a network sees a whole sleep cycle.
+const STRETCH_EPOCHS: usize = 256;
+const BATCH_STRETCHES: usize = 6;
+const PASSES: usize = 28;
+const LEARNING_RATE: f32 = 0.005;
+const WEIGHT_DECAY: f32 = 0.05;
+const DROPOUT: f32 = 0.1;
+/// N1 and N3 are scarce, and would otherwise be called too seldom.
+const STAGE_WEIGHTS: [f32; STAGES] = [1.0, 1.3, 1.0, 1.25, 1.0];
 /// A few nights are passed over more often, to give the optimizer at least this many steps.
 const MIN_STEPS: usize = 300;
 /// Recordings that start at any point keep the networks from relying on starting awake.
@@ -39,6 +45,9 @@ pub(super) fn train(
     if nights.is_empty() {
         return Err(TooLittleData("scored epochs with usable EEG"));
     }
+    // Once it has seen a block this large freed, glibc stops handing each batch's matrices back
+    // to the kernel, which otherwise takes a third of the time.
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(30 << 20)));
     let members = MEMBERS.par_iter().enumerate().map(|(index, &sight)| {
         (
             sight,
@@ -64,20 +73,18 @@ fn night(example: &Example<SleepTask>) -> Sequence<Profile> {
 
 fn fit(nights: &[Sequence<Profile>], sight: Sight, rng: &mut Rng, progress: Progress) -> Network {
     let epochs: usize = nights.iter().map(Vec::len).sum();
-    let steps = (nearest(knob("PASSES", 30.0).into()) * epochs
-        / (stretch_epochs() * batch_stretches()))
-    .max(MIN_STEPS);
-    let mut network = Network::new(INPUTS, nearest(knob("WIDTH", 48.0).into()), STAGES, sight, rng);
-    let mut optimizer = Optimizer::new(knob("LR", 0.005), knob("WD", 0.05), steps);
-    let dropout = knob("DROP", 0.1);
+    let steps = (PASSES * epochs / (STRETCH_EPOCHS * BATCH_STRETCHES)).max(MIN_STEPS);
+    let mut network = Network::new(INPUTS, WIDTH, STAGES, sight, rng);
+    let mut optimizer = Optimizer::new(LEARNING_RATE, WEIGHT_DECAY, steps);
+
     let mut stretches = Vec::new();
     for _ in 0..steps {
-        while stretches.len() < batch_stretches() {
+        while stretches.len() < BATCH_STRETCHES {
             stretches.extend(nights.iter().flat_map(|night| cut(&retell(night, sight, rng), rng)));
             stretches.shuffle(rng);
         }
-        let (rows, stages) = interleave(&stretches.split_off(stretches.len() - batch_stretches()));
-        let gradient = network.gradient(&rows, batch_stretches(), (dropout, rng), |scores| {
+        let (rows, stages) = interleave(&stretches.split_off(stretches.len() - BATCH_STRETCHES));
+        let gradient = network.gradient(&rows, BATCH_STRETCHES, (DROPOUT, rng), |scores| {
             cross_entropy_slope(scores, &stages)
         });
         optimizer.step(&mut network, gradient);
@@ -90,11 +97,8 @@ fn fit(nights: &[Sequence<Profile>], sight: Sight, rng: &mut Rng, progress: Prog
 fn retell(night: &Sequence<Profile>, sight: Sight, rng: &mut Rng) -> Sequence<[f32; INPUTS]> {
     let whole_night = Context::of_whole(night.iter().map(|(profile, _)| profile));
     let disguise = Disguise::draw(rng);
-    let split = if rng.random_bool(knob("LATE", 0.5).into()) {
-        rng.random_range(0..night.len())
-    } else {
-        0
-    };
+    let split =
+        if rng.random_bool(LATE_START_CHANCE) { rng.random_range(0..night.len()) } else { 0 };
 
     let mut sequence = Vec::new();
     for part in [&night[..split], &night[split..]] {
@@ -116,14 +120,13 @@ fn retell(night: &Sequence<Profile>, sight: Sight, rng: &mut Rng) -> Sequence<[f
 
 /// Stretches whose edges fall elsewhere each time.
 fn cut<T: Clone>(sequence: &[T], rng: &mut Rng) -> Vec<Vec<T>> {
-    let (head, rest) =
-        sequence.split_at(rng.random_range(1..=stretch_epochs().min(sequence.len())));
-    std::iter::once(head).chain(rest.chunks(stretch_epochs())).map(<[T]>::to_vec).collect()
+    let (head, rest) = sequence.split_at(rng.random_range(1..=STRETCH_EPOCHS.min(sequence.len())));
+    std::iter::once(head).chain(rest.chunks(STRETCH_EPOCHS)).map(<[T]>::to_vec).collect()
 }
 
 /// A batch in the networks' layout. Short stretches end in blank, unscored epochs.
 fn interleave(stretches: &[Sequence<[f32; INPUTS]>]) -> (Array2<f32>, Vec<Option<Stage>>) {
-    let mut rows = Array2::zeros((stretch_epochs() * stretches.len(), INPUTS));
+    let mut rows = Array2::zeros((STRETCH_EPOCHS * stretches.len(), INPUTS));
     let mut stages = vec![None; rows.nrows()];
     for (index, stretch) in stretches.iter().enumerate() {
         for (step, (inputs, stage)) in stretch.iter().enumerate() {
@@ -134,17 +137,15 @@ fn interleave(stretches: &[Sequence<[f32; INPUTS]>]) -> (Array2<f32>, Vec<Option
     (rows, stages)
 }
 
-/// The gradient of the mean cross-entropy by the scores.
+/// The gradient of the weighted mean cross-entropy by the scores.
 fn cross_entropy_slope(scores: Array2<f32>, stages: &[Option<Stage>]) -> Array2<f32> {
     let mut slope = softmax(scores);
-    let n1 = knob("N1", 1.0);
+
     for (mut row, stage) in slope.rows_mut().into_iter().zip(stages) {
         match stage {
             Some(stage) => {
                 row[*stage as usize] -= 1.0;
-                if *stage == Stage::N1 {
-                    row *= n1;
-                }
+                row *= STAGE_WEIGHTS[*stage as usize];
             }
             None => row.fill(0.0),
         }

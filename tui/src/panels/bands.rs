@@ -6,7 +6,7 @@ use ratatui::layout::Rect;
 use ratatui::style::Stylize;
 use ratatui::text::{Line, Span, Text};
 
-use super::{caption, framed, plain};
+use super::{caption, framed, label};
 use crate::bed::Bed;
 use crate::view::View;
 use crate::{nearest, theme};
@@ -56,8 +56,7 @@ pub(super) fn draw(frame: &mut Frame, area: Rect, bed: &Bed, view: &View, is_sta
                 .into_iter()
                 .zip(theme::BANDS)
                 .map(|(bar, color)| bar.fg(color));
-            bars.chain([Span::raw(" "), plain(&bed.traces[input].channel.name).fg(theme::QUIET)])
-                .collect()
+            bars.chain([Span::raw(" "), label(&bed.traces[input]).fg(theme::QUIET)]).collect()
         };
         lines.extend(channels.iter().map(row));
     }

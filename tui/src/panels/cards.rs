@@ -61,10 +61,12 @@ pub(super) fn draw(frame: &mut Frame, area: Rect, bed: &Bed, staleness: Option<&
             None => block,
         };
         frame.render_widget(block, area);
+        // The font's zero is slashed, which at this size fills it in.
+        let digits = card.value.replace('0', "O");
         let big = BigText::builder()
             .pixel_size(PixelSize::Quadrant)
             .style(card.color)
-            .lines(vec![card.value.into()])
+            .lines(vec![digits.into()])
             .build();
         frame.render_widget(big, value);
         frame.render_widget(

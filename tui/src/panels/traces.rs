@@ -13,7 +13,7 @@ use ratatui::style::{Color, Stylize};
 use ratatui::text::{Line, Span};
 
 use super::dots::Dots;
-use super::{caption, elapsed, framed, plain};
+use super::{caption, elapsed, framed, label, plain};
 use crate::bed::Bed;
 use crate::trace::{Extent, Trace};
 use crate::view::View;
@@ -21,7 +21,7 @@ use crate::{nearest, theme};
 
 const MAX_LABEL_COLUMNS: usize = 12;
 /// How far from its middle a trace may swing, in lanes, before it is cut off.
-const MAX_SWING: f64 = 1.0;
+const MAX_SWING: f64 = 0.75;
 const TIME_STEPS_S: [u32; 6] = [1, 2, 5, 10, 20, 30];
 const TIME_LABEL_COLUMNS: f64 = 10.0;
 
@@ -122,10 +122,6 @@ pub(super) fn draw(frame: &mut Frame, area: Rect, bed: &Bed, view: &mut View) {
             page.write(buffer, x, plot.y, &plain(&format!("▼{}", event.text)).fg(theme::SIMULATED));
         }
     }
-}
-
-fn label(trace: &Trace) -> Span<'static> {
-    plain(trace.channel.name.strip_prefix("EEG ").unwrap_or(&trace.channel.name))
 }
 
 /// For each column of dots, the ends of its stroke in lanes below the middle.

@@ -1,0 +1,110 @@
+//! Three days of 16 channels at full speed, with faults, on the real binary. It accounts for every
+//! sample, and prints the recorder's memory and the session's size.
+
+#![allow(clippy::unwrap_used)]
+
+#[expect(dead_code, unused_imports, reason = "the tests use the rest")]
+#[path = "../tests/binary/support/mod.rs"]
+mod support;
+
+use std::collections::BTreeMap;
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use rusqlite::Connection;
+
+use self::support::{Lab, Process, SIXTEEN_SITES, Terminal};
+
+const HOURS: f64 = 72.0;
+const SAMPLES_PER_HOUR: f64 = 16.0 * 250.0 * 3600.0;
+const DRILLS: &str = "analysis-panic@20h,analysis-stall@30h+8s,disk-stall@40h+8s";
+/// Long enough to use up what the recorder may hold in memory.
+const FULL_DISK: Duration = Duration::from_secs(8);
+
+fn stored_h(lab: &Lab) -> f64 {
+    let db = Connection::open(lab.path("a.db")).unwrap();
+    db.query_row("SELECT duration_s / 3600 FROM session", [], |row| row.get(0)).unwrap()
+}
+
+/// A figure of `/proc/PID/status`, for as long as the process runs.
+fn memory_mb(process: &Process, key: &str) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", process.pid())).ok()?;
+    let kibibytes: f64 = status.split_once(key)?.1.split_whitespace().next()?.parse().ok()?;
+    Some(kibibytes * 1024.0 / 1e6)
+}
+
+fn fill_disk(recorder: &Process) {
+    recorder.limit_files(Some(1));
+    sleep(FULL_DISK);
+    recorder.limit_files(None);
+}
+
+fn main() {
+    let lab = Lab::new();
+    let command = format!(
+        "sim:faults --channels {SIXTEEN_SITES} --speed 100000 --duration {HOURS}h --db a.db --resume --drill {DRILLS}"
+    );
+    let began = Instant::now();
+    let killed = lab.record(&command);
+    lab.wait_until_stored("a", 60.0);
+    drop(killed);
+
+    let recorder = lab.record(&command);
+    let mut stalled_screen = Terminal::open(&lab, "attach");
+    stalled_screen.wait_for("SIMULATED");
+    fill_disk(&recorder);
+    let (mut readings, mut peak_mb, mut has_filled_again) = (Vec::new(), 0.0, false);
+    while let Some((now_mb, highest_mb)) =
+        memory_mb(&recorder, "VmRSS:").zip(memory_mb(&recorder, "VmHWM:"))
+    {
+        let hours = stored_h(&lab);
+        readings.push((hours, now_mb));
+        peak_mb = highest_mb;
+        if hours > 50.0 && !std::mem::replace(&mut has_filled_again, true) {
+            fill_disk(&recorder);
+        }
+        sleep(Duration::from_millis(20));
+    }
+    recorder.finish();
+
+    let ledger = lab.ledger("a");
+    assert!((ledger.duration_s - HOURS * 3600.0).abs() < 1e-3);
+    let description = lab.json("info a.db");
+    let channels = description["channels"].as_array().unwrap().iter();
+    let stored: f64 = channels.map(|channel| channel["samples"].as_f64().unwrap()).sum();
+    let in_gaps = (ledger.lost_s() / 3600.0 * SAMPLES_PER_HOUR).round();
+    assert!((stored + in_gaps - HOURS * SAMPLES_PER_HOUR).abs() < 0.5);
+
+    println!(
+        "{HOURS} h in {:.0} s: {stored} samples stored + {in_gaps} in gaps = {}",
+        began.elapsed().as_secs_f64(),
+        stored + in_gaps
+    );
+    let mut by_cause: BTreeMap<_, f64> = BTreeMap::new();
+    for (length_s, cause) in ledger.gaps {
+        *by_cause.entry(cause).or_default() += length_s;
+    }
+    println!("seconds lost: {by_cause:.1?}");
+    let median_mb = |from_h: f64, to_h: f64| {
+        let mut within: Vec<_> = readings
+            .iter()
+            .filter(|(hours, _)| (from_h..to_h).contains(hours))
+            .map(|&(_, mb)| mb)
+            .collect();
+        within.sort_by(f64::total_cmp);
+        within[within.len() / 2]
+    };
+    let [early_mb, middle_mb, late_mb] = [(1.0, 3.0), (18.0, 20.0), (HOURS - 2.0, HOURS)]
+        .map(|(from_h, to_h)| median_mb(from_h, to_h));
+    println!(
+        "memory: peak {peak_mb:.1} MB; {early_mb:.1} MB after 1 h, {middle_mb:.1} after 18 h, {late_mb:.1} at the end ({:.2} times)",
+        late_mb / early_mb
+    );
+    let bytes = lab.path("a.db").metadata().unwrap().len() as f64;
+    println!(
+        "session: {:.0} MB, {:.2} times the same samples as EDF and {:.2} times as BDF",
+        bytes / 1e6,
+        bytes / stored / 2.0,
+        bytes / stored / 3.0
+    );
+}

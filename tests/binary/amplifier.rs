@@ -1,0 +1,179 @@
+//! The Cyton driver against the emulator: exact samples, and every way that a link fails.
+
+use std::time::{Duration, Instant};
+
+use chrono::{DateTime, Datelike, TimeDelta, Utc};
+use eegmon_acquisition::cyton::count_of;
+use rustix::process::Signal;
+
+use crate::support::{Lab, Process, SIXTEEN_SITES, Sheet, succeed, write_edf};
+
+/// A recording in which each sample tells its own index and channel.
+fn lab_with_ramps(rate: usize) -> Lab {
+    let ramp =
+        |(site, base): (&str, i16)| (site.to_owned(), rate, (base..).take(60 * rate).collect());
+    let signals: Vec<_> = SIXTEEN_SITES.split(',').zip((-8000..).step_by(100)).map(ramp).collect();
+    let lab = Lab::new();
+    lab.write("ramps.edf", write_edf(&signals, &[]));
+    lab
+}
+
+/// Checks that every sample is exact and in its place, and returns how many are missing.
+fn check_ramps(signals: &Sheet) -> usize {
+    for (name, base) in signals.header[1..].iter().zip((-8000..).step_by(100)) {
+        for (uv, count) in
+            signals.numbers(name).into_iter().zip(base..).filter(|(uv, _)| !uv.is_nan())
+        {
+            assert_eq!(
+                count_of(uv),
+                count_of(f64::from(count) / 10.0),
+                "{name}, sample {}",
+                count - base
+            );
+        }
+    }
+    signals.rows.iter().filter(|row| row[1].is_empty()).count()
+}
+
+/// How far the last exported time is from the real one, for a session that has just ended.
+fn lateness_s(lab: &Lab, ended: DateTime<Utc>) -> f64 {
+    let last: DateTime<Utc> =
+        lab.export("a", "trends").texts("time").last().unwrap().parse().unwrap();
+    (ended - last).as_seconds_f64()
+}
+
+#[test]
+fn both_boards_deliver_every_count() {
+    for (flag, rate, channels) in [("", 250, 8), ("--daisy", 125, 16)] {
+        let lab = lab_with_ramps(rate);
+        let _emulator = lab.emulate(&format!("--from ramps.edf --speed 30 {flag}"));
+        lab.run("record cyton:port --duration 40s --db a.db");
+        let signals = lab.export("a", "signals");
+        assert_eq!(
+            (signals.rows.len(), signals.header.len(), check_ramps(&signals)),
+            (40 * rate, 1 + channels, 0)
+        );
+    }
+}
+
+#[test]
+fn lost_packets_are_gaps_that_keep_time() {
+    let lab = lab_with_ramps(250);
+    let _emulator = lab.emulate("--from ramps.edf --speed 30 --loss 0.1 --seed 2");
+    lab.run("record cyton:port --duration 40s --db a.db");
+    let missing = check_ramps(&lab.export("a", "signals"));
+    assert!((800..1300).contains(&missing), "{missing}");
+    assert!((lab.ledger("a").lost_s() * 250.0 - missing as f64).abs() < 0.01);
+    assert_eq!(lab.export("a", "alarms").of_kind("packet_loss").rows.len(), 1);
+}
+
+#[test]
+fn silence_and_noise_alarm_in_time_and_keep_time_past_the_counters_wrap() {
+    let lab = lab_with_ramps(250);
+    let _emulator = lab.emulate("--from ramps.edf --drill silence@1.1s+3s,noise@8s+2.5s");
+    lab.run("record cyton:port --duration 12s --db a.db");
+    let missing = check_ramps(&lab.export("a", "signals"));
+    // A packet next to the noise cannot be confirmed.
+    assert!((1375..1378).contains(&missing), "{missing}");
+    assert_eq!(lab.export("a", "alarms").of_kind("signal_lost").texts("raised_s"), ["3", "9"]);
+    assert_eq!(lab.export("a", "trends").texts("seizure_reason")[2], "gap");
+}
+
+#[test]
+fn an_unplugged_amplifier_is_found_again_on_another_device() {
+    let lab = Lab::new();
+    let emulator = lab.emulate("");
+    let recorder = lab.record("cyton:port --db a.db");
+    let began = Instant::now();
+    lab.wait_until_stored("a", 1.0);
+    let _keeps_the_name_taken = std::fs::File::open(lab.path("port")).unwrap();
+    drop(emulator);
+    recorder.wait_for("Signal lost");
+    let _emulator = lab.emulate("");
+    lab.wait_until_stored("a", lab.ledger("a").duration_s + 6.0);
+    recorder.signal(Signal::TERM);
+    let elapsed_s = began.elapsed().as_secs_f64();
+    recorder.finish();
+
+    let ledger = lab.ledger("a");
+    assert!(
+        (ledger.duration_s - elapsed_s).abs() < 1.0,
+        "{} s in {elapsed_s} s",
+        ledger.duration_s
+    );
+    assert_eq!(ledger.gaps.len(), 1);
+    assert_eq!(lab.export("a", "events").of_kind("link").texts("text").last(), Some(&"up"));
+}
+
+#[test]
+fn a_suspended_machine_wakes_to_a_gap_of_the_right_length() {
+    let lab = Lab::new();
+    let emulator = lab.emulate("");
+    let recorder = lab.record("cyton:port --duration 12s --db a.db");
+    lab.wait_until_stored("a", 1.0);
+    // The recorder is frozen, and the port loses power meanwhile.
+    recorder.signal(Signal::STOP);
+    let _keeps_the_name_taken = std::fs::File::open(lab.path("port")).unwrap();
+    drop(emulator);
+    std::thread::sleep(Duration::from_secs(5));
+    let _emulator = lab.emulate("");
+    recorder.signal(Signal::CONT);
+    recorder.finish();
+    let ended = Utc::now();
+    assert!(lab.ledger("a").lost_s() > 5.0);
+    assert!(lateness_s(&lab, ended).abs() < 2.0);
+}
+
+#[test]
+fn exported_times_follow_the_end_of_daylight_saving() {
+    let lab = Lab::new();
+    let _emulator = lab.emulate("");
+    let summer_end = Utc::now() + TimeDelta::hours(1) + TimeDelta::seconds(5);
+    let zone = format!("AAA0BBB,0/0,{}/{}", summer_end.ordinal0(), summer_end.format("%T"));
+    succeed(lab.command("record cyton:port --duration 7s --db a.db").env("TZ", zone));
+
+    let trends = lab.export("a", "trends");
+    let times: Vec<_> = trends
+        .texts("time")
+        .into_iter()
+        .map(|time| DateTime::parse_from_rfc3339(time).unwrap())
+        .collect();
+    assert_eq!([times[0], times[6]].map(|time| time.offset().local_minus_utc()), [3600, 0]);
+    assert!(times.windows(2).all(|pair| ((pair[1] - pair[0]).as_seconds_f64() - 1.0).abs() < 0.5));
+}
+
+#[test]
+fn exported_times_follow_a_step_of_the_clock() {
+    let lab = Lab::new();
+    lab.write("step.c", include_str!("../peers/step_clock.c"));
+    succeed(&mut lab.command_of("cc", "-shared -fPIC -o step.so step.c"));
+    let _emulator = lab.emulate("");
+    let recorder = Process::spawn(
+        lab.command("record cyton:port --duration 5s --db a.db")
+            .env("LD_PRELOAD", lab.path("step.so")),
+    );
+    recorder.wait_for(" as bed ");
+    lab.wait_until_stored("a", 1.0);
+    lab.write("stepped", "");
+    recorder.finish();
+    let ended = Utc::now();
+    assert!((lateness_s(&lab, ended) - 3600.0).abs() < 2.0);
+    assert_eq!(lab.ledger("a").gaps, []);
+    assert_eq!(
+        lab.export("a", "events").of_kind("clock").texts("text"),
+        ["the clock was stepped by -3600.0 s"]
+    );
+}
+
+#[test]
+fn inputs_take_the_operators_names() {
+    let lab = Lab::new();
+    lab.write(
+        "config/eegmon/config.toml",
+        "\u{feff}channels = ['Fpz', '-', 'Cz']\r\nduration = '2s'\r\n",
+    );
+    let _emulator = lab.emulate("--speed 10");
+    lab.run("record cyton:port --db a.db");
+    assert_eq!(lab.export("a", "signals").header[1..5], ["Fpz", "unused 2", "Cz", "unused 4"]);
+    assert!(lab.run("info a.db").contains("on Fpz-Cz"));
+}

@@ -1,0 +1,13 @@
+//! Runs the program as its users do: from a shell, on a terminal, with an amplifier.
+
+// A helper that fails is a test that fails.
+#![allow(clippy::unwrap_used)]
+
+mod amplifier;
+mod faults;
+mod learning;
+mod pipeline;
+mod reference;
+mod refusals;
+mod screen;
+mod support;

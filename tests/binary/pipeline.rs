@@ -1,0 +1,187 @@
+//! From a file or the simulator, through a session, to CSV.
+
+use std::os::unix::fs::PermissionsExt;
+
+use eegmon_acquisition::sim::Scenario;
+use serde_json::json;
+
+use crate::support::{Lab, simulate, succeed, write_edf};
+
+/// 130 s with a seizure from 60 s, beside a slow channel.
+fn lab_with_recording() -> (Lab, Vec<i16>) {
+    let lab = Lab::new();
+    let mut signals = vec![("Resp".to_owned(), 2, (0..260).collect())];
+    signals.extend(simulate(Scenario::Seizure, 3, "Fp1,C3,P3", 130));
+    lab.write("in.edf", write_edf(&signals, &[(12, 3, "=HYPERLINK(\"x\")\x1b[2J")]));
+    (lab, signals.remove(2).2)
+}
+
+fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+#[test]
+fn the_export_has_the_promised_columns_and_every_sample() {
+    let (lab, c3_counts) = lab_with_recording();
+    lab.run("analyze in.edf --db a.db --subject @home");
+    for (file, rows, columns) in [
+        (
+            "epochs",
+            4,
+            "onset_s,time,stage,stage_final,p_w,p_n1,p_n2,p_n3,p_rem,depth,seizure_p,quality,",
+        ),
+        ("trends", 130, "time_s,time,depth,suppression_pct,sef95_hz,seizure_p,quality,"),
+        ("bands", 12, "onset_s,channel,delta_uv2,theta_uv2,alpha_uv2,beta_uv2,gamma_uv2"),
+        ("alarms", 1, "raised_s,time,cleared_s,acknowledged_s,kind,priority,message"),
+        ("events", 2, "onset_s,duration_s,kind,text,"),
+        ("signals", 32_500, "time_s,Fp1,C3,P3"),
+        ("signals_2hz", 260, "time_s,Resp"),
+    ] {
+        let sheet = lab.export("a", file);
+        assert!(sheet.header.join(",").starts_with(columns), "{file}: {:?}", sheet.header);
+        assert_eq!(sheet.rows.len(), rows, "{file}");
+    }
+    let exported_uv = lab.export("a", "signals").numbers("C3");
+    assert!(
+        exported_uv
+            .iter()
+            .zip(c3_counts)
+            .all(|(uv, count)| (10.0 * uv - f64::from(count)).abs() < 0.01)
+    );
+
+    let trends = lab.export("a", "trends");
+    assert_eq!(trends.rows[0][..3], ["1", "2026-02-01T22:30:01.000+00:00", ""]);
+    assert_eq!(trends.texts("depth_reason")[0], "warm_up");
+    assert_eq!(
+        lab.export("a", "events").rows[0][..4],
+        ["12", "3", "annotation", "'=HYPERLINK(\"x\")�[2J"]
+    );
+    assert_eq!(lab.export("a", "session").texts("subject"), ["'@home"]);
+}
+
+#[test]
+fn findings_are_identical_live_at_full_speed_and_from_the_session() {
+    let (lab, _) = lab_with_recording();
+    lab.run("analyze in.edf --db a.db --profile anesthesia");
+    lab.run("record in.edf --db b.db --profile anesthesia --speed 2000");
+    // Slow enough that each record is cut into slices.
+    lab.run("record in.edf --db c.db --profile anesthesia --speed 13");
+    lab.run("analyze c.db --db d.db --profile anesthesia");
+    for file in ["epochs", "trends", "bands", "quality", "alarms", "events", "signals"] {
+        let expected = lab.export("a", file).rows;
+        assert!(!expected.is_empty(), "{file}");
+        for other in ["b", "c", "d"] {
+            assert!(lab.export(other, file).rows == expected, "{file} of {other}");
+        }
+    }
+}
+
+#[test]
+fn sessions_are_listed_described_and_found_by_name() {
+    let (lab, _) = lab_with_recording();
+    let file = lab.json("info in.edf");
+    assert_eq!(
+        [&file["duration_s"], &file["annotation_count"], &file["warnings"]],
+        [&json!(130.0), &json!(1), &json!([])]
+    );
+    assert_eq!(
+        file["channels"][0],
+        json!({"label": "Resp", "name": "Resp", "rate_hz": 2.0, "unit": "uV", "samples": 260, "is_eeg": false})
+    );
+
+    lab.run("analyze in.edf --db elsewhere.db");
+    assert_eq!(lab.json("info elsewhere.db")["channels"], file["channels"]);
+    lab.run("record sim --speed 100 --duration 2s --bed icu --subject Åsa");
+    let sessions = lab.json("sessions");
+    assert_eq!(
+        [&sessions[0]["source"], &sessions[1]["subject"], &sessions[1]["state"]],
+        ["in.edf", "Åsa", "finished"]
+    );
+
+    let (_, warnings) = succeed(&mut lab.command("export --out latest"));
+    assert!(warnings.contains("_icu is SIMULATED"), "{warnings}");
+    assert_eq!(
+        lab.json(&format!("info {}", sessions[0]["name"].as_str().unwrap()))["duration_s"],
+        130.0
+    );
+}
+
+#[test]
+fn a_running_bed_is_closed_to_other_users() {
+    let lab = Lab::new();
+    let _recorder = lab.record("sim --db a.db");
+    for name in ["a.db", "a.db-wal", "a.db-shm", "data/eegmon", "data/eegmon/beds"] {
+        assert_eq!(lab.path(name).metadata().unwrap().permissions().mode() & 0o077, 0, "{name}");
+    }
+}
+
+#[test]
+fn a_deep_data_folder_still_has_a_socket() {
+    let lab = Lab::new();
+    let data = lab.path(&"deep/".repeat(30));
+    let recorder =
+        crate::support::Process::spawn(lab.command("record sim").env("XDG_DATA_HOME", &data));
+    recorder.wait_for(" as bed ");
+    assert!(succeed(lab.command("stop").env("XDG_DATA_HOME", &data)).0.contains("(stopped)"));
+    recorder.finish();
+}
+
+// The simulator's results show that the parts are wired together, and nothing about accuracy.
+
+#[test]
+fn the_default_scenario_raises_its_alarm_within_a_minute() {
+    let lab = Lab::new();
+    lab.run("record sim --speed 1000 --duration 1m --db a.db");
+    let alarms = lab.export("a", "alarms");
+    assert_eq!(alarms.texts("kind"), ["seizure"]);
+    assert!(alarms.numbers("raised_s")[0] > 25.0);
+}
+
+#[test]
+fn the_simulated_night_passes_through_its_stages() {
+    let lab = Lab::new();
+    lab.run("record sim:night --speed 100000 --duration 100m --db a.db");
+    let epochs = lab.export("a", "epochs");
+    for (minute, stage) in [(5, "W"), (28, "N2"), (60, "N3"), (98, "REM")] {
+        assert_eq!(
+            [epochs.texts("stage")[2 * minute], epochs.texts("stage_final")[2 * minute]],
+            [stage; 2],
+            "at {minute} min"
+        );
+    }
+    assert_eq!(lab.export("a", "alarms").rows.len(), 0);
+}
+
+#[test]
+fn the_simulated_anesthetic_deepens_and_lifts() {
+    let lab = Lab::new();
+    lab.run("record sim:anesthesia --speed 100000 --duration 26m --profile anesthesia --db a.db");
+    let trends = lab.export("a", "trends");
+    let depth = trends.numbers("depth");
+    let [awake, surgical, suppressed, woken] =
+        [40, 400, 700, 1500].map(|from_s| mean(&depth[from_s..from_s + 20]));
+    assert!(
+        awake > 75.0 && (30.0..60.0).contains(&surgical) && suppressed < 35.0 && woken > 75.0,
+        "{awake} {surgical} {suppressed} {woken}"
+    );
+    assert!(trends.numbers("suppression_pct")[700] > 30.0);
+    let alarms = lab.export("a", "alarms");
+    assert_eq!(
+        ["burst_suppression", "seizure"].map(|kind| alarms.of_kind(kind).rows.len()),
+        [1, 0]
+    );
+}
+
+#[test]
+fn loose_electrodes_give_alarms_and_reasons_but_no_numbers() {
+    let lab = Lab::new();
+    lab.run("record sim:lead-off --speed 1000 --duration 130s --db a.db");
+    assert_eq!(lab.export("a", "alarms").texts("kind"), ["lead_off", "signal_lost"]);
+    let trends = lab.export("a", "trends");
+    assert_eq!([trends.texts("depth_lead")[18], trends.texts("depth_lead")[30]], ["Fp1", "Fp2"]);
+    assert_eq!(
+        ["depth", "seizure_p", "depth_reason"].map(|column| trends.texts(column)[90]),
+        ["", "", "lead_off"]
+    );
+    assert!(trends.numbers("depth").iter().all(|depth| depth.is_nan() || *depth > 60.0));
+}

@@ -1,0 +1,156 @@
+//! Real recordings and outside peers. `EEGMON_REFERENCE` names the folder that holds `data/`,
+//! and `EEGMON_PYTHON` an interpreter with the packages of `.ci/requirements.txt`.
+
+use eegmon_acquisition::cyton::count_of;
+
+use crate::support::{Lab, Sheet, succeed};
+
+/// A lab in which `ref/` is the reference data.
+fn lab() -> Lab {
+    let folder =
+        std::env::var_os("EEGMON_REFERENCE").expect("EEGMON_REFERENCE names the reference folder");
+    let lab = Lab::new();
+    let data = std::path::Path::new(&folder)
+        .join("data")
+        .canonicalize()
+        .expect("the reference folder holds data/");
+    std::os::unix::fs::symlink(data, lab.path("ref")).unwrap();
+    lab
+}
+
+/// The scores of the shipped model on subjects that it has not seen.
+fn unseen(lab: &Lab, words: &str) -> serde_json::Value {
+    let (scores, warnings) = succeed(&mut lab.command(&format!("evaluate {words} --json")));
+    assert_eq!(warnings, "");
+    serde_json::from_str(&scores).unwrap()
+}
+
+fn kappa(ours: &[&str], theirs: &[&str]) -> f64 {
+    let share = |stages: &[&str], stage| {
+        stages.iter().filter(|&&other| other == stage).count() as f64 / stages.len() as f64
+    };
+    let chance: f64 = ["W", "N1", "N2", "N3", "REM"]
+        .map(|stage| share(ours, stage) * share(theirs, stage))
+        .iter()
+        .sum();
+    let agreement = ours.iter().zip(theirs).filter(|(ours, theirs)| ours == theirs).count() as f64
+        / ours.len() as f64;
+    (agreement - chance) / (1.0 - chance)
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn an_unseen_night_is_staged_as_its_scorer_did_and_stored_smaller_than_its_file() {
+    let lab = lab();
+    lab.run("analyze ref/sleep/sleep-edf/SC4001.edf --db a.db");
+    let epochs = lab.export("a", "epochs");
+    let scorer = Sheet::read(&lab.path("ref/sleep/sleep-edf/SC4001_events.tsv"), b'\t');
+    assert_eq!(epochs.rows.len(), 841);
+    let scores = unseen(&lab, "sleep ref/sleep/sleep-edf");
+    for (column, key) in [("stage", "live"), ("stage_final", "final")] {
+        let kappa = kappa(&epochs.texts(column), &scorer.texts("stage"));
+        assert!(
+            kappa >= 0.70 && (kappa - scores[key]["kappa"].as_f64().unwrap()).abs() < 1e-9,
+            "{column}: {kappa}"
+        );
+    }
+    let size = |name| lab.path(name).metadata().unwrap().len();
+    assert!(size("a.db") < size("ref/sleep/sleep-edf/SC4001.edf"));
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn another_amplifier_moves_the_scores_little() {
+    let lab = lab();
+    let sleep = unseen(&lab, "sleep ref/sleep/sleep-edf --stress");
+    for (stress, scores) in sleep["stress"].as_object().unwrap() {
+        assert!(
+            sleep["live"]["kappa"].as_f64().unwrap() - scores["live"]["kappa"].as_f64().unwrap()
+                <= 0.03,
+            "{stress}"
+        );
+    }
+    let depth = unseen(
+        &lab,
+        "depth ref/anesthesia/ntuh-bis/case01.edf ref/anesthesia/ntuh-bis/case08.edf --stress",
+    );
+    for (stress, scores) in depth["stress"].as_object().unwrap() {
+        assert!(
+            scores["mae"].as_f64().unwrap() - depth["mae"].as_f64().unwrap() <= 1.0,
+            "{stress}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn an_unseen_anesthetic_falls_and_rises_with_its_reference() {
+    let lab = lab();
+    assert!(unseen(&lab, "depth ref/anesthesia/ntuh-bis/case08.edf")["r"].as_f64().unwrap() >= 0.9);
+    lab.run("analyze ref/anesthesia/ntuh-bis/case08.edf --db a.db");
+    let depth: Vec<_> = lab
+        .export("a", "trends")
+        .numbers("depth")
+        .into_iter()
+        .filter(|depth| depth.is_finite())
+        .collect();
+    let [awake, surgery, woken] = [30, depth.len() / 2, depth.len() - 30].map(|index| depth[index]);
+    assert!(awake > 80.0 && surgery < 60.0 && woken > 70.0, "{awake} {surgery} {woken}");
+}
+
+#[test]
+#[ignore = "needs the reference data"]
+fn an_unseen_patients_seizure_raises_one_alarm_while_it_lasts() {
+    let lab = lab();
+    assert_eq!(unseen(&lab, "seizure ref/seizure/chbmit-2ch/chb02_16plus.edf")["found"], 1);
+    lab.run("analyze ref/seizure/chbmit-2ch/chb02_16plus.edf --db a.db");
+    assert!(matches!(
+        lab.export("a", "alarms").of_kind("seizure").numbers("raised_s")[..],
+        [70.0..150.0]
+    ));
+}
+
+#[test]
+#[ignore = "needs the reference data and BrainFlow"]
+fn brainflow_and_the_recorder_read_the_same_counts_from_the_emulator() {
+    let python = std::env::var_os("EEGMON_PYTHON")
+        .expect("EEGMON_PYTHON names an interpreter with BrainFlow");
+    // The second is at the Daisy's own rate, so it arrives as it is in the file.
+    for (recording, flag) in
+        [("seizure/awake-adults/H_S15_EO.edf", ""), ("anesthesia/ntuh-bis/case05.edf", "--daisy")]
+    {
+        let lab = lab();
+        let emulate = || lab.emulate(&format!("--from ref/{recording} --speed 10 {flag}"));
+        let emulator = emulate();
+        lab.run("record cyton:port --duration 20s --db a.db");
+        drop(emulator);
+        let ours = lab.export("a", "signals");
+        let counts = |sheet: &Sheet, name: &str| {
+            sheet.numbers(name).into_iter().map(count_of).collect::<Vec<_>>()
+        };
+
+        let _emulator = emulate();
+        lab.write("client.py", include_str!("../peers/brainflow_client.py"));
+        let port = lab.path("port").canonicalize().unwrap();
+        succeed(
+            lab.command_of(
+                &python,
+                &format!("client.py {flag} --samples {} --out theirs.csv", ours.rows.len() + 1),
+            )
+            .arg(port),
+        );
+        let theirs = Sheet::read(&lab.path("theirs.csv"), b',');
+        for (our_name, their_name) in ours.header[1..].iter().zip(&theirs.header) {
+            // BrainFlow keeps the packet after a start, which holds no measurement.
+            assert!(
+                counts(&ours, our_name) == counts(&theirs, their_name)[1..],
+                "{recording}: {our_name}"
+            );
+        }
+        if !flag.is_empty() {
+            lab.run(&format!("analyze ref/{recording} --duration 20s --db file.db"));
+            let file = lab.export("file", "signals");
+            assert!(counts(&ours, "Fp1") == counts(&file, &file.header[1]));
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! The screen on a terminal, and what becomes of the recording when the terminal goes.
+
+use rustix::process::Signal;
+
+use crate::support::{Lab, Terminal, eventually};
+
+#[test]
+fn with_no_command_the_simulator_opens_and_survives_resizes() {
+    let lab = Lab::new();
+    let mut terminal = Terminal::open(&lab, "");
+    terminal.wait_for("SIMULATED").wait_for("│O2").wait_for("0:00:01");
+    terminal.resize(30, 8).wait_for("Enlarge the terminal").resize(150, 50).wait_for("5 min");
+    terminal.press("q").wait_for("keep recording").press("s").finish("(stopped)");
+    assert_eq!(lab.json("sessions")[0]["state"], "finished");
+}
+
+#[test]
+fn what_the_operator_does_is_stored_and_seen_on_every_screen() {
+    let lab = Lab::new();
+    let mut first = Terminal::open(&lab, "monitor sim --speed 10 --bed icu --db a.db");
+    first.wait_for("*** ").wait_for("Seizure on");
+    eventually("the bell rings", || first.wait_for("icu").bells >= 3);
+    first.press("m=Dose 2 µg\r").press("l+\r").press("p").wait_for("AUDIO PAUSED");
+    first.press("qk").finish("is still recording");
+
+    let [mut second, mut third] = [(); 2].map(|()| Terminal::open(&lab, "attach"));
+    second.wait_for("Seizure on").wait_for("a acknowledges");
+    third.wait_for("a acknowledges").press("a");
+    second.wait_for("No alarm").press("\x03").finish("is still recording");
+    lab.run("stop icu");
+    third.wait_for("■ ended").press("q").finish("(stopped)");
+
+    let events = lab.export("a", "events");
+    assert_eq!(events.of_kind("marker").texts("text"), ["'=Dose 2 µg"]);
+    let settings = events.of_kind("setting").texts("text").join("\n");
+    assert!(
+        settings.contains("alarm limits: depth 40 to 65") && settings.contains("audio paused"),
+        "{settings}"
+    );
+    let alarms = lab.export("a", "alarms");
+    assert!(alarms.numbers("acknowledged_s")[0] > alarms.numbers("raised_s")[0]);
+}
+
+#[test]
+fn attaching_brings_back_the_trends() {
+    let lab = Lab::new();
+    let _recorder = lab.record("sim:awake --speed 100 --db a.db");
+    lab.wait_until_stored("a", 200.0);
+    let mut terminal = Terminal::open(&lab, "attach");
+    // The recorder replays only a minute. A trend that starts at the left edge came from the file.
+    eventually("the hypnogram reaches back", || {
+        let text = terminal.resize(120, 40).text();
+        text.lines()
+            .skip(7)
+            .take(3)
+            .any(|row| row.chars().nth(1).is_some_and(|c| ('\u{2801}'..='\u{28FF}').contains(&c)))
+    });
+}
+
+#[test]
+fn a_recorders_refusal_reaches_the_terminal() {
+    let lab = Lab::new();
+    let mut terminal = Terminal::open(&lab, "monitor missing.edf");
+    assert_eq!(
+        terminal.wait_for("error: missing.edf does not exist").process.wait().code(),
+        Some(1)
+    );
+}
+
+#[test]
+fn a_closed_terminal_ends_the_screen_and_not_the_recording() {
+    for open in [Terminal::open, Terminal::uncontrolled] {
+        let lab = Lab::new();
+        let mut terminal = open(&lab, "monitor sim:awake --speed 5 --db a.db");
+        terminal.wait_for("● recording");
+        terminal.hang_up().wait();
+        lab.wait_until_stored("a", lab.ledger("a").duration_s + 5.0);
+        lab.run("stop");
+        assert_eq!(lab.ledger("a").gaps, []);
+    }
+}
+
+#[test]
+fn a_recorder_in_the_foreground_outlives_its_terminal() {
+    let lab = Lab::new();
+    let mut terminal = Terminal::open(&lab, "record sim --speed 20 --duration 1m --db a.db");
+    terminal.wait_for(" as bed ");
+    terminal.hang_up().finish();
+    assert_eq!(lab.export("a", "trends").rows.len(), 60);
+}
+
+#[test]
+fn a_stalled_screen_slows_nobody_and_catches_up() {
+    let lab = Lab::new();
+    let _recorder = lab.record("sim:awake --speed 300 --db a.db");
+    let [mut stalled, mut stuck, mut lively] = [(); 3].map(|()| Terminal::open(&lab, "attach"));
+    stalled.wait_for("● recording");
+    stuck.wait_for("● recording");
+    eventually("half an hour passes", || {
+        lively.text().contains("● recording") && lab.ledger("a").duration_s > 1800.0
+    });
+
+    stuck.process.signal(Signal::TERM);
+    stuck.process.wait();
+    lab.run("stop");
+    assert_eq!(lab.ledger("a").gaps, []);
+    lively.wait_for("■ ended");
+    // It was cut off without the last words, and so must not look as if all were well.
+    eventually("the stalled screen learns of the end", || {
+        ["■ ended", "not answering"].iter().any(|text| stalled.text().contains(text))
+    });
+}
+
+#[test]
+fn a_screen_that_loses_its_recorder_alarms_and_finds_it_again() {
+    let lab = Lab::new();
+    let recorder = lab.record("sim:awake --bed icu");
+    let mut terminal = Terminal::open(&lab, "attach icu");
+    terminal.wait_for("● recording");
+    recorder.signal(Signal::STOP);
+    terminal.wait_for("*** The recorder is not answering");
+    recorder.signal(Signal::CONT);
+    terminal.wait_for("● recording");
+
+    drop(recorder);
+    terminal.wait_for("*** The recorder is not answering");
+    let resumed = lab.record("sim:awake --bed icu --resume");
+    terminal.wait_for("● recording");
+    assert!(terminal.bells > 0);
+
+    drop(resumed);
+    let _other_patient = lab.record("sim:awake --bed icu");
+    terminal.wait_for("now records another");
+}

@@ -1,0 +1,222 @@
+//! A lab of the test's own, and ways to look at what happens in it.
+
+mod edf;
+mod ledger;
+mod sheet;
+mod terminal;
+
+use std::io::{BufRead, BufReader, Read};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::{Arc, Mutex};
+use std::thread;
+use std::time::{Duration, Instant};
+
+pub use edf::{simulate, write_edf};
+pub use ledger::Ledger;
+use rustix::process::{Pid, Signal, kill_process};
+pub use sheet::Sheet;
+use tempfile::TempDir;
+pub use terminal::Terminal;
+
+pub const PROGRAM: &str = env!("CARGO_BIN_EXE_eegmon");
+pub const SIXTEEN_SITES: &str = "Fp1,Fp2,F7,F8,F3,F4,T7,T8,C3,C4,P7,P8,P3,P4,O1,O2";
+/// Only a test that is failing waits this long.
+const PATIENCE: Duration = Duration::from_mins(1);
+
+/// Polls until `condition` holds.
+#[track_caller]
+pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !condition() {
+        assert!(began.elapsed() < PATIENCE, "never happened: {what}");
+        thread::sleep(Duration::from_millis(20));
+    }
+}
+
+/// A folder that is the working directory, the data folder and the configuration folder.
+pub struct Lab(TempDir);
+
+impl Lab {
+    pub fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), contents).unwrap();
+    }
+
+    /// Any program, in the lab's environment. `words` are split at spaces.
+    pub fn command_of(&self, program: impl AsRef<Path>, words: &str) -> Command {
+        let mut command = Command::new(program.as_ref());
+        command.args(words.split_whitespace()).current_dir(self.0.path()).stdin(Stdio::null());
+        command.env("XDG_DATA_HOME", self.path("data")).env("XDG_CONFIG_HOME", self.path("config"));
+        command.env("TZ", "UTC").env_remove("NO_COLOR");
+        command
+    }
+
+    pub fn command(&self, words: &str) -> Command {
+        self.command_of(PROGRAM, words)
+    }
+
+    /// The output of a command that must succeed.
+    #[track_caller]
+    pub fn run(&self, words: &str) -> String {
+        succeed(&mut self.command(words)).0
+    }
+
+    #[track_caller]
+    pub fn json(&self, words: &str) -> serde_json::Value {
+        serde_json::from_str(&self.run(&format!("{words} --json"))).unwrap()
+    }
+
+    /// Checks that a command fails with one message, which holds `expected`.
+    #[track_caller]
+    pub fn refuses(&self, words: &str, expected: &str) {
+        fail(&mut self.command(words), expected);
+    }
+
+    pub fn start(&self, words: &str) -> Process {
+        Process::spawn(&mut self.command(words))
+    }
+
+    /// A recorder whose session is open and whose bed can be reached.
+    pub fn record(&self, words: &str) -> Process {
+        let recorder = self.start(&format!("record {words}"));
+        recorder.wait_for(" as bed ");
+        recorder
+    }
+
+    /// An emulator whose port is `port`.
+    pub fn emulate(&self, words: &str) -> Process {
+        let emulator = self.start(&format!("emulate cyton --link port {words}"));
+        emulator.wait_for("Record it with");
+        emulator
+    }
+
+    /// Exports `NAME.db`, and reads one of the files.
+    #[track_caller]
+    pub fn export(&self, name: &str, file: &str) -> Sheet {
+        let signals = if file.starts_with("signals") { "--signals" } else { "" };
+        self.run(&format!("export {name}.db --out {name} --force {signals}"));
+        Sheet::read(&self.path(name).join(format!("{file}.csv")), b',')
+    }
+
+    pub fn ledger(&self, name: &str) -> Ledger {
+        Ledger::read(&self.path(&format!("{name}.db")))
+    }
+
+    /// Waits until `NAME.db` has reached a length.
+    #[track_caller]
+    pub fn wait_until_stored(&self, name: &str, duration_s: f64) {
+        eventually("the session grows", || self.ledger(name).duration_s >= duration_s);
+    }
+}
+
+impl Drop for Lab {
+    /// `monitor` leaves its recorder running, by design.
+    fn drop(&mut self) {
+        for entry in self.path("data/eegmon/beds").read_dir().into_iter().flatten().flatten() {
+            if let Some(bed) = entry.file_name().to_string_lossy().strip_suffix(".sock") {
+                let _ = self.command("stop").arg(bed).output();
+            }
+        }
+    }
+}
+
+/// Standard output and standard error.
+#[track_caller]
+pub fn succeed(command: &mut Command) -> (String, String) {
+    let output = command.output().unwrap();
+    let [out, errors] =
+        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    assert!(output.status.success(), "{command:?}: {errors}");
+    (out, errors)
+}
+
+#[track_caller]
+pub fn fail(command: &mut Command, expected: &str) {
+    let output = command.output().unwrap();
+    let message = String::from_utf8_lossy(&output.stderr);
+    assert_eq!(output.status.code(), Some(1), "{command:?}: {message}");
+    assert!(message.contains(expected) && message.lines().count() == 1, "{command:?}: {message}");
+}
+
+/// A child that is killed when the test ends.
+pub struct Process {
+    child: Child,
+    said: Arc<Mutex<String>>,
+}
+
+impl Process {
+    pub fn spawn(command: &mut Command) -> Self {
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let said = Arc::<Mutex<String>>::default();
+        let streams: [Box<dyn Read + Send>; 2] =
+            [Box::new(child.stdout.take().unwrap()), Box::new(child.stderr.take().unwrap())];
+        for stream in streams {
+            let said = Arc::clone(&said);
+            thread::spawn(move || {
+                BufReader::new(stream)
+                    .lines()
+                    .map_while(Result::ok)
+                    .for_each(|line| said.lock().unwrap().push_str(&(line + "\n")))
+            });
+        }
+        Self { child, said }
+    }
+
+    pub fn said(&self) -> String {
+        self.said.lock().unwrap().clone()
+    }
+
+    #[track_caller]
+    pub fn wait_for(&self, text: &str) {
+        eventually(text, || {
+            let said = self.said();
+            assert!(said.contains(text) || !said.contains("error:"), "{said}");
+            said.contains(text)
+        });
+    }
+
+    pub fn pid(&self) -> Pid {
+        Pid::from_child(&self.child)
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill_process(self.pid(), signal).unwrap();
+    }
+
+    #[track_caller]
+    pub fn wait(&mut self) -> ExitStatus {
+        eventually("the process ends", || self.child.try_wait().unwrap().is_some());
+        self.child.wait().unwrap()
+    }
+
+    /// Waits for it to end well.
+    #[track_caller]
+    pub fn finish(mut self) {
+        assert!(self.wait().success(), "{}", self.said());
+    }
+
+    /// No file of the process may grow past `bytes`, as on a full disk. `None` lifts the limit.
+    #[cfg(target_os = "linux")]
+    pub fn limit_files(&self, bytes: Option<u64>) {
+        use rustix::process::{Resource, Rlimit, getrlimit, prlimit};
+        let maximum = getrlimit(Resource::Fsize).maximum;
+        prlimit(Some(self.pid()), Resource::Fsize, Rlimit { current: bytes.or(maximum), maximum })
+            .unwrap();
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}

@@ -1,0 +1,122 @@
+//! The program on a pseudo-terminal, and what an operator would see there.
+
+use std::fs::File;
+use std::io::{Read, Write};
+use std::os::fd::OwnedFd;
+use std::sync::Arc;
+use std::time::Instant;
+
+use rustix::fs::{Mode, OFlags};
+use rustix::pty::{self, OpenptFlags};
+use rustix::termios::{self, LocalModes, Winsize};
+
+use super::{Lab, PATIENCE, PROGRAM, Process, eventually};
+
+/// It is read only while the test waits for something, and is a stalled link otherwise.
+pub struct Terminal {
+    master: File,
+    slave: OwnedFd,
+    emulation: vt100::Parser,
+    pub process: Process,
+    pub bells: usize,
+}
+
+impl Terminal {
+    pub fn open(lab: &Lab, words: &str) -> Self {
+        Self::with(lab, "--ctty", words)
+    }
+
+    /// A terminal whose closing sends no SIGHUP.
+    pub fn uncontrolled(lab: &Lab, words: &str) -> Self {
+        Self::with(lab, "", words)
+    }
+
+    fn with(lab: &Lab, setsid_flag: &str, words: &str) -> Self {
+        let master =
+            pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC).unwrap();
+        pty::unlockpt(&master).unwrap();
+        rustix::io::ioctl_fionbio(&master, true).unwrap();
+        let name = pty::ptsname(&master, Vec::new()).unwrap();
+        let slave =
+            rustix::fs::open(name, OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty())
+                .unwrap();
+        termios::tcsetwinsize(
+            &master,
+            Winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 },
+        )
+        .unwrap();
+
+        let end = || slave.try_clone().unwrap();
+        let mut command = lab.command_of("setsid", setsid_flag);
+        let child = command
+            .arg(PROGRAM)
+            .args(words.split_whitespace())
+            .stdin(end())
+            .stdout(end())
+            .stderr(end())
+            .spawn()
+            .unwrap();
+        let process = Process { child, said: Arc::default() };
+        Self {
+            master: master.into(),
+            slave,
+            emulation: vt100::Parser::default(),
+            process,
+            bells: 0,
+        }
+    }
+
+    pub fn text(&mut self) -> String {
+        let mut bytes = [0; 4096];
+        while let Ok(length @ 1..) = self.master.read(&mut bytes) {
+            self.bells += bytes[..length].split(|&byte| byte == 7).count() - 1;
+            self.emulation.process(&bytes[..length]);
+        }
+        self.emulation.screen().contents()
+    }
+
+    #[track_caller]
+    pub fn wait_for(&mut self, expected: &str) -> &mut Self {
+        let began = Instant::now();
+        eventually(expected, || {
+            let text = self.text();
+            assert!(began.elapsed() < PATIENCE / 2, "{expected:?} never showed:\n{text}");
+            text.contains(expected)
+        });
+        self
+    }
+
+    pub fn press(&mut self, keys: &str) -> &mut Self {
+        self.master.write_all(keys.as_bytes()).unwrap();
+        self
+    }
+
+    pub fn resize(&mut self, columns: u16, rows: u16) -> &mut Self {
+        self.emulation.screen_mut().set_size(rows.try_into().unwrap(), columns.try_into().unwrap());
+        termios::tcsetwinsize(
+            &self.master,
+            Winsize { ws_row: rows, ws_col: columns, ws_xpixel: 0, ws_ypixel: 0 },
+        )
+        .unwrap();
+        self
+    }
+
+    /// Waits for the program to end well and leave the terminal as a shell needs it.
+    #[track_caller]
+    pub fn finish(&mut self, last_words: &str) {
+        assert!(self.wait_for(last_words).process.wait().success());
+        assert!(self.text().contains(last_words));
+        let screen = self.emulation.screen();
+        assert!(!screen.alternate_screen() && !screen.hide_cursor());
+        assert!(
+            termios::tcgetattr(&self.slave)
+                .unwrap()
+                .local_modes
+                .contains(LocalModes::ICANON | LocalModes::ECHO)
+        );
+    }
+
+    pub fn hang_up(self) -> Process {
+        self.process
+    }
+}
