@@ -26,13 +26,6 @@ fn stored_h(lab: &Lab) -> f64 {
     db.query_row("SELECT duration_s / 3600 FROM session", [], |row| row.get(0)).unwrap()
 }
 
-/// A figure of `/proc/PID/status`, for as long as the process runs.
-fn memory_mb(process: &Process, key: &str) -> Option<f64> {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", process.pid())).ok()?;
-    let kibibytes: f64 = status.split_once(key)?.1.split_whitespace().next()?.parse().ok()?;
-    Some(kibibytes * 1024.0 / 1e6)
-}
-
 fn fill_disk(recorder: &Process) {
     recorder.limit_files(Some(1));
     sleep(FULL_DISK);
@@ -55,7 +48,7 @@ fn main() {
     fill_disk(&recorder);
     let (mut readings, mut peak_mb, mut has_filled_again) = (Vec::new(), 0.0, false);
     while let Some((now_mb, highest_mb)) =
-        memory_mb(&recorder, "VmRSS:").zip(memory_mb(&recorder, "VmHWM:"))
+        recorder.memory_mb("VmRSS:").zip(recorder.memory_mb("VmHWM:"))
     {
         let hours = stored_h(&lab);
         readings.push((hours, now_mb));

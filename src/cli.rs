@@ -1,11 +1,14 @@
 //! The command line, as typed.
 
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use eegmon_acquisition::emulator::Model;
+use eegmon_acquisition::sim::Scenario;
 use eegmon_analysis::alarm::Profile;
 use eegmon_analysis::dsp::Mains;
 use eegmon_analysis::training::TaskKind;
@@ -13,8 +16,7 @@ use strum::VariantNames;
 
 use crate::drill::{Drill, LinkFault, RecorderFault};
 
-const SPEEDS: std::ops::RangeInclusive<f64> = 0.01..=100_000.0;
-const SOURCE_HELP: &str = "An EDF or BDF file, a session, cyton:PORT, or sim[:SCENARIO] with demo, awake, night, anesthesia, seizure, lead-off or faults";
+const SPEEDS: RangeInclusive<f64> = 0.01..=100_000.0;
 const SESSION_HELP: &str = "A path, or a name from `eegmon sessions` [default: the latest]";
 const BED_HELP: &str = "The bed's name [default: the only one running]";
 
@@ -59,7 +61,7 @@ pub enum Command {
     /// Run the classifiers over a file at full speed, into a session
     #[command(after_help = "Example: eegmon analyze night.edf --db night.db")]
     Analyze {
-        /// An EDF or BDF file, or a session
+        /// An EDF, BDF or text recording, or a session
         file: PathBuf,
         #[command(flatten)]
         session: SessionArgs,
@@ -74,8 +76,10 @@ pub enum Command {
     /// Describe a recording or a session
     #[command(after_help = "Example: eegmon info night.edf --json")]
     Info {
-        /// An EDF or BDF file, a session, or a name from `eegmon sessions`
+        /// A recording, a session, or a name from `eegmon sessions`
         file: PathBuf,
+        #[command(flatten)]
+        hints: FileArgs,
         /// Print JSON
         #[arg(long)]
         json: bool,
@@ -83,6 +87,13 @@ pub enum Command {
     /// Write a session's findings as CSV
     #[command(after_help = "Example: eegmon export --out morning --signals")]
     Export(ExportArgs),
+    /// List the serial ports, Bluetooth headsets and LSL streams in reach
+    #[command(after_help = "Example: eegmon devices")]
+    Devices {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
     /// Play an amplifier on a pseudo-terminal, and print its path
     #[command(after_help = "Example: eegmon emulate cyton --from night.edf")]
     Emulate(EmulateArgs),
@@ -117,11 +128,40 @@ pub struct SessionArgs {
     /// Picks the layout and the armed alarms [default: general]
     #[arg(long, value_parser = one_of::<Profile>(), ignore_case = true)]
     pub profile: Option<Profile>,
+    #[command(flatten)]
+    pub file: FileArgs,
+}
+
+/// What a recording may not say, or may say wrongly.
+#[derive(Args, Default)]
+pub struct FileArgs {
+    /// Samples a second, for text that has no times
+    #[arg(long, value_name = "HZ", value_parser = within(1e-3..=1e5))]
+    pub rate: Option<f64>,
+    /// The true unit of a file's EEG
+    #[arg(long, value_parser = ["uV", "µV", "mV", "V", "nV"], ignore_case = true)]
+    pub unit: Option<String>,
+}
+
+#[derive(Args, Default)]
+pub struct DeviceArgs {
+    /// The µV of one count or unit, for a device with no fixed scale
+    #[arg(long, value_name = "UV", value_parser = within(1e-6..=1e9))]
+    pub scale: Option<f64>,
+    /// The serial port's speed [default: the device's usual one]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(300..))]
+    pub baud: Option<u32>,
+    /// A Cyton's gain, for all inputs or for each: 1, 2, 4, 6, 8, 12 or 24 [default: 24]
+    #[arg(long, value_name = "GAINS", value_delimiter = ',')]
+    pub gain: Vec<u8>,
+    /// The simulator's seed
+    #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
+    pub seed: u64,
 }
 
 #[derive(Args, Default)]
 pub struct LiveArgs {
-    #[arg(help = SOURCE_HELP)]
+    #[arg(help = format!("One of: {}. Scenarios: {}", crate::source::FORMS, Scenario::VARIANTS.join(", ")))]
     pub source: String,
     #[command(flatten)]
     pub session: SessionArgs,
@@ -129,11 +169,13 @@ pub struct LiveArgs {
     #[arg(long, value_name = "NAME")]
     pub bed: Option<String>,
     /// Multiple of real time, for files and the simulator [default: 1]
-    #[arg(long, value_name = "N", value_parser = speed)]
+    #[arg(long, value_name = "N", value_parser = within(SPEEDS))]
     pub speed: Option<f64>,
-    /// The simulator's seed
-    #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
-    pub seed: u64,
+    #[command(flatten)]
+    pub device: DeviceArgs,
+    /// Log the index of a BIS monitor that is set to its text protocol
+    #[arg(long, value_name = "bis:PORT")]
+    pub reference: Option<String>,
     /// Continue the session in --db, or else the bed's interrupted one, if there is one
     #[arg(long)]
     pub resume: bool,
@@ -166,27 +208,24 @@ pub enum Format {
     Csv,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-pub enum Device {
-    Cyton,
-}
-
 #[derive(Args)]
 pub struct EmulateArgs {
     /// The amplifier to play
-    #[arg(ignore_case = true)]
-    pub device: Device,
+    #[arg(value_parser = one_of::<Model>(), ignore_case = true)]
+    pub device: Model,
     /// What it measures: a file or sim[:SCENARIO]
     #[arg(long, value_name = "SOURCE", default_value = "sim")]
     pub from: String,
-    /// Fit a Daisy: 16 channels at 125 Hz, not 8 at 250 Hz
+    #[command(flatten)]
+    pub file: FileArgs,
+    /// Fit a Cyton with a Daisy: 16 channels at 125 Hz, not 8 at 250 Hz
     #[arg(long)]
     pub daisy: bool,
     /// Multiple of real time
-    #[arg(long, value_name = "N", value_parser = speed, default_value_t = 1.0)]
+    #[arg(long, value_name = "N", value_parser = within(SPEEDS), default_value_t = 1.0)]
     pub speed: f64,
     /// The share of packets to lose, from 0 to 1
-    #[arg(long, value_name = "SHARE", value_parser = share, default_value_t = 0.0)]
+    #[arg(long, value_name = "SHARE", value_parser = within(0.0..=1.0), default_value_t = 0.0)]
     pub loss: f64,
     /// Seeds the simulator and the losses
     #[arg(long, value_name = "N", default_value_t)]
@@ -197,7 +236,7 @@ pub struct EmulateArgs {
     /// Also make this symbolic link to the port
     #[arg(long, value_name = "PATH")]
     pub link: Option<PathBuf>,
-    /// Answer as a dongle whose board is switched off
+    /// Play the device switched off
     #[arg(long)]
     pub off: bool,
 }
@@ -271,15 +310,10 @@ pub fn duration(text: &str) -> Result<Duration, String> {
     duration.ok_or_else(|| "give a length of time such as 90s, 45m or 8h".to_owned())
 }
 
-fn speed(text: &str) -> Result<f64, String> {
-    let speed =
-        text.trim_end_matches(['x', '×']).parse().ok().filter(|speed| SPEEDS.contains(speed));
-    speed.ok_or_else(|| format!("give a number from {} to {}", SPEEDS.start(), SPEEDS.end()))
-}
-
-fn share(text: &str) -> Result<f64, String> {
-    text.parse()
-        .ok()
-        .filter(|share| (0.0..=1.0).contains(share))
-        .ok_or_else(|| "give a number from 0 to 1".to_owned())
+fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
+    move |text| {
+        let number =
+            eegmon_acquisition::text::parse_number(text).filter(|number| range.contains(number));
+        number.ok_or_else(|| format!("give a number from {} to {}", range.start(), range.end()))
+    }
 }

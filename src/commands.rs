@@ -1,5 +1,6 @@
 //! What each command does.
 
+mod devices;
 mod emulate;
 mod export;
 mod inspect;
@@ -24,7 +25,8 @@ pub fn run(cli: Cli) -> Result<()> {
         Command::Stop { bed } => watch::stop(bed.as_deref()),
         Command::Analyze { file, session } => record::analyze(&file, &session, config()?),
         Command::Sessions { json } => inspect::sessions(json),
-        Command::Info { file, json } => inspect::info(&file, json),
+        Command::Info { file, hints, json } => inspect::info(&file, &hints, json),
+        Command::Devices { json } => devices::devices(json),
         Command::Export(args) => export::export(&args),
         Command::Emulate(args) => emulate::emulate(&args),
         Command::Train(args) => learn::train(&args),

@@ -17,9 +17,10 @@ pub use self::labels::Labelled;
 use self::sidecar::{Neighbourhood, lower_name};
 pub use self::stress::Stress;
 use self::stress::Stressed;
+use crate::cli::FileArgs;
 use crate::console::{self, Bar};
 use crate::feed::Feed;
-use crate::source;
+use crate::source::{self, Opened};
 
 /// The examples under one DATA argument.
 pub struct DataSet<T: Labelled> {
@@ -131,8 +132,9 @@ fn example<T: Labelled>(file: &Neighbourhood, stress: Stress) -> Result<Option<E
             .transpose();
     }
 
-    let (mut source, stored_subject) = source::open_file(file.path)?;
-    let channels = &source.info().channels;
+    let Opened { mut source, stream, subject: stored_subject } =
+        source::open_file(file.path, &FileArgs::default(), &[])?;
+    let channels = &stream.channels;
     let mut meter = Stressed::new(stress, &eegmon_store::inputs(channels), Meter::<T>::new);
     let mut feed = Feed::new(channels, 0.0);
     let mut annotations = Vec::new();
@@ -141,9 +143,10 @@ fn example<T: Labelled>(file: &Neighbourhood, stress: Stress) -> Result<Option<E
             Reading::Samples(block) => feed.push(&block, &mut meter),
             Reading::Gap(gap) => while feed.skip_toward(gap.end_s, &mut meter) {},
             Reading::Annotation(annotation) => annotations.push(annotation),
-            Reading::Link(_) | Reading::BatteryPct(_) | Reading::Idle => {}
+            _ => {}
         }
     }
+    drop(source);
     let measurements = meter.inner.finish();
     let labels = T::labels(file, annotations, measurements.periods.len())?
         .filter(|_| !measurements.leads.is_empty());

@@ -26,7 +26,9 @@ pub fn load_one<T: Task>(file: Option<&Path>) -> Result<Model<T>> {
 }
 
 fn decode<M>(path: &Path, decode: impl FnOnce(&[u8]) -> Result<M, ModelError>) -> Result<M> {
-    let bytes = text_file::read_bytes(path)
+    let bytes = std::fs::File::open(path)
+        .map_err(Into::into)
+        .and_then(text_file::read_bounded)
         .with_context(|| format!("cannot read the model {}", path.display()))?;
     decode(&bytes).map_err(|error| anyhow!("{} {error}", path.display()))
 }

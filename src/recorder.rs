@@ -11,6 +11,7 @@ mod hub;
 mod keep;
 mod pager;
 mod plan;
+mod reference;
 mod server;
 mod spool;
 mod timekeeper;
@@ -72,7 +73,7 @@ impl Recorder {
     /// the share that is done, if the recording has a known length.
     pub fn run(self, progress: &dyn Fn(f64)) -> Result<Ending> {
         let Self { plan, hub, signalled } = self;
-        let Plan { course, writer, models, session, start, live, .. } = plan;
+        let Plan { course, writer, models, session, start, mut live, .. } = plan;
         let drills = live.as_ref().map(|live| live.drills.clone()).unwrap_or_default();
         let keeper = thread::spawn({
             let (hub, models, drills) = (Arc::clone(&hub), Arc::clone(&models), drills.clone());
@@ -82,6 +83,11 @@ impl Recorder {
             let hub = Arc::clone(&hub);
             move || analyse::analyse(&hub, &models, start.analysed_s, drills)
         });
+
+        if let Some(monitor) = live.as_mut().and_then(|live| live.reference.take()) {
+            let hub = Arc::clone(&hub);
+            thread::spawn(move || reference::follow(&hub, monitor));
+        }
 
         let is_told_to_stop = || signalled.load(Ordering::Relaxed) || hub.is_told_to_stop();
         let acquired = course.run(&hub, &is_told_to_stop, progress);

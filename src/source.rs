@@ -1,70 +1,151 @@
 //! Opens what a SOURCE argument names.
 
+mod amplitude;
+
 use std::path::Path;
 
 use anyhow::{Result, anyhow, bail, ensure};
-use eegmon_acquisition::cyton::Cyton;
 use eegmon_acquisition::edf::EdfFile;
 use eegmon_acquisition::sim::{Scenario, Simulator};
-use eegmon_acquisition::{Channel, Origin, Source, StreamInfo, disambiguate};
+use eegmon_acquisition::text::TextFile;
+use eegmon_acquisition::{Channel, Origin, Source, StreamInfo, ble, disambiguate, lsl, serial};
 use eegmon_store::{Replay, Session};
 use strum::VariantNames;
 
+use crate::cli::{DeviceArgs, FileArgs};
+
 const MAX_SIMULATED_CHANNELS: usize = 256;
+pub const FORMS: &str = "a file, sim[:SCENARIO], cyton:PORT, thinkgear:PORT, openeeg:PORT, text:PORT, bis:PORT, muse[:NAME], ganglion[:NAME] or lsl[:NAME]";
 
-/// A source, and the subject if it knows one.
-pub type Opened = (Box<dyn Source>, Option<String>);
-
-/// The simulator takes `sites` for its electrodes.
-pub fn open(text: &str, seed: u64, sites: &[String]) -> Result<Opened> {
-    let (scheme, rest) = text.split_once(':').unwrap_or((text, ""));
-    match scheme.to_lowercase().as_str() {
-        "sim" => {
-            let scenario = if rest.is_empty() {
-                Ok(Scenario::default())
-            } else {
-                rest.replace('_', "-").parse()
-            };
-            let scenario = scenario.map_err(|_| {
-                anyhow!(
-                    "the simulator has no scenario {rest:?}; choose from {}",
-                    Scenario::VARIANTS.join(", ")
-                )
-            })?;
-            ensure!(
-                sites.len() <= MAX_SIMULATED_CHANNELS,
-                "the simulator has at most {MAX_SIMULATED_CHANNELS} channels; name fewer"
-            );
-            Ok((Box::new(Simulator::new(scenario, seed, sites)), None))
-        }
-        "cyton" if rest.is_empty() => bail!("a Cyton needs its port, as in cyton:/dev/ttyUSB0"),
-        "cyton" => Ok((Box::new(Cyton::open(rest)?), None)),
-        _ if text.contains(':') && !scheme.contains('/') && !Path::new(text).exists() => {
-            bail!(
-                "{text} is neither a file nor a known source; give a file, sim[:SCENARIO] or cyton:PORT"
-            )
-        }
-        _ if text.starts_with("/dev/") => {
-            bail!("{text} is a device; say which amplifier is on it, as in cyton:{text}")
-        }
-        _ => open_file(Path::new(text)),
-    }
+/// What the operator says of a source.
+#[derive(Clone, Copy)]
+pub struct Hints<'a> {
+    pub file: &'a FileArgs,
+    pub device: &'a DeviceArgs,
+    /// The inputs' names, from the flag and from the configuration. The latter are for amplifiers.
+    pub names: &'a [String],
+    pub configured_names: &'a [String],
 }
 
-/// A recording or a stored session, told apart by content.
-pub fn open_file(path: &Path) -> Result<Opened> {
-    if Session::is_like(path) {
+pub struct Opened {
+    pub source: Box<dyn Source>,
+    /// What the source says of itself, with the operator's corrections.
+    pub stream: StreamInfo,
+    /// Known to a stored session.
+    pub subject: Option<String>,
+}
+
+pub fn open(text: &str, hints: Hints) -> Result<Opened> {
+    let Hints { file, device, names, configured_names } = hints;
+    let (scheme, rest) = text.split_once(':').unwrap_or((text, ""));
+    let scheme = scheme.to_lowercase();
+    let amplifier_names = if names.is_empty() { configured_names } else { names };
+    // A setting that is ignored in silence would mislead for a whole night.
+    let given = [
+        ("--rate", file.rate.is_some()),
+        ("--unit", file.unit.is_some()),
+        ("--scale", device.scale.is_some()),
+        ("--baud", device.baud.is_some()),
+        ("--gain", !device.gain.is_empty()),
+    ];
+    let takes = |flags: &[&str]| match given
+        .iter()
+        .find(|(flag, is_given)| *is_given && !flags.contains(flag))
+    {
+        Some((flag, _)) => Err(anyhow!("{flag} does not apply to {text}; leave it out")),
+        None => Ok(()),
+    };
+
+    let (source, names): (Box<dyn Source>, _) = if let Ok(kind) = scheme.parse::<serial::Kind>() {
+        ensure!(
+            !rest.is_empty(),
+            "{scheme} needs its port, as in {scheme}:/dev/ttyUSB0; see `eegmon devices`"
+        );
+        takes(match kind {
+            serial::Kind::Cyton => &["--baud", "--gain"],
+            serial::Kind::ThinkGear | serial::Kind::OpenEeg => &["--baud", "--scale"],
+            serial::Kind::Text => &["--baud", "--scale", "--rate"],
+            serial::Kind::Bis => &["--baud"],
+        })?;
+        let inputs_in_use = amplifier_names.iter().map(|name| !is_unused(name)).collect();
+        let settings = serial::Settings {
+            baud: device.baud,
+            rate_hz: file.rate,
+            uv_per_count: device.scale,
+            gains: device.gain.clone(),
+            inputs_in_use,
+        };
+        (Box::new(serial::open(kind, rest, settings)?), amplifier_names)
+    } else if let Ok(kind) = scheme.parse::<ble::Kind>() {
+        takes(&[])?;
+        (Box::new(ble::open(kind, rest)?), amplifier_names)
+    } else if scheme == "lsl" {
+        takes(&["--scale"])?;
+        (Box::new(lsl::open(rest, device.scale)?), amplifier_names)
+    } else if scheme == "sim" {
+        takes(&[])?;
+        let scenario =
+            if rest.is_empty() { Ok(Scenario::default()) } else { rest.replace('_', "-").parse() };
+        let scenario = scenario.map_err(|_| {
+            anyhow!(
+                "the simulator has no scenario {rest:?}; choose from {}",
+                Scenario::VARIANTS.join(", ")
+            )
+        })?;
+        ensure!(
+            names.len() <= MAX_SIMULATED_CHANNELS,
+            "the simulator has at most {MAX_SIMULATED_CHANNELS} channels; name fewer"
+        );
+        (Box::new(Simulator::new(scenario, device.seed, names)), names)
+    } else if text.contains(':') && !scheme.contains('/') && !Path::new(text).exists() {
+        bail!("{text} is neither a file nor a known source; give {FORMS}")
+    } else {
+        takes(&["--rate", "--unit"])?;
+        return open_file(Path::new(text), file, names);
+    };
+    let mut stream = source.info().clone();
+    name_channels(&mut stream, names)?;
+    Ok(Opened { source, stream, subject: None })
+}
+
+/// A recording or a stored session.
+pub fn open_file(path: &Path, args: &FileArgs, names: &[String]) -> Result<Opened> {
+    ensure!(
+        !path.starts_with("/dev") || !path.exists() || path.is_file(),
+        "{} is a device; say which amplifier is on it, as in cyton:{0}",
+        path.display()
+    );
+    let is_session = Session::is_like(path);
+    let is_text = !is_session && !EdfFile::is_like(path);
+    ensure!(
+        is_text || args.rate.is_none(),
+        "--rate does not apply to {}, which states its own; leave it out",
+        path.display()
+    );
+    // The format is told by content, whatever the file is called.
+    let (source, subject): (Box<dyn Source>, _) = if is_session {
         let session = Session::open(path)?;
         let subject = session.summary().subject.clone();
-        return Ok((Box::new(Replay::new(session)?), subject));
-    }
-    Ok((Box::new(EdfFile::open(path)?), None))
+        (Box::new(Replay::new(session)?), subject)
+    } else if is_text {
+        (Box::new(TextFile::open(path, args.rate)?), None)
+    } else {
+        (Box::new(EdfFile::open(path)?), None)
+    };
+    let mut stream = source.info().clone();
+    name_channels(&mut stream, names)?;
+    amplitude::set_unit(&mut stream, args.unit.as_deref());
+    let source = if is_session { source } else { amplitude::check(source, &mut stream) };
+    Ok(Opened { source, stream, subject })
+}
+
+fn is_unused(name: &str) -> bool {
+    matches!(name.trim(), "-" | "")
 }
 
 /// Gives the first inputs the operator's names. On an amplifier the others have no electrode.
-pub fn name_channels(stream: &mut StreamInfo, names: &[String]) -> Result<()> {
+fn name_channels(stream: &mut StreamInfo, names: &[String]) -> Result<()> {
     let (given, inputs) = (names.len(), stream.channels.len());
-    ensure!(inputs > 0, "{} holds no signal; give a recording", stream.description);
     ensure!(
         given <= inputs,
         "{given} channels are named, but {} has {inputs}; name fewer",
@@ -73,7 +154,9 @@ pub fn name_channels(stream: &mut StreamInfo, names: &[String]) -> Result<()> {
     let beyond = (given > 0 && stream.origin == Origin::Amplifier).then_some("-");
     for (index, channel) in stream.channels.iter_mut().enumerate() {
         match names.get(index).map(|name| name.trim()).or(beyond) {
-            Some("-" | "") => channel.name = format!("{} {}", Channel::UNUSED, index + 1),
+            Some(name) if is_unused(name) => {
+                channel.name = format!("{} {}", Channel::UNUSED, index + 1)
+            }
             Some(name) => name.clone_into(&mut channel.name),
             None => {}
         }

@@ -1,46 +1,28 @@
-//! Reads text however an editor or a spreadsheet saved it.
+//! Reads small files whole, within a limit.
 
-use std::fs::File;
-use std::io::{BufRead, BufReader, Read};
+use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use flate2::bufread::MultiGzDecoder;
 
-/// Counted after decompression.
 const MAX_MEBIBYTES: u64 = 256;
-const GZIP_MAGIC: [u8; 2] = [0x1F, 0x8B];
 
-/// The text of a plain or gzipped file, with `\n` at the end of each line.
+/// The text of a file however it was saved, with `\n` at the end of each line.
 pub fn read(path: &Path) -> Result<String> {
-    let bytes = read_bytes(path).with_context(|| format!("cannot read {}", path.display()))?;
-    Ok(decode(&bytes))
+    let bytes =
+        eegmon_acquisition::text::open_decoded(path).map_err(Into::into).and_then(read_bounded);
+    let bytes = bytes.with_context(|| format!("cannot read {}", path.display()))?;
+    Ok(String::from_utf8_lossy(&bytes)
+        .trim_end_matches('\u{1a}')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n"))
 }
 
-/// The contents of a plain or gzipped file of bounded size.
-pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
-    let mut file = BufReader::new(File::open(path)?);
-    let is_gzipped = file.fill_buf()?.starts_with(&GZIP_MAGIC);
-    let reader: Box<dyn Read> =
-        if is_gzipped { Box::new(MultiGzDecoder::new(file)) } else { Box::new(file) };
-    let mut bytes = Vec::new();
-    let limit = MAX_MEBIBYTES << 20;
-    reader.take(limit + 1).read_to_end(&mut bytes)?;
+pub fn read_bounded(from: impl Read) -> Result<Vec<u8>> {
+    let (mut bytes, limit) = (Vec::new(), MAX_MEBIBYTES << 20);
+    from.take(limit + 1).read_to_end(&mut bytes)?;
     ensure!(bytes.len() as u64 <= limit, "it is larger than {MAX_MEBIBYTES} MiB");
     Ok(bytes)
-}
-
-fn decode(bytes: &[u8]) -> String {
-    let unmarked: &Encoding = match bytes {
-        [1..=255, 0, ..] => UTF_16LE,
-        [0, 1..=255, ..] => UTF_16BE,
-        _ if str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
-    };
-    // A byte-order mark overrules the guess.
-    let (text, ..) = unmarked.decode(bytes);
-    text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n")
 }
 
 #[cfg(test)]
@@ -58,8 +40,10 @@ mod tests {
             utf16("a µ\nb\n", u16::to_le_bytes),
             utf16("a µ\nb\n", u16::to_be_bytes),
         ];
+        let file = tempfile::NamedTempFile::new().unwrap();
         for bytes in saved {
-            assert_eq!(decode(&bytes), "a µ\nb\n");
+            std::fs::write(&file, bytes).unwrap();
+            assert_eq!(read(file.path()).unwrap(), "a µ\nb\n");
         }
     }
 }

@@ -1,24 +1,22 @@
-//! The OpenBCI Cyton, alone (8 channels at 250 Hz) or with a Daisy (16 at 125 Hz).
-//!
-//! Bytes become packets in `packet`, packets become samples and gaps in `timeline`, and `driver`
-//! owns the port. The [`Emulator`] plays the board's side.
-
-mod driver;
-mod emulator;
-mod packet;
-mod timeline;
-
-pub use driver::Cyton;
-pub use emulator::{Emission, Emulator, EmulatorOptions};
+//! Facts of the OpenBCI Cyton, alone (8 channels at 250 Hz) or with a Daisy (16 at 125 Hz).
 
 use crate::Channel;
 
-/// Packets a second, with or without a Daisy.
-const PACKET_RATE_HZ: f64 = 250.0;
+/// The amplifier's gains. A command gives one by its place here.
+pub(crate) const GAINS: [u8; 7] = [1, 2, 4, 6, 8, 12, 24];
+/// The gain after a reset.
+pub(crate) const DEFAULT_GAIN: u8 = 24;
+/// How commands name each input, and the commands that switch each off and on.
+pub(crate) const INPUT_NAMES: &[u8; 16] = b"12345678QWERTYUI";
+pub(crate) const SWITCH_OFF: &[u8; 16] = b"12345678qwertyui";
+pub(crate) const SWITCH_ON: &[u8; 16] = b"!@#$%^&*QWERTYUI";
+/// The current that measures an electrode, and the resistor that the board has in series with it.
+pub(crate) const TEST_CURRENT_NA: f64 = 6.0;
+pub(crate) const TEST_CURRENT_HZ: f64 = 31.25;
+pub(crate) const SERIES_KOHM: f64 = 2.2;
+
 const MAX_COUNT: i32 = (1 << 23) - 1;
-const MIN_COUNT: i32 = -(1 << 23);
-/// A 4.5 V reference at gain 24, which the board returns to on reset.
-const MICROVOLTS_PER_COUNT: f64 = 4_500_000.0 / 24.0 / MAX_COUNT as f64;
+const REFERENCE_UV: f64 = 4_500_000.0;
 
 /// The usual wiring. The board itself does not know where its electrodes are.
 const USUAL_SITES: [&str; 16] = [
@@ -36,25 +34,17 @@ pub enum Board {
 }
 
 impl Board {
-    /// The number of inputs.
-    pub fn channel_count(self) -> usize {
-        match self {
-            Self::Cyton => 8,
-            Self::Daisy => 16,
-        }
-    }
-
     /// Where the electrodes usually are.
-    pub fn usual_sites(self) -> Vec<String> {
-        USUAL_SITES[..self.channel_count()].iter().map(|&site| site.to_owned()).collect()
+    pub(crate) fn usual_sites(self) -> &'static [&'static str] {
+        &USUAL_SITES[..8 * usize::from(self.packets_per_sample())]
     }
 
-    /// Samples a second on each input.
-    pub fn rate_hz(self) -> f64 {
-        PACKET_RATE_HZ / self.packets_per_sample() as f64
+    /// Samples a second on each input. The packets come at 250 Hz either way.
+    pub(crate) fn rate_hz(self) -> f64 {
+        250.0 / f64::from(self.packets_per_sample())
     }
 
-    fn packets_per_sample(self) -> u64 {
+    pub(crate) fn packets_per_sample(self) -> u8 {
         match self {
             Self::Cyton => 1,
             Self::Daisy => 2,
@@ -62,22 +52,13 @@ impl Board {
     }
 }
 
-/// The count that the board gives for an input voltage, railing as the converter does.
-#[expect(clippy::cast_possible_truncation, reason = "the cast saturates, and the clamp is tighter")]
+/// The count that the board gives for a voltage at its default gain.
 pub fn count_of(microvolts: f64) -> i32 {
-    ((microvolts / MICROVOLTS_PER_COUNT).round() as i32).clamp(MIN_COUNT, MAX_COUNT)
+    channel("", 0.0, DEFAULT_GAIN).count_of(microvolts)
 }
 
 /// One input of the board's converter.
-pub(crate) fn channel(site: &str, rate_hz: f64) -> Channel {
-    Channel {
-        label: site.to_owned(),
-        name: site.to_owned(),
-        unit: "uV".to_owned(),
-        rate_hz,
-        gain: MICROVOLTS_PER_COUNT,
-        offset: 0.0,
-        min_count: MIN_COUNT,
-        max_count: MAX_COUNT,
-    }
+pub(crate) fn channel(site: &str, rate_hz: f64, gain: u8) -> Channel {
+    let uv_per_count = REFERENCE_UV / f64::from(gain) / f64::from(MAX_COUNT);
+    Channel::microvolts(site, rate_hz, uv_per_count, 0.0, -MAX_COUNT - 1..=MAX_COUNT)
 }

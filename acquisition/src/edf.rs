@@ -14,9 +14,8 @@ use std::path::{Path, PathBuf};
 use chrono::TimeDelta;
 
 use self::header::{Fault, Header, Role};
+use crate::stream::MAX_DURATION_S;
 use crate::{Annotation, Block, Error, Gap, Origin, Reading, Run, Source, StreamInfo};
-
-const MAX_DURATION_S: f64 = 366.0 * 86_400.0;
 
 /// An open EDF or BDF file.
 pub struct EdfFile {
@@ -40,6 +39,14 @@ impl EdfFile {
         Self::open_or_fault(path).map_err(|fault| fault.in_file(path))
     }
 
+    /// Whether a file starts as EDF or BDF does.
+    pub fn is_like(path: &Path) -> bool {
+        let mut start = Vec::new();
+        path.is_file()
+            && File::open(path).and_then(|file| file.take(256).read_to_end(&mut start)).is_ok()
+            && header::sample_bytes(&start).is_some()
+    }
+
     fn open_or_fault(path: &Path) -> Result<Self, Fault> {
         // Asked before opening, because opening a named pipe would wait for its writer.
         let metadata = path.metadata()?;
@@ -57,6 +64,7 @@ impl EdfFile {
                 channels,
                 started: header.started,
                 duration_s: Some(header.record_count as f64 * header.record_s),
+                is_calibrated: true,
                 warnings,
             },
             path: path.to_owned(),

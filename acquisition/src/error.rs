@@ -1,7 +1,7 @@
 //! Why a source cannot be opened or read. Each message names the cause and the remedy.
 
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// A failure of a source.
 #[derive(Debug, thiserror::Error)]
@@ -11,12 +11,15 @@ pub enum Error {
     NoFile(PathBuf),
     #[error("cannot read {}: {cause}", .path.display())]
     Unreadable { path: PathBuf, cause: io::Error },
-    #[error("{} is not a recording: {why}; give an EDF, EDF+ or BDF file", .path.display())]
+    #[error("{} is not a recording: {why}; give an EDF or BDF file, a table of samples, or a session", .path.display())]
     NotARecording { path: PathBuf, why: &'static str },
     #[error("{} is damaged: {why}; export or copy the recording again", .path.display())]
     Damaged { path: PathBuf, why: String },
     #[error("{} is beyond what eegmon reads: {why}; export a smaller part", .path.display())]
     TooLarge { path: PathBuf, why: String },
+
+    #[error("{} has no times to take its rate from; give it with --rate", .0.display())]
+    NoRate(PathBuf),
 
     #[error(
         "serial port {0} does not exist; plug the dongle in and look for it in /dev/serial/by-id"
@@ -38,8 +41,49 @@ pub enum Error {
     BoardOff(String),
     #[error("no Cyton answers on {0}; check the port, and that the dongle's switch is on GPIO 6")]
     NoAnswer(String),
-    #[error("the board on {0} came back with another number of channels; refit it as it was")]
-    BoardChanged(String),
+    #[error("the Cyton on {port} refused a setting ({reply}); check its firmware")]
+    SettingRefused { port: String, reply: String },
+    #[error(
+        "no {device} data arrives on {port}; check the port, the baud rate and that the device is on"
+    )]
+    NoData { device: &'static str, port: String },
+    #[error("{0}")]
+    Setting(String),
+    #[error("{0} came back with other channels; set it up as it was")]
+    Changed(String),
+
+    #[error("Bluetooth's service is not running; start it with `sudo systemctl start bluetooth`")]
+    NoBluetoothService,
+    #[error(
+        "permission denied for Bluetooth; join its group (`sudo usermod -aG bluetooth $USER`) and log in again"
+    )]
+    BluetoothForbidden,
+    #[error("this machine has no Bluetooth adapter; plug one in (a BLED112 dongle is not one)")]
+    NoAdapter,
+    #[error("the Bluetooth adapter is off; switch it on with `bluetoothctl power on`")]
+    AdapterOff,
+    #[error(
+        "Bluetooth failed at {step} ({cause}); switch the device off and on, and move it closer"
+    )]
+    Bluetooth { step: &'static str, cause: String },
+    #[error(
+        "no {0} is in reach; check that it is on and not connected elsewhere, and see `eegmon devices`"
+    )]
+    NotFound(String),
+    #[error("there is more than one to choose from; name one of {0}")]
+    Ambiguous(String),
+    #[error("the LSL stream {name} cannot be recorded: {why}")]
+    Lsl { name: String, why: String },
+
     #[error("the emulator's pseudo-terminal failed: {0}")]
     Emulator(io::Error),
+}
+
+impl Error {
+    pub(crate) fn reading(path: &Path) -> impl Fn(io::Error) -> Self {
+        move |cause| match cause.kind() {
+            io::ErrorKind::NotFound => Self::NoFile(path.to_owned()),
+            _ => Self::Unreadable { path: path.to_owned(), cause },
+        }
+    }
 }

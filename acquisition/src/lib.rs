@@ -3,18 +3,29 @@
 //! A [`Source`] describes its channels once, then yields [`Reading`]s in time order. Samples are
 //! the converter's integer counts, so they can be stored without loss. Time is the sample count:
 //! whatever was not received is a [`Gap`], and later samples keep their true position.
+//!
+//! Every amplifier is the one [`Amplifier`], which keeps time and reconnects. What differs is its
+//! transport ([`serial`], [`ble`], [`lsl`]) and its [`wire`] format.
 
+mod amplifier;
+pub mod ble;
 pub mod cyton;
 pub mod edf;
+pub mod emulator;
 mod error;
-mod serial;
+pub mod lsl;
+pub mod serial;
 pub mod sim;
 mod stream;
+pub mod text;
 mod uptime;
+pub mod wire;
 
+pub use amplifier::{Amplifier, Found};
 pub use error::Error;
 pub use stream::{
-    Annotation, Block, Channel, Gap, Link, Origin, Reading, Run, StreamInfo, disambiguate,
+    Annotation, Block, Channel, Gap, Link, Origin, Reading, Reference, Run, StreamInfo,
+    disambiguate,
 };
 pub use uptime::uptime;
 
@@ -28,4 +39,10 @@ pub trait Source: Send {
     /// An amplifier never ends and returns within a fraction of a second, with [`Reading::Idle`]
     /// if need be. Files and the simulator do not wait: pacing them is the caller's business.
     fn read(&mut self) -> Result<Option<Reading>, Error>;
+
+    /// Starts measuring the electrodes, if the source can do so now. The time that this takes is
+    /// a gap, and [`Reading::ImpedancesKohm`] ends it.
+    fn check_impedances(&mut self) -> bool {
+        false
+    }
 }

@@ -1,108 +1,168 @@
-//! A serial port whose errors tell the operator what to do.
+//! Amplifiers on a serial port.
 
-use std::io::{self, Read, Write};
-use std::path::Path;
-use std::time::{Duration, Instant};
+mod cyton;
+mod port;
+mod talkers;
 
-use serialport::{ErrorKind, SerialPort};
+use serialport::{SerialPortInfo, SerialPortType};
 
-use crate::Error;
+use self::port::Port;
+use crate::amplifier::{Connection, Started};
+use crate::wire::{Decoder, Output, Protocol};
+use crate::{Amplifier, Error, Found, Reference};
 
-/// The longest that one read waits.
-const READ_TIMEOUT: Duration = Duration::from_millis(50);
-
-/// Where udev names ports after the adapter's serial number and, failing that, its socket.
-const LASTING_NAMES: [&str; 2] = ["/dev/serial/by-id", "/dev/serial/by-path"];
-
-/// A name that finds the same adapter after it has been unplugged. `ttyUSB0` may come back as
-/// `ttyUSB1`, and another bed's dongle may take its place.
-pub(crate) fn lasting_name(name: &str) -> String {
-    link_to(Path::new(name), &LASTING_NAMES.map(Path::new)).unwrap_or_else(|| name.to_owned())
+/// The kinds of serial amplifier, by the word that names each in a SOURCE.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "lowercase")]
+pub enum Kind {
+    /// OpenBCI's Cyton, with or without a Daisy.
+    Cyton,
+    /// NeuroSky's modules and headsets.
+    ThinkGear,
+    /// The ModularEEG and Olimex EEG-SMT, in either protocol.
+    OpenEeg,
+    /// Lines of numbers.
+    Text,
+    /// A BIS monitor that is set to its binary protocol.
+    Bis,
 }
 
-/// The first link in `folders` that leads to `port`, unless that is already a link of the user's.
-fn link_to(port: &Path, folders: &[&Path]) -> Option<String> {
-    let device = port.canonicalize().ok().filter(|_| !port.is_symlink())?;
-    let mut links = folders
-        .iter()
-        .flat_map(|folder| folder.read_dir().into_iter().flatten().flatten())
-        .map(|entry| entry.path());
-    links
-        .find(|link| link.canonicalize().is_ok_and(|target| target == device))?
-        .into_os_string()
-        .into_string()
-        .ok()
+/// What a device cannot say for itself.
+#[derive(Debug, Clone, Default)]
+pub struct Settings {
+    /// If not the device's usual one.
+    pub baud: Option<u32>,
+    /// Lines a second, for [`Kind::Text`].
+    pub rate_hz: Option<f64>,
+    /// The µV of one count, for a device with no fixed scale.
+    pub uv_per_count: Option<f64>,
+    /// A Cyton's gain: one for all inputs, or one for each.
+    pub gains: Vec<u8>,
+    /// Which of a Cyton's first inputs to leave on, if not all. Later ones are switched off.
+    pub inputs_in_use: Vec<bool>,
 }
 
-/// An exclusively opened port, 8N1 with no flow control.
-pub(crate) struct Port {
-    name: String,
-    port: Box<dyn SerialPort>,
+/// Starts the device on a port.
+pub fn open(kind: Kind, port_name: &str, settings: Settings) -> Result<Amplifier, Error> {
+    let start = move |port_name: &str| -> Result<Started, Error> {
+        let port = |usual_baud| Port::open(port_name, settings.baud.unwrap_or(usual_baud));
+        match kind {
+            Kind::Cyton => cyton::start(port(115_200)?, &settings),
+            Kind::ThinkGear => talkers::thinkgear(port(57_600)?, &settings),
+            Kind::OpenEeg => talkers::openeeg(port(57_600)?, &settings),
+            Kind::Text => talkers::text(port(115_200)?, &settings),
+            Kind::Bis => talkers::bis(port(57_600)?),
+        }
+    };
+    let lasting_name = port::lasting_name(port_name);
+    Ok(Amplifier::new(start(port_name)?, move || start(&lasting_name)))
 }
 
-impl Port {
-    pub(crate) fn open(name: &str, baud: u32) -> Result<Self, Error> {
-        let name = name.to_owned();
-        match serialport::new(&name, baud).timeout(READ_TIMEOUT).open() {
-            Ok(port) => Ok(Self { name, port }),
-            Err(error) => Err(match error.kind() {
-                ErrorKind::Io(io::ErrorKind::NotFound) => Error::NoPort(name),
-                ErrorKind::Io(io::ErrorKind::PermissionDenied) => Error::PortForbidden(name),
-                // serialport reports both EBUSY and a held lock under this name.
-                ErrorKind::NoDevice => Error::PortBusy(name),
-                _ => Error::Port { port: name, cause: error.description },
-            }),
-        }
-    }
+/// The USB and Bluetooth serial ports. None is opened, so each one's kind is only a guess.
+pub fn list() -> Vec<Found> {
+    let found = |SerialPortInfo { port_name, port_type }| {
+        let (kind, description) = match port_type {
+            SerialPortType::UsbPort(usb) => {
+                let kind = match (usb.vid, usb.pid) {
+                    (0x0403, 0x6015) => "cyton",
+                    (0x0403, 0x6001) => "openeeg",
+                    _ => "text",
+                };
+                (
+                    kind,
+                    format!(
+                        "{} (USB {:04x}:{:04x})",
+                        usb.product.as_deref().unwrap_or("serial adapter"),
+                        usb.vid,
+                        usb.pid
+                    ),
+                )
+            }
+            _ if port_name.contains("rfcomm") => ("thinkgear", "Bluetooth serial port".to_owned()),
+            _ => return None,
+        };
+        Some(Found {
+            source: format!("{kind}:{}", port::lasting_name(&port_name)),
+            description: format!("{description}; the kind is a guess"),
+        })
+    };
+    // The crate panics where the kernel lists no terminals at all, as in some containers.
+    let can_list = !cfg!(target_os = "linux") || std::path::Path::new("/sys/class/tty").is_dir();
+    can_list
+        .then(serialport::available_ports)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(found)
+        .collect()
+}
 
-    pub(crate) fn send(&mut self, bytes: &[u8]) -> Result<(), Error> {
-        self.port.write_all(bytes).map_err(|cause| self.failure(&cause))
-    }
+/// A port, and the decoder of what arrives on it.
+struct Line {
+    port: Port,
+    decoder: Box<dyn Decoder>,
+    /// What was decoded during the handshake.
+    early: Vec<Output>,
+    /// Sent at the end, to spare the battery. A handshake copes with a device left streaming.
+    farewell: Vec<u8>,
+}
 
-    /// The bytes that have arrived; none if the port stayed silent for a moment.
-    pub(crate) fn receive<'b>(&mut self, buffer: &'b mut [u8]) -> Result<&'b [u8], Error> {
-        use io::ErrorKind::{Interrupted, TimedOut, UnexpectedEof};
-        match self.port.read(buffer) {
-            Ok(0) => Err(self.failure(&UnexpectedEof.into())),
-            Ok(length) => Ok(&buffer[..length]),
-            Err(cause) if matches!(cause.kind(), TimedOut | Interrupted) => Ok(&[]),
-            Err(cause) => Err(self.failure(&cause)),
-        }
-    }
-
-    /// Collects input until it is `complete` or `patience` runs out.
-    pub(crate) fn collect(
-        &mut self,
-        patience: Duration,
-        complete: impl Fn(&[u8]) -> bool,
-    ) -> Result<Vec<u8>, Error> {
-        let deadline = Instant::now() + patience;
-        let mut input = Vec::new();
-        while Instant::now() < deadline && !complete(&input) {
-            input.extend(self.receive(&mut [0; 4096])?);
-        }
-        Ok(input)
-    }
-
-    fn failure(&self, cause: &io::Error) -> Error {
-        Error::Port { port: self.name.clone(), cause: cause.to_string() }
+impl Line {
+    fn new(port: Port, decoder: Box<dyn Decoder>) -> Self {
+        Self { port, decoder, early: Vec::new(), farewell: Vec::new() }
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_port_is_known_by_the_link_that_leads_to_it() {
-        let dev = tempfile::tempdir().unwrap();
-        let by_id = dev.path().join("by-id");
-        std::fs::create_dir(&by_id).unwrap();
-        for (port, id) in [("ttyUSB0", "other-bed"), ("ttyUSB1", "ours")] {
-            std::fs::write(dev.path().join(port), "").unwrap();
-            std::os::unix::fs::symlink(Path::new("..").join(port), by_id.join(id)).unwrap();
+impl Connection for Line {
+    fn receive(&mut self, out: &mut Vec<Output>) -> Result<(), Error> {
+        out.append(&mut self.early);
+        match self.port.receive(&mut [0; 4096]) {
+            Ok(bytes @ [_, ..]) => self.decoder.push(bytes, out),
+            quiet_or_broken => {
+                self.decoder.flush(out);
+                quiet_or_broken?;
+            }
         }
-        let found = link_to(&dev.path().join("ttyUSB1"), &[Path::new("/missing"), &by_id]);
-        assert_eq!(found.as_deref(), by_id.join("ours").to_str());
+        Ok(())
+    }
+
+    fn lap_samples(&self) -> u64 {
+        self.decoder.lap_samples()
+    }
+}
+
+impl Drop for Line {
+    fn drop(&mut self) {
+        let _ = self.port.send(&self.farewell);
+    }
+}
+
+/// A BIS monitor that is set to its text protocol, and gives its index alone.
+pub struct ReferenceMonitor {
+    port_name: String,
+    line: Option<Line>,
+}
+
+impl ReferenceMonitor {
+    /// Opens the port. The monitor may start to speak at any later time.
+    pub fn open(port_name: &str) -> Result<Self, Error> {
+        Ok(Self { line: Some(Self::connect(port_name)?), port_name: port::lasting_name(port_name) })
+    }
+
+    fn connect(port_name: &str) -> Result<Line, Error> {
+        let mut port = Port::open(port_name, 9600)?;
+        port.send(b"D")?;
+        Ok(Line::new(port, Protocol::BisAscii.decoder()))
+    }
+
+    /// Waits a moment for a record. After an error, the next call opens the port again.
+    pub fn read(&mut self) -> Result<Option<Reference>, Error> {
+        let mut line = self.line.take().map_or_else(|| Self::connect(&self.port_name), Ok)?;
+        let mut outputs = Vec::new();
+        line.receive(&mut outputs)?;
+        self.line = Some(line);
+        Ok(outputs.into_iter().rev().find_map(|output| {
+            if let Output::Reference(reference) = output { Some(reference) } else { None }
+        }))
     }
 }

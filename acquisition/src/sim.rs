@@ -42,15 +42,20 @@ impl Simulator {
     /// A patient with an electrode at each of `sites`, or at the Cyton's usual eight if there
     /// are none. The same arguments give the same samples.
     pub fn new(scenario: Scenario, seed: u64, sites: &[String]) -> Self {
-        let sites = if sites.is_empty() { &Board::Cyton.usual_sites() } else { sites };
+        let named: Vec<_> = sites.iter().map(String::as_str).collect();
+        let sites = if named.is_empty() { Board::Cyton.usual_sites() } else { &named };
         let mut rng = Rng::seed_from_u64(seed);
         Self {
             info: StreamInfo {
                 description: format!("SIMULATED {scenario}, seed {seed}"),
                 origin: Origin::Simulator,
-                channels: sites.iter().map(|site| cyton::channel(site, RATE_HZ)).collect(),
+                channels: sites
+                    .iter()
+                    .map(|site| cyton::channel(site, RATE_HZ, cyton::DEFAULT_GAIN))
+                    .collect(),
                 started: None,
                 duration_s: None,
+                is_calibrated: true,
                 warnings: Vec::new(),
             },
             scenario,
@@ -108,7 +113,7 @@ impl Simulator {
             {
                 let attached = index >= loose_electrodes;
                 let microvolts = electrode.step(&activity, attached, time_s, &mut self.rng);
-                counts.push(cyton::count_of(microvolts));
+                counts.push(self.info.channels[index].count_of(microvolts));
             }
         }
         Block::uniform(first_sample, RATE_HZ, channels)

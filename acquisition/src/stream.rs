@@ -1,9 +1,16 @@
 //! The vocabulary of a stream: channels, blocks of samples, gaps and annotations.
 
 use std::collections::HashSet;
+use std::ops::RangeInclusive;
 
 use chrono::NaiveDateTime;
 use serde::{Deserialize, Serialize};
+
+/// The highest rate and the most channels that any source may have.
+pub(crate) const MAX_RATE_HZ: f64 = 100_000.0;
+pub(crate) const MAX_CHANNELS: usize = 4096;
+/// The longest that a file may be.
+pub(crate) const MAX_DURATION_S: f64 = 366.0 * 86_400.0;
 
 /// What kind of thing the samples come from.
 #[derive(
@@ -40,6 +47,8 @@ pub struct StreamInfo {
     pub started: Option<NaiveDateTime>,
     /// Length of the stream, gaps included, if it has an end.
     pub duration_s: Option<f64>,
+    /// Whether the scale in µV is known, and not merely nominal.
+    pub is_calibrated: bool,
     /// Oddities that did not prevent reading.
     pub warnings: Vec<String>,
 }
@@ -69,6 +78,35 @@ impl Channel {
     /// The start of the name of an input with no electrode.
     pub const UNUSED: &str = "unused";
 
+    /// A channel in µV whose counts lie in `range`, and are zero volts at `zero_count`.
+    pub(crate) fn microvolts(
+        label: &str,
+        rate_hz: f64,
+        uv_per_count: f64,
+        zero_count: f64,
+        range: RangeInclusive<i32>,
+    ) -> Self {
+        Self {
+            label: label.to_owned(),
+            name: label.to_owned(),
+            unit: "uV".to_owned(),
+            rate_hz,
+            gain: uv_per_count,
+            offset: -zero_count * uv_per_count,
+            min_count: *range.start(),
+            max_count: *range.end(),
+        }
+    }
+
+    /// The count that stands for a value in the channel's unit, railing as a converter does.
+    #[expect(
+        clippy::cast_possible_truncation,
+        reason = "the cast saturates, and the clamp is tighter"
+    )]
+    pub fn count_of(&self, value: f64) -> i32 {
+        (((value - self.offset) / self.gain).round() as i32).clamp(self.min_count, self.max_count)
+    }
+
     /// Whether the operator has said that the input has no electrode.
     pub fn is_unused(&self) -> bool {
         self.name.starts_with(Self::UNUSED)
@@ -76,12 +114,12 @@ impl Channel {
 
     /// Whether the unit is a known spelling of a voltage.
     pub fn is_voltage(&self) -> bool {
-        self.microvolts_per_unit().is_some()
+        microvolts_per(&self.unit).is_some()
     }
 
     /// The map from a count to its value: in µV for a voltage, else in the channel's own unit.
     pub fn calibration(&self) -> impl Fn(i32) -> f64 + use<> {
-        let factor = self.microvolts_per_unit().unwrap_or(1.0);
+        let factor = microvolts_per(&self.unit).unwrap_or(1.0);
         let (gain, offset) = (self.gain * factor, self.offset * factor);
         move |count| f64::from(count) * gain + offset
     }
@@ -96,16 +134,16 @@ impl Channel {
     pub fn time_s(&self, sample: u64) -> f64 {
         sample as f64 / self.rate_hz
     }
+}
 
-    fn microvolts_per_unit(&self) -> Option<f64> {
-        // "MV" is taken as millivolts in capitals: nobody records megavolts from a scalp.
-        match self.unit.to_lowercase().trim_end_matches('s') {
-            "uv" | "µv" | "μv" | "microv" | "microvolt" | "uvolt" => Some(1.0),
-            "mv" | "millivolt" => Some(1e3),
-            "v" | "volt" => Some(1e6),
-            "nv" | "nanovolt" => Some(1e-3),
-            _ => None,
-        }
+pub(crate) fn microvolts_per(unit: &str) -> Option<f64> {
+    // "MV" is taken as millivolts in capitals: nobody records megavolts from a scalp.
+    match unit.to_lowercase().trim_end_matches('s') {
+        "uv" | "µv" | "μv" | "microv" | "microvolt" | "uvolt" => Some(1.0),
+        "mv" | "millivolt" => Some(1e3),
+        "v" | "volt" => Some(1e6),
+        "nv" | "nanovolt" => Some(1e-3),
+        _ => None,
     }
 }
 
@@ -215,6 +253,22 @@ pub struct Gap {
     pub cause: String,
 }
 
+impl Gap {
+    /// The cause of the one gap that is no fault.
+    pub const IMPEDANCE_CHECK: &str = "impedance check";
+}
+
+/// What a BIS monitor shows at one time.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Reference {
+    /// Its index, if it has one.
+    pub index: Option<f32>,
+    /// Its suppression ratio.
+    pub suppression_pct: Option<f32>,
+    /// Its signal quality index.
+    pub quality_pct: Option<f32>,
+}
+
 /// A note that came with a recording.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Annotation {
@@ -248,6 +302,12 @@ pub enum Reading {
     Link(Link),
     /// The amplifier's charge, from 0 to 100.
     BatteryPct(f32),
+    /// Whether the device finds itself on skin. Without contact its samples are noise.
+    Contact(bool),
+    /// Another monitor's index.
+    Reference(Reference),
+    /// Each channel's electrode impedance, where it could be measured.
+    ImpedancesKohm(Vec<Option<f32>>),
     /// Nothing yet.
     Idle,
 }

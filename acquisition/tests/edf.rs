@@ -95,7 +95,7 @@ fn a_cut_file_gives_its_whole_records_and_a_warning() {
 fn refusals_name_the_field() {
     let samples_per_record = 256 + 4 * 216;
     for (at, text, expected) in [
-        (0, "time,Fp1", "is not a recording"),
+        (0, &"time,Fp1".repeat(32)[..], "is not a recording"),
         (244, "soon    ", "the record duration as \"soon\""),
         (252, "9999", "ends inside its header"),
         (samples_per_record, "-4      ", "samples per record of \"EEG Cz\""),
@@ -175,4 +175,10 @@ fn files_from_other_systems_read_to_their_expected_values() {
         checked += 1;
     }
     assert!(checked >= 28, "only {checked} files were checked");
+}
+
+#[test]
+fn a_date_in_the_place_of_the_version_is_passed_over() {
+    let clean = sample_file(&["+0"]);
+    assert_eq!(read(&[b"20160817", &clean[8..]].concat()).unwrap().1, read(&clean).unwrap().1);
 }

@@ -73,7 +73,7 @@ pub struct Sleep {
     pub probabilities: [f32; STAGES],
     /// The lead that it was read from.
     pub lead: String,
-    /// What was measured, which is all that [`SleepWeights::restage`] needs.
+    /// What was measured, for [`SleepWeights::restage`].
     pub features: SleepFeatures,
 }
 
@@ -106,10 +106,10 @@ pub struct SleepWeights {
 }
 
 impl SleepWeights {
-    /// Stages a whole recording again, each epoch in the light of all others. It takes the lead
-    /// and features of each epoch that had a live call.
-    pub fn restage(&self, epochs: &[(String, SleepFeatures)]) -> Vec<Stage> {
-        let profiles = || epochs.iter().map(|(lead, features)| (lead, Profile::of(features)));
+    /// Stages a whole recording again, each epoch in the light of all others. It takes the
+    /// epochs that had a live call, whose probabilities count for half: the two err differently.
+    pub fn restage(&self, epochs: &[Sleep]) -> Vec<Stage> {
+        let profiles = || epochs.iter().map(|sleep| (&sleep.lead, Profile::of(&sleep.features)));
         let mut contexts: HashMap<&String, Context> = HashMap::new();
         for (lead, profile) in profiles() {
             contexts
@@ -121,7 +121,8 @@ impl SleepWeights {
             profiles().map(|(lead, profile)| contexts[lead].inputs(&profile)).collect();
         let probabilities =
             vote(&self.hindsight, aview2(&rows), &mut blank_memories(&self.hindsight));
-        probabilities.rows().into_iter().map(Stage::likeliest).collect()
+        let live: Vec<_> = epochs.iter().map(|sleep| sleep.probabilities).collect();
+        (probabilities + aview2(&live)).rows().into_iter().map(Stage::likeliest).collect()
     }
 }
 
@@ -222,8 +223,7 @@ impl Task for SleepTask {
         let mut stager = SleepStager::new(weights, &measurements.leads);
         let live: Vec<_> =
             measurements.periods.iter().map(|epoch| stager.step(epoch).ok()).collect();
-        let called: Vec<_> =
-            live.iter().flatten().map(|sleep| (sleep.lead.clone(), sleep.features)).collect();
+        let called: Vec<_> = live.iter().flatten().cloned().collect();
         let mut revised = weights.restage(&called).into_iter();
         Stagings {
             hindsight: live

@@ -3,15 +3,16 @@
 use std::path::Path;
 
 use anyhow::Result;
-use eegmon_acquisition::edf::EdfFile;
-use eegmon_acquisition::{Reading, Source};
-use eegmon_store::text::printable;
-use eegmon_store::{Replay, Session, Summary};
+use eegmon_acquisition::Reading;
+use eegmon_store::{Session, Summary};
 use eegmon_tui::elapsed;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-use crate::{console, sessions};
+use crate::cli::FileArgs;
+use crate::console::{self, aligned};
+use crate::sessions;
+use crate::source::{self, Opened};
 
 #[derive(Serialize)]
 struct Description {
@@ -38,9 +39,11 @@ struct ChannelDescription {
     is_eeg: bool,
 }
 
-pub fn info(file: &Path, as_json: bool) -> Result<()> {
+pub fn info(file: &Path, hints: &FileArgs, as_json: bool) -> Result<()> {
     let path = sessions::find(Some(file))?;
-    let description = if Session::is_like(&path) {
+    let is_session = Session::is_like(&path);
+    let description = describe(source::open_file(&path, hints, &[])?)?;
+    let description = if is_session {
         let session = Session::open(&path)?;
         let mut facts = facts(session.summary());
         facts.insert("alarm_count".to_owned(), session.alarms()?.len().into());
@@ -53,9 +56,9 @@ pub fn info(file: &Path, as_json: bool) -> Result<()> {
                 .collect(),
         );
         let started = Some(session.summary().started.to_rfc3339());
-        Description { session: facts, started, ..describe(Replay::new(session)?)? }
+        Description { session: facts, started, ..description }
     } else {
-        describe(EdfFile::open(&path)?)?
+        description
     };
     if as_json {
         return Ok(console::print_json(&description)?);
@@ -100,8 +103,7 @@ pub fn info(file: &Path, as_json: bool) -> Result<()> {
 }
 
 /// Reads the whole source, so that the counts are of what can really be read.
-fn describe(mut source: impl Source) -> Result<Description> {
-    let info = source.info().clone();
+fn describe(Opened { mut source, stream: info, .. }: Opened) -> Result<Description> {
     let eeg = eegmon_analysis::eeg_inputs(&eegmon_store::inputs(&info.channels));
     let channels = info.channels.into_iter().enumerate();
     let channels = channels.map(|(input, c)| ChannelDescription {
@@ -135,7 +137,7 @@ fn describe(mut source: impl Source) -> Result<Description> {
                 description.gap_s += gap.end_s - gap.start_s;
             }
             Reading::Annotation(_) => description.annotation_count += 1,
-            Reading::Link(_) | Reading::BatteryPct(_) | Reading::Idle => {}
+            _ => {}
         }
     }
     Ok(description)
@@ -190,19 +192,4 @@ pub fn sessions(as_json: bool) -> Result<()> {
         (false, false) => console::print(aligned(&rows))?,
     }
     Ok(())
-}
-
-fn aligned<const N: usize>(rows: &[[String; N]]) -> String {
-    let widths: [usize; N] = std::array::from_fn(|column| {
-        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0).min(80)
-    });
-    let line = |row: &[String; N]| {
-        let cells: Vec<_> = row
-            .iter()
-            .zip(widths)
-            .map(|(cell, width)| format!("{:<width$}", printable(cell)))
-            .collect();
-        cells.join("  ").trim_end().to_owned() + "\n"
-    };
-    rows.iter().map(line).collect()
 }

@@ -6,20 +6,21 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use eegmon_acquisition::Origin;
+use eegmon_acquisition::serial::ReferenceMonitor;
 
 use crate::beds::Claim;
 use crate::cli::{LiveArgs, SessionArgs};
 use crate::config::Config;
 use crate::console::{self, Bar};
 use crate::recorder::{Live, Recorder, Request, Server};
-use crate::source;
+use crate::source::{self, Hints};
 
 /// A short file may end before the screen that `monitor` is opening has attached.
 const FIRST_SCREEN_PATIENCE: Duration = Duration::from_secs(3);
 
 pub fn analyze(file: &Path, args: &SessionArgs, config: Config) -> Result<()> {
     let request = Request { flags: args, config: config.overridden_by(args), live: None };
-    let recorder = Recorder::start(source::open_file(file)?, request)?;
+    let recorder = Recorder::start(source::open_file(file, &args.file, &args.channels)?, request)?;
     recorder.warnings().iter().for_each(console::warn);
     let bar = Bar::new("Analysing");
     let ending = recorder.run(&|share| bar.set(share))?;
@@ -56,8 +57,19 @@ pub fn in_background(args: &LiveArgs, config: Config) -> Result<()> {
 fn start(args: &LiveArgs, config: Config) -> Result<(Recorder, Server)> {
     let claim = Claim::take(args.bed.as_deref())?;
     let listener = claim.listen()?;
-    let opened = source::open(&args.source, args.seed, &args.session.channels)?;
-    let is_amplifier = opened.0.info().origin == Origin::Amplifier;
+    let reference = args
+        .reference
+        .as_deref()
+        .map(|port| ReferenceMonitor::open(port.strip_prefix("bis:").unwrap_or(port)))
+        .transpose()?;
+    let hints = Hints {
+        file: &args.session.file,
+        device: &args.device,
+        names: &args.session.channels,
+        configured_names: &config.channels,
+    };
+    let opened = source::open(&args.source, hints)?;
+    let is_amplifier = opened.stream.origin == Origin::Amplifier;
     ensure!(
         !is_amplifier || args.speed.is_none(),
         "an amplifier sets its own pace; --speed is for files and the simulator"
@@ -67,6 +79,7 @@ fn start(args: &LiveArgs, config: Config) -> Result<(Recorder, Server)> {
         speed: args.speed.unwrap_or(1.0),
         resume: args.resume,
         drills: args.drill.clone(),
+        reference,
     };
     let request = Request {
         flags: &args.session,

@@ -4,12 +4,13 @@ use std::ops::Range;
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
-use eegmon_acquisition::Annotation;
+use eegmon_acquisition::{Annotation, Reference};
 use eegmon_analysis::depth::{DepthLabel, DepthTask};
 use eegmon_analysis::seizure::SeizureTask;
 use eegmon_analysis::sleep::{FEATURE_NAMES, SleepTask, Stage};
 use eegmon_analysis::training::{Measurements, Task};
 use eegmon_analysis::{EPOCH_S, Reason};
+use eegmon_store::Session;
 
 use super::sidecar::Neighbourhood;
 use super::table::{Table, normalize};
@@ -86,23 +87,32 @@ fn stage(text: &str) -> Option<Stage> {
 
 /// The stage in force at the middle of each epoch.
 fn stages(events: &[Annotation], epochs: usize) -> Vec<Option<Stage>> {
-    let epoch_s = f64::from(EPOCH_S);
-    let centres_s: Vec<_> = (0..epochs).map(|epoch| (epoch as f64 + 0.5) * epoch_s).collect();
+    let length_s = f64::from(EPOCH_S);
+    let midpoints_s: Vec<_> = (0..epochs).map(|epoch| (epoch as f64 + 0.5) * length_s).collect();
     let mut stages = vec![None; epochs];
     for (event, stage) in events.iter().filter_map(|event| Some((event, stage(&event.text)?))) {
-        let end_s = event.onset_s + event.duration_s.filter(|&s| s > 0.0).unwrap_or(epoch_s);
+        let end_s = event.onset_s + event.duration_s.filter(|&s| s > 0.0).unwrap_or(length_s);
         let [first, end] = [event.onset_s, end_s]
-            .map(|edge_s| centres_s.partition_point(|&middle_s| middle_s < edge_s));
+            .map(|edge_s| midpoints_s.partition_point(|&middle_s| middle_s < edge_s));
         stages[first..end].fill(Some(stage));
     }
     stages
 }
 
 impl Labelled for DepthTask {
-    const LABELS: &str = "a NAME_bis.tsv with the columns onset and bis";
+    const LABELS: &str = "a NAME_bis.tsv with the columns onset and bis, or a logged reference";
 
     fn labels(files: &Neighbourhood, _: Vec<Annotation>, _: usize) -> Result<Option<Self::Labels>> {
-        let Some(path) = files.table("bis") else { return Ok(None) };
+        let Some(path) = files.table("bis") else {
+            let logged = Session::is_like(files.path)
+                .then(|| Session::open(files.path)?.references())
+                .transpose()?;
+            let label = |(time_s, shown): (u32, Reference)| {
+                Some(DepthLabel { time_s: time_s.into(), index: shown.index? })
+            };
+            return Ok(Some(logged.into_iter().flatten().filter_map(label).collect::<Vec<_>>())
+                .filter(|labels| !labels.is_empty()));
+        };
         let table = Table::read(path, "onset")?;
         let (onset, index) = (table.column(&["onset"])?, table.column(&["bis", "depth", "index"])?);
         let mut labels = Vec::new();

@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use csv::{ReaderBuilder, StringRecord, Trim};
+use eegmon_acquisition::text::parse_number;
 
 use crate::text_file;
 
@@ -99,10 +100,9 @@ impl Row<'_> {
         if matches!(normalize(text).as_str(), "" | "na" | "nan" | "null" | "none") {
             return Ok(None);
         }
-        match text.replace(',', ".").replace('−', "-").parse::<f64>() {
-            Ok(number) if number.is_finite() => Ok(Some(number)),
-            _ => bail!("{} is {text:?}; write a number", self.place(column)),
-        }
+        parse_number(text)
+            .map(Some)
+            .with_context(|| format!("{} is {text:?}; write a number", self.place(column)))
     }
 
     pub fn number(&self, column: usize) -> Result<f64> {

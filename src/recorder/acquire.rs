@@ -7,6 +7,7 @@ use anyhow::Result;
 use chrono::Local;
 use eegmon_acquisition::{Channel, Gap, Origin, Reading, Source, StreamInfo, uptime};
 use eegmon_store::{Anchor, Entry, Event, EventKind};
+use eegmon_tui::Impedances;
 
 use super::hub::Hub;
 use super::plan::Start;
@@ -16,6 +17,8 @@ use super::timekeeper::Timekeeper;
 const SLICE: Duration = Duration::from_millis(40);
 /// A paced source that was held up for longer than this does not race to catch up.
 const MAX_CATCH_UP: Duration = Duration::from_secs(2);
+/// No crystal is this far off. A wrong `--rate` is, or a sketch that prints too much.
+const MAX_RATE_ERROR: f64 = 0.02;
 /// Gaps are passed on in pieces no longer than this, since each second of one is work.
 const MAX_SLICE_S: f64 = 60.0;
 
@@ -43,6 +46,7 @@ pub(super) struct Course {
     /// Multiple of real time, for a source that has no pace of its own and is being watched.
     speed: Option<f64>,
     timekeeper: Option<Timekeeper>,
+    has_doubted_rate: bool,
     position_s: f64,
     limit_s: f64,
     /// The session's time at the source's first sample.
@@ -69,6 +73,7 @@ impl Course {
             channels: stream.channels.clone(),
             speed: speed.filter(|_| !is_amplifier),
             timekeeper: is_amplifier.then(Timekeeper::default),
+            has_doubted_rate: false,
             position_s: start.stored_s,
             limit_s: limit_s.map_or(f64::INFINITY, first_sample_at_or_after),
             shift_s: if has_moved_on {
@@ -112,6 +117,14 @@ impl Course {
             if is_told_to_stop() {
                 return Ok(End::Stopped);
             }
+            if hub.wants_impedances() {
+                let state = if self.source.check_impedances() {
+                    Impedances::Measuring
+                } else {
+                    Impedances::Unavailable
+                };
+                hub.report(|condition| condition.impedances = state);
+            }
             match self.source.read()? {
                 None => return Ok(End::OfSource),
                 Some(Reading::Samples(block)) => {
@@ -131,10 +144,35 @@ impl Course {
                 Some(Reading::BatteryPct(pct)) => {
                     hub.report(|condition| condition.battery_pct = Some(pct))
                 }
+                Some(Reading::Contact(has_contact)) => {
+                    hub.report(|condition| condition.lacks_contact = !has_contact);
+                    hub.note(
+                        EventKind::Link,
+                        if has_contact { "skin contact" } else { "no skin contact" },
+                    );
+                }
+                Some(Reading::Reference(reference)) => hub.log_reference(reference),
+                Some(Reading::ImpedancesKohm(impedances)) => {
+                    self.report_impedances(impedances, hub)
+                }
                 Some(Reading::Idle) => {}
             }
             progress(self.position_s / length_s);
         }
+    }
+
+    fn report_impedances(&self, impedances_kohm: Vec<Option<f32>>, hub: &Hub) {
+        let measured = self
+            .channels
+            .iter()
+            .zip(&impedances_kohm)
+            .filter_map(|(channel, kohm)| Some(format!("{} {:.0} kΩ", channel.name, (*kohm)?)));
+        let measured: Vec<_> = measured.collect();
+        hub.note(
+            EventKind::Impedance,
+            if measured.is_empty() { "the check failed".to_owned() } else { measured.join(", ") },
+        );
+        hub.report(|condition| condition.impedances = Impedances::MeasuredKohm(impedances_kohm));
     }
 
     fn shifted(&self, mut entry: Entry) -> Entry {
@@ -209,6 +247,12 @@ impl Course {
             return;
         };
         let nominal_hz = self.channels.first().map_or(0.0, |channel| channel.rate_hz);
+        if let Some(pace) =
+            tick.pace.filter(|pace| (pace - 1.0).abs() > MAX_RATE_ERROR && !self.has_doubted_rate)
+        {
+            self.has_doubted_rate = true;
+            hub.note(EventKind::Notice, format!("the device sends {:.1} samples a second, not {nominal_hz}, so frequencies and times are off", pace * nominal_hz));
+        }
         hub.report(|condition| {
             condition.measured_rate_hz =
                 tick.pace.map(|pace| pace * nominal_hz).or(condition.measured_rate_hz)

@@ -4,15 +4,16 @@
 mod audience;
 mod reception;
 
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use eegmon_acquisition::{Gap, Link};
+use eegmon_acquisition::{Gap, Link, Reference};
 use eegmon_analysis::Second;
 use eegmon_analysis::alarm::{AUDIO_PAUSE_S, Alarm, Alarms, Health, Trouble};
 use eegmon_store::{Anchor, Entry, Event, EventKind, Header};
-use eegmon_tui::{Command, MAX_MARKER_CHARS, Status, Update};
+use eegmon_tui::{Command, Impedances, MAX_MARKER_CHARS, Status, Update};
 
 use self::audience::Audience;
 pub(super) use self::audience::Subscription;
@@ -51,6 +52,8 @@ pub(super) struct Condition {
     pub(super) disk_failure: Trouble,
     /// Is reported once, at the next second.
     pub(super) analysis_failure: Trouble,
+    pub(super) lacks_contact: bool,
+    pub(super) impedances: Impedances,
     pub(super) is_told_to_stop: bool,
 }
 
@@ -120,10 +123,13 @@ impl Hub {
                 alarms = self.judge_health(state, &entry);
                 // What analysis is not given, it takes for a gap.
                 if !self.is_live() || self.to_analyse.bytes() < ANALYSIS_BYTES {
-                    self.to_analyse.push(entry.clone());
+                    let withheld = entry.span_s().filter(|_| state.condition.lacks_contact);
+                    self.to_analyse.push(
+                        withheld.map_or_else(|| entry.clone(), |span_s| gap(span_s, "no contact")),
+                    );
                 }
             }
-            Entry::Alarm(_) | Entry::Event(_) | Entry::Limits(_) => {}
+            Entry::Alarm(_) | Entry::Event(_) | Entry::Limits(_) | Entry::Reference(..) => {}
         }
         for entry in std::iter::once(entry).chain(alarms.into_iter().map(Entry::Alarm)) {
             self.pass_on(state, entry);
@@ -134,6 +140,17 @@ impl Hub {
     pub(super) fn note(&self, kind: EventKind, text: impl Into<String>) {
         let state = &mut *self.lock();
         self.pass_on(state, Entry::Event(Event::at(state.reception.position_s(), kind, text)));
+    }
+
+    pub(super) fn log_reference(&self, reference: Reference) {
+        let state = &mut *self.lock();
+        let time_s = super::whole_seconds(state.reception.position_s().ceil());
+        self.pass_on(state, Entry::Reference(time_s, reference));
+    }
+
+    /// Whether a screen has asked for a check that has not yet begun.
+    pub(super) fn wants_impedances(&self) -> bool {
+        self.lock().condition.impedances == Impedances::Asked
     }
 
     fn judge_findings(&self, state: &mut State, second: &Second) -> Vec<Alarm> {
@@ -154,6 +171,7 @@ impl Hub {
                 state.alarms.on_health(&Health {
                     time_s,
                     received_share,
+                    lacks_contact: condition.lacks_contact,
                     battery_pct: condition.battery_pct,
                     disk_low: condition.disk_low.clone(),
                     disk_failing: condition
@@ -201,8 +219,7 @@ impl Hub {
             self.to_store.push(entry);
         } else if let Some(span_s) = entry.span_s() {
             // Such gaps touch and so join: they take no further room.
-            let cause = "not stored: the disk was full or stalled".to_owned();
-            self.to_store.push(Entry::Gap(Gap { start_s: span_s.start, end_s: span_s.end, cause }));
+            self.to_store.push(gap(span_s, "not stored: the disk was full or stalled"));
         }
     }
 
@@ -233,6 +250,7 @@ impl Hub {
         let setting = |text: String| Entry::Event(Event::at(now_s, EventKind::Setting, text));
         let entries = match command {
             Command::Stop => return state.condition.is_told_to_stop = true,
+            Command::CheckImpedances => return state.condition.impedances = Impedances::Asked,
             Command::Acknowledge(last_id) => {
                 state.alarms.acknowledge(last_id, now_s).into_iter().map(Entry::Alarm).collect()
             }
@@ -271,6 +289,8 @@ impl Hub {
             speed: self.speed.unwrap_or(1.0),
             measured_rate_hz: state.condition.measured_rate_hz,
             battery_pct: state.condition.battery_pct,
+            lacks_contact: state.condition.lacks_contact,
+            impedances: state.condition.impedances.clone(),
             is_analysis_late: self.to_analyse.delay() > STALE_AFTER,
             limits: state.alarms.limits(),
             sound: state.alarms.sound(now_s),
@@ -316,4 +336,8 @@ impl Hub {
     pub(super) fn wait_for_pages(&self) {
         self.pager.iter().for_each(Pager::wait);
     }
+}
+
+fn gap(span_s: Range<f64>, cause: &str) -> Entry {
+    Entry::Gap(Gap { start_s: span_s.start, end_s: span_s.end, cause: cause.to_owned() })
 }

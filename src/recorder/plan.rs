@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use chrono::{DateTime, FixedOffset, Local, TimeDelta};
+use eegmon_acquisition::serial::ReferenceMonitor;
 use eegmon_acquisition::{Channel, Origin, StreamInfo};
 use eegmon_analysis::Analyzer;
 use eegmon_analysis::alarm::{Alarm, Limits};
@@ -17,7 +18,7 @@ use super::pager::Pager;
 use crate::cli::SessionArgs;
 use crate::config::Config;
 use crate::drill::{Drill, RecorderFault};
-use crate::source::{self, Opened};
+use crate::source::Opened;
 use crate::{models, sessions};
 
 /// An interrupted session that nobody names is continued only if it broke off this recently.
@@ -40,6 +41,7 @@ pub struct Live {
     pub speed: f64,
     pub resume: bool,
     pub drills: Vec<Drill<RecorderFault>>,
+    pub reference: Option<ReferenceMonitor>,
 }
 
 /// Where the session stands when this run begins.
@@ -67,17 +69,15 @@ pub(super) struct Plan {
 
 impl Plan {
     pub(super) fn make(
-        (source, subject): Opened,
+        Opened { source, stream, subject }: Opened,
         Request { flags, config, live }: Request,
     ) -> Result<Self> {
         let models = Arc::new(models::load(&config.models)?);
-        let mut stream = source.info().clone();
-        let takes_configured_names =
-            flags.channels.is_empty() && stream.origin == Origin::Amplifier;
-        source::name_channels(
-            &mut stream,
-            if takes_configured_names { &config.channels } else { &flags.channels },
-        )?;
+        ensure!(
+            !stream.channels.is_empty(),
+            "{} holds no signal; give a recording",
+            stream.description
+        );
         let mut header = Header {
             subject: flags.subject.clone().or(subject),
             bed: live.as_ref().map(|live| live.bed.clone()),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use chrono::{DateTime, FixedOffset};
-use eegmon_acquisition::{Annotation, Block, Channel, Gap, StreamInfo};
+use eegmon_acquisition::{Annotation, Block, Channel, Gap, Reference, StreamInfo};
 use eegmon_analysis::alarm::{Alarm, Limits, Profile};
 use eegmon_analysis::dsp::Mains;
 use eegmon_analysis::{Input, Second, Selection};
@@ -45,6 +45,8 @@ pub enum Entry {
     Anchor(Anchor),
     /// The alarm limits from now on.
     Limits(Limits),
+    /// What a BIS monitor showed in the second that ends at the given time.
+    Reference(u32, Reference),
 }
 
 impl Entry {
@@ -128,6 +130,8 @@ pub enum EventKind {
     Setting,
     /// The connection to the amplifier changed.
     Link,
+    /// The electrodes were measured.
+    Impedance,
     /// The machine's clock jumped.
     Clock,
     /// The recorder ended without closing the session.

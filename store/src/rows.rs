@@ -62,11 +62,12 @@ pub(crate) fn insert_header(db: &Connection, header: &Header) -> Result<()> {
         bed,
         stream.description,
         origin,
+        stream.is_calibrated,
         profile,
         mains,
         warnings
     ];
-    run(db, "INSERT INTO session VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, NULL)", values)?;
+    run(db, "INSERT INTO session VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, NULL)", values)?;
     for (id, c) in (0..).zip(&stream.channels) {
         let values = params![
             id,
@@ -112,6 +113,16 @@ impl Rows {
                     "INSERT INTO anchors VALUES (?, ?)",
                     (anchor.time_s, timestamp(anchor.time)),
                 ),
+                Entry::Reference(time_s, shown) => {
+                    let [index, suppression_pct, quality_pct] =
+                        [shown.index, shown.suppression_pct, shown.quality_pct]
+                            .map(|value| value.map(|value| rounded(value, 1)));
+                    run(
+                        db,
+                        "INSERT OR REPLACE INTO reference VALUES (?, ?, ?, ?)",
+                        (time_s, index, suppression_pct, quality_pct),
+                    )
+                }
                 Entry::Limits(l) => run(
                     db,
                     "INSERT INTO limits VALUES (?, ?, ?)",

@@ -8,6 +8,7 @@ CREATE TABLE session (
     bed TEXT,
     source TEXT NOT NULL,
     origin TEXT NOT NULL,       -- amplifier, file or simulator
+    is_calibrated INTEGER NOT NULL,
     profile TEXT NOT NULL,
     mains TEXT NOT NULL,
     warnings TEXT NOT NULL,     -- one a line
@@ -124,4 +125,12 @@ CREATE TABLE limits (
     depth_low INTEGER NOT NULL,
     depth_high INTEGER NOT NULL,
     suppression_pct INTEGER NOT NULL
+) STRICT;
+
+-- A BIS monitor's values, at the second in which they arrived.
+CREATE TABLE reference (
+    time_s INTEGER PRIMARY KEY,
+    reference_index REAL,
+    suppression_pct REAL,
+    quality_pct REAL
 ) STRICT;

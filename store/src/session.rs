@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use chrono::{DateTime, FixedOffset};
-use eegmon_acquisition::{Channel, StreamInfo};
+use eegmon_acquisition::{Channel, Reference, StreamInfo};
 use eegmon_analysis::Second;
 use eegmon_analysis::alarm::{Alarm, Limits, Profile};
 use eegmon_analysis::dsp::Mains;
-use eegmon_analysis::sleep::{SleepFeatures, SleepWeights, Stage};
+use eegmon_analysis::sleep::{Sleep, SleepFeatures, SleepWeights, Stage};
 use rusqlite::types::Type;
 use rusqlite::{Connection, Params, Row};
 
@@ -160,6 +160,14 @@ impl Session {
         )
     }
 
+    /// What a BIS monitor showed, each with the end of its second.
+    pub fn references(&self) -> Result<Vec<(u32, Reference)>, Error> {
+        self.all("SELECT * FROM reference ORDER BY time_s", [], |row| {
+            let (time_s, index, suppression_pct, quality_pct) = row.try_into()?;
+            Ok((time_s, Reference { index, suppression_pct, quality_pct }))
+        })
+    }
+
     /// The alarm limits that were last in force.
     pub fn limits(&self) -> Result<Option<Limits>, Error> {
         let limits = |row: &Row| {
@@ -241,7 +249,8 @@ fn summarize(db: &Connection, is_being_written: bool) -> rusqlite::Result<Summar
         let (label, name, unit, rate_hz, gain, offset, min_count, max_count) = row.try_into()?;
         Ok(Channel { label, name, unit, rate_hz, gain, offset, min_count, max_count })
     })?;
-    let sql = "SELECT subject, bed, profile, mains, created, started, source, origin, warnings, duration_s, end_reason FROM session";
+    let sql = "SELECT subject, bed, profile, mains, created, started, source, origin, warnings, duration_s,
+        end_reason, is_calibrated FROM session";
     db.query_row(sql, [], |row| {
         let (started, duration_s): (DateTime<FixedOffset>, f64) = (parsed(row, 5)?, row.get(9)?);
         let end_reason: Option<String> = row.get(10)?;
@@ -258,6 +267,7 @@ fn summarize(db: &Connection, is_being_written: bool) -> rusqlite::Result<Summar
                 channels,
                 started: Some(started.with_timezone(&chrono::Local).naive_local()),
                 duration_s: Some(duration_s),
+                is_calibrated: row.get(11)?,
                 warnings: row.get::<_, String>(8)?.lines().map(str::to_owned).collect(),
             },
             duration_s,
@@ -276,13 +286,17 @@ pub(crate) fn final_stages(
     db: &Connection,
     stager: &SleepWeights,
 ) -> rusqlite::Result<Vec<(u32, Stage)>> {
-    let sql =
-        "SELECT onset_s, stage_lead, features FROM epochs WHERE features NOT NULL ORDER BY onset_s";
+    let sql = "SELECT onset_s, stage_lead, features, stage, p_w, p_n1, p_n2, p_n3, p_rem
+        FROM epochs WHERE features NOT NULL ORDER BY onset_s";
     let epochs = all(db, sql, [], |row| {
         let bytes: [u8; size_of::<SleepFeatures>()] = row.get(2)?;
         let features: SleepFeatures =
             std::array::from_fn(|index| f32::from_le_bytes(bytes.as_chunks().0[index]));
-        Ok((row.get::<_, u32>(0)?, (row.get(1)?, features)))
+        let probabilities = [row.get(4)?, row.get(5)?, row.get(6)?, row.get(7)?, row.get(8)?];
+        Ok((
+            row.get::<_, u32>(0)?,
+            Sleep { lead: row.get(1)?, features, stage: parsed(row, 3)?, probabilities },
+        ))
     })?;
     let (onsets_s, epochs): (Vec<u32>, Vec<_>) = epochs.into_iter().unzip();
     Ok(onsets_s.into_iter().zip(stager.restage(&epochs)).collect())

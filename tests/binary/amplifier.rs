@@ -1,4 +1,4 @@
-//! The Cyton driver against the emulator: exact samples, and every way that a link fails.
+//! The serial drivers against their emulators: exact samples, and every way that a link fails.
 
 use std::time::{Duration, Instant};
 
@@ -6,7 +6,7 @@ use chrono::{DateTime, Datelike, TimeDelta, Utc};
 use eegmon_acquisition::cyton::count_of;
 use rustix::process::Signal;
 
-use crate::support::{Lab, Process, SIXTEEN_SITES, Sheet, succeed, write_edf};
+use crate::support::{Lab, Process, SIXTEEN_SITES, Sheet, Terminal, succeed, write_edf};
 
 /// A recording in which each sample tells its own index and channel.
 fn lab_with_ramps(rate: usize) -> Lab {
@@ -176,4 +176,122 @@ fn inputs_take_the_operators_names() {
     lab.run("record cyton:port --db a.db");
     assert_eq!(lab.export("a", "signals").header[1..5], ["Fpz", "unused 2", "Cz", "unused 4"]);
     assert!(lab.run("info a.db").contains("on Fpz-Cz"));
+}
+
+#[test]
+fn every_other_serial_device_delivers_a_ramp_through_loss_noise_and_silence() {
+    for (device, source, rate, step_uv) in [
+        ("thinkgear", "thinkgear:port", 512, 0.22),
+        ("openeeg", "openeeg:port", 256, 0.5),
+        ("openeeg-p3", "openeeg:port", 256, 0.5),
+        ("text", "text:port --rate 250", 250, 0.01),
+        ("bis", "bis:port", 128, 0.05),
+    ] {
+        // Rises by 10 µV a second, so each value tells its time.
+        let lab = Lab::new();
+        let ramp = (0..40 * rate).map(|sample| i16::try_from(100 * sample / rate).unwrap() - 2000);
+        lab.write("ramp.edf", write_edf(&[("Fp1".to_owned(), rate, ramp.collect())], &[]));
+        let _emulator = lab.emulate_device(
+            device,
+            "--from ramp.edf --speed 2 --drill noise@5s+100ms,silence@6.2s+100ms",
+        );
+        lab.run(&format!("record {source} --duration 6s --db a.db"));
+
+        let signals = lab.export("a", "signals");
+        let ramp_uv = signals.numbers(&signals.header[1]);
+        let drifts_s: Vec<_> = signals
+            .numbers("time_s")
+            .iter()
+            .zip(&ramp_uv)
+            .map(|(time_s, uv)| (uv - ramp_uv[0]) / 10.0 - time_s)
+            .collect();
+        // Lines have no counter, and ThinkGear's losses show only at the next second.
+        let may_drift_s =
+            step_uv / 10.0 + if ["text", "thinkgear"].contains(&device) { 0.22 } else { 0.011 };
+        assert!(
+            drifts_s.iter().all(|drift_s| drift_s.is_nan() || drift_s.abs() <= may_drift_s),
+            "{device}"
+        );
+        assert!(
+            (0.003..0.4).contains(&lab.ledger("a").lost_s()),
+            "{device}: {:?}",
+            lab.ledger("a").gaps
+        );
+        let is_marked = lab.run("info a.db").contains("uncalibrated");
+        assert_eq!(is_marked, device != "bis", "{device}");
+    }
+}
+
+#[test]
+fn a_headset_off_the_skin_gives_an_alarm_and_no_findings() {
+    let lab = Lab::new();
+    let noise = (0..40 * 512).map(|sample: i32| {
+        if sample % 512 == 511 { 9000 } else { i16::try_from(sample * sample % 401).unwrap() }
+    });
+    lab.write("off.edf", write_edf(&[("Fp1".to_owned(), 512, noise.collect())], &[]));
+    let _emulator = lab.emulate_device("thinkgear", "--from off.edf --speed 4");
+    lab.run("record thinkgear:port --duration 10s --db a.db");
+    assert_eq!(
+        lab.export("a", "alarms").texts("message"),
+        ["Signal lost: the headset has no contact with the skin"]
+    );
+    assert!(lab.export("a", "trends").texts("seizure_p").iter().all(|p| p.is_empty()));
+    assert_eq!(lab.ledger("a").gaps, []);
+}
+
+#[test]
+fn a_bis_monitors_index_is_logged_beside_ours_and_can_be_scored_against() {
+    let lab = Lab::new();
+    let _emulator = lab.emulate_device("bis-ascii", "--speed 20");
+    lab.run("record sim:awake --reference bis:port --speed 20 --duration 1m --db a.db");
+    let logged: Vec<_> = lab
+        .export("a", "trends")
+        .numbers("reference_index")
+        .into_iter()
+        .filter(|index| index.is_finite())
+        .collect();
+    assert!(
+        logged.len() >= 6 && logged.windows(2).all(|pair| pair[1] < pair[0] && pair[1] > 50.0),
+        "{logged:?}"
+    );
+    assert_eq!(lab.json("evaluate depth a.db")["coverage"], 1.0);
+}
+
+#[test]
+fn a_cytons_gain_is_set_and_unused_inputs_are_switched_off() {
+    let lab = lab_with_ramps(250);
+    let _emulator = lab.emulate("--from ramps.edf --speed 10");
+    lab.run("record cyton:port --gain 1,24,4 --channels Fp1,-,C3 --duration 1s --db a.db");
+    // The first sample of each ramp, as near as that gain's counts come.
+    assert_eq!(lab.export("a", "signals").rows[0][1..5], ["-799.835", "0", "-779.986", "0"]);
+    lab.refuses("record cyton:port --gain 3", "give --gain one of [1, 2, 4, 6, 8, 12, 24]");
+    lab.refuses("record cyton:port --rate 100", "--rate does not apply");
+    lab.refuses("record openeeg:port", "no OpenEEG data arrives on port");
+}
+
+#[test]
+fn impedances_are_checked_on_the_screen_and_kept_out_of_the_eeg() {
+    let lab = lab_with_ramps(250);
+    let _emulator = lab.emulate("--from ramps.edf");
+    let mut terminal = Terminal::open(&lab, "monitor cyton:port --channels Fp1,-,C3 --db a.db");
+    terminal
+        .wait_for("● recording")
+        .press("i\r")
+        .wait_for("Fp1         5 kΩ good    C3         15 kΩ fair");
+    lab.wait_until_stored("a", lab.ledger("a").duration_s + 2.0);
+    lab.run("stop");
+
+    assert_eq!(
+        lab.export("a", "events").of_kind("impedance").texts("text"),
+        ["Fp1 5 kΩ, C3 15 kΩ"]
+    );
+    assert!(matches!(&lab.ledger("a").gaps[..], [(_, cause)] if cause == "impedance check"));
+    assert_eq!(lab.export("a", "alarms").rows.len(), 0);
+    // Afterwards the gain is as it was, and the test current is gone.
+    let ramp_uv = lab.export("a", "signals").numbers("Fp1");
+    assert!(
+        ramp_uv
+            .windows(2)
+            .all(|pair| (pair[1] - pair[0]).is_nan() || (pair[1] - pair[0] - 0.1).abs() < 0.03)
+    );
 }

@@ -11,3 +11,4 @@ mod reference;
 mod refusals;
 mod screen;
 mod support;
+mod wireless;

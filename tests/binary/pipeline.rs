@@ -185,3 +185,44 @@ fn loose_electrodes_give_alarms_and_reasons_but_no_numbers() {
     );
     assert!(trends.numbers("depth").iter().all(|depth| depth.is_nan() || *depth > 60.0));
 }
+
+#[test]
+fn our_own_signals_read_back_to_the_same_findings() {
+    let (lab, _) = lab_with_recording();
+    lab.run("analyze in.edf --db a.db");
+    lab.export("a", "signals");
+    std::fs::rename(lab.path("a/signals.csv"), lab.path("misnamed.edf")).unwrap();
+    lab.run("analyze misnamed.edf --db b.db");
+    assert!(lab.export("a", "signals").rows == lab.export("b", "signals").rows);
+    assert_eq!(lab.export("a", "trends").texts("depth"), lab.export("b", "trends").texts("depth"));
+}
+
+#[test]
+fn a_wrong_unit_is_flagged_and_can_be_overruled() {
+    let (lab, _) = lab_with_recording();
+    let mut file = std::fs::read(lab.path("in.edf")).unwrap();
+    let units = 256 + 5 * 96;
+    file[units..units + 32].copy_from_slice(&b"mV      ".repeat(4));
+    lab.write("wrong.edf", file);
+    assert!(lab.json("info wrong.edf")["warnings"][0].as_str().unwrap().contains("implausible"));
+    assert_eq!(lab.json("info wrong.edf --unit uV")["warnings"], json!([]));
+    lab.run("analyze in.edf --db a.db");
+    lab.run("analyze wrong.edf --unit uV --db b.db");
+    assert!(lab.export("a", "trends").rows == lab.export("b", "trends").rows);
+}
+
+#[test]
+fn the_files_of_each_released_format_still_open() {
+    let lab = Lab::new();
+    lab.write("old.db", include_bytes!("../fixtures/session-1.db"));
+    lab.write("old.model", include_bytes!("../fixtures/model-1.model"));
+    lab.write("old.toml", include_bytes!("../fixtures/config-1.toml"));
+    assert_eq!(lab.export("old", "trends").rows.len(), 35);
+    assert_eq!(lab.export("old", "alarms").texts("kind"), ["signal_lost"]);
+    let signals = lab.export("old", "signals");
+    assert_eq!(
+        (signals.rows.len(), signals.rows[1234].join(",")),
+        (35 * 250, "4.936,-7020.9959".to_owned())
+    );
+    lab.run("analyze old.db --config old.toml --db new.db");
+}

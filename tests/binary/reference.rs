@@ -3,7 +3,7 @@
 
 use eegmon_acquisition::cyton::count_of;
 
-use crate::support::{Lab, Sheet, succeed};
+use crate::support::{Lab, Sheet, python, succeed};
 
 /// A lab in which `ref/` is the reference data.
 fn lab() -> Lab {
@@ -44,11 +44,11 @@ fn an_unseen_night_is_staged_as_its_scorer_did_and_stored_smaller_than_its_file(
     let lab = lab();
     lab.run("analyze ref/sleep/sleep-edf/SC4001.edf --db a.db");
     let epochs = lab.export("a", "epochs");
-    let scorer = Sheet::read(&lab.path("ref/sleep/sleep-edf/SC4001_events.tsv"), b'\t');
+    let technician = Sheet::read(&lab.path("ref/sleep/sleep-edf/SC4001_events.tsv"), b'\t');
     assert_eq!(epochs.rows.len(), 841);
     let scores = unseen(&lab, "sleep ref/sleep/sleep-edf");
     for (column, key) in [("stage", "live"), ("stage_final", "final")] {
-        let kappa = kappa(&epochs.texts(column), &scorer.texts("stage"));
+        let kappa = kappa(&epochs.texts(column), &technician.texts("stage"));
         assert!(
             kappa >= 0.70 && (kappa - scores[key]["kappa"].as_f64().unwrap()).abs() < 1e-9,
             "{column}: {kappa}"
@@ -113,8 +113,6 @@ fn an_unseen_patients_seizure_raises_one_alarm_while_it_lasts() {
 #[test]
 #[ignore = "needs the reference data and BrainFlow"]
 fn brainflow_and_the_recorder_read_the_same_counts_from_the_emulator() {
-    let python = std::env::var_os("EEGMON_PYTHON")
-        .expect("EEGMON_PYTHON names an interpreter with BrainFlow");
     // The second is at the Daisy's own rate, so it arrives as it is in the file.
     for (recording, flag) in
         [("seizure/awake-adults/H_S15_EO.edf", ""), ("anesthesia/ntuh-bis/case05.edf", "--daisy")]
@@ -134,7 +132,7 @@ fn brainflow_and_the_recorder_read_the_same_counts_from_the_emulator() {
         let port = lab.path("port").canonicalize().unwrap();
         succeed(
             lab.command_of(
-                &python,
+                python(),
                 &format!("client.py {flag} --samples {} --out theirs.csv", ours.rows.len() + 1),
             )
             .arg(port),

@@ -137,7 +137,8 @@ impl App {
             Outcome::Closes => self.dialog = None,
             Outcome::LeavesRecording => self.leave(),
             Outcome::Sends(command) => {
-                self.dialog = None;
+                // The results of a check appear in the dialog that asked for it.
+                self.dialog.take_if(|_| command != Command::CheckImpedances);
                 if command == Command::Stop {
                     self.contact = Contact::Stopping;
                 }
@@ -162,6 +163,7 @@ impl App {
             _ if !is_live => {}
             (Action::Quit, ..) => self.dialog = Some(Dialog::Quit),
             (Action::Acknowledge, ..) => return Some(Command::Acknowledge(self.last_shown_alarm)),
+            (Action::ShowImpedances, ..) => self.dialog = Some(Dialog::Impedances),
             (Action::PauseAudio, ..) => return Some(Command::ToggleAudioPause),
             (Action::Mark, _, Some((bed, _))) => {
                 self.dialog = Some(Dialog::Marker { time_s: bed.position_s, text: String::new() })

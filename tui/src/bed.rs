@@ -12,6 +12,9 @@ use eegmon_store::{Entry, Event, EventKind, Header, History, Trend};
 use crate::trace::Trace;
 use crate::{HISTORY_S, MAX_PAGE_S, Status};
 
+/// Three of the monitor's records.
+const REFERENCE_LIFE_S: f64 = 15.0;
+
 pub(crate) struct Bed {
     pub(crate) header: Header,
     pub(crate) status: Option<Status>,
@@ -19,6 +22,8 @@ pub(crate) struct Bed {
     pub(crate) traces: Vec<Trace>,
     pub(crate) second: Option<Second>,
     pub(crate) epoch: Option<Epoch>,
+    /// A BIS monitor's last index, and when it came.
+    reference: Option<(u32, Option<f32>)>,
     pub(crate) trends: BTreeMap<u32, Trend>,
     pub(crate) stages: BTreeMap<u32, Stage>,
     /// Those of the last page.
@@ -41,6 +46,7 @@ impl Bed {
             position_s: 0.0,
             second: None,
             epoch: None,
+            reference: None,
             trends: BTreeMap::new(),
             stages: BTreeMap::new(),
             events: VecDeque::new(),
@@ -58,6 +64,7 @@ impl Bed {
             Entry::Alarm(alarm) if alarm.stands() => drop(self.alarms.insert(alarm.id, alarm)),
             Entry::Alarm(alarm) => drop(self.alarms.remove(&alarm.id)),
             Entry::Event(event) => self.events.push_back(event),
+            Entry::Reference(time_s, shown) => self.reference = Some((time_s, shown.index)),
             Entry::Gap(_) | Entry::Anchor(_) | Entry::Limits(_) => {}
         }
         while self
@@ -98,8 +105,16 @@ impl Bed {
         let status = self.status.as_ref()?;
         match status.link {
             Link::Down(_) => Some("no data"),
+            Link::Up if status.lacks_contact => Some("no contact"),
             Link::Up => status.is_analysis_late.then_some("analysis behind"),
         }
+    }
+
+    /// A BIS monitor's index in words, if one has been heard from.
+    pub(crate) fn reference(&self) -> Option<String> {
+        let (time_s, index) = self.reference?;
+        let index = index.filter(|_| self.position_s - f64::from(time_s) < REFERENCE_LIFE_S);
+        Some(index.map_or_else(|| "--".to_owned(), |index| format!("{index:.0}")))
     }
 
     pub(crate) fn channel_second(&self, input: usize) -> Option<&ChannelSecond> {

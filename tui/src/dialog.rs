@@ -14,6 +14,7 @@ const LIMIT_STEP: i8 = 5;
 pub(crate) enum Dialog {
     Quit,
     Help,
+    Impedances,
     Marker { time_s: f64, text: String },
     Channels { cursor: usize },
     Limits { limits: Limits, cursor: usize },
@@ -38,6 +39,7 @@ impl Dialog {
             (_, Esc) | (Self::Help, _) | (Self::Channels { .. }, Enter | Char('c' | 'q')) => {
                 return Outcome::Closes;
             }
+            (Self::Impedances, Enter) => return Outcome::Sends(Command::CheckImpedances),
             (Self::Quit, Char('s')) => return Outcome::Sends(Command::Stop),
             (Self::Quit, Char('k')) => return Outcome::LeavesRecording,
 

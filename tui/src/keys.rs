@@ -12,6 +12,7 @@ pub(crate) enum Action {
     Scroll(isize),
     ChooseChannels,
     EditLimits,
+    ShowImpedances,
     Help,
     Quit,
 }
@@ -34,7 +35,7 @@ const fn bind(
 }
 
 #[rustfmt::skip]
-pub(crate) const BINDINGS: [Binding; 10] = [
+pub(crate) const BINDINGS: [Binding; 11] = [
     bind("a", Some("ack"), "Acknowledge the alarms", &[(Char('a'), Action::Acknowledge)]),
     bind("p", Some("mute"), "Pause the bell for 2 min, or end the pause", &[(Char('p'), Action::PauseAudio)]),
     bind("m", Some("marker"), "Drop a marker", &[(Char('m'), Action::Mark)]),
@@ -44,6 +45,7 @@ pub(crate) const BINDINGS: [Binding; 10] = [
     bind("c", Some("channels"), "Choose the channels", &[(Char('c'), Action::ChooseChannels)]),
     bind("↑ ↓", None, "Scroll channels that do not fit", &[(Up, Action::Scroll(-1)), (Down, Action::Scroll(1))]),
     bind("l", None, "Change the alarm limits", &[(Char('l'), Action::EditLimits)]),
+    bind("i", None, "Check the electrodes' impedances", &[(Char('i'), Action::ShowImpedances)]),
     bind("?", Some("help"), "Show this help", &[(Char('?'), Action::Help)]),
     bind("q", Some("quit"), "Quit, and stop or keep recording", &[(Char('q'), Action::Quit)]),
 ];

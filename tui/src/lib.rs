@@ -17,7 +17,7 @@ mod trace;
 mod view;
 
 pub use app::Exit;
-pub use link::{Command, MAX_MARKER_CHARS, Message, Status, Update};
+pub use link::{Command, Impedances, MAX_MARKER_CHARS, Message, Status, Update};
 pub use panels::elapsed;
 pub use screen::{Inbox, Screen};
 

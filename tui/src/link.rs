@@ -42,6 +42,10 @@ pub struct Status {
     pub measured_rate_hz: Option<f64>,
     /// The amplifier's charge, if it reports one.
     pub battery_pct: Option<f32>,
+    /// Whether the device says that it is off the skin.
+    pub lacks_contact: bool,
+    /// The last impedance check.
+    pub impedances: Impedances,
     /// Whether the latest findings are too old to show.
     pub is_analysis_late: bool,
     /// The alarm limits.
@@ -50,6 +54,22 @@ pub struct Status {
     pub sound: Option<Sound>,
     /// What is left of an audio pause.
     pub audio_paused_for_s: Option<f64>,
+}
+
+/// How far an impedance check has come.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub enum Impedances {
+    /// None has been asked for.
+    #[default]
+    Unknown,
+    /// One is about to begin.
+    Asked,
+    /// The source cannot make one, or cannot now.
+    Unavailable,
+    /// One is under way.
+    Measuring,
+    /// Each channel's result, where there is one.
+    MeasuredKohm(Vec<Option<f32>>),
 }
 
 /// From a screen.
@@ -63,6 +83,8 @@ pub enum Command {
     ToggleAudioPause,
     /// Change the alarm limits.
     SetLimits(Limits),
+    /// Measure the electrodes.
+    CheckImpedances,
     /// Drop a marker.
     Mark {
         /// When the key was pressed, in seconds from the first sample.

@@ -29,6 +29,8 @@ fn status(link: Link) -> Message {
         speed: 1.0,
         measured_rate_hz: None,
         battery_pct: None,
+        lacks_contact: false,
+        impedances: crate::Impedances::Unknown,
         is_analysis_late: false,
         limits,
         sound: None,
@@ -54,6 +56,7 @@ fn watching(names: &[&str]) -> App {
         channels: names.iter().map(channel).collect(),
         started: None,
         duration_s: None,
+        is_calibrated: true,
         warnings: Vec::new(),
     };
     let header = Header {
@@ -155,7 +158,7 @@ fn the_smallest_usual_terminal_holds_everything() {
 
 #[test]
 fn an_alarm_is_shown_at_any_size_under_any_dialog() {
-    for dialog in ["", "q", "?", "c↓↓↓", "l", "mtext"] {
+    for dialog in ["", "q", "?", "c↓↓↓", "l", "i", "mtext"] {
         let mut app = watching(&["Fp1", "a very long label 漢字", "ECG"]);
         tell(&mut app, alarm(1, AlarmKind::Seizure));
         press(&mut app, dialog);

@@ -7,12 +7,12 @@ use std::path::Path;
 use chrono::{NaiveDate, NaiveDateTime, NaiveTime};
 
 use super::{decode_text, parse_number};
+use crate::stream::MAX_RATE_HZ;
 use crate::{Channel, Error, disambiguate};
 
 /// The size of the general header, and of each signal's.
 const PART_BYTES: usize = 256;
 const MAX_RECORD_BYTES: usize = 256 << 20;
-const MAX_RATE_HZ: f64 = 100_000.0;
 
 /// An error that does not know its file yet.
 #[derive(Debug)]
@@ -33,8 +33,7 @@ impl Fault {
     pub(super) fn in_file(self, path: &Path) -> Error {
         let path = path.to_owned();
         match self {
-            Self::Io(cause) if cause.kind() == io::ErrorKind::NotFound => Error::NoFile(path),
-            Self::Io(cause) => Error::Unreadable { path, cause },
+            Self::Io(cause) => Error::reading(&path)(cause),
             Self::NotARecording(why) => Error::NotARecording { path, why },
             Self::Damaged(why) => Error::Damaged { path, why },
             Self::TooLarge(why) => Error::TooLarge { path, why },
@@ -81,12 +80,12 @@ impl Header {
         file_bytes: u64,
     ) -> Result<(Self, Vec<Channel>, Vec<String>), Fault> {
         let general = read_up_to(file, PART_BYTES)?;
-        let sample_bytes = match general.first_chunk::<8>() {
-            Some(b"\xffBIOSEMI") => 3,
-            Some(version) if decode_text(version) == "0" => 2,
-            None if general.is_empty() => return Err(Fault::NotARecording("it is empty")),
-            _ => return Err(Fault::NotARecording("it does not start with an EDF or BDF header")),
+        let why_not = if general.is_empty() {
+            "it is empty"
+        } else {
+            "it does not start with an EDF or BDF header"
         };
+        let sample_bytes = sample_bytes(&general).ok_or(Fault::NotARecording(why_not))?;
         let cut_short = || Fault::Damaged("it ends inside its header".to_owned());
         let field = |bytes: Range<usize>| general.get(bytes).map(decode_text).ok_or_else(cut_short);
 
@@ -240,6 +239,19 @@ impl SignalFields<'_> {
             min_count: count(digital_min.min(digital_max)),
             max_count: count(digital_min.max(digital_max)),
         })
+    }
+}
+
+/// The size of a sample, if `start` is that of a header.
+pub(super) fn sample_bytes(start: &[u8]) -> Option<usize> {
+    let number = |field: Range<usize>| decode_text(start.get(field)?).parse::<usize>().ok();
+    // Some exporters put a date where the version belongs, but the header's size still adds up.
+    let adds_up = number(252..256)
+        .is_some_and(|signals| number(184..192) == Some((signals + 1) * PART_BYTES));
+    if start.starts_with(b"\xffBIOSEMI") {
+        Some(3)
+    } else {
+        (start.starts_with(b"0       ") || adds_up).then_some(2)
     }
 }
 

@@ -22,6 +22,8 @@ pub struct Health {
     pub time_s: u32,
     /// The share of it for which samples arrived.
     pub received_share: f32,
+    /// Whether the device says that it is off the skin.
+    pub lacks_contact: bool,
     /// The amplifier's charge, if it reports one.
     pub battery_pct: Option<f32>,
     /// The disk will soon be full.
@@ -62,9 +64,14 @@ impl HealthWatch {
     pub(super) fn causes(&mut self, health: &Health) -> Vec<Cause> {
         let time_s = health.time_s;
         let is_silent = health.received_share <= 0.0;
-        let outage = self
-            .signal
-            .step(time_s, Some(is_silent), || "Signal lost: no data is arriving".to_owned());
+        let why = if is_silent {
+            "no data is arriving"
+        } else {
+            "the headset has no contact with the skin"
+        };
+        let outage = self.signal.step(time_s, Some(is_silent || health.lacks_contact), || {
+            format!("Signal lost: {why}")
+        });
 
         // The ragged edges of an outage are part of that outage.
         if outage.is_some() {

@@ -23,6 +23,8 @@ const BOOSTING: Boosting = Boosting {
 };
 /// The weight of all seizures against that of all other time, whatever the data's own mix.
 const SEIZURE_WEIGHT: f32 = 0.02;
+/// A small data set is weighted up to this, or the damping would keep anything from being learned.
+const MIN_NORMAL_WEIGHT: f32 = 200_000.0;
 /// Added to the fitted log-odds. It sets the balance of missed seizures and false alarms.
 const SENSITIVITY: f32 = 0.8;
 /// A window counts as part of a seizure once this much of it is.
@@ -72,7 +74,11 @@ fn pool(tellings: Vec<Telling>) -> Result<Vec<Sample<INPUTS>>, TooLittleData> {
         return Err(TooLittleData("usable EEG both during seizures and away from them"));
     }
     let normal_weight: f32 = samples.iter().map(|sample| sample.weight).sum();
-    let seizure_weight = SEIZURE_WEIGHT * normal_weight / seizures.len() as f32;
+    let boost = (MIN_NORMAL_WEIGHT / normal_weight).max(1.0);
+    for sample in &mut samples {
+        sample.weight *= boost;
+    }
+    let seizure_weight = SEIZURE_WEIGHT * boost * normal_weight / seizures.len() as f32;
     for seizure in seizures {
         let weight = seizure_weight / seizure.len() as f32;
         samples.extend(seizure.into_iter().map(|sample| Sample { weight, ..sample }));

@@ -1,5 +1,6 @@
 //! How much of each second of a session arrived.
 
+use eegmon_acquisition::Gap;
 use eegmon_store::Entry;
 
 /// Times that were computed in two ways may differ by this.
@@ -28,7 +29,8 @@ impl Reception {
     pub(super) fn next_second(&mut self, entry: &Entry) -> Option<(u32, f32)> {
         let (end_s, second_end_s) = (entry.end_s()?, f64::from(self.whole_seconds + 1));
         let reached_s = end_s.min(second_end_s).max(self.position_s);
-        if matches!(entry, Entry::Samples(_)) {
+        // What the operator asked for is no loss.
+        if !matches!(entry, Entry::Gap(gap) if gap.cause != Gap::IMPEDANCE_CHECK) {
             self.received_s += reached_s - self.position_s;
         }
         self.position_s = reached_s;
@@ -43,7 +45,7 @@ impl Reception {
 
 #[cfg(test)]
 mod tests {
-    use eegmon_acquisition::{Block, Gap};
+    use eegmon_acquisition::Block;
 
     use super::*;
 

@@ -24,7 +24,8 @@ const QUERIES: [(&str, &str); 7] = [
         "SELECT time_s, time_s AS time, depth, suppression_pct, sef95_hz, seizure_p, quality,
             median_hz, spectral_entropy, seizure_burden_pct, depth_lead, depth_reason,
             seizure_reason, (SELECT name FROM models WHERE id = depth_model) AS depth_model,
-            (SELECT name FROM models WHERE id = seizure_model) AS seizure_model
+            (SELECT name FROM models WHERE id = seizure_model) AS seizure_model,
+            (SELECT reference_index FROM reference WHERE time_s = trends.time_s) AS reference_index
         FROM trends ORDER BY time_s",
     ),
     (
@@ -54,7 +55,7 @@ const QUERIES: [(&str, &str); 7] = [
         "SELECT subject, bed, source, origin, started, duration_s, profile, mains,
             CASE WHEN ?1 NOT NULL THEN 'interrupted' WHEN end_reason IS NULL THEN 'recording'
                 ELSE 'finished' END AS state,
-            end_reason, warnings, version
+            end_reason, warnings, version, is_calibrated
         FROM session",
     ),
 ];

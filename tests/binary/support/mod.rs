@@ -56,6 +56,8 @@ impl Lab {
         let mut command = Command::new(program.as_ref());
         command.args(words.split_whitespace()).current_dir(self.0.path()).stdin(Stdio::null());
         command.env("XDG_DATA_HOME", self.path("data")).env("XDG_CONFIG_HOME", self.path("config"));
+        // No test may reach the machine's own Bluetooth.
+        command.env("DBUS_SYSTEM_BUS_ADDRESS", format!("unix:path={}", self.path("bus").display()));
         command.env("TZ", "UTC").env_remove("NO_COLOR");
         command
     }
@@ -92,9 +94,13 @@ impl Lab {
         recorder
     }
 
-    /// An emulator whose port is `port`.
+    /// A Cyton whose port is `port`.
     pub fn emulate(&self, words: &str) -> Process {
-        let emulator = self.start(&format!("emulate cyton --link port {words}"));
+        self.emulate_device("cyton", words)
+    }
+
+    pub fn emulate_device(&self, device: &str, words: &str) -> Process {
+        let emulator = self.start(&format!("emulate {device} --link port {words}"));
         emulator.wait_for("Record it with");
         emulator
     }
@@ -127,6 +133,11 @@ impl Drop for Lab {
             }
         }
     }
+}
+
+pub fn python() -> std::ffi::OsString {
+    std::env::var_os("EEGMON_PYTHON")
+        .expect("EEGMON_PYTHON names an interpreter with the packages of .ci/requirements.txt")
 }
 
 /// Standard output and standard error.
@@ -204,8 +215,15 @@ impl Process {
         assert!(self.wait().success(), "{}", self.said());
     }
 
+    /// A figure of `/proc/PID/status`, for as long as the process runs.
+    #[cfg_attr(test, allow(dead_code, reason = "the benchmarks use it"))]
+    pub fn memory_mb(&self, key: &str) -> Option<f64> {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.pid())).ok()?;
+        let kibibytes: f64 = status.split_once(key)?.1.split_whitespace().next()?.parse().ok()?;
+        Some(kibibytes * 1024.0 / 1e6)
+    }
+
     /// No file of the process may grow past `bytes`, as on a full disk. `None` lifts the limit.
-    #[cfg(target_os = "linux")]
     pub fn limit_files(&self, bytes: Option<u64>) {
         use rustix::process::{Resource, Rlimit, getrlimit, prlimit};
         let maximum = getrlimit(Resource::Fsize).maximum;

@@ -38,12 +38,16 @@ pub(super) fn draw(frame: &mut Frame, area: Rect, bed: &Bed, staleness: Option<&
     let areas: [Rect; 3] =
         Layout::horizontal([Fill(if has_emphasis { 2 } else { 1 }), Fill(1), Fill(1)]).areas(area);
     for (task, area) in order.into_iter().zip(areas) {
-        let card = match staleness {
+        let mut card = match staleness {
             Some(why) => absent(why, bed, task),
             None => {
                 present(bed, task).unwrap_or_else(|reason| absent(&reason.to_string(), bed, task))
             }
         };
+        if let Some(index) = bed.reference().filter(|_| task == Depth) {
+            card.details.truncate(3);
+            card.details.push(detail("ref. BIS", &index));
+        }
         let title = match task {
             Sleep => "Sleep",
             Depth => "Depth",

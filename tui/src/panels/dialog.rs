@@ -12,10 +12,14 @@ use super::{elapsed, framed, key_hints, plain};
 use crate::bed::Bed;
 use crate::dialog::{Dialog, LIMIT_NAMES, limit_values};
 use crate::keys::BINDINGS;
-use crate::theme;
+use crate::trace::Trace;
 use crate::view::View;
+use crate::{Impedances, theme};
 
 const COLUMNS: u16 = 56;
+/// What wet electrodes should reach, and what still gives a usable signal.
+const GOOD_KOHM: f32 = 10.5;
+const FAIR_KOHM: f32 = 50.5;
 /// Of a longer marker, the end is shown.
 const MARKER_CHARS: usize = 48;
 
@@ -39,6 +43,9 @@ pub(super) fn draw(frame: &mut Frame, area: Rect, dialog: &Dialog, bed: &Bed, vi
                 "Research software, not a medical device.".fg(theme::QUIET).into(),
             ];
             ("Keys".to_owned(), keys.chain(notice).collect(), &[("Esc", "close")])
+        }
+        Dialog::Impedances => {
+            ("Impedances".to_owned(), impedances(bed), &[("Enter", "measure"), ("Esc", "close")])
         }
         Dialog::Marker { time_s, text } => {
             let shown: String =
@@ -94,4 +101,35 @@ pub(super) fn draw(frame: &mut Frame, area: Rect, dialog: &Dialog, bed: &Bed, vi
     frame.render_widget(Clear, area);
     frame
         .render_widget(Paragraph::new(lines.split_off(hidden.min(lines.len()))).block(block), area);
+}
+
+fn impedances(bed: &Bed) -> Vec<Line<'static>> {
+    let impedances_kohm = match bed.status.as_ref().map(|status| &status.impedances) {
+        Some(Impedances::MeasuredKohm(measured)) if measured.iter().any(Option::is_some) => {
+            measured
+        }
+        Some(Impedances::MeasuredKohm(_)) => {
+            return vec!["The check failed; see that the link is good.".into()];
+        }
+        Some(Impedances::Asked | Impedances::Measuring) => return vec!["Measuring…".into()],
+        Some(Impedances::Unavailable) => {
+            return vec!["This needs a Cyton that is streaming.".into()];
+        }
+        Some(Impedances::Unknown) | None => {
+            return vec!["No EEG is recorded for about a second a channel.".into()];
+        }
+    };
+    let cell = |(trace, kohm): (&Trace, &Option<f32>)| {
+        let (verdict, color) = match (*kohm)? {
+            ..=GOOD_KOHM => ("good", theme::GOOD),
+            ..=FAIR_KOHM => ("fair", theme::CAUTION),
+            _ => ("poor", theme::DANGER),
+        };
+        Some([
+            plain(&format!("{:<8.8}", trace.channel.name)),
+            format!("{:>5.0} kΩ {verdict}    ", (*kohm)?).fg(color),
+        ])
+    };
+    let cells: Vec<_> = bed.traces.iter().zip(impedances_kohm).filter_map(cell).collect();
+    cells.chunks(2).map(|pair| pair.concat().into()).collect()
 }

@@ -20,6 +20,7 @@ pub(super) fn draw(frame: &mut Frame, area: Rect, bed: &Bed, contact: &Contact) 
         left.push(" SIMULATED ".fg(theme::SIMULATED).bold().reversed());
         source = source.trim_start_matches("SIMULATED ");
     }
+    left.extend((!header.stream.is_calibrated).then(|| "UNCALIBRATED".fg(theme::CAUTION)));
     left.extend(header.subject.as_deref().map(|subject| plain(subject).bold()));
     left.push(plain(source).fg(theme::QUIET));
 

@@ -1,0 +1,100 @@
+//! The OpenBCI Ganglion: an id, and two samples of four channels in 18 or 19 bits each.
+//!
+//! Firmware 2 sends differences, with a whole sample before every 200. Firmware 3 sends the top
+//! bits of each sample. Their packets look alike, so the version must be known.
+
+use bitstream_io::{BigEndian, BitRead, BitReader};
+
+use super::{Counter, Decoder, Output, i24};
+use crate::Channel;
+
+const MAX_COUNT: i32 = (1 << 23) - 1;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Firmware {
+    Two,
+    Three,
+}
+
+pub(crate) fn channel(number: usize) -> Channel {
+    let uv_per_count = 1_200_000.0 / (f64::from(MAX_COUNT) * 1.5 * 51.0);
+    // Firmware 3 drops the lowest bits, and so rails this far short of the converter.
+    let rail = MAX_COUNT - 127;
+    Channel::microvolts(&format!("ch{number}"), 200.0, uv_per_count, 0.0, -rail..=rail)
+}
+
+pub(crate) struct Ganglion {
+    firmware: Firmware,
+    counter: Counter,
+    /// The sample that the next difference is from.
+    last: Option<[i32; 4]>,
+}
+
+/// Two samples' fields. A field's lowest bit is its sign.
+fn fields(body: &[u8], width: u32) -> Option<[[i32; 4]; 2]> {
+    let mut bits = BitReader::endian(body, BigEndian);
+    let mut values = [[0; 4]; 2];
+    for value in values.as_flattened_mut() {
+        let field = bits.read_var::<u32>(width).ok()?.cast_signed();
+        *value = field - ((field & 1) << width);
+    }
+    Some(values)
+}
+
+impl Ganglion {
+    pub(crate) fn new(firmware: Firmware) -> Self {
+        Self { firmware, counter: Counter::default(), last: None }
+    }
+
+    /// The samples of a packet, and the first one's place in the cycle.
+    fn samples(&mut self, id: u8, body: &[u8; 19]) -> Option<(u64, Vec<[i32; 4]>)> {
+        let width = |index: u8| if index < 100 { 18 } else { 19 };
+        match (self.firmware, id) {
+            (Firmware::Three, 0..200) => {
+                let samples = fields(body, width(id))?
+                    .map(|sample| sample.map(|top| top << (24 - width(id))));
+                Some((2 * u64::from(id % 100), samples.to_vec()))
+            }
+            (Firmware::Two, 0) => Some((
+                0,
+                vec![*self.last.insert(std::array::from_fn(|n| i24(body.as_chunks().0[n])))],
+            )),
+            (Firmware::Two, 1..=200) => {
+                let position = 1 + 2 * u64::from((id - 1) % 100);
+                // After a loss the level is unknown until the next whole sample.
+                self.last.take_if(|_| self.counter.expected != Some(position));
+                let last = self.last.as_mut()?;
+                let samples = fields(body, width(id - 1))?.map(|differences| {
+                    *last = std::array::from_fn(|n| last[n] - differences[n]);
+                    *last
+                });
+                Some((position, samples.to_vec()))
+            }
+            // Impedances and text.
+            _ => None,
+        }
+    }
+}
+
+impl Decoder for Ganglion {
+    fn push(&mut self, bytes: &[u8], out: &mut Vec<Output>) {
+        if let [_, id, body @ ..] = bytes
+            && let Some((position, samples)) =
+                body.try_into().ok().and_then(|body| self.samples(*id, body))
+        {
+            self.counter.place(
+                position,
+                self.lap_samples(),
+                samples.into_iter().map(Vec::from),
+                out,
+            );
+        }
+    }
+
+    fn lap_samples(&self) -> u64 {
+        match self.firmware {
+            Firmware::Two => 201,
+            Firmware::Three => 200,
+        }
+    }
+}

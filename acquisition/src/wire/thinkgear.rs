@@ -1,0 +1,96 @@
+//! NeuroSky's ThinkGear stream: `AA AA`, a length, rows of codes and values, and a checksum.
+
+use super::{Decoder, Output};
+use crate::Channel;
+
+const SYNC: u8 = 0xAA;
+const EXTENSION: u8 = 0x55;
+const POOR_SIGNAL: u8 = 0x02;
+/// From this code on, a row has a length of its own.
+const RAW: u8 = 0x80;
+const NO_CONTACT: u8 = 200;
+/// There is no counter, but a summary follows every so many samples.
+pub(crate) const SAMPLES_PER_SUMMARY: u64 = 512;
+/// A few samples more than that are the device's doing, and no sign that nearly all were lost.
+const MAX_SURPLUS: u64 = 8;
+/// 1.8 V over 12 bits at a gain of 2000. Older modules differ.
+pub(crate) const NOMINAL_UV_PER_COUNT: f64 = 1.8e6 / 4096.0 / 2000.0;
+
+pub(crate) fn channel(uv_per_count: f64) -> Channel {
+    Channel::microvolts("Fp1", 512.0, uv_per_count, 0.0, -2048..=2047)
+}
+
+fn checksum(payload: &[u8]) -> u8 {
+    !payload.iter().fold(0, |sum: u8, byte| sum.wrapping_add(*byte))
+}
+
+pub(crate) fn encode_sample(count: i32) -> Vec<u8> {
+    let [.., high, low] = count.to_be_bytes();
+    vec![SYNC, SYNC, 4, RAW, 2, high, low, checksum(&[RAW, 2, high, low])]
+}
+
+pub(crate) fn encode_summary(has_contact: bool) -> Vec<u8> {
+    let poorness = if has_contact { 0 } else { NO_CONTACT };
+    vec![SYNC, SYNC, 2, POOR_SIGNAL, poorness, checksum(&[POOR_SIGNAL, poorness])]
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct ThinkGear {
+    pending: Vec<u8>,
+    /// Unknown until the first summary.
+    since_summary: Option<u64>,
+}
+
+impl ThinkGear {
+    fn take_rows(&mut self, mut payload: &[u8], out: &mut Vec<Output>) -> Option<()> {
+        loop {
+            let extensions = payload.iter().take_while(|&&byte| byte == EXTENSION).count();
+            let (&code, rest) = payload[extensions..].split_first()?;
+            let (length, rest) = if code < RAW { (&1, rest) } else { rest.split_first()? };
+            let value;
+            (value, payload) = rest.split_at_checked((*length).into())?;
+            match (extensions, code, value) {
+                (0, RAW, &[high, low]) => {
+                    out.push(Output::Sample(vec![i16::from_be_bytes([high, low]).into()]));
+                    self.since_summary = self.since_summary.map(|samples| samples + 1);
+                }
+                (0, POOR_SIGNAL, &[poorness]) => {
+                    // When in the second they were lost cannot be known, so the gap goes at its end.
+                    let samples = self.since_summary.replace(0).unwrap_or(0);
+                    let expected = samples
+                        .saturating_sub(MAX_SURPLUS)
+                        .max(1)
+                        .next_multiple_of(SAMPLES_PER_SUMMARY);
+                    out.extend(
+                        (1..expected).contains(&samples).then(|| Output::Lost(expected - samples)),
+                    );
+                    out.push(Output::Contact(poorness != NO_CONTACT));
+                }
+                _ => {}
+            }
+        }
+    }
+}
+
+impl Decoder for ThinkGear {
+    fn push(&mut self, bytes: &[u8], out: &mut Vec<Output>) {
+        let mut pending = std::mem::take(&mut self.pending);
+        pending.extend(bytes);
+        let mut rest = pending.as_slice();
+        while let [first, second, length, after @ ..] = rest {
+            if [*first, *second] == [SYNC; 2] && *length < SYNC {
+                let Some((payload, [sum, after @ ..])) = after.split_at_checked((*length).into())
+                else {
+                    break;
+                };
+                if checksum(payload) == *sum {
+                    self.take_rows(payload, out);
+                    rest = after;
+                    continue;
+                }
+            }
+            rest = &rest[1..];
+        }
+        self.pending = rest.to_vec();
+    }
+}

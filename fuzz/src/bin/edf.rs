@@ -1,0 +1,5 @@
+#![no_main]
+
+use eegmon_acquisition::edf::EdfFile;
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| eegmon_fuzz::read_file(input, EdfFile::open));

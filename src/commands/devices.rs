@@ -1,0 +1,40 @@
+//! `devices`.
+
+use anyhow::Result;
+use eegmon_acquisition::{Found, ble, lsl, serial};
+
+use crate::console;
+
+pub fn devices(as_json: bool) -> Result<()> {
+    let (headsets, streams) = std::thread::scope(|scope| {
+        let headsets = scope.spawn(ble::list);
+        let streams = lsl::list();
+        (headsets.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), streams)
+    });
+    let mut found = serial::list();
+    // One way of looking that fails must not hide what the others find.
+    for (what, outcome) in [("Bluetooth headsets", headsets), ("LSL streams", streams)] {
+        found.extend(
+            outcome
+                .inspect_err(|error| console::warn(format!("no {what} can be listed: {error}")))
+                .unwrap_or_default(),
+        );
+    }
+    found.sort();
+    let row = |Found { source, description }: &Found| [shell_word(source), description.clone()];
+    match (as_json, found.is_empty()) {
+        (true, _) => console::print_json(&found)?,
+        (false, true) => console::note("No device is in reach. `eegmon monitor sim` needs none."),
+        (false, false) => console::print(console::aligned(
+            &[vec![["SOURCE", "DEVICE"].map(str::to_owned)], found.iter().map(row).collect()]
+                .concat(),
+        ))?,
+    }
+    Ok(())
+}
+
+/// The text as one word that is safe to paste into a shell, since anyone can name a device.
+pub(super) fn shell_word(text: &str) -> String {
+    let is_plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "_-.,:/".contains(c));
+    if is_plain { text.to_owned() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}

@@ -1,0 +1,153 @@
+//! Bluetooth against a mock BlueZ on a bus of the test's own, and LSL against pylsl in a network
+//! namespace of the test's own.
+
+use std::process::Command;
+
+use rustix::process::Signal;
+
+use crate::support::{Lab, PROGRAM, Process, python, succeed};
+
+const BUS_CONFIGURATION: &str = r#"<busconfig>
+    <listen>unix:path=bus</listen>
+    <policy context="default">
+        <allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>
+    </policy>
+</busconfig>"#;
+
+/// The bus that the lab's programs take for the system's.
+fn start_bus(lab: &Lab) -> Process {
+    lab.write("bus.conf", BUS_CONFIGURATION);
+    let bus = Process::spawn(
+        &mut lab.command_of("dbus-daemon", "--config-file bus.conf --nofork --print-address"),
+    );
+    bus.wait_for("guid=");
+    bus
+}
+
+fn start_bluez(lab: &Lab, scene: &str) -> Process {
+    lab.write("bluez.py", include_str!("../peers/mock_bluez.py"));
+    let bluez = Process::spawn(&mut lab.command_of(python(), &format!("bluez.py {scene}")));
+    bluez.wait_for("ready");
+    bluez
+}
+
+fn beside_an_outlet(lab: &Lab) -> Command {
+    lab.write("outlet.py", include_str!("../peers/lsl_outlet.py"));
+    let mut command = lab.command_of(
+        "unshare",
+        if rustix::process::geteuid().is_root() { "--net" } else { "--net --map-root-user" },
+    );
+    command.arg(python()).args(["outlet.py", PROGRAM]);
+    command
+}
+
+#[test]
+#[ignore = "needs dbus-daemon and dbus-fast"]
+fn each_headset_delivers_its_samples_in_their_places() {
+    // The µV of the ramp's first sample and of one step, and what one lost packet costs.
+    let ganglion_step_uv = 64.0 * 0.001_869_949_86;
+    for (scene, source, first_uv, step_uv, lost) in [
+        ("muse", "muse:muse-1234", -548.0 * 0.488_281_25, 0.488_281_25, 12),
+        ("athena", "muse", -192.0 * 1450.0 / 16383.0, 1450.0 / 16383.0, 4),
+        ("ganglion2", "ganglion:Ganglion-1234", 0.0, ganglion_step_uv, 142),
+        ("ganglion3", "ganglion:00:55:DA:B0:12:34", 0.0, ganglion_step_uv, 2),
+    ] {
+        let lab = Lab::new();
+        let _bus = start_bus(&lab);
+        let bluez = start_bluez(&lab, scene);
+        lab.run(&format!("record {source} --duration 3s --db a.db"));
+        bluez.wait_for("disconnected");
+        let signals = lab.export("a", "signals");
+        let ramp_uv = signals.numbers(&signals.header[4]);
+        assert_eq!(ramp_uv.iter().filter(|uv| uv.is_nan()).count(), lost, "{scene}");
+        // Firmware 2 drifts by up to a count with each difference.
+        let tolerance_uv = if scene == "ganglion2" { 0.38 } else { 0.001 };
+        for (uv, sample) in ramp_uv.into_iter().zip(0..).filter(|(uv, _)| !uv.is_nan()) {
+            assert!(
+                (uv - first_uv - f64::from(sample) * step_uv).abs() < tolerance_uv,
+                "{scene}, sample {sample}: {uv}"
+            );
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs dbus-daemon and dbus-fast"]
+fn a_headset_is_kept_alive_reports_its_battery_and_is_found_again() {
+    let lab = Lab::new();
+    let _bus = start_bus(&lab);
+    let bluez = start_bluez(&lab, "muse");
+    let recorder = lab.record("muse:Muse-1234 --db a.db");
+    recorder.wait_for("battery at 9%");
+    bluez.wait_for(r"command b'\x02k\n'");
+    assert!(
+        bluez.said().starts_with("ready\ncommand b'\\x02h\\n'\ncommand b'\\x04p21\\n'\n"),
+        "{}",
+        bluez.said()
+    );
+
+    bluez.signal(Signal::USR1);
+    recorder.wait_for("Signal lost");
+    lab.wait_until_stored("a", lab.ledger("a").duration_s + 6.0);
+    bluez.signal(Signal::USR1);
+    crate::support::eventually("the link is up again", || {
+        lab.export("a", "events").of_kind("link").texts("text").last() == Some(&"up")
+    });
+    lab.run("stop");
+    assert_eq!(lab.ledger("a").gaps.iter().filter(|(length_s, _)| *length_s > 6.0).count(), 1);
+}
+
+#[test]
+#[ignore = "needs dbus-daemon and dbus-fast"]
+fn each_way_that_bluetooth_fails_has_its_own_message() {
+    let lab = Lab::new();
+    lab.refuses("record muse", "service is not running");
+    let _bus = start_bus(&lab);
+    lab.refuses("record muse", "service is not running");
+    for (scene, source, expected) in [
+        ("no-adapter", "muse", "no Bluetooth adapter"),
+        ("off", "muse", "adapter is off"),
+        ("forbidden", "muse", "permission denied for Bluetooth"),
+        ("hanging", "muse:Muse-1234", "failed at subscribing (no answer in 5 s)"),
+        ("muse", "ganglion", "no ganglion is in reach"),
+    ] {
+        let _bluez = start_bluez(&lab, scene);
+        lab.refuses(&format!("record {source}"), expected);
+    }
+}
+
+#[test]
+#[ignore = "needs pylsl and a network namespace"]
+fn an_lsl_stream_keeps_its_units_and_its_time_and_is_found_again() {
+    let lab = Lab::new();
+    succeed(beside_an_outlet(&lab).args(["record", "lsl", "--duration", "14s", "--db", "a.db"]));
+    let signals = lab.export("a", "signals");
+    assert_eq!(signals.header, ["time_s", "Fp1", "Cz"]);
+    for (sample, row) in signals.rows[..700].iter().enumerate().skip(1) {
+        let expected = if (200..300).contains(&sample) {
+            [String::new(), String::new()]
+        } else {
+            [sample.to_string(), format!("-{sample}")]
+        };
+        assert_eq!(row[1..], expected);
+    }
+    assert!(matches!(lab.ledger("a").gaps[..], [_, (2.0.., _), ..]));
+    assert!(signals.rows.iter().filter(|row| !row[1].is_empty()).count() > 900);
+}
+
+#[test]
+#[ignore = "needs pylsl, a network namespace, dbus-daemon and dbus-fast"]
+fn devices_lists_what_to_paste() {
+    let lab = Lab::new();
+    let _bus = start_bus(&lab);
+    let _bluez = start_bluez(&lab, "ganglion3");
+    let (listing, _) = succeed(beside_an_outlet(&lab).arg("devices"));
+    for expected in [
+        "'ganglion:Ganglion 1.3 (1234)'",
+        "00:55:DA:B0:12:34, -60 dBm",
+        "'lsl:Bench amp'",
+        "EEG, 3 channels at 200 Hz",
+    ] {
+        assert!(listing.contains(expected), "{listing}");
+    }
+}
