@@ -35,7 +35,8 @@ fn fill_disk(recorder: &Process) {
 fn main() {
     let lab = Lab::new();
     let command = format!(
-        "sim:faults --channels {SIXTEEN_SITES} --speed 100000 --duration {HOURS}h --db a.db --resume --drill {DRILLS}"
+        "sim:faults --channels {SIXTEEN_SITES} --speed 100000 --duration {HOURS}h --db \
+             a.db --resume --drill {DRILLS}"
     );
     let began = Instant::now();
     let killed = lab.record(&command);
@@ -90,7 +91,8 @@ fn main() {
     let [early_mb, middle_mb, late_mb] = [(1.0, 3.0), (18.0, 20.0), (HOURS - 2.0, HOURS)]
         .map(|(from_h, to_h)| median_mb(from_h, to_h));
     println!(
-        "memory: peak {peak_mb:.1} MB; {early_mb:.1} MB after 1 h, {middle_mb:.1} after 18 h, {late_mb:.1} at the end ({:.2} times)",
+        "memory: peak {peak_mb:.1} MB; {early_mb:.1} MB after 1 h, {middle_mb:.1} \
+             after 18 h, {late_mb:.1} at the end ({:.2} times)",
         late_mb / early_mb
     );
     let bytes = lab.path("a.db").metadata().unwrap().len() as f64;

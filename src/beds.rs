@@ -29,7 +29,12 @@ impl Claim {
         paths::make_private(&paths::beds()?)?;
         if let Some(name) = name {
             let claim = Self::try_take(name)?;
-            return claim.with_context(|| format!("bed {name} is already recording; attach to it, stop it, or choose another --bed"));
+            return claim.with_context(|| {
+                format!(
+                    "bed {name} is already recording; attach to it, stop it, or choose another \
+                 --bed"
+                )
+            });
         }
         let mut claims = (1..10_000).map(|number| Self::try_take(&format!("bed{number}")));
         claims
@@ -74,7 +79,8 @@ fn socket_of(name: &str) -> Result<PathBuf> {
         name.chars().all(is_allowed)
             && name.starts_with(char::is_alphanumeric)
             && name.chars().count() <= MAX_NAME_CHARS,
-        "{name:?} cannot name a bed; use up to {MAX_NAME_CHARS} letters, digits, spaces, '-', '_' and '.'"
+        "{name:?} cannot name a bed; use up to {MAX_NAME_CHARS} letters, digits, \
+             spaces, '-', '_' and '.'"
     );
     Ok(paths::beds()?.join(format!("{name}.sock")))
 }

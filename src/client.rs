@@ -11,6 +11,7 @@ use anyhow::{Context, Result, ensure};
 use eegmon_store::Session;
 use eegmon_tui::{Command, HISTORY_S, Inbox, Message, Update};
 
+use crate::recorder::Ending;
 use crate::{beds, wire};
 
 const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
@@ -70,6 +71,11 @@ pub fn relay(bed: String, first: Connection, inbox: Inbox) -> impl FnMut(Command
             if !updates.all(|update| forward(update, &mut session, &inbox))
                 || !inbox.send(Message::Lost)
             {
+                return;
+            }
+            // A screen that was stalled has missed the last words of a recording that ended well.
+            if let Some(ending) = session.as_deref().and_then(Ending::of_finished) {
+                inbox.send(Message::Update(Update::Ended(Ok(ending.to_string()))));
                 return;
             }
         }

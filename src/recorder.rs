@@ -17,15 +17,17 @@ mod spool;
 mod timekeeper;
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use eegmon_store::{Session, Summary};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
+use self::acquire::End;
 use self::hub::Hub;
 use self::plan::Plan;
 pub use self::plan::{Live, Request};
@@ -45,8 +47,7 @@ pub struct Recorder {
 
 /// A recording that is whole.
 pub struct Ending {
-    pub was_asked_to_stop: bool,
-    reason: &'static str,
+    reason: String,
     duration_s: f64,
     session: PathBuf,
 }
@@ -105,12 +106,7 @@ impl Recorder {
                 hub.disk_failure().unwrap_or_else(|| "the disk does not respond".to_owned())
             ),
         }
-        Ok(Ending {
-            was_asked_to_stop: acquired? == acquire::End::Stopped,
-            reason,
-            duration_s,
-            session,
-        })
+        Ok(Ending { reason: acquired?.reason().to_owned(), duration_s, session })
     }
 }
 
@@ -120,6 +116,18 @@ impl fmt::Display for Recorder {
         let doing = if start.is_resumed { "Resuming" } else { "Recording" };
         let bed = header.bed.as_deref().unwrap_or_default();
         write!(f, "{doing} {} as bed {bed}, in {}", header.stream.description, session.display())
+    }
+}
+
+impl Ending {
+    /// How a stored session ended, if it was closed.
+    pub fn of_finished(session: &Path) -> Option<Self> {
+        let Summary { end_reason, duration_s, .. } = Session::open(session).ok()?.summary().clone();
+        Some(Self { reason: end_reason?, duration_s, session: session.to_owned() })
+    }
+
+    pub fn was_stopped(&self) -> bool {
+        self.reason == End::Stopped.reason()
     }
 }
 

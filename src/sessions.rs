@@ -51,7 +51,13 @@ pub fn find(session: Option<&Path>) -> Result<PathBuf> {
     let listed = paths::data().map(|data| data.join(session).with_added_extension(EXTENSION));
     let found = std::iter::once(session.to_owned()).chain(listed).find(|path| path.is_file());
     let found = found.or_else(|| session.exists().then(|| session.to_owned()));
-    found.with_context(|| format!("{} does not exist, as a file or as a session; check the path, or see `eegmon sessions`", session.display()))
+    found.with_context(|| {
+        format!(
+            "{} does not exist, as a file or as a session; check the path, or see `eegmon \
+         sessions`",
+            session.display()
+        )
+    })
 }
 
 /// Free names in the data folder, best first, from the time and a label.

@@ -15,7 +15,8 @@ use strum::VariantNames;
 use crate::cli::{DeviceArgs, FileArgs};
 
 const MAX_SIMULATED_CHANNELS: usize = 256;
-pub const FORMS: &str = "a file, sim[:SCENARIO], cyton:PORT, thinkgear:PORT, openeeg:PORT, text:PORT, bis:PORT, muse[:NAME], ganglion[:NAME] or lsl[:NAME]";
+pub const FORMS: &str = "a file, sim[:SCENARIO], cyton:PORT, thinkgear:PORT, openeeg:PORT, text:PORT, \
+     bis:PORT, muse[:NAME], ganglion[:NAME] or lsl[:NAME]";
 
 /// What the operator says of a source.
 #[derive(Clone, Copy)]

@@ -11,7 +11,8 @@ pub enum Error {
     NoFile(PathBuf),
     #[error("cannot read {}: {cause}", .path.display())]
     Unreadable { path: PathBuf, cause: io::Error },
-    #[error("{} is not a recording: {why}; give an EDF or BDF file, a table of samples, or a session", .path.display())]
+    #[error("{} is not a recording: {why}; give an EDF or BDF file, a table of samples, or a \
+         session", .path.display())]
     NotARecording { path: PathBuf, why: &'static str },
     #[error("{} is damaged: {why}; export or copy the recording again", .path.display())]
     Damaged { path: PathBuf, why: String },
@@ -44,7 +45,8 @@ pub enum Error {
     #[error("the Cyton on {port} refused a setting ({reply}); check its firmware")]
     SettingRefused { port: String, reply: String },
     #[error(
-        "no {device} data arrives on {port}; check the port, the baud rate and that the device is on"
+        "no {device} data arrives on {port}; check the port, the baud rate and that \
+             the device is on"
     )]
     NoData { device: &'static str, port: String },
     #[error("{0}")]
@@ -55,7 +57,8 @@ pub enum Error {
     #[error("Bluetooth's service is not running; start it with `sudo systemctl start bluetooth`")]
     NoBluetoothService,
     #[error(
-        "permission denied for Bluetooth; join its group (`sudo usermod -aG bluetooth $USER`) and log in again"
+        "permission denied for Bluetooth; join its group (`sudo usermod -aG bluetooth \
+             $USER`) and log in again"
     )]
     BluetoothForbidden,
     #[error("this machine has no Bluetooth adapter; plug one in (a BLED112 dongle is not one)")]
@@ -63,11 +66,13 @@ pub enum Error {
     #[error("the Bluetooth adapter is off; switch it on with `bluetoothctl power on`")]
     AdapterOff,
     #[error(
-        "Bluetooth failed at {step} ({cause}); switch the device off and on, and move it closer"
+        "Bluetooth failed at {step} ({cause}); switch the device off and on, and move \
+             it closer"
     )]
     Bluetooth { step: &'static str, cause: String },
     #[error(
-        "no {0} is in reach; check that it is on and not connected elsewhere, and see `eegmon devices`"
+        "no {0} is in reach; check that it is on and not connected elsewhere, and see \
+             `eegmon devices`"
     )]
     NotFound(String),
     #[error("there is more than one to choose from; name one of {0}")]

@@ -25,7 +25,7 @@ pub fn analyze(file: &Path, args: &SessionArgs, config: Config) -> Result<()> {
     let bar = Bar::new("Analysing");
     let ending = recorder.run(&|share| bar.set(share))?;
     drop(bar);
-    ensure!(!ending.was_asked_to_stop, "{ending}");
+    ensure!(!ending.was_stopped(), "{ending}");
     Ok(console::print(ending)?)
 }
 

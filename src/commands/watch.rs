@@ -62,7 +62,8 @@ fn show(bed: &str) -> Result<()> {
             "Bed {bed} is still recording. `eegmon attach {bed}` shows it, `eegmon stop {bed}` ends it."
         )),
         Exit::Lost => bail!(
-            "the recorder of bed {bed} is not answering; if it has died, `eegmon record SOURCE --bed {bed} --resume` continues its session"
+            "the recorder of bed {bed} is not answering; if it has died, `eegmon \
+                 record SOURCE --bed {bed} --resume` continues its session"
         ),
         Exit::Ended(outcome) => console::note(outcome.map_err(|why| anyhow!(why))?),
     }

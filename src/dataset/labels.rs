@@ -152,7 +152,8 @@ impl Labelled for SeizureTask {
                     Ok(onset_s.max(0.0)..(onset_s + duration_s).min(periods as f64))
                 }
                 _ => bail!(
-                    "the seizure at {onset_s} s of {path} has no duration; give it one in NAME_events.tsv"
+                    "the seizure at {onset_s} s of {path} has no duration; give it one \
+                         in NAME_events.tsv"
                 ),
             }
         };

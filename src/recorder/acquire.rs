@@ -47,6 +47,8 @@ pub(super) struct Course {
     speed: Option<f64>,
     timekeeper: Option<Timekeeper>,
     has_doubted_rate: bool,
+    /// Those that a resumed file has given before, and will give again.
+    stored_annotations: Vec<Event>,
     position_s: f64,
     limit_s: f64,
     /// The session's time at the source's first sample.
@@ -74,6 +76,7 @@ impl Course {
             speed: speed.filter(|_| !is_amplifier),
             timekeeper: is_amplifier.then(Timekeeper::default),
             has_doubted_rate: false,
+            stored_annotations: start.annotations.clone(),
             position_s: start.stored_s,
             limit_s: limit_s.map_or(f64::INFINITY, first_sample_at_or_after),
             shift_s: if has_moved_on {
@@ -92,7 +95,6 @@ impl Course {
         progress: &dyn Fn(f64),
     ) -> Result<End> {
         let length_s = self.source.info().duration_s.unwrap_or(f64::INFINITY).min(self.limit_s);
-        let resumed_at_s = self.position_s;
         if self.shift_s > self.position_s {
             let end_s = self.shift_s.min(self.limit_s).max(self.position_s);
             let gap = Gap {
@@ -133,13 +135,7 @@ impl Course {
                 Some(Reading::Gap(gap)) => {
                     self.release(&self.shifted(Entry::Gap(gap)), hub, is_told_to_stop)
                 }
-                // Those of a resumed file's first part are stored already.
-                Some(Reading::Annotation(note))
-                    if self.position_s <= resumed_at_s && resumed_at_s > 0.0 =>
-                {
-                    drop(note)
-                }
-                Some(Reading::Annotation(note)) => hub.publish(Entry::Event(Event::from(note))),
+                Some(Reading::Annotation(note)) => self.annotate(note.into(), hub),
                 Some(Reading::Link(link)) => hub.set_link(link),
                 Some(Reading::BatteryPct(pct)) => {
                     hub.report(|condition| condition.battery_pct = Some(pct))
@@ -158,6 +154,13 @@ impl Course {
                 Some(Reading::Idle) => {}
             }
             progress(self.position_s / length_s);
+        }
+    }
+
+    fn annotate(&mut self, annotation: Event, hub: &Hub) {
+        match self.stored_annotations.iter().position(|stored| *stored == annotation) {
+            Some(index) => drop(self.stored_annotations.swap_remove(index)),
+            None => hub.publish(Entry::Event(annotation)),
         }
     }
 
@@ -251,7 +254,11 @@ impl Course {
             tick.pace.filter(|pace| (pace - 1.0).abs() > MAX_RATE_ERROR && !self.has_doubted_rate)
         {
             self.has_doubted_rate = true;
-            hub.note(EventKind::Notice, format!("the device sends {:.1} samples a second, not {nominal_hz}, so frequencies and times are off", pace * nominal_hz));
+            let rates = format!("{:.1} samples a second, not {nominal_hz}", pace * nominal_hz);
+            hub.note(
+                EventKind::Notice,
+                format!("the device sends {rates}, so frequencies are off"),
+            );
         }
         hub.report(|condition| {
             condition.measured_rate_hz =

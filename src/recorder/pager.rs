@@ -54,7 +54,8 @@ impl Pager {
             };
             ensure!(
                 folders.iter().any(|folder| is_program(folder.join(name))),
-                "on_alarm: {name:?} is not a program that can be run; give its full path, and its arguments as further items"
+                "on_alarm: {name:?} is not a program that can be run; give its full \
+                     path, and its arguments as further items"
             );
         }
         let (log, lines) = sync_channel(64);

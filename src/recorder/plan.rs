@@ -10,7 +10,7 @@ use eegmon_acquisition::{Channel, Origin, StreamInfo};
 use eegmon_analysis::Analyzer;
 use eegmon_analysis::alarm::{Alarm, Limits};
 use eegmon_analysis::model::Models;
-use eegmon_store::{Anchor, Error, Header, Session, State, Writer};
+use eegmon_store::{Anchor, Error, Event, EventKind, Header, Session, State, Writer};
 
 use super::acquire::Course;
 use super::disk;
@@ -51,6 +51,7 @@ pub(super) struct Start {
     pub(super) stored_s: f64,
     pub(super) analysed_s: u32,
     pub(super) alarms: Vec<Alarm>,
+    pub(super) annotations: Vec<Event>,
     pub(super) limits: Limits,
     /// The clock at `stored_s`.
     pub(super) anchor: Anchor,
@@ -116,7 +117,11 @@ impl Plan {
             length_s.unwrap_or(NIGHT_S) - start.stored_s,
         ));
         if header.selections.iter().all(|selection| selection.leads.is_empty()) {
-            warnings.push("no channel is EEG at 90 Hz or more, so there will be no findings; name the inputs with --channels".to_owned());
+            warnings.push(
+                "no channel is EEG at 90 Hz or more, so there will be no findings; name \
+                 the inputs with --channels"
+                    .to_owned(),
+            );
         }
         header.stream.warnings.extend(warnings);
 
@@ -153,6 +158,7 @@ impl Start {
             stored_s: 0.0,
             analysed_s: 0,
             alarms: Vec::new(),
+            annotations: Vec::new(),
             limits,
             anchor,
         }
@@ -258,6 +264,11 @@ fn inherit(session: &Session, header: &mut Header, limits: Limits) -> Result<Sta
         stored_s: earlier.duration_s,
         analysed_s: session.analysed_s()?,
         alarms: session.alarms()?,
+        annotations: session
+            .events()?
+            .into_iter()
+            .filter(|event| event.kind == EventKind::Annotation)
+            .collect(),
         limits: session.limits()?.unwrap_or(limits),
         anchor: end_anchor(session)?,
     };

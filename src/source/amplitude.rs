@@ -29,7 +29,10 @@ pub(super) fn set_unit(stream: &mut StreamInfo, unit: Option<&str>) {
         eeg.first().filter(|_| eeg.iter().all(|&input| !stream.channels[input].is_voltage()))
     {
         let Channel { name, unit, .. } = &stream.channels[first];
-        stream.warnings.push(format!("the unit of {name} is {unit:?}, which is no known voltage, so it is not analysed; give --unit"));
+        stream.warnings.push(format!(
+            "the unit of {name} is {unit:?}, which is no known voltage, so it is not \
+             analysed; give --unit"
+        ));
     }
 }
 
@@ -59,7 +62,10 @@ pub(super) fn check(mut source: Box<dyn Source>, stream: &mut StreamInfo) -> Box
     if let Some(typical_uv) =
         swings_uv.get(swings_uv.len() / 2).filter(|uv| !PLAUSIBLE_SWING_UV.contains(uv))
     {
-        stream.warnings.push(format!("the EEG swings by {typical_uv:.1e} µV, which is implausible; if the file's unit is wrong, give --unit"));
+        stream.warnings.push(format!(
+            "the EEG swings by {typical_uv:.1e} µV, which is implausible; if the file's \
+             unit is wrong, give --unit"
+        ));
     }
     Box::new(Peeked { held, source })
 }

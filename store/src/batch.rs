@@ -32,7 +32,12 @@ impl Batch {
             (Some(Entry::Gap(last)), Entry::Gap(gap)) if continues(last, gap) => {
                 return last.end_s = gap.end_s;
             }
-            (_, Entry::Samples(block)) => block.runs.len(),
+            (last, Entry::Samples(block)) => {
+                if let Some(Entry::Samples(full)) = last {
+                    full.runs.iter_mut().for_each(|run| run.counts.shrink_to_fit());
+                }
+                block.runs.len()
+            }
             (_, Entry::Second(second)) => {
                 (size_of_val(&**second) + size_of_val(&second.channels[..])) / OVERHEAD_BYTES
             }

@@ -63,7 +63,8 @@ impl Replay {
     }
 
     fn block_after(&self, time_s: f64) -> Result<Option<Block>, Error> {
-        let sql = "SELECT start_s, end_s, encoding, data FROM blocks WHERE end_us > ? ORDER BY end_us LIMIT 1";
+        let sql = "SELECT start_s, end_s, encoding, data FROM blocks WHERE end_us > ? ORDER BY \
+             end_us LIMIT 1";
         let row = self.session.all(sql, [microseconds(time_s)], |row| row.try_into())?.pop();
         let decode = |(start_s, end_s, encoding, data): (f64, f64, i64, Vec<u8>)| {
             let is_sound = encoding == codec::RICE && microseconds(end_s) > microseconds(time_s);

@@ -244,13 +244,14 @@ fn parsed<T: FromStr<Err: std::error::Error + Send + Sync + 'static>>(
 }
 
 fn summarize(db: &Connection, is_being_written: bool) -> rusqlite::Result<Summary> {
-    let sql = r#"SELECT label, name, unit, rate_hz, gain, "offset", min_count, max_count FROM channels ORDER BY id"#;
+    let sql = r#"SELECT label, name, unit, rate_hz, gain, "offset", min_count, max_count
+        FROM channels ORDER BY id"#;
     let channels = all(db, sql, [], |row| {
         let (label, name, unit, rate_hz, gain, offset, min_count, max_count) = row.try_into()?;
         Ok(Channel { label, name, unit, rate_hz, gain, offset, min_count, max_count })
     })?;
-    let sql = "SELECT subject, bed, profile, mains, created, started, source, origin, warnings, duration_s,
-        end_reason, is_calibrated FROM session";
+    let sql = "SELECT subject, bed, profile, mains, created, started, source, origin, warnings, \
+         duration_s,         end_reason, is_calibrated FROM session";
     db.query_row(sql, [], |row| {
         let (started, duration_s): (DateTime<FixedOffset>, f64) = (parsed(row, 5)?, row.get(9)?);
         let end_reason: Option<String> = row.get(10)?;

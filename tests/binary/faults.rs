@@ -141,7 +141,10 @@ fn a_plan_that_will_not_fit_is_warned_of() {
 #[test]
 fn stalls_and_panics_are_alarms_and_cost_no_sample() {
     let lab = Lab::new();
-    lab.run("record sim:awake --speed 20 --duration 4m --db a.db --drill analysis-panic@40s,analysis-stall@80s+6s,disk-stall@80s+6s");
+    lab.run(
+        "record sim:awake --speed 20 --duration 4m --db a.db --drill \
+         analysis-panic@40s,analysis-stall@80s+6s,disk-stall@80s+6s",
+    );
     assert_eq!(lab.ledger("a").gaps, []);
     let alarms = lab.export("a", "alarms");
     let behind = alarms.of_kind("analysis_behind");

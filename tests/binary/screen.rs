@@ -105,10 +105,7 @@ fn a_stalled_screen_slows_nobody_and_catches_up() {
     lab.run("stop");
     assert_eq!(lab.ledger("a").gaps, []);
     lively.wait_for("■ ended");
-    // It was cut off without the last words, and so must not look as if all were well.
-    eventually("the stalled screen learns of the end", || {
-        ["■ ended", "not answering"].iter().any(|text| stalled.text().contains(text))
-    });
+    stalled.wait_for("■ ended");
 }
 
 #[test]

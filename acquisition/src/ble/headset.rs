@@ -129,7 +129,8 @@ impl Profile {
             // Their packets look alike, and a wrong guess would give plausible nonsense.
             (Kind::Ganglion, _) => {
                 return Err(Error::Setting(format!(
-                    "the Ganglion gives its firmware as {firmware_version:?}; only 2 and 3 can be decoded"
+                    "the Ganglion gives its firmware as {firmware_version:?}; only 2 \
+                         and 3 can be decoded"
                 )));
             }
         })

@@ -58,7 +58,8 @@ impl CytonFirmware {
                     ""
                 };
                 return Some(format!(
-                    "OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\n{daisy}LIS3DH Device ID: 0x33\nFirmware: v3.1.2\n$$$"
+                    "OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: \
+                         0x3E\n{daisy}LIS3DH Device ID: 0x33\nFirmware: v3.1.2\n$$$"
                 ));
             }
             [b'V'] => return Some("v3.1.2$$$".to_owned()),

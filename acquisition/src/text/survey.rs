@@ -186,9 +186,17 @@ impl Survey {
 
         let rate_hz = pacer.rate_hz;
         let warnings = [
-            (incomplete > 0).then(|| format!("{incomplete} row(s) lack a number in some channel, and are read as gaps")),
-            (skipped > 0).then(|| format!("{skipped} line(s) among the samples are text, and are skipped")),
-            (rate_hz < 50.0).then(|| format!("there are {rate_hz} row(s) a second, which is no EEG waveform; if that is wrong, give --rate")),
+            (incomplete > 0).then(|| {
+                format!("{incomplete} row(s) lack a number in some channel, and are read as gaps")
+            }),
+            (skipped > 0)
+                .then(|| format!("{skipped} line(s) among the samples are text, and are skipped")),
+            (rate_hz < 50.0).then(|| {
+                format!(
+                    "there are {rate_hz} row(s) a second, which is no EEG waveform; if that is \
+                 wrong, give --rate"
+                )
+            }),
         ];
         let channel = |(signal, precision): (&super::layout::Signal, Precision)| Channel {
             unit: signal.unit.clone(),

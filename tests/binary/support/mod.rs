@@ -58,7 +58,7 @@ impl Lab {
         command.env("XDG_DATA_HOME", self.path("data")).env("XDG_CONFIG_HOME", self.path("config"));
         // No test may reach the machine's own Bluetooth.
         command.env("DBUS_SYSTEM_BUS_ADDRESS", format!("unix:path={}", self.path("bus").display()));
-        command.env("TZ", "UTC").env_remove("NO_COLOR");
+        command.env("TZ", "UTC").env_remove("NO_COLOR").env_remove("RUST_BACKTRACE");
         command
     }
 

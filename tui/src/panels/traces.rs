@@ -81,6 +81,10 @@ pub(super) fn draw(frame: &mut Frame, area: Rect, bed: &Bed, view: &mut View) {
     let buffer = frame.buffer_mut();
     draw_time_axis(buffer, &page, view.page_s);
 
+    if visible.is_empty() {
+        page.write(buffer, plot.x, plot.y, &"No channel is chosen; press c".fg(theme::QUIET));
+    }
+
     let lane_dots = 4.0 * f64::from(plot.height) / visible.len().max(1) as f64;
     for (lane, &input) in visible.iter().enumerate() {
         let trace = &bed.traces[input];
@@ -158,6 +162,13 @@ fn draw_time_axis(buffer: &mut Buffer, page: &Page, page_s: f64) {
     for (time_s, x) in times_s.filter_map(|time_s| Some((time_s, page.column(time_s)?))) {
         page.rule(buffer, x, '│', theme::GRID);
         let label = Line::from(vec!["┴".fg(theme::FRAME), elapsed(time_s).fg(theme::QUIET)]);
-        buffer.set_line(x, page.area.bottom(), &label, page.area.right() - x);
+        // Half a time would read as another time.
+        let room = page.area.right() - x;
+        buffer.set_line(
+            x,
+            page.area.bottom(),
+            &label,
+            if label.width() <= room.into() { room } else { 1 },
+        );
     }
 }
