@@ -1,6 +1,6 @@
 //! Turns blocks of any size and rate into whole seconds of clean EEG at the analysis rate.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 use std::ops::RangeInclusive;
 
 use crate::cast::nearest;
@@ -59,8 +59,13 @@ impl FrontEnd {
     pub(crate) fn new(inputs: &[Input], mains: Mains) -> Self {
         let montage = Montage::new(inputs);
         let mut tracks: Vec<_> = inputs.iter().map(|_| None).collect();
+        let mut resamplers = HashMap::new();
         for lead in montage.as_recorded() {
-            tracks[lead.plus] = Track::new(&inputs[lead.plus], mains);
+            let input = &inputs[lead.plus];
+            let resampler = resamplers
+                .entry(input.rate_hz.to_bits())
+                .or_insert_with(|| Resampler::new(input.rate_hz, RATE_HZ));
+            tracks[lead.plus] = Track::new(input, mains, resampler.clone());
         }
         Self {
             inputs: inputs.to_vec(),
@@ -161,12 +166,12 @@ struct Track {
 }
 
 impl Track {
-    fn new(input: &Input, mains: Mains) -> Option<Self> {
+    fn new(input: &Input, mains: Mains, resampler: Resampler) -> Option<Self> {
         Some(Self {
             range_uv: input.range_uv.clone()?,
             raw: VecDeque::new(),
             conditioner: Conditioner::new(input.rate_hz, mains),
-            resampler: Resampler::new(input.rate_hz, RATE_HZ),
+            resampler,
             resampled: VecDeque::new(),
             above_30_hz: [Filter::high_pass(30.0, RATE_HZ); 2],
             history: Vec::new(),

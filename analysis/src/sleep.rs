@@ -25,6 +25,9 @@ use crate::training::{
 const STAGES: usize = Stage::ALL.len();
 /// Below this, a call is wrong about as often as it is right.
 const CONFIDENT: f32 = 0.6;
+/// Hindsight takes a day at a time, with an hour on either side, so that its memory is bounded.
+const DAY_EPOCHS: usize = 2880;
+const OVERLAP_EPOCHS: usize = 120;
 
 /// A stage of the AASM manual.
 #[derive(
@@ -109,20 +112,28 @@ impl SleepWeights {
     /// Stages a whole recording again, each epoch in the light of all others. It takes the
     /// epochs that had a live call, whose probabilities count for half: the two err differently.
     pub fn restage(&self, epochs: &[Sleep]) -> Vec<Stage> {
-        let profiles = || epochs.iter().map(|sleep| (&sleep.lead, Profile::of(&sleep.features)));
         let mut contexts: HashMap<&String, Context> = HashMap::new();
-        for (lead, profile) in profiles() {
-            contexts
-                .entry(lead)
-                .or_insert_with(|| Context::new(Sight::Hindsight))
-                .observe(&profile);
+        for Sleep { lead, features, .. } in epochs {
+            let context = contexts.entry(lead).or_insert_with(|| Context::new(Sight::Hindsight));
+            context.observe(&Profile::of(features));
         }
-        let rows: Vec<_> =
-            profiles().map(|(lead, profile)| contexts[lead].inputs(&profile)).collect();
-        let probabilities =
-            vote(&self.hindsight, aview2(&rows), &mut blank_memories(&self.hindsight));
-        let live: Vec<_> = epochs.iter().map(|sleep| sleep.probabilities).collect();
-        (probabilities + aview2(&live)).rows().into_iter().map(Stage::likeliest).collect()
+        let inputs = |sleep: &Sleep| contexts[&sleep.lead].inputs(&Profile::of(&sleep.features));
+        let restage_day = |start: usize| -> Vec<_> {
+            let from = start.saturating_sub(OVERLAP_EPOCHS);
+            let with_overlap = &epochs[from..epochs.len().min(start + DAY_EPOCHS + OVERLAP_EPOCHS)];
+            let rows: Vec<_> = with_overlap.iter().map(inputs).collect();
+            let live: Vec<_> = with_overlap.iter().map(|sleep| sleep.probabilities).collect();
+            let votes = vote(&self.hindsight, aview2(&rows), &mut blank_memories(&self.hindsight))
+                + aview2(&live);
+            votes
+                .rows()
+                .into_iter()
+                .skip(start - from)
+                .take(DAY_EPOCHS)
+                .map(Stage::likeliest)
+                .collect()
+        };
+        (0..epochs.len()).step_by(DAY_EPOCHS).flat_map(restage_day).collect()
     }
 }
 
@@ -236,5 +247,30 @@ impl Task for SleepTask {
 
     fn score(cases: &[(&Example<Self>, &Stagings)]) -> SleepScores {
         SleepScores::new(cases)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Model;
+
+    #[test]
+    fn a_recording_of_days_is_restaged_in_step_with_its_epochs() {
+        // Live calls so emphatic that they outvote hindsight, and so show which epoch is which.
+        let stages: Vec<_> = Stage::ALL
+            .into_iter()
+            .cycle()
+            .flat_map(|stage| [stage; 7])
+            .take(2 * DAY_EPOCHS + 9)
+            .collect();
+        let call = |&stage: &Stage| Sleep {
+            stage,
+            probabilities: Stage::ALL.map(|other| 9.0 * f32::from(other == stage)),
+            lead: String::new(),
+            features: [1.0; 26],
+        };
+        let model = Model::<SleepTask>::shipped().unwrap();
+        assert!(model.weights().restage(&stages.iter().map(call).collect::<Vec<_>>()) == stages);
     }
 }

@@ -129,3 +129,29 @@ fn a_screen_that_loses_its_recorder_alarms_and_finds_it_again() {
     let _other_patient = lab.record("sim:awake --bed icu");
     terminal.wait_for("now records another");
 }
+
+/// The program has no way to be made to panic, so this test runs itself as a screen that does.
+#[test]
+fn a_panic_restores_the_terminal_and_is_readable() {
+    if std::path::Path::new("is-the-screen").exists() {
+        std::thread::spawn(|| {
+            eventually("the screen is up", || std::path::Path::new("panic-now").exists());
+            panic!("a bug in some thread");
+        });
+        eegmon_tui::Screen::new().0.run(drop).unwrap();
+    }
+    let lab = Lab::new();
+    lab.write("is-the-screen", "");
+    let mut terminal = Terminal::with(
+        &lab,
+        "--ctty",
+        &std::env::current_exe().unwrap(),
+        "a_panic_restores --nocapture",
+    );
+    eventually("the screen is drawn", || {
+        ["Connecting", "not answering"].iter().any(|text| terminal.text().contains(text))
+    });
+    lab.write("panic-now", "");
+    assert_eq!(terminal.wait_for("a bug in some thread").process.wait().code(), Some(101));
+    terminal.check_restored("a bug in some thread");
+}

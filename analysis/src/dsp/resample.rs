@@ -4,6 +4,7 @@
 //! as soon as the input has reached `m / rate`, which is what keeps analysis on the sample clock.
 
 use std::f64::consts::PI;
+use std::sync::Arc;
 
 use super::stats::dot;
 use crate::cast::nearest;
@@ -15,11 +16,12 @@ const KAISER_BETA: f64 = 6.0;
 /// A ratio that needs more phases than this uses the nearest.
 const MAX_PHASES: usize = 512;
 
-/// A polyphase windowed-sinc resampler. Equal rates pass through untouched.
+/// A polyphase windowed-sinc resampler. Equal rates pass through untouched. Clones share their
+/// kernel, which at high rates takes megabytes.
 #[derive(Debug, Clone)]
 pub struct Resampler {
     /// The kernel split by phase, each ordered from the oldest input to the newest.
-    phases: Vec<Vec<f64>>,
+    phases: Arc<[Vec<f64>]>,
     /// The distance between outputs, in phases.
     stride: f64,
     /// The inputs that later outputs still need, preceded at the start by silence.

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{Read, Write};
 use std::os::fd::OwnedFd;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -23,15 +24,15 @@ pub struct Terminal {
 
 impl Terminal {
     pub fn open(lab: &Lab, words: &str) -> Self {
-        Self::with(lab, "--ctty", words)
+        Self::with(lab, "--ctty", PROGRAM.as_ref(), words)
     }
 
     /// A terminal whose closing sends no SIGHUP.
     pub fn uncontrolled(lab: &Lab, words: &str) -> Self {
-        Self::with(lab, "", words)
+        Self::with(lab, "", PROGRAM.as_ref(), words)
     }
 
-    fn with(lab: &Lab, setsid_flag: &str, words: &str) -> Self {
+    pub fn with(lab: &Lab, setsid_flag: &str, program: &Path, words: &str) -> Self {
         let master =
             pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC).unwrap();
         pty::unlockpt(&master).unwrap();
@@ -49,7 +50,7 @@ impl Terminal {
         let end = || slave.try_clone().unwrap();
         let mut command = lab.command_of("setsid", setsid_flag);
         let child = command
-            .arg(PROGRAM)
+            .arg(program)
             .args(words.split_whitespace())
             .stdin(end())
             .stdout(end())
@@ -105,6 +106,11 @@ impl Terminal {
     #[track_caller]
     pub fn finish(&mut self, last_words: &str) {
         assert!(self.wait_for(last_words).process.wait().success());
+        self.check_restored(last_words);
+    }
+
+    #[track_caller]
+    pub fn check_restored(&mut self, last_words: &str) {
         assert!(self.text().contains(last_words));
         let screen = self.emulation.screen();
         assert!(!screen.alternate_screen() && !screen.hide_cursor());
