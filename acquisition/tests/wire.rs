@@ -196,6 +196,27 @@ fn muse_channels_are_joined_by_counter_in_any_order() {
 }
 
 #[test]
+fn a_row_of_a_real_cyton_recording_has_its_microvolts() {
+    let body = "1a2e2c f4b79d f8ce4b 3ce565 fa783c fc7d8e 30c546 f4ad4e 0040 01b0 1e80 c0";
+    let outputs = decode_stream(Protocol::Cyton, &hex(&format!("a0 01 {body} a0 02 {body}")));
+    let counts = &samples(&outputs)[0][..2];
+    assert_eq!(counts, [1_715_756, -739_427]);
+    assert!((Model::Cyton.channels()[0].calibration()(counts[0]) - 38_350.139_66).abs() < 1e-4);
+}
+
+#[test]
+fn a_muses_twelve_bits_reach_both_ends_of_their_range() {
+    let payload = "00 00 80 08 00 80 17 ff 00 0f ff 8c d7 33 80 08 00 80 08 00";
+    let outputs =
+        decode(Protocol::Muse, (3..=6).map(|source| hex(&format!("0{source} {payload}"))));
+    let first_channel: Vec<_> = samples(&outputs).iter().map(|counts| counts[0]).collect();
+    assert_eq!(
+        first_channel,
+        [2048, 2048, 2049, 2047, 0, 4095, 2253, 1843, 2048, 2048, 2048, 2048]
+    );
+}
+
+#[test]
 fn athena_vectors() {
     let packet = hex(
         "13 2f 0000 0a35d1899301 11 00 543801 002000f8fffd7f929fe3e70172806961 5aa8ed717b4cde99171e8687 ee 00 000000",
