@@ -21,7 +21,7 @@ const RESTART_AFTER: Duration = Duration::from_secs(5);
 const HELD_UP_AFTER: Duration = Duration::from_millis(500);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 const UNCALIBRATED: &str = "uncalibrated: the scale in µV is a guess. That affects the suppression ratio, deep \
-     depth values, band powers, signal quality and somewhat the seizure probability, but \
+     depth values, band powers, signal quality and the seizure probability, but \
      not sleep stages; set it with --scale";
 
 /// A device that is in reach.
