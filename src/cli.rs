@@ -12,6 +12,8 @@ use eegmon_acquisition::sim::Scenario;
 use eegmon_analysis::alarm::Profile;
 use eegmon_analysis::dsp::Mains;
 use eegmon_analysis::training::TaskKind;
+use eegmon_store::Moment;
+use eegmon_tui::{Colors, Theme};
 use strum::VariantNames;
 
 use crate::drill::{Drill, LinkFault, RecorderFault};
@@ -42,7 +44,12 @@ pub enum Command {
     #[command(
         after_help = "Example: eegmon monitor cyton:/dev/ttyUSB0 --profile sleep --subject S01"
     )]
-    Monitor(LiveArgs),
+    Monitor {
+        #[command(flatten)]
+        live: LiveArgs,
+        #[command(flatten)]
+        screen: ScreenArgs,
+    },
     /// Run the recorder alone, in the foreground
     #[command(after_help = "Example: eegmon record cyton:/dev/ttyUSB0 --bed 2 --duration 8h")]
     Record(LiveArgs),
@@ -51,6 +58,8 @@ pub enum Command {
     Attach {
         #[arg(help = BED_HELP)]
         bed: Option<String>,
+        #[command(flatten)]
+        screen: ScreenArgs,
     },
     /// End a bed's recording
     #[command(after_help = "Example: eegmon stop bed1")]
@@ -73,6 +82,14 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Page through a session, and correct its stages and seizures
+    #[command(after_help = "Example: eegmon review night.db")]
+    Review {
+        #[arg(help = SESSION_HELP)]
+        session: Option<PathBuf>,
+        #[command(flatten)]
+        screen: ScreenArgs,
+    },
     /// Describe a recording or a session
     #[command(after_help = "Example: eegmon info night.edf --json")]
     Info {
@@ -84,7 +101,7 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
-    /// Write a session's findings as CSV
+    /// Write a session as CSV, EDF, BIDS or a report
     #[command(after_help = "Example: eegmon export --out morning --signals")]
     Export(ExportArgs),
     /// List the serial ports, Bluetooth headsets and LSL streams in reach
@@ -184,7 +201,28 @@ pub struct LiveArgs {
     pub drill: Vec<Drill<RecorderFault>>,
 }
 
+#[derive(Args, Default)]
+#[command(next_help_heading = "Screen")]
+pub struct ScreenArgs {
+    /// The colours [default: standard]
+    #[arg(long, value_parser = one_of::<Theme>(), ignore_case = true)]
+    pub theme: Option<Theme>,
+    /// How many the terminal has [default: as the environment says]
+    #[arg(long, value_parser = one_of::<Colors>(), ignore_case = true)]
+    pub colors: Option<Colors>,
+    /// Draw with ASCII alone
+    #[arg(long)]
+    pub ascii: bool,
+    /// Overwrite the traces in place, which sends far less than scrolling
+    #[arg(long)]
+    pub sweep: bool,
+    /// bipolar, average, or one of the configuration's [default: as recorded]
+    #[arg(long, value_name = "NAME")]
+    pub montage: Option<String>,
+}
+
 #[derive(Args)]
+#[expect(clippy::struct_excessive_bools, reason = "each is a flag")]
 pub struct ExportArgs {
     #[arg(help = SESSION_HELP)]
     pub session: Option<PathBuf>,
@@ -197,15 +235,38 @@ pub struct ExportArgs {
     /// Also write every sample, to signals.csv
     #[arg(long)]
     pub signals: bool,
+    /// Separate CSV cells by semicolons, and write decimal commas
+    #[arg(long, alias = "semicolons")]
+    pub semicolon: bool,
+    /// Start here: 23:30 by the clock, or 1:30:00 or 90m after the first sample
+    #[arg(long, value_name = "TIME")]
+    pub from: Option<Moment>,
+    /// End here
+    #[arg(long, value_name = "TIME")]
+    pub to: Option<Moment>,
+    /// Remove the subject, free text and the date
+    #[arg(long, alias = "anonymise")]
+    pub anonymize: bool,
+    /// Call the subject this in the export
+    #[arg(long, value_name = "TEXT")]
+    pub subject: Option<String>,
     /// Replace files that are there
     #[arg(long)]
     pub force: bool,
 }
 
-#[derive(Clone, Copy, Default, ValueEnum)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
 pub enum Format {
+    /// Tables of findings, alarms and events
     #[default]
     Csv,
+    /// The signals with annotations, as EDF+, or BDF+ for more than 16 bits
+    #[value(alias = "bdf")]
+    Edf,
+    /// A session of a BIDS-EEG data set
+    Bids,
+    /// A report on one printable page
+    Html,
 }
 
 #[derive(Args)]
@@ -302,11 +363,7 @@ where
 
 /// A length of time with its unit, or a bare number of seconds.
 pub fn duration(text: &str) -> Result<Duration, String> {
-    let text = text.trim().to_lowercase();
-    let bare = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    let duration = bare
-        .or_else(|| humantime::parse_duration(&text).ok())
-        .filter(|duration| !duration.is_zero());
+    let duration = eegmon_store::parse_duration(text).filter(|duration| !duration.is_zero());
     duration.ok_or_else(|| "give a length of time such as 90s, 45m or 8h".to_owned())
 }
 

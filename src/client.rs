@@ -8,8 +8,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use eegmon_store::Session;
-use eegmon_tui::{Command, HISTORY_S, Inbox, Message, Update};
+use eegmon_tui::{Command, Inbox, Message, Update};
 
 use crate::recorder::Ending;
 use crate::{beds, wire};
@@ -92,26 +91,14 @@ pub fn relay(bed: String, first: Connection, inbox: Inbox) -> impl FnMut(Command
 /// Returns whether more can follow. `session` is the one that the screen was opened on.
 fn forward(update: Update, session: &mut Option<PathBuf>, inbox: &Inbox) -> bool {
     let is_last = matches!(update, Update::Ended(_));
-    let greeted =
-        if let Update::Hello { session: path, .. } = &update { Some(path.clone()) } else { None };
     // A freed name may have gone to another patient, who must not appear in this one's place.
-    if greeted.as_ref().is_some_and(|path| path != session.get_or_insert_with(|| path.clone())) {
+    if let Update::Hello { session: path, .. } = &update
+        && path != session.get_or_insert_with(|| path.clone())
+    {
         let why = "The recorder was lost, and its bed now records another session; attach again"
             .to_owned();
         inbox.send(Message::Update(Update::Ended(Err(why))));
         return false;
     }
-    let is_open = inbox.send(Message::Update(update));
-    if let Some(path) = greeted {
-        // Aside, since the disk may be the very thing that is wrong. The trends then start empty.
-        let inbox = inbox.clone();
-        thread::spawn(move || {
-            if let Ok(history) =
-                Session::open(&path).and_then(|session| session.history(HISTORY_S.into()))
-            {
-                inbox.send(Message::History(history));
-            }
-        });
-    }
-    is_open && !is_last
+    inbox.send(Message::Update(update)) && !is_last
 }

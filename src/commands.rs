@@ -1,6 +1,7 @@
 //! What each command does.
 
 mod devices;
+mod digest;
 mod emulate;
 mod export;
 mod inspect;
@@ -10,18 +11,23 @@ mod watch;
 
 use anyhow::Result;
 
-use crate::cli::{Cli, Command, LiveArgs};
+use crate::cli::{Cli, Command, LiveArgs, ScreenArgs};
 use crate::config::Config;
 
 pub fn run(cli: Cli) -> Result<()> {
     let config = || Config::load(cli.config.as_deref());
-    let simulator =
-        || Command::Monitor(LiveArgs { source: "sim".to_owned(), ..LiveArgs::default() });
+    let simulator = || Command::Monitor {
+        live: LiveArgs { source: "sim".to_owned(), ..LiveArgs::default() },
+        screen: ScreenArgs::default(),
+    };
     match cli.command.unwrap_or_else(simulator) {
-        Command::Monitor(args) if cli.background => record::in_background(&args, config()?),
-        Command::Monitor(_) => watch::monitor(),
+        Command::Monitor { live, .. } if cli.background => record::in_background(&live, config()?),
+        Command::Monitor { screen, .. } => watch::monitor(config()?.screen(screen)),
         Command::Record(args) => record::record(&args, config()?),
-        Command::Attach { bed } => watch::attach(bed.as_deref()),
+        Command::Attach { bed, screen } => watch::attach(bed.as_deref(), config()?.screen(screen)),
+        Command::Review { session, screen } => {
+            watch::review(session.as_deref(), config()?.screen(screen))
+        }
         Command::Stop { bed } => watch::stop(bed.as_deref()),
         Command::Analyze { file, session } => record::analyze(&file, &session, config()?),
         Command::Sessions { json } => inspect::sessions(json),

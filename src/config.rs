@@ -1,14 +1,16 @@
 //! The configuration file, and the settings that follow from it and the flags.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use eegmon_analysis::alarm::{Limits, Profile};
 use eegmon_analysis::dsp::Mains;
+use eegmon_tui::{Colors, Settings, Theme};
 use serde::{Deserialize, Deserializer, de};
 
-use crate::cli::{self, SessionArgs};
+use crate::cli::{self, ScreenArgs, SessionArgs};
 use crate::{paths, text_file};
 
 const FORMAT_VERSION: i64 = 1;
@@ -19,9 +21,9 @@ const FORMAT_VERSION: i64 = 1;
 pub struct Config {
     #[serde(rename = "version")]
     _version: i64,
-    #[serde(deserialize_with = "mains")]
+    #[serde(deserialize_with = "one_of")]
     pub mains: Option<Mains>,
-    #[serde(deserialize_with = "profile")]
+    #[serde(deserialize_with = "one_of")]
     pub profile: Option<Profile>,
     #[serde(deserialize_with = "duration")]
     pub duration: Option<Duration>,
@@ -33,6 +35,20 @@ pub struct Config {
     pub on_alarm: Vec<String>,
     #[serde(deserialize_with = "duration")]
     pub on_alarm_timeout: Option<Duration>,
+    screen: ScreenConfig,
+    montages: BTreeMap<String, Vec<String>>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct ScreenConfig {
+    #[serde(deserialize_with = "one_of")]
+    theme: Option<Theme>,
+    #[serde(deserialize_with = "one_of")]
+    colors: Option<Colors>,
+    ascii: Option<bool>,
+    sweep: bool,
+    montage: Option<String>,
 }
 
 impl Config {
@@ -81,6 +97,19 @@ impl Config {
             ..self
         }
     }
+
+    /// What a screen starts with.
+    pub fn screen(self, flags: ScreenArgs) -> Settings {
+        let Self { screen, montages, .. } = self;
+        Settings {
+            theme: flags.theme.or(screen.theme).unwrap_or_default(),
+            colors: flags.colors.or(screen.colors),
+            ascii: flags.ascii.then_some(true).or(screen.ascii),
+            sweep: flags.sweep || screen.sweep,
+            montage: flags.montage.or(screen.montage),
+            montages,
+        }
+    }
 }
 
 /// Reads a value as its flag would be read, whether or not it is in quotes.
@@ -93,18 +122,14 @@ fn like_flag<'de, D: Deserializer<'de>, T>(
     parse(text.trim()).map(Some).map_err(de::Error::custom)
 }
 
-fn one_of<T: std::str::FromStr + strum::VariantNames>(text: &str) -> Result<T, String> {
-    text.to_lowercase()
-        .parse()
-        .map_err(|_| format!("{text:?} is not one of {}", T::VARIANTS.join(", ")))
-}
-
-fn mains<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Mains>, D::Error> {
-    like_flag(from, one_of)
-}
-
-fn profile<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Profile>, D::Error> {
-    like_flag(from, one_of)
+fn one_of<'de, D: Deserializer<'de>, T: std::str::FromStr + strum::VariantNames>(
+    from: D,
+) -> Result<Option<T>, D::Error> {
+    like_flag(from, |text| {
+        text.to_lowercase()
+            .parse()
+            .map_err(|_| format!("{text:?} is not one of {}", T::VARIANTS.join(", ")))
+    })
 }
 
 fn duration<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Duration>, D::Error> {

@@ -9,8 +9,10 @@ use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use eegmon_acquisition::Reading;
+use eegmon_acquisition::{Annotation, Reading};
+use eegmon_analysis::EPOCH_S;
 use eegmon_analysis::training::{Example, Meter};
+use eegmon_store::{EventKind, Session, Verdict};
 use rayon::prelude::*;
 
 pub use self::labels::Labelled;
@@ -147,10 +149,36 @@ fn example<T: Labelled>(file: &Neighbourhood, stress: Stress) -> Result<Option<E
         }
     }
     drop(source);
+    if Session::is_like(file.path) {
+        annotations.extend(reviewed(&Session::open(file.path)?)?);
+    }
     let measurements = meter.inner.finish();
     let labels = T::labels(file, annotations, measurements.periods.len())?
         .filter(|_| !measurements.leads.is_empty());
     labels
         .map(|labels| Ok(Example { subject: subject(stored_subject)?, measurements, labels }))
         .transpose()
+}
+
+/// What a reviewer has said of a session, as labels. A model's own calls are never among them.
+fn reviewed(session: &Session) -> Result<Vec<Annotation>> {
+    let stages = session.hypnogram(None)?.into_iter().filter_map(|epoch| {
+        let (onset_s, text) = (epoch.onset_s.into(), epoch.reviewed?.to_string());
+        Some(Annotation { onset_s, duration_s: Some(EPOCH_S.into()), text })
+    });
+    let corrections = session.corrections()?;
+    let detected = session.events()?.into_iter().filter(|event| event.kind == EventKind::Seizure);
+    let seizures = detected.filter_map(|event| {
+        let text = match corrections.verdict(event.onset_s) {
+            Some(Verdict::Confirmed) => "seizure",
+            Some(Verdict::Rejected) => return None,
+            None => labels::UNREVIEWED_SEIZURE,
+        };
+        Some(Annotation {
+            onset_s: event.onset_s,
+            duration_s: event.duration_s,
+            text: text.to_owned(),
+        })
+    });
+    Ok(stages.chain(seizures).collect())
 }

@@ -136,7 +136,7 @@ impl fmt::Display for Ending {
         write!(
             f,
             "Saved {} ({}) in {}",
-            eegmon_tui::elapsed(self.duration_s),
+            eegmon_store::text::elapsed(self.duration_s),
             self.reason,
             self.session.display()
         )

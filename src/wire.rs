@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 /// Sent by the recorder. The number changes whenever a message does.
-pub const GREETING: [u8; 8] = *b"eegmon/1";
+pub const GREETING: [u8; 8] = *b"eegmon/2";
 const MAX_MESSAGE_BYTES: u32 = 1 << 30;
 
 pub fn encode(message: &impl Serialize, out: &mut Vec<u8>) -> io::Result<()> {

@@ -9,6 +9,7 @@ mod header;
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use chrono::TimeDelta;
@@ -16,6 +17,12 @@ use chrono::TimeDelta;
 use self::header::{Fault, Header, Role};
 use crate::stream::MAX_DURATION_S;
 use crate::{Annotation, Block, Error, Gap, Origin, Reading, Run, Source, StreamInfo};
+
+/// Marks samples that only fill the place of lost ones. The name is MNE's.
+pub const GAP_ANNOTATION: &str = "BAD_ACQ_SKIP";
+const GAP_CAUSE: &str = "not recorded in the file";
+/// Annotations are timed more finely than this, and samples lie further apart.
+const ROUNDING_S: f64 = 1e-6;
 
 /// An open EDF or BDF file.
 pub struct EdfFile {
@@ -30,6 +37,8 @@ pub struct EdfFile {
     /// The end of the last gap, and the number of records read since.
     unbroken: (f64, u64),
     next_samples: Vec<u64>,
+    /// What annotations have marked as lost, and has not yet been passed.
+    fillers_s: VecDeque<Range<f64>>,
     ready: VecDeque<Reading>,
 }
 
@@ -74,6 +83,7 @@ impl EdfFile {
             records_read: 0,
             first_onset_s: 0.0,
             unbroken: (0.0, 0),
+            fillers_s: VecDeque::new(),
             ready: VecDeque::new(),
         };
         edf.measure_span()?;
@@ -119,9 +129,12 @@ impl EdfFile {
         self.records_read += 1;
 
         let notes: Vec<_> = self.signals(Role::Annotations).flat_map(annotations::parse).collect();
-        self.ready.extend(notes.into_iter().map(|note| {
-            Reading::Annotation(Annotation { onset_s: note.onset_s - self.first_onset_s, ..note })
-        }));
+        for note in notes {
+            let onset_s = note.onset_s - self.first_onset_s;
+            let filler_s = note.duration_s.filter(|_| note.text == GAP_ANNOTATION);
+            self.fillers_s.extend(filler_s.map(|length_s| onset_s..onset_s + length_s));
+            self.ready.push_back(Reading::Annotation(Annotation { onset_s, ..note }));
+        }
         if self.info.channels.is_empty() {
             return Ok(());
         }
@@ -138,8 +151,41 @@ impl EdfFile {
         self.next_samples = runs.iter().map(Run::end_sample).collect();
         let start_s = self.position_s();
         self.unbroken.1 += 1;
-        self.ready.push_back(Reading::Samples(Block { start_s, end_s: self.position_s(), runs }));
+        self.deliver(Block { start_s, end_s: self.position_s(), runs });
         Ok(())
+    }
+
+    /// Passes a record's samples on, with gaps in the place of fillers.
+    fn deliver(&mut self, mut block: Block) {
+        let channels = &self.info.channels;
+        while let Some(filler_s) =
+            self.fillers_s.pop_front_if(|s| s.start < block.end_s - ROUNDING_S)
+        {
+            let mut start_s = block.start_s;
+            if filler_s.start > start_s + ROUNDING_S {
+                self.ready.push_back(Reading::Samples(block.slice(
+                    start_s,
+                    filler_s.start,
+                    channels,
+                )));
+                start_s = filler_s.start;
+            }
+            let outlasts_block = filler_s.end > block.end_s - ROUNDING_S;
+            let end_s = if outlasts_block { block.end_s } else { filler_s.end.max(start_s) };
+            if end_s > start_s + ROUNDING_S {
+                self.ready.push_back(Reading::Gap(Gap {
+                    start_s,
+                    end_s,
+                    cause: GAP_CAUSE.to_owned(),
+                }));
+                start_s = end_s;
+            }
+            if outlasts_block {
+                return self.fillers_s.push_front(filler_s);
+            }
+            block = block.slice(start_s, block.end_s, channels);
+        }
+        self.ready.push_back(Reading::Samples(block));
     }
 
     /// Multiplied out afresh, since a sum of many record lengths would drift.
@@ -158,7 +204,7 @@ impl EdfFile {
                 *next_sample = channel.sample_at(onset_s).max(*next_sample);
             }
             self.unbroken = (onset_s, 0);
-            let cause = "not recorded in the file".to_owned();
+            let cause = GAP_CAUSE.to_owned();
             self.ready.push_back(Reading::Gap(Gap { start_s, end_s: onset_s, cause }));
         }
         Ok(())

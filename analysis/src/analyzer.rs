@@ -10,6 +10,7 @@ use crate::model::Models;
 use crate::montage::Lead;
 use crate::seizure::{SeizureDetector, SeizureTask};
 use crate::sleep::{SleepStager, SleepTask};
+use crate::slice::Slicer;
 use crate::training::{Task, TaskKind};
 use crate::{ChannelSecond, EPOCH_S, Epoch, Finding, Input, Intake, Quality, Second};
 
@@ -32,6 +33,7 @@ pub struct Analyzer {
     depth: (Vec<Lead>, DepthEstimator),
     seizure: (Vec<Lead>, SeizureDetector),
     selections: Vec<Selection>,
+    slicer: Slicer,
     epoch_so_far: Vec<Second>,
     /// The time in the session of the first sample pushed.
     origin_s: u32,
@@ -71,6 +73,7 @@ impl Analyzer {
             depth,
             seizure,
             selections,
+            slicer: Slicer::default(),
             epoch_so_far: Vec::new(),
             origin_s: 0,
         }
@@ -97,15 +100,23 @@ impl Analyzer {
         let front_end = &self.front_end;
         let (leads, estimator) = &mut self.depth;
         let depth = estimator.step(&measure::<DepthTask>(front_end, leads));
+        let mut windows = leads.iter().map(|lead| front_end.window(lead, Quality::Clipped));
+        if let Some(window_uv) = windows.find_map(Result::ok) {
+            self.slicer.add_amplitude(&window_uv);
+        }
+        let channels =
+            self.channels.iter().map(|lead| describe(front_end, lead, &mut self.slicer)).collect();
         let (leads, detector) = &mut self.seizure;
         let seizure = detector.step(&measure::<SeizureTask>(front_end, leads));
+        let time_s = self.origin_s + front_end.time_s();
         let mut second = Second {
-            time_s: self.origin_s + front_end.time_s(),
+            time_s,
             depth,
             seizure,
             seizure_event: detector.event().cloned(),
             seizure_burden_pct: detector.burden_pct(),
-            channels: self.channels.iter().map(|lead| describe(front_end, lead)).collect(),
+            channels,
+            slice: self.slicer.close(time_s),
             epoch: None,
         };
         self.epoch_so_far.push(second.clone());
@@ -152,12 +163,17 @@ pub(crate) fn measure<T: Task>(front_end: &FrontEnd, leads: &[Lead]) -> Vec<Find
     leads.iter().map(|lead| T::measure(front_end, lead)).collect()
 }
 
-fn describe(front_end: &FrontEnd, lead: &Lead) -> ChannelSecond {
-    let window = front_end.window(lead, Quality::Clipped).ok();
+fn describe(front_end: &FrontEnd, lead: &Lead, slicer: &mut Slicer) -> ChannelSecond {
+    let bands = front_end.window(lead, Quality::Clipped).ok().map(|window| {
+        let spectrum = Spectrum::of(&window);
+        let bands = spectrum.band_powers();
+        slicer.add_spectrum(spectrum);
+        bands
+    });
     ChannelSecond {
         input: lead.plus,
         quality: front_end.qualities(lead).next().unwrap_or(Quality::Gap),
-        bands: window.map(|window| Spectrum::of(&window).band_powers()),
+        bands,
     }
 }
 

@@ -7,7 +7,7 @@ pub(crate) mod stats;
 pub(crate) mod wavelet;
 
 pub(crate) use filter::Filter;
-pub use filter::{Conditioner, Mains};
+pub use filter::{Conditioner, Mains, Passband};
 pub use resample::Resampler;
 pub use spectrum::{Band, BandPowers};
 

@@ -4,11 +4,11 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Quality;
 use crate::depth::Depth;
 use crate::dsp::BandPowers;
 use crate::seizure::{Seizure, SeizureEvent};
 use crate::sleep::Sleep;
+use crate::{Quality, Slice};
 
 /// A classifier's answer, or why it has none. No number is better than a wrong number.
 pub type Finding<T> = Result<T, Reason>;
@@ -35,6 +35,12 @@ impl Reason {
             Self::Signal(quality) => quality.into(),
             Self::Isoelectric => "isoelectric",
         }
+    }
+
+    /// The reason with that name.
+    pub fn from_code(code: &str) -> Option<Self> {
+        let mut others = [Self::WarmUp, Self::NoChannel, Self::Isoelectric].into_iter();
+        others.find(|reason| reason.code() == code).or_else(|| code.parse().ok().map(Self::Signal))
     }
 }
 
@@ -75,6 +81,8 @@ pub struct Second {
     pub seizure_burden_pct: f32,
     /// Each EEG channel.
     pub channels: Vec<ChannelSecond>,
+    /// The slice that this second completes.
+    pub slice: Option<Slice>,
     /// The epoch that this second completes.
     pub epoch: Option<Epoch>,
 }

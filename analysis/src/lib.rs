@@ -20,13 +20,15 @@ mod montage;
 mod quality;
 pub mod seizure;
 pub mod sleep;
+mod slice;
 pub mod training;
 
 pub use analyzer::{Analyzer, Selection};
 pub use finding::{ChannelSecond, Epoch, Finding, Reason, Second};
 pub use front_end::{Input, Intake};
-pub use montage::eeg_inputs;
+pub use montage::{Lead, Modality, Montage, Site, eeg_inputs};
 pub use quality::Quality;
+pub use slice::{Blend, Slice};
 
 /// The rate that all classifiers work at. It is that of the sleep model's training data.
 const RATE: usize = 100;

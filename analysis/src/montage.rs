@@ -3,8 +3,9 @@
 mod label;
 mod site;
 
+pub use self::label::Modality;
 use self::label::{Label, Placement};
-use self::site::Site;
+pub use self::site::Site;
 use crate::Input;
 
 /// How many leads the sleep and depth classifiers keep ready, to move to when one fails.
@@ -24,9 +25,12 @@ const CHAINS: [&[&str]; 5] = [
 /// An input as recorded, or the difference of two.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Lead {
-    pub(crate) name: String,
-    pub(crate) plus: usize,
-    pub(crate) minus: Option<usize>,
+    /// In the spelling of the 10-10 system, where the sites are known.
+    pub name: String,
+    /// The place of the input.
+    pub plus: usize,
+    /// That of the one that is subtracted.
+    pub minus: Option<usize>,
 }
 
 #[derive(Debug)]
@@ -42,7 +46,8 @@ pub struct Montage {
 }
 
 impl Montage {
-    pub(crate) fn new(inputs: &[Input]) -> Self {
+    /// Picks the EEG channels out of `inputs`.
+    pub fn new(inputs: &[Input]) -> Self {
         let usable = inputs.iter().enumerate().filter(|(_, input)| input.may_be_eeg());
         let labelled: Vec<_> =
             usable.map(|(index, input)| (index, input, Label::parse(&input.name))).collect();
@@ -94,15 +99,8 @@ impl Montage {
     }
 
     /// Every distinct lead, made bipolar where the electrodes allow, as seizures are read.
-    pub(crate) fn for_seizure(&self) -> Vec<Lead> {
-        let mut leads: Vec<Lead> = Vec::new();
-        for chain in CHAINS {
-            let present: Vec<_> =
-                chain.iter().filter_map(|name| self.referential_at(name)).collect();
-            leads.extend(
-                present.windows(2).filter_map(|pair| Some(difference(pair[0], pair[1])?.0)),
-            );
-        }
+    pub fn for_seizure(&self) -> Vec<Lead> {
+        let mut leads = self.longitudinal();
         if leads.len() < FULL_COVERAGE_LEADS {
             let is_chained =
                 |input| leads.iter().any(|lead| lead.plus == input || lead.minus == Some(input));
@@ -117,6 +115,41 @@ impl Montage {
             seen.insert(ends)
         });
         leads
+    }
+
+    /// The longitudinal bipolar leads that referential inputs give. A chain skips what it lacks.
+    pub fn longitudinal(&self) -> Vec<Lead> {
+        let links = |chain: &[&str]| -> Vec<_> {
+            let present: Vec<_> =
+                chain.iter().filter_map(|name| self.referential_at(name)).collect();
+            present.windows(2).filter_map(|pair| Some(difference(pair[0], pair[1])?.0)).collect()
+        };
+        CHAINS.into_iter().flat_map(links).collect()
+    }
+
+    /// The most inputs that share a reference, which may be averaged. Unplaced ones are taken to.
+    pub fn referential(&self) -> Vec<usize> {
+        let reference = |channel: &'_ EegChannel| channel.placement.clone().map(|p| p.reference);
+        let group = |first: &EegChannel| -> Vec<_> {
+            let members = self.channels.iter().filter(|other| reference(other) == reference(first));
+            members.map(|channel| channel.lead.plus).collect()
+        };
+        let is_bipolar = |channel: &EegChannel| self.sites(channel.lead.plus).len() > 1;
+        let groups = self.channels.iter().filter(|channel| !is_bipolar(channel)).map(group);
+        groups.max_by_key(Vec::len).unwrap_or_default()
+    }
+
+    /// The scalp electrodes that an input is recorded from: two for a bipolar one.
+    pub fn sites(&self, input: usize) -> Vec<&Site> {
+        let channel = self.channels.iter().find(|channel| channel.lead.plus == input);
+        let placement = channel.and_then(|channel| channel.placement.as_ref());
+        placement.into_iter().flat_map(|p| [Some(&p.site), p.scalp_reference()]).flatten().collect()
+    }
+
+    /// The input that a label names, however either is spelled.
+    pub fn input_at(&self, label: &str) -> Option<usize> {
+        let Label::Eeg(wanted @ Some(_)) = Label::parse(label) else { return None };
+        Some(self.channels.iter().find(|channel| channel.placement == wanted)?.lead.plus)
     }
 
     fn referential_at(&self, site_name: &str) -> Option<&EegChannel> {
@@ -205,6 +238,13 @@ mod tests {
             names(&cyton.for_seizure()),
             "Fp1-P7 P7-O1 Fp2-P8 P8-O2 Fp1-C3 C3-O1 Fp2-C4 C4-O2"
         );
+    }
+
+    #[test]
+    fn only_inputs_with_one_reference_are_averaged() {
+        assert_eq!(montage("F4-M1,C3-M2,C4-M1,Fpz-Cz,ECG").referential(), [0, 2]);
+        assert!(montage("Fp1-F7,F3-F7").referential().is_empty());
+        assert_eq!(montage("ch1,ch2").referential(), [0, 1]);
     }
 
     #[test]

@@ -36,8 +36,6 @@ const INVOLVED_S: f32 = 4.0;
 pub struct Seizure {
     /// From 0 to 1. An event begins when it passes one half.
     pub probability: f32,
-    /// How many leads were good enough to read.
-    pub leads_read: usize,
 }
 
 /// How seizures are found.
@@ -89,7 +87,7 @@ impl SeizureDetector {
         });
         let involved: Vec<_> = involved.map(|(_, (lead, _))| lead.name.as_str()).collect();
         let probability = self.tracker.step(log_odds.ok(), &involved);
-        log_odds.map(|_| Seizure { probability, leads_read: read.len() })
+        log_odds.map(|_| Seizure { probability })
     }
 
     pub(crate) fn start_at(&mut self, time_s: u32) {

@@ -2,6 +2,7 @@
 
 mod context;
 mod features;
+mod parameters;
 mod scores;
 mod training;
 
@@ -13,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use self::context::{Context, INPUTS, Profile};
 pub use self::features::{FEATURE_NAMES, SleepFeatures};
+pub use self::parameters::SleepParameters;
 pub use self::scores::SleepScores;
 use crate::Finding;
 use crate::front_end::FrontEnd;
@@ -23,8 +25,6 @@ use crate::training::{
 };
 
 const STAGES: usize = Stage::ALL.len();
-/// Below this, a call is wrong about as often as it is right.
-const CONFIDENT: f32 = 0.6;
 /// Hindsight takes a day at a time, with an hour on either side, so that its memory is bounded.
 const DAY_EPOCHS: usize = 2880;
 const OVERLAP_EPOCHS: usize = 120;
@@ -61,6 +61,9 @@ impl Stage {
     /// All stages, in the order of [`Sleep::probabilities`].
     pub const ALL: [Self; 5] = [Self::Wake, Self::N1, Self::N2, Self::N3, Self::Rem];
 
+    /// The rows of a hypnogram, from the top.
+    pub const HYPNOGRAM: [Self; 5] = [Self::Wake, Self::Rem, Self::N1, Self::N2, Self::N3];
+
     fn likeliest(probabilities: ArrayView1<f32>) -> Self {
         let ranked = Self::ALL.into_iter().zip(probabilities);
         ranked.max_by(|(_, a), (_, b)| a.total_cmp(b)).map_or(Self::Wake, |(stage, _)| stage)
@@ -81,6 +84,9 @@ pub struct Sleep {
 }
 
 impl Sleep {
+    /// Below this confidence, a call is wrong about as often as it is right.
+    pub const CONFIDENT: f32 = 0.6;
+
     /// The probability of the stage that was called.
     pub fn confidence(&self) -> f32 {
         self.probabilities[self.stage as usize]
@@ -88,7 +94,7 @@ impl Sleep {
 
     /// Whether the call deserves a question mark.
     pub fn is_doubtful(&self) -> bool {
-        self.confidence() < CONFIDENT
+        self.confidence() < Self::CONFIDENT
     }
 }
 

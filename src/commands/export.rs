@@ -1,32 +1,75 @@
 //! `export`.
 
-use anyhow::Result;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::{Result, ensure};
 use eegmon_acquisition::Origin;
 use eegmon_analysis::sleep::SleepTask;
-use eegmon_store::{CsvExport, Session, State};
+use eegmon_store::text::elapsed;
+use eegmon_store::{Dialect, Excerpt, Export, Session, State};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 use crate::cli::{ExportArgs, Format};
 use crate::console::{self, Bar};
 use crate::{models, sessions};
 
 pub fn export(args: &ExportArgs) -> Result<()> {
+    ensure!(
+        args.format == Format::Csv || !args.semicolon,
+        "--semicolon applies to --format csv alone; leave it out"
+    );
+    ensure!(
+        args.format != Format::Html || !args.signals,
+        "a report holds no signals; leave --signals out, or use --format csv or edf"
+    );
     let path = sessions::find(args.session.as_deref())?;
-    let session = Session::open(&path)?;
-    let summary = session.summary().clone();
     let stager = models::load_one::<SleepTask>(None)?;
+    let mut excerpt = Excerpt::new(Session::open(&path)?, stager.weights())?;
+    excerpt.cut(args.from, args.to)?;
+    if args.anonymize {
+        excerpt.anonymize();
+    }
+    if let Some(subject) = &args.subject {
+        excerpt.rename_subject(subject.clone());
+    }
+
+    // An export that is ended by a signal must still remove its drafts.
+    let is_interrupted = Arc::new(AtomicBool::new(false));
+    for signal in [SIGHUP, SIGINT, SIGTERM] {
+        signal_hook::flag::register(signal, Arc::clone(&is_interrupted))?;
+    }
+    signal_hook::flag::register(SIGXFSZ, Arc::default())?;
     let bar = Bar::new("Exporting");
-    let files = match args.format {
-        Format::Csv => CsvExport {
-            folder: &args.out,
-            signals: args.signals,
-            overwrite: args.force,
-            stager: stager.weights(),
+    let progress = |share| {
+        bar.set(share);
+        if is_interrupted.load(Ordering::Relaxed) {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
         }
-        .run(session, &|share| bar.set(share))?,
     };
+    let export = Export {
+        excerpt: &excerpt,
+        folder: &args.out,
+        overwrite: args.force,
+        progress: &progress,
+        warn: &console::warn,
+    };
+    let files = export.run(match args.format {
+        Format::Csv => eegmon_store::Format::Csv {
+            has_signals: args.signals,
+            dialect: if args.semicolon { Dialect::Semicolons } else { Dialect::Commas },
+        },
+        Format::Edf => eegmon_store::Format::Edf,
+        Format::Bids => eegmon_store::Format::Bids,
+        Format::Html => eegmon_store::Format::Html,
+    })?;
     drop(bar);
 
-    let (name, length) = (sessions::name_of(&path), eegmon_tui::elapsed(summary.duration_s));
+    let summary = excerpt.summary();
+    let (name, length) = (sessions::name_of(&path), elapsed(summary.duration_s));
     match summary.state {
         State::Finished => {}
         State::Recording => {

@@ -4,15 +4,17 @@ use std::path::Path;
 
 use anyhow::Result;
 use eegmon_acquisition::Reading;
-use eegmon_store::{Session, Summary};
-use eegmon_tui::elapsed;
+use eegmon_analysis::sleep::SleepTask;
+use eegmon_store::text::elapsed;
+use eegmon_store::{Excerpt, Session, Summary};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
+use super::digest::Digest;
 use crate::cli::FileArgs;
 use crate::console::{self, aligned};
-use crate::sessions;
 use crate::source::{self, Opened};
+use crate::{models, sessions};
 
 #[derive(Serialize)]
 struct Description {
@@ -25,6 +27,8 @@ struct Description {
     /// What only a session has.
     #[serde(flatten)]
     session: Map<String, Value>,
+    #[serde(flatten)]
+    digest: Option<Digest>,
     channels: Vec<ChannelDescription>,
     warnings: Vec<String>,
 }
@@ -46,17 +50,12 @@ pub fn info(file: &Path, hints: &FileArgs, as_json: bool) -> Result<()> {
     let description = if is_session {
         let session = Session::open(&path)?;
         let mut facts = facts(session.summary());
-        facts.insert("alarm_count".to_owned(), session.alarms()?.len().into());
-        facts.insert(
-            "models".to_owned(),
-            session
-                .models()?
-                .into_iter()
-                .map(|(name, leads)| format!("{name} on {leads}"))
-                .collect(),
-        );
+        let used = session.models()?.into_iter();
+        let used = used.map(|model| format!("{} on {}", model.model_id, model.leads.join(", ")));
+        facts.insert("models".to_owned(), used.collect());
         let started = Some(session.summary().started.to_rfc3339());
-        Description { session: facts, started, ..description }
+        let excerpt = Excerpt::new(session, models::load_one::<SleepTask>(None)?.weights())?;
+        Description { session: facts, started, digest: Some(Digest::of(&excerpt)?), ..description }
     } else {
         description
     };
@@ -84,6 +83,7 @@ pub fn info(file: &Path, hints: &FileArgs, as_json: bool) -> Result<()> {
             [key.replace('_', " "), value.as_str().map_or_else(|| value.to_string(), str::to_owned)]
         }));
     }
+    fields.extend(description.digest.iter().flat_map(Digest::fields));
     fields.extend(description.warnings.into_iter().map(|warning| ["warning".to_owned(), warning]));
     let channels = description.channels.into_iter().map(|c| {
         [
@@ -122,6 +122,7 @@ fn describe(Opened { mut source, stream: info, .. }: Opened) -> Result<Descripti
         gap_count: 0,
         gap_s: 0.0,
         session: Map::new(),
+        digest: None,
         channels: channels.collect(),
         warnings: info.warnings,
     };
@@ -161,9 +162,12 @@ fn object(value: Value) -> Map<String, Value> {
 
 pub fn sessions(as_json: bool) -> Result<()> {
     let mut objects = Vec::new();
-    let mut rows = vec![["NAME", "LENGTH", "STATE", "BED", "SUBJECT", "SOURCE"].map(str::to_owned)];
+    let names = ["NAME", "LENGTH", "STATE", "BED", "SUBJECT", "SOURCE", "ALARMS", "FINDINGS"];
+    let (mut rows, stager) = (vec![names.map(str::to_owned)], models::load_one::<SleepTask>(None)?);
     for sessions::Listed { path, summary } in sessions::list()? {
         let Ok(summary) = summary.inspect_err(|error| console::warn(error)) else { continue };
+        let digest = || Digest::of(&Excerpt::new(Session::open(&path)?, stager.weights())?);
+        let digest = digest().inspect_err(|error| console::warn(error)).ok();
         let (name, source) = (sessions::name_of(&path), &summary.stream.description);
         let path = path.canonicalize().unwrap_or(path);
         let mut fields = object(json!({
@@ -174,6 +178,7 @@ pub fn sessions(as_json: bool) -> Result<()> {
             "duration_s": summary.duration_s,
         }));
         fields.extend(facts(&summary));
+        fields.extend(object(json!(digest)));
         objects.push(fields);
         let [bed, subject] =
             [summary.bed, summary.subject].map(|text| text.unwrap_or_else(|| "-".to_owned()));
@@ -184,6 +189,8 @@ pub fn sessions(as_json: bool) -> Result<()> {
             bed,
             subject,
             source.clone(),
+            digest.as_ref().map(|digest| digest.alarm_count.to_string()).unwrap_or_default(),
+            digest.map(|digest| digest.headline(summary.profile)).unwrap_or_default(),
         ]);
     }
     match (as_json, objects.is_empty()) {

@@ -1,7 +1,6 @@
 //! `train` and `evaluate`. Every split is by subject.
 
 use std::collections::{BTreeSet, HashMap};
-use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -43,7 +42,7 @@ pub fn evaluate(args: &EvaluateArgs) -> Result<()> {
 fn train_for<T: Labelled>(args: &TrainArgs) -> Result<()> {
     let method = method::<T>(&args.data)?;
     let out = args.out.clone().unwrap_or_else(|| PathBuf::from(format!("{}.model", T::KIND)));
-    let mut file = Draft::create(&out, args.force)?;
+    let file = Draft::create(&out, args.force)?;
     let sets = load::<T>(&args.data, Stress::NONE)?;
     let subjects = subjects(&sets);
     let held_out: BTreeSet<&str> = match args.hold_out.as_slice() {
@@ -77,8 +76,7 @@ fn train_for<T: Labelled>(args: &TrainArgs) -> Result<()> {
     let counts =
         format!("{} subjects trained on, {} held out", provenance.subjects.len(), held_out.len());
     let bytes = Model::<T>::encode(&weights, provenance)?;
-    file.write_all(&bytes).with_context(|| format!("cannot write {}", out.display()))?;
-    file.publish()?;
+    file.holding(&bytes)?.publish()?;
     console::note(format!(
         "Wrote {} to {}: {counts}",
         Model::<T>::decode(&bytes)?.id(),

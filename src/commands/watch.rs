@@ -1,20 +1,24 @@
-//! `monitor`, `attach` and `stop`.
+//! `monitor`, `attach`, `review` and `stop`.
 
 use std::io::{self, BufRead, BufReader, IsTerminal, Read};
+use std::path::Path;
 use std::process::{self, Stdio};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use eegmon_tui::{Command, Exit, Screen, Update};
+use eegmon_analysis::sleep::SleepTask;
+use eegmon_store::Session;
+use eegmon_tui::{Command, Exit, Screen, Settings, Update};
 
 use crate::client::{self, Connection};
-use crate::{beds, console};
+use crate::{beds, console, models, sessions};
 
 fn has_terminal() -> bool {
     io::stdin().is_terminal() && io::stdout().is_terminal()
 }
 
 /// Runs this very command line again as the recorder, and opens a screen on it.
-pub fn monitor() -> Result<()> {
+pub fn monitor(settings: Settings) -> Result<()> {
     ensure!(
         has_terminal(),
         "`monitor` needs a terminal; use `eegmon record` without one, or `ssh -t`"
@@ -45,17 +49,25 @@ pub fn monitor() -> Result<()> {
     }
     // Reaps it, should it end while the screen is open.
     std::thread::spawn(move || recorder.wait());
-    show(bed.trim_end_matches('\n'))
+    show(bed.trim_end_matches('\n'), settings)
 }
 
-pub fn attach(bed: Option<&str>) -> Result<()> {
+pub fn attach(bed: Option<&str>, settings: Settings) -> Result<()> {
     let bed = beds::choose(bed)?;
     ensure!(has_terminal(), "`attach` needs a terminal; over SSH, use `ssh -t`");
-    show(&bed)
+    show(&bed, settings)
 }
 
-fn show(bed: &str) -> Result<()> {
-    let (screen, inbox) = Screen::new();
+pub fn review(session: Option<&Path>, settings: Settings) -> Result<()> {
+    let session = Session::open(&sessions::find(session)?)?;
+    ensure!(has_terminal(), "`review` needs a terminal; over SSH, use `ssh -t`");
+    let stager = Arc::clone(models::load_one::<SleepTask>(None)?.weights());
+    Screen::review(settings, &session, stager)?.run(drop).context("the terminal failed")?;
+    Ok(())
+}
+
+fn show(bed: &str, settings: Settings) -> Result<()> {
+    let (screen, inbox) = Screen::new(settings);
     let send = client::relay(bed.to_owned(), Connection::open(bed)?, inbox);
     match screen.run(send).context("the terminal failed; the recording goes on")? {
         Exit::Detached => console::note(format!(

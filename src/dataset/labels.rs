@@ -14,6 +14,10 @@ use eegmon_store::Session;
 
 use super::sidecar::Neighbourhood;
 use super::table::{Table, normalize};
+use crate::console;
+
+/// The text of a detection that nobody has confirmed or rejected, here and in exports.
+pub(super) const UNREVIEWED_SEIZURE: &str = "Unreviewed seizure detection";
 
 /// A classifier whose labels can be read from files.
 pub trait Labelled: Task {
@@ -141,6 +145,13 @@ impl Labelled for SeizureTask {
         periods: usize,
     ) -> Result<Option<Self::Labels>> {
         let events = files.events()?.unwrap_or(annotations);
+        let has = |test: fn(&str) -> bool| events.iter().any(|event| test(&event.text));
+        if has(|text| text == UNREVIEWED_SEIZURE) && !has(is_seizure) {
+            console::warn(format!(
+                "{} has detections that are not reviewed, which count as no seizure; see `eegmon review`",
+                files.path.display()
+            ));
+        }
         let span = |event: &Annotation| -> Result<Range<f64>> {
             let (path, onset_s) = (files.path.display(), event.onset_s);
             ensure!(

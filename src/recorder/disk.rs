@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use eegmon_acquisition::StreamInfo;
-use eegmon_tui::elapsed;
+use eegmon_store::text::elapsed;
 
 /// On the high side: most signals take less.
 const BYTES_PER_SAMPLE: f64 = 2.0;

@@ -85,7 +85,7 @@ impl Pager {
         // A terminal that has stalled misses lines; the session has them all.
         let _ = self.log.try_send(format!(
             "{} alarm ({priority}): {}",
-            eegmon_tui::elapsed(alarm.raised_s),
+            eegmon_store::text::elapsed(alarm.raised_s),
             alarm.message
         ));
         if self.program.command.is_empty() {

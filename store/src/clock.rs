@@ -1,11 +1,17 @@
 //! From seconds in a session to the clock on the wall.
 
-use chrono::{DateTime, FixedOffset, TimeDelta};
+use std::ops::Range;
 
-use crate::Anchor;
+use chrono::{DateTime, FixedOffset, NaiveTime, TimeDelta};
+
+use crate::{Anchor, Moment};
+
+const DAY_S: f64 = 86_400.0;
+const TICK_STEPS_S: [u32; 14] =
+    [5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200];
 
 /// A session's anchors. Each governs the time from it to the next.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Clock {
     first: Anchor,
     later: Vec<Anchor>,
@@ -27,6 +33,41 @@ impl Clock {
     pub fn time_at(&self, time_s: f64) -> Option<DateTime<FixedOffset>> {
         let earlier = &self.later[..self.later.partition_point(|anchor| anchor.time_s <= time_s)];
         earlier.last().unwrap_or(&self.first).time_at(time_s)
+    }
+
+    /// The round clock times within `span_s` that lie at least `spacing_s` apart, and the format
+    /// that tells them apart.
+    pub fn ticks(&self, span_s: &Range<f64>, spacing_s: f64) -> (Vec<f64>, &'static str) {
+        let step_s = TICK_STEPS_S.into_iter().map(f64::from).find(|&step_s| step_s >= spacing_s);
+        let step_s = step_s.unwrap_or_else(|| (spacing_s / DAY_S).ceil() * DAY_S);
+        // A little past the round time, so that rounding never shows the one before.
+        let next_from = |time_s: f64| {
+            let of_day_s = (self.time_at(time_s)?.time() - NaiveTime::MIN).as_seconds_f64();
+            Some(time_s + (-of_day_s).rem_euclid(step_s.min(DAY_S)) + 0.01)
+        };
+        let ticks_s = std::iter::successors(next_from(span_s.start), |tick_s| {
+            next_from(tick_s + step_s - step_s.min(DAY_S) / 2.0)
+        });
+        let format = if step_s < 60.0 { "%H:%M:%S" } else { "%H:%M" };
+        (ticks_s.take_while(|&tick_s| tick_s < span_s.end).collect(), format)
+    }
+
+    /// The seconds from the first sample to a moment, which may lie past the session's end.
+    pub fn seconds_at(&self, moment: Moment) -> f64 {
+        let by = |anchor: &Anchor| {
+            let ahead_s = match moment {
+                Moment::Elapsed(elapsed) => return elapsed.as_secs_f64(),
+                Moment::Exact(time) => (time - anchor.time).as_seconds_f64(),
+                // The minute that is running has not passed.
+                Moment::OfDay(time) => {
+                    ((time - anchor.time.time()).as_seconds_f64() + 59.9).rem_euclid(DAY_S) - 59.9
+                }
+            };
+            anchor.time_s + ahead_s.max(0.0)
+        };
+        let anchors = std::iter::once(&self.first).chain(&self.later);
+        let governing = anchors.zip(&self.later).find(|(anchor, next)| by(anchor) < next.time_s);
+        by(governing.map(|(anchor, _)| anchor).or(self.later.last()).unwrap_or(&self.first))
     }
 }
 

@@ -28,6 +28,12 @@ impl Draft {
         Ok(Self { file, path: path.to_owned(), overwrite })
     }
 
+    /// The draft with `bytes` written to it.
+    pub fn holding(mut self, bytes: &[u8]) -> Result<Self, Error> {
+        self.write_all(bytes).map_err(Error::writing(&self.path))?;
+        Ok(self)
+    }
+
     /// Where it will appear.
     pub fn path(&self) -> &Path {
         &self.path

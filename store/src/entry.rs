@@ -6,6 +6,7 @@ use chrono::{DateTime, FixedOffset};
 use eegmon_acquisition::{Annotation, Block, Channel, Gap, Reference, StreamInfo};
 use eegmon_analysis::alarm::{Alarm, Limits, Profile};
 use eegmon_analysis::dsp::Mains;
+use eegmon_analysis::seizure::SeizureEvent;
 use eegmon_analysis::{Input, Second, Selection};
 use serde::{Deserialize, Serialize};
 
@@ -92,9 +93,48 @@ impl Event {
     /// The text of an [`EventKind::Interrupted`].
     pub const INTERRUPTION: &str = "the recorder ended without closing the session";
 
+    /// The texts of the markers that bound a sleep study.
+    pub const LIGHTS_OFF: &str = "lights off";
+    /// See [`Self::LIGHTS_OFF`].
+    pub const LIGHTS_ON: &str = "lights on";
+
     /// An event with no length.
     pub fn at(onset_s: f64, kind: EventKind, text: impl Into<String>) -> Self {
         Self { onset_s, duration_s: None, kind, text: text.into() }
+    }
+
+    /// From its onset to its end.
+    pub fn span_s(&self) -> Range<f64> {
+        self.onset_s..self.onset_s + self.duration_s.unwrap_or(0.0)
+    }
+
+    /// Whether a person wrote it: here, or in the recording that was read.
+    pub fn is_note(&self) -> bool {
+        matches!(self.kind, EventKind::Marker | EventKind::Annotation)
+    }
+
+    /// [`Self::LIGHTS_OFF`] or [`Self::LIGHTS_ON`], if it says either in any usual spelling.
+    pub(crate) fn lights(&self) -> Option<&'static str> {
+        let letters = self.text.chars().filter(|c| c.is_alphanumeric()).collect::<String>();
+        match letters.to_lowercase().as_str() {
+            _ if !self.is_note() => None,
+            "lightsoff" | "lightsout" | "lightoff" => Some(Self::LIGHTS_OFF),
+            "lightson" | "lighton" => Some(Self::LIGHTS_ON),
+            _ => None,
+        }
+    }
+}
+
+impl From<Gap> for Event {
+    fn from(Gap { start_s, end_s, cause }: Gap) -> Self {
+        Self { duration_s: Some(end_s - start_s), ..Self::at(start_s, EventKind::Gap, cause) }
+    }
+}
+
+impl From<&SeizureEvent> for Event {
+    fn from(SeizureEvent { onset_s, end_s, leads, .. }: &SeizureEvent) -> Self {
+        let event = Self::at(f64::from(*onset_s), EventKind::Seizure, leads.join(", "));
+        Self { duration_s: Some((end_s - onset_s).into()), ..event }
     }
 }
 

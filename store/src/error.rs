@@ -20,6 +20,12 @@ pub enum Error {
     OutputExists(PathBuf),
     #[error("cannot write {}: {cause}; check the folder, its permissions and the free space", .path.display())]
     Unwritable { path: PathBuf, cause: String },
+    #[error("the session has nothing between --from and --to; it is {0} long")]
+    EmptySpan(String),
+    #[error("this session cannot be written as EDF: {0}; export it as CSV with --signals")]
+    NotForEdf(&'static str),
+    #[error("the export was interrupted, and has left no file")]
+    Cancelled,
     #[error("cannot read {}: {cause}", .path.display())]
     Unreadable { path: PathBuf, cause: io::Error },
     #[error("{} is not an eegmon session; `eegmon analyze` makes one from a recording", .0.display())]

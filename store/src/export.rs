@@ -1,63 +1,92 @@
-//! A session as CSV files, streamed in constant memory.
+//! A session in other formats, streamed in constant memory.
 
-mod signals;
-mod tables;
+mod bids;
+mod csv;
+mod edf;
+mod notes;
+mod report;
 
 use std::fs::DirBuilder;
+use std::ops::{ControlFlow, Range};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
-use eegmon_analysis::sleep::SleepWeights;
+use eegmon_acquisition::Block;
 
-use crate::{Draft, Error, Replay, Session};
+pub use self::csv::Dialect;
+use crate::{Draft, Error, Excerpt};
 
-/// What to export, and where to.
-pub struct CsvExport<'a> {
-    /// The folder, which is made if need be.
-    pub folder: &'a Path,
-    /// Whether to write every sample too.
-    pub signals: bool,
-    /// Whether files that are there may be replaced.
-    pub overwrite: bool,
-    /// Gives `stage_final` to a session that is not finished, and so has none stored.
-    pub stager: &'a SleepWeights,
+/// What an export writes.
+#[derive(Debug, Clone, Copy)]
+pub enum Format {
+    /// A table for each kind of thing.
+    Csv {
+        /// Whether to write every sample too.
+        has_signals: bool,
+        /// How cells and decimals are separated.
+        dialect: Dialect,
+    },
+    /// EDF+, or BDF+ where 16 bits are too few.
+    Edf,
+    /// A session of a BIDS data set.
+    Bids,
+    /// A report on one page.
+    Html,
 }
 
-impl CsvExport<'_> {
-    /// Writes the files, and gives them their names only once all are whole. `progress` is told
-    /// the share of the samples that is done.
-    pub fn run(&self, session: Session, progress: &dyn Fn(f64)) -> Result<Vec<PathBuf>, Error> {
-        DirBuilder::new()
-            .recursive(true)
-            .mode(0o700)
-            .create(self.folder)
-            .map_err(Error::writing(self.folder))?;
-        let mut sheets = tables::write(self, &session)?;
-        if self.signals {
-            sheets.extend(signals::write(self, Replay::new(session)?, progress)?);
-        }
-        let drafts = sheets.into_iter().map(Sheet::into_draft).collect::<Result<Vec<_>, _>>()?;
+/// An export to be made.
+pub struct Export<'a> {
+    /// What of the session.
+    pub excerpt: &'a Excerpt,
+    /// The folder, which is made if need be.
+    pub folder: &'a Path,
+    /// Whether files that are there may be replaced.
+    pub overwrite: bool,
+    /// Is told the share that is done, and may call the export off.
+    pub progress: &'a dyn Fn(f64) -> ControlFlow<()>,
+    /// Is told what could not be written as it is.
+    pub warn: &'a dyn Fn(String),
+}
+
+impl Export<'_> {
+    /// Writes the files, and gives them their names only once all are whole.
+    pub fn run(&self, format: Format) -> Result<Vec<PathBuf>, Error> {
+        let drafts = match format {
+            Format::Csv { has_signals, dialect } => csv::write(self, has_signals, dialect)?,
+            Format::Edf => vec![edf::write(self, "recording")?],
+            Format::Bids => bids::write(self)?,
+            Format::Html => vec![report::write(self)?],
+        };
+        self.report(1.0)?;
         let paths = drafts.iter().map(|draft| draft.path().to_owned()).collect();
         drafts.into_iter().try_for_each(Draft::publish)?;
         Ok(paths)
     }
 
-    fn sheet(&self, name: &str) -> Result<Sheet, Error> {
-        let draft = Draft::create(&self.folder.join(name), self.overwrite)?;
-        Ok(Sheet(csv::WriterBuilder::new().buffer_capacity(1 << 16).from_writer(draft)))
+    /// A file at a path under the folder.
+    fn draft(&self, name: &str) -> Result<Draft, Error> {
+        let path = self.folder.join(name);
+        let folder = path.parent().unwrap_or(self.folder);
+        let made = DirBuilder::new().recursive(true).mode(0o700).create(folder);
+        made.map_err(Error::writing(folder))?;
+        Draft::create(&path, self.overwrite)
+    }
+
+    fn report(&self, share: f64) -> Result<(), Error> {
+        (self.progress)(share).continue_value().ok_or(Error::Cancelled)
+    }
+
+    /// The samples within `span_s`, with the progress through them reported.
+    fn blocks(&self, span_s: Range<f64>) -> impl Iterator<Item = Result<Block, Error>> {
+        self.excerpt.session.blocks(span_s.clone()).map(move |block| {
+            let block = block?;
+            self.report((block.end_s - span_s.start) / (span_s.end - span_s.start))?;
+            Ok(block)
+        })
     }
 }
 
-/// One CSV file in the making.
-struct Sheet(csv::Writer<Draft>);
-
-impl Sheet {
-    fn row(&mut self, cells: impl IntoIterator<Item: AsRef<[u8]>>) -> Result<(), Error> {
-        self.0.write_record(cells).map_err(|cause| Error::writing(self.0.get_ref().path())(cause))
-    }
-
-    fn into_draft(self) -> Result<Draft, Error> {
-        let path = self.0.get_ref().path().to_owned();
-        self.0.into_inner().map_err(Error::writing(&path))
-    }
+/// A number without the digits that sums of times pick up.
+fn decimal(number: f64) -> String {
+    ((number * 1e6).round() / 1e6).to_string()
 }

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::ops::Range;
 
 use eegmon_acquisition::{
     self as acquisition, Annotation, Block, Gap, Origin, Reading, Source, StreamInfo,
@@ -28,16 +29,12 @@ impl Replay {
             info.origin = Origin::File;
         }
         let events = session.events()?;
-        let of = |kinds: &[EventKind]| {
-            events.iter().filter(|event| kinds.contains(&event.kind)).cloned().collect()
-        };
-        let (notes, gaps) =
-            (of(&[EventKind::Marker, EventKind::Annotation]), of(&[EventKind::Gap]));
+        let notes = events.iter().filter(|event| event.is_note()).cloned().collect();
+        let gaps = events.into_iter().filter(|event| event.kind == EventKind::Gap).collect();
         Ok(Self { session, info, notes, gaps, position_s: 0.0 })
     }
 
-    /// The next reading, with the store's own errors.
-    pub(crate) fn next(&mut self) -> Result<Option<Reading>, Error> {
+    fn next(&mut self) -> Result<Option<Reading>, Error> {
         let (start_s, end_s) = (self.position_s, self.session.summary().duration_s);
         let is_at_end = microseconds(start_s) >= microseconds(end_s);
         if let Some(Event { onset_s, duration_s, text, .. }) =
@@ -48,11 +45,9 @@ impl Replay {
         if is_at_end {
             return Ok(None);
         }
-        let block = self.block_after(start_s)?;
-        let resumes_s = block.as_ref().map_or(end_s, |block| block.start_s.min(end_s));
+        let block = self.session.block_within(start_s..end_s)?;
+        let resumes_s = block.as_ref().map_or(end_s, |block| block.start_s);
         if let Some(block) = block.filter(|_| microseconds(resumes_s) <= microseconds(start_s)) {
-            // A writer may have joined the block with those before or after it since the last read.
-            let block = block.slice(start_s, end_s, &self.info.channels);
             self.position_s = block.end_s;
             return Ok(Some(Reading::Samples(block)));
         }
@@ -61,25 +56,49 @@ impl Replay {
         let cause = passed.last().map_or_else(|| "not in the session".to_owned(), |gap| gap.text);
         Ok(Some(Reading::Gap(Gap { start_s, end_s: resumes_s, cause })))
     }
+}
 
-    fn block_after(&self, time_s: f64) -> Result<Option<Block>, Error> {
-        let sql = "SELECT start_s, end_s, encoding, data FROM blocks WHERE end_us > ? ORDER BY \
-             end_us LIMIT 1";
-        let row = self.session.all(sql, [microseconds(time_s)], |row| row.try_into())?.pop();
-        let decode = |(start_s, end_s, encoding, data): (f64, f64, i64, Vec<u8>)| {
-            let is_sound = encoding == codec::RICE && microseconds(end_s) > microseconds(time_s);
-            let runs = codec::decode(&data, self.info.channels.len()).ok().filter(|_| is_sound);
-            let cause = format!("the samples at {start_s} s cannot be read");
-            Ok(Block {
-                start_s,
-                end_s,
-                runs: runs.ok_or_else(|| Error::Damaged {
-                    path: self.session.path().to_owned(),
-                    cause,
-                })?,
-            })
+impl Session {
+    /// The samples within `span_s`, in order. What lies between two blocks is a gap.
+    pub fn blocks(&self, span_s: Range<f64>) -> impl Iterator<Item = Result<Block, Error>> {
+        let (mut start_s, end_s) = (span_s.start, span_s.end.min(self.summary().duration_s));
+        std::iter::from_fn(move || {
+            let block = self.block_within(start_s..end_s).transpose()?;
+            start_s = block.as_ref().map_or(end_s, |block| block.end_s);
+            Some(block)
+        })
+    }
+
+    /// The stretches of `span_s` that have no samples, be they lost or beyond the end.
+    pub(crate) fn gaps(&self, span_s: &Range<f64>) -> Result<Vec<Range<f64>>, Error> {
+        let sql = "SELECT max(onset_s, ?1), min(onset_s + duration_s, ?2) FROM events
+            WHERE kind = 'gap' UNION ALL SELECT ?2, ?3 ORDER BY 1";
+        let values = [span_s.start, span_s.end.min(self.summary().duration_s), span_s.end];
+        let mut gaps_s = self.all(sql, values, |row| Ok(row.get(0)?..row.get(1)?))?;
+        gaps_s.retain(|gap_s: &Range<f64>| microseconds(gap_s.end - gap_s.start) > 0);
+        Ok(gaps_s)
+    }
+
+    /// The first samples within `span_s`. They are cut to it, since a writer may have joined a
+    /// block with those before or after it since the last read.
+    fn block_within(&self, span_s: Range<f64>) -> Result<Option<Block>, Error> {
+        let [start_us, end_us] = [span_s.start, span_s.end].map(microseconds);
+        let sql = "SELECT start_s, end_s, encoding, data FROM blocks WHERE end_us > ?
+            ORDER BY end_us LIMIT 1";
+        let row = self.all(sql, [start_us], |row| <(f64, f64, i64, Vec<u8>)>::try_from(row))?.pop();
+        let Some((start_s, end_s, encoding, data)) =
+            row.filter(|row| microseconds(row.0).max(start_us) < end_us)
+        else {
+            return Ok(None);
         };
-        row.map(decode).transpose()
+        let channels = &self.summary().stream.channels;
+        let is_sound = encoding == codec::RICE && microseconds(end_s) > start_us;
+        let runs = codec::decode(&data, channels.len()).ok().filter(|_| is_sound);
+        let runs = runs.ok_or_else(|| Error::Damaged {
+            path: self.path().to_owned(),
+            cause: format!("the samples at {start_s} s cannot be read"),
+        })?;
+        Ok(Some(Block { start_s, end_s, runs }.slice(span_s.start, span_s.end, channels)))
     }
 }
 

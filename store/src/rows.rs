@@ -5,11 +5,11 @@ use eegmon_acquisition::{Block, Gap};
 use eegmon_analysis::alarm::Alarm;
 use eegmon_analysis::seizure::SeizureEvent;
 use eegmon_analysis::training::TaskKind;
-use eegmon_analysis::{Epoch, Finding, Quality, Second, Selection};
+use eegmon_analysis::{Epoch, Finding, Quality, Second, Selection, Slice};
 use rusqlite::{Connection, Error::ToSqlConversionFailure, Params, Result, params};
 
 use crate::batch::{can_join, continues};
-use crate::{Batch, Entry, Event, EventKind, Header, codec};
+use crate::{Batch, Entry, Event, Header, codec};
 
 /// What the writer remembers from one transaction to the next.
 #[derive(Debug, Clone, Default)]
@@ -158,23 +158,16 @@ impl Rows {
         let continued = self.gap.take().filter(|(_, last)| continues(last, gap));
         let (id, start_s) =
             continued.map_or((None, gap.start_s), |(id, last)| (Some(id), last.start_s));
-        let event = Event {
-            duration_s: Some(gap.end_s - start_s),
-            ..Event::at(start_s, EventKind::Gap, &gap.cause)
-        };
-        self.gap = Some((put_event(db, id, &event)?, Gap { start_s, ..gap.clone() }));
+        let gap = Gap { start_s, ..gap.clone() };
+        self.gap = Some((put_event(db, id, &gap.clone().into())?, gap));
         Ok(())
     }
 
     fn seizure(&mut self, db: &Connection, seizure: &SeizureEvent) -> Result<()> {
         let continued = self.seizure.as_ref().filter(|(_, last)| last.onset_s == seizure.onset_s);
         if continued.is_none_or(|(_, last)| last != seizure) {
-            let event =
-                Event::at(seizure.onset_s.into(), EventKind::Seizure, seizure.leads.join(", "));
-            let event =
-                Event { duration_s: Some((seizure.end_s - seizure.onset_s).into()), ..event };
-            self.seizure =
-                Some((put_event(db, continued.map(|&(id, _)| id), &event)?, seizure.clone()));
+            let id = put_event(db, continued.map(|&(id, _)| id), &seizure.into())?;
+            self.seizure = Some((id, seizure.clone()));
         }
         Ok(())
     }
@@ -211,6 +204,11 @@ impl Rows {
             }
         }
         self.qualities = second.channels.iter().map(|channel| channel.quality).collect();
+        if let Some(Slice { end_s, levels, aeeg_uv }) = &second.slice {
+            let [low_uv, high_uv] = [0, 1].map(|end| aeeg_uv.map(|uv| rounded(uv[end], 1)));
+            let values = (end_s, levels, low_uv, high_uv);
+            run(db, "INSERT OR IGNORE INTO slices VALUES (?, ?, ?, ?)", values)?;
+        }
         second.seizure_event.iter().try_for_each(|seizure| self.seizure(db, seizure))?;
         second.epoch.iter().try_for_each(|epoch| self.epoch(db, epoch))
     }

@@ -13,18 +13,39 @@ use crate::Error;
 
 const APPLICATION_ID: i32 = i32::from_be_bytes(*b"EEGM");
 /// Each script takes a file from the version that is its index to the next. None may change.
-const MIGRATIONS: [&str; 1] = [include_str!("schema.sql")];
+/// Those after the first only add tables, which [`emulate_latest`] relies on.
+const MIGRATIONS: [&str; 2] = [include_str!("schema.sql"), include_str!("schema_2.sql")];
 const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
 const LOCK_PATIENCE: Duration = Duration::from_secs(2);
 
 /// Gives a new, empty database the tables.
 pub(crate) fn create(db: &Connection) -> rusqlite::Result<()> {
     db.pragma_update(None, "application_id", APPLICATION_ID)?;
-    for (script, version) in MIGRATIONS.iter().zip(1..) {
+    migrate(db)
+}
+
+/// Brings a file up to the latest format, within the caller's transaction.
+pub(crate) fn migrate(db: &Connection) -> rusqlite::Result<()> {
+    for (script, version) in pending(db)? {
         db.execute_batch(script)?;
         db.pragma_update(None, "user_version", version)?;
     }
     Ok(())
+}
+
+/// Has an earlier format read as the latest, and leaves the file as it is. The tables that it
+/// lacks stand empty in memory, where SQLite looks last.
+pub(crate) fn emulate_latest(db: &Connection) -> rusqlite::Result<()> {
+    db.execute_batch("ATTACH ':memory:' AS absent")?;
+    pending(db)?.try_for_each(|(script, _)| {
+        db.execute_batch(&script.replace("CREATE TABLE ", "CREATE TABLE absent."))
+    })
+}
+
+/// The scripts that a file has not had, each with the version that it makes.
+fn pending(db: &Connection) -> rusqlite::Result<impl Iterator<Item = (&'static str, i32)>> {
+    let version: i32 = db.pragma_query_value(None, "user_version", |row| row.get(0))?;
+    Ok(MIGRATIONS.into_iter().zip(1..).filter(move |&(_, made)| made > version))
 }
 
 /// Whether the file starts as an SQLite database does.
@@ -63,7 +84,11 @@ pub(crate) fn open(path: &Path) -> Result<Connection, Error> {
         _ => Err(error),
     });
     match opened.map_err(Error::reading(path))? {
-        (APPLICATION_ID, version, db) if usize::try_from(version) == Ok(MIGRATIONS.len()) => Ok(db),
+        (APPLICATION_ID, version, db)
+            if (1..).take(MIGRATIONS.len()).any(|known| known == version) =>
+        {
+            Ok(db)
+        }
         (APPLICATION_ID, version, _) => {
             Err(Error::UnknownFormat { path: path.to_owned(), version })
         }

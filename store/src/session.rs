@@ -5,15 +5,14 @@ use std::str::FromStr;
 
 use chrono::{DateTime, FixedOffset};
 use eegmon_acquisition::{Channel, Reference, StreamInfo};
-use eegmon_analysis::Second;
+use eegmon_analysis::Selection;
 use eegmon_analysis::alarm::{Alarm, Limits, Profile};
 use eegmon_analysis::dsp::Mains;
-use eegmon_analysis::sleep::{Sleep, SleepFeatures, SleepWeights, Stage};
-use rusqlite::types::Type;
+use rusqlite::types::{Type, ValueRef};
 use rusqlite::{Connection, Params, Row};
 
 use crate::lock::WriterLock;
-use crate::{Anchor, Clock, Error, Event, schema};
+use crate::{Anchor, Clock, Error, Event, Header, schema};
 
 /// Whether a session is complete.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display)]
@@ -52,36 +51,6 @@ pub struct Summary {
     pub end_reason: Option<String>,
 }
 
-/// The trended values of one second.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Trend {
-    /// The end of the second.
-    pub time_s: u32,
-    /// The depth index.
-    pub depth: Option<f32>,
-    /// The seizure probability.
-    pub seizure_p: Option<f32>,
-}
-
-impl From<&Second> for Trend {
-    fn from(second: &Second) -> Self {
-        Self {
-            time_s: second.time_s,
-            depth: second.depth.as_ref().ok().map(|depth| depth.index),
-            seizure_p: second.seizure.ok().map(|seizure| seizure.probability),
-        }
-    }
-}
-
-/// The recent past, as a screen shows it.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub struct History {
-    /// Each second.
-    pub trends: Vec<Trend>,
-    /// The onset and live stage of each staged epoch.
-    pub stages: Vec<(u32, Stage)>,
-}
-
 /// A session that is open for reading.
 pub struct Session {
     pub(crate) db: Connection,
@@ -100,8 +69,8 @@ impl Session {
         // Asked first, so that a session that ends meanwhile does not pass for interrupted.
         let is_being_written = WriterLock::is_held(path);
         let db = schema::open(path)?;
-        let summary = db
-            .pragma_update(None, "query_only", true)
+        let summary = schema::emulate_latest(&db)
+            .and_then(|()| db.pragma_update(None, "query_only", true))
             .and_then(|()| summarize(&db, is_being_written));
         Ok(Self { summary: summary.map_err(Error::reading(path))?, db, path: path.to_owned() })
     }
@@ -144,10 +113,12 @@ impl Session {
         )
     }
 
-    /// All events, in order of onset.
+    /// All events, in order of onset. Markers that a reviewer added are among them.
     pub fn events(&self) -> Result<Vec<Event>, Error> {
         self.all(
-            "SELECT onset_s, duration_s, kind, text FROM events ORDER BY onset_s, id",
+            "SELECT onset_s, duration_s, kind, text, id FROM events
+            UNION ALL SELECT onset_s, NULL, kind, value, id FROM corrections WHERE kind = 'marker'
+            ORDER BY onset_s, id",
             [],
             |row| {
                 Ok(Event {
@@ -180,9 +151,18 @@ impl Session {
         Ok(self.all("SELECT * FROM limits ORDER BY rowid DESC LIMIT 1", [], limits)?.pop())
     }
 
-    /// The name of each model that made findings, and the leads that it was given.
-    pub fn models(&self) -> Result<Vec<(String, String)>, Error> {
-        self.all("SELECT DISTINCT name, leads FROM models ORDER BY id", [], |row| row.try_into())
+    /// Each model that made findings, with the leads that it was given.
+    pub fn models(&self) -> Result<Vec<Selection>, Error> {
+        self.all("SELECT DISTINCT task, name, leads FROM models ORDER BY id", [], |row| {
+            let leads = row.get_ref(2)?.as_str()?.split_terminator(", ").map(str::to_owned);
+            Ok(Selection { task: parsed(row, 0)?, model_id: row.get(1)?, leads: leads.collect() })
+        })
+    }
+
+    /// What its recorder began with.
+    pub fn header(&self) -> Result<Header, Error> {
+        let Summary { subject, bed, profile, mains, started, stream, .. } = self.summary.clone();
+        Ok(Header { subject, bed, profile, mains, started, stream, selections: self.models()? })
     }
 
     /// The end of the last second that has findings.
@@ -191,27 +171,6 @@ impl Session {
             .all("SELECT coalesce(max(time_s), 0) FROM trends", [], |row| row.get(0))?
             .pop()
             .unwrap_or(0))
-    }
-
-    /// The findings of the last `span_s`.
-    pub fn history(&self, span_s: f64) -> Result<History, Error> {
-        let since_s = [self.summary.duration_s - span_s];
-        let trend = |row: &Row| {
-            Ok(Trend { time_s: row.get(0)?, depth: row.get(1)?, seizure_p: row.get(2)? })
-        };
-        let stage = |row: &Row| Ok((row.get(0)?, parsed(row, 1)?));
-        Ok(History {
-            trends: self.all(
-                "SELECT time_s, depth, seizure_p FROM trends WHERE time_s >= ?",
-                since_s,
-                trend,
-            )?,
-            stages: self.all(
-                "SELECT onset_s, stage FROM epochs WHERE onset_s >= ? AND stage NOT NULL",
-                since_s,
-                stage,
-            )?,
-        })
     }
 
     pub(crate) fn all<T>(
@@ -224,7 +183,7 @@ impl Session {
     }
 }
 
-fn all<T>(
+pub(crate) fn all<T>(
     db: &Connection,
     sql: &str,
     params: impl Params,
@@ -233,7 +192,7 @@ fn all<T>(
     db.prepare_cached(sql)?.query_map(params, read)?.collect()
 }
 
-fn parsed<T: FromStr<Err: std::error::Error + Send + Sync + 'static>>(
+pub(crate) fn parsed<T: FromStr<Err: std::error::Error + Send + Sync + 'static>>(
     row: &Row,
     column: usize,
 ) -> rusqlite::Result<T> {
@@ -243,6 +202,13 @@ fn parsed<T: FromStr<Err: std::error::Error + Send + Sync + 'static>>(
     })
 }
 
+pub(crate) fn parsed_if_any<T: FromStr<Err: std::error::Error + Send + Sync + 'static>>(
+    row: &Row,
+    column: usize,
+) -> rusqlite::Result<Option<T>> {
+    (row.get_ref(column)? != ValueRef::Null).then(|| parsed(row, column)).transpose()
+}
+
 fn summarize(db: &Connection, is_being_written: bool) -> rusqlite::Result<Summary> {
     let sql = r#"SELECT label, name, unit, rate_hz, gain, "offset", min_count, max_count
         FROM channels ORDER BY id"#;
@@ -250,8 +216,8 @@ fn summarize(db: &Connection, is_being_written: bool) -> rusqlite::Result<Summar
         let (label, name, unit, rate_hz, gain, offset, min_count, max_count) = row.try_into()?;
         Ok(Channel { label, name, unit, rate_hz, gain, offset, min_count, max_count })
     })?;
-    let sql = "SELECT subject, bed, profile, mains, created, started, source, origin, warnings, \
-         duration_s,         end_reason, is_calibrated FROM session";
+    let sql = "SELECT subject, bed, profile, mains, created, started, source, origin, warnings,
+        duration_s, end_reason, is_calibrated FROM session";
     db.query_row(sql, [], |row| {
         let (started, duration_s): (DateTime<FixedOffset>, f64) = (parsed(row, 5)?, row.get(9)?);
         let end_reason: Option<String> = row.get(10)?;
@@ -280,25 +246,4 @@ fn summarize(db: &Connection, is_being_written: bool) -> rusqlite::Result<Summar
             end_reason,
         })
     })
-}
-
-/// The onset of each staged epoch, and its stage in the light of all the others.
-pub(crate) fn final_stages(
-    db: &Connection,
-    stager: &SleepWeights,
-) -> rusqlite::Result<Vec<(u32, Stage)>> {
-    let sql = "SELECT onset_s, stage_lead, features, stage, p_w, p_n1, p_n2, p_n3, p_rem
-        FROM epochs WHERE features NOT NULL ORDER BY onset_s";
-    let epochs = all(db, sql, [], |row| {
-        let bytes: [u8; size_of::<SleepFeatures>()] = row.get(2)?;
-        let features: SleepFeatures =
-            std::array::from_fn(|index| f32::from_le_bytes(bytes.as_chunks().0[index]));
-        let probabilities = [row.get(4)?, row.get(5)?, row.get(6)?, row.get(7)?, row.get(8)?];
-        Ok((
-            row.get::<_, u32>(0)?,
-            Sleep { lead: row.get(1)?, features, stage: parsed(row, 3)?, probabilities },
-        ))
-    })?;
-    let (onsets_s, epochs): (Vec<u32>, Vec<_>) = epochs.into_iter().unzip();
-    Ok(onsets_s.into_iter().zip(stager.restage(&epochs)).collect())
 }

@@ -1,6 +1,12 @@
-//! Keeps users' text inert in terminals and spreadsheets.
+//! Text for people: lengths of time, and users' words made inert for terminals and spreadsheets.
 
 use std::borrow::Cow;
+
+/// A length of time as hours, minutes and seconds.
+pub fn elapsed(time_s: f64) -> String {
+    let seconds = std::time::Duration::try_from_secs_f64(time_s).unwrap_or_default().as_secs();
+    format!("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+}
 
 /// The text with every control and direction-override character replaced.
 pub fn printable(text: &str) -> Cow<'_, str> {

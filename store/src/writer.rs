@@ -9,7 +9,7 @@ use rusqlite::{Connection, TransactionBehavior};
 
 use crate::lock::WriterLock;
 use crate::rows::{self, Rows};
-use crate::{Batch, Draft, Error, Header, schema, session};
+use crate::{Batch, Draft, Error, Header, hypnogram, schema};
 
 /// A log that a long reader has made grow is cut back to this once the reader has gone.
 const LOG_LIMIT_BYTES: i64 = 8 << 20;
@@ -71,6 +71,7 @@ impl Writer {
             db.pragma_update(None, "synchronous", "FULL")?;
             db.pragma_update(None, "journal_size_limit", LOG_LIMIT_BYTES)?;
             let transaction = db.unchecked_transaction()?;
+            schema::migrate(&db)?;
             db.execute("UPDATE session SET end_reason = NULL", [])?;
             db.execute("UPDATE epochs SET stage_final = NULL", [])?;
             let rows = Rows::begin(&db, selections)?;
@@ -97,7 +98,7 @@ impl Writer {
     pub fn finish(mut self, reason: &str, stager: &SleepWeights) -> Result<(), Error> {
         self.transact(|db| {
             let mut update = db.prepare("UPDATE epochs SET stage_final = ? WHERE onset_s = ?")?;
-            for (onset_s, stage) in session::final_stages(db, stager)? {
+            for (onset_s, stage) in hypnogram::final_stages(db, stager)? {
                 update.execute((<&str>::from(stage), onset_s))?;
             }
             db.execute("UPDATE session SET end_reason = ?", [reason]).map(drop)

@@ -274,10 +274,7 @@ fn impedances_are_checked_on_the_screen_and_kept_out_of_the_eeg() {
     let lab = lab_with_ramps(250);
     let _emulator = lab.emulate("--from ramps.edf");
     let mut terminal = Terminal::open(&lab, "monitor cyton:port --channels Fp1,-,C3 --db a.db");
-    terminal
-        .wait_for("● recording")
-        .press("i\r")
-        .wait_for("Fp1         5 kΩ good    C3         15 kΩ fair");
+    terminal.wait_for("● recording").press("i\r").wait_for(" 5 kΩ good").wait_for("15 kΩ fair");
     lab.wait_until_stored("a", lab.ledger("a").duration_s + 2.0);
     lab.run("stop");
 

@@ -4,11 +4,13 @@
 #![allow(clippy::unwrap_used)]
 
 mod amplifier;
+mod exports;
 mod faults;
 mod learning;
 mod pipeline;
 mod reference;
 mod refusals;
+mod review;
 mod screen;
 mod support;
 mod wireless;

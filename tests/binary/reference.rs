@@ -5,19 +5,6 @@ use eegmon_acquisition::cyton::count_of;
 
 use crate::support::{Lab, Sheet, python, succeed};
 
-/// A lab in which `ref/` is the reference data.
-fn lab() -> Lab {
-    let folder =
-        std::env::var_os("EEGMON_REFERENCE").expect("EEGMON_REFERENCE names the reference folder");
-    let lab = Lab::new();
-    let data = std::path::Path::new(&folder)
-        .join("data")
-        .canonicalize()
-        .expect("the reference folder holds data/");
-    std::os::unix::fs::symlink(data, lab.path("ref")).unwrap();
-    lab
-}
-
 /// The scores of the shipped model on subjects that it has not seen.
 fn unseen(lab: &Lab, words: &str) -> serde_json::Value {
     let (scores, warnings) = succeed(&mut lab.command(&format!("evaluate {words} --json")));
@@ -41,7 +28,7 @@ fn kappa(ours: &[&str], theirs: &[&str]) -> f64 {
 #[test]
 #[ignore = "needs the reference data"]
 fn an_unseen_night_is_staged_as_its_scorer_did_and_stored_smaller_than_its_file() {
-    let lab = lab();
+    let lab = Lab::with_reference();
     lab.run("analyze ref/sleep/sleep-edf/SC4001.edf --db a.db");
     let epochs = lab.export("a", "epochs");
     let technician = Sheet::read(&lab.path("ref/sleep/sleep-edf/SC4001_events.tsv"), b'\t');
@@ -61,7 +48,7 @@ fn an_unseen_night_is_staged_as_its_scorer_did_and_stored_smaller_than_its_file(
 #[test]
 #[ignore = "needs the reference data"]
 fn another_amplifier_moves_the_scores_little() {
-    let lab = lab();
+    let lab = Lab::with_reference();
     let sleep = unseen(&lab, "sleep ref/sleep/sleep-edf --stress");
     for (stress, scores) in sleep["stress"].as_object().unwrap() {
         assert!(
@@ -85,7 +72,7 @@ fn another_amplifier_moves_the_scores_little() {
 #[test]
 #[ignore = "needs the reference data"]
 fn an_unseen_anesthetic_falls_and_rises_with_its_reference() {
-    let lab = lab();
+    let lab = Lab::with_reference();
     assert!(unseen(&lab, "depth ref/anesthesia/ntuh-bis/case08.edf")["r"].as_f64().unwrap() >= 0.9);
     lab.run("analyze ref/anesthesia/ntuh-bis/case08.edf --db a.db");
     let depth: Vec<_> = lab
@@ -101,7 +88,7 @@ fn an_unseen_anesthetic_falls_and_rises_with_its_reference() {
 #[test]
 #[ignore = "needs the reference data"]
 fn an_unseen_patients_seizure_raises_one_alarm_while_it_lasts() {
-    let lab = lab();
+    let lab = Lab::with_reference();
     assert_eq!(unseen(&lab, "seizure ref/seizure/chbmit-2ch/chb02_16plus.edf")["found"], 1);
     lab.run("analyze ref/seizure/chbmit-2ch/chb02_16plus.edf --db a.db");
     assert!(matches!(
@@ -117,7 +104,7 @@ fn brainflow_and_the_recorder_read_the_same_counts_from_the_emulator() {
     for (recording, flag) in
         [("seizure/awake-adults/H_S15_EO.edf", ""), ("anesthesia/ntuh-bis/case05.edf", "--daisy")]
     {
-        let lab = lab();
+        let lab = Lab::with_reference();
         let emulate = || lab.emulate(&format!("--from ref/{recording} --speed 10 {flag}"));
         let emulator = emulate();
         lab.run("record cyton:port --duration 20s --db a.db");

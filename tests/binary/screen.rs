@@ -9,7 +9,7 @@ fn with_no_command_the_simulator_opens_and_survives_resizes() {
     let lab = Lab::new();
     let mut terminal = Terminal::open(&lab, "");
     terminal.wait_for("SIMULATED").wait_for("│O2").wait_for("0:00:01");
-    terminal.resize(30, 8).wait_for("Enlarge the terminal").resize(150, 50).wait_for("5 min");
+    terminal.resize(30, 8).wait_for("Enlarge the terminal").resize(150, 50).wait_for("10 min");
     terminal.press("q").wait_for("keep recording").press("s").finish("(stopped)");
     assert_eq!(lab.json("sessions")[0]["state"], "finished");
 }
@@ -48,13 +48,7 @@ fn attaching_brings_back_the_trends() {
     lab.wait_until_stored("a", 200.0);
     let mut terminal = Terminal::open(&lab, "attach");
     // The recorder replays only a minute. A trend that starts at the left edge came from the file.
-    eventually("the hypnogram reaches back", || {
-        let text = terminal.resize(120, 40).text();
-        text.lines()
-            .skip(7)
-            .take(3)
-            .any(|row| row.chars().nth(1).is_some_and(|c| ('\u{2801}'..='\u{28FF}').contains(&c)))
-    });
+    terminal.resize(120, 40).wait_for("● recording").press("t").wait_for("  W █").wait_for(" Hz ▀");
 }
 
 #[test]
@@ -138,7 +132,7 @@ fn a_panic_restores_the_terminal_and_is_readable() {
             eventually("the screen is up", || std::path::Path::new("panic-now").exists());
             panic!("a bug in some thread");
         });
-        eegmon_tui::Screen::new().0.run(drop).unwrap();
+        eegmon_tui::Screen::new(eegmon_tui::Settings::default()).0.run(drop).unwrap();
     }
     let lab = Lab::new();
     lab.write("is-the-screen", "");

@@ -1,16 +1,19 @@
-//! All that the screen has been told of its bed.
+//! All that the screen knows of its recording, from a recorder or from the file.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
+use std::ops::Range;
 
 use eegmon_acquisition::Link;
-use eegmon_analysis::alarm::Alarm;
-use eegmon_analysis::sleep::Stage;
-use eegmon_analysis::{ChannelSecond, Epoch, Second, eeg_inputs};
-use eegmon_store::{Entry, Event, EventKind, Header, History, Trend};
+use eegmon_analysis::alarm::{Alarm, Limits};
+use eegmon_analysis::dsp::Passband;
+use eegmon_analysis::{ChannelSecond, Epoch, Second};
+use eegmon_store::{Clock, Entry, Event, EventKind, Header, QualityChange};
 
-use crate::trace::Trace;
-use crate::{HISTORY_S, MAX_PAGE_S, Status};
+use crate::archive::Page;
+use crate::tape::Tape;
+use crate::timeline::Timeline;
+use crate::{MAX_PAGE_S, Status};
 
 /// Three of the monitor's records.
 const REFERENCE_LIFE_S: f64 = 15.0;
@@ -18,82 +21,92 @@ const REFERENCE_LIFE_S: f64 = 15.0;
 pub(crate) struct Bed {
     pub(crate) header: Header,
     pub(crate) status: Option<Status>,
+    pub(crate) limits: Limits,
+    /// How far the recording has come.
     pub(crate) position_s: f64,
-    pub(crate) traces: Vec<Trace>,
+    /// The last minute, as the recorder sent it.
+    pub(crate) present: Tape,
+    /// The last page that was read from the file.
+    pub(crate) past: Option<Tape>,
+    /// The findings on show: a recorder's latest, or else those of the page.
     pub(crate) second: Option<Second>,
     pub(crate) epoch: Option<Epoch>,
     /// A BIS monitor's last index, and when it came.
     reference: Option<(u32, Option<f32>)>,
-    pub(crate) trends: BTreeMap<u32, Trend>,
-    pub(crate) stages: BTreeMap<u32, Stage>,
-    /// Those of the last page.
-    pub(crate) events: VecDeque<Event>,
-    alarms: BTreeMap<u32, Alarm>,
+    pub(crate) timeline: Timeline,
+    /// Only on the recorder's word, which the file may lag behind.
+    standing: BTreeMap<u32, Alarm>,
 }
 
 impl Bed {
-    pub(crate) fn new(header: Header) -> Self {
-        let inputs = eegmon_store::inputs(&header.stream.channels);
-        let eeg = eeg_inputs(&inputs);
-        let channels = header.stream.channels.iter().zip(&inputs).enumerate();
-        let traces = channels.map(|(i, (channel, input))| {
-            Trace::new(channel.clone(), eeg.contains(&i), input.may_be_eeg(), header.mains)
-        });
+    pub(crate) fn new(header: Header, band: Passband) -> Self {
         Self {
-            traces: traces.collect(),
+            present: Tape::new(&header.stream.channels, 0.0, band),
+            past: None,
+            timeline: Timeline::new(Clock::new(header.started)),
             header,
             status: None,
+            limits: Limits::default(),
             position_s: 0.0,
             second: None,
             epoch: None,
             reference: None,
-            trends: BTreeMap::new(),
-            stages: BTreeMap::new(),
-            events: VecDeque::new(),
-            alarms: BTreeMap::new(),
+            standing: BTreeMap::new(),
         }
+    }
+
+    /// Forgets what a recorder is about to say again.
+    pub(crate) fn start_over(&mut self, band: Passband) {
+        self.present = Tape::new(&self.header.stream.channels, 0.0, band);
+        self.standing.clear();
     }
 
     pub(crate) fn apply(&mut self, entry: Entry) {
         self.position_s = entry.end_s().unwrap_or(self.position_s);
         match entry {
-            Entry::Samples(block) => {
-                self.traces.iter_mut().zip(&block.runs).for_each(|(trace, run)| trace.push(run))
+            Entry::Samples(block) => self.present.push(&block),
+            Entry::Gap(gap) => {
+                self.present.reach(gap.start_s, gap.end_s);
+                self.timeline.add_event(gap.into());
             }
-            Entry::Second(second) => self.take_findings(*second),
-            Entry::Alarm(alarm) if alarm.stands() => drop(self.alarms.insert(alarm.id, alarm)),
-            Entry::Alarm(alarm) => drop(self.alarms.remove(&alarm.id)),
-            Entry::Event(event) => self.events.push_back(event),
+            Entry::Second(mut second) => {
+                self.timeline.add_second(&second);
+                for &ChannelSecond { input, quality, .. } in &second.channels {
+                    self.present.note(QualityChange { onset_s: second.time_s - 1, input, quality });
+                }
+                self.epoch = second.epoch.take().or(self.epoch.take());
+                self.second = Some(*second);
+            }
+            Entry::Alarm(alarm) => {
+                self.standing.insert(alarm.id, alarm.clone());
+                self.standing.retain(|_, alarm| alarm.stands());
+                self.timeline.add_alarm(alarm);
+            }
+            Entry::Event(event) => self.timeline.add_event(event),
             Entry::Reference(time_s, shown) => self.reference = Some((time_s, shown.index)),
-            Entry::Gap(_) | Entry::Anchor(_) | Entry::Limits(_) => {}
+            Entry::Anchor(anchor) => self.timeline.clock.add(anchor),
+            Entry::Limits(limits) => self.limits = limits,
         }
-        while self
-            .events
-            .pop_front_if(|event| event.onset_s < self.position_s - MAX_PAGE_S)
-            .is_some()
-        {}
     }
 
-    fn take_findings(&mut self, mut second: Second) {
-        self.trends.insert(second.time_s, Trend::from(&second));
-        if let Some(epoch) = second.epoch.take() {
-            self.stages.extend(epoch.sleep.as_ref().map(|sleep| (epoch.onset_s, sleep.stage)));
-            self.epoch = Some(epoch);
-            let oldest_s = second.time_s.saturating_sub(HISTORY_S);
-            self.trends = self.trends.split_off(&oldest_s);
-            self.stages = self.stages.split_off(&oldest_s);
-        }
-        self.second = Some(second);
+    /// Takes in the samples of a page, and returns its findings.
+    pub(crate) fn load(&mut self, page: Page, band: Passband) -> Option<Second> {
+        let mut tape = Tape::new(&self.header.stream.channels, page.span_s.start, band);
+        page.blocks.iter().for_each(|block| tape.push(block));
+        page.qualities.into_iter().for_each(|change| tape.note(change));
+        self.past = Some(Tape { span_s: page.span_s, ..tape });
+        page.second
     }
 
-    pub(crate) fn recall(&mut self, history: History) {
-        self.trends.extend(history.trends.into_iter().map(|trend| (trend.time_s, trend)));
-        self.stages.extend(history.stages);
+    /// The tape that holds a page, as far as the recording has come.
+    pub(crate) fn tape_for(&self, page_s: &Range<f64>) -> Option<&Tape> {
+        let recorded_s = page_s.start..page_s.end.min(self.position_s);
+        [&self.present].into_iter().chain(&self.past).find(|tape| tape.covers(&recorded_s))
     }
 
     /// The standing alarms: first those that nobody has acknowledged, then the more urgent.
     pub(crate) fn alarms(&self) -> Vec<&Alarm> {
-        let mut alarms: Vec<_> = self.alarms.values().collect();
+        let mut alarms: Vec<_> = self.standing.values().collect();
         alarms.sort_by_key(|alarm| {
             Reverse((alarm.needs_attention(), alarm.kind.priority(), alarm.id))
         });
@@ -123,8 +136,9 @@ impl Bed {
 
     /// The last thing that the operator or the recorder had to say, while it is recent.
     pub(crate) fn news(&self) -> Option<&Event> {
-        self.events
-            .iter()
-            .rfind(|event| !matches!(event.kind, EventKind::Annotation | EventKind::Link))
+        use EventKind::{Annotation, Gap, Link, Seizure};
+        let recent = self.timeline.events.iter().rev();
+        let mut recent = recent.take_while(|event| event.onset_s >= self.position_s - MAX_PAGE_S);
+        recent.find(|event| !matches!(event.kind, Annotation | Gap | Link | Seizure))
     }
 }

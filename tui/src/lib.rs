@@ -1,35 +1,51 @@
-//! The monitor's screen. It is sent [`Update`]s, sends [`Command`]s, and never touches a device.
+//! The screen, on a live bed or a stored session. It never touches a device.
 //!
-//! `bed` holds what the recorder has said, `view` what the operator has chosen, and `panels`
-//! draw the two. `screen` owns the terminal and the clock; all else is plain state.
+//! `bed` holds what is known of the recording, `view` what the operator has chosen, and `panels`
+//! draw the two. `app` changes them with each key and message. All that is plain state: `screen`
+//! owns the terminal and the clock, and `archive` the session file.
 
 mod app;
+mod archive;
 mod bed;
 mod bell;
 mod dialog;
 mod keys;
+mod lanes;
 mod link;
 mod panels;
 mod screen;
+mod settings;
+mod tape;
 mod terminal;
 mod theme;
-mod trace;
+mod timeline;
 mod view;
 
 pub use app::Exit;
 pub use link::{Command, Impedances, MAX_MARKER_CHARS, Message, Status, Update};
-pub use panels::elapsed;
 pub use screen::{Inbox, Screen};
+pub use settings::{Colors, Settings, Theme};
 
 /// The longest page of traces, and so how much a screen needs to be told when it attaches.
 pub const MAX_PAGE_S: f64 = 60.0;
-/// How far back the trends reach.
-pub const HISTORY_S: u32 = 12 * 3600;
+/// How far back a live bed's trends reach.
+const HISTORY_S: u32 = 12 * 3600;
 
 /// The nearest cell or dot. Negative values and NaN give zero.
 #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "saturation is meant")]
 fn nearest(value: f64) -> u16 {
     value.round() as u16
+}
+
+/// The second in which a time lies. Negative values and NaN give zero.
+#[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "saturation is meant")]
+fn whole_s(time_s: f64) -> u32 {
+    (time_s + 1e-6) as u32
+}
+
+/// A count of rows or columns.
+fn cells(count: usize) -> u16 {
+    u16::try_from(count).unwrap_or(u16::MAX)
 }
 
 #[cfg(test)]

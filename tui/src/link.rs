@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use chrono::{DateTime, FixedOffset};
 use eegmon_acquisition::Link;
 use eegmon_analysis::alarm::{Limits, Sound};
-use eegmon_store::{Entry, Header, History};
+use eegmon_store::{Entry, Header};
 use serde::{Deserialize, Serialize};
 
 /// The longest text of a marker.
@@ -99,8 +99,6 @@ pub enum Command {
 pub enum Message {
     /// The recorder has spoken.
     Update(Update),
-    /// The findings from before the screen attached.
-    History(History),
     /// The connection broke while the session was open.
     Lost,
 }

@@ -4,69 +4,161 @@ mod bands;
 mod banner;
 mod cards;
 mod dialog;
+mod digits;
 mod dots;
+mod electrodes;
+mod footer;
 mod header;
+mod log;
+mod spectrum;
 mod traces;
-mod trend;
+mod trends;
 
+use eegmon_analysis::alarm::Profile;
+use eegmon_analysis::training::TaskKind::{self, Depth, Seizure, Sleep};
 use eegmon_store::text::printable;
-use ratatui::Frame;
+use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
-use ratatui::layout::Layout;
+use ratatui::layout::{Layout, Rect};
 use ratatui::style::Stylize;
 use ratatui::text::{Line, Span};
-use ratatui::widgets::{Block, BorderType, Paragraph, Wrap};
+use ratatui::widgets::{Block, BorderType, Paragraph, Widget, Wrap};
 
+pub(crate) use self::trends::Kept;
+use self::trends::Strip;
 use crate::app::{App, Contact};
-use crate::keys::BINDINGS;
-use crate::theme;
-use crate::trace::Trace;
+use crate::bed::Bed;
+use crate::view::{Tab, View};
+use crate::{cells, theme};
 
 const MIN_COLUMNS: u16 = 60;
 const MIN_ROWS: u16 = 16;
 
-pub(crate) fn draw(frame: &mut Frame, app: &mut App) {
-    let area = frame.area();
-    let trend_rows = if area.height < 30 { 0 } else { (area.height / 12).min(4) };
-    let rows = [Length(1), Length(1), Length(cards::ROWS + trend_rows), Fill(1), Length(1)];
-    let [header, banner, cards, signals, hints] = Layout::vertical(rows).areas(area);
-    let [traces, bands] =
-        Layout::horizontal([Fill(1), Length((area.width / 5).clamp(18, 30))]).areas(signals);
-
-    // However small the terminal, an alarm is shown.
+pub(crate) fn draw(frame: &mut Buffer, app: &mut App, kept: &mut Kept) {
+    let area = frame.area;
+    if area.is_empty() {
+        return;
+    }
     let fits = area.width >= MIN_COLUMNS && area.height >= MIN_ROWS;
-    let [top, rest] = Layout::vertical([Length(1), Fill(1)]).areas(area);
-    banner::draw(frame, if fits { banner } else { top }, app);
-    let Some((bed, view)) = &mut app.watch else { return };
+    let edge = Length(fits.into());
+    // However small the terminal, an alarm is shown.
+    let [header, banner, body, footer] =
+        Layout::vertical([edge, Length(1), Fill(1), edge]).areas(area);
+    banner::draw(frame, banner, app);
+    footer::draw(frame, footer, app);
+    let mode = app.mode();
+    let App { watch: Some((bed, view)), contact, .. } = app else { return };
     app.last_shown_alarm = bed.alarms().iter().map(|alarm| alarm.id).max().unwrap_or(0);
 
-    if fits {
-        let staleness = match app.contact {
-            Contact::Lost { .. } => Some("no recorder"),
-            Contact::Ended(_) => Some("ended"),
-            Contact::Live | Contact::Stopping => bed.staleness(),
-        };
-        header::draw(frame, header, bed, &app.contact);
-        cards::draw(frame, cards, bed, staleness);
-        traces::draw(frame, traces, bed, view);
-        bands::draw(frame, bands, bed, view, staleness.is_some());
-        frame.render_widget(
-            key_hints(BINDINGS.iter().filter_map(|key| Some((key.label, key.hint?)))),
-            hints,
-        );
-    } else {
-        let advice = format!("Enlarge the terminal to {MIN_COLUMNS}×{MIN_ROWS} or more. q quits.");
-        frame.render_widget(Paragraph::new(advice).wrap(Wrap { trim: true }), rest);
+    header::draw(frame, header, bed, view, contact);
+    match view.tab {
+        _ if !fits => draw_tiny(frame, body, bed, view, contact),
+        Tab::Monitor => draw_monitor(frame, body, bed, view, contact, kept),
+        Tab::Traces => traces::draw(frame, body, bed, view),
+        Tab::Trends => {
+            let all = strips(bed.header.profile);
+            let skipped = view
+                .selected
+                .map_or(0, |nth| nth + 1)
+                .min(all.len() - trends::room(all.iter().rev(), body.height));
+            view.selected = skipped.checked_sub(1);
+            let shown = &all[skipped..][..trends::room(&all[skipped..], body.height)];
+            kept.draw(frame, body, (shown, all.len() - shown.len()), bed, view, contact);
+        }
+        Tab::Electrodes => electrodes::draw(frame, body, bed, view),
+        Tab::Log => log::draw(frame, body, &bed.timeline, view),
     }
     if let Some(open) = &app.dialog {
-        dialog::draw(frame, if fits { cards.union(signals) } else { rest }, open, bed, view);
+        dialog::draw(frame, body, open, bed, view, mode);
     }
 }
 
-/// A length of time as hours, minutes and seconds.
-pub fn elapsed(time_s: f64) -> String {
-    let seconds = std::time::Duration::try_from_secs_f64(time_s).unwrap_or_default().as_secs();
-    format!("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+/// The findings, the profile's own first.
+fn findings(profile: Profile) -> [TaskKind; 3] {
+    match profile {
+        Profile::General | Profile::Sleep => [Sleep, Depth, Seizure],
+        Profile::Anesthesia => [Depth, Seizure, Sleep],
+        Profile::Epilepsy => [Seizure, Sleep, Depth],
+    }
+}
+
+/// The trends, those that matter most to the profile first.
+fn strips(profile: Profile) -> [Strip; 7] {
+    use Strip::{Amplitude, Bands, Depth, Hypnogram, Seizure, Spectrogram, Suppression};
+    match profile {
+        Profile::General => [Spectrogram, Seizure, Hypnogram, Depth, Suppression, Amplitude, Bands],
+        Profile::Sleep => [Hypnogram, Spectrogram, Bands, Amplitude, Seizure, Depth, Suppression],
+        Profile::Anesthesia => {
+            [Depth, Spectrogram, Suppression, Bands, Amplitude, Seizure, Hypnogram]
+        }
+        Profile::Epilepsy => {
+            [Seizure, Spectrogram, Amplitude, Bands, Suppression, Hypnogram, Depth]
+        }
+    }
+}
+
+/// The findings down the left, and beside them the traces over the trends.
+fn draw_monitor(
+    frame: &mut Buffer,
+    area: Rect,
+    bed: &Bed,
+    view: &mut View,
+    contact: &Contact,
+    kept: &mut Kept,
+) {
+    let profile = bed.header.profile;
+    let (side_columns, first_rows, other_rows) = match (area.width, area.height) {
+        (150.., 44..) => (40, 16, 5),
+        (110.., 36..) => (32, 15, 5),
+        (110.., 30..) => (32, 13, 5),
+        (_, 30..) => (25, 10, 5),
+        (_, 20..) => (25, 8, 3),
+        _ => (25, 7, 3),
+    };
+    let card_rows = match (profile, area.height) {
+        (Profile::General, 34..) => [9; 3],
+        (Profile::General, 15..) => [5; 3],
+        _ => [first_rows, other_rows, other_rows],
+    };
+    let [side, main] = Layout::horizontal([Length(side_columns), Fill(1)]).areas(area);
+    let places = Layout::vertical(card_rows.map(Length).into_iter().chain([Fill(1)])).split(side);
+    for (task, &place) in findings(profile).into_iter().zip(places.iter()) {
+        cards::Card::of(task, bed, view, contact).draw(frame, place);
+    }
+    let is_stale = cards::staleness(bed, contact).is_some();
+    let rest = bands::draw(frame, places[3], bed, view, is_stale);
+    spectrum::draw(frame, rest, bed, is_stale);
+
+    let (trend_pct, most_strips) = match profile {
+        Profile::General => (38, 2),
+        Profile::Sleep => (50, 2),
+        Profile::Anesthesia => (64, 3),
+        Profile::Epilepsy => (42, 3),
+    };
+    // Many channels push the trends down to one strip, and then scroll.
+    let strips = &strips(profile)[..most_strips];
+    let spare_rows = area.height.saturating_sub(cells(view.chosen().count()) + 2);
+    let least_rows = if area.height < 20 { 0 } else { trends::rows_for(&strips[..1]) };
+    let trend_rows = (area.height * trend_pct / 100).min(spare_rows).max(least_rows);
+    let strips = &strips[..trends::room(strips, trend_rows)];
+    let trend_rows = if strips.iter().any(|strip| strip.can_grow()) {
+        trend_rows
+    } else {
+        trends::rows_for(strips)
+    };
+    let [top, bottom] = Layout::vertical([Fill(1), Length(trend_rows)]).areas(main);
+    traces::draw(frame, top, bed, view);
+    kept.draw(frame, bottom, (strips, 0), bed, view, contact);
+}
+
+/// The findings in words, where there is no room to draw.
+fn draw_tiny(frame: &mut Buffer, area: Rect, bed: &Bed, view: &View, contact: &Contact) {
+    let cards = findings(bed.header.profile)
+        .map(|task| cards::Card::of(task, bed, view, contact).in_a_line());
+    let advice = format!("Enlarge the terminal to {MIN_COLUMNS}×{MIN_ROWS} or more. q quits.");
+    let [top, below] = Layout::vertical([Length(3), Fill(1)]).areas(area);
+    Paragraph::new(Vec::from(cards)).render(top, frame);
+    Paragraph::new(advice.fg(theme::QUIET)).wrap(Wrap { trim: true }).render(below, frame);
 }
 
 /// Text from a user, a file or a device. All such text is drawn through here.
@@ -74,14 +166,29 @@ fn plain(text: &str) -> Span<'static> {
     Span::raw(printable(text).into_owned())
 }
 
-fn framed(title: &str) -> Block<'static> {
-    let title = format!(" {title} ").fg(ratatui::style::Color::Reset).bold();
-    Block::bordered().border_type(BorderType::Rounded).border_style(theme::FRAME).title(title)
+fn bare_frame() -> Block<'static> {
+    Block::bordered().border_type(BorderType::Rounded).border_style(theme::FRAME)
 }
 
-/// A remark in a frame's edge.
-fn caption(text: &str) -> Line<'static> {
-    Line::from(plain(&format!(" {text} ")).fg(theme::QUIET)).right_aligned()
+fn framed(title: &str) -> Block<'static> {
+    bare_frame().title(plain(&format!(" {title} ")).fg(theme::TEXT).bold())
+}
+
+/// A frame with a remark in its upper edge: as many of `remarks` as there is room for.
+fn captioned(title: &str, remarks: &[String], area: Rect) -> Block<'static> {
+    let room = usize::from(area.width).saturating_sub(plain(title).width() + 7);
+    let mut captions = (1..=remarks.len())
+        .rev()
+        .map(|count| plain(&format!(" {} ", remarks[..count].join(" · "))));
+    let caption = captions.find(|caption| caption.width() <= room + 2);
+    framed(title).title(Line::from(caption.unwrap_or_default().fg(theme::QUIET)).right_aligned())
+}
+
+/// Draws a frame, and returns what it encloses.
+fn enclose(block: Block, area: Rect, frame: &mut Buffer) -> Rect {
+    let inner = block.inner(area);
+    block.render(area, frame);
+    inner
 }
 
 fn key_hints<'a>(hints: impl IntoIterator<Item = (&'a str, &'a str)>) -> Line<'static> {
@@ -91,6 +198,10 @@ fn key_hints<'a>(hints: impl IntoIterator<Item = (&'a str, &'a str)>) -> Line<'s
     hints.into_iter().flat_map(spans).collect()
 }
 
-fn label(trace: &Trace) -> Span<'static> {
-    plain(trace.channel.name.strip_prefix("EEG ").unwrap_or(&trace.channel.name))
+/// A line with `right` kept whole at its end, however long `left` is.
+fn draw_ends(frame: &mut Buffer, area: Rect, left: Line, right: Line) {
+    let [left_area, right_area] =
+        Layout::horizontal([Fill(1), Length(cells(right.width()))]).areas(area);
+    left.render(left_area, frame);
+    right.render(right_area, frame);
 }

@@ -1,96 +1,171 @@
-//! The loop that takes in messages and keys, draws, and rings.
+//! The loop that takes in messages and keys, draws, and rings. Whatever can block has a thread of
+//! its own: the keyboard, the terminal and the session file.
 
-use std::io::{self, Write};
+use std::io;
+use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, Sender, SyncSender, channel, sync_channel};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crossterm::event::{self, Event};
+use eegmon_analysis::sleep::SleepWeights;
+use eegmon_store::Session;
+use ratatui::buffer::Buffer;
 
-use crate::app::App;
+use crate::app::{App, Errand};
+use crate::archive::{self, Reply, Request};
 use crate::bell::Bell;
-use crate::terminal::{Terminal, watch_for_the_end};
-use crate::{Command, Exit, Message, panels, theme};
+use crate::panels::{self, Kept};
+use crate::terminal::{Input, Terminal, watch_for_the_end};
+use crate::theme::Palette;
+use crate::{Command, Exit, Message, Settings};
 
-const FRAME: Duration = Duration::from_millis(50);
-/// When the terminal stalls, messages back up into the socket, and the recorder skips ahead.
+const MOVING_FRAME: Duration = Duration::from_millis(50);
+/// Half the period of the fastest flashing, and the spacing of the bell's pulses.
+const STILL_FRAME: Duration = Duration::from_millis(250);
+/// A page that is being read is waited for this long, so that paging does not flicker.
+const PAGE_PATIENCE: Duration = Duration::from_millis(200);
+/// When the screen cannot keep up, messages back up into the socket, and the recorder skips ahead.
 const INBOX_MESSAGES: usize = 256;
+
+enum Arrival {
+    Message(Message),
+    Reply(Reply),
+    Input(Input),
+}
 
 /// Where messages for a [`Screen`] are put.
 #[derive(Clone)]
-pub struct Inbox(SyncSender<Message>);
+pub struct Inbox(SyncSender<Arrival>);
 
 impl Inbox {
     /// Waits for room. Returns whether the screen is still there.
     pub fn send(&self, message: Message) -> bool {
-        self.0.send(message).is_ok()
+        self.0.send(Arrival::Message(message)).is_ok()
     }
 }
 
-/// A screen on one bed.
+/// A screen on one recording.
 pub struct Screen {
-    messages: Receiver<Message>,
+    app: App,
+    inbox: Inbox,
+    arrivals: Receiver<Arrival>,
+    stager: Option<Arc<SleepWeights>>,
 }
 
 impl Screen {
-    /// A screen that has not yet touched the terminal, and its inbox.
-    pub fn new() -> (Self, Inbox) {
-        let (inbox, messages) = sync_channel(INBOX_MESSAGES);
-        (Self { messages }, Inbox(inbox))
+    /// A screen for a live bed, which has not yet touched the terminal, and its inbox.
+    pub fn new(settings: Settings) -> (Self, Inbox) {
+        let (sender, arrivals) = sync_channel(INBOX_MESSAGES);
+        let inbox = Inbox(sender);
+        (Self { app: App::new(settings), inbox: inbox.clone(), arrivals, stager: None }, inbox)
     }
 
-    /// Shows the bed until the operator leaves or the terminal goes.
-    pub fn run(self, mut send: impl FnMut(Command)) -> io::Result<Exit> {
+    /// A screen for a stored session. `stager` gives hindsight to one that is not finished.
+    pub fn review(
+        settings: Settings,
+        session: &Session,
+        stager: Arc<SleepWeights>,
+    ) -> Result<Self, eegmon_store::Error> {
+        let (mut screen, _) = Self::new(settings);
+        screen.app.review(session.header()?, session.path().to_owned(), session.summary().state);
+        Ok(Self { stager: Some(stager), ..screen })
+    }
+
+    /// Shows the recording until the operator leaves or the terminal goes.
+    pub fn run(self, mut tell: impl FnMut(Command)) -> io::Result<Exit> {
+        let Self { mut app, inbox: Inbox(sender), arrivals, stager } = self;
         let is_over = watch_for_the_end()?;
-        let mut terminal = Terminal::take()?;
-        let keys = read_keys();
-        let is_monochrome = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
-        let (mut app, mut bell, began) = (App::new(), Bell::default(), Instant::now());
+        let requests = serve_file(stager, sender.clone());
+        let mut terminal = Terminal::take(move |input| sender.send(Arrival::Input(input)).is_ok())?;
+        let variable = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());
+        let (colors, is_ascii) = (app.settings.colors(variable), app.settings.is_ascii(variable));
+        let (mut bell, mut kept, began) = (Bell::default(), Kept::default(), Instant::now());
+        let (mut next_tick, mut due) = (Duration::ZERO, Due::No);
         loop {
+            let first = arrivals.recv_timeout(next_tick.saturating_sub(began.elapsed())).ok();
             app.now = began.elapsed();
-            let next_frame = Instant::now() + FRAME;
-            while let Some(left) = next_frame.checked_duration_since(Instant::now()) {
-                if let Ok(message) = self.messages.recv_timeout(left) {
-                    app.on_message(message);
-                } else {
+            let mut count = 0;
+            for arrival in first.into_iter().chain(arrivals.try_iter()).take(INBOX_MESSAGES) {
+                count += 1;
+                due = due.max(take_in(arrival, &mut app, &mut terminal)?);
+            }
+            if app.now >= next_tick {
+                if count < INBOX_MESSAGES {
                     app.on_quiet();
-                    // Only if the inbox has been dropped is there any time left.
-                    thread::sleep(next_frame.saturating_duration_since(Instant::now()));
+                }
+                if bell.rings(app.sound(), app.now) {
+                    terminal.ring();
+                }
+                let frame = if app.is_in_motion() { MOVING_FRAME } else { STILL_FRAME };
+                next_tick = frame.mul_f64(app.now.div_duration_f64(frame).floor() + 1.0);
+                due = due.max(Due::ToTime);
+            }
+            app.fetch_page();
+            for errand in app.outbox.drain(..) {
+                match errand {
+                    Errand::Tell(command) => tell(command),
+                    Errand::Ask(path, request) => drop(requests.send((path, request))),
                 }
             }
-            keys.try_iter().filter_map(|key| app.on_key(key)).for_each(&mut send);
             if is_over.load(Ordering::Relaxed) {
                 app.leave();
             }
-            if let Some(exit) = app.exit.take() {
+            if let Some(exit) = app.exit() {
+                // The other threads may be waiting for room.
+                drop(arrivals);
                 return Ok(exit);
             }
-            terminal.ratatui.draw(|frame| {
-                panels::draw(frame, &mut app);
-                if is_monochrome {
-                    theme::strip_colors(frame.buffer_mut());
-                }
-            })?;
-            if bell.rings(app.sound(), app.now) {
-                io::stdout().write_all(b"\x07").and_then(|()| io::stdout().flush())?;
+            let awaits_page =
+                app.awaits_page_since().is_some_and(|at| app.now < at + PAGE_PATIENCE);
+            if due != Due::No && !awaits_page && terminal.is_ready(due == Due::ToKey) {
+                let mut frame = Buffer::empty(terminal.area()?);
+                panels::draw(&mut frame, &mut app, &mut kept);
+                Palette { theme: app.settings.theme, colors, is_ascii }.paint(&mut frame);
+                terminal.show(frame, colors);
+                due = Due::No;
             }
         }
     }
 }
 
-/// Keys are read aside, so that nothing else depends on that read returning.
-fn read_keys() -> Receiver<event::KeyEvent> {
-    let (sender, keys) = sync_channel(1024);
-    thread::spawn(move || {
-        while let Ok(event) = event::read() {
-            if let Event::Key(key) = event
-                && key.is_press()
-                && sender.send(key).is_err()
-            {
-                break;
-            }
+/// Why a frame is wanted.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Due {
+    No,
+    ToTime,
+    ToKey,
+}
+
+fn take_in(arrival: Arrival, app: &mut App, terminal: &mut Terminal) -> io::Result<Due> {
+    match arrival {
+        Arrival::Message(message) => app.on_message(message),
+        Arrival::Reply(reply) => {
+            app.on_reply(reply);
+            return Ok(Due::ToTime);
         }
+        Arrival::Input(Input::Key(key)) => {
+            app.on_key(key);
+            return Ok(Due::ToKey);
+        }
+        Arrival::Input(Input::Interrupt) => app.leave(),
+        Arrival::Input(Input::Written(outcome)) => outcome.map(|()| terminal.on_written())?,
+        Arrival::Input(Input::Receipt) => {}
+    }
+    Ok(Due::No)
+}
+
+fn serve_file(
+    stager: Option<Arc<SleepWeights>>,
+    replies: SyncSender<Arrival>,
+) -> Sender<(PathBuf, Request)> {
+    let (sender, requests) = channel::<(PathBuf, Request)>();
+    thread::spawn(move || {
+        let mut answers = requests
+            .iter()
+            .map(|(path, request)| archive::answer(&path, stager.as_deref(), request));
+        answers.all(|reply| replies.send(Arrival::Reply(reply)).is_ok())
     });
-    keys
+    sender
 }

@@ -1,32 +1,66 @@
-//! Takes the terminal over, and gives it back however the screen ends.
+//! Takes the terminal over, sends it frames no faster than its link carries them, and gives it
+//! back however the screen ends.
 
-use std::io::{self, BufWriter, Stdout};
-use std::mem::ManuallyDrop;
-use std::sync::Arc;
+mod escapes;
+mod keyboard;
+mod pacer;
+
+use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread;
-use std::time::Duration;
+use std::sync::mpsc::{Sender, channel};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
 
 use crossterm::terminal::{
-    EnterAlternateScreen, LeaveAlternateScreen, disable_raw_mode, enable_raw_mode,
+    DisableLineWrap, EnableLineWrap, EnterAlternateScreen, LeaveAlternateScreen, disable_raw_mode,
+    enable_raw_mode,
 };
 use crossterm::{cursor, execute, style};
-use ratatui::backend::CrosstermBackend;
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+use termina::event::KeyCode;
+
+use self::pacer::Pacer;
+use crate::Colors;
 
 const WATCH_INTERVAL: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
 /// How long the screen has to leave in good order. It may be stuck writing to a stalled link.
 const LEAVING_PATIENCE: Duration = Duration::from_secs(1);
+/// Receipts that came after the end would be typed into the shell.
+const RECEIPT_PATIENCE: Duration = Duration::from_millis(800);
+/// Asks where the cursor is. The answer comes once all that was sent before has been drawn.
+const RECEIPT_REQUEST: &[u8] = b"\x1b[6n";
+/// No terminal is larger, and a wrong size must not take all memory.
+const MAX_CELLS_ACROSS: u16 = 1000;
+
+/// What comes from the terminal.
+#[derive(Debug)]
+pub(crate) enum Input {
+    Key(KeyCode),
+    /// Ctrl-C.
+    Interrupt,
+    /// It has drawn a frame.
+    Receipt,
+    /// The system has taken a frame.
+    Written(io::Result<()>),
+}
 
 /// The terminal in raw mode, on its alternate screen.
 pub(crate) struct Terminal {
-    // ratatui's own drop reports a dead terminal to that terminal, and panics.
-    pub(crate) ratatui: ManuallyDrop<ratatui::Terminal<CrosstermBackend<BufWriter<Stdout>>>>,
+    shown: Buffer,
+    writer: Option<(Sender<Vec<u8>>, JoinHandle<()>)>,
+    unwritten: usize,
+    pacer: Arc<Mutex<Pacer>>,
 }
 
 impl Terminal {
-    pub(crate) fn take() -> io::Result<Self> {
+    /// `deliver` is called from other threads, and says whether anyone still listens.
+    pub(crate) fn take(
+        deliver: impl Fn(Input) -> bool + Clone + Send + 'static,
+    ) -> io::Result<Self> {
         let report = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
             restore();
@@ -34,16 +68,85 @@ impl Terminal {
             // Whichever thread it was, the screen is no longer to be trusted.
             std::process::exit(101);
         }));
-        let backend = CrosstermBackend::new(BufWriter::with_capacity(1 << 16, io::stdout()));
-        let terminal = Self { ratatui: ManuallyDrop::new(ratatui::Terminal::new(backend)?) };
+        let (sender, frames) = channel::<Vec<u8>>();
+        let writer = thread::spawn({
+            let deliver = deliver.clone();
+            move || {
+                for bytes in frames {
+                    let mut out = io::stdout();
+                    deliver(Input::Written(out.write_all(&bytes).and_then(|()| out.flush())));
+                }
+            }
+        });
+        let (shown, writer) = (Buffer::default(), Some((sender, writer)));
+        let terminal = Self { shown, writer, unwritten: 0, pacer: Arc::default() };
         enable_raw_mode()?;
-        execute!(io::stdout(), EnterAlternateScreen)?;
+        execute!(io::stdout(), EnterAlternateScreen, DisableLineWrap, cursor::Hide)?;
+        let pacer = Arc::clone(&terminal.pacer);
+        thread::spawn(move || {
+            keyboard::read(|input| {
+                if matches!(input, Input::Receipt) {
+                    lock(&pacer).on_receipt();
+                }
+                deliver(input) || lock(&pacer).is_owed()
+            })
+        });
         Ok(terminal)
     }
+
+    #[expect(clippy::unused_self, reason = "only a terminal that was taken is measured")]
+    pub(crate) fn area(&self) -> io::Result<Rect> {
+        let (columns, rows) = crossterm::terminal::size()?;
+        Ok(Rect::new(0, 0, columns.min(MAX_CELLS_ACROSS), rows.min(MAX_CELLS_ACROSS)))
+    }
+
+    /// Whether the link has room for a frame.
+    pub(crate) fn is_ready(&self, answers_a_key: bool) -> bool {
+        self.unwritten == 0 && lock(&self.pacer).has_room(answers_a_key, Instant::now())
+    }
+
+    /// Sends what differs from the last frame.
+    pub(crate) fn show(&mut self, frame: Buffer, colors: Colors) {
+        let mut bytes = escapes::changes(&self.shown, &frame, colors).into_bytes();
+        self.shown = frame;
+        if !bytes.is_empty() {
+            if lock(&self.pacer).on_frame(Instant::now()) {
+                bytes.extend(RECEIPT_REQUEST);
+            }
+            self.send(bytes);
+        }
+    }
+
+    /// Bells do not pile up behind a stalled link.
+    pub(crate) fn ring(&mut self) {
+        if self.unwritten < 2 {
+            self.send(b"\x07".to_vec());
+        }
+    }
+
+    fn send(&mut self, bytes: Vec<u8>) {
+        let is_sent = self.writer.as_ref().is_some_and(|(frames, _)| frames.send(bytes).is_ok());
+        self.unwritten += usize::from(is_sent);
+    }
+
+    pub(crate) fn on_written(&mut self) {
+        self.unwritten -= 1;
+    }
+}
+
+fn lock(pacer: &Mutex<Pacer>) -> MutexGuard<'_, Pacer> {
+    pacer.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Drop for Terminal {
     fn drop(&mut self) {
+        let writer = self.writer.take().map(|(_, writer)| writer);
+        let began = Instant::now();
+        let is_busy =
+            || writer.as_ref().is_some_and(|w| !w.is_finished()) || lock(&self.pacer).is_owed();
+        while is_busy() && began.elapsed() < RECEIPT_PATIENCE {
+            thread::sleep(Duration::from_millis(5));
+        }
         restore();
     }
 }
@@ -51,11 +154,17 @@ impl Drop for Terminal {
 /// A terminal that cannot be restored is gone, and there is nobody left to tell.
 fn restore() {
     let _ = disable_raw_mode();
-    let _ = execute!(io::stdout(), style::ResetColor, LeaveAlternateScreen, cursor::Show);
+    let _ = execute!(
+        io::stdout(),
+        style::ResetColor,
+        EnableLineWrap,
+        LeaveAlternateScreen,
+        cursor::Show
+    );
 }
 
 /// A flag that goes up when the terminal hangs up or a signal asks the screen to go. The process
-/// then ends shortly, whatever it is doing: crossterm's reader spins on a dead terminal.
+/// then ends shortly, whatever it is doing.
 pub(crate) fn watch_for_the_end() -> io::Result<Arc<AtomicBool>> {
     let is_over = Arc::new(AtomicBool::new(false));
     for signal in [SIGHUP, SIGINT, SIGQUIT, SIGTERM] {

@@ -36,6 +36,7 @@ impl Bed {
                 seizure_event: None,
                 seizure_burden_pct: 0.0,
                 channels,
+                slice: None,
                 epoch: None,
             };
             let mut health = Health { time_s, received_share: 1.0, ..Health::default() };

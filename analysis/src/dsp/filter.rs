@@ -41,7 +41,8 @@ pub enum Mains {
 }
 
 impl Mains {
-    fn frequencies_hz(self) -> &'static [f64] {
+    /// One frequency, or both.
+    pub fn frequencies_hz(self) -> &'static [f64] {
         match self {
             Self::Hz50 => &[50.0],
             Self::Hz60 => &[60.0],
@@ -89,6 +90,17 @@ impl Filter {
     }
 }
 
+/// What a [`Conditioner`] lets through.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Passband {
+    /// The corner of the high-pass.
+    pub low_hz: f64,
+    /// The corner of the low-pass, if there is one.
+    pub high_hz: Option<f64>,
+    /// What is notched out, if anything.
+    pub notch: Option<Mains>,
+}
+
 /// Removes offset, drift and mains from one channel.
 ///
 /// A DC-coupled amplifier starts tens of millivolts from zero and jumps as far when a lead
@@ -96,7 +108,8 @@ impl Filter {
 #[derive(Debug, Clone)]
 pub struct Conditioner {
     high_pass: Filter,
-    notches: Vec<Filter>,
+    /// The notches, then any low-pass.
+    rejectors: Vec<Filter>,
     /// The last input; `None` at the start and after a break.
     last_uv: Option<f64>,
     /// The input with its baseline steps taken out.
@@ -107,9 +120,16 @@ pub struct Conditioner {
 impl Conditioner {
     /// A conditioner for a channel sampled at `rate_hz`.
     pub fn new(rate_hz: f64, mains: Mains) -> Self {
+        Self::passing(Passband { low_hz: HIGH_PASS_HZ, high_hz: None, notch: Some(mains) }, rate_hz)
+    }
+
+    /// One with other filters than analysis has, for display.
+    pub fn passing(band: Passband, rate_hz: f64) -> Self {
+        let notches = band.notch.into_iter().flat_map(Mains::frequencies_hz);
+        let low_pass = band.high_hz.map(|hz| Filter::low_pass(hz, rate_hz));
         Self {
-            high_pass: Filter::high_pass(HIGH_PASS_HZ, rate_hz),
-            notches: mains.frequencies_hz().iter().map(|&hz| Filter::notch(hz, rate_hz)).collect(),
+            high_pass: Filter::high_pass(band.low_hz, rate_hz),
+            rejectors: notches.map(|&hz| Filter::notch(hz, rate_hz)).chain(low_pass).collect(),
             last_uv: None,
             level_uv: 0.0,
             mains_uv: 0.0,
@@ -125,7 +145,8 @@ impl Conditioner {
             }
         }
         let with_mains = self.high_pass.step(self.level_uv);
-        let clean = self.notches.iter_mut().fold(with_mains, |sample, notch| notch.step(sample));
+        let clean =
+            self.rejectors.iter_mut().fold(with_mains, |sample, filter| filter.step(sample));
         self.mains_uv = with_mains - clean;
         clean
     }

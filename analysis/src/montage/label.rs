@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::site::Site;
+use crate::Input;
 
 /// A word that starts with one of these names some other kind of signal.
 const OTHER_SIGNALS: &[&str] = &[
@@ -11,8 +12,49 @@ const OTHER_SIGNALS: &[&str] = &[
     "PRESS", "PULSE", "RESP", "ROC", "SAO2", "SNORE", "SOUND", "SPO2", "STATUS", "STIM", "SUBMENT",
     "TEMP", "THOR", "TIB", "TRIG", "UNUSED", "VEOG", "VNS",
 ];
+const MIN_WAVEFORM_HZ: f64 = 32.0;
 const EYE_SITES: [&str; 2] = ["E1", "E2"];
 const EAR_SITES: [&str; 4] = ["A1", "A2", "M1", "M2"];
+
+/// What kind of signal an input carries.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "UPPERCASE")]
+#[expect(missing_docs, reason = "the field's own names")]
+pub enum Modality {
+    Eeg,
+    Eog,
+    Emg,
+    Ecg,
+    /// Anything else, and whatever is too slow to show a waveform.
+    Misc,
+}
+
+impl Modality {
+    /// That of each input.
+    pub fn of_each(inputs: &[Input]) -> Vec<Self> {
+        let eeg = super::eeg_inputs(inputs);
+        let of = |(index, input): (usize, &Input)| {
+            let label = input.name.to_uppercase();
+            let says = |names: &[&str]| {
+                words(&label).any(|word| names.iter().any(|name| word.starts_with(name)))
+            };
+            let is_eye_site = words(&label).next().is_some_and(|word| EYE_SITES.contains(&word));
+            match () {
+                () if eeg.contains(&index) => Self::Eeg,
+                () if input.range_uv.is_none() || input.rate_hz < MIN_WAVEFORM_HZ => Self::Misc,
+                () if is_eye_site || says(&["EOG", "HEOG", "VEOG", "LOC", "ROC"]) => Self::Eog,
+                () if says(&["EMG", "CHIN", "SUBMENT", "TIB", "LEG"]) => Self::Emg,
+                () if says(&["ECG", "EKG"]) => Self::Ecg,
+                () => Self::Misc,
+            }
+        };
+        inputs.iter().enumerate().map(of).collect()
+    }
+}
+
+fn words(label: &str) -> impl Iterator<Item = &str> {
+    label.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
+}
 
 /// What a label says of its signal.
 #[derive(Debug, PartialEq)]
@@ -40,8 +82,7 @@ pub(super) enum Reference {
 impl Label {
     pub(super) fn parse(label: &str) -> Self {
         let label = label.to_uppercase();
-        let words: Vec<_> =
-            label.split(|c: char| !c.is_alphanumeric()).filter(|w| !w.is_empty()).collect();
+        let words: Vec<_> = words(&label).collect();
         let is_other = |word: &&str| OTHER_SIGNALS.iter().any(|other| word.starts_with(other));
         let is_eye_lead = words.len() > 1 && EYE_SITES.contains(&words[0]);
         if words.is_empty() || words.iter().any(is_other) || is_eye_lead {
@@ -150,6 +191,20 @@ mod tests {
         }
         assert_eq!(Label::parse("EEG Frontal"), Label::Eeg(None));
         assert_eq!(Label::parse("Channel 1"), Label::Unknown);
+    }
+
+    #[test]
+    fn a_polysomnograms_signals_are_told_apart() {
+        use Modality::{Ecg, Eeg, Emg, Eog, Misc};
+        let input = |(name, rate_hz): (&str, f64)| Input {
+            name: name.into(),
+            rate_hz,
+            range_uv: Some(-1.0..=1.0),
+        };
+        let names = ["C4-M1", "E1-M2", "Chin1", "EKG", "Resp", "EMG submental"];
+        let inputs: Vec<_> =
+            names.into_iter().zip([200., 64., 200., 200., 200., 1.]).map(input).collect();
+        assert_eq!(Modality::of_each(&inputs), [Eeg, Eog, Emg, Ecg, Misc, Misc]);
     }
 
     proptest! {

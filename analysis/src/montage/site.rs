@@ -24,9 +24,8 @@ const RENAMED: [(&str, &str); 4] = [("T3", "T7"), ("T4", "T8"), ("T5", "P7"), ("
 
 /// A place on the scalp.
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Site {
+pub struct Site {
     name: Cow<'static, str>,
-    /// To the right of and behind the vertex, on a flat map in 20% steps.
     position: (f64, f64),
 }
 
@@ -50,8 +49,14 @@ impl Site {
         })
     }
 
-    pub(super) fn name(&self) -> &str {
+    /// As the 10-10 system spells it.
+    pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// To the right of and behind the vertex, on a flat map in 20% steps.
+    pub fn position(&self) -> (f64, f64) {
+        self.position
     }
 
     pub(super) fn distance(&self, other: &Self) -> f64 {

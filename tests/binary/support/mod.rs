@@ -42,6 +42,16 @@ impl Lab {
         Self(TempDir::new().unwrap())
     }
 
+    /// A lab in which `ref/` is the reference data.
+    pub fn with_reference() -> Self {
+        let folder = std::env::var_os("EEGMON_REFERENCE");
+        let folder = PathBuf::from(folder.expect("EEGMON_REFERENCE names the reference folder"));
+        let data = folder.join("data").canonicalize().expect("the reference folder holds data/");
+        let lab = Self::new();
+        std::os::unix::fs::symlink(data, lab.path("ref")).unwrap();
+        lab
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }
@@ -58,6 +68,7 @@ impl Lab {
         command.env("XDG_DATA_HOME", self.path("data")).env("XDG_CONFIG_HOME", self.path("config"));
         // No test may reach the machine's own Bluetooth.
         command.env("DBUS_SYSTEM_BUS_ADDRESS", format!("unix:path={}", self.path("bus").display()));
+        command.env("TERM", "xterm-256color").env("LC_ALL", "C.UTF-8");
         command.env("TZ", "UTC").env_remove("NO_COLOR").env_remove("RUST_BACKTRACE");
         command
     }

@@ -20,6 +20,8 @@ pub struct Terminal {
     emulation: vt100::Parser,
     pub process: Process,
     pub bells: usize,
+    /// How often it was asked where its cursor is. It does not answer by itself.
+    pub receipts_asked: usize,
 }
 
 impl Terminal {
@@ -64,6 +66,7 @@ impl Terminal {
             emulation: vt100::Parser::default(),
             process,
             bells: 0,
+            receipts_asked: 0,
         }
     }
 
@@ -71,6 +74,7 @@ impl Terminal {
         let mut bytes = [0; 4096];
         while let Ok(length @ 1..) = self.master.read(&mut bytes) {
             self.bells += bytes[..length].split(|&byte| byte == 7).count() - 1;
+            self.receipts_asked += bytes[..length].windows(3).filter(|end| end == b"[6n").count();
             self.emulation.process(&bytes[..length]);
         }
         self.emulation.screen().contents()

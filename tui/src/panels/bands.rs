@@ -1,29 +1,38 @@
-//! Band powers of the last two seconds: over the visible channels, and for each of them.
+//! Band powers of the last two seconds: over the chosen channels, and for each of them.
+
+use std::collections::BTreeSet;
 
 use eegmon_analysis::dsp::BandPowers;
-use ratatui::Frame;
-use ratatui::layout::Rect;
+use ratatui::buffer::Buffer;
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Layout, Margin, Rect};
 use ratatui::style::Stylize;
 use ratatui::text::{Line, Span, Text};
+use ratatui::widgets::Widget;
 
-use super::{caption, framed, label};
+use super::{captioned, enclose, plain, spectrum};
 use crate::bed::Bed;
+use crate::lanes::short_name;
 use crate::view::View;
-use crate::{nearest, theme};
+use crate::{cells, nearest, theme};
 
-const LETTERS: [&str; 5] = ["δ", "θ", "α", "β", "γ"];
+pub(super) const LETTERS: [&str; 5] = ["δ", "θ", "α", "β", "γ"];
 const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
 const HEIGHTS: [&str; 9] = [" ", "▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
 /// Powers span decades, so bars are logarithmic, between these powers of ten of a µV².
 const DECADES: (f64, f64) = (-0.5, 3.5);
 
-pub(super) fn draw(frame: &mut Frame, area: Rect, bed: &Bed, view: &View, is_stale: bool) {
-    let block = framed("Bands").title(caption("µV²"));
-    let inner = block.inner(area);
-    frame.render_widget(block, area);
+/// Returns the rows that it has left for the spectrum.
+pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &View, is_stale: bool) -> Rect {
+    if area.height < 6 {
+        return Rect::ZERO;
+    }
+    let inner = area.inner(Margin::new(1, 1));
     let powers_of =
         |input: usize| Some((input, bed.channel_second(input)?.bands.filter(|_| !is_stale)));
-    let channels: Vec<_> = view.visible().into_iter().filter_map(powers_of).collect();
+    let inputs: BTreeSet<_> =
+        view.chosen().filter_map(|lane| Some(view.lanes()[lane].lead?.0)).collect();
+    let channels: Vec<_> = inputs.into_iter().filter_map(powers_of).collect();
     let measured: Vec<_> = channels.iter().filter_map(|&(_, powers)| powers).collect();
 
     let bar_columns = usize::from(inner.width.saturating_sub(7));
@@ -39,7 +48,7 @@ pub(super) fn draw(frame: &mut Frame, area: Rect, bed: &Bed, view: &View, is_sta
     };
     let mut lines: Vec<_> = (0..LETTERS.len()).map(mean).collect();
 
-    if channels.len() > 1 {
+    if channels.len() > 1 && lines.len() + 2 + channels.len() <= inner.height.into() {
         let band_columns = usize::from(inner.width / 12).max(1);
         let letters = LETTERS
             .iter()
@@ -56,11 +65,19 @@ pub(super) fn draw(frame: &mut Frame, area: Rect, bed: &Bed, view: &View, is_sta
                 .into_iter()
                 .zip(theme::BANDS)
                 .map(|(bar, color)| bar.fg(color));
-            bars.chain([Span::raw(" "), label(&bed.traces[input]).fg(theme::QUIET)]).collect()
+            bars.chain([
+                Span::raw(" "),
+                plain(short_name(&bed.header.stream.channels[input])).fg(theme::QUIET),
+            ])
+            .collect()
         };
         lines.extend(channels.iter().map(row));
     }
-    frame.render_widget(Text::from(lines), inner);
+    let spare_rows = inner.height.saturating_sub(cells(lines.len()));
+    let spare_rows = if spare_rows < spectrum::MIN_ROWS { 0 } else { spare_rows };
+    let [own, rest] = Layout::vertical([Fill(1), Length(spare_rows)]).areas(area);
+    Text::from(lines).render(enclose(captioned("Bands", &["µV²".to_owned()], own), own, frame), frame);
+    rest
 }
 
 fn share(uv2: f64) -> f64 {

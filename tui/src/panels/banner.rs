@@ -4,16 +4,17 @@ use std::time::Duration;
 
 use eegmon_acquisition::Link;
 use eegmon_analysis::alarm::{Alarm, AlarmKind, Priority};
-use ratatui::Frame;
-use ratatui::layout::Constraint::{Fill, Length};
-use ratatui::layout::{Layout, Rect};
+use eegmon_store::text::elapsed;
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::Line;
 
-use super::{elapsed, plain};
+use super::{draw_ends, plain};
 use crate::app::{App, Contact};
 use crate::bed::Bed;
-use crate::{nearest, theme};
+use crate::theme;
+use crate::view::View;
 
 /// Alarms that wait together take turns, each for this long.
 const TURN_S: u64 = 2;
@@ -27,7 +28,7 @@ struct Banner {
     style: Style,
 }
 
-pub(super) fn draw(frame: &mut Frame, area: Rect, app: &App) {
+pub(super) fn draw(frame: &mut Buffer, area: Rect, app: &App) {
     let quiet = |text: String| Banner { text, note: String::new(), style: theme::QUIET.into() };
     let mut banner = match (&app.contact, &app.watch) {
         (&Contact::Lost { is_acknowledged }, _) => alarming(
@@ -42,6 +43,9 @@ pub(super) fn draw(frame: &mut Frame, area: Rect, app: &App) {
         (Contact::Ended(Ok(why)), _) => {
             Banner { text: why.clone(), note: "q quits".to_owned(), style: Style::new().reversed() }
         }
+        (Contact::Review(_), Some((bed, view))) => {
+            of_page(bed, view).unwrap_or_else(|| quiet("No alarm on this page".to_owned()))
+        }
         (_, None) => quiet("Connecting…".to_owned()),
         (_, Some((bed, _))) => of_alarms(bed, app.now).unwrap_or_else(|| quiet(calm(bed, app.now))),
     };
@@ -51,12 +55,27 @@ pub(super) fn draw(frame: &mut Frame, area: Rect, app: &App) {
     }
 
     let note = Line::from(format!(" {} ", banner.note));
-    let [text_area, note_area] =
-        Layout::horizontal([Fill(1), Length(nearest(note.width() as f64).min(area.width / 2))])
-            .areas(area);
-    frame.render_widget(plain(&format!(" {}", banner.text)), text_area);
-    frame.render_widget(note, note_area);
-    frame.buffer_mut().set_style(area, banner.style);
+    let note = if note.width() <= usize::from(area.width) * 2 / 3 { note } else { Line::default() };
+    draw_ends(frame, area, plain(&format!(" {}", banner.text)).into(), note);
+    frame.set_style(area, banner.style);
+}
+
+/// A review shows the seizure or else the most urgent alarm of its page, without flashing.
+fn of_page(bed: &Bed, view: &View) -> Option<Banner> {
+    let (page_s, timeline) = (view.page(bed.position_s), &bed.timeline);
+    let steady = |priority, text: String| alarming(priority, &text, false, Duration::ZERO);
+    if let Some(seizure) = timeline.seizure_in(page_s.clone()) {
+        let [from, to] = [seizure.onset_s, seizure.span_s().end].map(elapsed);
+        let note = timeline
+            .corrections
+            .verdict(seizure.onset_s)
+            .map_or("y confirms, n rejects", Into::into);
+        let text = format!("Seizure {from} to {to} on {}", seizure.text);
+        return Some(Banner { note: note.to_owned(), ..steady(Priority::High, text) });
+    }
+    let alarm = timeline.alarms_in(page_s).max_by_key(|alarm| alarm.kind.priority())?;
+    let text = format!("{} · from {}", alarm.message, elapsed(alarm.raised_s));
+    Some(Banner { note: String::new(), ..steady(alarm.kind.priority(), text) })
 }
 
 fn of_alarms(bed: &Bed, now: Duration) -> Option<Banner> {

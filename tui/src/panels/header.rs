@@ -1,23 +1,25 @@
 //! The top line: who and what is being recorded, the source's state, and the time.
 
 use eegmon_acquisition::{Link, Origin};
-use ratatui::Frame;
-use ratatui::layout::Constraint::{Fill, Length};
-use ratatui::layout::{Layout, Rect};
+use eegmon_store::State;
+use eegmon_store::text::elapsed;
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
 use ratatui::style::Stylize;
 use ratatui::text::{Line, Span};
 
-use super::{elapsed, plain};
+use super::{draw_ends, plain};
 use crate::app::Contact;
 use crate::bed::Bed;
-use crate::{nearest, theme};
+use crate::theme;
+use crate::view::View;
 
-pub(super) fn draw(frame: &mut Frame, area: Rect, bed: &Bed, contact: &Contact) {
+pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &View, contact: &Contact) {
     let header = &bed.header;
     let mut left = vec![plain(header.bed.as_deref().unwrap_or("eegmon")).fg(theme::ACCENT).bold()];
     let mut source = header.stream.description.as_str();
     if header.stream.origin == Origin::Simulator {
-        left.push(" SIMULATED ".fg(theme::SIMULATED).bold().reversed());
+        left.push(" SIMULATED ".fg(theme::MARKER).bold().reversed());
         source = source.trim_start_matches("SIMULATED ");
     }
     left.extend((!header.stream.is_calibrated).then(|| "UNCALIBRATED".fg(theme::CAUTION)));
@@ -42,13 +44,22 @@ pub(super) fn draw(frame: &mut Frame, area: Rect, bed: &Bed, contact: &Contact) 
             .map(|status| format!("×{}", status.speed).fg(theme::CAUTION)),
     );
     right.push(match (contact, status.map(|status| &status.link)) {
+        (Contact::Review(State::Finished), _) => " REVIEW ".fg(theme::ACCENT).bold().reversed(),
+        (Contact::Review(state), _) => {
+            format!(" REVIEW, {state} ").fg(theme::CAUTION).bold().reversed()
+        }
         (Contact::Ended(_), _) => "■ ended".fg(theme::QUIET),
         (Contact::Lost { .. }, _) => "✕ no recorder".fg(theme::DANGER),
         (Contact::Stopping, _) => "■ stopping".fg(theme::CAUTION),
         (Contact::Live, Some(Link::Down(_))) => "✕ reconnecting".fg(theme::DANGER),
         (Contact::Live, _) => "● recording".fg(theme::GOOD),
     });
-    right.push(elapsed(bed.position_s).bold());
+    if let Some(start_s) = view.frozen_s.filter(|_| matches!(contact, Contact::Review(_))) {
+        right.push(format!("{} of {}", elapsed(start_s), elapsed(bed.position_s)).bold());
+        right.push(bed.timeline.clock_time(start_s, "at %H:%M:%S").fg(theme::QUIET));
+    } else {
+        right.push(elapsed(bed.position_s).bold());
+    }
     right.extend(
         status
             .and_then(|status| status.time)
@@ -58,9 +69,5 @@ pub(super) fn draw(frame: &mut Frame, area: Rect, bed: &Bed, contact: &Contact) 
     let spaced = |spans: Vec<Span<'static>>| -> Line {
         spans.into_iter().flat_map(|span| [" ".into(), span, " ".into()]).collect()
     };
-    let right = spaced(right);
-    let [left_area, right_area] =
-        Layout::horizontal([Fill(1), Length(nearest(right.width() as f64))]).areas(area);
-    frame.render_widget(spaced(left), left_area);
-    frame.render_widget(right, right_area);
+    draw_ends(frame, area, spaced(left), spaced(right));
 }

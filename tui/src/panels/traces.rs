@@ -1,174 +1,232 @@
-//! The scrolling traces, negative up. Each column of dots shows the lowest and the highest sample
-//! in it, so that a spike never vanishes.
+//! The traces, negative up. Each column of dots shows the lowest and the highest sample in it, so
+//! that a spike never vanishes.
 
-use std::ops::Range;
+mod page;
+mod strokes;
 
-use eegmon_analysis::Quality;
+use eegmon_analysis::{EPOCH_S, Modality, Quality};
 use eegmon_store::EventKind;
-use ratatui::Frame;
+use eegmon_store::text::elapsed;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
 use ratatui::style::{Color, Stylize};
-use ratatui::text::{Line, Span};
+use ratatui::text::Span;
 
+use self::page::Page;
+use self::strokes::Sampler;
 use super::dots::Dots;
-use super::{caption, elapsed, framed, label, plain};
+use super::{captioned, enclose, plain};
 use crate::bed::Bed;
-use crate::trace::{Extent, Trace};
+use crate::lanes::Lane;
 use crate::view::View;
-use crate::{nearest, theme};
+use crate::{cells, nearest, theme, whole_s};
 
 const MAX_LABEL_COLUMNS: usize = 12;
 /// How far from its middle a trace may swing, in lanes, before it is cut off.
-const MAX_SWING: f64 = 0.75;
-const TIME_STEPS_S: [u32; 6] = [1, 2, 5, 10, 20, 30];
-const TIME_LABEL_COLUMNS: f64 = 10.0;
+const MAX_SWING: f64 = 1.0;
 
-/// The stretch of time on the screen. Its columns are fixed in time, so that traces slide
-/// without shimmering.
-struct Page {
-    start_s: f64,
-    dot_s: f64,
-    area: Rect,
-}
+pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View) {
+    let chosen: Vec<_> = view.chosen().collect();
+    let shown = view.scroll(chosen.len(), area.height.saturating_sub(2).into());
+    let lanes: Vec<_> = chosen[shown.clone()].iter().map(|&index| &view.lanes()[index]).collect();
+    let block = captioned(&title(bed, view), &remarks(view, chosen.len() - lanes.len()), area);
+    let is_held_back = view.frozen_s.is_some() && bed.status.is_some();
+    let inner =
+        enclose(if is_held_back { block.border_style(theme::CAUTION) } else { block }, area, frame);
 
-impl Page {
-    fn ending_at(now_s: f64, page_s: f64, area: Rect) -> Self {
-        let cell_s = page_s / f64::from(area.width);
-        Self { start_s: (now_s / cell_s).floor() * cell_s - page_s, dot_s: cell_s / 2.0, area }
-    }
-
-    fn dot_span_s(&self, x: u16) -> Range<f64> {
-        let start_s = self.start_s + f64::from(x) * self.dot_s;
-        start_s..start_s + self.dot_s
-    }
-
-    fn column(&self, time_s: f64) -> Option<u16> {
-        let column = ((time_s - self.start_s) / (2.0 * self.dot_s)).floor();
-        (0.0..f64::from(self.area.width)).contains(&column).then(|| self.area.x + nearest(column))
-    }
-
-    fn rule(&self, buffer: &mut Buffer, x: u16, symbol: char, color: Color) {
-        for y in self.area.top()..self.area.bottom() {
-            buffer[(x, y)].set_char(symbol).set_fg(color);
-        }
-    }
-
-    /// Writes from column `x` to the page's edge at most.
-    fn write(&self, buffer: &mut Buffer, x: u16, y: u16, text: &Span) {
-        buffer.set_span(x, y, text, self.area.right().saturating_sub(x));
-    }
-}
-
-pub(super) fn draw(frame: &mut Frame, area: Rect, bed: &Bed, view: &mut View) {
-    let block = framed("EEG");
-    let inner = block.inner(area);
-    view.lanes = inner.height.into();
-    let visible = view.visible();
-    let mut settings = format!("│ = {} µV, negative up · {} s", view.scale_uv, view.page_s);
-    if view.overflow() > 0 {
-        settings = format!("↑↓ {} more · {settings}", view.overflow());
-    }
-    frame.render_widget(block.title(caption(&settings)), area);
-
-    let label_columns =
-        visible.iter().map(|&input| label(&bed.traces[input]).width()).max().unwrap_or(0);
-    let label_columns = nearest(label_columns.min(MAX_LABEL_COLUMNS) as f64) + 1;
+    let label_columns = lanes.iter().map(|lane| label(lane, view).width()).max().unwrap_or(0);
+    let label_columns = cells(label_columns.min(MAX_LABEL_COLUMNS)) + 1;
     let [labels, plot, scale_bar] =
         Layout::horizontal([Length(label_columns), Fill(1), Length(1)]).areas(inner);
-    let page = Page::ending_at(bed.position_s, view.page_s, plot);
-    let buffer = frame.buffer_mut();
-    draw_time_axis(buffer, &page, view.page_s);
+    let page = Page::new(plot, view, bed.position_s);
+    page.draw_time_axis(frame);
+    draw_gaps(frame, &page, bed);
 
-    if visible.is_empty() {
-        page.write(buffer, plot.x, plot.y, &"No channel is chosen; press c".fg(theme::QUIET));
+    let following = view.frozen_s.is_none().then_some(&bed.present);
+    let sampler = following
+        .or_else(|| bed.tape_for(&page.span_s))
+        .map(|tape| Sampler::new(tape, &page, &view.montages.averaged));
+    if lanes.is_empty() || sampler.is_none() {
+        let why = if lanes.is_empty() { "No channel is chosen; press c" } else { "Reading…" };
+        page.write(frame, plot.x, plot.y, &why.fg(theme::QUIET));
+    }
+    let lane_dots = 4.0 * f64::from(plot.height) / lanes.len().max(1) as f64;
+    let places: Vec<_> = (0..lanes.len())
+        .map(|nth| Place { middle: (nth as f64 + 0.5) * lane_dots - 0.5, lane_dots })
+        .collect();
+    let mut texts = Vec::new();
+    for ((lane, place), nth) in lanes.iter().zip(&places).zip(shown) {
+        let ink = if lane.modality == Modality::Eeg {
+            theme::TRACES[nth % 2]
+        } else {
+            theme::OTHER_TRACE
+        };
+        let label = label(lane, view).fg(ink);
+        let label = if view.selected == Some(nth) { label.reversed() } else { label };
+        frame.set_span(labels.x, plot.y + nearest(place.middle) / 4, &label, labels.width - 1);
+        if let Some(sampler) = &sampler {
+            texts.extend(draw_lane(frame, sampler, lane, place, view, ink));
+        }
+    }
+    // After all the traces, since those cross into each other's lanes.
+    for (x, y, text) in texts {
+        page.write(frame, x, y, &text);
+    }
+    // One lane high, which is what the scale is given for.
+    let mut bar = Dots::new(frame, scale_bar);
+    bar.stroke(1, [bar.height().saturating_sub(nearest(lane_dots)), bar.height()], theme::TEXT);
+    draw_events(frame, &page, bed);
+}
+
+/// A name that is too long is cut to its first word, if that tells it from the others.
+fn label(lane: &Lane, view: &View) -> Span<'static> {
+    let word = lane.name.split(' ').next().filter(|word| {
+        lane.name.len() > MAX_LABEL_COLUMNS && view.lanes().iter().filter(|other| other.name.starts_with(word)).count() == 1
+    });
+    plain(word.unwrap_or(&lane.name))
+}
+
+fn title(bed: &Bed, view: &View) -> String {
+    match view.frozen_s {
+        None => "EEG".to_owned(),
+        Some(start_s) if bed.status.is_some() => {
+            format!("FROZEN {} ago", elapsed(bed.position_s - start_s))
+        }
+        Some(start_s) => format!("Epoch {}", whole_s(start_s) / EPOCH_S + 1),
+    }
+}
+
+fn remarks(view: &View, hidden_lanes: usize) -> Vec<String> {
+    let high = view.band.high_hz.map_or_else(|| " Hz up".to_owned(), |hz| format!("–{hz} Hz"));
+    let more = (hidden_lanes > 0).then(|| format!("↑↓ {hidden_lanes} more"));
+    let settings = [
+        format!("│ {} µV", view.scale_uv),
+        format!("{} s", view.page_s),
+        view.montage_name().to_owned(),
+        format!("{}{high}", view.band.low_hz),
+        "negative up".to_owned(),
+    ];
+    more.into_iter().chain(settings).collect()
+}
+
+/// Where a lane lies, in dots from the top.
+struct Place {
+    middle: f64,
+    lane_dots: f64,
+}
+
+/// Returns what is to be written over the traces, and where.
+fn draw_lane(
+    frame: &mut Buffer,
+    sampler: &Sampler,
+    lane: &Lane,
+    place: &Place,
+    view: &View,
+    ink: Color,
+) -> Vec<(u16, u16, Span<'static>)> {
+    let plot = sampler.page.area;
+    let top = plot.y + nearest(place.middle - place.lane_dots / 2.0 + 1.5) / 4;
+    let Some(lead) = lane.lead else {
+        return vec![(
+            plot.x,
+            plot.y + nearest(place.middle) / 4,
+            "no such channel".fg(theme::CAUTION),
+        )];
+    };
+    let (extents, states) = (sampler.extents(lead), sampler.states(lead));
+    let (centre, scale) =
+        view.scale_of(lane).map_or_else(|| strokes::fit(&extents, lane), |uv| (0.0, uv));
+    let mut dots = Dots::new(frame, plot);
+    for (x, extent) in (0..).zip(&extents) {
+        let Some(ends) = extent else { continue };
+        let ink = match states[usize::from(x / 2)] {
+            Quality::Good | Quality::Muscle | Quality::Movement => ink,
+            Quality::Clipped | Quality::Railed => theme::DANGER,
+            _ => theme::FRAME,
+        };
+        let lanes = ends.map(|value| ((value - centre) / scale).clamp(-MAX_SWING, MAX_SWING));
+        dots.stroke(x, lanes.map(|lanes| nearest(place.middle + lanes * place.lane_dots)), ink);
     }
 
-    let lane_dots = 4.0 * f64::from(plot.height) / visible.len().max(1) as f64;
-    for (lane, &input) in visible.iter().enumerate() {
-        let trace = &bed.traces[input];
-        let middle = (lane as f64 + 0.5) * lane_dots - 0.5;
-        let color = if trace.is_eeg { theme::TRACES[lane % 2] } else { theme::OTHER_TRACE };
-        let mut dots = Dots::new(buffer, plot);
-        for (x, lanes) in (0..).zip(deflections(trace, &page, view.scale_uv)) {
-            if let Some(lanes) = lanes {
-                dots.stroke(x, lanes.map(|lanes| nearest(middle + lanes * lane_dots)), color);
+    // A word over a lane of one row would hide a disturbed signal that can still be read.
+    let least_told = if place.lane_dots < 8.0 { Quality::Clipped } else { Quality::Muscle };
+    let (mut texts, mut free_x) = (Vec::new(), plot.x);
+    for ((x, &state), before) in
+        (plot.x..).zip(&states).zip([&Quality::Good].into_iter().chain(&states))
+    {
+        if state != *before && (least_told..Quality::Gap).contains(&state) && x >= free_x {
+            texts.push((
+                x,
+                top,
+                state.describe().fg(if state < Quality::Clipped {
+                    theme::QUIET
+                } else {
+                    theme::CAUTION
+                }),
+            ));
+            free_x = x + cells(state.describe().len()) + 1;
+        }
+    }
+    if lane.modality != Modality::Eeg || lane.scale_steps != 0 {
+        let channel = &sampler.tape.traces[lead.0].channel;
+        let text = plain(&format!(
+            " {} {}",
+            scale.abs(),
+            if channel.is_voltage() { "µV" } else { &channel.unit }
+        ));
+        texts.push((
+            plot.right().saturating_sub(cells(text.width())).max(plot.x),
+            top,
+            text.fg(theme::QUIET),
+        ));
+    }
+    texts
+}
+
+/// Columns that a gap touches are marked on the axis, and those that it fills are hatched.
+fn draw_gaps(frame: &mut Buffer, page: &Page, bed: &Bed) {
+    for gap in
+        bed.timeline.events_in(page.span_s.clone()).filter(|event| event.kind == EventKind::Gap)
+    {
+        let (gap_s, mut first_filled) = (gap.span_s(), None);
+        for (x, column_s) in page.columns_in(&gap_s) {
+            frame[(x, page.area.bottom())].set_char('╳').set_fg(theme::CAUTION);
+            if gap_s.start <= column_s.start && column_s.end <= gap_s.end {
+                page.rule(frame, x, '╱', theme::GRID);
+                first_filled.get_or_insert(x);
             }
         }
-        let y = plot.y + nearest(middle) / 4;
-        buffer.set_span(labels.x, y, &label(trace).fg(color), labels.width - 1);
-        if let Some(quality) = bed
-            .channel_second(input)
-            .map(|second| second.quality)
-            .filter(|&quality| quality != Quality::Good)
-        {
-            let color = if quality.holds_eeg() { theme::QUIET } else { theme::CAUTION };
+        if let Some(x) = first_filled {
             page.write(
-                buffer,
-                plot.x,
-                y,
-                &format!(" {} ", quality.describe()).fg(color).reversed(),
+                frame,
+                x,
+                page.area.bottom() - 1,
+                &plain(&format!("gap: {}", gap.text)).fg(theme::CAUTION),
             );
         }
     }
-    // One lane high, which is what the scale is given for.
-    let mut bar = Dots::new(buffer, scale_bar);
-    bar.stroke(1, [bar.height().saturating_sub(nearest(lane_dots)), bar.height()], Color::Reset);
+}
 
-    for event in bed
-        .events
-        .iter()
-        .filter(|event| matches!(event.kind, EventKind::Marker | EventKind::Annotation))
-    {
-        if let Some(x) = page.column(event.onset_s) {
-            page.rule(buffer, x, '┊', theme::SIMULATED);
-            page.write(buffer, x, plot.y, &plain(&format!("▼{}", event.text)).fg(theme::SIMULATED));
+fn draw_events(frame: &mut Buffer, page: &Page, bed: &Bed) {
+    for event in bed.timeline.events_in(page.span_s.clone()) {
+        if event.kind == EventKind::Seizure {
+            for (x, _) in page.columns_in(&event.span_s()) {
+                let cell = &mut frame[(x, page.area.bottom())];
+                cell.set_fg(theme::DANGER);
+                if matches!(cell.symbol(), "─" | "┴") {
+                    cell.set_char('━');
+                }
+            }
         }
-    }
-}
-
-/// For each column of dots, the ends of its stroke in lanes below the middle.
-fn deflections(trace: &Trace, page: &Page, scale_uv: f64) -> Vec<Option<[f64; 2]>> {
-    let extents: Vec<_> =
-        (0..2 * page.area.width).map(|x| trace.extent(page.dot_span_s(x))).collect();
-    let (centre, scale) = if trace.is_eeg {
-        (0.0, scale_uv)
-    } else {
-        let (low, high) = extents
-            .iter()
-            .flatten()
-            .copied()
-            .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
-            .unwrap_or_default();
-        // Only fast voltages are drawn negative up.
-        let sign = if trace.is_filtered() { 1.0 } else { -1.0 };
-        (f64::midpoint(low, high), sign * 1.25 * (high - low).max(f64::MIN_POSITIVE))
-    };
-    let deflect = |(low, high): Extent| {
-        [low, high].map(|value| ((value - centre) / scale).clamp(-MAX_SWING, MAX_SWING))
-    };
-    extents.into_iter().map(|extent| extent.map(deflect)).collect()
-}
-
-/// Rules across the page, and their times in the frame's lower edge.
-fn draw_time_axis(buffer: &mut Buffer, page: &Page, page_s: f64) {
-    let is_roomy = |step_s: &u32| f64::from(*step_s) / (2.0 * page.dot_s) >= TIME_LABEL_COLUMNS;
-    let step_s = f64::from(TIME_STEPS_S.into_iter().find(is_roomy).unwrap_or(60));
-    let first_s = (page.start_s.max(0.0) / step_s).ceil() * step_s;
-    let times_s = (0..)
-        .map(|step| first_s + f64::from(step) * step_s)
-        .take_while(|&time_s| time_s <= page.start_s + page_s);
-    for (time_s, x) in times_s.filter_map(|time_s| Some((time_s, page.column(time_s)?))) {
-        page.rule(buffer, x, '│', theme::GRID);
-        let label = Line::from(vec!["┴".fg(theme::FRAME), elapsed(time_s).fg(theme::QUIET)]);
-        // Half a time would read as another time.
-        let room = page.area.right() - x;
-        buffer.set_line(
-            x,
-            page.area.bottom(),
-            &label,
-            if label.width() <= room.into() { room } else { 1 },
-        );
+        let (text, ink) = match event.kind {
+            EventKind::Seizure => ("seizure", theme::DANGER),
+            _ if event.is_note() => (event.text.as_str(), theme::MARKER),
+            _ => continue,
+        };
+        if let Some((x, _)) = page.columns_in(&(event.onset_s..event.onset_s + 1e-9)).next() {
+            page.rule(frame, x, '┊', ink);
+            page.write(frame, x, page.area.y, &plain(&format!("▼{text}")).fg(ink));
+        }
     }
 }

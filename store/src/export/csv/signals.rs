@@ -1,9 +1,10 @@
 //! The files of raw samples, one for each rate. A lost sample is a row of empty cells.
 
-use eegmon_acquisition::{Channel, Reading, Run, Source};
+use eegmon_acquisition::{Channel, Run};
 
-use super::{CsvExport, Sheet};
-use crate::{Error, Replay, text};
+use super::{Dialect, Sheet};
+use crate::export::{Export, decimal};
+use crate::{Draft, Error, text};
 
 const TIME_DECIMALS: u8 = 6;
 const MAX_DECIMALS: u8 = 15;
@@ -13,46 +14,43 @@ struct Group<'a> {
     sheet: Sheet,
     /// Each with its place among all channels, and the decimals that it is written with.
     members: Vec<(usize, &'a Channel, u8)>,
+    decimal_mark: u8,
     next_sample: u64,
-    row: csv::ByteRecord,
 }
 
-pub(super) fn write(
-    export: &CsvExport,
-    mut replay: Replay,
-    progress: &dyn Fn(f64),
-) -> Result<Vec<Sheet>, Error> {
-    let info = replay.info().clone();
+pub(super) fn write(export: &Export, dialect: Dialect) -> Result<Vec<Draft>, Error> {
+    let (channels, span_s) = (&export.excerpt.summary.stream.channels, &export.excerpt.span_s);
     let mut groups = Vec::new();
-    for rate_hz in rates(&info.channels) {
+    for rate_hz in rates(channels) {
         let name = if groups.is_empty() {
             "signals.csv".to_owned()
         } else {
-            format!("signals_{}hz.csv", (rate_hz * 1e6).round() / 1e6)
+            format!("signals_{}hz.csv", decimal(rate_hz))
         };
-        let members = info
-            .channels
+        let members = channels
             .iter()
             .enumerate()
             .filter(|(_, channel)| channel.rate_hz.total_cmp(&rate_hz).is_eq());
         let members: Vec<_> =
             members.map(|(index, channel)| (index, channel, decimals(channel))).collect();
-        let mut sheet = export.sheet(&name)?;
+        let mut sheet = Sheet::new(export.draft(&name)?, dialect.separator());
         let names = members.iter().map(|(_, channel, _)| text::cell(&channel.name).into_owned());
         sheet.row(std::iter::once("time_s".to_owned()).chain(names))?;
-        groups.push(Group { sheet, members, next_sample: 0, row: csv::ByteRecord::new() });
+        let next_sample = members[0].1.sample_at(span_s.start);
+        groups.push(Group { sheet, members, decimal_mark: dialect.decimal_mark(), next_sample });
     }
 
-    while let Some(reading) = replay.next()? {
-        let (end_s, runs) = match &reading {
-            Reading::Samples(block) => (block.end_s, Some(&block.runs[..])),
-            Reading::Gap(gap) => (gap.end_s, None),
-            _ => continue,
-        };
-        groups.iter_mut().try_for_each(|group| group.write_until(end_s, runs))?;
-        progress(end_s / info.duration_s.unwrap_or(end_s));
+    for block in export.blocks(span_s.clone()) {
+        let block = block?;
+        groups
+            .iter_mut()
+            .try_for_each(|group| group.write_until(block.end_s, Some(&block.runs)))?;
     }
-    Ok(groups.into_iter().map(|group| group.sheet).collect())
+    let finish = |mut group: Group| {
+        group.write_until(span_s.end, None)?;
+        group.sheet.finish()
+    };
+    groups.into_iter().map(finish).collect()
 }
 
 /// The distinct rates. First is that of the first EEG channel, or failing that of the first.
@@ -83,20 +81,17 @@ impl Group<'_> {
             runs.map_or_else(|| channel.sample_at(end_s), |runs| runs[first].end_sample());
         let calibrations: Vec<_> =
             self.members.iter().map(|(_, channel, _)| channel.calibration()).collect();
-        let mut digits = Vec::new();
+        let (mut row, mut digits, mark) = (csv::ByteRecord::new(), Vec::new(), self.decimal_mark);
         for sample in self.next_sample..end_sample {
-            self.row.clear();
-            self.row.push_field(fixed(channel.time_s(sample), TIME_DECIMALS, &mut digits));
+            row.clear();
+            row.push_field(fixed(channel.time_s(sample), TIME_DECIMALS, mark, &mut digits));
             for (&(index, _, decimals), calibrate) in self.members.iter().zip(&calibrations) {
                 let count = runs.and_then(|runs| runs[index].count_at(sample));
-                self.row.push_field(
-                    count.map_or(&[], |count| fixed(calibrate(count), decimals, &mut digits)),
+                row.push_field(
+                    count.map_or(&[], |count| fixed(calibrate(count), decimals, mark, &mut digits)),
                 );
             }
-            self.sheet
-                .0
-                .write_byte_record(&self.row)
-                .map_err(|cause| Error::writing(self.sheet.0.get_ref().path())(cause))?;
+            self.sheet.row(&row)?;
         }
         self.next_sample = self.next_sample.max(end_sample);
         Ok(())
@@ -105,11 +100,11 @@ impl Group<'_> {
 
 /// A number rounded to `decimals`, without trailing zeros. The standard formatter is exact for
 /// any float, and several times slower for it.
-fn fixed(value: f64, decimals: u8, digits: &mut Vec<u8>) -> &[u8] {
+fn fixed(value: f64, decimals: u8, mark: u8, digits: &mut Vec<u8>) -> &[u8] {
     digits.clear();
     let scaled = (value.abs() * 10_f64.powi(decimals.into())).round();
     if scaled >= 1e18 {
-        digits.extend(value.to_string().bytes());
+        digits.extend(value.to_string().bytes().map(|byte| if byte == b'.' { mark } else { byte }));
         return digits;
     }
     #[expect(
@@ -121,7 +116,7 @@ fn fixed(value: f64, decimals: u8, digits: &mut Vec<u8>) -> &[u8] {
     let is_negative = value < 0.0 && rest > 0;
     for place in 0.. {
         if place == decimals && !digits.is_empty() {
-            digits.push(b'.');
+            digits.push(mark);
         }
         let digit = (rest % 10) as u8;
         if digit > 0 || place >= decimals || !digits.is_empty() {
@@ -152,7 +147,7 @@ mod tests {
             (7.4, 0, "7"),
             (1e19, 2, "10000000000000000000"),
         ] {
-            assert_eq!(str::from_utf8(fixed(value, decimals, &mut Vec::new())), Ok(expected));
+            assert_eq!(str::from_utf8(fixed(value, decimals, b'.', &mut Vec::new())), Ok(expected));
         }
     }
 }

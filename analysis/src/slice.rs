@@ -1,0 +1,164 @@
+//! Five seconds of EEG in a hundred bytes: what a spectrogram and an aEEG are drawn from.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::cast::{narrow, nearest};
+use crate::dsp::spectrum::{BIN_HZ, BINS, Spectrum, WINDOW};
+use crate::dsp::{BandPowers, Filter};
+use crate::{RATE, RATE_HZ};
+
+/// From 0 to 45 Hz.
+const LEVELS: usize = 90;
+const LEVELS_PER_DB: f64 = 2.0;
+/// The power of level 0, against 1 µV².
+const FLOOR_DB: f64 = -50.0;
+/// This first difference rises by 12 dB a decade from 2 to 15 Hz, as an aEEG's filter does.
+const EMPHASIS: f64 = 0.78;
+const EMPHASIS_GAIN_AT_10_HZ: f64 = 0.588;
+
+/// A short stretch of a session, at a glance.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Slice {
+    /// Its end.
+    pub end_s: u32,
+    /// The mean spectrum of the channels that held EEG: a byte for each 0.5 Hz from 0 Hz, in
+    /// half decibels above 10⁻⁵ µV².
+    pub levels: Vec<u8>,
+    /// The lowest and highest peak-to-peak amplitude of 2 to 15 Hz on the frontmost lead.
+    pub aeeg_uv: Option<[f32; 2]>,
+}
+
+impl Slice {
+    /// The length of each.
+    pub const LENGTH_S: u32 = 5;
+}
+
+/// Gathers seconds into slices.
+#[derive(Debug, Default)]
+pub(crate) struct Slicer {
+    spectra: Vec<Spectrum>,
+    aeeg_uv: Option<[f32; 2]>,
+}
+
+impl Slicer {
+    pub(crate) fn add_spectrum(&mut self, spectrum: Spectrum) {
+        self.spectra.push(spectrum);
+    }
+
+    /// Takes the last second of a window. The one before it settles the filters.
+    pub(crate) fn add_amplitude(&mut self, window_uv: &[f64; WINDOW]) {
+        let band = Filter::high_pass(2.0, RATE_HZ).twice_over(window_uv);
+        let band = Filter::low_pass(15.0, RATE_HZ).twice_over(&band);
+        for half_second in band[RATE - 1..].windows(RATE / 2 + 1).step_by(RATE / 2) {
+            let emphasized = half_second.array_windows().map(|[a, b]| b - EMPHASIS * a);
+            let (low, high) = emphasized
+                .fold((f64::MAX, f64::MIN), |(low, high), uv| (low.min(uv), high.max(uv)));
+            let uv = narrow((high - low) / EMPHASIS_GAIN_AT_10_HZ);
+            self.aeeg_uv = Some(self.aeeg_uv.map_or([uv; 2], |[a, b]| [a.min(uv), b.max(uv)]));
+        }
+    }
+
+    /// The slice that ends at `time_s`, if one does and it held any EEG.
+    pub(crate) fn close(&mut self, time_s: u32) -> Option<Slice> {
+        if !time_s.is_multiple_of(Slice::LENGTH_S) {
+            return None;
+        }
+        let aeeg_uv = self.aeeg_uv.take();
+        let mean = (!self.spectra.is_empty()).then(|| Spectrum::mean(self.spectra.drain(..)))?;
+        let level = |uv2: &f64| {
+            u8::try_from(nearest(LEVELS_PER_DB * (10.0 * uv2.log10() - FLOOR_DB)))
+                .unwrap_or(u8::MAX)
+        };
+        Some(Slice { end_s: time_s, levels: mean.0[..LEVELS].iter().map(level).collect(), aeeg_uv })
+    }
+}
+
+/// Slices taken together, as one column of a trend shows them. Spectra are averaged in decibels,
+/// so that one movement does not colour minutes.
+#[derive(Debug, Clone)]
+pub struct Blend {
+    spectrum: Spectrum,
+    /// The aEEG's lower and upper margin.
+    pub aeeg_uv: Option<[f32; 2]>,
+}
+
+impl Blend {
+    /// The frequencies that a spectrogram shows.
+    pub const RANGE_HZ: Range<f64> = 0.5..30.0;
+    /// The densities, against 1 µV²/Hz, that its colours span.
+    pub const RANGE_DB: Range<f64> = -15.0..25.0;
+
+    /// `None` if there are no slices.
+    pub fn of<'a>(slices: impl IntoIterator<Item = &'a Slice>) -> Option<Self> {
+        let (mut sums, mut count) = ([0_u32; BINS], 0);
+        let mut margins_uv = [Vec::new(), Vec::new()];
+        for slice in slices {
+            count += 1;
+            sums.iter_mut().zip(&slice.levels).for_each(|(sum, &level)| *sum += u32::from(level));
+            for (margins_uv, uv) in margins_uv.iter_mut().zip(slice.aeeg_uv.into_iter().flatten()) {
+                margins_uv.push(uv);
+            }
+        }
+        let [low, high] = margins_uv.map(|mut uv| {
+            uv.sort_by(f32::total_cmp);
+            uv.get(uv.len() / 2).copied()
+        });
+        let power_uv2 = |sum: u32| {
+            10_f64.powf((f64::from(sum) / f64::from(count) / LEVELS_PER_DB + FLOOR_DB) / 10.0)
+        };
+        (count > 0).then(|| Self {
+            spectrum: Spectrum(sums.map(power_uv2)),
+            aeeg_uv: low.zip(high).map(Into::into),
+        })
+    }
+
+    /// How strong a range of frequencies is, from 0 to 1 over [`Self::RANGE_DB`].
+    pub fn strength(&self, range_hz: Range<f64>) -> f64 {
+        let bins = self.spectrum.bins(range_hz.start..range_hz.end.max(range_hz.start + BIN_HZ));
+        let density_db = 10.0 * (crate::dsp::stats::mean(bins) / BIN_HZ).log10();
+        let Range { start, end } = Self::RANGE_DB;
+        ((density_db - start) / (end - start)).clamp(0.0, 1.0)
+    }
+
+    /// The frequency below which 95% of the power of [`Self::RANGE_HZ`] lies.
+    pub fn sef95_hz(&self) -> f64 {
+        self.spectrum.edge_hz(0.95, Self::RANGE_HZ)
+    }
+
+    /// The power in each band.
+    pub fn band_powers(&self) -> BandPowers {
+        self.spectrum.band_powers()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn blend_of_sine(peak_uv: f64, hz: f64) -> Blend {
+        let phase = |n: usize| std::f64::consts::TAU * hz * n as f64 / RATE_HZ;
+        let window = std::array::from_fn(|n| peak_uv * phase(n).sin());
+        let mut slicer = Slicer::default();
+        slicer.add_spectrum(Spectrum::of(&window));
+        slicer.add_amplitude(&window);
+        assert_eq!(slicer.close(4), None);
+        Blend::of(&slicer.close(5)).unwrap()
+    }
+
+    #[test]
+    fn a_sine_keeps_its_power_and_frequency() {
+        let blend = blend_of_sine(20.0, 10.0);
+        assert!((blend.band_powers()[2] / 200.0 - 1.0).abs() < 0.06);
+        assert!((blend.sef95_hz() - 10.5).abs() < 1e-9);
+        assert!(blend.strength(9.5..11.0) > 0.8 && blend.strength(20.0..20.1) < 1e-9);
+    }
+
+    #[test]
+    fn the_aeeg_reads_peak_to_peak_and_leaves_out_slow_and_fast_waves() {
+        let upper_uv = |hz| blend_of_sine(20.0, hz).aeeg_uv.unwrap()[1];
+        assert!((32.0..40.0).contains(&upper_uv(10.0)), "{}", upper_uv(10.0));
+        assert!(upper_uv(0.5) < 1.0 && upper_uv(35.0) < 2.0);
+    }
+}

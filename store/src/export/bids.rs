@@ -1,0 +1,133 @@
+//! One session of a BIDS-EEG data set. Several may be exported into the same folder.
+
+use eegmon_acquisition::{Channel, Origin};
+use eegmon_analysis::Modality;
+use eegmon_analysis::alarm::Profile;
+use serde_json::{Value, json};
+
+use super::csv::Sheet;
+use super::edf::{self, Records};
+use super::{Export, decimal, notes};
+use crate::{Draft, Error, text};
+
+const BIDS_VERSION: &str = "1.9.0";
+const NO_VALUE: &str = "n/a";
+const README: &str = "EEG recorded or analysed with eegmon, which is research software and not a \
+medical device.\n\nSleep stages and seizure detections in the events files are a model's unless \
+their author column says otherwise. Samples that were lost are the digital minimum, and are listed \
+as events of the type gap.\n";
+
+pub(super) fn write(export: &Export) -> Result<Vec<Draft>, Error> {
+    let (excerpt, span_s) = (export.excerpt, Records::of(export)?.span_s());
+    let summary = &excerpt.summary;
+    let mut subject = summary.subject.clone().unwrap_or_default();
+    subject.retain(|c| c.is_ascii_alphanumeric());
+    let subject = if subject.is_empty() { "unnamed" } else { &subject[..subject.len().min(64)] };
+    let started = excerpt.clock.time_at(span_s.start).unwrap_or(summary.started);
+    let session = started.format(if excerpt.is_anonymous { "%H%M%S" } else { "%Y%m%dT%H%M%S" });
+    let task = match summary.profile {
+        Profile::General => "monitoring",
+        profile => profile.into(),
+    };
+    let (folder, name) =
+        (format!("sub-{subject}/ses-{session}"), format!("sub-{subject}_ses-{session}"));
+    let stem = format!("{folder}/eeg/{name}_task-{task}");
+
+    let file = |name: &str, contents: &str| export.draft(name)?.holding(contents.as_bytes());
+    let json_file = |name: &str, value: Value| file(name, &format!("{value:#}\n"));
+    let table = |name: &str, rows: Vec<Vec<String>>| {
+        let mut sheet = Sheet::new(export.draft(name)?, b'\t');
+        rows.into_iter().try_for_each(|row| sheet.row(row))?;
+        sheet.finish()
+    };
+    let mut drafts = vec![
+        json_file(&format!("{stem}_eeg.json"), sidecar(export, task, span_s.end - span_s.start))?,
+        table(&format!("{stem}_channels.tsv"), channels(&summary.stream.channels))?,
+        table(&format!("{stem}_events.tsv"), events(export, &span_s))?,
+        json_file(&format!("{stem}_events.json"), event_columns())?,
+    ];
+    let signals = edf::write(export, &format!("{stem}_eeg"))?;
+    let scan = format!("eeg/{}", signals.path().file_name().unwrap_or_default().display());
+    let time = started.format("%Y-%m-%dT%H:%M:%S").to_string();
+    let time = if excerpt.is_anonymous { NO_VALUE.to_owned() } else { time };
+    let scans = vec![header("filename acq_time"), vec![scan, time]];
+    drafts.extend([signals, table(&format!("{folder}/{name}_scans.tsv"), scans)?]);
+
+    // These two are the data set's, and its owner may have edited them.
+    if !export.folder.join("dataset_description.json").exists() {
+        let description = json!({
+            "Name": "EEG from eegmon",
+            "BIDSVersion": BIDS_VERSION,
+            "DatasetType": "raw",
+            "GeneratedBy": [{"Name": "eegmon", "Version": env!("CARGO_PKG_VERSION")}],
+        });
+        drafts.push(json_file("dataset_description.json", description)?);
+    }
+    if !["README", "README.md"].iter().any(|name| export.folder.join(name).exists()) {
+        drafts.push(file("README", README)?);
+    }
+    Ok(drafts)
+}
+
+fn sidecar(export: &Export, task: &str, duration_s: f64) -> Value {
+    let summary = &export.excerpt.summary;
+    let channels = &summary.stream.channels;
+    let modalities = Modality::of_each(&crate::inputs(channels));
+    let count = |modality| modalities.iter().filter(|&&other| other == modality).count();
+    let is_simulated = summary.stream.origin == Origin::Simulator;
+    json!({
+        "TaskName": task,
+        "TaskDescription": if is_simulated { "SIMULATED signals, of no person" } else { "Continuous monitoring" },
+        "SamplingFrequency": channels.iter().map(|channel| channel.rate_hz).fold(0.0, f64::max),
+        "PowerLineFrequency": match summary.mains.frequencies_hz() {
+            [hz] => json!(hz),
+            _ => json!(NO_VALUE),
+        },
+        "EEGReference": "as the channel names say; otherwise the amplifier's own",
+        "SoftwareFilters": NO_VALUE,
+        "RecordingType": "continuous",
+        "RecordingDuration": duration_s,
+        "EEGChannelCount": count(Modality::Eeg),
+        "EOGChannelCount": count(Modality::Eog),
+        "EMGChannelCount": count(Modality::Emg),
+        "ECGChannelCount": count(Modality::Ecg),
+        "MiscChannelCount": count(Modality::Misc),
+    })
+}
+
+fn header(names: &str) -> Vec<String> {
+    names.split(' ').map(str::to_owned).collect()
+}
+
+/// BIDS has no empty cell, and its readers no quoting.
+fn cell(words: &str) -> String {
+    if words.trim().is_empty() { NO_VALUE.to_owned() } else { text::cell(words).replace('"', "'") }
+}
+
+fn channels(channels: &[Channel]) -> Vec<Vec<String>> {
+    let described =
+        channels.iter().zip(edf::labels(channels)).zip(Modality::of_each(&crate::inputs(channels)));
+    let rows = described.map(|((channel, label), modality)| {
+        let status = if channel.is_unused() { "bad" } else { NO_VALUE };
+        [label.as_str(), modality.into(), &edf::unit(channel), &decimal(channel.rate_hz), status]
+            .map(cell)
+            .into()
+    });
+    std::iter::once(header("name type units sampling_frequency status")).chain(rows).collect()
+}
+
+fn events(export: &Export, span_s: &std::ops::Range<f64>) -> Vec<Vec<String>> {
+    let rows = notes::of(export.excerpt, span_s).into_iter().map(|note| {
+        let [onset, duration] = [note.onset_s, note.duration_s.unwrap_or(0.0)].map(decimal);
+        [&onset, &duration, note.kind, &note.text, note.author].map(cell).into()
+    });
+    std::iter::once(header("onset duration trial_type description author")).chain(rows).collect()
+}
+
+fn event_columns() -> Value {
+    json!({
+        "trial_type": {"Description": "stage, seizure, alarm, marker, annotation, gap, or another kind of event"},
+        "description": {"Description": "The event in words, as in the signal file's annotations"},
+        "author": {"Description": "Who said so: model, reviewer, operator, file or recorder"},
+    })
+}

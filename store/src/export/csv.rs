@@ -1,0 +1,57 @@
+//! CSV files.
+
+mod signals;
+mod tables;
+
+use super::Export;
+use crate::{Draft, Error};
+
+/// How cells and decimals are separated.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Dialect {
+    /// `1.5,2`
+    Commas,
+    /// `1,5;2`, as spreadsheets in much of Europe expect.
+    Semicolons,
+}
+
+impl Dialect {
+    fn separator(self) -> u8 {
+        if self == Self::Commas { b',' } else { b';' }
+    }
+
+    fn decimal_mark(self) -> u8 {
+        if self == Self::Commas { b'.' } else { b',' }
+    }
+}
+
+pub(super) fn write(
+    export: &Export,
+    has_signals: bool,
+    dialect: Dialect,
+) -> Result<Vec<Draft>, Error> {
+    let mut drafts = tables::write(export, dialect)?;
+    if has_signals {
+        drafts.extend(signals::write(export, dialect)?);
+    }
+    Ok(drafts)
+}
+
+/// One table in the making.
+pub(super) struct Sheet(csv::Writer<Draft>);
+
+impl Sheet {
+    pub(super) fn new(draft: Draft, separator: u8) -> Self {
+        let mut format = csv::WriterBuilder::new();
+        Self(format.delimiter(separator).buffer_capacity(1 << 16).from_writer(draft))
+    }
+
+    pub(super) fn row(&mut self, cells: impl IntoIterator<Item: AsRef<[u8]>>) -> Result<(), Error> {
+        self.0.write_record(cells).map_err(|cause| Error::writing(self.0.get_ref().path())(cause))
+    }
+
+    pub(super) fn finish(self) -> Result<Draft, Error> {
+        let path = self.0.get_ref().path().to_owned();
+        self.0.into_inner().map_err(Error::writing(&path))
+    }
+}

@@ -1,0 +1,184 @@
+//! The files of findings, alarms and events.
+
+use eegmon_analysis::sleep::Stage;
+use rusqlite::types::ValueRef;
+
+use super::{Dialect, Sheet};
+use crate::export::{Export, decimal};
+use crate::rows::timestamp;
+use crate::{Draft, Error, EventKind, Excerpt, Staging, text};
+
+/// The long files. Each is one query over the span from `?1` to `?2`, whose columns are its
+/// header. A column named `time` is given in seconds and written as a time.
+const QUERIES: [(&str, &str); 4] = [
+    (
+        "epochs.csv",
+        "SELECT onset_s, onset_s AS time, stage, stage_final, p_w, p_n1, p_n2, p_n3, p_rem, depth,
+            seizure_p, quality, max(p_w, p_n1, p_n2, p_n3, p_rem) AS confidence, stage_lead,
+            stage_reason, (SELECT name FROM models WHERE id = stage_model) AS stage_model,
+            NULL AS stage_reviewed
+        FROM epochs WHERE onset_s >= ?1 AND onset_s < ?2 ORDER BY onset_s",
+    ),
+    (
+        "trends.csv",
+        "SELECT time_s, time_s AS time, depth, suppression_pct, sef95_hz, seizure_p, quality,
+            median_hz, spectral_entropy, seizure_burden_pct, depth_lead, depth_reason,
+            seizure_reason, (SELECT name FROM models WHERE id = depth_model) AS depth_model,
+            (SELECT name FROM models WHERE id = seizure_model) AS seizure_model,
+            (SELECT reference_index FROM reference WHERE time_s = trends.time_s) AS reference_index
+        FROM trends WHERE time_s > ?1 AND time_s <= ?2 + 1e-6 ORDER BY time_s",
+    ),
+    (
+        "bands.csv",
+        "SELECT onset_s, (SELECT name FROM channels WHERE id = channel) AS channel, delta_uv2,
+            theta_uv2, alpha_uv2, beta_uv2, gamma_uv2
+        FROM bands WHERE onset_s >= ?1 AND onset_s < ?2 ORDER BY onset_s, bands.channel",
+    ),
+    (
+        "quality.csv",
+        "SELECT onset_s, (SELECT name FROM channels WHERE id = input) AS channel, quality FROM (
+            SELECT max(onset_s) AS onset_s, channel AS input, quality FROM qualities
+            WHERE onset_s <= ?1 GROUP BY channel
+            UNION ALL SELECT * FROM qualities WHERE onset_s > ?1 AND onset_s < ?2
+        ) ORDER BY onset_s, input",
+    ),
+];
+
+enum Cell<'a> {
+    Number(Option<f64>),
+    /// Seconds from the first sample.
+    Time(f64),
+    Text(&'a str),
+}
+
+use Cell::{Number, Text, Time};
+
+struct Table<'a> {
+    sheet: Sheet,
+    excerpt: &'a Excerpt,
+    dialect: Dialect,
+}
+
+pub(super) fn write(export: &Export, dialect: Dialect) -> Result<Vec<Draft>, Error> {
+    let excerpt = export.excerpt;
+    let table = |name: &str| {
+        export.report(0.0)?;
+        Ok(Table { sheet: Sheet::new(export.draft(name)?, dialect.separator()), excerpt, dialect })
+    };
+    // One snapshot, so that the files of a running session agree with each other.
+    let snapshot = excerpt.session.db.unchecked_transaction();
+    let _snapshot = snapshot.map_err(Error::reading(excerpt.session.path()))?;
+    let queried = QUERIES.iter().map(|(name, sql)| table(name).and_then(|table| table.query(sql)));
+    let mut drafts = queried.collect::<Result<Vec<_>, Error>>()?;
+    drafts.push(table("alarms.csv")?.alarms()?);
+    drafts.push(table("events.csv")?.events()?);
+    drafts.push(table("session.csv")?.session()?);
+    Ok(drafts)
+}
+
+impl Table<'_> {
+    fn row<'a>(&mut self, cells: impl IntoIterator<Item = Cell<'a>>) -> Result<(), Error> {
+        let mark = char::from(self.dialect.decimal_mark()).to_string();
+        self.sheet.row(cells.into_iter().map(|cell| match cell {
+            Number(number) => number.map(|n| decimal(n).replace('.', &mark)).unwrap_or_default(),
+            Time(time_s) => self.excerpt.clock.time_at(time_s).map(timestamp).unwrap_or_default(),
+            Text(words) => text::cell(words).into_owned(),
+        }))
+    }
+
+    fn query(mut self, sql: &str) -> Result<Draft, Error> {
+        let Excerpt { session, span_s, hypnogram, .. } = self.excerpt;
+        let unreadable = Error::reading(session.path());
+        let mut query = session.db.prepare(sql).map_err(&unreadable)?;
+        let columns: Vec<_> = query.column_names().map(str::to_owned).collect();
+        self.sheet.row(&columns)?;
+        let mut rows = query.query([span_s.start, span_s.end]).map_err(&unreadable)?;
+        while let Some(row) = rows.next().map_err(&unreadable)? {
+            let stage = |which: fn(&Staging) -> Option<Stage>| {
+                let index =
+                    hypnogram.binary_search_by_key(&row.get(0).ok()?, |epoch| epoch.onset_s);
+                which(&hypnogram[index.ok()?]).map(Into::into)
+            };
+            self.row(columns.iter().enumerate().map(|(index, column)| {
+                match (column.as_str(), row.get_ref_unwrap(index)) {
+                    ("time", _) => row.get(index).map_or(Text(""), Time),
+                    ("stage_final", _) => Text(stage(|epoch| epoch.hindsight).unwrap_or_default()),
+                    ("stage_reviewed", _) => {
+                        Text(stage(|epoch| epoch.reviewed).unwrap_or_default())
+                    }
+                    (_, value @ ValueRef::Text(_)) => Text(value.as_str().unwrap_or_default()),
+                    _ => Number(row.get(index).ok()),
+                }
+            }))?;
+        }
+        self.sheet.finish()
+    }
+
+    fn alarms(mut self) -> Result<Draft, Error> {
+        self.sheet
+            .row("raised_s,time,cleared_s,acknowledged_s,kind,priority,message".split(','))?;
+        let mut alarms: Vec<_> = self.excerpt.alarms.iter().collect();
+        alarms.sort_by_key(|alarm| (<&str>::from(alarm.kind), &alarm.message));
+        alarms.sort_by(|a, b| a.raised_s.total_cmp(&b.raised_s));
+        for alarm in alarms {
+            self.row([
+                Number(Some(alarm.raised_s)),
+                Time(alarm.raised_s),
+                Number(alarm.cleared_s),
+                Number(alarm.acknowledged_s),
+                Text(alarm.kind.into()),
+                Text(alarm.kind.priority().into()),
+                Text(&alarm.message),
+            ])?;
+        }
+        self.sheet.finish()
+    }
+
+    fn events(mut self) -> Result<Draft, Error> {
+        self.sheet.row("onset_s,duration_s,kind,text,time,verdict".split(','))?;
+        let Excerpt { events, corrections, .. } = self.excerpt;
+        for event in events {
+            let is_seizure = event.kind == EventKind::Seizure;
+            let verdict = is_seizure.then(|| corrections.verdict(event.onset_s)).flatten();
+            self.row([
+                Number(Some(event.onset_s)),
+                Number(event.duration_s),
+                Text(event.kind.into()),
+                Text(&event.text),
+                Time(event.onset_s),
+                Text(verdict.map_or("", Into::into)),
+            ])?;
+        }
+        self.sheet.finish()
+    }
+
+    fn session(mut self) -> Result<Draft, Error> {
+        let Excerpt { session, summary, span_s, .. } = self.excerpt;
+        let (started, state) = (timestamp(summary.started), summary.state.to_string());
+        let warnings = summary.stream.warnings.join("\n");
+        let version = session.all("SELECT version FROM session", [], |row| row.get(0))?.pop();
+        let version: String = version.unwrap_or_default();
+        let (names, cells): (Vec<_>, Vec<_>) = [
+            ("subject", Text(summary.subject.as_deref().unwrap_or_default())),
+            ("bed", Text(summary.bed.as_deref().unwrap_or_default())),
+            ("source", Text(&summary.stream.description)),
+            ("origin", Text(summary.stream.origin.into())),
+            ("started", Text(&started)),
+            ("duration_s", Number(Some(summary.duration_s))),
+            ("profile", Text(summary.profile.into())),
+            ("mains", Text(summary.mains.into())),
+            ("state", Text(&state)),
+            ("end_reason", Text(summary.end_reason.as_deref().unwrap_or_default())),
+            ("warnings", Text(&warnings)),
+            ("version", Text(&version)),
+            ("is_calibrated", Number(Some(summary.stream.is_calibrated.into()))),
+            ("from_s", Number(Some(span_s.start))),
+            ("to_s", Number(Some(span_s.end))),
+        ]
+        .into_iter()
+        .unzip();
+        self.sheet.row(names)?;
+        self.row(cells)?;
+        self.sheet.finish()
+    }
+}

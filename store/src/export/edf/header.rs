@@ -1,0 +1,154 @@
+//! The header: fields of fixed width, in printable ASCII.
+
+use std::collections::HashSet;
+
+use chrono::{DateTime, Datelike, FixedOffset};
+use eegmon_acquisition::{Channel, Origin};
+
+use super::Records;
+use super::scale::{Scale, Width};
+use crate::{Error, Excerpt};
+
+const NUMBER_CHARS: usize = 8;
+const LABEL_CHARS: usize = 16;
+
+pub(super) struct Header<'a> {
+    pub(super) excerpt: &'a Excerpt,
+    pub(super) started: DateTime<FixedOffset>,
+    pub(super) width: Width,
+    pub(super) records: &'a Records,
+    pub(super) scales: &'a [Scale],
+    pub(super) annotation_bytes: usize,
+}
+
+impl Header<'_> {
+    pub(super) fn text(&self) -> Result<Vec<u8>, Error> {
+        let Self { excerpt, started, width, records, .. } = self;
+        let stream = &excerpt.summary.stream;
+        let subject =
+            ascii(excerpt.summary.subject.as_deref().unwrap_or("X").trim()).replace(' ', "_");
+        let date = started.format("%d-%b-%Y").to_string().to_uppercase();
+        let date = if excerpt.is_anonymous { "X" } else { &date };
+        let remark = if stream.origin == Origin::Simulator { " SIMULATED" } else { "" };
+        let year = if (1985..=2084).contains(&started.year()) { "%y" } else { "yy" };
+        let signals = self.signals()?;
+        let general = [
+            (80, format!("{:.70} X X X", if subject.is_empty() { "X" } else { &subject })),
+            (80, format!("Startdate {date} X X eegmon{remark}")),
+            (16, started.format(&format!("%d.%m.{year}%H.%M.%S")).to_string()),
+            (8, (256 * (signals.len() + 1)).to_string()),
+            (44, format!("{}+C", width.name())),
+            (8, (records.indices.end - records.indices.start).to_string()),
+            (8, number(records.length_s)?),
+            (4, signals.len().to_string()),
+        ];
+        let widths = [LABEL_CHARS, 80, 8, 8, 8, 8, 8, 80, 8, 32].into_iter().enumerate();
+        let per_signal = widths.flat_map(|(field, chars)| {
+            signals.iter().map(move |signal| (chars, signal[field].clone()))
+        });
+        let mut bytes = if *width == Width::Bits16 { b"0       " } else { b"\xffBIOSEMI" }.to_vec();
+        for (chars, text) in general.into_iter().chain(per_signal) {
+            bytes.extend(format!("{text:<chars$.chars$}").bytes());
+        }
+        Ok(bytes)
+    }
+
+    /// The ten fields of each signal, the annotations last.
+    fn signals(&self) -> Result<Vec<[String; 10]>, Error> {
+        let fields = |label, unit, physical: [f64; 2], digital: [i32; 2], samples: u64| {
+            let [low, high] = digital.map(|limit| limit.to_string());
+            let (min, max, blank) = (number(physical[0])?, number(physical[1])?, String::new);
+            Ok([label, blank(), unit, min, max, low, high, blank(), samples.to_string(), blank()])
+        };
+        let channels = &self.excerpt.summary.stream.channels;
+        let signals = channels.iter().zip(labels(channels)).zip(self.scales).map(
+            |((channel, label), scale)| {
+                fields(
+                    label,
+                    unit(channel),
+                    scale.physical,
+                    scale.limits,
+                    self.records.samples_of(channel),
+                )
+            },
+        );
+        let (label, samples) = (
+            format!("{} Annotations", self.width.name()),
+            self.annotation_bytes / self.width.bytes(),
+        );
+        let annotations =
+            fields(label, String::new(), [-1.0, 1.0], self.width.limits(), samples as u64);
+        signals.chain([annotations]).collect()
+    }
+}
+
+/// The channels' names as the file has them: short, in ASCII, and still each its own.
+pub(in crate::export) fn labels(channels: &[Channel]) -> Vec<String> {
+    let mut taken = HashSet::from(["EDF Annotations", "BDF Annotations"].map(str::to_owned));
+    let label = |(channel, place): (&Channel, u32)| {
+        let name = ascii(channel.name.trim());
+        let mut label = format!("{name:.LABEL_CHARS$}").trim_end().to_owned();
+        if !taken.insert(label.clone()) {
+            label = format!("{name:.11}#{place}");
+        }
+        label
+    };
+    channels.iter().zip(1..).map(label).collect()
+}
+
+/// Voltages keep their scale, under the spelling that readers know.
+pub(in crate::export) fn unit(channel: &Channel) -> String {
+    let microvolts = Channel { gain: 1.0, offset: 0.0, ..channel.clone() }.calibration()(1);
+    let known = [("nV", 1e-3), ("uV", 1.0), ("mV", 1e3), ("V", 1e6)].into_iter();
+    let mut known =
+        known.filter(|(_, of)| channel.is_voltage() && (microvolts / of - 1.0).abs() < 1e-9);
+    known.next().map_or_else(|| ascii(&channel.unit), |(name, _)| name.to_owned())
+}
+
+fn ascii(text: &str) -> String {
+    let plain = |c| match c {
+        ' '..='~' => c,
+        'µ' | 'μ' => 'u',
+        _ => '_',
+    };
+    text.chars().map(plain).collect()
+}
+
+/// A number with as many decimals as its field holds.
+fn number(value: f64) -> Result<String, Error> {
+    let mut texts = (0..NUMBER_CHARS - 1).rev().map(|decimals| format!("{value:.decimals$}"));
+    let text = texts.find(|text| text.len() <= NUMBER_CHARS);
+    let text = text.ok_or(Error::NotForEdf("a channel's values have more than eight digits"))?;
+    Ok(if text.contains('.') {
+        text.trim_end_matches('0').trim_end_matches('.').to_owned()
+    } else {
+        text
+    })
+}
+
+/// The value that a reader gets back, if it fits the field.
+pub(super) fn as_written(value: f64) -> Option<f64> {
+    number(value).ok()?.parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::scale::tests::channel;
+    use super::*;
+
+    #[test]
+    fn numbers_fill_their_field_and_no_more() {
+        let texts = [-187_500.02, 0.123_456_789, 100.0, -3276.8].map(|n| number(n).unwrap());
+        assert_eq!(texts, ["-187500", "0.123457", "100", "-3276.8"]);
+        assert!(number(-1e7).is_err());
+    }
+
+    #[test]
+    fn labels_are_short_plain_and_distinct() {
+        let named = |name: &str| Channel { name: name.into(), ..channel(1.0, -9, 9) };
+        let names =
+            ["Å\x1bµ", "a very long label, left", "a very long label, right", "EDF Annotations"];
+        let expected = ["__u", "a very long labe", "a very long#3", "EDF Annotat#4"];
+        assert_eq!(labels(&names.map(named)), expected);
+    }
+}

@@ -1,0 +1,235 @@
+//! The report's trends, in SVG, all on one time axis.
+
+use std::fmt::Write;
+use std::ops::Range;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use eegmon_analysis::alarm::Limits;
+use eegmon_analysis::sleep::Stage;
+use eegmon_analysis::{Blend, EPOCH_S, Slice};
+use maud::{Markup, html};
+
+use super::clock_time;
+use crate::export::Export;
+use crate::text::printable;
+use crate::{Error, Excerpt, Trend};
+
+/// The plot's width in the picture's units, and the most columns that it has.
+pub(super) const WIDTH: u32 = 900;
+const MIN_TICK_SPACING: f64 = 60.0;
+const SPECTROGRAM_ROWS: u32 = 59;
+
+/// A session's trends, reduced to columns.
+pub(super) struct Timeline<'a> {
+    excerpt: &'a Excerpt,
+    column_s: f64,
+    columns: Vec<Column>,
+}
+
+struct Column {
+    blend: Option<Blend>,
+    peaks: Trend,
+}
+
+impl<'a> Timeline<'a> {
+    pub(super) fn read(export: &Export<'a>) -> Result<Self, Error> {
+        let excerpt @ Excerpt { session, span_s, .. } = export.excerpt;
+        let (length_s, slice_s) = (span_s.end - span_s.start, f64::from(Slice::LENGTH_S));
+        let column_s = (length_s / f64::from(WIDTH) / slice_s).ceil().max(1.0) * slice_s;
+        let starts_s = (0..).map(|column| span_s.start + f64::from(column) * column_s);
+        let column = |start_s: f64| {
+            export.report((start_s - span_s.start) / length_s)?;
+            let span_s = start_s..span_s.end.min(start_s + column_s);
+            let peaks = Trend::over(&session.trends(&span_s)?);
+            Ok(Column { blend: Blend::of(&session.slices(&span_s)?), peaks })
+        };
+        let columns = starts_s.take_while(|&start_s| start_s < span_s.end).map(column);
+        Ok(Self { excerpt, column_s, columns: columns.collect::<Result<_, Error>>()? })
+    }
+
+    pub(super) fn hypnogram(&self) -> Markup {
+        let y = |stage| {
+            12.0 + 24.0 * Stage::HYPNOGRAM.iter().take_while(|&&row| row != stage).count() as f64
+        };
+        let epochs = &self.excerpt.hypnogram;
+        let runs =
+            epochs.chunk_by(|a, b| a.stage() == b.stage() && a.onset_s + EPOCH_S == b.onset_s);
+        let runs: Vec<_> = runs
+            .map(|run| {
+                let span_s = run[0].onset_s.into()..(run[run.len() - 1].onset_s + EPOCH_S).into();
+                (run[0].stage(), span_s)
+            })
+            .collect();
+        let corners = runs.iter().flat_map(|(stage, span_s)| {
+            [span_s.start, span_s.end].map(|time_s| stage.map(|stage| (self.x(time_s), y(stage))))
+        });
+        let plot = html! {
+            path.steps d=(polyline(corners)) {}
+            @for (stage, span_s) in &runs {
+                @if let Some(stage) = *stage { (self.bar(span_s, y(stage) - 5.0, 10.0, stage.into(), stage.into())) }
+            }
+            @for epoch in epochs.iter().filter(|epoch| epoch.reviewed.is_some()) {
+                (self.bar(&(epoch.onset_s.into()..(epoch.onset_s + EPOCH_S).into()), 117.0, 3.0, "reviewed", "scored by a reviewer"))
+            }
+        };
+        self.chart(
+            "Hypnogram",
+            120.0,
+            &Stage::HYPNOGRAM.map(|stage| (y(stage), stage.to_string())),
+            &plot,
+        )
+    }
+
+    pub(super) fn spectrogram(&self) -> Markup {
+        const HEIGHT: f64 = 150.0;
+        let Some(picture) = self.spectrogram_png() else {
+            return html! { p { "The session holds no spectra." } };
+        };
+        let Range { start: low_hz, end: high_hz } = Blend::RANGE_HZ;
+        let y = |hz: f64| HEIGHT * (high_hz - hz) / (high_hz - low_hz);
+        let end_s = self.excerpt.span_s.start + self.column_s * self.columns.len() as f64;
+        let plot = html! {
+            svg width=(WIDTH) height=(HEIGHT) {
+                image width=(format!("{:.1}", self.x(end_s))) height=(HEIGHT) preserveAspectRatio="none"
+                    href={ "data:image/png;base64," (BASE64_STANDARD.encode(picture)) } {}
+            }
+            path.edge d=(self.line(|column| Some(y(column.blend.as_ref()?.sef95_hz())))) {}
+        };
+        let Range { start: weak_db, end: strong_db } = Blend::RANGE_DB;
+        html! {
+            (self.chart("Spectrogram", HEIGHT, &[1.0, 10.0, 20.0, 30.0].map(|hz| (y(hz), format!("{hz} Hz"))), &plot))
+            p.note { "The mean of the EEG channels, from " (weak_db) " dB (dark blue) to " (strong_db) " dB (red) against 1 µV²/Hz. The white line is the 95% spectral edge." }
+        }
+    }
+
+    fn spectrogram_png(&self) -> Option<Vec<u8>> {
+        self.columns.iter().find(|column| column.blend.is_some())?;
+        let step_hz = (Blend::RANGE_HZ.end - Blend::RANGE_HZ.start) / f64::from(SPECTROGRAM_ROWS);
+        let pixel = |row: u32, column: &Column| {
+            let hz = Blend::RANGE_HZ.start + f64::from(row) * step_hz;
+            let strength = column.blend.as_ref().map(|blend| blend.strength(hz..hz + step_hz));
+            strength
+                .map_or([255; 3], |strength| colorous::TURBO.eval_continuous(strength).into_array())
+        };
+        let rows = (0..SPECTROGRAM_ROWS).rev();
+        let pixels: Vec<u8> = rows
+            .flat_map(|row| self.columns.iter().flat_map(move |column| pixel(row, column)))
+            .collect();
+        let mut file = Vec::new();
+        let mut encoder =
+            png::Encoder::new(&mut file, self.columns.len().try_into().ok()?, SPECTROGRAM_ROWS);
+        encoder.set_color(png::ColorType::Rgb);
+        encoder.write_header().ok()?.write_image_data(&pixels).ok()?;
+        Some(file)
+    }
+
+    pub(super) fn depth(&self, limits: Limits) -> Markup {
+        const HEIGHT: f64 = 130.0;
+        let y = |value: f32| HEIGHT * (1.0 - f64::from(value) / 100.0);
+        let [top, bottom] = [limits.depth_high, limits.depth_low].map(|limit| y(limit.into()));
+        let plot = html! {
+            (self.bar(&self.excerpt.span_s, top, bottom - top, "target", "target range"))
+            path.suppression d=(self.line(|column| column.peaks.suppression_pct.map(y))) {}
+            path.depth d=(self.line(|column| column.peaks.depth.map(y))) {}
+        };
+        let ticks =
+            [0, limits.depth_low, limits.depth_high, 100].map(|n| (y(n.into()), n.to_string()));
+        self.chart("Depth index", HEIGHT, &ticks, &plot)
+    }
+
+    pub(super) fn seizures(&self) -> Markup {
+        const HEIGHT: f64 = 60.0;
+        let y = |p: f32| HEIGHT * (1.0 - f64::from(p));
+        let plot = html! {
+            @for (event, _) in self.excerpt.seizures() { (self.bar(&event.span_s(), 0.0, HEIGHT, "ictal", &event.text)) }
+            path.risk d=(self.line(|column| column.peaks.seizure_p.map(y))) {}
+        };
+        self.chart(
+            "Seizure probability",
+            HEIGHT,
+            &[0.0, 0.5, 1.0].map(|p| (y(p), format!("p {p}"))),
+            &plot,
+        )
+    }
+
+    /// A plot with its axes, the alarms along its top and the markers across it.
+    fn chart(&self, title: &str, height: f64, levels: &[(f64, String)], plot: &Markup) -> Markup {
+        let Excerpt { clock, span_s, alarms, events, .. } = self.excerpt;
+        let spacing_s = (span_s.end - span_s.start) * MIN_TICK_SPACING / f64::from(WIDTH);
+        let (ticks_s, format) = clock.ticks(span_s, spacing_s);
+        let ticks: Vec<_> =
+            ticks_s.iter().map(|&s| (self.x(s), clock_time(self.excerpt, s, format))).collect();
+        let markers =
+            events.iter().filter(|e| e.kind == crate::EventKind::Marker || e.lights().is_some());
+        frame(
+            title,
+            height,
+            levels,
+            &ticks,
+            &html! {
+                (plot)
+                @for alarm in alarms {
+                    @let span_s = alarm.raised_s..alarm.cleared_s.unwrap_or(span_s.end);
+                    (self.bar(&span_s, -7.0, 4.0, alarm.kind.priority().into(), &alarm.message))
+                }
+                @for marker in markers {
+                    path.marker d=(format!("M{:.1} 0V{height}", self.x(marker.onset_s))) { title { (printable(&marker.text)) } }
+                }
+            },
+        )
+    }
+
+    fn x(&self, time_s: f64) -> f64 {
+        let Range { start, end } = self.excerpt.span_s;
+        f64::from(WIDTH) * (time_s - start) / (end - start).max(1e-3)
+    }
+
+    fn bar(&self, span_s: &Range<f64>, y: f64, height: f64, class: &str, title: &str) -> Markup {
+        let [left, right] = [span_s.start, span_s.end].map(|s| self.x(s).clamp(0.0, WIDTH.into()));
+        let [x, y, width, height] =
+            [left, y, (right - left).max(1.0), height].map(|n| format!("{n:.1}"));
+        html! { rect class=(class) x=(x) y=(y) width=(width) height=(height) { title { (printable(title)) } } }
+    }
+
+    fn line(&self, y: impl Fn(&Column) -> Option<f64>) -> String {
+        let Range { start, end } = self.excerpt.span_s;
+        let x = |index: u32| self.x(end.min(start + (f64::from(index) + 0.5) * self.column_s));
+        polyline((0..).zip(&self.columns).map(|(index, column)| Some((x(index), y(column)?))))
+    }
+}
+
+/// A picture with grid lines at `levels` down its side and at `ticks` along its foot.
+pub(super) fn frame(
+    title: &str,
+    height: f64,
+    levels: &[(f64, String)],
+    ticks: &[(f64, String)],
+    plot: &Markup,
+) -> Markup {
+    html! {
+        svg viewBox=(format!("-70 -10 {} {}", WIDTH + 100, height + 32.0)) role="img" aria-label=(title) {
+            @for (y, label) in levels {
+                path.grid d=(format!("M0 {y:.1}H{WIDTH}")) {}
+                text x="-8" y=(format!("{:.1}", y + 4.0)) text-anchor="end" { (printable(label)) }
+            }
+            @for (x, label) in ticks {
+                path.grid d=(format!("M{x:.1} 0V{}", height + 4.0)) {}
+                text x=(format!("{x:.1}")) y=(height + 17.0) text-anchor="middle" { (label) }
+            }
+            (plot)
+        }
+    }
+}
+
+/// A path through points, broken where one is missing.
+pub(super) fn polyline(points: impl Iterator<Item = Option<(f64, f64)>>) -> String {
+    let (mut path, mut is_drawing) = (String::new(), false);
+    for point in points {
+        if let Some((x, y)) = point {
+            let _ = write!(path, "{}{x:.1} {y:.1}", if is_drawing { ' ' } else { 'M' });
+        }
+        is_drawing = point.is_some();
+    }
+    path
+}

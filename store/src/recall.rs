@@ -1,0 +1,173 @@
+//! Reads findings back, as a screen or a report shows them.
+
+use std::ops::Range;
+
+use eegmon_analysis::depth::Depth;
+use eegmon_analysis::seizure::Seizure;
+use eegmon_analysis::{ChannelSecond, EPOCH_S, Epoch, Finding, Quality, Reason, Second, Slice};
+use rusqlite::Row;
+
+use crate::hypnogram::{SLEEP_COLUMNS, read_sleep};
+use crate::session::parsed;
+use crate::{Error, Session};
+
+/// The trended values of one second.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Trend {
+    /// The end of the second.
+    pub time_s: u32,
+    /// The depth index.
+    pub depth: Option<f32>,
+    /// The suppression ratio.
+    pub suppression_pct: Option<f32>,
+    /// The seizure probability.
+    pub seizure_p: Option<f32>,
+}
+
+impl Trend {
+    /// One trend for many seconds. It has their highest seizure probability, so that a short
+    /// seizure does not vanish from a long night, and the means of the rest.
+    pub fn over<'a>(trends: impl IntoIterator<Item = &'a Self, IntoIter: Clone>) -> Self {
+        let trends = trends.into_iter();
+        let mean = |value: fn(&Self) -> Option<f32>| {
+            let values = trends.clone().filter_map(value);
+            let (count, sum) =
+                values.fold((0.0, 0.0), |(count, sum), value| (count + 1.0, sum + value));
+            (count > 0.0).then(|| sum / count)
+        };
+        Self {
+            time_s: trends.clone().map(|trend| trend.time_s).max().unwrap_or(0),
+            depth: mean(|trend| trend.depth),
+            suppression_pct: mean(|trend| trend.suppression_pct),
+            seizure_p: trends.clone().filter_map(|trend| trend.seizure_p).reduce(f32::max),
+        }
+    }
+}
+
+impl From<&Second> for Trend {
+    fn from(second: &Second) -> Self {
+        let depth = second.depth.as_ref().ok();
+        Self {
+            time_s: second.time_s,
+            depth: depth.map(|depth| depth.index),
+            suppression_pct: depth.map(|depth| depth.suppression_pct),
+            seizure_p: second.seizure.ok().map(|seizure| seizure.probability),
+        }
+    }
+}
+
+/// A channel's signal takes on a quality.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct QualityChange {
+    /// From when.
+    pub onset_s: u32,
+    /// The channel's place.
+    pub input: usize,
+    /// Its state until the next change.
+    pub quality: Quality,
+}
+
+impl Session {
+    /// The seconds that end within `span_s`, or with it.
+    pub fn trends(&self, span_s: &Range<f64>) -> Result<Vec<Trend>, Error> {
+        let sql = "SELECT time_s, depth, suppression_pct, seizure_p FROM trends
+            WHERE time_s > ? AND time_s <= ?";
+        self.all(sql, [span_s.start, span_s.end], |row| {
+            let (time_s, depth, suppression_pct, seizure_p) = row.try_into()?;
+            Ok(Trend { time_s, depth, suppression_pct, seizure_p })
+        })
+    }
+
+    /// The slices that end within `span_s`, or with it.
+    pub fn slices(&self, span_s: &Range<f64>) -> Result<Vec<Slice>, Error> {
+        let sql = "SELECT * FROM slices WHERE end_s > ? AND end_s <= ?";
+        self.all(sql, [span_s.start, span_s.end], |row| {
+            let (end_s, levels, low_uv, high_uv): (_, _, Option<f32>, Option<f32>) =
+                row.try_into()?;
+            Ok(Slice { end_s, levels, aeeg_uv: low_uv.zip(high_uv).map(Into::into) })
+        })
+    }
+
+    /// Each EEG channel's last change up to the start of `span_s`, then the changes within it.
+    pub fn qualities(&self, span_s: &Range<f64>) -> Result<Vec<QualityChange>, Error> {
+        let sql = "SELECT max(onset_s), channel, quality FROM qualities WHERE onset_s <= ?1
+            GROUP BY channel
+            UNION ALL SELECT * FROM qualities WHERE onset_s > ?1 AND onset_s < ?2";
+        let mut changes = self.all(sql, [span_s.start, span_s.end], |row| {
+            let input = row.get::<_, u16>(1)?.into();
+            Ok(QualityChange { onset_s: row.get(0)?, input, quality: parsed(row, 2)? })
+        })?;
+        changes.retain(|change| change.input < self.summary().stream.channels.len());
+        Ok(changes)
+    }
+
+    /// The findings of the second that ends at `time_s`, as far as they are stored: its channels
+    /// have the band powers of their epoch, and that epoch comes with it.
+    pub fn second(&self, time_s: u32) -> Result<Option<Second>, Error> {
+        let onset_s = time_s.saturating_sub(1) / EPOCH_S * EPOCH_S;
+        let sql = format!(
+            "SELECT {SLEEP_COLUMNS}, stage_reason, depth, seizure_p, quality FROM epochs
+            WHERE onset_s = ?"
+        );
+        let mut epochs = self.all(&sql, [onset_s], |row| {
+            Ok(Epoch {
+                onset_s,
+                sleep: finding(row, "stage_reason", read_sleep)?,
+                depth: row.get("depth")?,
+                seizure_p: row.get("seizure_p")?,
+                quality: row.get("quality")?,
+                bands: Vec::new(),
+            })
+        })?;
+        let bands = self.all("SELECT * FROM bands WHERE onset_s = ?", [onset_s], |row| {
+            let powers: Option<Vec<f32>> = (2..7).map(|column| row.get(column).ok()).collect();
+            Ok((usize::from(row.get::<_, u16>(1)?), powers.and_then(|all| all.try_into().ok())))
+        })?;
+        let channel = |QualityChange { input, quality, .. }| ChannelSecond {
+            input,
+            quality,
+            bands: bands.iter().find(|(of, _)| *of == input).and_then(|&(_, powers)| powers),
+        };
+        let start_s = f64::from(time_s) - 1.0;
+        let channels: Vec<_> =
+            self.qualities(&(start_s..start_s))?.into_iter().map(channel).collect();
+
+        let second = |row: &Row| {
+            Ok(Second {
+                time_s,
+                depth: finding(row, "depth_reason", read_depth)?,
+                seizure: finding(row, "seizure_reason", |row| {
+                    Ok(Seizure { probability: row.get("seizure_p")? })
+                })?,
+                seizure_event: None,
+                seizure_burden_pct: row.get("seizure_burden_pct").unwrap_or_default(),
+                channels: channels.clone(),
+                slice: None,
+                epoch: epochs.pop(),
+            })
+        };
+        Ok(self.all("SELECT * FROM trends WHERE time_s = ?", [time_s], second)?.pop())
+    }
+}
+
+fn finding<T>(
+    row: &Row,
+    reason_column: &str,
+    read: impl FnOnce(&Row) -> rusqlite::Result<T>,
+) -> rusqlite::Result<Finding<T>> {
+    match row.get_ref(reason_column)?.as_str_or_null()? {
+        Some(code) => Ok(Err(Reason::from_code(code).unwrap_or(Reason::Signal(Quality::Gap)))),
+        None => read(row).map(Ok),
+    }
+}
+
+fn read_depth(row: &Row) -> rusqlite::Result<Depth> {
+    Ok(Depth {
+        index: row.get("depth")?,
+        suppression_pct: row.get("suppression_pct")?,
+        sef95_hz: row.get("sef95_hz")?,
+        median_hz: row.get("median_hz")?,
+        spectral_entropy: row.get("spectral_entropy")?,
+        lead: row.get("depth_lead")?,
+    })
+}

@@ -1,0 +1,225 @@
+//! What leaves in the morning, as other programs read it.
+
+use std::path::PathBuf;
+
+use eegmon_acquisition::sim::Scenario;
+use rustix::process::Signal;
+use serde_json::Value;
+
+use crate::support::{Lab, PROGRAM, Sheet, eventually, fail, python, simulate, succeed, write_edf};
+
+const HOSTILE: &str = "<script>Åsa</script>";
+
+/// Five minutes with a seizure, two rates, the lights, and a note that must stay text.
+fn sixteen_bits(lab: &Lab) {
+    let mut signals = simulate(Scenario::Seizure, 1, "Fp1,F7,T7,C3", 300);
+    signals.push(("Resp".into(), 2, (0..600).collect()));
+    lab.write(
+        "secret.edf",
+        write_edf(&signals, &[(31, 0, "Lights Out"), (70, 5, HOSTILE), (270, 0, "LIGHTS ON")]),
+    );
+    lab.run(&format!("analyze secret.edf --db a.db --mains 50 --subject {HOSTILE}"));
+}
+
+/// 24 bits, with outages and lost packets, and an end within a second.
+fn with_gaps(lab: &Lab) {
+    lab.run("record sim:faults --speed 2000 --duration 200.5s --db b.db");
+    assert!(lab.ledger("b").gaps.len() > 10);
+}
+
+fn export(lab: &Lab, words: &str) -> Vec<PathBuf> {
+    lab.run(&format!("export {words}")).lines().map(|path| lab.path(path)).collect()
+}
+
+#[test]
+fn edf_and_bdf_come_back_with_every_sample_and_gap() {
+    let lab = Lab::new();
+    sixteen_bits(&lab);
+    with_gaps(&lab);
+    for (name, file) in [("a", "recording.edf"), ("b", "recording.bdf")] {
+        assert_eq!(
+            export(&lab, &format!("{name}.db --out {name} --format edf")),
+            [lab.path(name).join(file)]
+        );
+        lab.run(&format!("analyze {name}/{file} --db {name}2.db"));
+        let [first, second] =
+            ["", "2"].map(|round| lab.export(&format!("{name}{round}"), "signals"));
+        for column in &first.header {
+            let mut pairs = first.numbers(column).into_iter().zip(second.numbers(column));
+            assert!(
+                pairs.all(|(a, b)| (a - b).abs() < 1e-3 || a.is_nan() && b.is_nan()),
+                "{column}"
+            );
+        }
+        assert!((0..250).contains(&(second.rows.len() - first.rows.len())));
+    }
+    let events = lab.export("a2", "events").of_kind("annotation");
+    let texts = events.texts("text").join("\n");
+    for expected in ["Sleep stage ", "Alarm: Seizure on", "Unreviewed seizure detection", HOSTILE] {
+        assert!(texts.contains(expected), "{expected} is not in {texts}");
+    }
+}
+
+#[test]
+fn a_span_holds_the_same_rows_in_either_dialect() {
+    let lab = Lab::new();
+    sixteen_bits(&lab);
+    lab.run("export a.db --out whole --signals");
+    lab.run("export a.db --out part --signals --semicolon --from 22:31 --to 0:02:00");
+    for (file, rows) in [
+        ("epochs", 2..4),
+        ("trends", 60..120),
+        ("bands", 8..16),
+        ("signals", 15_000..30_000),
+        ("signals_2hz", 120..240),
+    ] {
+        let [whole, part] = [("whole", b','), ("part", b';')].map(|(folder, separator)| {
+            Sheet::read(&lab.path(&format!("{folder}/{file}.csv")), separator)
+        });
+        let with_comma = |cell: &String| {
+            if cell.parse::<f64>().is_ok() { cell.replace('.', ",") } else { cell.clone() }
+        };
+        let expected: Vec<Vec<_>> =
+            whole.rows[rows].iter().map(|row| row.iter().map(with_comma).collect()).collect();
+        assert!(part.rows == expected, "{file}");
+    }
+    assert_eq!(
+        Sheet::read(&lab.path("part/events.csv"), b';').of_kind("annotation").texts("text"),
+        [HOSTILE]
+    );
+    lab.refuses("export a.db --out none --from 1h", "it is 0:05:00 long");
+}
+
+#[test]
+fn no_format_leaks_what_is_anonymized_or_overwrites_unasked() {
+    let lab = Lab::new();
+    sixteen_bits(&lab);
+    for format in ["csv", "edf", "bids", "html"] {
+        let text = |flags: &str| {
+            let files = export(&lab, &format!("a.db --format {format} {flags}"));
+            let contents = files
+                .iter()
+                .map(|file| String::from_utf8_lossy(&std::fs::read(file).unwrap()).into_owned());
+            let names = files
+                .iter()
+                .map(|file| file.strip_prefix(lab.path("")).unwrap().display().to_string());
+            contents.chain(names).collect::<String>()
+        };
+        let secrets = ["script", "secret", "2026-0", "2026020", "FEB-2026", "01.02.26"];
+        let leaks = |text: String| {
+            secrets
+                .into_iter()
+                .filter(|secret| text.replace("escription", "").contains(secret))
+                .count()
+        };
+        assert!(leaks(text(&format!("--out {format}"))) >= 2, "{format}");
+        assert_eq!(leaks(text(&format!("--out hidden/{format} --anonymize"))), 0, "{format}");
+        lab.refuses(&format!("export a.db --format {format} --out {format}"), "add --force");
+    }
+}
+
+#[test]
+fn the_report_stands_alone_and_keeps_text_inert() {
+    let lab = Lab::new();
+    sixteen_bits(&lab);
+    let page = std::fs::read_to_string(&export(&lab, "a.db --out r --format html")[0]).unwrap();
+    for expected in [
+        "&lt;script&gt;Åsa",
+        "Recording time</dt><dd>4.0 min",
+        "Seizure 1, not reviewed",
+        "data:image/png",
+    ] {
+        assert!(page.contains(expected), "{expected}");
+    }
+    assert!(!page.contains("<script") && !page.contains("//www") && !page.contains("src=\""));
+}
+
+#[test]
+fn an_export_that_is_interrupted_or_cannot_be_written_leaves_no_file() {
+    let lab = Lab::new();
+    lab.run("record sim:awake --speed 100000 --duration 30m --db a.db");
+    let files = || lab.path("out").read_dir().into_iter().flatten().count();
+    let mut export = lab.start("export a.db --out out --signals");
+    eventually("it has begun", || files() > 0);
+    export.signal(Signal::INT);
+    assert_eq!((export.wait().code(), files()), (Some(1), 0));
+
+    let mut limited = lab.command_of("prlimit", "--fsize=1000000");
+    limited.arg(PROGRAM).args("export a.db --out out --format edf".split(' '));
+    fail(&mut limited, "cannot write");
+    assert_eq!(files(), 0);
+}
+
+fn peer(lab: &Lab, script: &str, words: &str) -> Value {
+    let mut command = lab.command_of(python(), "");
+    command
+        .arg(format!("{}/tests/peers/{script}", env!("CARGO_MANIFEST_DIR")))
+        .args(words.split(' '));
+    serde_json::from_str(&succeed(&mut command).0).unwrap()
+}
+
+#[test]
+#[ignore = "needs MNE and edfio, in EEGMON_PYTHON"]
+fn mne_and_edfio_read_the_same_samples_and_annotations() {
+    let lab = Lab::new();
+    sixteen_bits(&lab);
+    with_gaps(&lab);
+    for (name, file, expected_note) in
+        [("a", "recording.edf", HOSTILE), ("b", "recording.bdf", "BAD_ACQ_SKIP")]
+    {
+        lab.export(name, "signals");
+        lab.run(&format!("export {name}.db --out {name} --format edf"));
+        let read = peer(&lab, "read_edf.py", &format!("{name}/{file} {name}/signals.csv"));
+        for reader in [&read["mne"], &read["edfio"]] {
+            assert!(reader["worst_error_counts"].as_f64().unwrap() < 0.02, "{reader}");
+            assert_eq!(reader["misplaced_gap_samples"], 0);
+            assert!(reader["texts"].as_array().unwrap().contains(&expected_note.into()));
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the BIDS validator, in EEGMON_BIDS_VALIDATOR"]
+fn a_data_set_of_several_sessions_passes_the_bids_validator() {
+    let lab = Lab::new();
+    sixteen_bits(&lab);
+    with_gaps(&lab);
+    for flags in ["a.db", "b.db", "a.db --anonymize --subject 07 --from 60"] {
+        lab.run(&format!("export {flags} --out set --format bids"));
+    }
+    let validator = std::env::var_os("EEGMON_BIDS_VALIDATOR").expect("it names the validator");
+    let verdict: Value =
+        serde_json::from_str(&succeed(&mut lab.command_of(validator, "set --json")).0).unwrap();
+    assert_eq!(verdict["issues"]["errors"], serde_json::json!([]));
+    assert_eq!(verdict["summary"]["subjects"].as_array().unwrap().len(), 3);
+}
+
+#[test]
+#[ignore = "needs the reference data, and YASA in EEGMON_PYTHON"]
+fn a_real_nights_parameters_agree_with_yasa() {
+    let lab = Lab::with_reference();
+    lab.run("analyze ref/sleep/sleep-edf/SC4001.edf --db a.db");
+    lab.export("a", "epochs");
+    let (ours, yasa) =
+        (&lab.json("info a.db")["sleep"], peer(&lab, "yasa_statistics.py", "a/epochs.csv"));
+    let theirs = |key: &str| yasa[key].as_f64().unwrap();
+    // YASA counts REM latency from the start, and leaves the final awakening out of WASO.
+    let final_wake_min = theirs("TIB") - theirs("SOL") - theirs("SPT");
+    for (value, expected) in [
+        (&ours["recording_min"], theirs("TIB")),
+        (&ours["total_sleep_min"], theirs("TST")),
+        (&ours["efficiency_pct"], theirs("SE")),
+        (&ours["sleep_latency_min"], theirs("SOL")),
+        (&ours["rem_latency_min"], theirs("Lat_REM") - theirs("SOL")),
+        (&ours["waso_min"], theirs("WASO") + final_wake_min),
+        (&ours["stage_min"][1], theirs("N1")),
+        (&ours["stage_min"][2], theirs("N2")),
+        (&ours["stage_min"][3], theirs("N3")),
+        (&ours["stage_min"][4], theirs("REM")),
+    ] {
+        assert!(
+            (value.as_f64().unwrap() - expected).abs() < 1e-3,
+            "{value} is not {expected}: {ours} {yasa}"
+        );
+    }
+}

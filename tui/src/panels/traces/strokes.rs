@@ -1,0 +1,107 @@
+//! From a tape to what each column of a lane shows.
+
+use std::cell::OnceCell;
+use std::ops::Range;
+
+use eegmon_analysis::{Modality, Quality};
+
+use super::page::Page;
+use crate::lanes::{Against, Lane};
+use crate::tape::Tape;
+
+/// The lowest and the highest value in a column of dots.
+pub(super) type Extent = [f64; 2];
+
+pub(super) struct Sampler<'a> {
+    pub(super) tape: &'a Tape,
+    pub(super) page: &'a Page,
+    averaged: &'a [usize],
+    average: OnceCell<Vec<f64>>,
+}
+
+impl<'a> Sampler<'a> {
+    pub(super) fn new(tape: &'a Tape, page: &'a Page, averaged: &'a [usize]) -> Self {
+        Self { tape, page, averaged, average: OnceCell::new() }
+    }
+
+    /// The sample before a column counts too, so that neighbours touch and a slow channel holds.
+    pub(super) fn extents(&self, (plus, against): (usize, Against)) -> Vec<Option<Extent>> {
+        let trace = &self.tape.traces[plus];
+        let with_previous = |span_s: &Range<f64>| {
+            let samples = trace.samples(span_s);
+            samples.start.saturating_sub(1)..samples.end
+        };
+        let all = with_previous(&self.page.span_s);
+        let mut values: Vec<_> = trace.values(&all).collect();
+        let mut subtract = |others: &mut dyn Iterator<Item = f64>| {
+            values.iter_mut().zip(others).for_each(|(value, other)| *value -= other)
+        };
+        match against {
+            Against::Own => {}
+            Against::Input(minus) => subtract(&mut self.tape.traces[minus].values(&all)),
+            Against::Average => {
+                subtract(&mut self.average.get_or_init(|| self.mean(&all)).iter().copied())
+            }
+        }
+        let place = |sample: u64| (all.start..sample.min(all.end)).count();
+        let extent = |span_s: Range<f64>| {
+            let samples = with_previous(&span_s);
+            let values = &values[place(samples.start)..place(samples.end)];
+            // These pass over NaN.
+            let [low, high] =
+                values.iter().fold([f64::NAN; 2], |[low, high], &v| [low.min(v), high.max(v)]);
+            (!low.is_nan()).then_some([low, high])
+        };
+        let halves = |column_s: Option<Range<f64>>| {
+            column_s.map_or([None; 2], |Range { start, end }| {
+                [start..start.midpoint(end), start.midpoint(end)..end].map(extent)
+            })
+        };
+        self.page.columns().flat_map(halves).collect()
+    }
+
+    /// An electrode that is off would spoil every lead, and is left out.
+    fn mean(&self, samples: &Range<u64>) -> Vec<f64> {
+        let traces = self.averaged.iter().map(|&input| &self.tape.traces[input]);
+        let usable = traces
+            .filter(|trace| trace.quality_at(self.page.span_s.end).is_none_or(Quality::holds_eeg));
+        let (mut sums, count) = (vec![0.0; samples.clone().count()], usable.clone().count() as f64);
+        for trace in usable {
+            sums.iter_mut()
+                .zip(trace.values(samples))
+                .for_each(|(sum, value)| *sum += value / count);
+        }
+        sums
+    }
+
+    /// The state of a lead in each column: that of its worse end.
+    pub(super) fn states(&self, (plus, against): (usize, Against)) -> Vec<Quality> {
+        let minus = if let Against::Input(minus) = against { Some(minus) } else { None };
+        let state = |column_s: Option<Range<f64>>| {
+            let column_s = column_s?;
+            [plus]
+                .into_iter()
+                .chain(minus)
+                .map(|input| self.tape.traces[input].state(&column_s))
+                .max()
+        };
+        self.page.columns().map(|column_s| state(column_s).unwrap_or(Quality::Good)).collect()
+    }
+}
+
+/// The middle and the height of a lane that is scaled to fit. Both are round, so that they seldom
+/// change. A negative height draws positive up, as all but voltage waveforms are.
+pub(super) fn fit(extents: &[Option<Extent>], lane: &Lane) -> (f64, f64) {
+    let all = extents.iter().flatten().copied();
+    let [low, high] =
+        all.reduce(|[a, b], [low, high]| [a.min(low), b.max(high)]).unwrap_or_default();
+    let round = |step: i32| {
+        let (leading, power) =
+            ([1.0, 2.0, 5.0][step.rem_euclid(3).unsigned_abs() as usize], step.div_euclid(3));
+        if power < 0 { leading / 10_f64.powi(-power) } else { leading * 10_f64.powi(power) }
+    };
+    let step = (-9..45).find(|&step| round(step) >= 1.2 * (high - low)).unwrap_or(45);
+    let height = round(step + i32::try_from(lane.scale_steps).unwrap_or(0));
+    let middle = (low.midpoint(high) / height * 8.0).round() * height / 8.0;
+    (middle, if lane.modality == Modality::Misc { -height } else { height })
+}

@@ -1,0 +1,294 @@
+//! What each trend looks like.
+
+use std::ops::Range;
+
+use eegmon_analysis::alarm::Limits;
+use eegmon_analysis::sleep::Stage;
+use eegmon_analysis::{Blend, EPOCH_S, Slice};
+use eegmon_store::Trend;
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
+use ratatui::style::{Color, Style, Stylize};
+use ratatui::text::{Line, Span};
+
+use super::GUTTER_COLUMNS;
+use crate::panels::bands::LETTERS;
+use crate::panels::dots::Dots;
+use crate::timeline::Timeline;
+use crate::{nearest, theme, whole_s};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(in crate::panels) enum Strip {
+    Hypnogram,
+    Spectrogram,
+    Depth,
+    Suppression,
+    Seizure,
+    Amplitude,
+    Bands,
+}
+
+impl Strip {
+    pub(super) fn title(self) -> &'static str {
+        match self {
+            Self::Hypnogram => "Hypnogram",
+            Self::Spectrogram => "Spectrogram",
+            Self::Depth => "Depth",
+            Self::Suppression => "Suppression %",
+            Self::Seizure => "Seizure %",
+            Self::Amplitude => "aEEG µV",
+            Self::Bands => "Band shares",
+        }
+    }
+
+    pub(super) fn least_rows(self) -> u16 {
+        match self {
+            Self::Hypnogram | Self::Depth => 5,
+            Self::Spectrogram | Self::Amplitude | Self::Bands => 3,
+            Self::Suppression | Self::Seizure => 2,
+        }
+    }
+
+    /// Its share of any further rows.
+    pub(super) fn weight(self) -> u16 {
+        match self {
+            Self::Hypnogram | Self::Suppression => 0,
+            Self::Seizure | Self::Amplitude | Self::Bands => 1,
+            Self::Depth => 4,
+            Self::Spectrogram => 6,
+        }
+    }
+
+    pub(in crate::panels) fn can_grow(self) -> bool {
+        self.weight() > 0
+    }
+
+    pub(super) fn legend(self, limits: Limits) -> Line<'static> {
+        let quiet = |text: String| text.fg(theme::QUIET);
+        match self {
+            Self::Spectrogram => {
+                let ramp = (0..8).map(|step| theme::heat(f64::from(step) / 7.0));
+                let ramp = ramp.map(|ink| "▀".fg(ink).bg(ink));
+                let Range { start, end } = Blend::RANGE_DB;
+                let before = [" ─".fg(theme::EDGE), quiet(format!(" SEF95 · {start} "))];
+                before.into_iter().chain(ramp).chain([quiet(format!(" {end} dB "))]).collect()
+            }
+            Self::Depth => {
+                quiet(format!(" target {}–{} ", limits.depth_low, limits.depth_high)).into()
+            }
+            Self::Bands => {
+                let key = |(letter, ink): (&&str, Color)| {
+                    [" ".into(), "▀".fg(ink).bg(ink), quiet(format!("{letter} "))]
+                };
+                LETTERS.iter().zip(theme::BANDS).flat_map(key).collect()
+            }
+            _ => Line::default(),
+        }
+    }
+
+    pub(super) fn draw(self, plot: &mut Plot) {
+        match self {
+            Self::Hypnogram => plot.hypnogram(),
+            Self::Spectrogram => plot.spectrogram(),
+            Self::Depth => plot.depth(),
+            Self::Suppression => {
+                let limit = f64::from(plot.limits.suppression_pct) / 100.0;
+                plot.bars(|trend| Some(trend.suppression_pct? / 100.0), limit, theme::CAUTION);
+            }
+            Self::Seizure => plot.bars(|trend| trend.seizure_p, 0.5, theme::DANGER),
+            Self::Amplitude => plot.amplitude(),
+            Self::Bands => plot.bands(),
+        }
+    }
+}
+
+/// The place of one strip, and what it is drawn from. Heights are shares, from 0 at the bottom.
+pub(super) struct Plot<'a> {
+    pub(super) frame: &'a mut Buffer,
+    pub(super) area: Rect,
+    pub(super) span_s: &'a Range<f64>,
+    pub(super) timeline: &'a Timeline,
+    pub(super) limits: Limits,
+}
+
+impl Plot<'_> {
+    /// The seconds of each of `count` columns. One that is narrower than a second has that second.
+    fn columns(&self, count: u16) -> impl Iterator<Item = (u16, Range<u32>)> + use<> {
+        let Range { start, end } = *self.span_s;
+        let edge_s = move |x: u16| whole_s(start + (end - start) * f64::from(x) / f64::from(count));
+        (0..count).map(move |x| (x, edge_s(x)..edge_s(x + 1).max(edge_s(x) + 1)))
+    }
+
+    fn trend(&self, column_s: Range<u32>) -> Trend {
+        Trend::over(
+            self.timeline.trends.range(column_s.start + 1..=column_s.end).map(|(_, trend)| trend),
+        )
+    }
+
+    fn blend(&self, column_s: Range<u32>) -> Option<Blend> {
+        let ends_s = column_s.start + 1..=column_s.end.max(column_s.start + Slice::LENGTH_S);
+        Blend::of(self.timeline.slices.range(ends_s).map(|(_, slice)| slice))
+    }
+
+    /// How far from the top a height lies, in steps of which each row has `steps`.
+    fn step_at(&self, height: f64, steps: u16) -> u16 {
+        let count = f64::from(self.area.height * steps);
+        nearest(((1.0 - height) * count).floor().min(count - 1.0))
+    }
+
+    fn label(&mut self, height: f64, text: &str) {
+        let span = Span::from(format!("{text:>3}")).fg(theme::QUIET);
+        self.frame.set_span(
+            self.area.x - GUTTER_COLUMNS,
+            self.area.y + self.step_at(height, 1),
+            &span,
+            3,
+        );
+    }
+
+    fn stroke(&mut self, x: u16, heights: [f64; 2], ink: Color) {
+        let ends = heights.map(|height| self.step_at(height, 4));
+        Dots::new(self.frame, self.area).stroke(x, ends, ink);
+    }
+
+    fn guide(&mut self, height: f64) {
+        (0..2 * self.area.width).step_by(4).for_each(|x| self.stroke(x, [height; 2], theme::FRAME));
+    }
+
+    /// Fills a column with pixels, two to a cell. `ink` is given each pixel's range of heights.
+    fn paint(&mut self, x: u16, ink: impl Fn(Range<f64>) -> Color) {
+        let pixels = f64::from(2 * self.area.height);
+        let pixel =
+            |nth: u16| ink(1.0 - f64::from(nth + 1) / pixels..1.0 - f64::from(nth) / pixels);
+        for row in 0..self.area.height {
+            let cell = &mut self.frame[(self.area.x + x, self.area.y + row)];
+            cell.set_char('▀').set_fg(pixel(2 * row)).set_bg(pixel(2 * row + 1));
+        }
+    }
+
+    /// Each half column shows the stage that fills most of it.
+    fn hypnogram(&mut self) {
+        let commonest = |(_, column_s): (u16, Range<u32>)| {
+            let epochs =
+                self.timeline.epochs.range(column_s.start / EPOCH_S * EPOCH_S..column_s.end);
+            let count =
+                |stage| epochs.clone().filter(|(_, epoch)| epoch.stage() == Some(stage)).count();
+            (0..5)
+                .zip(Stage::HYPNOGRAM.map(count))
+                .filter(|&(_, n)| n > 0)
+                .max_by_key(|&(_, n)| n)
+                .map(|(row, _)| row)
+        };
+        let rows: Vec<Option<u16>> = self.columns(2 * self.area.width).map(commonest).collect();
+        for (row, stage) in (0..).zip(Stage::HYPNOGRAM) {
+            self.label(0.9 - 0.2 * f64::from(row), stage.into());
+            for (x, column) in (self.area.x..).zip((0..rows.len()).step_by(2)) {
+                let passing = rows[column.saturating_sub(1)..column + 2].iter().flatten();
+                let is_passed =
+                    passing.clone().any(|&r| r < row) && passing.clone().any(|&r| r > row);
+                let (symbol, ink) = match [column, column + 1].map(|half| rows[half] == Some(row)) {
+                    [true, true] => ('█', theme::stage(stage)),
+                    [true, false] => ('▌', theme::stage(stage)),
+                    [false, true] => ('▐', theme::stage(stage)),
+                    _ if is_passed => ('│', theme::FRAME),
+                    _ => continue,
+                };
+                self.frame[(x, self.area.y + row)].set_char(symbol).set_fg(ink);
+            }
+        }
+    }
+
+    fn spectrogram(&mut self) {
+        let Range { start: low_hz, end: high_hz } = Blend::RANGE_HZ;
+        let hz = |height: f64| low_hz + height * (high_hz - low_hz);
+        let height = |hz: f64| (hz - low_hz) / (high_hz - low_hz);
+        for label_hz in [20.0, 10.0, 30.0] {
+            self.label(height(label_hz), &label_hz.to_string());
+        }
+        self.label(0.0, "Hz");
+        for (x, column_s) in self.columns(self.area.width) {
+            let Some(blend) = self.blend(column_s) else { continue };
+            // With few pixels, the edge would hide too much of the spectrum.
+            let edge = (self.area.height >= 4).then(|| height(blend.sef95_hz()));
+            self.paint(x, |pixel| match edge {
+                Some(edge) if pixel.contains(&edge) => theme::EDGE,
+                _ => theme::heat(blend.strength(hz(pixel.start)..hz(pixel.end))),
+            });
+        }
+    }
+
+    fn depth(&mut self) {
+        let [low, high] =
+            [self.limits.depth_low, self.limits.depth_high].map(|limit| f64::from(limit) / 100.0);
+        let (top, bottom) = (self.step_at(high - 1e-6, 1), self.step_at(low + 1e-6, 1));
+        let band = Rect { y: self.area.y + top, height: bottom + 1 - top, ..self.area };
+        self.frame.set_style(band, Style::new().bg(theme::TARGET));
+        for (height, value) in [
+            (0.0, 0),
+            (1.0, 100),
+            (low + 1e-6, self.limits.depth_low),
+            (high - 1e-6, self.limits.depth_high),
+        ] {
+            // A row holds one label, and a band within one row is named in the legend.
+            if top != bottom || value % 100 == 0 {
+                self.label(height, &value.to_string());
+            }
+        }
+        self.guide(low + 1e-6);
+        self.guide(high - 1e-6);
+        let mut previous = None;
+        for (x, column_s) in self.columns(2 * self.area.width) {
+            let height = self.trend(column_s).depth.map(|index| f64::from(index) / 100.0);
+            if let Some(height) = height {
+                let ink = if (low..=high).contains(&height) { theme::GOOD } else { theme::CAUTION };
+                self.stroke(x, [previous.unwrap_or(height), height], ink);
+            }
+            previous = height;
+        }
+    }
+
+    /// Columns that rise from the bottom, in another ink above `limit`.
+    fn bars(&mut self, height: impl Fn(Trend) -> Option<f32>, limit: f64, alarming: Color) {
+        self.label(0.0, "0");
+        self.label(1.0, "100");
+        for (x, column_s) in self.columns(2 * self.area.width) {
+            if let Some(height) = height(self.trend(column_s)).map(f64::from) {
+                self.stroke(x, [0.0, height], if height > limit { alarming } else { theme::GOOD });
+            }
+        }
+    }
+
+    /// The aEEG's scale is linear up to 10 µV, and logarithmic from there to 100.
+    fn amplitude(&mut self) {
+        let height =
+            |uv: f32| f64::from(if uv < 10.0 { uv / 20.0 } else { uv.log10() / 2.0 }).min(1.0);
+        for uv in [0.0, 10.0, 100.0] {
+            self.label(height(uv), &uv.to_string());
+        }
+        self.guide(height(10.0));
+        for (x, column_s) in self.columns(2 * self.area.width) {
+            if let Some(margins_uv) = self.blend(column_s).and_then(|blend| blend.aeeg_uv) {
+                self.stroke(x, margins_uv.map(height), theme::ACCENT);
+            }
+        }
+    }
+
+    /// Each band's share of the amplitude, stacked. By power, delta would leave room for no other.
+    fn bands(&mut self) {
+        self.label(0.0, "0");
+        self.label(1.0, "100");
+        for (x, column_s) in self.columns(self.area.width) {
+            let Some(blend) = self.blend(column_s) else { continue };
+            let amplitudes_uv = blend.band_powers().map(|uv2| f64::from(uv2).sqrt());
+            let total_uv: f64 = amplitudes_uv.iter().sum();
+            self.paint(x, |pixel| {
+                let mut below_uv = pixel.start.midpoint(pixel.end) * total_uv;
+                let band = amplitudes_uv.iter().position(|uv| {
+                    below_uv -= uv;
+                    below_uv <= 0.0
+                });
+                theme::BANDS[band.unwrap_or(4)]
+            });
+        }
+    }
+}

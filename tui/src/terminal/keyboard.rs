@@ -1,0 +1,72 @@
+//! Reads keys and receipts. crossterm's reader keeps the terminal's answers to itself, so the
+//! bytes go through termina's parser.
+
+use std::io;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use termina::escape::csi::{Csi, Cursor};
+use termina::event::{KeyCode, KeyEvent, Modifiers};
+use termina::{Event, Parser};
+
+use super::Input;
+
+const ESCAPE: u8 = 0x1B;
+/// An escape that nothing follows for this long was the key.
+const SEQUENCE_PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 30_000_000 };
+
+/// Returns when the terminal has gone, or `deliver` says that nobody listens.
+pub(super) fn read(mut deliver: impl FnMut(Input) -> bool) {
+    let (terminal, mut parser) = (io::stdin(), Parser::default());
+    let mut bytes = Vec::new();
+    loop {
+        let mut chunk = [0; 1024];
+        match rustix::io::retry_on_intr(|| rustix::io::read(&terminal, &mut chunk)) {
+            Ok(length @ 1..) => bytes.extend(&chunk[..length]),
+            _ => return,
+        }
+        let has_more = || {
+            poll(&mut [PollFd::new(&terminal, PollFlags::IN)], Some(&SEQUENCE_PATIENCE)) == Ok(1)
+        };
+        if bytes.last() == Some(&ESCAPE) && has_more() {
+            continue;
+        }
+        if !parse(&mut parser, &std::mem::take(&mut bytes)).into_iter().all(&mut deliver) {
+            return;
+        }
+    }
+}
+
+fn parse(parser: &mut Parser, bytes: &[u8]) -> Vec<Input> {
+    // Piece by piece, or the Escape key would swallow the start of a receipt that follows it.
+    bytes.chunk_by(|_, &next| next != ESCAPE).for_each(|piece| parser.parse(piece, false));
+    let inputs = |event| match event {
+        Event::Csi(Csi::Cursor(Cursor::ActivePositionReport { .. })) => vec![Input::Receipt],
+        Event::Key(KeyEvent { code, modifiers, .. }) if modifiers.contains(Modifiers::CONTROL) => {
+            match code {
+                KeyCode::Char('c') => vec![Input::Interrupt],
+                KeyCode::Char('h') => vec![Input::Key(KeyCode::Backspace)],
+                KeyCode::Char('j') => vec![Input::Key(KeyCode::Enter)],
+                _ => Vec::new(),
+            }
+        }
+        // A slow link delivers Escape and the next key together, which is also how Alt is sent.
+        Event::Key(KeyEvent { code, modifiers, .. }) if modifiers.contains(Modifiers::ALT) => {
+            vec![Input::Key(KeyCode::Escape), Input::Key(code)]
+        }
+        Event::Key(key) => vec![Input::Key(key.code)],
+        _ => Vec::new(),
+    };
+    std::iter::from_fn(|| parser.pop()).flat_map(inputs).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_receipt_is_never_taken_for_keys() {
+        let inputs = parse(&mut Parser::default(), "\x1b\x1b[1;3Rµ\x1b[D\x1bq\x03".as_bytes());
+        let expected = "[Key(Escape), Receipt, Key(Char('µ')), Key(Left), Key(Escape), Key(Char('q')), Interrupt]";
+        assert_eq!(format!("{inputs:?}"), expected);
+    }
+}
