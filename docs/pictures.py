@@ -40,8 +40,15 @@ class Scene:
 
 SCENES = [
     Scene("sleep", "sleep/sleep-edf/SC4001.edf", "--profile sleep --speed 400", " 5:12:"),
-    Scene("anesthesia", "anesthesia/ntuh-bis/case08.edf", "--profile anesthesia --speed 200", " 0:36:"),
-    Scene("seizure", "seizure/chbmit-2ch/chb02_16plus.edf", "--profile epilepsy --speed 20", "for 0:00:4"),
+    Scene(
+        "anesthesia", "anesthesia/ntuh-bis/case08.edf", "--profile anesthesia --speed 200", " 0:36:"
+    ),
+    Scene(
+        "seizure",
+        "seizure/chbmit-2ch/chb02_16plus.edf",
+        "--profile epilepsy --speed 20",
+        "for 0:00:4",
+    ),
 ]
 
 
@@ -73,7 +80,11 @@ def render(capture: str, columns: int, rows: int) -> Image.Image:
 
 
 def draw_symbol(
-    pen: ImageDraw.ImageDraw, symbol: str, corner: tuple[int, int], ink: str, font: ImageFont.FreeTypeFont
+    pen: ImageDraw.ImageDraw,
+    symbol: str,
+    corner: tuple[int, int],
+    ink: str,
+    font: ImageFont.FreeTypeFont,
 ) -> None:
     x, y = corner
     if symbol in BLOCKS:
@@ -93,14 +104,25 @@ def draw_symbol(
 
 
 def photograph(scene: Scene, data: Path, folder: str) -> str:
-    environment = os.environ | {"XDG_DATA_HOME": folder, "XDG_CONFIG_HOME": folder, "LC_ALL": "C.UTF-8"}
+    environment = os.environ | {
+        "XDG_DATA_HOME": folder,
+        "XDG_CONFIG_HOME": folder,
+        "LC_ALL": "C.UTF-8",
+    }
 
     def tmux(*words: str) -> str:
         command = ["tmux", "-u", "-S", f"{folder}/tmux", *words]
         return subprocess.check_output(command, env=environment, text=True)
 
     recording = data / scene.recording
-    monitor = [str(PROGRAM), "monitor", str(recording), "--colors", "truecolor", *scene.flags.split()]
+    monitor = [
+        str(PROGRAM),
+        "monitor",
+        str(recording),
+        "--colors",
+        "truecolor",
+        *scene.flags.split(),
+    ]
     tmux("new-session", "-d", "-x", str(COLUMNS), "-y", str(ROWS), *monitor)
     try:
         while scene.cue not in (text := tmux("capture-pane", "-p")):

@@ -12,7 +12,7 @@ use anyhow::{Context, Result, ensure};
 use eegmon_acquisition::{Annotation, Reading};
 use eegmon_analysis::EPOCH_S;
 use eegmon_analysis::training::{Example, Meter};
-use eegmon_store::{EventKind, Session, Verdict};
+use eegmon_store::{Event, EventKind, Session, Verdict};
 use rayon::prelude::*;
 
 pub use self::labels::Labelled;
@@ -172,7 +172,7 @@ fn reviewed(session: &Session) -> Result<Vec<Annotation>> {
         let text = match corrections.verdict(event.onset_s) {
             Some(Verdict::Confirmed) => "seizure",
             Some(Verdict::Rejected) => return None,
-            None => labels::UNREVIEWED_SEIZURE,
+            None => Event::UNREVIEWED_SEIZURE,
         };
         Some(Annotation {
             onset_s: event.onset_s,

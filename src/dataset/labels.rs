@@ -10,14 +10,11 @@ use eegmon_analysis::seizure::SeizureTask;
 use eegmon_analysis::sleep::{FEATURE_NAMES, SleepTask, Stage};
 use eegmon_analysis::training::{Measurements, Task};
 use eegmon_analysis::{EPOCH_S, Reason};
-use eegmon_store::Session;
+use eegmon_store::{Event, Session};
 
 use super::sidecar::Neighbourhood;
 use super::table::{Table, normalize};
 use crate::console;
-
-/// The text of a detection that nobody has confirmed or rejected, here and in exports.
-pub(super) const UNREVIEWED_SEIZURE: &str = "Unreviewed seizure detection";
 
 /// A classifier whose labels can be read from files.
 pub trait Labelled: Task {
@@ -146,7 +143,7 @@ impl Labelled for SeizureTask {
     ) -> Result<Option<Self::Labels>> {
         let events = files.events()?.unwrap_or(annotations);
         let has = |test: fn(&str) -> bool| events.iter().any(|event| test(&event.text));
-        if has(|text| text == UNREVIEWED_SEIZURE) && !has(is_seizure) {
+        if has(|text| text == Event::UNREVIEWED_SEIZURE) && !has(is_seizure) {
             console::warn(format!(
                 "{} has detections that are not reviewed, which count as no seizure; see `eegmon review`",
                 files.path.display()

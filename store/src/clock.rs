@@ -60,7 +60,8 @@ impl Clock {
                 Moment::Exact(time) => (time - anchor.time).as_seconds_f64(),
                 // The minute that is running has not passed.
                 Moment::OfDay(time) => {
-                    ((time - anchor.time.time()).as_seconds_f64() + 59.9).rem_euclid(DAY_S) - 59.9
+                    let ahead_s = (time - anchor.time.time()).as_seconds_f64();
+                    if ahead_s > -60.0 { ahead_s } else { ahead_s + DAY_S }
                 }
             };
             anchor.time_s + ahead_s.max(0.0)

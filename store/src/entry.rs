@@ -97,6 +97,8 @@ impl Event {
     pub const LIGHTS_OFF: &str = "lights off";
     /// See [`Self::LIGHTS_OFF`].
     pub const LIGHTS_ON: &str = "lights on";
+    /// How a detection is annotated that nobody has confirmed or rejected.
+    pub const UNREVIEWED_SEIZURE: &str = "Unreviewed seizure detection";
 
     /// An event with no length.
     pub fn at(onset_s: f64, kind: EventKind, text: impl Into<String>) -> Self {

@@ -81,7 +81,8 @@ fn a_span_holds_the_same_rows_in_either_dialect() {
         };
         let expected: Vec<Vec<_>> =
             whole.rows[rows].iter().map(|row| row.iter().map(with_comma).collect()).collect();
-        assert!(part.rows == expected, "{file}");
+        assert_eq!(part.rows.len(), expected.len(), "{file}");
+        part.rows.iter().zip(&expected).for_each(|(row, expected)| assert_eq!(row, expected));
     }
     assert_eq!(
         Sheet::read(&lab.path("part/events.csv"), b';').of_kind("annotation").texts("text"),

@@ -25,10 +25,11 @@ fn corrections_lie_beside_the_models_calls_and_reach_exports_and_training() {
         .wait_for("Undone: 0:01:30 stage N2");
     terminal.press(LEFT).wait_for("reviewed").press(HOME).press("j").wait_for("y confirms");
     terminal.press("n").wait_for("rejected").press("y").wait_for("confirmed");
-    terminal.press("h").wait_for("lights off").press("wq").finish("");
+    terminal.press("h").wait_for("lights off").press("w").wait_for("Go to the traces");
+    terminal.press("h").press(HOME).press("wq").finish("");
 
     let after = lab.export("a", "epochs");
-    assert_eq!(after.texts("stage_reviewed")[..3], ["", "N3", "REM"]);
+    assert_eq!(after.texts("stage_reviewed")[..3], ["W", "N3", "REM"]);
     for column in ["stage", "stage_final"] {
         assert_eq!(after.texts(column), before.texts(column));
     }
@@ -71,7 +72,7 @@ fn a_session_of_format_1_is_changed_only_by_a_correction() {
     let before = lab.export("a", "signals").rows;
     lab.run("export a.db --out report --format html");
     let mut terminal = Terminal::open(&lab, "review a.db");
-    terminal.wait_for("Epoch 1 ").wait_for("final ");
+    terminal.wait_for("Epoch 1 ").wait_for("gap: ");
     assert!(std::fs::read(lab.path("a.db")).unwrap() == original);
     terminal.press("2").wait_for("Saved").press("q").finish("");
     assert_eq!(lab.export("a", "epochs").texts("stage_reviewed")[0], "N2");
@@ -86,7 +87,7 @@ fn a_live_screen_goes_back_to_the_start_while_recording_goes_on() {
     lab.wait_until_stored("a", 150.0);
     terminal.press(HOME).wait_for("FROZEN").wait_for("┴0:00:00");
     eventually("the page is read", || !terminal.text().contains("Reading"));
-    terminal.press("ox").wait_for("│Fp1-P7").press("\t\t").wait_for("Suppression");
+    terminal.press("ox").wait_for("│Fp1-P7").press("\t\t").wait_for("Hypnogram");
     terminal.press("\t").wait_for("8 of 8 EEG channels good").press("\t").wait_for("lights on");
     terminal.press("\t ").wait_for("╭ EEG").press("qs").finish("(stopped)");
     assert_eq!(

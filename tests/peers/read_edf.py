@@ -25,7 +25,9 @@ def compare(values_uv, annotations):
             is_gap[round(onset * rate_hz) : round((onset + duration) * rate_hz)] = True
     is_lost = np.ones_like(is_gap)
     is_lost[: len(expected)] = np.isnan(expected[names[0]])
-    errors = [uv[: len(expected)] - expected[name] for uv, name in zip(values_uv, names, strict=True)]
+    errors = [
+        uv[: len(expected)] - expected[name] for uv, name in zip(values_uv, names, strict=True)
+    ]
     return {
         "worst_error_counts": np.nanmax(np.abs(errors)) / step_uv,
         "misplaced_gap_samples": int((is_gap != is_lost).sum()),

@@ -112,7 +112,7 @@ const BINDINGS: &[Binding] = {
         bind(None, ["g", "", "go to a time"], &[(Char('g'), Go(Going::Ask))]),
         bind(None, ["j k", "", "next, previous alarm"],
             &[(Char('j'), Go(Going::Alarm(Way::Later))), (Char('k'), Go(Going::Alarm(Way::Earlier)))]),
-        bind(None, ["v b", "", "next, previous unsure epoch"],
+        bind(None, ["v b", "", "next, last unsure epoch"],
             &[(Char('v'), Go(Going::Doubt(Way::Later))), (Char('b'), Go(Going::Doubt(Way::Earlier)))]),
         bind(None, ["Tab", "", "next view"], &[(KeyCode::Tab, See(Seeing::NextTab(1))), (BackTab, See(Seeing::NextTab(-1)))]),
         bind(None, ["t e h", "", "trends, electrodes, log"], &[

@@ -100,7 +100,8 @@ pub(crate) fn short_name(channel: &Channel) -> &str {
 
 /// A channel's name, or two with a `-` between, of which the second may be `avg`.
 fn resolve(lead: &str, channels: &[Channel], montage: &Montage) -> Option<(usize, Against)> {
-    let bare = |channel: &Channel| short_name(channel).to_lowercase().trim_end_matches("-ref").to_owned();
+    let bare =
+        |channel: &Channel| short_name(channel).to_lowercase().trim_end_matches("-ref").to_owned();
     let input = |name: &str| {
         let is_named = |channel: &Channel| {
             let spellings = [short_name(channel), &channel.name, &bare(channel)];

@@ -6,7 +6,7 @@ use eegmon_analysis::EPOCH_S;
 use eegmon_analysis::sleep::Stage;
 
 use crate::text::printable;
-use crate::{EventKind, Excerpt, Staging, Verdict};
+use crate::{Event, EventKind, Excerpt, Staging, Verdict};
 
 /// One annotation.
 pub(super) struct Note {
@@ -48,7 +48,7 @@ pub(super) fn of(excerpt: &Excerpt, span_s: &Range<f64>) -> Vec<Note> {
             (EventKind::Seizure, _) => match excerpt.corrections.verdict(event.onset_s) {
                 Some(Verdict::Confirmed) => ("Seizure".to_owned(), "reviewer"),
                 Some(Verdict::Rejected) => ("Rejected seizure detection".to_owned(), "reviewer"),
-                None => ("Unreviewed seizure detection".to_owned(), "model"),
+                None => (Event::UNREVIEWED_SEIZURE.to_owned(), "model"),
             },
             (EventKind::Marker, text) => (or_else(text, kind), "operator"),
             (EventKind::Annotation, text) => (or_else(text, kind), "file"),

@@ -60,6 +60,11 @@ impl App {
             }
 
             (Action::Undo, ..) => self.ask(Request::Undo),
+            (Action::Rescore(_) | Action::Judge(_), _, Some((_, view)))
+                if !view.tab.has_traces() =>
+            {
+                self.notify("Go to the traces to correct what they show");
+            }
             (Action::Rescore(stage), _, Some((bed, view))) => {
                 let Some(epoch) = bed.timeline.epoch_at(view.page(bed.position_s).start) else {
                     return self.notify("This page has no whole epoch");

@@ -76,7 +76,8 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &View, is_st
     let spare_rows = inner.height.saturating_sub(cells(lines.len()));
     let spare_rows = if spare_rows < spectrum::MIN_ROWS { 0 } else { spare_rows };
     let [own, rest] = Layout::vertical([Fill(1), Length(spare_rows)]).areas(area);
-    Text::from(lines).render(enclose(captioned("Bands", &["µV²".to_owned()], own), own, frame), frame);
+    Text::from(lines)
+        .render(enclose(captioned("Bands", &["µV²".to_owned()], own), own, frame), frame);
     rest
 }
 

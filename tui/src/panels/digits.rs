@@ -41,7 +41,7 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, text: &str, ink: Color) {
     let left = area.x + area.width.saturating_sub(width * size) / 2;
     let top = 2 * area.y + (2 * area.height).saturating_sub(HEIGHT * size).div_ceil(2);
     let is_lit = |x: u16, y: u16| {
-                let row = y.checked_sub(top).and_then(|y| rows.get(usize::from(y / size)));
+        let row = y.checked_sub(top).and_then(|y| rows.get(usize::from(y / size)));
         row.and_then(|row| row.get(usize::from(x / size))) == Some(&b'#')
     };
     for cell in area.positions().filter(|cell| cell.x >= left) {

@@ -47,7 +47,7 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View) {
         Some(Impedances::MeasuredKohm(all)) if all.iter().all(Option::is_none) => {
             "failed; check the link, and try again"
         }
-        Some(_) => "measures impedances, with no EEG for 1 s a channel",
+        Some(_) => "measures a Cyton's impedances: no EEG for 1 s a channel",
     };
     let block =
         captioned("Electrodes", &[format!("{good} of {} EEG channels good", judged.len())], area);
@@ -143,7 +143,9 @@ fn figures(trace: &Trace, end_s: f64, bed: &Bed) -> [Span<'static>; 3] {
     [
         figure(check.as_ref().map(|check| check.rms_uv), 6, 0).into(),
         figure(mains_uv, 9, 0).fg(mains_ink),
-        (figure(check.map(|check| check.offset_uv / 1e3), 10, 1) + "  ").into(),
+        // Adding zero keeps a tiny negative offset from showing as -0.0.
+        (figure(check.map(|check| (check.offset_uv / 100.0).round() / 10.0 + 0.0), 10, 1) + "  ")
+            .into(),
     ]
 }
 

@@ -25,7 +25,9 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, is_stale: bool) {
         frame.set_span(x, inner.bottom(), &label.fg(theme::QUIET), inner.right() - x);
     }
 
-    let Some(end_s) = bed.second.as_ref().map(|second| second.time_s).filter(|_| !is_stale) else { return };
+    let Some(end_s) = bed.second.as_ref().map(|second| second.time_s).filter(|_| !is_stale) else {
+        return;
+    };
     let slices = bed.timeline.slices.range(end_s.saturating_sub(2 * Slice::LENGTH_S - 1)..=end_s);
     let Some(blend) = Blend::of(slices.map(|(_, slice)| slice)) else { return };
     let mut dots = Dots::new(frame, inner);

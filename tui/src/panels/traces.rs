@@ -82,7 +82,8 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View) {
 /// A name that is too long is cut to its first word, if that tells it from the others.
 fn label(lane: &Lane, view: &View) -> Span<'static> {
     let word = lane.name.split(' ').next().filter(|word| {
-        lane.name.len() > MAX_LABEL_COLUMNS && view.lanes().iter().filter(|other| other.name.starts_with(word)).count() == 1
+        lane.name.len() > MAX_LABEL_COLUMNS
+            && view.lanes().iter().filter(|other| other.name.starts_with(word)).count() == 1
     });
     plain(word.unwrap_or(&lane.name))
 }

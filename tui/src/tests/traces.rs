@@ -14,12 +14,15 @@ fn dotted_rows(app: &mut App) -> Option<(usize, usize)> {
     rows.iter().position(has_dots).zip(rows.iter().rposition(has_dots))
 }
 
-/// Ten seconds on the full-screen traces, with a function of time on each channel.
-fn showing(channels: &[(&str, fn(f64) -> f64)], settings: Settings) -> App {
+/// µV as a function of seconds.
+type Wave = fn(f64) -> f64;
+
+/// Ten seconds on the full-screen traces.
+fn showing(channels: &[(&str, Wave)], settings: Settings) -> App {
     let names: Vec<_> = channels.iter().map(|&(name, _)| name).collect();
     let header = header(&names, Profile::General);
     let channel = header.stream.channels[0].clone();
-    let counts = |(_, wave): &(_, fn(f64) -> f64)| {
+    let counts = |(_, wave): &(_, Wave)| {
         (0..2500).map(|n| channel.count_of(wave(channel.time_s(n)))).collect()
     };
     let mut app = greeted(header, settings);

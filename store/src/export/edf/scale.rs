@@ -72,21 +72,25 @@ impl Scale {
             let written = as_written(physical(digital)).unwrap_or(f64::INFINITY);
             ((written - physical(digital)) / (step * channel.gain)).abs()
         };
+        let walk = |from: i64, to: i64| {
+            let steps = (0..=(to - from).abs()).take(MAX_CANDIDATES);
+            steps.map(move |steps| from + steps * (to - from).signum())
+        };
         // From the converter's own limit inward, so that railing still shows, up to the data.
-        let best = |outer: i64, inner: i64| {
-            let steps = (0..=(inner - outer).abs()).take(MAX_CANDIDATES);
-            let candidates = steps.map(|steps| outer + steps * (inner - outer).signum());
+        // Only then outward.
+        let best = |outer: i64, inner: i64, edge: i64| {
+            let candidates = walk(outer, inner).chain([inner]).chain(walk(outer, edge));
             let exact = candidates.clone().find(|&digital| error_steps(digital) <= EXACT_STEPS);
             let by_error = |a: &i64, b: &i64| error_steps(*a).total_cmp(&error_steps(*b));
-            exact.or_else(|| candidates.chain([inner]).min_by(by_error)).unwrap_or(outer)
+            exact.or_else(|| candidates.min_by(by_error)).unwrap_or(outer)
         };
         let [outer_low, outer_high] =
             [channel.min_count.min(extent[0]), channel.max_count.max(extent[1])]
                 .map(|c| digital(c.into()));
         // A step beyond the data, so that it does not pass for railed, nor the limits meet.
         let limits = [
-            best(outer_low, (digital(low) - 2).max(outer_low)),
-            best(outer_high, (digital(high) + 2).min(outer_high)),
+            best(outer_low, (digital(low) - 2).max(outer_low), floor),
+            best(outer_high, (digital(high) + 2).min(outer_high), ceiling),
         ];
         Self {
             base,
@@ -178,7 +182,7 @@ pub(super) mod tests {
             let step = f64::from(1 << scale.dropped_bits);
             for count in extent {
                 let error_counts = (read_back(&scale, count) / gain - f64::from(count)).abs();
-                prop_assert!(error_counts <= (step - 1.0) / 2.0 + 0.1 * step, "{error_counts}");
+                prop_assert!(error_counts <= (step - 1.0) / 2.0 + 0.05 * step, "{error_counts}");
             }
         }
     }
