@@ -120,6 +120,9 @@ pub enum Command {
     /// Score a model, or a method by cross-validation, on labelled recordings
     #[command(after_help = "Example: eegmon evaluate sleep scored-nights/ --folds 5")]
     Evaluate(EvaluateArgs),
+    /// Run a paper's experiments, and print each published figure beside ours
+    #[command(after_help = "Example: eegmon reproduce kaya-tekin-2018 --data reference/")]
+    Reproduce(ReproduceArgs),
 }
 
 #[derive(Args, Default)]
@@ -310,7 +313,7 @@ pub struct DataArgs {
     /// Labelled recordings, sessions or feature tables, or folders of them
     #[arg(required = true)]
     pub data: Vec<PathBuf>,
-    /// The learner: recurrent for sleep, trees or openibis for depth, trees for seizure
+    /// One of the task's own, a published recipe such as kaya-ft, or a recipe's TOML file
     #[arg(long, value_name = "NAME")]
     pub method: Option<String>,
     /// The same data and seed give the same model
@@ -352,6 +355,38 @@ pub struct EvaluateArgs {
     /// Score again with other gains, an offset, mains and other rates
     #[arg(long)]
     pub stress: bool,
+}
+
+#[derive(Args)]
+pub struct ReproduceArgs {
+    /// The paper
+    #[arg(value_enum, ignore_case = true)]
+    pub paper: Paper,
+    /// A folder that holds its data sets, at any depth
+    #[arg(long, value_name = "DIR")]
+    pub data: PathBuf,
+    /// Run the systems with this in their names alone
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    pub only: Vec<String>,
+    /// Repeat more, and tune more, however long it takes
+    #[arg(long)]
+    pub full: bool,
+    /// Seeds the splits and the learners
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    pub seed: u64,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Paper {
+    #[value(name = "kaya-tekin-2018")]
+    KayaTekin2018,
+    #[value(name = "peker-2014")]
+    Peker2014,
+    #[value(name = "yildiz-2009")]
+    Yildiz2009,
 }
 
 fn one_of<T>() -> impl TypedValueParser<Value = T>

@@ -37,5 +37,6 @@ pub fn run(cli: Cli) -> Result<()> {
         Command::Emulate(args) => emulate::emulate(&args),
         Command::Train(args) => learn::train(&args),
         Command::Evaluate(args) => learn::evaluate(&args),
+        Command::Reproduce(args) => crate::reproduce::run(&args),
     }
 }

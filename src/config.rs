@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result};
 use eegmon_analysis::alarm::{Limits, Profile};
 use eegmon_analysis::dsp::Mains;
 use eegmon_tui::{Colors, Settings, Theme};
@@ -68,21 +68,9 @@ impl Config {
     }
 
     fn parse(text: &str) -> Result<Self> {
-        let explain = |error: toml::de::Error| {
-            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
-            anyhow!("line {}: {}", before.matches('\n').count() + 1, error.message())
-        };
         // Asked first, since a later format would otherwise be refused for its new keys.
-        let version = text
-            .parse::<toml::Table>()
-            .map_err(explain)?
-            .get("version")
-            .and_then(toml::Value::as_integer);
-        ensure!(
-            version.is_none_or(|version| version == FORMAT_VERSION),
-            "this eegmon reads version = {FORMAT_VERSION} only; upgrade it"
-        );
-        let config: Self = toml::from_str(text).map_err(explain)?;
+        text_file::versioned_toml(text, FORMAT_VERSION)?;
+        let config: Self = text_file::toml(text)?;
         config.limits.checked()?;
         Ok(config)
     }

@@ -1,15 +1,17 @@
 //! Labelled recordings, found in the files and folders that a lab has.
 
+pub mod bonn;
 mod labels;
 mod sidecar;
 mod stress;
 mod table;
+mod whole;
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use eegmon_acquisition::{Annotation, Reading};
+use eegmon_acquisition::Annotation;
 use eegmon_analysis::EPOCH_S;
 use eegmon_analysis::training::{Example, Meter};
 use eegmon_store::{Event, EventKind, Session, Verdict};
@@ -19,9 +21,10 @@ pub use self::labels::Labelled;
 use self::sidecar::{Neighbourhood, lower_name};
 pub use self::stress::Stress;
 use self::stress::Stressed;
+pub use self::whole::Whole;
 use crate::cli::FileArgs;
 use crate::console::{self, Bar};
-use crate::feed::Feed;
+use crate::feed;
 use crate::source::{self, Opened};
 
 /// The examples under one DATA argument.
@@ -31,8 +34,9 @@ pub struct DataSet<T: Labelled> {
 }
 
 impl<T: Labelled> DataSet<T> {
-    /// Reads and measures every labelled recording at or under `root`.
-    pub fn load(root: &Path, stress: Stress) -> Result<Self> {
+    /// Reads and measures every labelled recording at or under `root`. A recipe needs
+    /// their signals kept.
+    pub fn load(root: &Path, stress: Stress, keeps_signals: bool) -> Result<Self> {
         let real_root =
             root.canonicalize().with_context(|| format!("cannot read {}", root.display()))?;
         let name = real_root.file_name().unwrap_or_default().to_string_lossy().into_owned();
@@ -48,7 +52,7 @@ impl<T: Labelled> DataSet<T> {
 
         let bar = Bar::new(&format!("Reading {name}"));
         let examples = files.par_iter().map(|file| {
-            let example = example(file, stress);
+            let example = example(file, stress, keeps_signals);
             bar.advance(1.0 / files.len() as f64);
             example
         });
@@ -63,10 +67,16 @@ impl<T: Labelled> DataSet<T> {
         if stress == Stress::NONE {
             ensure!(
                 !examples.is_empty(),
-                "no recording in {} has {}; see docs/training.md",
+                "no recording in {} has {}{}; see docs/training.md",
                 root.display(),
-                T::LABELS
+                T::LABELS,
+                if keeps_signals { ", and a recipe cannot read feature tables" } else { "" }
             );
+            if files.iter().any(|file| bonn::set_of(file.path).is_some()) {
+                console::warn(
+                    "Bonn names no subjects, so each segment counts as one, which flatters the scores",
+                );
+            }
             if !skipped.is_empty() {
                 console::warn(format!(
                     "left out, for want of labels or EEG: {}",
@@ -114,19 +124,36 @@ fn has_ending(path: &Path, endings: &[&str]) -> bool {
 
 fn is_recording(path: &Path) -> bool {
     has_ending(path, &[".edf", ".bdf", ".rec", ".db"]) && !has_ending(path, &["-hypnogram.edf"])
+        || bonn::set_of(path).is_some()
+}
+
+fn open(path: &Path) -> Result<Opened> {
+    source::open_file(
+        path,
+        &FileArgs { rate: bonn::set_of(path).map(|_| bonn::RATE_HZ), unit: None },
+        &[],
+    )
 }
 
 fn is_table(path: &Path) -> bool {
     has_ending(path, &[".tsv", ".csv", ".tsv.gz", ".csv.gz"])
 }
 
-fn example<T: Labelled>(file: &Neighbourhood, stress: Stress) -> Result<Option<Example<T>>> {
+fn example<T: Labelled>(
+    file: &Neighbourhood,
+    stress: Stress,
+    keeps_signals: bool,
+) -> Result<Option<Example<T>>> {
     let subject = |stored: Option<String>| {
         anyhow::Ok(file.listed_subject()?.or(stored).unwrap_or_else(|| file.named_subject()))
     };
     if is_table(file.path) {
-        // A table has no signal to put under stress.
-        let contents = if stress == Stress::NONE { T::feature_table(file.path)? } else { None };
+        // A table has no signal to keep, or to put under stress.
+        let contents = if stress == Stress::NONE && !keeps_signals {
+            T::feature_table(file.path)?
+        } else {
+            None
+        };
         return contents
             .map(|(measurements, labels)| {
                 Ok(Example { subject: subject(None)?, measurements, labels })
@@ -134,21 +161,19 @@ fn example<T: Labelled>(file: &Neighbourhood, stress: Stress) -> Result<Option<E
             .transpose();
     }
 
-    let Opened { mut source, stream, subject: stored_subject } =
-        source::open_file(file.path, &FileArgs::default(), &[])?;
-    let channels = &stream.channels;
-    let mut meter = Stressed::new(stress, &eegmon_store::inputs(channels), Meter::<T>::new);
-    let mut feed = Feed::new(channels, 0.0);
-    let mut annotations = Vec::new();
-    while let Some(reading) = source.read()? {
-        match reading {
-            Reading::Samples(block) => feed.push(&block, &mut meter),
-            Reading::Gap(gap) => while feed.skip_toward(gap.end_s, &mut meter) {},
-            Reading::Annotation(annotation) => annotations.push(annotation),
-            _ => {}
-        }
+    let mut opened = open(file.path)?;
+    let inputs = eegmon_store::inputs(&opened.stream.channels);
+    let mut meter = Stressed::new(stress, &inputs, |inputs| Meter::<T>::new(inputs, keeps_signals));
+    let mut annotations = feed::play(&mut opened, &mut meter)?;
+    let stored_subject = opened.subject.take();
+    drop(opened);
+    if bonn::set_of(file.path) == Some(bonn::SEIZURE_SET) {
+        annotations.push(Annotation {
+            onset_s: 0.0,
+            duration_s: Some(f64::MAX),
+            text: "seizure".into(),
+        });
     }
-    drop(source);
     if Session::is_like(file.path) {
         annotations.extend(reviewed(&Session::open(file.path)?)?);
     }

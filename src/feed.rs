@@ -1,7 +1,24 @@
 //! From a source's counts and gaps to the microvolts that analysis takes.
 
-use eegmon_acquisition::{Block, Channel};
+use anyhow::Result;
+use eegmon_acquisition::{Annotation, Block, Channel, Reading};
 use eegmon_analysis::Intake;
+
+use crate::source::Opened;
+
+/// Feeds a whole recording to `intake`, and gives its annotations.
+pub fn play(opened: &mut Opened, intake: &mut impl Intake) -> Result<Vec<Annotation>> {
+    let (mut feed, mut annotations) = (Feed::new(&opened.stream.channels, 0.0), Vec::new());
+    while let Some(reading) = opened.source.read()? {
+        match reading {
+            Reading::Samples(block) => feed.push(&block, intake),
+            Reading::Gap(gap) => while feed.skip_toward(gap.end_s, intake) {},
+            Reading::Annotation(annotation) => annotations.push(annotation),
+            _ => {}
+        }
+    }
+    Ok(annotations)
+}
 
 /// Keeps every channel's place in time, filling what is missing with NaN.
 pub struct Feed {

@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 
 const MAX_MEBIBYTES: u64 = 256;
 
@@ -23,6 +23,24 @@ pub fn read_bounded(from: impl Read) -> Result<Vec<u8>> {
     from.take(limit + 1).read_to_end(&mut bytes)?;
     ensure!(bytes.len() as u64 <= limit, "it is larger than {MAX_MEBIBYTES} MiB");
     Ok(bytes)
+}
+
+pub fn toml<T: serde::de::DeserializeOwned>(text: &str) -> Result<T> {
+    toml::from_str(text).map_err(|error| {
+        let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+        anyhow!("line {}: {}", before.matches('\n').count() + 1, error.message())
+    })
+}
+
+/// A table whose `version`, if it has one, is this.
+pub fn versioned_toml(text: &str, version: i64) -> Result<toml::Table> {
+    let table: toml::Table = toml(text)?;
+    let stated = table.get("version").and_then(toml::Value::as_integer);
+    ensure!(
+        stated.is_none_or(|stated| stated == version),
+        "this eegmon reads version = {version} only; upgrade it"
+    );
+    Ok(table)
 }
 
 #[cfg(test)]

@@ -1,13 +1,15 @@
-"""Write the results from SciPy, PyWavelets and timescoring that the Rust tests expect."""
+"""Write the results from outside libraries that the Rust tests expect."""
 
 import json
 import math
 from pathlib import Path
 
+import antropy
 import numpy as np
 import pywt
 from numpy.typing import ArrayLike, NDArray
-from scipy import signal, stats
+from scipy import linalg, signal, stats
+from sklearn import decomposition, discriminant_analysis, feature_selection, metrics, svm
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
@@ -66,6 +68,72 @@ def sleep_spectral_features(epoch: Samples) -> list[float]:
     return [total, *shares, padded_entropy(powers), edge_hz]
 
 
+def window_measures() -> dict[str, ArrayLike]:
+    x = test_signal(100, 1000)
+    n, sd = len(x), x.std(ddof=1)
+    hz, powers = signal.periodogram(x, 100)
+    mobility, ratio = antropy.hjorth_params(x)
+    a5, d5, d4, d3, d2, _ = pywt.wavedec(x, "db4", level=5)
+    lags = np.correlate(x, x, "full")[n - 1 : n + 9] / n
+    whitener = np.append(1, -linalg.solve_toeplitz(lags[:-1], lags[1:]))
+    ar_hz = np.arange(5, 450) / 10
+    ar = whitener @ lags * np.abs(signal.freqz(1, whitener, ar_hz, fs=100)[1]) ** 2
+    centre_hz = np.average(ar_hz, weights=ar)
+
+    def within(low: float, high: float) -> float:
+        return float(powers[round(10 * low) : round(10 * high)].sum())
+
+    return {
+        "entropies": [
+            antropy.app_entropy(x, tolerance=0.15 * sd),
+            antropy.perm_entropy(x) * np.log(2),
+            antropy.spectral_entropy(x, 100) * np.log(2),
+            -np.log(((powers / powers.sum()) ** 2).sum()),
+            antropy.petrosian_fd(x),
+        ],
+        "moments": [
+            *(x.mean(), x.max(), x.min(), np.median(x), sd**2),
+            *(stats.moment(x, order) * n / (n - 1) / sd**order for order in (3, 4)),
+            *(antropy.num_zerocross(x[1:]), x.var(), mobility, mobility * np.sqrt(ratio**2 - 1)),
+        ],
+        "wavelet_measures": [
+            *(abs(a5).mean(), abs(a5).mean() / abs(d5).mean(), (d5**2).mean()),
+            *(d4.std(ddof=1), abs(d3).mean() / abs(d2).mean()),
+        ],
+        "spectral_measures": [
+            *np.log([within(30, 47) / within(11, 20), within(30, 42.5) / within(6, 12)]),
+            hz[np.searchsorted(np.cumsum(powers), 0.95 * powers.sum())],
+        ],
+        "autoregressive": [
+            *(100 * ar[band].sum() / ar.sum() for band in np.s_[:20, 75:115, 195:]),
+            *(centre_hz, np.sqrt(np.average((ar_hz - centre_hz) ** 2, weights=ar))),
+            ar[np.abs(ar_hz - centre_hz).argmin()],
+            ar_hz[np.searchsorted(np.cumsum(ar), 0.9 * ar.sum())],
+        ],
+    }
+
+
+def learned() -> dict[str, ArrayLike]:
+    i, j = np.indices((60, 5))
+    x = (1 + 0.3 * j) * np.sin(i * i * (0.37 + 0.11 * j)) + 0.6 * (i % 3) * (j % 3) + 2
+    y = np.arange(60) % 3
+    bins = (stats.rankdata(x, "min", axis=0) - 1) * 10 // 60
+    old, new = x[:54], x[54:]
+    lda = discriminant_analysis.LinearDiscriminantAnalysis(store_covariance=True).fit(old, y[:54])
+    projections = {
+        "pca": decomposition.PCA(3),
+        "polynomial_pca": decomposition.KernelPCA(3, kernel="poly", degree=2, gamma=1),
+        "radial_pca": decomposition.KernelPCA(3, kernel="rbf", gamma=0.1),
+    }
+    return {
+        "fisher": feature_selection.f_classif(x, y)[0] * 2 / 57,
+        "t_test": np.abs([stats.ttest_ind(x[y == c], x[y != c])[0] for c in range(3)]).mean(0),
+        "information": [metrics.mutual_info_score(column, y) for column in bins.T],
+        "within_class_pca": abs((new - old.mean(0)) @ linalg.eigh(lda.covariance_)[1][:, :1:-1]),
+        "svm_margins": svm.SVC(C=10, gamma="auto").fit(x, y % 2).decision_function(x),
+    } | {name: abs(model.fit(old).transform(new)) for name, model in projections.items()}
+
+
 def results() -> dict[str, ArrayLike]:
     powers = spectrum(test_signal(100, 1000)[-200:])
     to_30_hz = powers[1:60]
@@ -86,7 +154,7 @@ def results() -> dict[str, ArrayLike]:
     for from_hz, to_hz in [(250, 100), (256, 100), (125, 100), (100, 250)]:
         samples = test_signal(from_hz, 4 * from_hz)
         values[f"resampled_{from_hz}_{to_hz}"] = resampled(samples, from_hz, to_hz)
-    return values
+    return values | window_measures() | learned()
 
 
 def scored_case(rng: np.random.Generator) -> list[object]:
@@ -110,7 +178,7 @@ def main() -> None:
 
     lines = []
     for name, result in results().items():
-        values = np.asarray(result)
+        values = np.ravel(result)
         kept = [float(f"{value:.11g}") for value in values[:: math.ceil(len(values) / 25)]]
         lines.append(f'  "{name}": {json.dumps(kept)}')
     Path(__file__).with_name("values.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

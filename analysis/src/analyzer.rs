@@ -99,7 +99,7 @@ impl Analyzer {
         }
         let front_end = &self.front_end;
         let (leads, estimator) = &mut self.depth;
-        let depth = estimator.step(&measure::<DepthTask>(front_end, leads));
+        let depth = estimator.step(&measure::<DepthTask>(front_end, leads), &front_end.past(leads));
         let mut windows = leads.iter().map(|lead| front_end.window(lead, Quality::Clipped));
         if let Some(window_uv) = windows.find_map(Result::ok) {
             self.slicer.add_amplitude(&window_uv);
@@ -107,7 +107,8 @@ impl Analyzer {
         let channels =
             self.channels.iter().map(|lead| describe(front_end, lead, &mut self.slicer)).collect();
         let (leads, detector) = &mut self.seizure;
-        let seizure = detector.step(&measure::<SeizureTask>(front_end, leads));
+        let seizure =
+            detector.step(&measure::<SeizureTask>(front_end, leads), &front_end.past(leads));
         let time_s = self.origin_s + front_end.time_s();
         let mut second = Second {
             time_s,
@@ -139,7 +140,8 @@ impl Analyzer {
         let (leads, stager) = &mut self.sleep;
         Epoch {
             onset_s: self.origin_s + self.front_end.time_s() - EPOCH_S,
-            sleep: stager.step(&measure::<SleepTask>(&self.front_end, leads)),
+            sleep: stager
+                .step(&measure::<SleepTask>(&self.front_end, leads), &self.front_end.past(leads)),
             depth: mean_if_half(depths).map(|[depth]| depth),
             seizure_p: seizure_ps.reduce(f32::max),
             quality: mean_if_half(qualities).map(|[quality]| quality),

@@ -20,8 +20,9 @@ use crate::dsp::stats::Average;
 use crate::front_end::FrontEnd;
 use crate::learn::forest::Forest;
 use crate::montage::{Lead, Montage};
+use crate::recipe::Reading;
 use crate::training::{
-    Example, Measurements, Progress, Task, TaskKind, TooLittleData, first_available,
+    Example, Measurements, Past, Progress, Task, TaskKind, TooLittleData, Trained, first_available,
 };
 use crate::{Finding, Reason};
 
@@ -32,6 +33,9 @@ const WARM_UP_S: u32 = 15;
 const BRIDGED_S: u32 = 10;
 /// After a longer break the patient may be in any state, and the past is dropped.
 const STALE_S: u32 = 60;
+
+/// The edges of Peker's six levels, from awake down. A level takes in its lower edge.
+const LEVEL_EDGES: [f32; 7] = [100.0, 80.0, 60.0, 50.0, 40.0, 25.0, 0.0];
 
 /// The depth of anesthesia at one time.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -73,24 +77,27 @@ enum Method {
 
 /// The live estimator.
 pub(crate) struct DepthEstimator {
-    weights: Arc<DepthWeights>,
+    weights: Arc<Trained<DepthTask>>,
     leads: Vec<LeadEstimator>,
 }
 
 impl DepthEstimator {
-    pub(crate) fn new(weights: &Arc<DepthWeights>, leads: &[String]) -> Self {
+    pub(crate) fn new(weights: &Arc<Trained<DepthTask>>, leads: &[String]) -> Self {
         Self {
             weights: Arc::clone(weights),
             leads: leads.iter().cloned().map(LeadEstimator::new).collect(),
         }
     }
 
-    pub(crate) fn step(&mut self, features: &[Finding<DepthFeatures>]) -> Finding<Depth> {
+    pub(crate) fn step(
+        &mut self,
+        features: &[Finding<DepthFeatures>],
+        past: Past,
+    ) -> Finding<Depth> {
+        let leads = self.leads.iter_mut().zip(features).enumerate();
         first_available(
-            self.leads
-                .iter_mut()
-                .zip(features)
-                .map(|(lead, features)| lead.step(&self.weights.0, features)),
+            leads
+                .map(|(place, (lead, features))| lead.step(&self.weights, features, (past, place))),
         )
     }
 }
@@ -101,6 +108,7 @@ struct LeadEstimator {
     suppression: Suppression,
     learned_index: Average<1>,
     openibis: Openibis,
+    reading: Reading,
     /// The index before suppression is blended in.
     spectral_index: f32,
     usable_s: u32,
@@ -115,14 +123,20 @@ impl LeadEstimator {
             suppression: Suppression::default(),
             learned_index: Average::new(SMOOTHING_S),
             openibis: Openibis::new(),
+            reading: Reading::default(),
             spectral_index: 0.0,
             usable_s: 0,
             unusable_s: 0,
         }
     }
 
-    fn step(&mut self, method: &Method, features: &Finding<DepthFeatures>) -> Finding<Depth> {
-        if let Err(reason) = self.observe(method, features) {
+    fn step(
+        &mut self,
+        trained: &Trained<DepthTask>,
+        features: &Finding<DepthFeatures>,
+        past: (Past, usize),
+    ) -> Finding<Depth> {
+        if let Err(reason) = self.observe(trained, features, past) {
             self.unusable_s += 1;
             if self.unusable_s > STALE_S {
                 *self = Self {
@@ -148,15 +162,30 @@ impl LeadEstimator {
         })
     }
 
-    fn observe(&mut self, method: &Method, features: &Finding<DepthFeatures>) -> Finding<()> {
+    fn observe(
+        &mut self,
+        trained: &Trained<DepthTask>,
+        features: &Finding<DepthFeatures>,
+        past: (Past, usize),
+    ) -> Finding<()> {
+        // A recipe's gate must see the seconds that are refused too.
+        let levels = match trained {
+            Trained::Recipe(reader) => self.reading.step::<DepthTask>(reader, features, past),
+            Trained::Own(_) => Ok(&[][..]),
+        };
         let features = features.as_ref().map_err(|&reason| reason)?;
         self.suppression.observe(features.suppressed)?;
         let inputs = features.is_active().then(|| self.context.step(features));
-        let index = match method {
-            Method::Trees(forest) => {
-                inputs.map(|inputs| self.learned_index.update(&[forest.predict(&inputs)])[0])
+        let mut smoothed = |index| self.learned_index.update(&[index])[0];
+        let index = match trained {
+            Trained::Own(DepthWeights(Method::Trees(forest))) => {
+                inputs.map(|inputs| smoothed(forest.predict(&inputs)))
             }
-            Method::Openibis => self.openibis.step(features),
+            Trained::Own(DepthWeights(Method::Openibis)) => self.openibis.step(features),
+            Trained::Recipe(_) => {
+                let middles = LEVEL_EDGES.array_windows().map(|[high, low]| high.midpoint(*low));
+                Some(smoothed(levels?.iter().zip(middles).map(|(p, middle)| p * middle).sum()))
+            }
         };
         self.spectral_index = index.unwrap_or(self.spectral_index);
         self.usable_s += 1;
@@ -175,6 +204,11 @@ pub struct DepthLabel {
 }
 
 impl DepthLabel {
+    /// Which of six levels the index lies in, from 0 for awake.
+    pub fn level(self) -> usize {
+        LEVEL_EDGES[1..6].iter().filter(|&&edge| self.index < edge).count()
+    }
+
     /// The period whose end is nearest in time.
     fn period(self) -> usize {
         crate::cast::nearest(self.time_s - 1.0)
@@ -189,6 +223,8 @@ impl Task for DepthTask {
     const KIND: TaskKind = TaskKind::Depth;
     const FEATURE_SET: &'static str = "spectral-shape-1";
     const PERIOD_S: u32 = 1;
+    const CLASSES: usize = LEVEL_EDGES.len() - 1;
+    const WINDOW_S: u32 = 30;
 
     type Features = DepthFeatures;
     type Labels = Vec<DepthLabel>;
@@ -225,9 +261,20 @@ impl Task for DepthTask {
         }))
     }
 
-    fn predict(weights: &Arc<DepthWeights>, measurements: &Measurements<Self>) -> Self::Prediction {
+    fn classes(labels: &Self::Labels, periods: usize, _: u32) -> Vec<Option<usize>> {
+        let mut levels = vec![None; periods];
+        for label in labels.iter().filter(|label| label.period() < periods) {
+            levels[label.period()] = Some(label.level());
+        }
+        levels
+    }
+
+    fn predict(
+        weights: &Arc<Trained<DepthTask>>,
+        measurements: &Measurements<Self>,
+    ) -> Self::Prediction {
         let mut estimator = DepthEstimator::new(weights, &measurements.leads);
-        measurements.periods.iter().map(|second| Some(estimator.step(second).ok()?.index)).collect()
+        measurements.replay(|second, past| Some(estimator.step(second, past).ok()?.index))
     }
 
     fn score(cases: &[(&Example<Self>, &Self::Prediction)]) -> DepthScores {

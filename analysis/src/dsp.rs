@@ -1,5 +1,7 @@
 //! Signal processing. The tests hold each part to values from SciPy or PyWavelets.
 
+pub(crate) mod butterworth;
+pub(crate) mod dual_tree;
 mod filter;
 mod resample;
 pub(crate) mod spectrum;

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, VecDeque};
 use std::ops::RangeInclusive;
 
-use crate::cast::nearest;
+use crate::cast::{narrow, nearest};
 use crate::dsp::stats::rms;
 use crate::dsp::{Conditioner, Filter, Mains, Resampler};
 use crate::montage::{Lead, Montage};
@@ -133,6 +133,16 @@ impl FrontEnd {
                 .for_each(|(uv, minus)| *uv -= minus);
         }
         Some(samples)
+    }
+
+    /// The [`Past`](crate::training::Past) of these leads, rounded as a recording's is in training.
+    pub(crate) fn past(&self, leads: &[Lead]) -> impl Fn(usize, usize) -> Option<Vec<f64>> {
+        move |lead, samples| {
+            let (plus, minus) = self.tracks_of(&leads[lead]);
+            let places = plus.history.len().checked_sub(samples)?..plus.history.len();
+            let uv = |n| plus.history[n] - minus.map_or(0.0, |minus| minus.history[n]);
+            Some(places.map(|n| narrow(uv(n)).into()).collect())
+        }
     }
 
     fn tracks_of(&self, lead: &Lead) -> (&Track, Option<&Track>) {

@@ -1,11 +1,23 @@
-//! The learners. linfa has neither boosting nor recurrent networks, and a tensor library spends
-//! more on dispatch than on arithmetic at these sizes, so both are written here.
+//! The learners. linfa trains those that it has. It has no boosting, functional trees, dependence
+//! estimators or networks, and a tensor library spends more on dispatch than on arithmetic at
+//! these sizes, so those are written here.
 
 pub(crate) mod boosting;
+pub(crate) mod complex;
+mod cut;
+pub(crate) mod dependence;
 pub(crate) mod forest;
+pub(crate) mod functional_tree;
+pub(crate) mod kernel;
+pub(crate) mod linear;
 pub(crate) mod network;
 pub(crate) mod optimizer;
+pub(crate) mod perceptron;
+pub(crate) mod prototypes;
+pub(crate) mod svm;
+pub(crate) mod tree;
 
+use ndarray::{Array1, Array2, ArrayView2, Axis, NdFloat};
 use rand::{RngExt, SeedableRng};
 
 /// A generator whose sequence is the same on every machine.
@@ -39,4 +51,37 @@ pub(crate) fn coloration<const N: usize>(tilt: f32, ripple: f32, rng: &mut Rng) 
     std::array::from_fn(|band| {
         slope * (2.0 * band as f32 / (N - 1) as f32 - 1.0) + ripple * gaussian(rng)
     })
+}
+
+/// Turns each row of scores into probabilities.
+pub(crate) fn softmax<F: NdFloat>(mut scores: Array2<F>) -> Array2<F> {
+    for mut row in scores.rows_mut() {
+        let top = row.fold(F::min_value(), |top, &score| top.max(score));
+        row.mapv_inplace(|score| (score - top).exp());
+        row /= row.sum();
+    }
+    scores
+}
+
+/// Turns each row of weights into shares. A negative weight counts as none.
+pub(crate) fn normalized(weights: Array2<f64>) -> Array2<f64> {
+    let weights = weights.mapv_into(|weight| weight.max(1e-30));
+    &weights / &weights.sum_axis(Axis(1)).insert_axis(Axis(1))
+}
+
+pub(crate) fn one_hot(classes: &[usize], class_count: usize) -> Array2<f64> {
+    Array2::from_shape_fn((classes.len(), class_count), |(case, class)| {
+        f64::from(classes[case] == class)
+    })
+}
+
+pub(crate) fn column_means(rows: ArrayView2<f64>) -> Array1<f64> {
+    rows.sum_axis(Axis(0)) / rows.nrows() as f64
+}
+
+/// The places of the scores from the highest down, and of equal ones in order.
+pub(crate) fn ranked(scores: impl IntoIterator<Item = f64>) -> Vec<usize> {
+    let mut scores: Vec<_> = scores.into_iter().enumerate().collect();
+    scores.sort_by(|(_, a), (_, b)| b.total_cmp(a));
+    scores.into_iter().map(|(place, _)| place).collect()
 }

@@ -10,6 +10,7 @@
 pub mod alarm;
 mod analyzer;
 mod cast;
+mod confusion;
 pub mod depth;
 pub mod dsp;
 mod finding;
@@ -18,12 +19,15 @@ mod learn;
 pub mod model;
 mod montage;
 mod quality;
+pub mod recipe;
 pub mod seizure;
+mod simd;
 pub mod sleep;
 mod slice;
 pub mod training;
 
 pub use analyzer::{Analyzer, Selection};
+pub use confusion::Confusion;
 pub use finding::{ChannelSecond, Epoch, Finding, Reason, Second};
 pub use front_end::{Input, Intake};
 pub use montage::{Lead, Modality, Montage, Site, eeg_inputs};

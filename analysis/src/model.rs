@@ -10,12 +10,15 @@ use sha2::{Digest, Sha256};
 
 use crate::RATE_HZ;
 use crate::depth::DepthTask;
+use crate::recipe::Reader;
 use crate::seizure::SeizureTask;
 use crate::sleep::SleepTask;
-use crate::training::{Task, TaskKind};
+use crate::training::{Task, TaskKind, Trained};
 
 const MAGIC: &str = "eegmon model ";
 const FORMAT_VERSION: &str = "1";
+/// What a card says of the features of a model that was trained from a recipe.
+const RECIPE_FEATURES: &str = "recipe-1";
 const DIGEST_BYTES: usize = 32;
 
 /// Why bytes are not a usable model. Each message continues "the file …".
@@ -55,6 +58,9 @@ pub struct Card {
 pub struct Provenance {
     /// The learner.
     pub method: String,
+    /// Its settings, if it is a recipe.
+    #[serde(default, skip_serializing_if = "serde_json::Value::is_null")]
+    pub recipe: serde_json::Value,
     /// The seed of the training run.
     pub seed: u64,
     /// The names of the data sets.
@@ -71,21 +77,21 @@ pub struct Provenance {
 pub struct Model<T: Task> {
     id: String,
     card: Card,
-    weights: Arc<T::Weights>,
+    weights: Arc<Trained<T>>,
 }
 
 impl<T: Task> Model<T> {
     /// The contents of a model file.
-    pub fn encode(weights: &T::Weights, provenance: Provenance) -> Result<Vec<u8>, ModelError> {
-        let card = Card {
-            task: T::KIND,
-            features: T::FEATURE_SET.to_owned(),
-            rate_hz: RATE_HZ,
-            provenance,
+    pub fn encode(weights: &Trained<T>, provenance: Provenance) -> Result<Vec<u8>, ModelError> {
+        let (features, body) = match weights {
+            Trained::Own(weights) => (T::FEATURE_SET, postcard::to_stdvec(weights)),
+            Trained::Recipe(reader) => (RECIPE_FEATURES, postcard::to_stdvec(reader)),
         };
+        let card =
+            Card { task: T::KIND, features: features.to_owned(), rate_hz: RATE_HZ, provenance };
         let card = serde_json::to_string(&card).map_err(|_| ModelError::Damaged)?;
-        let head = format!("{MAGIC}{FORMAT_VERSION}\n{card}\n").into_bytes();
-        let mut bytes = postcard::to_extend(weights, head).map_err(|_| ModelError::Damaged)?;
+        let mut bytes = format!("{MAGIC}{FORMAT_VERSION}\n{card}\n").into_bytes();
+        bytes.extend(body.map_err(|_| ModelError::Damaged)?);
         bytes.extend(Sha256::digest(&bytes));
         Ok(bytes)
     }
@@ -96,10 +102,14 @@ impl<T: Task> Model<T> {
         if card.task != T::KIND {
             return Err(ModelError::WrongTask { found: card.task, wanted: T::KIND });
         }
-        if card.features != T::FEATURE_SET {
+        let weights = if card.features == T::FEATURE_SET {
+            postcard::from_bytes(weights).ok().filter(T::is_well_formed).map(Trained::Own)
+        } else if card.features == RECIPE_FEATURES {
+            let reader = postcard::from_bytes::<Box<Reader>>(weights).ok();
+            reader.filter(|reader| reader.is_well_formed(T::CLASSES)).map(Trained::Recipe)
+        } else {
             return Err(ModelError::UnknownFeatures(card.features));
-        }
-        let weights = postcard::from_bytes(weights).ok().filter(T::is_well_formed);
+        };
         Ok(Self { id, card, weights: Arc::new(weights.ok_or(ModelError::Damaged)?) })
     }
 
@@ -123,7 +133,7 @@ impl<T: Task> Model<T> {
     }
 
     /// What it learned.
-    pub fn weights(&self) -> &Arc<T::Weights> {
+    pub fn weights(&self) -> &Arc<Trained<T>> {
         &self.weights
     }
 }

@@ -21,8 +21,9 @@ use crate::dsp::stats::Average;
 use crate::front_end::FrontEnd;
 use crate::learn::forest::Forest;
 use crate::montage::{Lead, Montage};
+use crate::recipe::Reading;
 use crate::training::{
-    Example, Measurements, Progress, Task, TaskKind, TooLittleData, first_available,
+    Example, Measurements, Past, Progress, Task, TaskKind, TooLittleData, Trained, first_available,
 };
 
 /// A focal seizure reaches about one lead in this many, and one lead alone is often an artefact.
@@ -30,6 +31,10 @@ const LEADS_PER_VOTER: usize = 8;
 /// A lead is named as part of a seizure if its log-odds are this high over about this long.
 const INVOLVED_LOG_ODDS: f32 = 1.0;
 const INVOLVED_S: f32 = 4.0;
+/// A recipe learns from as many seizure windows as others, though seizures are rare.
+const RECIPE_PRIOR_LOG_ODDS: f32 = -3.0;
+/// Some learners are certain of every answer.
+const RECIPE_DOUBT: f32 = 0.002;
 
 /// How much the last seconds look like a seizure.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -49,26 +54,31 @@ pub enum SeizureMethod {
 
 /// The live detector.
 pub(crate) struct SeizureDetector {
-    forest: Arc<Forest>,
+    trained: Arc<Trained<SeizureTask>>,
     leads: Vec<LeadDetector>,
     tracker: EventTracker,
 }
 
 impl SeizureDetector {
-    pub(crate) fn new(forest: &Arc<Forest>, leads: &[String]) -> Self {
+    pub(crate) fn new(trained: &Arc<Trained<SeizureTask>>, leads: &[String]) -> Self {
         Self {
-            forest: Arc::clone(forest),
+            trained: Arc::clone(trained),
             leads: leads.iter().cloned().map(LeadDetector::new).collect(),
             tracker: EventTracker::default(),
         }
     }
 
-    pub(crate) fn step(&mut self, features: &[Finding<SeizureFeatures>]) -> Finding<Seizure> {
+    pub(crate) fn step(
+        &mut self,
+        features: &[Finding<SeizureFeatures>],
+        past: Past,
+    ) -> Finding<Seizure> {
         let findings: Vec<_> = self
             .leads
             .iter_mut()
             .zip(features)
-            .map(|(lead, f)| lead.step(&self.forest, f))
+            .enumerate()
+            .map(|(place, (lead, f))| lead.step(&self.trained, f, (past, place)))
             .collect();
         let mut read: Vec<_> = self
             .leads
@@ -106,17 +116,35 @@ impl SeizureDetector {
 struct LeadDetector {
     name: String,
     context: Context,
+    reading: Reading,
     recent_log_odds: Average<1>,
 }
 
 impl LeadDetector {
     fn new(name: String) -> Self {
-        Self { name, context: Context::new(), recent_log_odds: Average::new(INVOLVED_S) }
+        Self {
+            name,
+            context: Context::new(),
+            reading: Reading::default(),
+            recent_log_odds: Average::new(INVOLVED_S),
+        }
     }
 
-    fn step(&mut self, forest: &Forest, features: &Finding<SeizureFeatures>) -> Finding<f32> {
-        let features = features.as_ref().map_err(|&reason| reason)?;
-        let log_odds = forest.predict(&self.context.step(features));
+    fn step(
+        &mut self,
+        trained: &Trained<SeizureTask>,
+        features: &Finding<SeizureFeatures>,
+        past: (Past, usize),
+    ) -> Finding<f32> {
+        let log_odds = match trained {
+            Trained::Own(forest) => {
+                forest.predict(&self.context.step(features.as_ref().map_err(|&reason| reason)?))
+            }
+            Trained::Recipe(reader) => {
+                let p = self.reading.step::<SeizureTask>(reader, features, past)?;
+                ((p[1] + RECIPE_DOUBT) / (p[0] + RECIPE_DOUBT)).ln() + RECIPE_PRIOR_LOG_ODDS
+            }
+        };
         self.recent_log_odds.update(&[log_odds]);
         Ok(log_odds)
     }
@@ -130,6 +158,9 @@ impl Task for SeizureTask {
     const KIND: TaskKind = TaskKind::Seizure;
     const FEATURE_SET: &'static str = "rhythm-background-1";
     const PERIOD_S: u32 = 1;
+    const CLASSES: usize = 2;
+    const WINDOW_S: u32 = 10;
+    const TRAINING_LEADS: usize = usize::MAX;
 
     type Features = SeizureFeatures;
     /// Each seizure, in seconds from the first sample.
@@ -161,19 +192,29 @@ impl Task for SeizureTask {
         training::train(examples, seed, progress)
     }
 
-    fn predict(forest: &Arc<Forest>, measurements: &Measurements<Self>) -> Self::Prediction {
-        let mut detector = SeizureDetector::new(forest, &measurements.leads);
+    fn classes(seizures: &Self::Labels, periods: usize, window_s: u32) -> Vec<Option<usize>> {
+        let ictal_after_s = f64::from(window_s) / 2.0;
+        (0..periods)
+            .map(|second| training::is_ictal(seizures, second, ictal_after_s).map(usize::from))
+            .collect()
+    }
+
+    fn predict(
+        trained: &Arc<Trained<SeizureTask>>,
+        measurements: &Measurements<Self>,
+    ) -> Self::Prediction {
+        let mut detector = SeizureDetector::new(trained, &measurements.leads);
         let mut alarms: Vec<Range<f64>> = Vec::new();
-        for second in &measurements.periods {
+        measurements.replay(|second, past| {
             // Only the events are scored, and the tracker has taken this finding into them.
-            let _ = detector.step(second);
+            let _ = detector.step(second, past);
             if let Some(event) = detector.event() {
                 // A detection at the end of a second covers that second.
                 let alarm = f64::from(event.detected_s - 1)..f64::from(event.end_s);
                 alarms.pop_if(|last| last.contains(&alarm.start));
                 alarms.push(alarm);
             }
-        }
+        });
         alarms
     }
 

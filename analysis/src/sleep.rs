@@ -9,7 +9,7 @@ mod training;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use ndarray::{Array2, ArrayView1, ArrayView2, aview2};
+use ndarray::{Array2, ArrayView1, ArrayView2, aview1, aview2};
 use serde::{Deserialize, Serialize};
 
 use self::context::{Context, INPUTS, Profile};
@@ -18,10 +18,12 @@ pub use self::parameters::SleepParameters;
 pub use self::scores::SleepScores;
 use crate::Finding;
 use crate::front_end::FrontEnd;
-use crate::learn::network::{Memory, Network, Sight, softmax};
+use crate::learn::network::{Memory, Network, Sight};
+use crate::learn::{row, softmax};
 use crate::montage::{Lead, Montage};
+use crate::recipe::Reading;
 use crate::training::{
-    Example, Measurements, Progress, Task, TaskKind, TooLittleData, first_available,
+    Example, Measurements, Past, Progress, Task, TaskKind, TooLittleData, Trained, first_available,
 };
 
 const STAGES: usize = Stage::ALL.len();
@@ -109,15 +111,22 @@ pub enum SleepMethod {
 
 /// Two committees of networks. Each gives the mean of its members' probabilities.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct SleepWeights {
+pub struct Committees {
     live: Vec<Network>,
     hindsight: Vec<Network>,
 }
+
+/// What stages sleep.
+pub type SleepWeights = Trained<SleepTask>;
 
 impl SleepWeights {
     /// Stages a whole recording again, each epoch in the light of all others. It takes the
     /// epochs that had a live call, whose probabilities count for half: the two err differently.
     pub fn restage(&self, epochs: &[Sleep]) -> Vec<Stage> {
+        // A recipe reads each epoch alone, and has nothing to add.
+        let Self::Own(Committees { hindsight, .. }) = self else {
+            return epochs.iter().map(|sleep| sleep.stage).collect();
+        };
         let mut contexts: HashMap<&String, Context> = HashMap::new();
         for Sleep { lead, features, .. } in epochs {
             let context = contexts.entry(lead).or_insert_with(|| Context::new(Sight::Hindsight));
@@ -129,8 +138,8 @@ impl SleepWeights {
             let with_overlap = &epochs[from..epochs.len().min(start + DAY_EPOCHS + OVERLAP_EPOCHS)];
             let rows: Vec<_> = with_overlap.iter().map(inputs).collect();
             let live: Vec<_> = with_overlap.iter().map(|sleep| sleep.probabilities).collect();
-            let votes = vote(&self.hindsight, aview2(&rows), &mut blank_memories(&self.hindsight))
-                + aview2(&live);
+            let votes =
+                vote(hindsight, aview2(&rows), &mut blank_memories(hindsight)) + aview2(&live);
             votes
                 .rows()
                 .into_iter()
@@ -157,32 +166,67 @@ fn vote(committee: &[Network], rows: ArrayView2<f32>, memories: &mut [Memory]) -
 /// The live stager.
 pub(crate) struct SleepStager {
     weights: Arc<SleepWeights>,
-    leads: Vec<(String, Context, Vec<Memory>)>,
+    leads: Vec<LeadStager>,
 }
 
 impl SleepStager {
     pub(crate) fn new(weights: &Arc<SleepWeights>, leads: &[String]) -> Self {
-        let start = |name: &String| {
-            (name.clone(), Context::new(Sight::Causal), blank_memories(&weights.live))
+        let start = |name: &String| LeadStager {
+            name: name.clone(),
+            context: Context::new(Sight::Causal),
+            memories: Vec::new(),
+            reading: Reading::default(),
         };
         Self { weights: Arc::clone(weights), leads: leads.iter().map(start).collect() }
     }
 
-    pub(crate) fn step(&mut self, features: &[Finding<SleepFeatures>]) -> Finding<Sleep> {
-        first_available(self.leads.iter_mut().zip(features).map(
-            |((lead, context, memories), &features)| {
-                let features = features?;
-                let profile = Profile::of(&features);
-                context.observe(&profile);
-                let votes = vote(&self.weights.live, aview2(&[context.inputs(&profile)]), memories);
-                Ok(Sleep {
-                    stage: Stage::likeliest(votes.row(0)),
-                    probabilities: std::array::from_fn(|stage| votes[[0, stage]]),
-                    lead: lead.clone(),
-                    features,
-                })
-            },
-        ))
+    pub(crate) fn step(
+        &mut self,
+        features: &[Finding<SleepFeatures>],
+        past: Past,
+    ) -> Finding<Sleep> {
+        let leads = self.leads.iter_mut().zip(features).enumerate();
+        first_available(
+            leads.map(|(place, (lead, &features))| {
+                lead.step(&self.weights, features, (past, place))
+            }),
+        )
+    }
+}
+
+struct LeadStager {
+    name: String,
+    context: Context,
+    memories: Vec<Memory>,
+    reading: Reading,
+}
+
+impl LeadStager {
+    fn step(
+        &mut self,
+        weights: &SleepWeights,
+        features: Finding<SleepFeatures>,
+        past: (Past, usize),
+    ) -> Finding<Sleep> {
+        let probabilities = match weights {
+            Trained::Own(Committees { live, .. }) => {
+                let profile = Profile::of(&features?);
+                self.context.observe(&profile);
+                if self.memories.is_empty() {
+                    self.memories = blank_memories(live);
+                }
+                row(vote(live, aview2(&[self.context.inputs(&profile)]), &mut self.memories))
+            }
+            Trained::Recipe(reader) => {
+                row(self.reading.step::<SleepTask>(reader, &features, past)?.iter().copied())
+            }
+        };
+        Ok(Sleep {
+            stage: Stage::likeliest(aview1(&probabilities)),
+            probabilities,
+            lead: self.name.clone(),
+            features: features?,
+        })
     }
 }
 
@@ -201,12 +245,14 @@ impl Task for SleepTask {
     const KIND: TaskKind = TaskKind::Sleep;
     const FEATURE_SET: &'static str = "wavelet-spectral-1";
     const PERIOD_S: u32 = crate::EPOCH_S;
+    const CLASSES: usize = STAGES;
+    const WINDOW_S: u32 = crate::EPOCH_S;
 
     type Features = SleepFeatures;
     /// The scorer's stage of each epoch.
     type Labels = Vec<Option<Stage>>;
     type Method = SleepMethod;
-    type Weights = SleepWeights;
+    type Weights = Committees;
     type Prediction = Stagings;
     type Scores = SleepScores;
 
@@ -218,7 +264,7 @@ impl Task for SleepTask {
         features::measure(front_end, lead)
     }
 
-    fn is_well_formed(weights: &SleepWeights) -> bool {
+    fn is_well_formed(weights: &Committees) -> bool {
         [(&weights.live, Sight::Causal), (&weights.hindsight, Sight::Hindsight)].iter().all(
             |(committee, sight)| {
                 !committee.is_empty()
@@ -232,14 +278,17 @@ impl Task for SleepTask {
         _: SleepMethod,
         seed: u64,
         progress: Progress,
-    ) -> Result<SleepWeights, TooLittleData> {
+    ) -> Result<Committees, TooLittleData> {
         training::train(examples, seed, progress)
+    }
+
+    fn classes(labels: &Self::Labels, _: usize, _: u32) -> Vec<Option<usize>> {
+        labels.iter().map(|stage| stage.map(|stage| stage as usize)).collect()
     }
 
     fn predict(weights: &Arc<SleepWeights>, measurements: &Measurements<Self>) -> Stagings {
         let mut stager = SleepStager::new(weights, &measurements.leads);
-        let live: Vec<_> =
-            measurements.periods.iter().map(|epoch| stager.step(epoch).ok()).collect();
+        let live = measurements.replay(|epoch, past| stager.step(epoch, past).ok());
         let called: Vec<_> = live.iter().flatten().cloned().collect();
         let mut revised = weights.restage(&called).into_iter();
         Stagings {

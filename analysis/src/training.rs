@@ -8,10 +8,12 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::analyzer::measure;
+use crate::cast::narrow;
 use crate::dsp::Mains;
 use crate::front_end::FrontEnd;
 use crate::montage::{Lead, Montage};
-use crate::{Finding, Input, Intake, Reason};
+use crate::recipe::{Reader, Recipe, RecipeError};
+use crate::{Finding, Input, Intake, RATE, Reason};
 
 /// The name of a classifier.
 #[derive(
@@ -46,6 +48,19 @@ pub type Progress<'a> = &'a (dyn Fn(f64) + Sync);
 #[error("the data holds too little to train on: it needs {0}")]
 pub struct TooLittleData(pub(crate) &'static str);
 
+/// Why training gave no model.
+#[derive(Debug, thiserror::Error)]
+#[expect(missing_docs, reason = "each cause documents itself")]
+pub enum TrainingError {
+    #[error(transparent)]
+    Data(#[from] TooLittleData),
+    #[error(transparent)]
+    Recipe(#[from] RecipeError),
+}
+
+/// Gives so many of the latest clean samples of a lead, by its place, once there are that many.
+pub(crate) type Past<'a> = &'a dyn Fn(usize, usize) -> Option<Vec<f64>>;
+
 /// A classifier, as something to train and to score.
 pub trait Task: Sized + 'static {
     /// Its name.
@@ -54,6 +69,12 @@ pub trait Task: Sized + 'static {
     const FEATURE_SET: &'static str;
     /// Seconds from one measurement to the next.
     const PERIOD_S: u32;
+    /// How many classes a recipe tells apart in its place.
+    const CLASSES: usize;
+    /// The window of a recipe that names none.
+    const WINDOW_S: u32;
+    /// How many of its leads a recipe learns from.
+    const TRAINING_LEADS: usize = 1;
 
     /// What is measured on one lead at one time.
     type Features: Clone + Send + Sync;
@@ -85,12 +106,47 @@ pub trait Task: Sized + 'static {
         progress: Progress,
     ) -> Result<Self::Weights, TooLittleData>;
 
+    /// For a recipe, the class of the window that ends with each period, where it has one.
+    fn classes(labels: &Self::Labels, periods: usize, window_s: u32) -> Vec<Option<usize>>;
+
     /// Runs the live classifier over a recording's measurements.
-    fn predict(weights: &Arc<Self::Weights>, measurements: &Measurements<Self>)
+    fn predict(trained: &Arc<Trained<Self>>, measurements: &Measurements<Self>)
     -> Self::Prediction;
 
     /// Compares predictions with the labels of their examples.
     fn score(cases: &[(&Example<Self>, &Self::Prediction)]) -> Self::Scores;
+}
+
+/// A way to train a classifier.
+pub enum Method<T: Task> {
+    /// One of its own.
+    Own(T::Method),
+    /// A recipe, which needs [`Measurements::signals_uv`].
+    Recipe(Box<Recipe>),
+}
+
+impl<T: Task> Method<T> {
+    /// Learns from examples. The same examples and seed give the same result.
+    pub fn train(
+        &self,
+        examples: &[&Example<T>],
+        seed: u64,
+        progress: Progress,
+    ) -> Result<Trained<T>, TrainingError> {
+        Ok(match self {
+            Self::Own(method) => Trained::Own(T::train(examples, *method, seed, progress)?),
+            Self::Recipe(recipe) => {
+                Trained::Recipe(Reader::train(recipe, examples, seed, progress)?.into())
+            }
+        })
+    }
+}
+
+/// What a [`Method`] of the same name has learned.
+#[expect(missing_docs, reason = "the methods say it")]
+pub enum Trained<T: Task> {
+    Own(T::Weights),
+    Recipe(Box<Reader>),
 }
 
 /// All that a classifier measured in one recording.
@@ -99,6 +155,31 @@ pub struct Measurements<T: Task> {
     pub leads: Vec<String>,
     /// For each period in turn, the features of each lead.
     pub periods: Vec<Vec<Finding<T::Features>>>,
+    /// The clean signal of each lead, if it was kept.
+    pub signals_uv: Vec<Vec<f32>>,
+}
+
+impl<T: Task> Measurements<T> {
+    /// The [`Past`] as it was at the end of a period.
+    pub(crate) fn past(&self, period: usize) -> impl Fn(usize, usize) -> Option<Vec<f64>> {
+        let end = (period + 1) * T::PERIOD_S as usize * RATE;
+        move |lead, samples| {
+            let window = self.signals_uv.get(lead)?.get(end.checked_sub(samples)?..end)?;
+            Some(window.iter().copied().map(f64::from).collect())
+        }
+    }
+
+    /// Each period's features in turn, put to a live classifier.
+    pub(crate) fn replay<R>(
+        &self,
+        mut step: impl FnMut(&[Finding<T::Features>], Past) -> R,
+    ) -> Vec<R> {
+        self.periods
+            .iter()
+            .enumerate()
+            .map(|(period, features)| step(features, &self.past(period)))
+            .collect()
+    }
 }
 
 /// A labelled recording.
@@ -116,13 +197,16 @@ pub struct Meter<T: Task> {
     front_end: FrontEnd,
     leads: Vec<Lead>,
     periods: Vec<Vec<Finding<T::Features>>>,
+    signals_uv: Vec<Vec<f32>>,
 }
 
 impl<T: Task> Meter<T> {
     /// A meter that picks its leads from `inputs`, as the live classifier does.
-    pub fn new(inputs: &[Input]) -> Self {
+    pub fn new(inputs: &[Input], keeps_signals: bool) -> Self {
         let front_end = FrontEnd::new(inputs, Mains::default());
-        Self { leads: T::leads(front_end.montage()), front_end, periods: Vec::new() }
+        let leads = T::leads(front_end.montage());
+        let signals_uv = vec![Vec::new(); if keeps_signals { leads.len() } else { 0 }];
+        Self { leads, front_end, periods: Vec::new(), signals_uv }
     }
 
     /// The measurements of every whole period.
@@ -130,6 +214,7 @@ impl<T: Task> Meter<T> {
         Measurements {
             leads: self.leads.into_iter().map(|lead| lead.name).collect(),
             periods: self.periods,
+            signals_uv: self.signals_uv,
         }
     }
 }
@@ -138,6 +223,10 @@ impl<T: Task> Intake for Meter<T> {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
         self.front_end.push(input, samples_uv);
         while self.front_end.advance() {
+            for (signal_uv, lead) in self.signals_uv.iter_mut().zip(&self.leads) {
+                signal_uv
+                    .extend(self.front_end.samples::<RATE>(lead).into_iter().flatten().map(narrow));
+            }
             if self.front_end.time_s().is_multiple_of(T::PERIOD_S) {
                 self.periods.push(measure::<T>(&self.front_end, &self.leads));
             }

@@ -1,15 +1,15 @@
 //! `train` and `evaluate`. Every split is by subject.
 
 use std::collections::{BTreeSet, HashMap};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use eegmon_analysis::depth::DepthTask;
 use eegmon_analysis::model::{Model, Provenance};
 use eegmon_analysis::seizure::SeizureTask;
 use eegmon_analysis::sleep::SleepTask;
-use eegmon_analysis::training::{Example, TaskKind};
+use eegmon_analysis::training::{Example, Method, TaskKind, Trained};
 use eegmon_store::Draft;
 use rayon::prelude::*;
 use serde_json::{Map, Value, json};
@@ -18,7 +18,7 @@ use strum::VariantNames;
 use crate::cli::{DataArgs, EvaluateArgs, TrainArgs};
 use crate::console::{self, Bar};
 use crate::dataset::{DataSet, Labelled, Stress};
-use crate::models;
+use crate::{models, recipes};
 
 /// Unless told whom to keep out, `train` keeps out one subject in this many.
 const DEFAULT_FOLDS: usize = 5;
@@ -40,10 +40,11 @@ pub fn evaluate(args: &EvaluateArgs) -> Result<()> {
 }
 
 fn train_for<T: Labelled>(args: &TrainArgs) -> Result<()> {
-    let method = method::<T>(&args.data)?;
+    let (method, method_name) = method::<T>(&args.data)?;
+    let recipe = if let Method::Recipe(recipe) = &method { json!(recipe) } else { Value::Null };
     let out = args.out.clone().unwrap_or_else(|| PathBuf::from(format!("{}.model", T::KIND)));
     let file = Draft::create(&out, args.force)?;
-    let sets = load::<T>(&args.data, Stress::NONE)?;
+    let sets = load::<T>(&args.data, Stress::NONE, !recipe.is_null())?;
     let subjects = subjects(&sets);
     let held_out: BTreeSet<&str> = match args.hold_out.as_slice() {
         [] if subjects.len() == 1 => BTreeSet::new(),
@@ -57,16 +58,16 @@ fn train_for<T: Labelled>(args: &TrainArgs) -> Result<()> {
     ensure!(held_out != subjects, "every subject is held out; leave some to train on");
 
     let bar = Bar::new("Training");
-    let weights = Arc::new(T::train(
+    let weights = Arc::new(method.train(
         &examples(&sets, |subject| !held_out.contains(subject)),
-        method,
         args.data.seed,
         &|share| bar.advance(share),
     )?);
     drop(bar);
     let report = Report::of(&sets, |subject| held_out.contains(subject).then_some(&weights));
     let provenance = Provenance {
-        method: method.to_string(),
+        method: method_name,
+        recipe,
         seed: args.data.seed,
         data: sets.iter().map(|set| set.name.clone()).collect(),
         subjects: subjects.difference(&held_out).map(ToString::to_string).collect(),
@@ -86,11 +87,13 @@ fn train_for<T: Labelled>(args: &TrainArgs) -> Result<()> {
 }
 
 fn evaluate_for<T: Labelled>(args: &EvaluateArgs) -> Result<()> {
-    let method = method::<T>(&args.data)?;
+    let (method, _) = method::<T>(&args.data)?;
     let is_trained_here = args.folds.is_some() || args.data.method.is_some();
     let model =
         (!is_trained_here).then(|| models::load_one::<T>(args.model.as_deref())).transpose()?;
-    let sets = load::<T>(&args.data, Stress::NONE)?;
+    let is_recipe = matches!(method, Method::Recipe(_))
+        || model.as_ref().is_some_and(|model| matches!(**model.weights(), Trained::Recipe(_)));
+    let sets = load::<T>(&args.data, Stress::NONE, is_recipe)?;
     let subjects = subjects(&sets);
     let scored = if args.only.is_empty() {
         subjects.clone()
@@ -121,13 +124,13 @@ fn evaluate_for<T: Labelled>(args: &EvaluateArgs) -> Result<()> {
             &sets,
             &scored,
             args.folds.map_or(DEFAULT_FOLDS, usize::from),
-            method,
+            &method,
             args.data.seed,
         )?,
     };
     let mut report = Report::of(&sets, |subject| weights.get(subject));
     for stress in Stress::ALL.into_iter().filter(|_| args.stress) {
-        let sets = load::<T>(&args.data, stress)?;
+        let sets = load::<T>(&args.data, stress, is_recipe)?;
         ensure!(
             sets.iter().any(|set| !set.examples.is_empty()),
             "--stress needs recordings, and feature tables hold no signal"
@@ -143,9 +146,9 @@ fn cross_train<'a, T: Labelled>(
     sets: &'a [DataSet<T>],
     scored: &BTreeSet<&str>,
     folds: usize,
-    method: T::Method,
+    method: &Method<T>,
     seed: u64,
-) -> Result<HashMap<&'a str, Arc<T::Weights>>> {
+) -> Result<HashMap<&'a str, Arc<Trained<T>>>> {
     let fold_of = deal(sets, folds);
     ensure!(
         fold_of.len() > 1,
@@ -156,9 +159,9 @@ fn cross_train<'a, T: Labelled>(
     let mut weights = HashMap::new();
     for &fold in &needed {
         let training = examples(sets, |subject| fold_of[subject] != fold);
-        let trained = Arc::new(T::train(&training, method, seed, &|share| {
-            bar.advance(share / needed.len() as f64)
-        })?);
+        let trained = Arc::new(
+            method.train(&training, seed, &|share| bar.advance(share / needed.len() as f64))?,
+        );
         let members =
             fold_of.iter().filter(|&(subject, &of)| of == fold && scored.contains(subject));
         weights.extend(members.map(|(&subject, _)| (subject, Arc::clone(&trained))));
@@ -176,22 +179,25 @@ fn deal<T: Labelled>(sets: &[DataSet<T>], folds: usize) -> HashMap<&str, usize> 
     fold_of
 }
 
-fn method<T: Labelled>(args: &DataArgs) -> Result<T::Method> {
-    let unknown = |name| {
-        anyhow!(
-            "{} has no method {name:?}; choose from {}",
+/// The method that was asked for, and its name.
+fn method<T: Labelled>(args: &DataArgs) -> Result<(Method<T>, String)> {
+    let name = args.method.clone().unwrap_or_else(|| T::Method::default().to_string());
+    let (path, lower) = (Path::new(&name), name.to_lowercase());
+    let recipe = match lower.parse() {
+        Ok(own) => return Ok((Method::Own(own), lower)),
+        Err(_) if recipes::names().contains(&lower.as_str()) => recipes::published(&lower)?,
+        Err(_) if path.extension().is_some() || path.is_file() => recipes::read(path)?,
+        Err(_) => bail!(
+            "{} has no method {name:?}; choose from {}, or give a recipe's TOML file",
             T::KIND,
-            T::Method::VARIANTS.join(", ")
-        )
+            [T::Method::VARIANTS, &recipes::names()].concat().join(", ")
+        ),
     };
-    args.method.as_ref().map_or_else(
-        || Ok(T::Method::default()),
-        |name| name.to_lowercase().parse().map_err(|_| unknown(name)),
-    )
+    Ok((Method::Recipe(recipe.into()), path.file_name().unwrap_or_default().display().to_string()))
 }
 
-fn load<T: Labelled>(args: &DataArgs, stress: Stress) -> Result<Vec<DataSet<T>>> {
-    args.data.iter().map(|root| DataSet::load(root, stress)).collect()
+fn load<T: Labelled>(args: &DataArgs, stress: Stress, is_recipe: bool) -> Result<Vec<DataSet<T>>> {
+    args.data.iter().map(|root| DataSet::load(root, stress, is_recipe)).collect()
 }
 
 fn subjects<T: Labelled>(sets: &[DataSet<T>]) -> BTreeSet<&str> {
@@ -225,7 +231,7 @@ impl Report {
     /// Scores the subjects for whom `weights` has a model.
     fn of<'a, T: Labelled>(
         sets: &[DataSet<T>],
-        weights: impl Fn(&str) -> Option<&'a Arc<T::Weights>> + Sync,
+        weights: impl Fn(&str) -> Option<&'a Arc<Trained<T>>> + Sync,
     ) -> Self {
         let predict = |set: &DataSet<T>| -> Vec<_> {
             set.examples

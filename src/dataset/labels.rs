@@ -69,7 +69,10 @@ impl Labelled for SleepTask {
             periods.push(vec![values.try_into().map_err(|_| Reason::NoChannel)]);
         }
         let labels = table.rows().map(|row| stage(row.text(stage_column))).collect();
-        Ok(Some((Measurements { leads: vec!["table".to_owned()], periods }, labels)))
+        Ok(Some((
+            Measurements { leads: vec!["table".to_owned()], periods, signals_uv: Vec::new() },
+            labels,
+        )))
     }
 }
 

@@ -89,7 +89,7 @@ impl Neighbourhood<'_> {
     /// The recording's labels from an events table, a hypnogram or a summary, if it has one.
     pub fn events(&self) -> Result<Option<Vec<Annotation>>> {
         if let Some(path) = self.table("events") {
-            return events_in(&Table::read(path, "onset")?).map(Some);
+            return events_in(&Table::read(path, "onset")?, &NAME_COLUMNS).map(Some);
         }
         let stem = self.stem().to_lowercase();
         let night = stem
@@ -132,8 +132,8 @@ impl Neighbourhood<'_> {
     }
 }
 
-fn events_in(table: &Table) -> Result<Vec<Annotation>> {
-    let (onset, name) = (table.column(&["onset"])?, table.column(&NAME_COLUMNS)?);
+pub fn events_in(table: &Table, name_columns: &[&str]) -> Result<Vec<Annotation>> {
+    let (onset, name) = (table.column(&["onset"])?, table.column(name_columns)?);
     let duration = table.column(&["duration"]).ok();
     let events = table.rows().map(|row| {
         let duration_s = duration.map(|column| row.optional_number(column)).transpose()?.flatten();

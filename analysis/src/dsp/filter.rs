@@ -64,7 +64,7 @@ impl Filter {
         Self::new(Type::LowPass, corner_hz, rate_hz, Q_BUTTERWORTH_F64)
     }
 
-    fn notch(centre_hz: f64, rate_hz: f64) -> Self {
+    pub(crate) fn notch(centre_hz: f64, rate_hz: f64) -> Self {
         // This Q keeps the width true near the Nyquist frequency, as for 60 Hz at 125 Hz.
         let q = (TAU * centre_hz / rate_hz).sin() / (2.0 * (PI * NOTCH_WIDTH_HZ / rate_hz).tan());
         Self::new(Type::Notch, centre_hz, rate_hz, q)
@@ -87,6 +87,12 @@ impl Filter {
 
     pub(crate) fn twice_over(self, window: &[f64]) -> Vec<f64> {
         self.over(&self.over(window))
+    }
+}
+
+impl From<Coefficients<f64>> for Filter {
+    fn from(design: Coefficients<f64>) -> Self {
+        Self(Some(DirectForm2Transposed::new(design)))
     }
 }
 

@@ -18,6 +18,27 @@ pub(crate) fn moment(values: &[f64], order: i32) -> f64 {
         / values.len().max(1) as f64
 }
 
+/// The sample's standard deviation, with n − 1.
+pub(crate) fn deviation(values: &[f64]) -> f64 {
+    (moment(values, 2) * values.len() as f64 / (values.len() as f64 - 1.0)).sqrt()
+}
+
+pub(crate) fn max(values: &[f64]) -> f64 {
+    values.iter().copied().fold(f64::MIN, f64::max)
+}
+
+pub(crate) fn min(values: &[f64]) -> f64 {
+    values.iter().copied().fold(f64::MAX, f64::min)
+}
+
+/// Of at least one value.
+pub(crate) fn median(values: &[f64]) -> f64 {
+    let mut values = values.to_vec();
+    let [low, high] = [(values.len() - 1) / 2, values.len() / 2]
+        .map(|rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1);
+    low.midpoint(high)
+}
+
 /// Summed in four lanes, which lets the compiler use vector instructions.
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let length = a.len().min(b.len());

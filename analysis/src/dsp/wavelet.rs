@@ -1,10 +1,9 @@
-//! The discrete wavelet transform with Daubechies' db4 and symmetric extension.
+//! The discrete wavelet transform with symmetric extension.
 
 use super::stats::dot;
 
-const TAPS: usize = 8;
-/// The scaling filter, ordered from the oldest sample to the newest.
-const LOW_PASS: [f64; TAPS] = [
+/// Daubechies' scaling filter of eight taps, ordered from the oldest sample to the newest.
+pub(crate) const DB4: [f64; 8] = [
     0.230_377_813_308_896_5,
     0.714_846_570_552_915_7,
     0.630_880_767_929_858_9,
@@ -15,21 +14,31 @@ const LOW_PASS: [f64; TAPS] = [
     -0.010_597_401_785_069_032,
 ];
 
-/// The coefficients from the coarsest to the finest: the approximation, then each detail.
+/// The quadrature mirror of a scaling filter.
+pub(crate) fn high_pass_of(low_pass: &[f64]) -> Vec<f64> {
+    low_pass
+        .iter()
+        .rev()
+        .zip([1.0, -1.0].into_iter().cycle())
+        .map(|(tap, sign)| tap * sign)
+        .collect()
+}
+
+/// The coefficients of db4 from the coarsest to the finest: the approximation, then each detail.
 /// The signal must be long enough to leave a filter's length at the last level.
 pub(crate) fn decompose(signal: &[f64], levels: usize) -> Vec<Vec<f64>> {
-    let high_pass: [f64; TAPS] =
-        std::array::from_fn(|i| LOW_PASS[TAPS - 1 - i] * if i % 2 == 0 { 1.0 } else { -1.0 });
+    let high_pass = high_pass_of(&DB4);
     let mut approximation = signal.to_vec();
     let mut bands = Vec::new();
     for _ in 0..levels {
-        let before = approximation[..TAPS - 2].iter().rev();
-        let after = approximation.iter().rev().take(TAPS - 1);
+        let before = approximation[..DB4.len() - 2].iter().rev();
+        let after = approximation.iter().rev().take(DB4.len() - 1);
         let extended: Vec<f64> = before.chain(&approximation).chain(after).copied().collect();
-        let decimate =
-            |filter: &[f64]| extended.windows(TAPS).step_by(2).map(|w| dot(w, filter)).collect();
+        let decimate = |filter: &[f64]| {
+            extended.windows(DB4.len()).step_by(2).map(|w| dot(w, filter)).collect()
+        };
         bands.push(decimate(&high_pass));
-        approximation = decimate(&LOW_PASS);
+        approximation = decimate(&DB4);
     }
     bands.push(approximation);
     bands.reverse();

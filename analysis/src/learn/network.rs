@@ -266,16 +266,6 @@ impl Network {
     }
 }
 
-/// Turns each row of scores into probabilities.
-pub(crate) fn softmax(mut scores: Array2<f32>) -> Array2<f32> {
-    for mut row in scores.rows_mut() {
-        let top = row.fold(f32::MIN, |top, &score| top.max(score));
-        row.mapv_inplace(|score| (score - top).exp());
-        row /= row.sum();
-    }
-    scores
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

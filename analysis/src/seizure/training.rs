@@ -1,5 +1,7 @@
 //! Fits the lead model. Labels say when a seizure was and not where, so all its leads count.
 
+use std::ops::Range;
+
 use rand::RngExt;
 use rayon::prelude::*;
 
@@ -86,6 +88,16 @@ fn pool(tellings: Vec<Telling>) -> Result<Vec<Sample<INPUTS>>, TooLittleData> {
     Ok(samples)
 }
 
+/// Whether a second ends in a seizure that is at least `after_s` old. `None` where it is unsure.
+pub(super) fn is_ictal(seizures: &[Range<f64>], second: usize, after_s: f64) -> Option<bool> {
+    let end_s = (second + 1) as f64;
+    let is_within = |from_s: f64, to_s: f64| {
+        seizures.iter().any(|s| (s.start + from_s..=s.end + to_s).contains(&end_s))
+    };
+    let is_ictal = is_within(after_s, 0.0);
+    (is_ictal || !is_within(-UNSURE_BEFORE_S, UNSURE_AFTER_S)).then_some(is_ictal)
+}
+
 /// The samples that the leads would have given on other equipment.
 fn retell(example: &Example<SeizureTask>, rng: &mut Rng) -> Telling {
     let leads = example.measurements.leads.len();
@@ -101,11 +113,8 @@ fn retell(example: &Example<SeizureTask>, rng: &mut Rng) -> Telling {
                 run = Run::start(rng);
             }
             let Ok(features) = &features[lead] else { continue };
-            let end_s = (second + 1) as f64;
-            let is_within = |from_s: f64, to_s: f64| {
-                example.labels.iter().any(|s| (s.start + from_s..=s.end + to_s).contains(&end_s))
-            };
-            let is_ictal = is_within(ICTAL_AFTER_S, 0.0);
+            let verdict = is_ictal(&example.labels, second, ICTAL_AFTER_S);
+            let is_ictal = verdict == Some(true);
             run.clean_s = run.clean_s.filter(|_| !is_ictal).map(|clean_s| clean_s + 1);
             if run.clean_s == Some(CLEAN_START_S)
                 && !example.labels.is_empty()
@@ -116,7 +125,7 @@ fn retell(example: &Example<SeizureTask>, rng: &mut Rng) -> Telling {
             let row = run.context.step(&run.disguise(features));
             if is_ictal {
                 telling.ictal.push(Sample { row, target: 1.0, weight: 1.0 });
-            } else if !is_within(-UNSURE_BEFORE_S, UNSURE_AFTER_S) && rng.random_bool(kept_share) {
+            } else if verdict.is_some() && rng.random_bool(kept_share) {
                 telling.normal.push(Sample { row, target: 0.0, weight: normal_weight });
             }
         }

@@ -5,6 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use super::{STAGES, SleepTask, Stage, Stagings};
+use crate::Confusion;
 use crate::cast::nearest;
 use crate::training::{Example, Figure};
 
@@ -70,28 +71,17 @@ struct Agreement {
     /// The mean F1 of the stages that either side called.
     macro_f1: Figure,
     f1: [Figure; STAGES],
-    /// A row for each of the scorer's stages, a column for each of ours.
-    confusion: [[u32; STAGES]; STAGES],
+    confusion: Confusion,
 }
 
 impl Agreement {
     fn new(pairs: impl Iterator<Item = (Stage, Stage)>) -> Self {
-        let mut confusion = [[0; STAGES]; STAGES];
-        for (scorer, ours) in pairs {
-            confusion[scorer as usize][ours as usize] += 1;
-        }
-        let theirs = confusion.map(|row| f64::from(row.iter().sum::<u32>()));
-        let ours: [f64; STAGES] =
-            std::array::from_fn(|s| confusion.iter().map(|row| f64::from(row[s])).sum());
-        let both: [f64; STAGES] = std::array::from_fn(|s| f64::from(confusion[s][s]));
-        let total: f64 = theirs.iter().sum();
-        let accuracy = both.iter().sum::<f64>() / total;
-        let chance = theirs.iter().zip(ours).map(|(theirs, ours)| theirs * ours).sum::<f64>()
-            / (total * total);
-        let f1: [f64; STAGES] = std::array::from_fn(|s| 2.0 * both[s] / (theirs[s] + ours[s]));
+        let confusion =
+            Confusion::new(STAGES, pairs.map(|(scorer, ours)| (scorer as usize, ours as usize)));
+        let f1: [f64; STAGES] = std::array::from_fn(|stage| confusion.f1(stage));
         Self {
-            kappa: Figure((accuracy - chance) / (1.0 - chance)),
-            accuracy: Figure(accuracy),
+            kappa: Figure(confusion.kappa()),
+            accuracy: Figure(confusion.accuracy()),
             macro_f1: Figure::mean(f1.into_iter()),
             f1: f1.map(Figure),
             confusion,
@@ -109,7 +99,7 @@ impl fmt::Display for Agreement {
         write!(f, "  scorer")?;
         Stage::ALL.iter().try_for_each(|stage| write!(f, "{stage:>8}"))?;
         writeln!(f, "      F1")?;
-        for ((stage, row), f1) in Stage::ALL.iter().zip(&self.confusion).zip(self.f1) {
+        for ((stage, row), f1) in Stage::ALL.iter().zip(&self.confusion.0).zip(self.f1) {
             write!(f, "  {stage:<6}")?;
             row.iter().try_for_each(|count| write!(f, "{count:>8}"))?;
             writeln!(f, "{f1:>8.3}")?;
@@ -129,6 +119,6 @@ mod tests {
         let agreement =
             Agreement::new(table.into_iter().flat_map(|(scorer, ours, n)| vec![(scorer, ours); n]));
         assert!(agreement.to_string().starts_with("kappa 0.400, accuracy 0.700, macro-F1 0.697\n"));
-        assert_eq!(agreement.confusion[0], [20, 0, 5, 0, 0]);
+        assert_eq!(agreement.confusion.0[0], [20, 0, 5, 0, 0]);
     }
 }

@@ -6,10 +6,10 @@ use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
 use super::context::{Context, Disguise, INPUTS, Profile};
-use super::{STAGES, SleepTask, SleepWeights, Stage};
-use crate::learn::network::{Network, Sight, softmax};
+use super::{Committees, STAGES, SleepTask, Stage};
+use crate::learn::network::{Network, Sight};
 use crate::learn::optimizer::Optimizer;
-use crate::learn::{Rng, rng};
+use crate::learn::{Rng, rng, softmax};
 use crate::training::{Example, Progress, TooLittleData};
 
 /// In two equal halves, so that two cores finish together.
@@ -39,7 +39,7 @@ pub(super) fn train(
     examples: &[&Example<SleepTask>],
     seed: u64,
     progress: Progress,
-) -> Result<SleepWeights, TooLittleData> {
+) -> Result<Committees, TooLittleData> {
     let is_scored = |night: &Sequence<Profile>| night.iter().any(|(_, stage)| stage.is_some());
     let nights: Vec<_> = examples.iter().map(|example| night(example)).filter(is_scored).collect();
     if nights.is_empty() {
@@ -60,7 +60,7 @@ pub(super) fn train(
         Sight::Causal => rayon::iter::Either::Left(network),
         Sight::Hindsight => rayon::iter::Either::Right(network),
     });
-    Ok(SleepWeights { live, hindsight })
+    Ok(Committees { live, hindsight })
 }
 
 /// The usable epochs of a recording's best lead.

@@ -1,0 +1,125 @@
+//! A trained recipe in the place of a classifier's own model.
+
+use std::collections::VecDeque;
+
+use ndarray::aview1;
+use rand::seq::SliceRandom;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::{Cases, Extractor, Pipeline, Recipe, RecipeError};
+use crate::learn::rng;
+use crate::training::{Example, Past, Progress, Task};
+use crate::{EPOCH_S, Finding, RATE, RATE_HZ, Reason};
+
+/// A window is read if no more than one in this many of its periods was refused.
+const PERIODS_PER_FAULT: usize = 5;
+
+/// What a recipe has learned of windows of one lead.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Reader {
+    window_s: u32,
+    hop_s: u32,
+    extractor: Extractor,
+    pipeline: Pipeline,
+}
+
+impl Reader {
+    /// Learns from windows drawn at random from those that the live classifier would read.
+    pub(crate) fn train<T: Task>(
+        recipe: &Recipe,
+        examples: &[&Example<T>],
+        seed: u64,
+        progress: Progress,
+    ) -> Result<Self, RecipeError> {
+        let (window_s, extractor) = (recipe.window_s.unwrap_or(T::WINDOW_S), recipe.extractor());
+        let mut by_class = vec![Vec::new(); T::CLASSES];
+        for &example in examples {
+            let measurements = &example.measurements;
+            let classes = T::classes(&example.labels, measurements.periods.len(), window_s);
+            for lead in 0..measurements.signals_uv.len().min(T::TRAINING_LEADS) {
+                let mut gate = Gate::default();
+                for (period, (features, class)) in
+                    measurements.periods.iter().zip(&classes).enumerate()
+                {
+                    if let (Ok(()), Some(class)) =
+                        (gate.admit::<T>(&features[lead], window_s), class)
+                    {
+                        by_class[*class].push((example, lead, period, *class));
+                    }
+                }
+            }
+        }
+        for windows in &mut by_class {
+            windows.shuffle(&mut rng(seed, 0));
+            windows.truncate(recipe.rows_per_class);
+        }
+        let drawn = by_class.concat();
+        let measured = drawn.par_iter().filter_map(|&(example, lead, period, class)| {
+            let window_uv = example.measurements.past(period)(lead, window_s as usize * RATE)?;
+            progress(0.5 / drawn.len() as f64);
+            let subject = examples.iter().position(|other| other.subject == example.subject)?;
+            Some((extractor.measure(&window_uv, RATE_HZ), (class, subject)))
+        });
+        let (rows, (classes, subjects)): (Vec<_>, (_, Vec<_>)) = measured.unzip();
+        let cases = Cases { groups: Some(subjects), ..Cases::new(&rows, classes) };
+        let pipeline = recipe.fit(&cases, T::CLASSES, seed)?;
+        progress(0.5);
+        Ok(Self { window_s, hop_s: recipe.hop_s, extractor, pipeline })
+    }
+
+    pub(crate) fn is_well_formed(&self, classes: usize) -> bool {
+        (1..=EPOCH_S).contains(&self.window_s)
+            && self.extractor.check().is_ok()
+            && self.pipeline.accepts(self.extractor.width(), classes)
+    }
+}
+
+/// Which of a lead's last periods the classifier's own quality rules refused.
+#[derive(Default)]
+struct Gate {
+    refusals: VecDeque<Option<Reason>>,
+}
+
+impl Gate {
+    fn admit<T: Task>(&mut self, features: &Finding<T::Features>, window_s: u32) -> Finding<()> {
+        let (refusal, periods) =
+            (features.as_ref().err().copied(), window_s.div_ceil(T::PERIOD_S) as usize);
+        self.refusals.push_front(refusal);
+        self.refusals.truncate(periods);
+        let refused = self.refusals.iter().flatten();
+        let too_many =
+            refused.clone().next().filter(|_| refused.count() > periods / PERIODS_PER_FAULT);
+        let too_young = (self.refusals.len() < periods).then_some(Reason::WarmUp);
+        refusal.or(too_young).or(too_many.copied()).map_or(Ok(()), Err)
+    }
+}
+
+/// A [`Reader`] at work on one lead.
+#[derive(Default)]
+pub(crate) struct Reading {
+    gate: Gate,
+    /// The last answer, and its age in seconds.
+    held: Option<(Vec<f32>, u32)>,
+}
+
+impl Reading {
+    /// The probability of each class at the end of a period.
+    pub(crate) fn step<T: Task>(
+        &mut self,
+        reader: &Reader,
+        features: &Finding<T::Features>,
+        (past, lead): (Past, usize),
+    ) -> Finding<&[f32]> {
+        let held = self.held.take().map(|(answer, age_s)| (answer, age_s + T::PERIOD_S));
+        self.gate.admit::<T>(features, reader.window_s)?;
+        let afresh = || {
+            let row =
+                reader.extractor.measure(&past(lead, reader.window_s as usize * RATE)?, RATE_HZ);
+            let answer = reader.pipeline.probabilities(aview1(&row).insert_axis(ndarray::Axis(0)));
+            Some((answer.into_iter().map(crate::cast::narrow).collect(), 0))
+        };
+        let answer = held.filter(|&(_, age_s)| age_s < reader.hop_s).or_else(afresh);
+        Ok(&self.held.insert(answer.ok_or(Reason::WarmUp)?).0)
+    }
+}

@@ -1,0 +1,153 @@
+//! What may be done to features before a learner sees them: scalers, selectors and projections.
+
+use ndarray::{Array1, Array2, ArrayView2, Axis};
+use serde::{Deserialize, Serialize};
+
+use super::project::{MAX_PCA_FEATURES, Projection};
+use super::{Cases, RecipeError, select, within};
+use crate::learn::kernel::Kernel;
+use crate::learn::{column_means, ranked};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "name", rename_all = "kebab-case", deny_unknown_fields)]
+pub(super) enum Step {
+    Range {},
+    Standard {},
+    Fisher {
+        keep: usize,
+    },
+    TTest {
+        keep: usize,
+    },
+    Relieff {
+        keep: usize,
+    },
+    Mrmr {
+        keep: usize,
+        #[serde(default)]
+        quotient: bool,
+    },
+    Fcbf {
+        #[serde(default)]
+        threshold: f64,
+    },
+    Pca {
+        keep: usize,
+        #[serde(default)]
+        within_class: bool,
+    },
+    PolynomialPca {
+        keep: usize,
+        degree: f64,
+        #[serde(default)]
+        unit_axes: bool,
+    },
+    /// A negative variance gives the kernel of Yıldız's listing, which lacks its minus sign.
+    RadialPca {
+        keep: usize,
+        variance: f64,
+        #[serde(default)]
+        unit_axes: bool,
+    },
+}
+
+/// A step, fitted.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) enum Transform {
+    Scale { origin: Array1<f64>, gain: Array1<f64> },
+    Keep(Vec<usize>),
+    Project(Projection),
+}
+
+impl Step {
+    pub(super) fn check(&self) -> Result<(), RecipeError> {
+        let kept = |keep: usize| within("keep", keep, 1..=10_000);
+        match *self {
+            Self::Range {} | Self::Standard {} => Ok(()),
+            Self::Fisher { keep }
+            | Self::TTest { keep }
+            | Self::Relieff { keep }
+            | Self::Mrmr { keep, .. }
+            | Self::Pca { keep, .. } => kept(keep),
+            Self::Fcbf { threshold } => within("threshold", threshold, 0.0..=1.0),
+            Self::PolynomialPca { keep, degree, .. } => {
+                kept(keep).and(within("degree", degree, 0.01..=10.0))
+            }
+            Self::RadialPca { keep, variance, .. } => {
+                kept(keep).and(within("variance", variance.abs(), 1e-6..=1e12))
+            }
+        }
+    }
+
+    pub(super) fn fit(&self, cases: &Cases) -> Result<Transform, RecipeError> {
+        let rows = cases.rows.view();
+        let best = |scores: Vec<f64>, keep| {
+            Transform::Keep(ranked(scores).into_iter().take(keep).collect())
+        };
+        let in_kernel_space = |kernel, keep, has_unit_axes| {
+            Projection::in_kernel_space(rows, kernel, keep, has_unit_axes).map(Transform::Project)
+        };
+        Ok(match *self {
+            Self::Range {} => Transform::to_range(rows),
+            Self::Standard {} => Transform::scale(column_means(rows), &rows.std_axis(Axis(0), 0.0)),
+            Self::Fisher { keep } => best(select::fisher(cases), keep),
+            Self::TTest { keep } => best(select::t_test(cases), keep),
+            Self::Relieff { keep } => {
+                best(select::relief(cases, &Transform::to_range(rows).apply(rows)), keep)
+            }
+            Self::Mrmr { keep, quotient } => Transform::Keep(select::mrmr(cases, keep, quotient)),
+            Self::Fcbf { threshold } => Transform::Keep(select::fcbf(cases, threshold)),
+            Self::Pca { keep, within_class } => {
+                within("the features that reach pca", rows.ncols(), 1..=MAX_PCA_FEATURES)?;
+                Transform::Project(Projection::principal(cases, keep, within_class)?)
+            }
+            Self::PolynomialPca { keep, degree, unit_axes } => {
+                in_kernel_space(Kernel::Polynomial { degree }, keep, unit_axes)?
+            }
+            Self::RadialPca { keep, variance, unit_axes } => {
+                in_kernel_space(Kernel::Radial { gamma: 0.5 / variance }, keep, unit_axes)?
+            }
+        })
+    }
+}
+
+impl Transform {
+    /// A feature that never varied is silenced.
+    fn scale(origin: Array1<f64>, spread: &Array1<f64>) -> Self {
+        Self::Scale {
+            origin,
+            gain: spread.mapv(|spread| if spread > 1e-12 { 1.0 / spread } else { 0.0 }),
+        }
+    }
+
+    fn to_range(rows: ArrayView2<f64>) -> Self {
+        let lowest = rows.fold_axis(Axis(0), f64::MAX, |a, &b| a.min(b));
+        let range = rows.fold_axis(Axis(0), f64::MIN, |a, &b| a.max(b)) - &lowest;
+        Self::scale(lowest, &range)
+    }
+
+    pub(super) fn apply(&self, rows: ArrayView2<f64>) -> Array2<f64> {
+        match self {
+            Self::Scale { origin, gain } => (&rows - origin) * gain,
+            Self::Keep(columns) => {
+                Array2::from_shape_fn((rows.nrows(), columns.len()), |(row, n)| {
+                    rows[[row, columns[n]]]
+                })
+            }
+            Self::Project(projection) => projection.apply(rows),
+        }
+    }
+
+    /// The width of what it makes of rows of `width`, if it takes those.
+    pub(super) fn width_from(&self, width: usize) -> Option<usize> {
+        match self {
+            Self::Scale { origin, gain } => {
+                ([origin.len(), gain.len()] == [width; 2]).then_some(width)
+            }
+            Self::Keep(columns) => {
+                columns.iter().all(|&column| column < width).then_some(columns.len())
+            }
+            Self::Project(projection) => projection.width_from(width),
+        }
+    }
+}

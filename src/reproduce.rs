@@ -1,0 +1,159 @@
+//! `reproduce`: each published figure beside ours.
+
+mod kaya_tekin;
+mod maps;
+mod peker;
+mod segments;
+mod yildiz;
+
+use anyhow::{Result, ensure};
+use eegmon_analysis::Confusion;
+use eegmon_analysis::recipe::{Cases, Recipe, Split};
+use serde::Serialize;
+
+use crate::cli::{Paper, ReproduceArgs};
+use crate::console::{self, Bar, aligned};
+
+pub fn run(args: &ReproduceArgs) -> Result<()> {
+    let mut study =
+        Study { args, rows: Vec::new(), figures: String::new(), systems: Vec::new(), bar: None };
+    match args.paper {
+        Paper::KayaTekin2018 => kaya_tekin::run(&mut study),
+        Paper::Peker2014 => peker::run(&mut study),
+        Paper::Yildiz2009 => yildiz::run(&mut study),
+    }?;
+    study.bar = None;
+    let is_any = !study.rows.is_empty() || !study.figures.is_empty();
+    ensure!(is_any, "--only matches no system; choose from {}", study.systems.join(", "));
+    Ok(if args.json { console::print_json(&study.rows) } else { console::print(study.text()) }?)
+}
+
+#[derive(Serialize)]
+struct Row {
+    system: String,
+    setting: String,
+    metric: String,
+    published: Option<f64>,
+    measured: f64,
+    /// What differs from the paper, and the likely reason for a figure that does.
+    note: String,
+}
+
+/// One paper's experiments, and what they have found so far.
+struct Study<'a> {
+    args: &'a ReproduceArgs,
+    rows: Vec<Row>,
+    /// What is drawn beneath the table.
+    figures: String,
+    /// Those that have been begun. Rows belong to the last.
+    systems: Vec<&'static str>,
+    bar: Option<(Bar, usize)>,
+}
+
+impl Study<'_> {
+    /// Begins a system of so many experiments, unless `--only` leaves it out.
+    fn begin(&mut self, system: &'static str, experiments: usize) -> bool {
+        self.systems.push(system);
+        let asks_for = |only: &String| system.to_lowercase().contains(&only.to_lowercase());
+        let is_wanted = self.args.only.is_empty() || self.args.only.iter().any(asks_for);
+        self.bar = None;
+        self.bar = is_wanted.then(|| (Bar::new(system), experiments));
+        is_wanted
+    }
+
+    fn advance(&self) {
+        if let Some((bar, experiments)) = &self.bar {
+            bar.advance(1.0 / *experiments as f64);
+        }
+    }
+
+    /// One experiment.
+    fn test(&self, recipe: &Recipe, cases: &Cases, splits: &[Split]) -> Result<Confusion> {
+        let confusion = recipe.test(cases, splits, self.args.seed)?;
+        self.advance();
+        Ok(confusion)
+    }
+
+    /// Cross-validation, dealt anew for each repeat. It is by group if the cases have groups.
+    fn folds(&self, cases: &Cases, folds: usize, repeats: u64) -> Vec<Split> {
+        (0..repeats)
+            .flat_map(|repeat| cases.folds(folds, self.args.seed.wrapping_add(repeat)))
+            .collect()
+    }
+
+    /// Random draws. `sizes` says how many of a class of so many to train on, and to test.
+    fn draws(
+        &self,
+        cases: &Cases,
+        repeats: u64,
+        sizes: impl Fn(usize) -> [usize; 2],
+    ) -> Vec<Split> {
+        let draw = |repeat| {
+            let mut split = Split::default();
+            for places in cases.shuffled_by_class(self.args.seed.wrapping_add(repeat)) {
+                let ([train, test], mut places) = (sizes(places.len()), places.into_iter());
+                split.train.extend(places.by_ref().take(train));
+                split.test.extend(places.take(test));
+            }
+            split
+        };
+        (0..repeats).map(draw).collect()
+    }
+
+    fn record(
+        &mut self,
+        setting: &str,
+        metric: &str,
+        published: impl Into<Option<f64>>,
+        measured: f64,
+        note: &str,
+    ) {
+        self.rows.push(Row {
+            system: self.systems.last().copied().unwrap_or_default().to_owned(),
+            setting: setting.to_owned(),
+            metric: metric.to_owned(),
+            published: published.into(),
+            measured: (measured * 1e4).round() / 1e4,
+            note: note.to_owned(),
+        });
+    }
+
+    fn accuracy(
+        &mut self,
+        setting: &str,
+        published: impl Into<Option<f64>>,
+        found: &Confusion,
+        note: &str,
+    ) {
+        self.record(setting, "accuracy %", published, 100.0 * found.accuracy(), note);
+    }
+
+    /// The table, with each note once beneath it.
+    fn text(&self) -> String {
+        let mut notes = Vec::new();
+        let mut lines = vec![
+            ["SYSTEM", "SETTING", "METRIC", "PUBLISHED", "MEASURED", "NOTE"].map(str::to_owned),
+        ];
+        for Row { system, setting, metric, published, measured, note } in &self.rows {
+            notes.extend((!note.is_empty() && !notes.contains(&note)).then_some(note));
+            let decimals = if measured.abs() < 1.0 { 3 } else { 2 };
+            lines.push([
+                system.clone(),
+                setting.clone(),
+                metric.clone(),
+                format!(
+                    "{:>9}",
+                    published.map_or_else(|| "-".to_owned(), |x| format!("{x:.decimals$}"))
+                ),
+                format!("{measured:>8.decimals$}"),
+                notes
+                    .iter()
+                    .position(|&other| other == note)
+                    .map_or_else(String::new, |n| format!("[{}]", n + 1)),
+            ]);
+        }
+        let notes = notes.iter().zip(1..).map(|(note, number)| format!("\n[{number}] {note}"));
+        let table = if self.rows.is_empty() { String::new() } else { aligned(&lines) };
+        format!("{table}{}\n{}", notes.collect::<String>(), self.figures)
+    }
+}
