@@ -1,5 +1,7 @@
 //! The command line, as typed.
 
+mod learning;
+
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -11,11 +13,11 @@ use eegmon_acquisition::emulator::Model;
 use eegmon_acquisition::sim::Scenario;
 use eegmon_analysis::alarm::Profile;
 use eegmon_analysis::dsp::Mains;
-use eegmon_analysis::training::TaskKind;
 use eegmon_store::Moment;
 use eegmon_tui::{Colors, Theme};
 use strum::VariantNames;
 
+pub use self::learning::*;
 use crate::drill::{Drill, LinkFault, RecorderFault};
 
 const SPEEDS: RangeInclusive<f64> = 0.01..=100_000.0;
@@ -123,6 +125,9 @@ pub enum Command {
     /// Run a paper's experiments, and print each published figure beside ours
     #[command(after_help = "Example: eegmon reproduce kaya-tekin-2018 --data reference/")]
     Reproduce(ReproduceArgs),
+    /// Move a cursor by mental tasks
+    #[command(subcommand, after_help = "Example: eegmon bci calibrate sim")]
+    Bci(BciCommand),
 }
 
 #[derive(Args, Default)]
@@ -303,90 +308,6 @@ pub struct EmulateArgs {
     /// Play the device switched off
     #[arg(long)]
     pub off: bool,
-}
-
-#[derive(Args)]
-pub struct DataArgs {
-    /// The classifier
-    #[arg(value_parser = one_of::<TaskKind>())]
-    pub task: TaskKind,
-    /// Labelled recordings, sessions or feature tables, or folders of them
-    #[arg(required = true)]
-    pub data: Vec<PathBuf>,
-    /// One of the task's own, a published recipe such as kaya-ft, or a recipe's TOML file
-    #[arg(long, value_name = "NAME")]
-    pub method: Option<String>,
-    /// The same data and seed give the same model
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    pub seed: u64,
-    /// Print the scores as JSON
-    #[arg(long)]
-    pub json: bool,
-}
-
-#[derive(Args)]
-pub struct TrainArgs {
-    #[command(flatten)]
-    pub data: DataArgs,
-    /// The model file [default: TASK.model]
-    #[arg(long, value_name = "FILE")]
-    pub out: Option<PathBuf>,
-    /// Subjects to keep out and score, or `none` [default: every fifth]
-    #[arg(long, value_name = "SUBJECTS", value_delimiter = ',')]
-    pub hold_out: Vec<String>,
-    /// Replace the model file if it is there
-    #[arg(long)]
-    pub force: bool,
-}
-
-#[derive(Args)]
-pub struct EvaluateArgs {
-    #[command(flatten)]
-    pub data: DataArgs,
-    /// The model to score [default: the built-in one]
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["folds", "method"])]
-    pub model: Option<PathBuf>,
-    /// Train anew for each of N groups of subjects, without it [default with --method: 5]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(2..))]
-    pub folds: Option<u16>,
-    /// Score these subjects alone
-    #[arg(long, value_name = "SUBJECTS", value_delimiter = ',')]
-    pub only: Vec<String>,
-    /// Score again with other gains, an offset, mains and other rates
-    #[arg(long)]
-    pub stress: bool,
-}
-
-#[derive(Args)]
-pub struct ReproduceArgs {
-    /// The paper
-    #[arg(value_enum, ignore_case = true)]
-    pub paper: Paper,
-    /// A folder that holds its data sets, at any depth
-    #[arg(long, value_name = "DIR")]
-    pub data: PathBuf,
-    /// Run the systems with this in their names alone
-    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
-    pub only: Vec<String>,
-    /// Repeat more, and tune more, however long it takes
-    #[arg(long)]
-    pub full: bool,
-    /// Seeds the splits and the learners
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    pub seed: u64,
-    /// Print JSON
-    #[arg(long)]
-    pub json: bool,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-pub enum Paper {
-    #[value(name = "kaya-tekin-2018")]
-    KayaTekin2018,
-    #[value(name = "peker-2014")]
-    Peker2014,
-    #[value(name = "yildiz-2009")]
-    Yildiz2009,
 }
 
 fn one_of<T>() -> impl TypedValueParser<Value = T>

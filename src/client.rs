@@ -8,7 +8,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use eegmon_tui::{Command, Inbox, Message, Update};
+use eegmon_tui::{Command, Inbox, Message, Tell, Update};
 
 use crate::recorder::Ending;
 use crate::{beds, wire};
@@ -52,7 +52,7 @@ fn send(mut stream: &UnixStream, command: &Command) {
 }
 
 /// Keeps a screen supplied from a bed, through restarts of its recorder. Returns the way back.
-pub fn relay(bed: String, first: Connection, inbox: Inbox) -> impl FnMut(Command) {
+pub fn relay(bed: String, first: Connection, inbox: Inbox) -> Tell {
     let writer = Arc::new(Mutex::new(None));
     let shared = Arc::clone(&writer);
     thread::spawn(move || {
@@ -79,13 +79,13 @@ pub fn relay(bed: String, first: Connection, inbox: Inbox) -> impl FnMut(Command
             }
         }
     });
-    move |command| {
+    Box::new(move |command| {
         writer
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
             .iter()
             .for_each(|stream| send(stream, &command))
-    }
+    })
 }
 
 /// Returns whether more can follow. `session` is the one that the screen was opened on.

@@ -1,9 +1,11 @@
 //! What each command does.
 
+pub mod bci;
 mod devices;
 mod digest;
 mod emulate;
 mod export;
+pub mod forecast;
 mod inspect;
 mod learn;
 mod record;
@@ -11,7 +13,7 @@ mod watch;
 
 use anyhow::Result;
 
-use crate::cli::{Cli, Command, LiveArgs, ScreenArgs};
+use crate::cli::{BciCommand, CalibrateArgs, Cli, Command, CursorArgs, LiveArgs, ScreenArgs};
 use crate::config::Config;
 
 pub fn run(cli: Cli) -> Result<()> {
@@ -21,7 +23,11 @@ pub fn run(cli: Cli) -> Result<()> {
         screen: ScreenArgs::default(),
     };
     match cli.command.unwrap_or_else(simulator) {
-        Command::Monitor { live, .. } if cli.background => record::in_background(&live, config()?),
+        Command::Monitor { live, .. }
+        | Command::Bci(
+            BciCommand::Calibrate(CalibrateArgs { live, .. })
+            | BciCommand::Cursor(CursorArgs { live, .. }),
+        ) if cli.background => record::in_background(&live, config()?),
         Command::Monitor { screen, .. } => watch::monitor(config()?.screen(screen)),
         Command::Record(args) => record::record(&args, config()?),
         Command::Attach { bed, screen } => watch::attach(bed.as_deref(), config()?.screen(screen)),
@@ -37,6 +43,12 @@ pub fn run(cli: Cli) -> Result<()> {
         Command::Emulate(args) => emulate::emulate(&args),
         Command::Train(args) => learn::train(&args),
         Command::Evaluate(args) => learn::evaluate(&args),
+        Command::Bci(BciCommand::Calibrate(args)) => {
+            bci::calibrate(&args, config()?.screen(ScreenArgs::default()))
+        }
+        Command::Bci(BciCommand::Cursor(args)) => {
+            bci::cursor(&args, config()?, config()?.screen(ScreenArgs::default()))
+        }
         Command::Reproduce(args) => crate::reproduce::run(&args),
     }
 }

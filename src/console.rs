@@ -27,6 +27,14 @@ pub fn print_json(value: &impl serde::Serialize) -> io::Result<()> {
     print(serde_json::to_string_pretty(value)?.chars().map(escape).collect::<String>())
 }
 
+pub fn print_either(
+    as_json: bool,
+    value: &impl serde::Serialize,
+    text: impl Display,
+) -> io::Result<()> {
+    if as_json { print_json(value) } else { print(text) }
+}
+
 /// News, on standard error. A closed terminal is no reason to stop a recording.
 pub fn note(text: impl Display) {
     let _ = write_lines(io::stderr().lock(), text);

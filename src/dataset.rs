@@ -1,23 +1,27 @@
 //! Labelled recordings, found in the files and folders that a lab has.
 
 pub mod bonn;
+pub mod cues;
 mod labels;
+pub mod patient;
 mod sidecar;
 mod stress;
+mod summary;
 mod table;
 mod whole;
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use eegmon_acquisition::Annotation;
+use eegmon_acquisition::{Annotation, Reading};
 use eegmon_analysis::EPOCH_S;
 use eegmon_analysis::training::{Example, Meter};
 use eegmon_store::{Event, EventKind, Session, Verdict};
 use rayon::prelude::*;
 
-pub use self::labels::Labelled;
+pub use self::labels::{Labelled, narrow};
 use self::sidecar::{Neighbourhood, lower_name};
 pub use self::stress::Stress;
 use self::stress::Stressed;
@@ -40,15 +44,8 @@ impl<T: Labelled> DataSet<T> {
         let real_root =
             root.canonicalize().with_context(|| format!("cannot read {}", root.display()))?;
         let name = real_root.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        let folders = folders(root).with_context(|| format!("cannot list {}", root.display()))?;
-        let files = folders
-            .iter()
-            .flat_map(|siblings| siblings.iter().map(move |path| Neighbourhood { path, siblings }));
-        let files: Vec<_> = if root.is_dir() {
-            files.filter(|file| is_recording(file.path) || is_table(file.path)).collect()
-        } else {
-            vec![Neighbourhood { path: root, siblings: folders.first().map_or(&[], Vec::as_slice) }]
-        };
+        let found = Found::all(root, |path| is_recording(path) || is_table(path))?;
+        let files: Vec<_> = found.iter().map(Found::neighbourhood).collect();
 
         let bar = Bar::new(&format!("Reading {name}"));
         let examples = files.par_iter().map(|file| {
@@ -90,6 +87,61 @@ impl<T: Labelled> DataSet<T> {
     pub fn subjects(&self) -> BTreeSet<&str> {
         self.examples.iter().map(|example| example.subject.as_str()).collect()
     }
+}
+
+/// A file, and all those of its folder.
+pub struct Found {
+    path: PathBuf,
+    siblings: Arc<[PathBuf]>,
+}
+
+impl Found {
+    /// The files under `root` that are wanted, or else the file that it is.
+    fn all(root: &Path, is_wanted: impl Fn(&Path) -> bool) -> Result<Vec<Self>> {
+        let folders = root.metadata().and_then(|_| folders(root));
+        let mut found = Vec::new();
+        for siblings in folders.with_context(|| format!("cannot read {}", root.display()))? {
+            let paths = if root.is_dir() {
+                siblings.iter().filter(|path| is_wanted(path)).cloned().collect()
+            } else {
+                vec![root.to_owned()]
+            };
+            let siblings: Arc<[_]> = siblings.into();
+            found.extend(
+                paths.into_iter().map(|path| Self { path, siblings: Arc::clone(&siblings) }),
+            );
+        }
+        Ok(found)
+    }
+
+    fn neighbourhood(&self) -> Neighbourhood<'_> {
+        Neighbourhood { path: &self.path, siblings: &self.siblings }
+    }
+}
+
+/// The folders at or under `root` that hold files, and whose names in lower case are wanted.
+pub fn subfolders(root: &Path, is_wanted: &dyn Fn(&str) -> bool) -> Result<Vec<PathBuf>> {
+    let folders = root
+        .canonicalize()
+        .and_then(|root| folders(&root))
+        .with_context(|| format!("cannot read {}", root.display()))?;
+    let paths = folders.iter().filter_map(|files| files.first()?.parent());
+    Ok(paths.filter(|path| is_wanted(&lower_name(path))).map(Path::to_owned).collect())
+}
+
+/// A recording's events, from beside it or from within.
+pub fn events(path: &Path) -> Result<Vec<Annotation>> {
+    let beside =
+        Found::all(path, |_| true)?.pop().map(|file| file.neighbourhood().events()).transpose()?;
+    let (mut annotations, mut opened) = (Vec::new(), open(path)?);
+    while let (None, Some(reading)) =
+        (beside.as_ref().and_then(Option::as_ref), opened.source.read()?)
+    {
+        if let Reading::Annotation(annotation) = reading {
+            annotations.push(annotation);
+        }
+    }
+    Ok(beside.flatten().unwrap_or(annotations))
 }
 
 /// The sorted files of each folder under `root`, or of the one that the file `root` is in.

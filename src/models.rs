@@ -3,8 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
-use eegmon_analysis::model::{Model, ModelError, Models};
-use eegmon_analysis::training::Task;
+use eegmon_analysis::model::{Kind, Model, ModelError, Models};
 
 use crate::text_file;
 
@@ -18,7 +17,7 @@ pub fn load(files: &[PathBuf]) -> Result<Models> {
 }
 
 /// The model in `file`, or else the shipped one.
-pub fn load_one<T: Task>(file: Option<&Path>) -> Result<Model<T>> {
+pub fn load_one<T: Kind>(file: Option<&Path>) -> Result<Model<T>> {
     file.map_or_else(
         || Model::shipped().context("a built-in model is unusable"),
         |path| decode(path, Model::decode),

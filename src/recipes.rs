@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use eegmon_analysis::recipe::Recipe;
 use toml::Table;
 
@@ -14,7 +14,7 @@ const FORMAT_VERSION: i64 = 1;
 static PUBLISHED: LazyLock<Table> =
     LazyLock::new(|| include_str!("recipes/published.toml").parse().expect("a test parses it"));
 
-pub fn names() -> Vec<&'static str> {
+fn names() -> Vec<&'static str> {
     PUBLISHED.keys().map(String::as_str).collect()
 }
 
@@ -22,7 +22,21 @@ pub fn published(name: &str) -> Result<Recipe> {
     resolve(published_table(name)?)
 }
 
-pub fn read(path: &Path) -> Result<Recipe> {
+/// The recipe that `--method` names, with a name for a model's card. `others` are methods too.
+pub fn named(name: &str, others: &[&str]) -> Result<(String, Recipe)> {
+    let (path, lower) = (Path::new(name), name.to_lowercase());
+    if PUBLISHED.contains_key(&lower) {
+        return Ok((lower, published(name)?));
+    }
+    ensure!(
+        path.extension().is_some() || path.is_file(),
+        "there is no method {name:?}; choose from {}, or give a recipe's TOML file",
+        [others, &names()].concat().join(", ")
+    );
+    Ok((path.file_name().unwrap_or_default().display().to_string(), read(path)?))
+}
+
+fn read(path: &Path) -> Result<Recipe> {
     let text = text_file::read(path)?;
     let recipe = text_file::versioned_toml(&text, FORMAT_VERSION).and_then(resolve);
     recipe.with_context(|| format!("in {}", path.display()))
@@ -54,7 +68,7 @@ mod tests {
         }
         assert_eq!(
             published("Peker-Taguchi").unwrap().untuned().extractor().names()[9],
-            "dual-tree-3/10"
+            "dual-tree-low-3/10"
         );
     }
 }

@@ -2,8 +2,10 @@
 
 mod kaya_tekin;
 mod maps;
+mod ozcan;
 mod peker;
 mod segments;
+mod uyulan;
 mod yildiz;
 
 use anyhow::{Result, ensure};
@@ -20,12 +22,14 @@ pub fn run(args: &ReproduceArgs) -> Result<()> {
     match args.paper {
         Paper::KayaTekin2018 => kaya_tekin::run(&mut study),
         Paper::Peker2014 => peker::run(&mut study),
+        Paper::Ozcan2020 => ozcan::run(&mut study),
+        Paper::Uyulan2016 => uyulan::run(&mut study),
         Paper::Yildiz2009 => yildiz::run(&mut study),
     }?;
     study.bar = None;
     let is_any = !study.rows.is_empty() || !study.figures.is_empty();
     ensure!(is_any, "--only matches no system; choose from {}", study.systems.join(", "));
-    Ok(if args.json { console::print_json(&study.rows) } else { console::print(study.text()) }?)
+    Ok(console::print_either(args.json, &study.rows, study.text())?)
 }
 
 #[derive(Serialize)]
@@ -113,7 +117,7 @@ impl Study<'_> {
             setting: setting.to_owned(),
             metric: metric.to_owned(),
             published: published.into(),
-            measured: (measured * 1e4).round() / 1e4,
+            measured: (measured * 1e5).round() / 1e5,
             note: note.to_owned(),
         });
     }

@@ -1,14 +1,16 @@
 """Write the results from outside libraries that the Rust tests expect."""
 
+import itertools
 import json
 import math
+import warnings
 from pathlib import Path
 
 import antropy
 import numpy as np
 import pywt
 from numpy.typing import ArrayLike, NDArray
-from scipy import linalg, signal, stats
+from scipy import interpolate, linalg, signal, spatial, stats
 from sklearn import decomposition, discriminant_analysis, feature_selection, metrics, svm
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
@@ -134,6 +136,53 @@ def learned() -> dict[str, ArrayLike]:
     } | {name: abs(model.fit(old).transform(new)) for name, model in projections.items()}
 
 
+def filter_bank() -> list[float]:
+    x = test_signal(100, 1000)
+    with warnings.catch_warnings(action="ignore"):
+        bands = pywt.wavedec(x[-128:], "sym2", "periodization", level=7)
+    windows = (x[end - 128 : end] for end in range(888, 1001, 16))
+    nodes = [pywt.WaveletPacket(w, "db4", "periodization", 7)["aaaaada"].data for w in windows]
+    energies = np.log(np.ravel(nodes) ** 2)
+    gamma = np.sqrt(abs(np.diff(np.fft.fft(energies)).sum()))
+    return [*(np.log((band**2).mean()) for band in bands[::-1]), gamma, energies.mean()]
+
+
+def forecasting() -> dict[str, ArrayLike]:
+    x = test_signal(256, 1024)
+    x += abs(x)
+    hz, powers = signal.periodogram((x - x.mean()) * signal.get_window("hann", 1024), 256)
+    for mains_hz in (50, 60, 100, 120):
+        powers[(hz >= mains_hz - 3) & (hz < mains_hz + 3)] = 0
+    edges = itertools.pairwise([0.5, 4, 8, 13, 30, 50, 75, 100, 128])
+    bands = [np.log(powers[(hz >= low) & (hz < high)].sum() / 4) for low, high in edges]
+    shape = [x.mean(), np.log(x.var()), stats.skew(x), stats.kurtosis(x, fisher=False)]
+
+    rim = [(90, around) for around in (18, 54, 90, 126, 162)]
+    inner = [rim[0], (60, 39), (45, 90), (60, 141), rim[-1]]
+    left = [[(down, -around) for down, around in chain] for chain in (rim, inner)]
+    chains = [*left, inner, rim, [(45, 0), (0, 0), (45, 180)]]
+    down, around = np.radians([pair for c in chains for pair in itertools.pairwise(c)]).T
+    sites = np.array([np.sin(down) * np.sin(around), np.sin(down) * np.cos(around), np.cos(down)])
+    right, front, up = sites.sum(axis=1)
+    outward = np.hypot(right, front)
+    points = (np.array([right, front]) / outward * np.arctan2(outward, up)).T
+    mesh = spatial.Delaunay(points + np.outer(np.arange(18) ** 2, [1e-9, 0]))
+    image = interpolate.CloughTocher2DInterpolator(mesh, np.sin(np.arange(18) ** 2), 0, 1e-12)
+    xs, ys = np.linspace(points.min(0), points.max(0), 8).T
+
+    tied = [0.1, -0.1, 0.3, 0.3, 0.25, -0.05, 0.4, 0.2]
+    exact = stats.PermutationMethod(n_resamples=np.inf)
+    return {
+        "forecast_planes": [*bands, *shape, *antropy.hjorth_params(x)],
+        "scalp_positions": points,
+        "scalp_image": image(*np.meshgrid(xs, ys[::-1])),
+        "ranks": [
+            stats.wilcoxon(tied, alternative="greater", method=exact).pvalue,
+            metrics.roc_auc_score([1, 1, 1, 0, 0, 0, 0], [0.2, 0.5, 0.9, 0.1, 0.5, 0.3, 0.6]),
+        ],
+    }
+
+
 def results() -> dict[str, ArrayLike]:
     powers = spectrum(test_signal(100, 1000)[-200:])
     to_30_hz = powers[1:60]
@@ -154,7 +203,7 @@ def results() -> dict[str, ArrayLike]:
     for from_hz, to_hz in [(250, 100), (256, 100), (125, 100), (100, 250)]:
         samples = test_signal(from_hz, 4 * from_hz)
         values[f"resampled_{from_hz}_{to_hz}"] = resampled(samples, from_hz, to_hz)
-    return values | window_measures() | learned()
+    return values | window_measures() | learned() | forecasting() | {"filter_bank": filter_bank()}
 
 
 def scored_case(rng: np.random.Generator) -> list[object]:

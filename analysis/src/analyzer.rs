@@ -1,10 +1,12 @@
-//! Runs the three classifiers side by side, a second at a time.
+//! Runs the classifiers side by side, a second at a time.
 
 use serde::{Deserialize, Serialize};
 
+use crate::bci::Decoding;
 use crate::depth::{DepthEstimator, DepthTask};
 use crate::dsp::spectrum::Spectrum;
 use crate::dsp::{BandPowers, Mains};
+use crate::forecast::Outlook;
 use crate::front_end::FrontEnd;
 use crate::model::Models;
 use crate::montage::Lead;
@@ -32,6 +34,8 @@ pub struct Analyzer {
     sleep: (Vec<Lead>, SleepStager),
     depth: (Vec<Lead>, DepthEstimator),
     seizure: (Vec<Lead>, SeizureDetector),
+    outlook: Option<Outlook>,
+    decoding: Option<Decoding>,
     selections: Vec<Selection>,
     slicer: Slicer,
     epoch_so_far: Vec<Second>,
@@ -42,11 +46,16 @@ pub struct Analyzer {
 impl Analyzer {
     /// An analyzer that picks its leads from `inputs`.
     pub fn new(inputs: &[Input], mains: Mains, models: &Models) -> Self {
-        let front_end = FrontEnd::new(inputs, mains);
+        let mut front_end = FrontEnd::new(inputs, mains);
+        let outlook =
+            models.forecast.as_ref().map(|model| Outlook::new(model.weights(), &mut front_end));
+        let decoding =
+            models.bci.as_ref().map(|model| Decoding::new(model.weights(), &mut front_end));
         let montage = front_end.montage();
+        let names =
+            |leads: &[Lead]| -> Vec<_> { leads.iter().map(|lead| lead.name.clone()).collect() };
         let mut selections = Vec::new();
-        let mut select = |task, model_id: &str, leads: &[Lead]| {
-            let leads: Vec<_> = leads.iter().map(|lead| lead.name.clone()).collect();
+        let mut select = |task, model_id: &str, leads: Vec<String>| {
             selections.push(Selection {
                 task,
                 model_id: model_id.to_owned(),
@@ -56,14 +65,20 @@ impl Analyzer {
         };
 
         let leads = SleepTask::leads(montage);
-        let names = select(TaskKind::Sleep, models.sleep.id(), &leads);
-        let sleep = (leads, SleepStager::new(models.sleep.weights(), &names));
+        let chosen = select(TaskKind::Sleep, models.sleep.id(), names(&leads));
+        let sleep = (leads, SleepStager::new(models.sleep.weights(), &chosen));
         let leads = DepthTask::leads(montage);
-        let names = select(TaskKind::Depth, models.depth.id(), &leads);
-        let depth = (leads, DepthEstimator::new(models.depth.weights(), &names));
+        let chosen = select(TaskKind::Depth, models.depth.id(), names(&leads));
+        let depth = (leads, DepthEstimator::new(models.depth.weights(), &chosen));
         let leads = SeizureTask::leads(montage);
-        let names = select(TaskKind::Seizure, models.seizure.id(), &leads);
-        let seizure = (leads, SeizureDetector::new(models.seizure.weights(), &names));
+        let chosen = select(TaskKind::Seizure, models.seizure.id(), names(&leads));
+        let seizure = (leads, SeizureDetector::new(models.seizure.weights(), &chosen));
+        if let Some((model, outlook)) = models.forecast.as_ref().zip(outlook.as_ref()) {
+            select(TaskKind::Forecast, model.id(), outlook.leads());
+        }
+        if let Some((model, decoding)) = models.bci.as_ref().zip(decoding.as_ref()) {
+            select(TaskKind::Bci, model.id(), names(&decoding.leads));
+        }
 
         let channels = montage.as_recorded();
         Self {
@@ -72,6 +87,8 @@ impl Analyzer {
             sleep,
             depth,
             seizure,
+            outlook,
+            decoding,
             selections,
             slicer: Slicer::default(),
             epoch_so_far: Vec::new(),
@@ -116,6 +133,8 @@ impl Analyzer {
             seizure,
             seizure_event: detector.event().cloned(),
             seizure_burden_pct: detector.burden_pct(),
+            forecast: self.outlook.as_mut().map(|outlook| outlook.step(front_end, time_s)),
+            decision: self.decoding.as_ref().map(|decoding| decoding.step(front_end)),
             channels,
             slice: self.slicer.close(time_s),
             epoch: None,

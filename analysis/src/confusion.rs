@@ -53,3 +53,16 @@ impl Confusion {
         2.0 * both / (true_ + called)
     }
 }
+
+impl std::ops::Add<&Self> for Confusion {
+    type Output = Self;
+
+    fn add(mut self, other: &Self) -> Self {
+        self.0
+            .iter_mut()
+            .flatten()
+            .zip(other.0.iter().flatten())
+            .for_each(|(sum, count)| *sum += count);
+        self
+    }
+}

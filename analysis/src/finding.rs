@@ -4,8 +4,10 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::bci::Decision;
 use crate::depth::Depth;
 use crate::dsp::BandPowers;
+use crate::forecast::Forecast;
 use crate::seizure::{Seizure, SeizureEvent};
 use crate::sleep::Sleep;
 use crate::{Quality, Slice};
@@ -79,6 +81,10 @@ pub struct Second {
     pub seizure_event: Option<SeizureEvent>,
     /// The share of the last five minutes spent in seizure.
     pub seizure_burden_pct: f32,
+    /// The outlook, if a forecasting model is in use.
+    pub forecast: Option<Forecast>,
+    /// The mental task, if a model of those is in use.
+    pub decision: Option<Finding<Decision>>,
     /// Each EEG channel.
     pub channels: Vec<ChannelSecond>,
     /// The slice that this second completes.

@@ -14,6 +14,7 @@ use crate::{EPOCH_S, Finding, Quality, RATE, RATE_HZ, Reason};
 const MIN_RATE_HZ: f64 = 90.0;
 /// The longest window that any classifier reads.
 const HISTORY_S: usize = EPOCH_S as usize;
+const TAP_S: usize = 4;
 
 /// One channel, as analysis needs to know it.
 #[derive(Debug, Clone, PartialEq)]
@@ -80,6 +81,47 @@ impl FrontEnd {
         &self.montage
     }
 
+    /// Keeps the last seconds at another rate too, from the start.
+    pub(crate) fn tap(&mut self, rate: usize) {
+        for (track, input) in self.tracks.iter_mut().zip(&self.inputs) {
+            let Some(track) = track else { continue };
+            track.taps.push(Tap {
+                rate,
+                resampler: Resampler::new(input.rate_hz, rate as f64),
+                samples: VecDeque::new(),
+                length: 0,
+            });
+        }
+    }
+
+    /// A lead's last seconds at a rate that is tapped, if none of them was worse than `tolerated`.
+    pub(crate) fn tapped(
+        &self,
+        lead: &Lead,
+        rate: usize,
+        seconds: usize,
+        tolerated: Quality,
+    ) -> Finding<Vec<f64>> {
+        self.check(lead, seconds, tolerated)?;
+        let of = |track: &Track| -> Finding<Vec<f64>> {
+            let tap = track.taps.iter().find(|tap| tap.rate == rate).ok_or(Reason::NoChannel)?;
+            let first = tap.length.checked_sub(seconds * rate).ok_or(Reason::WarmUp)?;
+            Ok(tap.samples.range(first..tap.length).copied().collect())
+        };
+        let (plus, minus) = self.tracks_of(lead);
+        let mut samples = of(plus)?;
+        samples
+            .iter_mut()
+            .zip(minus.map(of).transpose()?.into_iter().flatten())
+            .for_each(|(uv, minus)| *uv -= minus);
+        Ok(samples)
+    }
+
+    fn check(&self, lead: &Lead, seconds: usize, tolerated: Quality) -> Finding<()> {
+        let worst = self.qualities(lead).take(seconds).max();
+        worst.filter(|&worst| worst > tolerated).map_or(Ok(()), |worst| Err(Reason::Signal(worst)))
+    }
+
     /// The end of the last whole second.
     pub(crate) fn time_s(&self) -> u32 {
         self.time_s
@@ -116,10 +158,8 @@ impl FrontEnd {
         lead: &Lead,
         tolerated: Quality,
     ) -> Finding<[f64; N]> {
-        match self.qualities(lead).take(N / RATE).max() {
-            Some(worst) if worst > tolerated => Err(Reason::Signal(worst)),
-            _ => self.samples(lead).ok_or(Reason::WarmUp),
-        }
+        self.check(lead, N / RATE, tolerated)?;
+        self.samples(lead).ok_or(Reason::WarmUp)
     }
 
     /// The last `N` samples of a lead whatever their quality, once there are that many.
@@ -173,6 +213,17 @@ struct Track {
     /// At least the last [`HISTORY_S`] of clean signal, once there is that much.
     history: Vec<f64>,
     qualities: VecDeque<Quality>,
+    taps: Vec<Tap>,
+}
+
+/// The last [`TAP_S`] of a track at another rate.
+#[derive(Debug)]
+struct Tap {
+    rate: usize,
+    resampler: Resampler,
+    samples: VecDeque<f64>,
+    /// How many of those belong to whole seconds.
+    length: usize,
 }
 
 impl Track {
@@ -186,6 +237,7 @@ impl Track {
             above_30_hz: [Filter::high_pass(30.0, RATE_HZ); 2],
             history: Vec::new(),
             qualities: VecDeque::new(),
+            taps: Vec::new(),
         })
     }
 
@@ -197,6 +249,12 @@ impl Track {
         let condition = |&uv: &f64| (self.conditioner.step(uv), self.conditioner.mains_uv());
         let (conditioned_uv, mains_uv): (Vec<f64>, Vec<f64>) = raw_uv.iter().map(condition).unzip();
         self.resampler.process(&conditioned_uv, &mut self.resampled);
+        for tap in &mut self.taps {
+            tap.resampler.process(&conditioned_uv, &mut tap.samples);
+            let spent = (tap.length + tap.rate).saturating_sub(TAP_S * tap.rate);
+            tap.samples.drain(..spent);
+            tap.length += tap.rate - spent;
+        }
         let clean_uv: Vec<f64> = self.resampled.drain(..RATE).collect();
 
         let high_pass =

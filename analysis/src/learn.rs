@@ -4,6 +4,7 @@
 
 pub(crate) mod boosting;
 pub(crate) mod complex;
+pub(crate) mod convolution;
 mod cut;
 pub(crate) mod dependence;
 pub(crate) mod forest;

@@ -9,11 +9,13 @@
 
 pub mod alarm;
 mod analyzer;
+pub mod bci;
 mod cast;
 mod confusion;
 pub mod depth;
 pub mod dsp;
 mod finding;
+pub mod forecast;
 mod front_end;
 mod learn;
 pub mod model;

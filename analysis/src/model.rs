@@ -3,13 +3,17 @@
 //! A file is the line `eegmon model 1`, the [`Card`] as one line of JSON, the weights in
 //! postcard's encoding, and the SHA-256 of all that. `head -2` shows what a model is.
 
+use std::marker::PhantomData;
 use std::sync::Arc;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::RATE_HZ;
+use crate::bci::Decoder;
 use crate::depth::DepthTask;
+use crate::forecast::Forecaster;
 use crate::recipe::Reader;
 use crate::seizure::SeizureTask;
 use crate::sleep::SleepTask;
@@ -73,22 +77,100 @@ pub struct Provenance {
     pub scores: serde_json::Value,
 }
 
-/// A trained model of one classifier.
-pub struct Model<T: Task> {
-    id: String,
-    card: Card,
-    weights: Arc<Trained<T>>,
+/// Something that a model file can hold.
+pub trait Kind {
+    /// What the file is for.
+    const TASK: TaskKind;
+    /// The rate that its features are computed at.
+    const RATE_HZ: f64;
+    /// What training learns.
+    type Learned;
+
+    /// The definition of its features, and its bytes.
+    fn pack(learned: &Self::Learned) -> (&'static str, postcard::Result<Vec<u8>>);
+
+    /// What those bytes hold.
+    fn unpack(features: &str, bytes: &[u8]) -> Result<Self::Learned, ModelError>;
 }
 
-impl<T: Task> Model<T> {
-    /// The contents of a model file.
-    pub fn encode(weights: &Trained<T>, provenance: Provenance) -> Result<Vec<u8>, ModelError> {
-        let (features, body) = match weights {
+impl<T: Task> Kind for T {
+    const TASK: TaskKind = T::KIND;
+    const RATE_HZ: f64 = RATE_HZ;
+    type Learned = Trained<T>;
+
+    fn pack(trained: &Trained<T>) -> (&'static str, postcard::Result<Vec<u8>>) {
+        match trained {
             Trained::Own(weights) => (T::FEATURE_SET, postcard::to_stdvec(weights)),
             Trained::Recipe(reader) => (RECIPE_FEATURES, postcard::to_stdvec(reader)),
-        };
+        }
+    }
+
+    fn unpack(features: &str, bytes: &[u8]) -> Result<Trained<T>, ModelError> {
+        if features == RECIPE_FEATURES {
+            let reader = checked(features, features, bytes, |reader: &Reader| {
+                reader.is_well_formed(T::CLASSES)
+            });
+            return reader.map(|reader| Trained::Recipe(reader.into()));
+        }
+        checked(features, T::FEATURE_SET, bytes, T::is_well_formed).map(Trained::Own)
+    }
+}
+
+/// What was trained for one person, of which no model ships.
+pub struct Personal<W>(PhantomData<W>);
+
+/// The weights of a [`Personal`] model.
+pub trait Standalone: Serialize + DeserializeOwned {
+    /// What they are for.
+    const KIND: TaskKind;
+    /// The definition of their features.
+    const FEATURE_SET: &'static str;
+    /// The rate that those are computed at.
+    const RATE: usize;
+
+    /// Whether those from a file have the shape that is indexed into.
+    fn is_well_formed(&self) -> bool;
+}
+
+impl<W: Standalone> Kind for Personal<W> {
+    const TASK: TaskKind = W::KIND;
+    const RATE_HZ: f64 = W::RATE as f64;
+    type Learned = W;
+
+    fn pack(weights: &W) -> (&'static str, postcard::Result<Vec<u8>>) {
+        (W::FEATURE_SET, postcard::to_stdvec(weights))
+    }
+
+    fn unpack(features: &str, bytes: &[u8]) -> Result<W, ModelError> {
+        checked(features, W::FEATURE_SET, bytes, W::is_well_formed)
+    }
+}
+
+fn checked<W: DeserializeOwned>(
+    features: &str,
+    known: &str,
+    bytes: &[u8],
+    is_well_formed: impl Fn(&W) -> bool,
+) -> Result<W, ModelError> {
+    if features != known {
+        return Err(ModelError::UnknownFeatures(features.to_owned()));
+    }
+    postcard::from_bytes(bytes).ok().filter(is_well_formed).ok_or(ModelError::Damaged)
+}
+
+/// A trained model.
+pub struct Model<T: Kind> {
+    id: String,
+    card: Card,
+    weights: Arc<T::Learned>,
+}
+
+impl<T: Kind> Model<T> {
+    /// The contents of a model file.
+    pub fn encode(weights: &T::Learned, provenance: Provenance) -> Result<Vec<u8>, ModelError> {
+        let (features, body) = T::pack(weights);
         let card =
-            Card { task: T::KIND, features: features.to_owned(), rate_hz: RATE_HZ, provenance };
+            Card { task: T::TASK, features: features.to_owned(), rate_hz: T::RATE_HZ, provenance };
         let card = serde_json::to_string(&card).map_err(|_| ModelError::Damaged)?;
         let mut bytes = format!("{MAGIC}{FORMAT_VERSION}\n{card}\n").into_bytes();
         bytes.extend(body.map_err(|_| ModelError::Damaged)?);
@@ -99,26 +181,19 @@ impl<T: Task> Model<T> {
     /// A model from the contents of its file.
     pub fn decode(bytes: &[u8]) -> Result<Self, ModelError> {
         let (id, card, weights) = unpack(bytes)?;
-        if card.task != T::KIND {
-            return Err(ModelError::WrongTask { found: card.task, wanted: T::KIND });
+        if card.task != T::TASK {
+            return Err(ModelError::WrongTask { found: card.task, wanted: T::TASK });
         }
-        let weights = if card.features == T::FEATURE_SET {
-            postcard::from_bytes(weights).ok().filter(T::is_well_formed).map(Trained::Own)
-        } else if card.features == RECIPE_FEATURES {
-            let reader = postcard::from_bytes::<Box<Reader>>(weights).ok();
-            reader.filter(|reader| reader.is_well_formed(T::CLASSES)).map(Trained::Recipe)
-        } else {
-            return Err(ModelError::UnknownFeatures(card.features));
-        };
-        Ok(Self { id, card, weights: Arc::new(weights.ok_or(ModelError::Damaged)?) })
+        Ok(Self { id, weights: Arc::new(T::unpack(&card.features, weights)?), card })
     }
 
     /// The model that is built into the program.
     pub fn shipped() -> Result<Self, ModelError> {
-        Self::decode(match T::KIND {
+        Self::decode(match T::TASK {
             TaskKind::Sleep => include_bytes!("../models/sleep.model"),
             TaskKind::Depth => include_bytes!("../models/depth.model"),
             TaskKind::Seizure => include_bytes!("../models/seizure.model"),
+            TaskKind::Forecast | TaskKind::Bci => &[],
         })
     }
 
@@ -133,7 +208,7 @@ impl<T: Task> Model<T> {
     }
 
     /// What it learned.
-    pub fn weights(&self) -> &Arc<Trained<T>> {
+    pub fn weights(&self) -> &Arc<T::Learned> {
         &self.weights
     }
 }
@@ -172,12 +247,22 @@ pub struct Models {
     pub depth: Model<DepthTask>,
     /// For seizure detection.
     pub seizure: Model<SeizureTask>,
+    /// For forecasting, if one was given.
+    pub forecast: Option<Model<Personal<Forecaster>>>,
+    /// For mental tasks, if one was given.
+    pub bci: Option<Model<Personal<Decoder>>>,
 }
 
 impl Models {
     /// The models that are built into the program.
     pub fn shipped() -> Result<Self, ModelError> {
-        Ok(Self { sleep: Model::shipped()?, depth: Model::shipped()?, seizure: Model::shipped()? })
+        Ok(Self {
+            sleep: Model::shipped()?,
+            depth: Model::shipped()?,
+            seizure: Model::shipped()?,
+            forecast: None,
+            bci: None,
+        })
     }
 
     /// Puts the model in a file in the place of the one for the same task.
@@ -186,6 +271,8 @@ impl Models {
             TaskKind::Sleep => self.sleep = Model::decode(bytes)?,
             TaskKind::Depth => self.depth = Model::decode(bytes)?,
             TaskKind::Seizure => self.seizure = Model::decode(bytes)?,
+            TaskKind::Forecast => self.forecast = Some(Model::decode(bytes)?),
+            TaskKind::Bci => self.bci = Some(Model::decode(bytes)?),
         }
         Ok(())
     }

@@ -152,6 +152,19 @@ impl Montage {
         Some(self.channels.iter().find(|channel| channel.placement == wanted)?.lead.plus)
     }
 
+    /// The lead between two sites, as recorded or as a difference.
+    pub(crate) fn between(&self, sites: [&str; 2]) -> Option<Lead> {
+        let name = sites.join("-");
+        let recorded = self
+            .channels
+            .iter()
+            .find(|channel| channel.lead.name == name)
+            .map(|channel| channel.lead.clone());
+        recorded.or_else(|| {
+            Some(difference(self.referential_at(sites[0])?, self.referential_at(sites[1])?)?.0)
+        })
+    }
+
     fn referential_at(&self, site_name: &str) -> Option<&EegChannel> {
         self.channels.iter().find(|channel| {
             let placement = channel.placement.as_ref();

@@ -8,7 +8,9 @@ mod learner;
 mod project;
 mod reader;
 mod select;
+mod spatial;
 mod step;
+mod swarm;
 mod tune;
 
 use std::fmt::Display;
@@ -23,6 +25,7 @@ pub use self::cases::{Cases, Split};
 pub use self::extractor::Extractor;
 use self::extractor::Preparation;
 use self::features::Feature;
+pub(crate) use self::features::Window;
 pub use self::features::count_motifs;
 pub(crate) use self::learner::Classify;
 use self::learner::{Classifier, Learner};
@@ -51,7 +54,7 @@ impl RecipeError {
     }
 }
 
-pub(crate) fn within<T: PartialOrd + Display>(
+pub(crate) fn within<T: PartialOrd + Display + Copy>(
     name: &str,
     value: T,
     range: RangeInclusive<T>,
@@ -146,7 +149,7 @@ impl Recipe {
         let Self { steps, learner, .. } = self.tune.settle(self, &cases, seed)?;
         let mut transforms = Vec::new();
         for step in steps {
-            let transform = step.fit(&cases)?;
+            let transform = step.fit(&cases, seed)?;
             cases.rows = transform.apply(cases.rows.view());
             transforms.push(transform);
         }
@@ -201,7 +204,7 @@ impl Pipeline {
                 Transform::Keep(columns) => {
                     Some(columns.iter().map(|&column| kept[column]).collect())
                 }
-                Transform::Project(_) => None,
+                Transform::Project(_) | Transform::Spatial(_) => None,
             }
         })
     }
@@ -258,11 +261,12 @@ pub(crate) mod tests {
 
     fn learners() -> Vec<Value> {
         let plain =
-            "a1de a2de c45 complex forest functional-tree knn logistic mlp naive-bayes rbf svm";
+            "a1de a2de c45 complex forest functional-tree knn lda logistic mlp naive-bayes rbf svm";
         let others = [
             json!({"name": "k-means", "clusters": 9}),
             json!({"name": "pnn", "spread": 0.2}),
             json!({"name": "svm", "linear": true}),
+            json!({"name": "mlp", "conjugate": true, "hidden": [20]}),
             json!({"name": "mlp", "ordinal": true, "hidden": [8, 8]}),
         ];
         plain.split(' ').map(|name| json!({"name": name})).chain(others).collect()

@@ -38,6 +38,10 @@ pub enum TaskKind {
     Depth,
     /// Seizure detection.
     Seizure,
+    /// Seizure forecasting, for one patient.
+    Forecast,
+    /// Mental tasks, for one person.
+    Bci,
 }
 
 /// Told the share of the whole job that has just been done, from any thread.

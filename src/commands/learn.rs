@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use eegmon_analysis::depth::DepthTask;
-use eegmon_analysis::model::{Model, Provenance};
+use eegmon_analysis::model::{Kind, Model, Provenance};
 use eegmon_analysis::seizure::SeizureTask;
 use eegmon_analysis::sleep::SleepTask;
 use eegmon_analysis::training::{Example, Method, TaskKind, Trained};
@@ -15,6 +15,7 @@ use rayon::prelude::*;
 use serde_json::{Map, Value, json};
 use strum::VariantNames;
 
+use super::{bci, forecast};
 use crate::cli::{DataArgs, EvaluateArgs, TrainArgs};
 use crate::console::{self, Bar};
 use crate::dataset::{DataSet, Labelled, Stress};
@@ -22,28 +23,84 @@ use crate::{models, recipes};
 
 /// Unless told whom to keep out, `train` keeps out one subject in this many.
 const DEFAULT_FOLDS: usize = 5;
+/// The tasks whose models serve anyone.
+const BY_SUBJECT: [TaskKind; 3] = [TaskKind::Sleep, TaskKind::Depth, TaskKind::Seizure];
 
 pub fn train(args: &TrainArgs) -> Result<()> {
+    check_flags(&args.data, &[("--hold-out", !args.hold_out.is_empty(), &BY_SUBJECT)])?;
     match args.data.task {
         TaskKind::Sleep => train_for::<SleepTask>(args),
         TaskKind::Depth => train_for::<DepthTask>(args),
         TaskKind::Seizure => train_for::<SeizureTask>(args),
+        TaskKind::Forecast => forecast::train(args),
+        TaskKind::Bci => bci::decoder::train(args),
     }
 }
 
 pub fn evaluate(args: &EvaluateArgs) -> Result<()> {
+    check_flags(
+        &args.data,
+        &[
+            ("--folds", args.folds.is_some(), &BY_SUBJECT),
+            ("--only", !args.only.is_empty(), &BY_SUBJECT),
+            ("--stress", args.stress, &BY_SUBJECT),
+            ("--timings", args.timings, &[TaskKind::Forecast]),
+            ("--model", args.model.is_some(), &[&BY_SUBJECT[..], &[TaskKind::Bci]].concat()),
+        ],
+    )?;
     match args.data.task {
         TaskKind::Sleep => evaluate_for::<SleepTask>(args),
         TaskKind::Depth => evaluate_for::<DepthTask>(args),
         TaskKind::Seizure => evaluate_for::<SeizureTask>(args),
+        TaskKind::Forecast => forecast::evaluate(args),
+        TaskKind::Bci => bci::decoder::evaluate(args),
+    }
+}
+
+/// Refuses a flag that the task would ignore. Each comes with whether it was given, and its tasks.
+fn check_flags(args: &DataArgs, others: &[(&str, bool, &[TaskKind])]) -> Result<()> {
+    let shared: [(_, _, &[_]); 3] = [
+        ("--timing", args.timing.is_some(), &[TaskKind::Forecast]),
+        ("--full", args.full, &[TaskKind::Forecast]),
+        ("--tasks", !args.tasks.is_empty(), &[TaskKind::Bci]),
+    ];
+    match shared
+        .iter()
+        .chain(others)
+        .find(|(_, is_given, tasks)| *is_given && !tasks.contains(&args.task))
+    {
+        Some((flag, ..)) => bail!("{flag} does not apply to {}; leave it out", args.task),
+        None => Ok(()),
+    }
+}
+
+/// A model's file, claimed before the training that may take long.
+pub struct ModelFile(Draft);
+
+impl ModelFile {
+    pub fn create(out: Option<&Path>, task: TaskKind, overwrite: bool) -> Result<Self> {
+        let usual = PathBuf::from(format!("{task}.model"));
+        Ok(Self(Draft::create(out.unwrap_or(&usual), overwrite)?))
+    }
+
+    pub fn write<K: Kind>(
+        self,
+        learned: &K::Learned,
+        provenance: Provenance,
+        remark: &str,
+    ) -> Result<()> {
+        let (bytes, path) = (Model::<K>::encode(learned, provenance)?, self.0.path().to_owned());
+        let id = Model::<K>::decode(&bytes)?.id().to_owned();
+        self.0.holding(&bytes)?.publish()?;
+        console::note(format!("Wrote {id} to {}: {remark}", path.display()));
+        Ok(())
     }
 }
 
 fn train_for<T: Labelled>(args: &TrainArgs) -> Result<()> {
     let (method, method_name) = method::<T>(&args.data)?;
     let recipe = if let Method::Recipe(recipe) = &method { json!(recipe) } else { Value::Null };
-    let out = args.out.clone().unwrap_or_else(|| PathBuf::from(format!("{}.model", T::KIND)));
-    let file = Draft::create(&out, args.force)?;
+    let file = ModelFile::create(args.out.as_deref(), T::KIND, args.force)?;
     let sets = load::<T>(&args.data, Stress::NONE, !recipe.is_null())?;
     let subjects = subjects(&sets);
     let held_out: BTreeSet<&str> = match args.hold_out.as_slice() {
@@ -76,13 +133,7 @@ fn train_for<T: Labelled>(args: &TrainArgs) -> Result<()> {
     };
     let counts =
         format!("{} subjects trained on, {} held out", provenance.subjects.len(), held_out.len());
-    let bytes = Model::<T>::encode(&weights, provenance)?;
-    file.holding(&bytes)?.publish()?;
-    console::note(format!(
-        "Wrote {} to {}: {counts}",
-        Model::<T>::decode(&bytes)?.id(),
-        out.display()
-    ));
+    file.write::<T>(&weights, provenance, &counts)?;
     report.print(args.data.json)
 }
 
@@ -182,18 +233,11 @@ fn deal<T: Labelled>(sets: &[DataSet<T>], folds: usize) -> HashMap<&str, usize> 
 /// The method that was asked for, and its name.
 fn method<T: Labelled>(args: &DataArgs) -> Result<(Method<T>, String)> {
     let name = args.method.clone().unwrap_or_else(|| T::Method::default().to_string());
-    let (path, lower) = (Path::new(&name), name.to_lowercase());
-    let recipe = match lower.parse() {
-        Ok(own) => return Ok((Method::Own(own), lower)),
-        Err(_) if recipes::names().contains(&lower.as_str()) => recipes::published(&lower)?,
-        Err(_) if path.extension().is_some() || path.is_file() => recipes::read(path)?,
-        Err(_) => bail!(
-            "{} has no method {name:?}; choose from {}, or give a recipe's TOML file",
-            T::KIND,
-            [T::Method::VARIANTS, &recipes::names()].concat().join(", ")
-        ),
-    };
-    Ok((Method::Recipe(recipe.into()), path.file_name().unwrap_or_default().display().to_string()))
+    if let Ok(own) = name.to_lowercase().parse() {
+        return Ok((Method::Own(own), name.to_lowercase()));
+    }
+    let (name, recipe) = recipes::named(&name, T::Method::VARIANTS)?;
+    Ok((Method::Recipe(recipe.into()), name))
 }
 
 fn load<T: Labelled>(args: &DataArgs, stress: Stress, is_recipe: bool) -> Result<Vec<DataSet<T>>> {
@@ -271,6 +315,6 @@ impl Report {
     }
 
     fn print(self, as_json: bool) -> Result<()> {
-        Ok(if as_json { console::print_json(&self.json) } else { console::print(self.text) }?)
+        Ok(console::print_either(as_json, &self.json, self.text)?)
     }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use eegmon_analysis::sleep::SleepTask;
 use eegmon_store::Session;
-use eegmon_tui::{Command, Exit, Screen, Settings, Update};
+use eegmon_tui::{Command, Exit, Settings, Update};
 
 use crate::client::{self, Connection};
 use crate::{beds, console, models, sessions};
@@ -17,11 +17,15 @@ fn has_terminal() -> bool {
     io::stdin().is_terminal() && io::stdout().is_terminal()
 }
 
-/// Runs this very command line again as the recorder, and opens a screen on it.
 pub fn monitor(settings: Settings) -> Result<()> {
+    show(&start_recorder()?, settings)
+}
+
+/// Runs this very command line again as the recorder, for a screen. Returns its bed.
+pub fn start_recorder() -> Result<String> {
     ensure!(
         has_terminal(),
-        "`monitor` needs a terminal; use `eegmon record` without one, or `ssh -t`"
+        "this command needs a terminal; use `eegmon record` without one, or `ssh -t`"
     );
     let mut command = process::Command::new(std::env::current_exe()?);
     command.arg("--background").args(std::env::args_os().skip(1));
@@ -49,7 +53,7 @@ pub fn monitor(settings: Settings) -> Result<()> {
     }
     // Reaps it, should it end while the screen is open.
     std::thread::spawn(move || recorder.wait());
-    show(bed.trim_end_matches('\n'), settings)
+    Ok(bed.trim_end_matches('\n').to_owned())
 }
 
 pub fn attach(bed: Option<&str>, settings: Settings) -> Result<()> {
@@ -62,14 +66,15 @@ pub fn review(session: Option<&Path>, settings: Settings) -> Result<()> {
     let session = Session::open(&sessions::find(session)?)?;
     ensure!(has_terminal(), "`review` needs a terminal; over SSH, use `ssh -t`");
     let stager = Arc::clone(models::load_one::<SleepTask>(None)?.weights());
-    Screen::review(settings, &session, stager)?.run(drop).context("the terminal failed")?;
+    eegmon_tui::review(settings, &session, stager).context("the terminal failed")?;
     Ok(())
 }
 
 fn show(bed: &str, settings: Settings) -> Result<()> {
-    let (screen, inbox) = Screen::new(settings);
-    let send = client::relay(bed.to_owned(), Connection::open(bed)?, inbox);
-    match screen.run(send).context("the terminal failed; the recording goes on")? {
+    let connection = Connection::open(bed)?;
+    let exit =
+        eegmon_tui::watch(settings, |inbox| client::relay(bed.to_owned(), connection, inbox));
+    match exit.context("the terminal failed; the recording goes on")? {
         Exit::Detached => console::note(format!(
             "Bed {bed} is still recording. `eegmon attach {bed}` shows it, `eegmon stop {bed}` ends it."
         )),
@@ -82,10 +87,14 @@ fn show(bed: &str, settings: Settings) -> Result<()> {
     Ok(())
 }
 
-/// Returns once the session is closed and the bed is free, so that a script can go straight on.
 pub fn stop(bed: Option<&str>) -> Result<()> {
-    let bed = beds::choose(bed)?;
-    let mut connection = Connection::open(&bed)?;
+    Ok(console::print(end_recording(&beds::choose(bed)?)?)?)
+}
+
+/// Gives the recorder's last words once the session is closed and the bed is free, so that a
+/// script can go straight on.
+pub fn end_recording(bed: &str) -> Result<String> {
+    let mut connection = Connection::open(bed)?;
     connection.send(&Command::Stop);
     let mut updates = std::iter::from_fn(|| connection.receive());
     let outcome = updates
@@ -93,5 +102,5 @@ pub fn stop(bed: Option<&str>) -> Result<()> {
     let outcome = outcome.with_context(|| {
         format!("the recorder of bed {bed} went without a word; see `eegmon sessions`")
     })?;
-    Ok(console::print(outcome.map_err(|why| anyhow!(why))?)?)
+    outcome.map_err(|why| anyhow!(why))
 }

@@ -185,7 +185,7 @@ fn is_seizure(text: &str) -> bool {
 }
 
 #[expect(clippy::cast_possible_truncation, reason = "rounding to the nearest f32 is meant")]
-fn narrow(value: f64) -> f32 {
+pub fn narrow(value: f64) -> f32 {
     value as f32
 }
 

@@ -6,7 +6,8 @@ use anyhow::{Context, Result, ensure};
 use eegmon_acquisition::edf::EdfFile;
 use eegmon_acquisition::{Annotation, Reading, Source};
 
-use super::table::{Table, normalize};
+use super::summary;
+use super::table::Table;
 use crate::text_file;
 
 /// The columns that may hold an event's name, in order of preference.
@@ -29,7 +30,7 @@ pub fn lower_name(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-impl Neighbourhood<'_> {
+impl<'a> Neighbourhood<'a> {
     /// The name without its extensions and without what BIDS and Sleep-EDF append for the signal.
     fn stem(&self) -> String {
         let name = self.path.file_name().unwrap_or_default().to_string_lossy();
@@ -101,17 +102,23 @@ impl Neighbourhood<'_> {
         if let Some(path) = hypnogram(&format!("{stem}-")).or_else(|| hypnogram(night?)) {
             return self.hypnogram(path).map(Some);
         }
-        let summaries =
-            self.siblings.iter().filter(|path| lower_name(path).ends_with("summary.txt"));
-        for path in summaries {
-            let seizures = seizures_in(&text_file::read(path)?, &lower_name(self.path));
-            if let Some(seizures) =
-                seizures.with_context(|| format!("{} is not a usable summary", path.display()))?
+        for path in self.summaries() {
+            let (text, name) = (text_file::read(path)?, lower_name(self.path));
+            if let Some(listing) = summary::listings(&text)
+                .iter()
+                .find(|listing| listing.name.eq_ignore_ascii_case(&name))
             {
-                return Ok(Some(seizures));
+                return listing
+                    .seizures()
+                    .map(Some)
+                    .with_context(|| format!("{} is not a usable summary", path.display()));
             }
         }
         Ok(None)
+    }
+
+    pub fn summaries(&self) -> impl Iterator<Item = &'a PathBuf> + use<'a> {
+        self.siblings.iter().filter(|path| lower_name(path).ends_with("summary.txt"))
     }
 
     fn hypnogram(&self, path: &Path) -> Result<Vec<Annotation>> {
@@ -142,41 +149,6 @@ pub fn events_in(table: &Table, name_columns: &[&str]) -> Result<Vec<Annotation>
     events.collect()
 }
 
-/// The seizures that a CHB-MIT summary lists for a file, or `None` if it does not list the file.
-fn seizures_in(summary: &str, file_name: &str) -> Result<Option<Vec<Annotation>>> {
-    let fields = summary
-        .lines()
-        .filter_map(|line| line.split_once(':'))
-        .map(|(key, value)| (normalize(key), value.trim()));
-    let mut fields = fields
-        .skip_while(|(key, value)| key != "filename" || !value.eq_ignore_ascii_case(file_name));
-    if fields.next().is_none() {
-        return Ok(None);
-    }
-    let is_time = |(key, _): &(String, &str)| key.starts_with("seizure") && key.ends_with("time");
-    let seconds = |(_, value): (String, &str)| {
-        let number = value
-            .split_whitespace()
-            .next()
-            .and_then(|number| number.parse().ok())
-            .filter(|s: &f64| s.is_finite());
-        number.with_context(|| format!("{value:?} is not a number of seconds"))
-    };
-    let times_s = fields
-        .take_while(|(key, _)| key != "filename")
-        .filter(is_time)
-        .map(seconds)
-        .collect::<Result<Vec<_>>>()?;
-    let (pairs, odd) = times_s.as_chunks();
-    ensure!(odd.is_empty(), "a seizure of {file_name} has no end time");
-    let seizure = |&[start_s, end_s]: &[f64; 2]| Annotation {
-        onset_s: start_s,
-        duration_s: Some(end_s - start_s),
-        text: "seizure".to_owned(),
-    };
-    Ok(Some(pairs.iter().map(seizure).collect()))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -198,22 +170,5 @@ mod tests {
                 subject
             );
         }
-    }
-
-    #[test]
-    fn a_summary_gives_each_file_its_own_seizures() {
-        let summary = "File Name: a.edf\nFile Start Time: 11:42:54\n\nFile Name: b.edf\nSeizure 1 Start Time: 10 seconds\n\
-            Seizure 1 End Time:  25 seconds\nSeizure 2 Start Time: 90 seconds\nSeizure 2 End Time: 95 seconds\n\
-            File Name: c.edf\nSeizure Start Time: 7 seconds\n";
-        let spans = |name| {
-            Ok::<_, anyhow::Error>(
-                seizures_in(summary, name)?
-                    .map(|list| list.iter().map(|s| (s.onset_s, s.duration_s)).collect::<Vec<_>>()),
-            )
-        };
-        assert_eq!(spans("a.edf").unwrap(), Some(vec![]));
-        assert_eq!(spans("b.edf").unwrap(), Some(vec![(10.0, Some(15.0)), (90.0, Some(5.0))]));
-        assert_eq!(spans("c.edf").unwrap_err().to_string(), "a seizure of c.edf has no end time");
-        assert_eq!(spans("d.edf").unwrap(), None);
     }
 }

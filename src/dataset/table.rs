@@ -14,6 +14,8 @@ const SEPARATORS: [u8; 3] = *b"\t;,";
 
 pub struct Table {
     path: PathBuf,
+    /// As written, and as [`normalize`] makes them.
+    titles: Vec<String>,
     header: Vec<String>,
     /// Each with its line number.
     records: Vec<(u64, StringRecord)>,
@@ -43,8 +45,9 @@ impl Table {
         {
             rest = &rest[line.len()..];
             for separator in SEPARATORS {
-                let header: Vec<_> =
-                    records(line, separator)?.iter().flatten().map(normalize).collect();
+                let titles: Vec<_> =
+                    records(line, separator)?.iter().flatten().map(str::to_owned).collect();
+                let header: Vec<_> = titles.iter().map(|title| normalize(title)).collect();
                 if header.len() > 1 && header.iter().any(|name| name == key) {
                     let is_data = |record: &StringRecord| {
                         record.iter().any(|cell| !cell.is_empty()) && !record[0].starts_with('#')
@@ -57,7 +60,7 @@ impl Table {
                         .filter(is_data)
                         .map(numbered)
                         .collect();
-                    return Ok(Some(Self { path: path.to_owned(), header, records }));
+                    return Ok(Some(Self { path: path.to_owned(), titles, header, records }));
                 }
             }
         }
@@ -71,6 +74,10 @@ impl Table {
         found.with_context(|| {
             format!("{} has no column named {}; add one", self.path.display(), names.join(" or "))
         })
+    }
+
+    pub fn titles(&self) -> &[String] {
+        &self.titles
     }
 
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {

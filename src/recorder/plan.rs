@@ -10,6 +10,7 @@ use eegmon_acquisition::{Channel, Origin, StreamInfo};
 use eegmon_analysis::Analyzer;
 use eegmon_analysis::alarm::{Alarm, Limits};
 use eegmon_analysis::model::Models;
+use eegmon_analysis::training::TaskKind;
 use eegmon_store::{Anchor, Error, Event, EventKind, Header, Session, State, Writer};
 
 use super::acquire::Course;
@@ -122,6 +123,21 @@ impl Plan {
                  the inputs with --channels"
                     .to_owned(),
             );
+        }
+        let has_lead = |task, name: &String| {
+            header.selections.iter().any(|own| own.task == task && own.leads.contains(name))
+        };
+        let wanted = models.bci.iter().flat_map(|model| model.weights().electrodes());
+        let missing: Vec<_> =
+            wanted.filter(|name| !has_lead(TaskKind::Bci, name)).map(String::as_str).collect();
+        ensure!(
+            missing.is_empty(),
+            "the model of mental tasks reads {}, which the source lacks; name the inputs with --channels",
+            missing.join(", ")
+        );
+        if models.forecast.as_ref().is_some_and(|model| !model.weights().beats_chance()) {
+            warnings
+                .push("the forecasting model did not beat chance on its own patient".to_owned());
         }
         header.stream.warnings.extend(warnings);
 

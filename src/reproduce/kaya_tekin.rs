@@ -32,6 +32,7 @@ const BY_CLASSIFIER: [(&str, [f64; 4]); 7] = [
 ];
 const PROTOCOL: &str = "10-fold by segment, repeated and pooled. Bonn names no subjects, so one \
     patient is on both sides of each split.";
+const TREE: &str = "10-fold by segment, repeated and pooled. The paper gives one run, and no settings for Weka's tree.";
 
 pub(super) fn run(study: &mut Study) -> Result<()> {
     let bonn = segments::bonn(&study.args.data)?;
@@ -56,6 +57,21 @@ pub(super) fn run(study: &mut Study) -> Result<()> {
     if study.begin("functional tree", BY_WINDOW.len() * TASKS.len()) {
         for (window, accuracies) in BY_WINDOW {
             tasks(study, &bonn, "ft", window, accuracies)?;
+        }
+    }
+    if study.begin("tuned tree", TASKS.len()) {
+        let slower = json!({"learner.rounds": [15, 100], "learner.rate": [1.0, 0.1]});
+        let recipe = published("kaya-ft")?.with("tune", slower)?;
+        let all = measured(&recipe, &bonn);
+        for (task, accuracy) in TASKS.into_iter().zip(BY_WINDOW[3].1) {
+            let cases = of_sets(&all, task);
+            let found = study.test(&recipe, &cases, &study.folds(&cases, 10, 2))?;
+            study.accuracy(
+                &format!("ft, motifs of 6, {task}"),
+                accuracy,
+                &found,
+                "Its boosting is tuned inside the folds.",
+            );
         }
     }
     if study.begin("classifiers", BY_CLASSIFIER.len() * TASKS.len()) {
@@ -87,7 +103,7 @@ fn tasks(
             &format!("{classifier}, motifs of {window}, {task}"),
             accuracy,
             &found,
-            PROTOCOL,
+            if classifier == "ft" { TREE } else { PROTOCOL },
         );
     }
     Ok(())

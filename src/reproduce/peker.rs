@@ -158,9 +158,10 @@ fn seizures(study: &mut Study) -> Result<()> {
         let base = published(base)?;
         let cases = of_sets(&measured(&base, &bonn), "A-E");
         for (classifier, suffix, accuracy) in SEIZURE {
-            let learner = json!(published(&format!("peker-seizure{suffix}"))?)["learner"].take();
-            let found =
-                study.test(&base.with("learner", learner)?, &cases, &study.folds(&cases, 10, 5))?;
+            let mut own = json!(published(&format!("peker-seizure{suffix}"))?);
+            let recipe =
+                base.with("learner", own["learner"].take())?.with("tune", own["tune"].take())?;
+            let found = study.test(&recipe, &cases, &study.folds(&cases, 10, 5))?;
             study.accuracy(&format!("{features}, {classifier}, A-E"), accuracy, &found, BONN);
         }
     }
@@ -172,8 +173,10 @@ fn dual_tree(study: &mut Study) -> Result<()> {
     if !study.begin("S3 dual tree", 2 * DUAL_TREE.len() + tuned_levels.len() + 1) {
         return Ok(());
     }
-    let (bonn, band_note) =
-        (bonn(study)?, "10-fold by segment. He does not say which band he took.");
+    let (bonn, band_note) = (
+        bonn(study)?,
+        "10-fold by segment. He does not say which band he took. Bonn is cut off at 40 Hz, so the finest details hold little, and his rates saturate the network on them.",
+    );
     let test = |study: &Study, name: &str, features: Value, folds| {
         let recipe = published(name)?.with("features", features)?;
         let cases = of_sets(&measured(&recipe, &bonn), "A-E");
@@ -197,12 +200,12 @@ fn dual_tree(study: &mut Study) -> Result<()> {
     }
     for &(level, accuracy) in tuned_levels {
         let folds = if study.args.full { 10 } else { 4 };
-        let found = test(study, "peker-taguchi", json!([format!("dual-tree-{level}")]), folds)?;
+        let found = test(study, "peker-taguchi", json!([format!("dual-tree-low-{level}")]), folds)?;
         let note = format!(
             "{folds}-fold. Each fold runs its own L25 array three times, and judges by the error on held-out cases."
         );
         study.accuracy(
-            &format!("level {level} details, Taguchi in the folds, A-E"),
+            &format!("level {level} low-pass, Taguchi in the folds, A-E"),
             accuracy,
             &found,
             &note,

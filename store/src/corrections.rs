@@ -6,9 +6,9 @@ use chrono::Local;
 use eegmon_analysis::sleep::Stage;
 use rusqlite::{Connection, OptionalExtension, Row, TransactionBehavior};
 
-use crate::rows::{microseconds, timestamp};
+use crate::rows::{microseconds, put_event, timestamp};
 use crate::session::parsed;
-use crate::{Error, Session, schema};
+use crate::{Error, Event, Session, schema};
 
 /// A reviewer's word on a seizure that the detector saw.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumString, strum::IntoStaticStr)]
@@ -90,6 +90,11 @@ impl Session {
         let (made, (kind, value)) = (timestamp(Local::now().fixed_offset()), ruling.words());
         let sql = "INSERT INTO corrections VALUES (NULL, ?, ?, ?, ?)";
         amend(self.path(), |db| db.execute(sql, (made, kind, onset_s, value)).map(drop))
+    }
+
+    /// Adds an event to the session at `path`, from outside its recorder.
+    pub fn add_event(path: &Path, event: &Event) -> Result<(), Error> {
+        amend(path, |db| put_event(db, None, event).map(drop))
     }
 
     /// Takes back the last correction, and returns it.

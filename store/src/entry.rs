@@ -180,6 +180,8 @@ pub enum EventKind {
     Interrupted,
     /// Something else that the recorder has to report.
     Notice,
+    /// How a run of the cursor went.
+    Score,
 }
 
 /// The channels as analysis needs to know them.

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use eegmon_analysis::depth::Depth;
+use eegmon_analysis::forecast::Forecast;
 use eegmon_analysis::seizure::Seizure;
 use eegmon_analysis::{ChannelSecond, EPOCH_S, Epoch, Finding, Quality, Reason, Second, Slice};
 use rusqlite::Row;
@@ -22,6 +23,8 @@ pub struct Trend {
     pub suppression_pct: Option<f32>,
     /// The seizure probability.
     pub seizure_p: Option<f32>,
+    /// The forecast risk of one.
+    pub risk: Option<f32>,
 }
 
 impl Trend {
@@ -40,6 +43,7 @@ impl Trend {
             depth: mean(|trend| trend.depth),
             suppression_pct: mean(|trend| trend.suppression_pct),
             seizure_p: trends.clone().filter_map(|trend| trend.seizure_p).reduce(f32::max),
+            risk: trends.clone().filter_map(|trend| trend.risk).reduce(f32::max),
         }
     }
 }
@@ -52,6 +56,7 @@ impl From<&Second> for Trend {
             depth: depth.map(|depth| depth.index),
             suppression_pct: depth.map(|depth| depth.suppression_pct),
             seizure_p: second.seizure.ok().map(|seizure| seizure.probability),
+            risk: second.forecast.and_then(|forecast| forecast.risk.ok()),
         }
     }
 }
@@ -70,11 +75,11 @@ pub struct QualityChange {
 impl Session {
     /// The seconds that end within `span_s`, or with it.
     pub fn trends(&self, span_s: &Range<f64>) -> Result<Vec<Trend>, Error> {
-        let sql = "SELECT time_s, depth, suppression_pct, seizure_p FROM trends
-            WHERE time_s > ? AND time_s <= ?";
+        let sql = "SELECT time_s, depth, suppression_pct, seizure_p, risk
+            FROM trends LEFT JOIN forecasts USING (time_s) WHERE time_s > ? AND time_s <= ?";
         self.all(sql, [span_s.start, span_s.end], |row| {
-            let (time_s, depth, suppression_pct, seizure_p) = row.try_into()?;
-            Ok(Trend { time_s, depth, suppression_pct, seizure_p })
+            let (time_s, depth, suppression_pct, seizure_p, risk) = row.try_into()?;
+            Ok(Trend { time_s, depth, suppression_pct, seizure_p, risk })
         })
     }
 
@@ -132,6 +137,14 @@ impl Session {
         let channels: Vec<_> =
             self.qualities(&(start_s..start_s))?.into_iter().map(channel).collect();
 
+        let forecast = self.all("SELECT * FROM forecasts WHERE time_s = ?", [time_s], |row| {
+            let risk = finding(row, "reason", |row| row.get("risk"))?;
+            Ok(Forecast {
+                risk,
+                warned_s: row.get("warned_s")?,
+                beats_chance: row.get("beats_chance")?,
+            })
+        })?;
         let second = |row: &Row| {
             Ok(Second {
                 time_s,
@@ -142,6 +155,8 @@ impl Session {
                 seizure_event: None,
                 seizure_burden_pct: row.get("seizure_burden_pct").unwrap_or_default(),
                 channels: channels.clone(),
+                forecast: forecast.first().copied(),
+                decision: None,
                 slice: None,
                 epoch: epochs.pop(),
             })

@@ -3,6 +3,7 @@
 use chrono::{DateTime, FixedOffset, Local, SecondsFormat};
 use eegmon_acquisition::{Block, Gap};
 use eegmon_analysis::alarm::Alarm;
+use eegmon_analysis::forecast::Forecast;
 use eegmon_analysis::seizure::SeizureEvent;
 use eegmon_analysis::training::TaskKind;
 use eegmon_analysis::{Epoch, Finding, Quality, Second, Selection, Slice};
@@ -15,7 +16,7 @@ use crate::{Batch, Entry, Event, Header, codec};
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Rows {
     /// The row in `models` of each classifier, by [`TaskKind`].
-    models: [i64; 3],
+    models: [i64; 5],
     /// The samples since the last full block. They are stored piece by piece, and once more as
     /// one row when that is full, which takes less room.
     tail: Option<Block>,
@@ -209,6 +210,30 @@ impl Rows {
             let values = (end_s, levels, low_uv, high_uv);
             run(db, "INSERT OR IGNORE INTO slices VALUES (?, ?, ?, ?)", values)?;
         }
+        if let Some(Forecast { risk, warned_s, beats_chance }) = second.forecast {
+            let model = self.models[TaskKind::Forecast as usize];
+            let values = (
+                second.time_s,
+                risk.ok().map(|risk| rounded(risk, 3)),
+                reason(&risk),
+                warned_s,
+                beats_chance,
+                model,
+            );
+            run(db, "INSERT OR IGNORE INTO forecasts VALUES (?, ?, ?, ?, ?, ?)", values)?;
+        }
+        if let Some(finding) = &second.decision {
+            let decision = finding.as_ref().ok();
+            let values = (
+                second.time_s,
+                decision.map(|decision| &decision.task),
+                decision.map(|decision| decision.direction.to_string()),
+                decision.map(|decision| rounded(decision.confidence, 3)),
+                reason(finding),
+                self.models[TaskKind::Bci as usize],
+            );
+            run(db, "INSERT OR IGNORE INTO decisions VALUES (?, ?, ?, ?, ?, ?)", values)?;
+        }
         second.seizure_event.iter().try_for_each(|seizure| self.seizure(db, seizure))?;
         second.epoch.iter().try_for_each(|epoch| self.epoch(db, epoch))
     }
@@ -272,7 +297,7 @@ fn insert_alarm(db: &Connection, alarm: &Alarm) -> Result<()> {
 }
 
 /// Adds an event, or replaces the one in row `id`. Returns its row.
-fn put_event(db: &Connection, id: Option<i64>, event: &Event) -> Result<i64> {
+pub(crate) fn put_event(db: &Connection, id: Option<i64>, event: &Event) -> Result<i64> {
     let values = (id, event.onset_s, event.duration_s, <&str>::from(event.kind), &event.text);
     db.prepare_cached("INSERT OR REPLACE INTO events VALUES (?, ?, ?, ?, ?)")?.insert(values)
 }

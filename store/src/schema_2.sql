@@ -16,3 +16,23 @@ CREATE TABLE corrections (
     onset_s REAL NOT NULL,
     value TEXT NOT NULL         -- the stage; confirmed or rejected; the marker's text
 ) STRICT;
+
+-- Only while a forecasting model is in use. Its warnings are alarms too.
+CREATE TABLE forecasts (
+    time_s INTEGER PRIMARY KEY,
+    risk REAL,
+    reason TEXT,
+    warned_s INTEGER,           -- when the warning that stands was given
+    beats_chance INTEGER NOT NULL,
+    model INTEGER NOT NULL REFERENCES models
+) STRICT;
+
+-- Only while a model of mental tasks is in use.
+CREATE TABLE decisions (
+    time_s INTEGER PRIMARY KEY,
+    task TEXT,
+    direction TEXT,
+    confidence REAL,
+    reason TEXT,
+    model INTEGER NOT NULL REFERENCES models
+) STRICT;

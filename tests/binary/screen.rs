@@ -132,7 +132,7 @@ fn a_panic_restores_the_terminal_and_is_readable() {
             eventually("the screen is up", || std::path::Path::new("panic-now").exists());
             panic!("a bug in some thread");
         });
-        eegmon_tui::Screen::new(eegmon_tui::Settings::default()).0.run(drop).unwrap();
+        eegmon_tui::watch(eegmon_tui::Settings::default(), |_| Box::new(drop)).unwrap();
     }
     let lab = Lab::new();
     lab.write("is-the-screen", "");

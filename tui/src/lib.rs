@@ -1,7 +1,7 @@
 //! The screen, on a live bed or a stored session. It never touches a device.
 //!
 //! `bed` holds what is known of the recording, `view` what the operator has chosen, and `panels`
-//! draw the two. `app` changes them with each key and message. All that is plain state: `screen`
+//! draw the two. `app` changes them with each key and message. All that is plain state: `runner`
 //! owns the terminal and the clock, and `archive` the session file.
 
 mod app;
@@ -9,10 +9,12 @@ mod archive;
 mod bed;
 mod bell;
 mod dialog;
+mod exercise;
 mod keys;
 mod lanes;
 mod link;
 mod panels;
+mod runner;
 mod screen;
 mod settings;
 mod tape;
@@ -22,8 +24,10 @@ mod timeline;
 mod view;
 
 pub use app::Exit;
+pub use exercise::{Cue, Drill, Exercise};
 pub use link::{Command, Impedances, MAX_MARKER_CHARS, Message, Status, Update};
-pub use screen::{Inbox, Screen};
+pub use runner::Inbox;
+pub use screen::{Tell, review, watch};
 pub use settings::{Colors, Settings, Theme};
 
 /// The longest page of traces, and so how much a screen needs to be told when it attaches.

@@ -7,6 +7,7 @@ mod dialog;
 mod digits;
 mod dots;
 mod electrodes;
+pub(crate) mod exercise;
 mod footer;
 mod header;
 mod log;
@@ -15,7 +16,7 @@ mod traces;
 mod trends;
 
 use eegmon_analysis::alarm::Profile;
-use eegmon_analysis::training::TaskKind::{self, Depth, Seizure, Sleep};
+use eegmon_analysis::training::TaskKind::{self, Depth, Forecast, Seizure, Sleep};
 use eegmon_store::text::printable;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
@@ -56,7 +57,7 @@ pub(crate) fn draw(frame: &mut Buffer, app: &mut App, kept: &mut Kept) {
         Tab::Monitor => draw_monitor(frame, body, bed, view, contact, kept),
         Tab::Traces => traces::draw(frame, body, bed, view),
         Tab::Trends => {
-            let all = strips(bed.header.profile);
+            let all = strips(bed);
             let skipped = view
                 .selected
                 .map_or(0, |nth| nth + 1)
@@ -74,18 +75,20 @@ pub(crate) fn draw(frame: &mut Buffer, app: &mut App, kept: &mut Kept) {
 }
 
 /// The findings, the profile's own first.
-fn findings(profile: Profile) -> [TaskKind; 3] {
-    match profile {
+fn findings(bed: &Bed) -> Vec<TaskKind> {
+    let mut tasks = Vec::from(match bed.header.profile {
         Profile::General | Profile::Sleep => [Sleep, Depth, Seizure],
         Profile::Anesthesia => [Depth, Seizure, Sleep],
         Profile::Epilepsy => [Seizure, Sleep, Depth],
-    }
+    });
+    tasks.splice(1..1, forecasts(bed).then_some(Forecast));
+    tasks
 }
 
 /// The trends, those that matter most to the profile first.
-fn strips(profile: Profile) -> [Strip; 7] {
-    use Strip::{Amplitude, Bands, Depth, Hypnogram, Seizure, Spectrogram, Suppression};
-    match profile {
+fn strips(bed: &Bed) -> Vec<Strip> {
+    use Strip::{Amplitude, Bands, Depth, Hypnogram, Risk, Seizure, Spectrogram, Suppression};
+    let usual = match bed.header.profile {
         Profile::General => [Spectrogram, Seizure, Hypnogram, Depth, Suppression, Amplitude, Bands],
         Profile::Sleep => [Hypnogram, Spectrogram, Bands, Amplitude, Seizure, Depth, Suppression],
         Profile::Anesthesia => {
@@ -94,7 +97,12 @@ fn strips(profile: Profile) -> [Strip; 7] {
         Profile::Epilepsy => {
             [Seizure, Spectrogram, Amplitude, Bands, Suppression, Hypnogram, Depth]
         }
-    }
+    };
+    forecasts(bed).then_some(Risk).into_iter().chain(usual).collect()
+}
+
+fn forecasts(bed: &Bed) -> bool {
+    bed.header.selections.iter().any(|selection| selection.task == Forecast)
 }
 
 /// The findings down the left, and beside them the traces over the trends.
@@ -115,18 +123,20 @@ fn draw_monitor(
         (_, 20..) => (25, 8, 3),
         _ => (25, 7, 3),
     };
-    let card_rows = match (profile, area.height) {
-        (Profile::General, 34..) => [9; 3],
-        (Profile::General, 15..) => [5; 3],
-        _ => [first_rows, other_rows, other_rows],
-    };
+    let tasks = findings(bed);
+    let card_rows = (0..tasks.len()).map(|nth| match (profile, area.height / cells(tasks.len())) {
+        (Profile::General, 11..) => 9,
+        (Profile::General, 5..) => 5,
+        _ if nth == 0 => first_rows,
+        _ => other_rows,
+    });
     let [side, main] = Layout::horizontal([Length(side_columns), Fill(1)]).areas(area);
-    let places = Layout::vertical(card_rows.map(Length).into_iter().chain([Fill(1)])).split(side);
-    for (task, &place) in findings(profile).into_iter().zip(places.iter()) {
+    let places = Layout::vertical(card_rows.map(Length).chain([Fill(1)])).split(side);
+    for (&task, &place) in tasks.iter().zip(places.iter()) {
         cards::Card::of(task, bed, view, contact).draw(frame, place);
     }
     let is_stale = cards::staleness(bed, contact).is_some();
-    let rest = bands::draw(frame, places[3], bed, view, is_stale);
+    let rest = bands::draw(frame, places[tasks.len()], bed, view, is_stale);
     spectrum::draw(frame, rest, bed, is_stale);
 
     let (trend_pct, most_strips) = match profile {
@@ -136,7 +146,7 @@ fn draw_monitor(
         Profile::Epilepsy => (42, 3),
     };
     // Many channels push the trends down to one strip, and then scroll.
-    let strips = &strips(profile)[..most_strips];
+    let strips = &strips(bed)[..most_strips];
     let spare_rows = area.height.saturating_sub(cells(view.chosen().count()) + 2);
     let least_rows = if area.height < 20 { 0 } else { trends::rows_for(&strips[..1]) };
     let trend_rows = (area.height * trend_pct / 100).min(spare_rows).max(least_rows);
@@ -153,11 +163,13 @@ fn draw_monitor(
 
 /// The findings in words, where there is no room to draw.
 fn draw_tiny(frame: &mut Buffer, area: Rect, bed: &Bed, view: &View, contact: &Contact) {
-    let cards = findings(bed.header.profile)
-        .map(|task| cards::Card::of(task, bed, view, contact).in_a_line());
+    let cards: Vec<_> = findings(bed)
+        .into_iter()
+        .map(|task| cards::Card::of(task, bed, view, contact).in_a_line())
+        .collect();
     let advice = format!("Enlarge the terminal to {MIN_COLUMNS}×{MIN_ROWS} or more. q quits.");
-    let [top, below] = Layout::vertical([Length(3), Fill(1)]).areas(area);
-    Paragraph::new(Vec::from(cards)).render(top, frame);
+    let [top, below] = Layout::vertical([Length(cells(cards.len())), Fill(1)]).areas(area);
+    Paragraph::new(cards).render(top, frame);
     Paragraph::new(advice.fg(theme::QUIET)).wrap(Wrap { trim: true }).render(below, frame);
 }
 

@@ -95,6 +95,8 @@ fn second(time_s: u32, index: f32) -> Second {
         seizure_event: None,
         seizure_burden_pct: 0.0,
         channels: Vec::new(),
+        forecast: None,
+        decision: None,
         slice: None,
         epoch: None,
     }

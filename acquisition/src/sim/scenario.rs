@@ -1,7 +1,9 @@
 //! Scripts of what happens to the simulated patient. Each repeats when it ends.
 
+use std::ops::Range;
+
 use super::state::{
-    ANESTHETIZED, AWAKE, BURST_SUPPRESSION, N1, N2, N3, POSTICTAL, REM, SEDATED, State,
+    ANESTHETIZED, AWAKE, BURST_SUPPRESSION, N1, N2, N3, POSTICTAL, PREICTAL, REM, SEDATED, State,
 };
 
 /// A story for the simulator to tell.
@@ -35,6 +37,10 @@ pub enum Scenario {
     /// An hour of sleep on a bad link: an outage at 20 s, lost packets from 40 s, later a loose
     /// electrode, a seizure and a flat battery.
     Faults,
+    /// A seizure every 3.5 h, with more theta in the half hour before it.
+    Preictal,
+    /// The same seizures, with nothing before them.
+    Unheralded,
 }
 
 /// A stretch of a script.
@@ -110,7 +116,25 @@ const FAULTS: &[Scene] = &[
     minutes(14.0, &N3), seizure(60.0), minutes(1.0, &POSTICTAL), minutes(19.0, &REM),
 ];
 
+const fn cycle(before: &'static State) -> [Scene; 4] {
+    [minutes(172.0, &AWAKE), minutes(32.0, before), seizure(60.0), minutes(5.0, &POSTICTAL)]
+}
+
 impl Scenario {
+    /// The seconds after which it repeats.
+    pub fn length_s(self) -> f64 {
+        self.script().iter().map(|scene| scene.duration_s).sum()
+    }
+
+    /// The seizures of one telling, in seconds.
+    pub fn seizures(self) -> Vec<Range<f64>> {
+        let spans = self.script().iter().scan(0.0..0.0, |span_s, scene| {
+            *span_s = span_s.end..span_s.end + scene.duration_s;
+            Some(scene.seizure.then(|| span_s.clone()))
+        });
+        spans.flatten().collect()
+    }
+
     pub(super) fn lost_share(self, time_s: f64) -> f64 {
         self.scene_at(time_s).0.lost_share
     }
@@ -136,9 +160,8 @@ impl Scenario {
         self.scene_at(time_s).0.loose_electrodes
     }
 
-    /// The scene, and how long it has been playing.
-    fn scene_at(self, time_s: f64) -> (Scene, f64) {
-        let script = match self {
+    fn script(self) -> &'static [Scene] {
+        match self {
             Self::Demo => DEMO,
             Self::Awake => const { &[minutes(60.0, &AWAKE)] },
             Self::Night => NIGHT,
@@ -146,8 +169,14 @@ impl Scenario {
             Self::Seizure => SEIZURE,
             Self::LeadOff => LEAD_OFF,
             Self::Faults => FAULTS,
-        };
-        let mut elapsed_s = time_s % script.iter().map(|scene| scene.duration_s).sum::<f64>();
+            Self::Preictal => const { &cycle(&PREICTAL) },
+            Self::Unheralded => const { &cycle(&AWAKE) },
+        }
+    }
+
+    /// The scene, and how long it has been playing.
+    fn scene_at(self, time_s: f64) -> (Scene, f64) {
+        let (script, mut elapsed_s) = (self.script(), time_s % self.length_s());
         for &scene in script {
             if elapsed_s < scene.duration_s {
                 return (scene, elapsed_s);

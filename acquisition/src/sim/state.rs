@@ -59,3 +59,6 @@ pub(super) const BURST_SUPPRESSION: State =
     State { suppressed_share: 0.65, ..State::of([30.0, 24.0, 14.0, 8.0, 6.0, 2.0, 0.4]) };
 /// The slowing that follows a seizure.
 pub(super) const POSTICTAL: State = State::of([18.0, 10.0, 4.0, 2.0, 1.0, 1.5, 1.5]);
+/// An invention, to see whether a forecaster finds what is there.
+pub(super) const PREICTAL: State =
+    State { rhythms_uv: [8.0, 6.0, 7.0, 16.0, 1.5, 4.0, 6.0], ..AWAKE };

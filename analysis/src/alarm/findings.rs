@@ -48,7 +48,7 @@ impl FindingWatch {
     pub(super) fn causes(&mut self, second: &Second) -> Vec<Cause> {
         let depth = (self.profile == Profile::Anesthesia).then(|| self.depth_causes(second));
         let others = depth.into_iter().flatten().chain(self.signal_causes(second)).flatten();
-        seizure_causes(second).chain(others).collect()
+        seizure_causes(second).chain(forecast_cause(second)).chain(others).collect()
     }
 
     fn depth_causes(&mut self, second: &Second) -> [Option<Cause>; 3] {
@@ -116,6 +116,16 @@ impl FindingWatch {
         });
         [lost, lead_off.filter(|_| !self.all_dead.is_on()), poor]
     }
+}
+
+fn forecast_cause(second: &Second) -> Option<Cause> {
+    let forecast = second.forecast?;
+    let doubt = if forecast.beats_chance { "" } else { ", by a model that did not beat chance" };
+    Some(Cause {
+        kind: AlarmKind::SeizureForecast,
+        since_s: forecast.warned_s?,
+        message: format!("Forecast: raised risk for 30 min{doubt}"),
+    })
 }
 
 fn seizure_causes(second: &Second) -> impl Iterator<Item = Cause> {

@@ -83,6 +83,8 @@ pub enum AlarmKind {
     DiskFailing,
     /// Samples are being recorded, but findings are late or missing.
     AnalysisBehind,
+    /// A forecasting model expects a seizure.
+    SeizureForecast,
 }
 
 impl AlarmKind {
@@ -92,7 +94,8 @@ impl AlarmKind {
             Self::Seizure | Self::ProlongedSeizure | Self::SignalLost | Self::DiskFailing => {
                 Priority::High
             }
-            Self::DepthHigh
+            Self::SeizureForecast
+            | Self::DepthHigh
             | Self::DepthLow
             | Self::BurstSuppression
             | Self::BatteryLow

@@ -36,6 +36,8 @@ impl Bed {
                 seizure_event: None,
                 seizure_burden_pct: 0.0,
                 channels,
+                forecast: None,
+                decision: None,
                 slice: None,
                 epoch: None,
             };

@@ -1,8 +1,7 @@
 //! Kingsbury's dual-tree complex wavelet transform, with his near-symmetric filters of 13 and 19
 //! taps at the first level and his quarter-shift filters of 14 below it.
 
-use super::stats::dot;
-use super::wavelet::high_pass_of;
+use super::wavelet::{high_pass_of, periodic_half};
 
 /// Each first-level filter up to its middle tap.
 const FIRST_LOW: [f64; 7] =
@@ -58,15 +57,15 @@ pub(crate) fn last_level(signal: &[f64], levels: usize) -> [Level; 2] {
 
 /// The levels of one tree of a periodic signal, the finest first.
 fn tree_levels(signal: &[f64], tree: usize, levels: usize) -> Vec<Level> {
-    let first = Level {
-        low: decimated(signal, &symmetric(&FIRST_LOW), tree),
-        detail: decimated(signal, &symmetric(&FIRST_HIGH), tree),
+    // The imaginary tree takes the odd samples.
+    let signal = [&signal[tree..], &signal[..tree]].concat();
+    let split = |signal: &[f64], low_pass: &[f64], high_pass: &[f64]| Level {
+        low: periodic_half(signal, low_pass),
+        detail: periodic_half(signal, high_pass),
     };
-    let low_pass = quarter_shift(tree);
-    let next = |Level { low, .. }: &Level| {
-        let detail = decimated(low, &high_pass_of(&low_pass), 0);
-        Some(Level { low: decimated(low, &low_pass, 0), detail })
-    };
+    let (first, low_pass) =
+        (split(&signal, &symmetric(&FIRST_LOW), &symmetric(&FIRST_HIGH)), quarter_shift(tree));
+    let next = |level: &Level| Some(split(&level.low, &low_pass, &high_pass_of(&low_pass)));
     std::iter::successors(Some(first), next).take(levels).collect()
 }
 
@@ -78,20 +77,13 @@ fn quarter_shift(tree: usize) -> Vec<f64> {
     if tree == 0 { QUARTER_SHIFT.to_vec() } else { QUARTER_SHIFT.into_iter().rev().collect() }
 }
 
-/// The filter, centred on every second sample from `first`.
-fn decimated(signal: &[f64], filter: &[f64], first: usize) -> Vec<f64> {
-    let start = signal.len() * filter.len() + first - (filter.len() - 1) / 2;
-    let around = signal.iter().cycle().skip(start % signal.len());
-    let extended: Vec<f64> = around.take(signal.len() + filter.len() - 1).copied().collect();
-    extended.windows(filter.len()).step_by(2).map(|window| dot(window, filter)).collect()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::dsp::reference::signal;
+    use crate::dsp::stats::dot;
 
-    /// The transpose of `decimated`, added to `signal`.
+    /// The transpose of `periodic_half` from the sample `first`, added to `signal`.
     fn spread(coefficients: &[f64], filter: &[f64], first: usize, signal: &mut [f64]) {
         let length = signal.len();
         for (n, coefficient) in coefficients.iter().enumerate() {

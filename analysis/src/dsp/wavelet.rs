@@ -1,4 +1,4 @@
-//! The discrete wavelet transform with symmetric extension.
+//! The discrete wavelet transform.
 
 use super::stats::dot;
 
@@ -14,6 +14,21 @@ pub(crate) const DB4: [f64; 8] = [
     -0.010_597_401_785_069_032,
 ];
 
+pub(crate) const SYM2: [f64; 4] = [
+    0.482_962_913_144_690_25,
+    0.836_516_303_737_469,
+    0.224_143_868_041_857_35,
+    -0.129_409_522_550_921_45,
+];
+
+/// Every second output of a filter that goes round and round the signal.
+pub(crate) fn periodic_half(signal: &[f64], filter: &[f64]) -> Vec<f64> {
+    let start = signal.len() * filter.len() - (filter.len() - 1) / 2;
+    let around = signal.iter().cycle().skip(start % signal.len());
+    let extended: Vec<f64> = around.take(signal.len() + filter.len() - 1).copied().collect();
+    extended.windows(filter.len()).step_by(2).map(|window| dot(window, filter)).collect()
+}
+
 /// The quadrature mirror of a scaling filter.
 pub(crate) fn high_pass_of(low_pass: &[f64]) -> Vec<f64> {
     low_pass
@@ -24,7 +39,7 @@ pub(crate) fn high_pass_of(low_pass: &[f64]) -> Vec<f64> {
         .collect()
 }
 
-/// The coefficients of db4 from the coarsest to the finest: the approximation, then each detail.
+/// The coefficients of db4, with symmetric extension, from the coarsest to the finest: the approximation, then each detail.
 /// The signal must be long enough to leave a filter's length at the last level.
 pub(crate) fn decompose(signal: &[f64], levels: usize) -> Vec<Vec<f64>> {
     let high_pass = high_pass_of(&DB4);

@@ -17,12 +17,18 @@ pub(super) struct Cutter {
     /// n ln n, for each count.
     weights: Vec<f64>,
     class_count: usize,
+    /// The fewest cases that a side may have.
+    min_side: usize,
 }
 
 impl Cutter {
     pub(super) fn new(case_count: usize, class_count: usize) -> Self {
         let weights = (0..=case_count).map(|n| n as f64 * (n.max(1) as f64).ln()).collect();
-        Self { weights, class_count }
+        Self { weights, class_count, min_side: 1 }
+    }
+
+    pub(super) fn leaving(self, min_side: usize) -> Self {
+        Self { min_side, ..self }
     }
 
     pub(super) fn counts(&self, classes: impl Iterator<Item = usize>) -> Vec<usize> {
@@ -47,7 +53,7 @@ impl Cutter {
         for (place, &[(value, class), (next, _)]) in values.array_windows().enumerate() {
             left[class] += 1;
             right[class] -= 1;
-            if value < next {
+            if value < next && (place + 1).min(values.len() - place - 1) >= self.min_side {
                 let after = self.disorder(&left) + self.disorder(&right);
                 if after < least {
                     // Between neighbouring floats the middle may round up.

@@ -8,7 +8,7 @@ use super::cut::{Cutter, by_gain_ratio};
 use super::linear::Linear;
 use super::{one_hot, ranked};
 use crate::dsp::stats::TINY;
-use crate::recipe::{Cases, Classify};
+use crate::recipe::{Cases, Classify, RecipeError, within};
 
 /// The limit that Friedman, Hastie and Tibshirani put on a working response.
 const MAX_RESPONSE: f64 = 3.0;
@@ -34,39 +34,59 @@ struct Fork {
     children: [usize; 2],
 }
 
-struct Grower {
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct FunctionalTraining {
+    /// Of LogitBoost, at each node.
     rounds: usize,
+    /// The share of each round's line that is kept.
+    rate: f64,
+    /// On either side of a fork.
     min_rows: usize,
+}
+
+/// Weka's.
+impl Default for FunctionalTraining {
+    fn default() -> Self {
+        Self { rounds: 15, rate: 1.0, min_rows: 15 }
+    }
+}
+
+struct Grower {
+    training: FunctionalTraining,
     cutter: Cutter,
     nodes: Vec<Node>,
 }
 
-impl FunctionalTree {
-    pub(crate) fn fit(cases: &Cases, rounds: usize, min_rows: usize) -> Self {
+impl FunctionalTraining {
+    pub(crate) fn check(self) -> Result<(), RecipeError> {
+        within("rounds", self.rounds, 1..=1000)?;
+        within("rate", self.rate, 0.001..=1.0).and(within("min_rows", self.min_rows, 1..=100_000))
+    }
+
+    pub(crate) fn fit(self, cases: &Cases) -> FunctionalTree {
         let (width, classes) = (cases.rows.ncols(), cases.class_count());
         let blank =
             Linear { weights: Array2::zeros((width, classes)), offsets: Array1::zeros(classes) };
-        let mut grower = Grower {
-            rounds,
-            min_rows,
-            cutter: Cutter::new(cases.classes.len(), classes),
-            nodes: Vec::new(),
-        };
+        let cutter = Cutter::new(cases.classes.len(), classes).leaving(self.min_rows);
+        let mut grower = Grower { training: self, cutter, nodes: Vec::new() };
         grower.grow(cases, blank, 0);
-        Self(grower.nodes)
+        FunctionalTree(grower.nodes)
     }
 }
 
 impl Grower {
     /// Adds a node and what pruning leaves beneath it. Returns the errors expected of it.
     fn grow(&mut self, cases: &Cases, mut model: Linear, depth: usize) -> f64 {
-        (0..self.rounds).for_each(|_| boost(&mut model, cases));
+        let squares = cases.rows.pow2();
+        (0..self.training.rounds)
+            .for_each(|_| boost(&mut model, cases, &squares, self.training.rate));
         let (place, probabilities) = (self.nodes.len(), model.probabilities(cases.rows.view()));
         self.nodes.push(Node { model: model.clone(), fork: None });
         let calls = probabilities.rows().into_iter().map(|row| ranked(row.iter().copied())[0]);
         let errors = calls.zip(&cases.classes).filter(|(call, class)| call != *class).count();
         let as_leaf = expected_errors(errors, cases.classes.len());
-        if errors == 0 || cases.classes.len() < self.min_rows || depth == MAX_DEPTH {
+        if errors == 0 || depth == MAX_DEPTH {
             return as_leaf;
         }
 
@@ -106,11 +126,10 @@ fn expected_errors(errors: usize, cases: usize) -> f64 {
 }
 
 /// One round of LogitBoost, in which each class gains a line on the one feature that fits best.
-fn boost(model: &mut Linear, cases: &Cases) {
+fn boost(model: &mut Linear, cases: &Cases, squares: &Array2<f64>, rate: f64) {
     let (rows, classes) = (&cases.rows, model.offsets.len());
     let probabilities = model.probabilities(rows.view());
     let residuals = one_hot(&cases.classes, classes) - &probabilities;
-    let squares = rows.pow2();
     for (class, (residuals, p)) in
         residuals.columns().into_iter().zip(probabilities.columns()).enumerate()
     {
@@ -119,14 +138,20 @@ fn boost(model: &mut Linear, cases: &Cases) {
             .and(p)
             .map_collect(|r, p| (p * (1.0 - p)).max(r.abs() / MAX_RESPONSE));
         let total = weights.sum() + TINY;
-        let (means, level) = (weights.dot(rows) / total, residuals.sum() / total);
-        let covariances = residuals.dot(rows) - &means * residuals.sum();
-        let second_moments = weights.dot(&squares);
+        let [mut means, mut covariances, mut second_moments] =
+            [(); 3].map(|()| Array1::zeros(rows.ncols()));
+        for (case, (row, squares)) in rows.rows().into_iter().zip(squares.rows()).enumerate() {
+            means.scaled_add(weights[case] / total, &row);
+            covariances.scaled_add(residuals[case], &row);
+            second_moments.scaled_add(weights[case], &squares);
+        }
+        covariances.scaled_add(-residuals.sum(), &means);
+        let level = residuals.sum() / total;
         let variances =
             &second_moments - means.pow2() * total + second_moments * 1e-9 + f64::MIN_POSITIVE;
         let feature = ranked(covariances.iter().zip(&variances).map(|(c, v)| c * c / v))[0];
         let slope = covariances[feature] / variances[feature];
-        let step = (classes - 1) as f64 / classes as f64;
+        let step = rate * (classes - 1) as f64 / classes as f64;
         model.weights[[feature, class]] += step * slope;
         model.offsets[class] += step * (level - slope * means[feature]);
     }

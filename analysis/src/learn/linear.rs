@@ -1,4 +1,4 @@
-//! Logistic regression and Gaussian naive Bayes, trained by linfa.
+//! Linear discriminants; and logistic regression and Gaussian naive Bayes, which linfa trains.
 //!
 //! What they learn is copied out of linfa's types, whose layout no model file may depend on.
 
@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use linfa::Dataset;
 use linfa::traits::Fit;
 use linfa_bayes::GaussianNb;
+use linfa_linalg::cholesky::SolveCInplace;
 use linfa_logistic::MultiLogisticRegression;
 use ndarray::{Array1, Array2, ArrayView2, Axis, Ix1};
 use serde::{Deserialize, Serialize};
@@ -34,6 +35,16 @@ impl Linear {
         let settings = MultiLogisticRegression::default().alpha(RIDGE).max_iterations(200);
         let fitted = settings.fit(&dataset(cases)).map_err(RecipeError::unfit)?;
         Ok(Self { weights: fitted.params().clone(), offsets: fitted.intercept().clone() })
+    }
+
+    /// Fisher's, with the classes taken as equally likely.
+    pub(crate) fn discriminant(cases: &Cases) -> Result<Self, RecipeError> {
+        let (centred, means) = (cases.less_class_means(), cases.class_means().reversed_axes());
+        let mut scatter = centred.t().dot(&centred) / cases.classes.len() as f64;
+        let ridge = RIDGE * scatter.diag().mean().unwrap_or(0.0) + 1e-9;
+        scatter.diag_mut().mapv_inplace(|variance| variance + ridge);
+        let weights = scatter.solvec_into(means.clone()).map_err(RecipeError::unfit)?;
+        Ok(Self { offsets: (&weights * &means).sum_axis(Axis(0)) / -2.0, weights })
     }
 
     pub(super) fn scores(&self, rows: ArrayView2<f64>) -> Array2<f64> {

@@ -238,7 +238,7 @@ impl Network {
     }
 
     /// Every weight and bias, always in the same order.
-    pub(super) fn parameters(&mut self) -> impl Iterator<Item = &mut f32> {
+    pub(crate) fn parameters(&mut self) -> impl Iterator<Item = &mut f32> {
         let gates =
             self.recurrences.iter_mut().flat_map(|r| [&mut r.from_input, &mut r.from_state]);
         let layers = [&mut self.embedding, &mut self.readout].into_iter().chain(gates);

@@ -1,5 +1,6 @@
 //! Multilayer perceptrons of sigmoid units, in `f32` and on vectors of cases.
 
+mod conjugate;
 mod kernels;
 mod mlp;
 

@@ -47,10 +47,14 @@ impl Cases {
         places
     }
 
+    /// A row for each class.
+    pub(crate) fn class_means(&self) -> Array2<f64> {
+        normalized(one_hot(&self.classes, self.class_count()).reversed_axes()).dot(&self.rows)
+    }
+
     /// Each row less the mean of its class.
     pub(crate) fn less_class_means(&self) -> Array2<f64> {
-        let members = one_hot(&self.classes, self.class_count());
-        &self.rows - members.dot(&normalized(members.t().to_owned()).dot(&self.rows))
+        &self.rows - self.class_means().select(Axis(0), &self.classes)
     }
 
     /// The places of each class's cases, in random order.

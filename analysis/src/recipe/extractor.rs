@@ -22,6 +22,8 @@ pub(super) struct Preparation {
     notch_hz: Option<f64>,
     /// The length of a moving average.
     smooth_samples: usize,
+    /// Keeps only so many, so that the filters settle on the rest.
+    last_samples: Option<usize>,
     hamming: bool,
     /// 0.001 measures in mV.
     gain: f64,
@@ -34,6 +36,7 @@ impl Default for Preparation {
             order: 4,
             notch_hz: None,
             smooth_samples: 1,
+            last_samples: None,
             hamming: false,
             gain: 1.0,
         }
@@ -48,6 +51,11 @@ impl Preparation {
         within("order", self.order, 1..=8)?;
         within("notch_hz", self.notch_hz.unwrap_or(50.0), 1.0..=1000.0)?;
         within("smooth_samples", self.smooth_samples, 1..=25)?;
+        within(
+            "last_samples",
+            self.last_samples.unwrap_or(1000),
+            Extractor::MIN_SAMPLES..=100_000,
+        )?;
         within("gain", self.gain, 1e-9..=1e9)
     }
 
@@ -64,6 +72,8 @@ impl Preparation {
         let filter =
             |uv: &f64| filters.iter_mut().fold(uv - origin_uv, |uv, filter| filter.step(uv));
         let filtered: Vec<f64> = window_uv.iter().map(filter).collect();
+        let filtered =
+            &filtered[self.last_samples.map_or(0, |kept| filtered.len().saturating_sub(kept))..];
         let finish = |n: usize| {
             let recent = &filtered[(n + 1).saturating_sub(self.smooth_samples)..=n];
             let taper = || 0.54 - 0.46 * (TAU * n as f64 / (filtered.len() - 1) as f64).cos();
@@ -86,12 +96,17 @@ impl Extractor {
     /// A window has at least this many samples.
     pub const MIN_SAMPLES: usize = 100;
 
-    pub(super) fn check(&self) -> Result<(), RecipeError> {
-        self.prepare.check().and(within("the number of features", self.width(), 1..=MAX_FEATURES))
+    pub(crate) fn check(&self) -> Result<(), RecipeError> {
+        self.prepare.check().and(within(
+            "the number of features",
+            self.width_of(1),
+            1..=MAX_FEATURES,
+        ))
     }
 
-    pub(super) fn width(&self) -> usize {
-        self.features.iter().map(Feature::width).sum()
+    /// The length of a row from so many leads.
+    pub(crate) fn width_of(&self, leads: usize) -> usize {
+        leads * self.features.iter().map(|feature| feature.width(leads)).sum::<usize>()
     }
 
     /// The name of each feature.
@@ -101,8 +116,17 @@ impl Extractor {
 
     /// The features of a window of finite samples, at 90 Hz or more.
     pub fn measure(&self, window_uv: &[f64], rate_hz: f64) -> Vec<f64> {
-        let samples = self.prepare.apply(window_uv, rate_hz);
-        let window = Window::new(&samples, rate_hz);
-        self.features.iter().flat_map(|feature| feature.measure(&window)).collect()
+        self.measure_all(&[window_uv], rate_hz)
+    }
+
+    /// Those of several leads' windows, one lead after another.
+    pub(crate) fn measure_all(&self, windows_uv: &[impl AsRef<[f64]>], rate_hz: f64) -> Vec<f64> {
+        let leads: Vec<_> =
+            windows_uv.iter().map(|uv| self.prepare.apply(uv.as_ref(), rate_hz)).collect();
+        let mut row = Vec::new();
+        for window in leads.iter().map(|samples| Window::new(samples, rate_hz)) {
+            row.extend(self.features.iter().flat_map(|feature| feature.measure(&window, &leads)));
+        }
+        row
     }
 }

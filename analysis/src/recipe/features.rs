@@ -1,6 +1,7 @@
 //! What a recipe can measure on a window of one lead, by name.
 
 mod autoregressive;
+mod filter_bank;
 mod irregularity;
 mod motifs;
 mod wigner;
@@ -20,7 +21,7 @@ type Measure = fn(&Window) -> f64;
 
 /// The first 41 are Peker's for sleep, and the 44 from the second on his for anesthesia.
 #[rustfmt::skip]
-const MEASURES: [(&str, Measure); 56] = [
+const MEASURES: [(&str, Measure); 58] = [
     ("a5-ratio", |w| w.band_ratio(0)),
     ("mean", |w| mean(w.samples)),
     ("max", |w| max(w.samples)),
@@ -78,6 +79,8 @@ const MEASURES: [(&str, Measure); 56] = [
     ("ar-bandwidth", |w| w.autoregressive().bandwidth_hz()),
     ("ar-centre-power", |w| w.autoregressive().centre_power()),
     ("ar-edge", |w| w.autoregressive().edge_hz(0.9)),
+    ("packet-gamma", |w| filter_bank::packet_gamma(w.samples)),
+    ("packet-energy", |w| filter_bank::packet_energy(w.samples)),
 ];
 const PEKER_SLEEP: RangeInclusive<usize> = 0..=40;
 const PEKER_ANESTHESIA: RangeInclusive<usize> = 1..=44;
@@ -96,6 +99,9 @@ enum Kind {
     /// Places in [`MEASURES`].
     Measures(RangeInclusive<usize>),
     Motifs(usize),
+    FilterBank,
+    /// With each of the leads that are read together, itself among them.
+    Covariance,
     DualTree {
         level: usize,
         is_low: bool,
@@ -103,10 +109,13 @@ enum Kind {
 }
 
 impl Feature {
-    pub(super) fn width(&self) -> usize {
+    /// Its values for one of so many leads.
+    pub(super) fn width(&self, leads: usize) -> usize {
         match &self.kind {
             Kind::Measures(places) => places.clone().count(),
             Kind::Motifs(length) => (1..=*length).product(),
+            Kind::FilterBank => filter_bank::BANDS,
+            Kind::Covariance => leads,
             Kind::DualTree { .. } => 10,
         }
     }
@@ -114,19 +123,31 @@ impl Feature {
     /// The name of each value.
     pub(super) fn names(&self) -> Vec<String> {
         match &self.kind {
-            Kind::Measures(places) if self.width() > 1 => {
+            Kind::Measures(places) if self.width(1) > 1 => {
                 MEASURES[places.clone()].iter().map(|&(name, _)| name.to_owned()).collect()
             }
             Kind::Measures(_) => vec![self.name.clone()],
-            _ => (1..=self.width()).map(|nth| format!("{}/{nth}", self.name)).collect(),
+            _ => (1..=self.width(1)).map(|nth| format!("{}/{nth}", self.name)).collect(),
         }
     }
 
     /// What a flat window leaves undefined is zero.
-    pub(super) fn measure(&self, window: &Window) -> impl Iterator<Item = f64> + use<> {
+    pub(super) fn measure(
+        &self,
+        window: &Window,
+        leads: &[Vec<f64>],
+    ) -> impl Iterator<Item = f64> + use<> {
         let values: Vec<f64> = match self.kind.clone() {
             Kind::Measures(places) => {
                 MEASURES[places].iter().map(|(_, measure)| measure(window)).collect()
+            }
+            Kind::FilterBank => filter_bank::log_energies(window.samples),
+            Kind::Covariance => {
+                let with = |other: &Vec<f64>| {
+                    dot(window.samples, other) / window.length()
+                        - mean(window.samples) * mean(other)
+                };
+                leads.iter().map(with).collect()
             }
             // Shares, so that windows of any length compare.
             Kind::Motifs(length) => {
@@ -167,13 +188,16 @@ impl FromStr for Feature {
             _ => MEASURES.iter().position(|&(known, _)| known == bare).map(|place| place..=place),
         };
         let kind = (places.map(Kind::Measures))
+            .or((bare == "filter-bank").then_some(Kind::FilterBank))
+            .or((bare == "covariance").then_some(Kind::Covariance))
             .or_else(|| numbered("motifs-", 3..=7).map(Kind::Motifs))
             .or_else(|| dual_tree("dual-tree-", false))
             .or_else(|| dual_tree("dual-tree-low-", true));
         let kind = kind.ok_or_else(|| {
             format!(
                 "there is no feature {name:?}; choose from motifs-3 to motifs-7, dual-tree-1 to \
-                 dual-tree-5, dual-tree-low-1 to dual-tree-low-5, peker-41, peker-44, {}",
+                 dual-tree-5, dual-tree-low-1 to dual-tree-low-5, peker-41, peker-44, \
+                 filter-bank, covariance, {}",
                 MEASURES.map(|(name, _)| name).join(", ")
             )
         })?;
@@ -207,7 +231,7 @@ mod tests {
         let window = Window::new(samples, 100.0);
         names
             .split(',')
-            .flat_map(|name| name.parse::<Feature>().unwrap().measure(&window))
+            .flat_map(|name| name.parse::<Feature>().unwrap().measure(&window, &[]))
             .collect()
     }
 
@@ -223,6 +247,7 @@ mod tests {
                 "mean,max,min,median,variance,skewness,kurtosis,zero-crossings,activity,mobility,complexity",
             ),
             ("wavelet_measures", "a5-mean,a5-ratio,d5-power,d4-sd,d3-ratio"),
+            ("filter_bank", "filter-bank,packet-gamma,packet-energy"),
             ("spectral_measures", "beta-ratio,alpha-ratio,spectral-edge"),
             (
                 "autoregressive",
@@ -250,9 +275,9 @@ mod tests {
             is_flat: bool,
         ) {
             let samples = if is_flat { vec![samples[0]; samples.len()] } else { samples };
-            for name in ["peker-41", "log peker-44", "ar-edge", "motifs-7", "dual-tree-5"] {
+            for name in ["peker-41", "log peker-44", "ar-edge", "motifs-7", "dual-tree-5", "packet-gamma"] {
                 let values = measured(name, &samples);
-                prop_assert_eq!(values.len(), name.parse::<Feature>().unwrap().width());
+                prop_assert_eq!(values.len(), name.parse::<Feature>().unwrap().width(1));
                 prop_assert!(values.iter().all(|value| value.is_finite()));
             }
         }

@@ -7,7 +7,7 @@ use super::{Cases, RecipeError, within};
 use crate::learn::Rng;
 use crate::learn::complex::{ComplexNetwork, ComplexTraining};
 use crate::learn::dependence::Dependences;
-use crate::learn::functional_tree::FunctionalTree;
+use crate::learn::functional_tree::{FunctionalTraining, FunctionalTree};
 use crate::learn::linear::{GaussianBayes, Linear};
 use crate::learn::perceptron::{Mlp, MlpTraining};
 use crate::learn::prototypes::{Prototypes, RadialNetwork, Vote};
@@ -25,12 +25,7 @@ pub(super) enum Learner {
         #[serde(default = "number::<100>")]
         trees: usize,
     },
-    FunctionalTree {
-        #[serde(default = "number::<15>")]
-        rounds: usize,
-        #[serde(default = "number::<15>")]
-        min_rows: usize,
-    },
+    FunctionalTree(FunctionalTraining),
     KMeans {
         #[serde(default = "number::<2>")]
         clusters: usize,
@@ -39,6 +34,7 @@ pub(super) enum Learner {
         #[serde(default = "number::<1>")]
         neighbours: usize,
     },
+    Lda {},
     Logistic {},
     Mlp(MlpTraining),
     NaiveBayes {},
@@ -86,13 +82,12 @@ impl Learner {
             Self::A1de {}
             | Self::A2de {}
             | Self::C45 {}
+            | Self::Lda {}
             | Self::Logistic {}
             | Self::NaiveBayes {} => Ok(()),
             Self::Complex(ref training) => training.check(),
             Self::Forest { trees } => within("trees", trees, 1..=2000),
-            Self::FunctionalTree { rounds, min_rows } => {
-                within("rounds", rounds, 1..=1000).and(within("min_rows", min_rows, 2..=100_000))
-            }
+            Self::FunctionalTree(training) => training.check(),
             Self::KMeans { clusters } => within("clusters", clusters, 2..=1000),
             Self::Knn { neighbours } => within("neighbours", neighbours, 1..=1000),
             Self::Mlp(ref training) => training.check(),
@@ -112,15 +107,14 @@ impl Learner {
             Self::C45 {} => Classifier::Trees(Trees::c45(cases, rng)),
             Self::Complex(ref training) => Classifier::Complex(training.fit(cases, rng)),
             Self::Forest { trees } => Classifier::Trees(Trees::random_forest(cases, trees, rng)),
-            Self::FunctionalTree { rounds, min_rows } => {
-                Classifier::FunctionalTree(FunctionalTree::fit(cases, rounds, min_rows))
-            }
+            Self::FunctionalTree(training) => Classifier::FunctionalTree(training.fit(cases)),
             Self::KMeans { clusters } => {
                 Classifier::Prototypes(Prototypes::of_clusters(cases, clusters)?)
             }
             Self::Knn { neighbours } => {
                 Classifier::Prototypes(Prototypes::new(cases, Vote::Nearest(neighbours)))
             }
+            Self::Lda {} => Classifier::Linear(Linear::discriminant(cases)?),
             Self::Logistic {} => Classifier::Linear(Linear::logistic(cases)?),
             Self::Mlp(ref training) => Classifier::Mlp(training.fit(cases, rng)),
             Self::NaiveBayes {} => Classifier::Bayes(GaussianBayes::fit(cases)?),

@@ -71,7 +71,7 @@ impl Reader {
     pub(crate) fn is_well_formed(&self, classes: usize) -> bool {
         (1..=EPOCH_S).contains(&self.window_s)
             && self.extractor.check().is_ok()
-            && self.pipeline.accepts(self.extractor.width(), classes)
+            && self.pipeline.accepts(self.extractor.width_of(1), classes)
     }
 }
 

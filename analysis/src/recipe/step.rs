@@ -4,14 +4,22 @@ use ndarray::{Array1, Array2, ArrayView2, Axis};
 use serde::{Deserialize, Serialize};
 
 use super::project::{MAX_PCA_FEATURES, Projection};
-use super::{Cases, RecipeError, select, within};
+use super::{Cases, RecipeError, select, spatial, swarm, within};
 use crate::learn::kernel::Kernel;
 use crate::learn::{column_means, ranked};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "name", rename_all = "kebab-case", deny_unknown_fields)]
 pub(super) enum Step {
-    Range {},
+    /// From 0 to 1, or from −1.
+    Range {
+        #[serde(default)]
+        signed: bool,
+    },
+    Swarm {},
+    Csp {
+        keep: usize,
+    },
     Standard {},
     Fisher {
         keep: usize,
@@ -57,14 +65,16 @@ pub(super) enum Transform {
     Scale { origin: Array1<f64>, gain: Array1<f64> },
     Keep(Vec<usize>),
     Project(Projection),
+    Spatial(Array2<f64>),
 }
 
 impl Step {
     pub(super) fn check(&self) -> Result<(), RecipeError> {
         let kept = |keep: usize| within("keep", keep, 1..=10_000);
         match *self {
-            Self::Range {} | Self::Standard {} => Ok(()),
+            Self::Range { .. } | Self::Standard {} | Self::Swarm {} => Ok(()),
             Self::Fisher { keep }
+            | Self::Csp { keep }
             | Self::TTest { keep }
             | Self::Relieff { keep }
             | Self::Mrmr { keep, .. }
@@ -79,7 +89,7 @@ impl Step {
         }
     }
 
-    pub(super) fn fit(&self, cases: &Cases) -> Result<Transform, RecipeError> {
+    pub(super) fn fit(&self, cases: &Cases, seed: u64) -> Result<Transform, RecipeError> {
         let rows = cases.rows.view();
         let best = |scores: Vec<f64>, keep| {
             Transform::Keep(ranked(scores).into_iter().take(keep).collect())
@@ -88,12 +98,17 @@ impl Step {
             Projection::in_kernel_space(rows, kernel, keep, has_unit_axes).map(Transform::Project)
         };
         Ok(match *self {
-            Self::Range {} => Transform::to_range(rows),
+            Self::Range { signed } => Transform::to_range(rows, signed),
+            Self::Swarm {} => Transform::Scale {
+                origin: Array1::zeros(rows.ncols()),
+                gain: swarm::weights(cases, seed),
+            },
+            Self::Csp { keep } => Transform::Spatial(spatial::filters(cases, keep)?),
             Self::Standard {} => Transform::scale(column_means(rows), &rows.std_axis(Axis(0), 0.0)),
             Self::Fisher { keep } => best(select::fisher(cases), keep),
             Self::TTest { keep } => best(select::t_test(cases), keep),
             Self::Relieff { keep } => {
-                best(select::relief(cases, &Transform::to_range(rows).apply(rows)), keep)
+                best(select::relief(cases, &Transform::to_range(rows, false).apply(rows)), keep)
             }
             Self::Mrmr { keep, quotient } => Transform::Keep(select::mrmr(cases, keep, quotient)),
             Self::Fcbf { threshold } => Transform::Keep(select::fcbf(cases, threshold)),
@@ -120,10 +135,14 @@ impl Transform {
         }
     }
 
-    fn to_range(rows: ArrayView2<f64>) -> Self {
+    fn to_range(rows: ArrayView2<f64>, is_signed: bool) -> Self {
         let lowest = rows.fold_axis(Axis(0), f64::MAX, |a, &b| a.min(b));
         let range = rows.fold_axis(Axis(0), f64::MIN, |a, &b| a.max(b)) - &lowest;
-        Self::scale(lowest, &range)
+        if is_signed {
+            Self::scale(lowest + &range / 2.0, &(range / 2.0))
+        } else {
+            Self::scale(lowest, &range)
+        }
     }
 
     pub(super) fn apply(&self, rows: ArrayView2<f64>) -> Array2<f64> {
@@ -135,6 +154,7 @@ impl Transform {
                 })
             }
             Self::Project(projection) => projection.apply(rows),
+            Self::Spatial(filters) => spatial::log_powers(rows, filters),
         }
     }
 
@@ -148,6 +168,9 @@ impl Transform {
                 columns.iter().all(|&column| column < width).then_some(columns.len())
             }
             Self::Project(projection) => projection.width_from(width),
+            Self::Spatial(filters) => {
+                (filters.nrows().checked_pow(2) == Some(width)).then(|| filters.ncols())
+            }
         }
     }
 }

@@ -84,10 +84,13 @@ fn fit(nights: &[Sequence<Profile>], sight: Sight, rng: &mut Rng, progress: Prog
             stretches.shuffle(rng);
         }
         let (rows, stages) = interleave(&stretches.split_off(stretches.len() - BATCH_STRETCHES));
-        let gradient = network.gradient(&rows, BATCH_STRETCHES, (DROPOUT, rng), |scores| {
+        let mut gradient = network.gradient(&rows, BATCH_STRETCHES, (DROPOUT, rng), |scores| {
             cross_entropy_slope(scores, &stages)
         });
-        optimizer.step(&mut network, gradient);
+        optimizer.step(
+            network.parameters(),
+            &gradient.parameters().map(|slope| *slope).collect::<Vec<_>>(),
+        );
         progress(1.0 / steps as f64);
     }
     network

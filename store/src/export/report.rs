@@ -8,6 +8,7 @@ use std::io::Write;
 
 use eegmon_acquisition::Origin;
 use eegmon_analysis::alarm::Profile;
+use eegmon_analysis::training::TaskKind;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use self::charts::Timeline;
@@ -52,7 +53,9 @@ pub(super) fn write(export: &Export) -> Result<Draft, Error> {
                 html! { section { h2 { "Depth of anesthesia" } (timeline.depth(limits)) (tables::depth(times, is_anesthetic)) } }
             }
             Seizures => {
-                html! { section { h2 { "Seizures" } (timeline.seizures()) p { "Seizures: " (excerpt.seizure_counts()) "." } } }
+                let has_forecast =
+                    excerpt.session.models()?.iter().any(|model| model.task == TaskKind::Forecast);
+                html! { section { h2 { "Seizures" } (timeline.seizures()) p { "Seizures: " (excerpt.seizure_counts()) "." @if has_forecast { " The orange line is the forecast risk." } } } }
             }
         })?;
         for (number, (event, verdict)) in

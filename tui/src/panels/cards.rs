@@ -2,7 +2,7 @@
 
 use eegmon_analysis::alarm::Profile;
 use eegmon_analysis::sleep::Stage;
-use eegmon_analysis::training::TaskKind::{self, Depth, Seizure, Sleep};
+use eegmon_analysis::training::TaskKind::{self, Bci, Depth, Forecast, Seizure, Sleep};
 use eegmon_analysis::{Finding, Reason, Second};
 use eegmon_store::Staging;
 use eegmon_store::text::elapsed;
@@ -53,6 +53,8 @@ impl Card {
             (Sleep, Some(page_s)) => reviewed_sleep(bed, bed.timeline.epoch_at(page_s.start)),
             (Sleep, None) => second.and_then(|second| live_sleep(bed, second)),
             (Depth, _) => second.and_then(|second| depth(bed, second)),
+            (Forecast, _) => second.and_then(forecast),
+            (Bci, _) => Err(Reason::NoChannel),
             (Seizure, _) => second.and_then(|second| {
                 let stored = page_s.and_then(|page_s| bed.timeline.seizure_in(page_s));
                 let ongoing =
@@ -71,6 +73,11 @@ impl Card {
         if let Some(index) = bed.reference().filter(|_| task == Depth) {
             reading.details.insert(1, detail("ref. BIS", &index));
         }
+        if task == Forecast
+            && second.is_ok_and(|second| second.forecast.is_some_and(|f| !f.beats_chance))
+        {
+            reading.details.insert(0, "UNPROVEN".fg(theme::CAUTION).bold().into());
+        }
         let (title, lead_in_use) = match task {
             Sleep => (
                 "Sleep",
@@ -80,6 +87,8 @@ impl Card {
                 ("Depth", second.ok().and_then(|second| Some(&second.depth.as_ref().ok()?.lead)))
             }
             Seizure => ("Seizure %", None),
+            Forecast => ("Risk %", None),
+            Bci => ("Task", None),
         };
         Self {
             title,
@@ -144,7 +153,9 @@ fn chosen_leads(bed: &Bed, task: TaskKind) -> String {
     let selection = bed.header.selections.iter().rfind(|selection| selection.task == task);
     match selection.map_or(&[][..], |selection| &selection.leads) {
         [] => "no lead".to_owned(),
-        leads @ [_, _, ..] if task == Seizure => format!("{} leads", leads.len()),
+        leads @ [_, _, ..] if matches!(task, Seizure | Forecast) => {
+            format!("{} leads", leads.len())
+        }
         [best, ..] => best.clone(),
     }
 }
@@ -212,6 +223,21 @@ fn depth(bed: &Bed, second: &Second) -> Finding<Reading> {
             detail("entropy", &format!("{:.2}", depth.spectral_entropy)),
         ],
     })
+}
+
+fn forecast(second: &Second) -> Finding<Reading> {
+    let forecast = second.forecast.ok_or(Reason::WarmUp)?;
+    let (ink, details) = match forecast.warned_s {
+        Some(warned_s) => (
+            theme::CAUTION,
+            vec![
+                "WARNING".fg(theme::CAUTION).bold().into(),
+                detail("from", &elapsed(warned_s.into())),
+            ],
+        ),
+        None => (theme::GOOD, vec!["no warning".fg(theme::QUIET).into()]),
+    };
+    Ok(Reading { value: format!("{:.0}", 100.0 * forecast.risk?), ink, details })
 }
 
 /// `lasted_s` is that of the seizure on show, if there is one.

@@ -1,12 +1,12 @@
 //! A perceptron as a classifier.
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView2, Axis};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::{Descent, Perceptron};
 use crate::learn::{Rng, normalized, one_hot};
-use crate::recipe::{Cases, Classify, RecipeError, within};
+use crate::recipe::{Cases, Classify, RecipeError, Split, within};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -20,12 +20,22 @@ pub(crate) struct MlpTraining {
     batch: usize,
     /// Whether the classes are levels, which one output spans from 0 to 1.
     ordinal: bool,
+    /// Whether to train linear outputs by scaled conjugate gradient, stopped by a fifth of the cases.
+    conjugate: bool,
 }
 
 /// Weka's.
 impl Default for MlpTraining {
     fn default() -> Self {
-        Self { hidden: None, epochs: 500, rate: 0.3, momentum: 0.2, batch: 1, ordinal: false }
+        Self {
+            hidden: None,
+            epochs: 500,
+            rate: 0.3,
+            momentum: 0.2,
+            batch: 1,
+            ordinal: false,
+            conjugate: false,
+        }
     }
 }
 
@@ -37,6 +47,11 @@ pub(crate) struct Mlp {
 }
 
 impl MlpTraining {
+    /// For where hundreds are trained.
+    pub(crate) fn quick() -> Self {
+        Self { hidden: Some(vec![5]), epochs: 30, conjugate: true, ..Self::default() }
+    }
+
     pub(crate) fn check(&self) -> Result<(), RecipeError> {
         let hidden = self.hidden.as_deref().unwrap_or_default();
         within("the number of hidden layers", hidden.len(), 0..=8)?;
@@ -58,13 +73,25 @@ impl MlpTraining {
         let mut network =
             Perceptron::new(&[&[width], &hidden[..], &[targets.ncols()]].concat(), rng.random());
         let Self { epochs, rate, momentum, batch, .. } = *self;
-        let batch = if batch == 0 { usize::MAX } else { batch };
-        network.descend(
-            cases.rows.view(),
-            targets.view(),
-            Descent { epochs, rate, momentum, batch },
-            rng.random(),
-        );
+        if self.conjugate {
+            let Split { train, test } = cases.folds(5, rng.random()).swap_remove(0);
+            let [inputs, targets] = [&cases.rows, &targets]
+                .map(|rows| [&train, &test].map(|places| rows.select(Axis(0), places)));
+            network.has_linear_outputs = true;
+            network.conjugate(
+                (inputs[0].view(), targets[0].view()),
+                (inputs[1].view(), targets[1].view()),
+                epochs,
+            );
+        } else {
+            let descent = Descent {
+                epochs,
+                rate,
+                momentum,
+                batch: if batch == 0 { usize::MAX } else { batch },
+            };
+            network.descend(cases.rows.view(), targets.view(), descent, rng.random());
+        }
         Mlp { network, levels: self.ordinal.then_some(classes) }
     }
 }

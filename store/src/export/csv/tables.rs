@@ -25,8 +25,11 @@ const QUERIES: [(&str, &str); 4] = [
             median_hz, spectral_entropy, seizure_burden_pct, depth_lead, depth_reason,
             seizure_reason, (SELECT name FROM models WHERE id = depth_model) AS depth_model,
             (SELECT name FROM models WHERE id = seizure_model) AS seizure_model,
-            (SELECT reference_index FROM reference WHERE time_s = trends.time_s) AS reference_index
-        FROM trends WHERE time_s > ?1 AND time_s <= ?2 + 1e-6 ORDER BY time_s",
+            (SELECT reference_index FROM reference WHERE time_s = trends.time_s) AS reference_index,
+            risk AS forecast_risk, warned_s AS forecast_warned_s, f.reason AS forecast_reason,
+            task AS bci_task, confidence AS bci_confidence
+        FROM trends LEFT JOIN forecasts f USING (time_s) LEFT JOIN decisions USING (time_s)
+        WHERE time_s > ?1 AND time_s <= ?2 + 1e-6 ORDER BY time_s",
     ),
     (
         "bands.csv",

@@ -144,6 +144,7 @@ impl<'a> Timeline<'a> {
         let plot = html! {
             @for (event, _) in self.excerpt.seizures() { (self.bar(&event.span_s(), 0.0, HEIGHT, "ictal", &event.text)) }
             path.risk d=(self.line(|column| column.peaks.seizure_p.map(y))) {}
+            path.forecast d=(self.line(|column| column.peaks.risk.map(y))) {}
         };
         self.chart(
             "Seizure probability",

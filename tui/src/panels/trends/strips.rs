@@ -24,6 +24,7 @@ pub(in crate::panels) enum Strip {
     Depth,
     Suppression,
     Seizure,
+    Risk,
     Amplitude,
     Bands,
 }
@@ -36,6 +37,7 @@ impl Strip {
             Self::Depth => "Depth",
             Self::Suppression => "Suppression %",
             Self::Seizure => "Seizure %",
+            Self::Risk => "Forecast risk %",
             Self::Amplitude => "aEEG µV",
             Self::Bands => "Band shares",
         }
@@ -45,7 +47,7 @@ impl Strip {
         match self {
             Self::Hypnogram | Self::Depth => 5,
             Self::Spectrogram | Self::Amplitude | Self::Bands => 3,
-            Self::Suppression | Self::Seizure => 2,
+            Self::Suppression | Self::Seizure | Self::Risk => 2,
         }
     }
 
@@ -53,7 +55,7 @@ impl Strip {
     pub(super) fn weight(self) -> u16 {
         match self {
             Self::Hypnogram | Self::Suppression => 0,
-            Self::Seizure | Self::Amplitude | Self::Bands => 1,
+            Self::Seizure | Self::Risk | Self::Amplitude | Self::Bands => 1,
             Self::Depth => 4,
             Self::Spectrogram => 6,
         }
@@ -96,6 +98,7 @@ impl Strip {
                 plot.bars(|trend| Some(trend.suppression_pct? / 100.0), limit, theme::CAUTION);
             }
             Self::Seizure => plot.bars(|trend| trend.seizure_p, 0.5, theme::DANGER),
+            Self::Risk => plot.bars(|trend| trend.risk, 0.5, theme::CAUTION),
             Self::Amplitude => plot.amplitude(),
             Self::Bands => plot.bands(),
         }

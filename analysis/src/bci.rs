@@ -1,0 +1,305 @@
+//! A cursor that is moved by mental tasks, after Uyulan 2016. The decoder is a recipe that reads
+//! all electrodes together, and decides once a second.
+
+mod course;
+mod trials;
+
+use std::sync::Arc;
+
+use ndarray::{Array2, ArrayView1, Axis, aview1};
+use rand::seq::SliceRandom;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+pub use self::course::{Course, Goal, Point};
+pub use self::trials::{Trial, TrialMeter};
+use crate::cast::narrow;
+use crate::front_end::FrontEnd;
+use crate::learn::{ranked, rng};
+use crate::model::Standalone;
+use crate::montage::Lead;
+use crate::recipe::{Cases, Extractor, Pipeline, Recipe, RecipeError, Split};
+use crate::training::TaskKind;
+use crate::{Confusion, Finding, Quality, Reason};
+
+const RATE: usize = 128;
+/// What a decoder is given. Its filters settle on what it does not measure.
+const HISTORY_S: usize = 3;
+/// The thesis keeps artefacts.
+const TOLERATED: Quality = Quality::Clipped;
+
+/// Where a task moves the cursor.
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::Display,
+    strum::EnumString,
+    strum::VariantNames,
+)]
+#[strum(serialize_all = "lowercase")]
+#[expect(missing_docs, reason = "the names say it")]
+pub enum Direction {
+    Up,
+    Right,
+    Left,
+    Down,
+}
+
+impl Direction {
+    /// In the order of the thesis's tasks.
+    pub const ALL: [Self; 4] = [Self::Up, Self::Right, Self::Left, Self::Down];
+
+    /// A way for each of up to four tasks: the one that its name suggests, or else one left over.
+    pub fn of_each(tasks: &[String]) -> Vec<Self> {
+        const HINTS: [&[&str]; 4] =
+            [&["alphabet", "fists"], &["right"], &["left"], &["arithmetic", "feet"]];
+        let mut free = Self::ALL.to_vec();
+        let mut take = |suits: &dyn Fn(Self) -> bool| {
+            free.iter().position(|&way| suits(way)).map(|place| free.remove(place))
+        };
+        let suggests = |task: &String, way: Self| {
+            HINTS[way as usize].iter().any(|hint| task.to_lowercase().contains(hint))
+        };
+        let suggested: Vec<_> = tasks.iter().map(|task| take(&|way| suggests(task, way))).collect();
+        suggested.into_iter().filter_map(|way| way.or_else(|| take(&|_| true))).collect()
+    }
+}
+
+/// What a second looked like.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Decision {
+    /// The likeliest task.
+    pub task: String,
+    /// Its way.
+    pub direction: Direction,
+    /// Its probability.
+    pub confidence: f32,
+}
+
+/// Each of so many tasks once in every round, in an order of its own.
+pub fn shuffled_rounds(tasks: usize, rounds: usize, seed: u64) -> Vec<usize> {
+    let round = |nth| {
+        let mut order: Vec<_> = (0..tasks).collect();
+        order.shuffle(&mut rng(seed, nth));
+        order
+    };
+    (0..rounds).flat_map(round).collect()
+}
+
+fn features(extractor: &Extractor, window_uv: &[Vec<f32>]) -> Vec<f64> {
+    let wide: Vec<Vec<f64>> =
+        window_uv.iter().map(|uv| uv.iter().copied().map(f64::from).collect()).collect();
+    extractor.measure_all(&wide, RATE as f64)
+}
+
+/// How calls compare with cues.
+pub struct Agreement {
+    /// Window by window, as the cursor moves.
+    pub windows: Confusion,
+    /// By each trial's mean probabilities.
+    pub trials: Confusion,
+}
+
+impl Agreement {
+    fn new(task_count: usize, answers: &[(usize, Array2<f64>)]) -> Self {
+        let likeliest = |probabilities: ArrayView1<f64>| ranked(probabilities.iter().copied())[0];
+        let windows = answers.iter().flat_map(|(task, answer)| {
+            answer.rows().into_iter().map(move |row| (*task, likeliest(row)))
+        });
+        let trials = answers
+            .iter()
+            .map(|(task, answer)| (*task, likeliest(answer.sum_axis(Axis(0)).view())));
+        Self {
+            windows: Confusion::new(task_count, windows),
+            trials: Confusion::new(task_count, trials),
+        }
+    }
+}
+
+fn of_trials(cases: &Cases, trials: &[usize]) -> Cases {
+    let owners = cases.groups.iter().flatten().enumerate();
+    cases.pick(
+        &owners
+            .filter(|(_, trial)| trials.contains(trial))
+            .map(|(case, _)| case)
+            .collect::<Vec<_>>(),
+    )
+}
+
+/// A trial's task, and the probabilities for each of its windows.
+fn answer(pipeline: &Pipeline, cases: &Cases, trial: usize) -> (usize, Array2<f64>) {
+    let own = of_trials(cases, &[trial]);
+    (own.classes[0], pipeline.probabilities(own.rows.view()))
+}
+
+/// Trials as one recipe measures them.
+pub struct Study<'a> {
+    recipe: &'a Recipe,
+    trials: &'a [Trial],
+    /// Grouped by their trials.
+    cases: Cases,
+}
+
+impl<'a> Study<'a> {
+    /// Measures every window.
+    pub fn new(recipe: &'a Recipe, trials: &'a [Trial]) -> Self {
+        let cases = trials::measured(&recipe.extractor(), trials);
+        Self { recipe, trials, cases }
+    }
+
+    /// Deals the trials' tasks anew, to show what chance looks like.
+    #[must_use]
+    pub fn shuffled(mut self, seed: u64) -> Self {
+        let mut tasks: Vec<_> = self.trials.iter().map(|trial| trial.task).collect();
+        tasks.shuffle(&mut rng(seed, 0));
+        self.cases.classes =
+            self.cases.groups.iter().flatten().map(|&trial| tasks[trial]).collect();
+        self
+    }
+
+    /// Splits of trials that keep their groups whole.
+    pub fn folds(trials: &[Trial], folds: usize, seed: u64) -> Vec<Split> {
+        Self::folds_among(trials, &(0..trials.len()).collect::<Vec<_>>(), folds, seed)
+    }
+
+    /// The same, of the trials at some places.
+    pub fn folds_among(trials: &[Trial], places: &[usize], folds: usize, seed: u64) -> Vec<Split> {
+        let (tasks, groups) =
+            places.iter().map(|&place| (trials[place].task, trials[place].group)).unzip();
+        let cases =
+            Cases { groups: Some(groups), ..Cases::new(&vec![Vec::new(); places.len()], tasks) };
+        let among = |chosen: Vec<usize>| chosen.into_iter().map(|nth| places[nth]).collect();
+        cases
+            .folds(folds, seed)
+            .into_iter()
+            .map(|Split { train, test }| Split { train: among(train), test: among(test) })
+            .collect()
+    }
+
+    /// Trains anew for each split of trials, and pools the calls on those that are tested.
+    pub fn test(&self, splits: &[Split], seed: u64) -> Result<Agreement, RecipeError> {
+        let count = self.cases.class_count();
+        let answers = splits.par_iter().map(|split| {
+            let pipeline = self.recipe.fit(&of_trials(&self.cases, &split.train), count, seed)?;
+            Ok(split.test.iter().map(|&trial| answer(&pipeline, &self.cases, trial)).collect())
+        });
+        Ok(Agreement::new(count, &answers.collect::<Result<Vec<Vec<_>>, RecipeError>>()?.concat()))
+    }
+
+    /// A decoder from all the trials, which were cut from these electrodes.
+    pub fn train(
+        &self,
+        tasks: &[String],
+        electrodes: &[String],
+        seed: u64,
+    ) -> Result<Decoder, RecipeError> {
+        Ok(Decoder {
+            tasks: tasks.iter().cloned().zip(Direction::of_each(tasks)).collect(),
+            electrodes: electrodes.to_vec(),
+            extractor: self.recipe.extractor(),
+            pipeline: self.recipe.fit(&self.cases, tasks.len(), seed)?,
+        })
+    }
+}
+
+/// What one person's tasks look like.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Decoder {
+    tasks: Vec<(String, Direction)>,
+    electrodes: Vec<String>,
+    extractor: Extractor,
+    pipeline: Pipeline,
+}
+
+impl Decoder {
+    /// Its tasks, each with its way.
+    pub fn tasks(&self) -> &[(String, Direction)] {
+        &self.tasks
+    }
+
+    /// How it does on trials of its tasks and electrodes.
+    pub fn test(&self, trials: &[Trial]) -> Agreement {
+        let cases = trials::measured(&self.extractor, trials);
+        Agreement::new(
+            self.tasks.len(),
+            &(0..trials.len())
+                .map(|trial| answer(&self.pipeline, &cases, trial))
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    /// The electrodes that it reads.
+    pub fn electrodes(&self) -> &[String] {
+        &self.electrodes
+    }
+}
+
+impl Standalone for Decoder {
+    const KIND: TaskKind = TaskKind::Bci;
+    const FEATURE_SET: &'static str = "mental-tasks-1";
+    const RATE: usize = RATE;
+
+    fn is_well_formed(&self) -> bool {
+        self.extractor.check().is_ok()
+            && self
+                .pipeline
+                .accepts(self.extractor.width_of(self.electrodes.len()), self.tasks.len())
+    }
+}
+
+/// A [`Decoder`] at work.
+pub(crate) struct Decoding {
+    decoder: Arc<Decoder>,
+    /// Those of its electrodes that the inputs have.
+    pub(crate) leads: Vec<Lead>,
+}
+
+impl Decoding {
+    pub(crate) fn new(decoder: &Arc<Decoder>, front_end: &mut FrontEnd) -> Self {
+        front_end.tap(RATE);
+        let recorded = front_end.montage().as_recorded();
+        let leads = decoder
+            .electrodes
+            .iter()
+            .filter_map(|name| recorded.iter().find(|lead| lead.name == *name));
+        Self { decoder: Arc::clone(decoder), leads: leads.cloned().collect() }
+    }
+
+    pub(crate) fn step(&self, front_end: &FrontEnd) -> Finding<Decision> {
+        let Decoder { tasks, electrodes, extractor, pipeline } = &*self.decoder;
+        if self.leads.len() < electrodes.len() {
+            return Err(Reason::NoChannel);
+        }
+        let window = |lead| {
+            Ok(front_end
+                .tapped(lead, RATE, HISTORY_S, TOLERATED)?
+                .into_iter()
+                .map(narrow)
+                .collect())
+        };
+        let row = features(extractor, &self.leads.iter().map(window).collect::<Finding<Vec<_>>>()?);
+        let probabilities = pipeline.probabilities(aview1(&row).insert_axis(Axis(0)));
+        let best = ranked(probabilities.iter().copied())[0];
+        let (task, direction) = tasks[best].clone();
+        Ok(Decision { task, direction, confidence: narrow(probabilities[[0, best]]) })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn tasks_take_the_ways_that_their_names_suggest_and_never_share_one() {
+        let tasks = ["rest", "Imagine_Left_Fist", "left foot", "both_fists"].map(str::to_owned);
+        assert_eq!(
+            Direction::of_each(&tasks),
+            [Direction::Right, Direction::Left, Direction::Down, Direction::Up]
+        );
+    }
+}

@@ -1,0 +1,171 @@
+//! The loop that takes in messages and keys, draws, and rings, whatever is being shown. The
+//! keyboard and the terminal can block, and have threads of their own.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::time::{Duration, Instant};
+
+use eegmon_analysis::alarm::Sound;
+use ratatui::buffer::Buffer;
+use termina::event::KeyCode;
+
+use crate::bell::Bell;
+use crate::terminal::{Input, Terminal, watch_for_the_end};
+use crate::theme::Palette;
+use crate::{Message, Settings};
+
+const MOVING_FRAME: Duration = Duration::from_millis(50);
+/// Half the period of the fastest flashing, and the spacing of the bell's pulses.
+const STILL_FRAME: Duration = Duration::from_millis(250);
+/// When the screen cannot keep up, messages back up into the socket, and the recorder skips ahead.
+const INBOX_MESSAGES: usize = 256;
+
+/// Something that fills the terminal.
+pub(crate) trait Face {
+    /// What other threads tell it.
+    type News: Send + 'static;
+    /// How it ended.
+    type Exit;
+
+    fn settings(&self) -> &Settings;
+    /// Tells it the time since it opened, before anything else is told.
+    fn set_time(&mut self, now: Duration);
+    /// Returns whether a frame is wanted ahead of its time.
+    fn on_news(&mut self, news: Self::News) -> bool;
+    fn on_key(&mut self, key: KeyCode);
+    /// Ctrl-C, a signal or a hang-up.
+    fn leave(&mut self);
+    /// Does what it has to do outside, and says whether it has ended.
+    fn settle(&mut self) -> Option<Self::Exit>;
+    fn draw(&mut self, frame: &mut Buffer);
+
+    /// Called at a tick when no news is waiting.
+    fn on_quiet(&mut self) {}
+
+    fn sound(&self) -> Option<Sound> {
+        None
+    }
+
+    fn is_in_motion(&self) -> bool {
+        false
+    }
+
+    /// Whether a frame had better wait for something that is on its way.
+    fn is_awaiting(&self) -> bool {
+        false
+    }
+}
+
+enum Arrival<News> {
+    News(News),
+    Input(Input),
+}
+
+/// Where messages for a screen are put, from any thread.
+pub struct Inbox<M = Message>(Arc<dyn Fn(M) -> bool + Send + Sync>);
+
+impl<M: 'static> Inbox<M> {
+    /// Waits for room. Returns whether the screen is still there.
+    pub fn send(&self, message: M) -> bool {
+        self.0(message)
+    }
+
+    /// The same inbox, for what `wrap` makes messages of.
+    pub(crate) fn taking<N>(&self, wrap: impl Fn(N) -> M + Send + Sync + 'static) -> Inbox<N> {
+        let send = Arc::clone(&self.0);
+        Inbox(Arc::new(move |message| send(wrap(message))))
+    }
+}
+
+/// Why a frame is wanted.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Due {
+    No,
+    ToTime,
+    ToKey,
+}
+
+/// It has not touched the terminal until it is run.
+pub(crate) struct Runner<News> {
+    sender: SyncSender<Arrival<News>>,
+    arrivals: Receiver<Arrival<News>>,
+}
+
+impl<News: Send + 'static> Runner<News> {
+    pub(crate) fn new() -> (Self, Inbox<News>) {
+        let (sender, arrivals) = sync_channel(INBOX_MESSAGES);
+        let copy = sender.clone();
+        (
+            Self { sender, arrivals },
+            Inbox(Arc::new(move |news| copy.send(Arrival::News(news)).is_ok())),
+        )
+    }
+
+    /// Shows `face` until it ends or the terminal goes.
+    pub(crate) fn run<F: Face<News = News>>(self, face: &mut F) -> io::Result<F::Exit> {
+        let Self { sender, arrivals } = self;
+        let is_over = watch_for_the_end()?;
+        let mut terminal = Terminal::take(move |input| sender.send(Arrival::Input(input)).is_ok())?;
+        let variable = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());
+        let (colors, is_ascii) =
+            (face.settings().colors(variable), face.settings().is_ascii(variable));
+
+        let (mut bell, began) = (Bell::default(), Instant::now());
+        let (mut next_tick, mut due) = (Duration::ZERO, Due::No);
+        loop {
+            let first = arrivals.recv_timeout(next_tick.saturating_sub(began.elapsed())).ok();
+            let (now, mut count) = (began.elapsed(), 0);
+            face.set_time(now);
+            for arrival in first.into_iter().chain(arrivals.try_iter()).take(INBOX_MESSAGES) {
+                count += 1;
+                due = due.max(take_in(arrival, face, &mut terminal)?);
+            }
+            if now >= next_tick {
+                if count < INBOX_MESSAGES {
+                    face.on_quiet();
+                }
+                if bell.rings(face.sound(), now) {
+                    terminal.ring();
+                }
+                let frame = if face.is_in_motion() { MOVING_FRAME } else { STILL_FRAME };
+                next_tick = frame.mul_f64(now.div_duration_f64(frame).floor() + 1.0);
+                due = due.max(Due::ToTime);
+            }
+            if is_over.load(Ordering::Relaxed) {
+                face.leave();
+            }
+            if let Some(exit) = face.settle() {
+                // The other threads may be waiting for room.
+                drop(arrivals);
+                return Ok(exit);
+            }
+            if due != Due::No && !face.is_awaiting() && terminal.is_ready(due == Due::ToKey) {
+                let mut frame = Buffer::empty(terminal.area()?);
+                face.draw(&mut frame);
+                Palette { theme: face.settings().theme, colors, is_ascii }.paint(&mut frame);
+                terminal.show(frame, colors);
+                due = Due::No;
+            }
+        }
+    }
+}
+
+fn take_in<F: Face>(
+    arrival: Arrival<F::News>,
+    face: &mut F,
+    terminal: &mut Terminal,
+) -> io::Result<Due> {
+    match arrival {
+        Arrival::News(news) => return Ok(if face.on_news(news) { Due::ToTime } else { Due::No }),
+        Arrival::Input(Input::Key(key)) => {
+            face.on_key(key);
+            return Ok(Due::ToKey);
+        }
+        Arrival::Input(Input::Interrupt) => face.leave(),
+        Arrival::Input(Input::Written(outcome)) => outcome.map(|()| terminal.on_written())?,
+        Arrival::Input(Input::Receipt) => {}
+    }
+    Ok(Due::No)
+}
