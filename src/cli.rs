@@ -69,11 +69,12 @@ pub enum Command {
         #[arg(help = BED_HELP)]
         bed: Option<String>,
     },
-    /// Run the classifiers over a file at full speed, into a session
+    /// Run the classifiers over files at full speed, each into a session
     #[command(after_help = "Example: eegmon analyze night.edf --db night.db")]
     Analyze {
-        /// An EDF, BDF or text recording, or a session
-        file: PathBuf,
+        /// EDF, BDF or text recordings, or sessions; with several, --db names a folder
+        #[arg(required = true, value_name = "FILE")]
+        files: Vec<PathBuf>,
         #[command(flatten)]
         session: SessionArgs,
     },
@@ -130,7 +131,7 @@ pub enum Command {
     Bci(BciCommand),
 }
 
-#[derive(Args, Default)]
+#[derive(Args, Clone, Default)]
 pub struct SessionArgs {
     /// The session file, never overwritten [default: a new one in ~/.local/share/eegmon]
     #[arg(long, value_name = "FILE")]
@@ -158,7 +159,7 @@ pub struct SessionArgs {
 }
 
 /// What a recording may not say, or may say wrongly.
-#[derive(Args, Default)]
+#[derive(Args, Clone, Default)]
 pub struct FileArgs {
     /// Samples a second, for text that has no times
     #[arg(long, value_name = "HZ", value_parser = within(1e-3..=1e5))]

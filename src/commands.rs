@@ -1,5 +1,6 @@
 //! What each command does.
 
+mod analyze;
 pub mod bci;
 mod devices;
 mod digest;
@@ -35,7 +36,7 @@ pub fn run(cli: Cli) -> Result<()> {
             watch::review(session.as_deref(), config()?.screen(screen))
         }
         Command::Stop { bed } => watch::stop(bed.as_deref()),
-        Command::Analyze { file, session } => record::analyze(&file, &session, config()?),
+        Command::Analyze { files, session } => analyze::analyze(&files, &session, &config()?),
         Command::Sessions { json } => inspect::sessions(json),
         Command::Info { file, hints, json } => inspect::info(&file, &hints, json),
         Command::Devices { json } => devices::devices(json),

@@ -16,7 +16,7 @@ use crate::{paths, text_file};
 const FORMAT_VERSION: i64 = 1;
 
 /// A key for each flag that a lab would repeat, and what has no flag.
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
     #[serde(rename = "version")]
@@ -39,7 +39,7 @@ pub struct Config {
     montages: BTreeMap<String, Vec<String>>,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct ScreenConfig {
     #[serde(deserialize_with = "one_of")]

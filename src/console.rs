@@ -55,6 +55,11 @@ impl Bar {
         Self(bar.with_message(printable(doing).into_owned()).with_finish(ProgressFinish::AndClear))
     }
 
+    /// Does something that prints, clear of the bar.
+    pub fn aside<R>(&self, print: impl FnOnce() -> R) -> R {
+        self.0.suspend(print)
+    }
+
     /// Adds a share of the whole job.
     pub fn advance(&self, share: f64) {
         self.0.inc(steps(share));

@@ -168,7 +168,8 @@ def forecasting() -> dict[str, ArrayLike]:
     points = (np.array([right, front]) / outward * np.arctan2(outward, up)).T
     mesh = spatial.Delaunay(points + np.outer(np.arange(18) ** 2, [1e-9, 0]))
     image = interpolate.CloughTocher2DInterpolator(mesh, np.sin(np.arange(18) ** 2), 0, 1e-12)
-    xs, ys = np.linspace(points.min(0), points.max(0), 8).T
+    # A hair inside, or the nudge would put the pixels on the hull outside it.
+    xs, ys = np.linspace(points.min(0) + 4e-7, points.max(0) - 4e-7, 8).T
 
     tied = [0.1, -0.1, 0.3, 0.3, 0.25, -0.05, 0.4, 0.2]
     exact = stats.PermutationMethod(n_resamples=np.inf)

@@ -1,20 +1,23 @@
 //! Runs the classifiers side by side, a second at a time.
+//!
+//! Measuring a second and judging it need nothing of each other's state. So when many seconds are
+//! waiting, as from a file, one stretch is measured while the one before it is judged.
+
+mod judges;
+mod meters;
 
 use serde::{Deserialize, Serialize};
 
-use crate::bci::Decoding;
-use crate::depth::{DepthEstimator, DepthTask};
-use crate::dsp::spectrum::Spectrum;
-use crate::dsp::{BandPowers, Mains};
-use crate::forecast::Outlook;
-use crate::front_end::FrontEnd;
+use self::judges::Judges;
+pub use self::meters::BandMeter;
+use self::meters::Meters;
+use crate::dsp::Mains;
 use crate::model::Models;
-use crate::montage::Lead;
-use crate::seizure::{SeizureDetector, SeizureTask};
-use crate::sleep::{SleepStager, SleepTask};
-use crate::slice::Slicer;
-use crate::training::{Task, TaskKind};
-use crate::{ChannelSecond, EPOCH_S, Epoch, Finding, Input, Intake, Quality, Second};
+use crate::training::TaskKind;
+use crate::{EPOCH_S, Input, Intake, Second};
+
+/// A stretch holds about this many seconds of one lead, which fit in the cache.
+const STRETCH_LEAD_SECONDS: usize = 64;
 
 /// What one classifier works with.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,78 +32,24 @@ pub struct Selection {
 
 /// Samples in, findings out.
 pub struct Analyzer {
-    front_end: FrontEnd,
-    channels: Vec<Lead>,
-    sleep: (Vec<Lead>, SleepStager),
-    depth: (Vec<Lead>, DepthEstimator),
-    seizure: (Vec<Lead>, SeizureDetector),
-    outlook: Option<Outlook>,
-    decoding: Option<Decoding>,
+    meters: Meters,
+    judges: Judges,
     selections: Vec<Selection>,
-    slicer: Slicer,
-    epoch_so_far: Vec<Second>,
-    /// The time in the session of the first sample pushed.
-    origin_s: u32,
 }
 
 impl Analyzer {
     /// An analyzer that picks its leads from `inputs`.
     pub fn new(inputs: &[Input], mains: Mains, models: &Models) -> Self {
-        let mut front_end = FrontEnd::new(inputs, mains);
-        let outlook =
-            models.forecast.as_ref().map(|model| Outlook::new(model.weights(), &mut front_end));
-        let decoding =
-            models.bci.as_ref().map(|model| Decoding::new(model.weights(), &mut front_end));
-        let montage = front_end.montage();
-        let names =
-            |leads: &[Lead]| -> Vec<_> { leads.iter().map(|lead| lead.name.clone()).collect() };
-        let mut selections = Vec::new();
-        let mut select = |task, model_id: &str, leads: Vec<String>| {
-            selections.push(Selection {
-                task,
-                model_id: model_id.to_owned(),
-                leads: leads.clone(),
-            });
-            leads
-        };
-
-        let leads = SleepTask::leads(montage);
-        let chosen = select(TaskKind::Sleep, models.sleep.id(), names(&leads));
-        let sleep = (leads, SleepStager::new(models.sleep.weights(), &chosen));
-        let leads = DepthTask::leads(montage);
-        let chosen = select(TaskKind::Depth, models.depth.id(), names(&leads));
-        let depth = (leads, DepthEstimator::new(models.depth.weights(), &chosen));
-        let leads = SeizureTask::leads(montage);
-        let chosen = select(TaskKind::Seizure, models.seizure.id(), names(&leads));
-        let seizure = (leads, SeizureDetector::new(models.seizure.weights(), &chosen));
-        if let Some((model, outlook)) = models.forecast.as_ref().zip(outlook.as_ref()) {
-            select(TaskKind::Forecast, model.id(), outlook.leads());
-        }
-        if let Some((model, decoding)) = models.bci.as_ref().zip(decoding.as_ref()) {
-            select(TaskKind::Bci, model.id(), names(&decoding.leads));
-        }
-
-        let channels = montage.as_recorded();
-        Self {
-            front_end,
-            channels,
-            sleep,
-            depth,
-            seizure,
-            outlook,
-            decoding,
-            selections,
-            slicer: Slicer::default(),
-            epoch_so_far: Vec::new(),
-            origin_s: 0,
-        }
+        let meters = Meters::new(inputs, mains, models);
+        let selections = meters.selections(models);
+        Self { judges: Judges::new(models, &selections), meters, selections }
     }
 
     /// Makes this an analyzer whose first sample is the first of a later epoch.
     #[must_use]
     pub fn from_epoch(mut self, epoch: u32) -> Self {
-        self.origin_s = epoch * EPOCH_S;
-        self.seizure.1.start_at(self.origin_s);
+        self.meters.origin_s = epoch * EPOCH_S;
+        self.judges.start_at(epoch * EPOCH_S);
         self
     }
 
@@ -109,101 +58,34 @@ impl Analyzer {
         &self.selections
     }
 
-    /// The findings of the next second, once every input has delivered it.
-    pub fn next_second(&mut self) -> Option<Second> {
-        if !self.front_end.advance() {
-            return None;
-        }
-        let front_end = &self.front_end;
-        let (leads, estimator) = &mut self.depth;
-        let depth = estimator.step(&measure::<DepthTask>(front_end, leads), &front_end.past(leads));
-        let mut windows = leads.iter().map(|lead| front_end.window(lead, Quality::Clipped));
-        if let Some(window_uv) = windows.find_map(Result::ok) {
-            self.slicer.add_amplitude(&window_uv);
-        }
-        let channels =
-            self.channels.iter().map(|lead| describe(front_end, lead, &mut self.slicer)).collect();
-        let (leads, detector) = &mut self.seizure;
-        let seizure =
-            detector.step(&measure::<SeizureTask>(front_end, leads), &front_end.past(leads));
-        let time_s = self.origin_s + front_end.time_s();
-        let mut second = Second {
-            time_s,
-            depth,
-            seizure,
-            seizure_event: detector.event().cloned(),
-            seizure_burden_pct: detector.burden_pct(),
-            forecast: self.outlook.as_mut().map(|outlook| outlook.step(front_end, time_s)),
-            decision: self.decoding.as_ref().map(|decoding| decoding.step(front_end)),
-            channels,
-            slice: self.slicer.close(time_s),
-            epoch: None,
+    /// The findings of each further second that every input has delivered.
+    pub fn new_seconds(&mut self) -> Vec<Second> {
+        let leads = self.selections[TaskKind::Seizure as usize].leads.len();
+        let length = (STRETCH_LEAD_SECONDS / leads.max(1)).max(2);
+        let mut measure = || -> Vec<_> {
+            std::iter::from_fn(|| self.meters.next_second()).take(length).collect()
         };
-        self.epoch_so_far.push(second.clone());
-        if second.time_s.is_multiple_of(EPOCH_S) {
-            second.epoch = Some(self.close_epoch());
+        let (stretch, mut seconds) = (measure(), Vec::new());
+        // A live recording never has a whole stretch waiting, and starts no further thread.
+        if stretch.len() < length {
+            return self.judges.judge(stretch, false);
         }
-        Some(second)
-    }
-
-    fn close_epoch(&mut self) -> Epoch {
-        let seconds = std::mem::take(&mut self.epoch_so_far);
-        let depths = seconds.iter().filter_map(|second| Some([second.depth.as_ref().ok()?.index]));
-        let seizure_ps =
-            seconds.iter().filter_map(|second| Some(second.seizure.as_ref().ok()?.probability));
-        let qualities = seconds.iter().filter_map(|second| Some([second.quality()?]));
-        // The first second's window reaches back into the previous epoch.
-        let bands = |channel: usize| -> Option<BandPowers> {
-            mean_if_half(seconds[1..].iter().filter_map(|second| second.channels[channel].bands))
-        };
-        let (leads, stager) = &mut self.sleep;
-        Epoch {
-            onset_s: self.origin_s + self.front_end.time_s() - EPOCH_S,
-            sleep: stager
-                .step(&measure::<SleepTask>(&self.front_end, leads), &self.front_end.past(leads)),
-            depth: mean_if_half(depths).map(|[depth]| depth),
-            seizure_p: seizure_ps.reduce(f32::max),
-            quality: mean_if_half(qualities).map(|[quality]| quality),
-            bands: self
-                .channels
-                .iter()
-                .enumerate()
-                .map(|(i, lead)| (lead.plus, bands(i)))
-                .collect(),
-        }
+        // Within the pool, so that no stretch waits for a thread to wake.
+        rayon::scope(|_| {
+            let mut stretch = stretch;
+            while !stretch.is_empty() {
+                (stretch, ()) =
+                    rayon::join(&mut measure, || seconds.extend(self.judges.judge(stretch, true)));
+            }
+        });
+        seconds
     }
 }
 
 impl Intake for Analyzer {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
-        self.front_end.push(input, samples_uv);
+        self.meters.bands.push(input, samples_uv);
     }
-}
-
-pub(crate) fn measure<T: Task>(front_end: &FrontEnd, leads: &[Lead]) -> Vec<Finding<T::Features>> {
-    leads.iter().map(|lead| T::measure(front_end, lead)).collect()
-}
-
-fn describe(front_end: &FrontEnd, lead: &Lead, slicer: &mut Slicer) -> ChannelSecond {
-    let bands = front_end.window(lead, Quality::Clipped).ok().map(|window| {
-        let spectrum = Spectrum::of(&window);
-        let bands = spectrum.band_powers();
-        slicer.add_spectrum(spectrum);
-        bands
-    });
-    ChannelSecond {
-        input: lead.plus,
-        quality: front_end.qualities(lead).next().unwrap_or(Quality::Gap),
-        bands,
-    }
-}
-
-/// The mean of values that cover at least half an epoch.
-fn mean_if_half<const N: usize>(values: impl Iterator<Item = [f32; N]>) -> Option<[f32; N]> {
-    let (count, sum) = values.fold((0u16, [0.0; N]), |(count, sum), value| {
-        (count + 1, std::array::from_fn(|i| sum[i] + value[i]))
-    });
-    (2 * u32::from(count) >= EPOCH_S).then(|| sum.map(|sum| sum / f32::from(count)))
 }
 
 #[cfg(test)]
@@ -212,8 +94,8 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
-    use crate::Reason;
     use crate::dsp::reference::{assert_matches, signal};
+    use crate::{Quality, Reason};
 
     fn eeg(name: &str, rate_hz: f64) -> Input {
         Input { name: name.into(), rate_hz, range_uv: Some(-1e5..=1e5) }
@@ -228,7 +110,7 @@ mod tests {
         while blocks.iter().any(|blocks| blocks.len() > 0) {
             for (input, blocks) in blocks.iter_mut().enumerate() {
                 analyzer.push(input, blocks.next().unwrap_or_default().iter().copied());
-                seconds.extend(std::iter::from_fn(|| analyzer.next_second()));
+                seconds.extend(analyzer.new_seconds());
             }
         }
         seconds

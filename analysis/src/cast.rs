@@ -9,5 +9,6 @@ pub(crate) fn narrow(value: f64) -> f32 {
 /// The nearest count. Negative values and NaN give zero.
 #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "saturation is meant")]
 pub(crate) fn nearest(value: f64) -> usize {
-    value.round() as usize
+    // Without SSE4.1, which a portable build cannot assume, `round` is a call.
+    (value + 0.5) as usize
 }

@@ -1,5 +1,6 @@
 //! Signal processing. The tests hold each part to values from SciPy or PyWavelets.
 
+pub(crate) mod bank;
 pub(crate) mod butterworth;
 pub(crate) mod dual_tree;
 mod filter;
@@ -8,8 +9,8 @@ pub(crate) mod spectrum;
 pub(crate) mod stats;
 pub(crate) mod wavelet;
 
-pub(crate) use filter::Filter;
 pub use filter::{Conditioner, Mains, Passband};
+pub(crate) use filter::{Filter, filtered};
 pub use resample::Resampler;
 pub use spectrum::{Band, BandPowers};
 

@@ -1,20 +1,21 @@
-//! Turns blocks of any size and rate into whole seconds of clean EEG at the analysis rate.
+//! Turns blocks of any size and rate into whole seconds of clean EEG at the analysis rate, and
+//! into the spectra that the classifiers share.
 
-use std::collections::{HashMap, VecDeque};
+mod track;
+
+use std::collections::HashMap;
 use std::ops::RangeInclusive;
 
+use self::track::{Group, Track};
 use crate::cast::{narrow, nearest};
-use crate::dsp::stats::rms;
-use crate::dsp::{Conditioner, Filter, Mains, Resampler};
+use crate::dsp::bank::LANES;
+use crate::dsp::spectrum::{Spectrum, WINDOW};
+use crate::dsp::{Mains, Resampler};
 use crate::montage::{Lead, Montage};
-use crate::quality::Evidence;
-use crate::{EPOCH_S, Finding, Quality, RATE, RATE_HZ, Reason};
+use crate::{Finding, Quality, RATE, RATE_HZ, Reason};
 
 /// Twice the top of the gamma band.
 const MIN_RATE_HZ: f64 = 90.0;
-/// The longest window that any classifier reads.
-const HISTORY_S: usize = EPOCH_S as usize;
-const TAP_S: usize = 4;
 
 /// One channel, as analysis needs to know it.
 #[derive(Debug, Clone, PartialEq)]
@@ -50,28 +51,39 @@ pub trait Intake {
 pub struct FrontEnd {
     inputs: Vec<Input>,
     received: Vec<usize>,
-    /// One for each input that is EEG.
-    tracks: Vec<Option<Track>>,
+    groups: Vec<Group>,
+    /// For each input that is EEG, its group and its lane there.
+    places: Vec<Option<(usize, usize)>>,
     montage: Montage,
     time_s: u32,
 }
 
 impl FrontEnd {
     pub(crate) fn new(inputs: &[Input], mains: Mains) -> Self {
-        let montage = Montage::new(inputs);
-        let mut tracks: Vec<_> = inputs.iter().map(|_| None).collect();
-        let mut resamplers = HashMap::new();
+        let (montage, mut places) = (Montage::new(inputs), vec![None; inputs.len()]);
+        let (mut groups, mut resamplers) = (Vec::<Group>::new(), HashMap::new());
         for lead in montage.as_recorded() {
-            let input = &inputs[lead.plus];
+            let input @ Input { rate_hz, range_uv: Some(range_uv), .. } = &inputs[lead.plus] else {
+                continue;
+            };
+            let has_room = |group: &Group| {
+                group.tracks.len() < LANES && group.input.rate_hz.total_cmp(rate_hz).is_eq()
+            };
+            let group = groups.iter().position(has_room).unwrap_or_else(|| {
+                groups.push(Group::new(input, mains));
+                groups.len() - 1
+            });
             let resampler = resamplers
-                .entry(input.rate_hz.to_bits())
-                .or_insert_with(|| Resampler::new(input.rate_hz, RATE_HZ));
-            tracks[lead.plus] = Track::new(input, mains, resampler.clone());
+                .entry(rate_hz.to_bits())
+                .or_insert_with(|| Resampler::new(*rate_hz, RATE_HZ));
+            places[lead.plus] = Some((group, groups[group].tracks.len()));
+            groups[group].tracks.push(Track::new(range_uv.clone(), resampler.clone()));
         }
         Self {
             inputs: inputs.to_vec(),
             received: vec![0; inputs.len()],
-            tracks,
+            groups,
+            places,
             montage,
             time_s: 0,
         }
@@ -83,43 +95,7 @@ impl FrontEnd {
 
     /// Keeps the last seconds at another rate too, from the start.
     pub(crate) fn tap(&mut self, rate: usize) {
-        for (track, input) in self.tracks.iter_mut().zip(&self.inputs) {
-            let Some(track) = track else { continue };
-            track.taps.push(Tap {
-                rate,
-                resampler: Resampler::new(input.rate_hz, rate as f64),
-                samples: VecDeque::new(),
-                length: 0,
-            });
-        }
-    }
-
-    /// A lead's last seconds at a rate that is tapped, if none of them was worse than `tolerated`.
-    pub(crate) fn tapped(
-        &self,
-        lead: &Lead,
-        rate: usize,
-        seconds: usize,
-        tolerated: Quality,
-    ) -> Finding<Vec<f64>> {
-        self.check(lead, seconds, tolerated)?;
-        let of = |track: &Track| -> Finding<Vec<f64>> {
-            let tap = track.taps.iter().find(|tap| tap.rate == rate).ok_or(Reason::NoChannel)?;
-            let first = tap.length.checked_sub(seconds * rate).ok_or(Reason::WarmUp)?;
-            Ok(tap.samples.range(first..tap.length).copied().collect())
-        };
-        let (plus, minus) = self.tracks_of(lead);
-        let mut samples = of(plus)?;
-        samples
-            .iter_mut()
-            .zip(minus.map(of).transpose()?.into_iter().flatten())
-            .for_each(|(uv, minus)| *uv -= minus);
-        Ok(samples)
-    }
-
-    fn check(&self, lead: &Lead, seconds: usize, tolerated: Quality) -> Finding<()> {
-        let worst = self.qualities(lead).take(seconds).max();
-        worst.filter(|&worst| worst > tolerated).map_or(Ok(()), |worst| Err(Reason::Signal(worst)))
+        self.groups.iter_mut().for_each(|group| group.tap(rate));
     }
 
     /// The end of the last whole second.
@@ -129,27 +105,30 @@ impl FrontEnd {
 
     /// Moves on by one second, if every input has delivered it.
     pub(crate) fn advance(&mut self) -> bool {
-        let next_s = self.time_s + 1;
         let mut inputs = self.inputs.iter().zip(&self.received);
-        if self.inputs.is_empty()
-            || inputs.any(|(input, &received)| received < input.samples_before(next_s))
-        {
-            return false;
+        let is_ready = !self.inputs.is_empty()
+            && inputs.all(|(input, &received)| received >= input.samples_before(self.time_s + 1));
+        if is_ready {
+            self.groups.iter_mut().for_each(|group| group.advance(self.time_s));
+            self.time_s += 1;
         }
-        for (input, track) in self.inputs.iter().zip(&mut self.tracks) {
-            if let Some(track) = track {
-                track.advance(input.samples_before(next_s) - input.samples_before(self.time_s));
-            }
-        }
-        self.time_s = next_s;
-        true
+        is_ready
     }
 
     /// The state of a lead in each of the last seconds, newest first.
     pub(crate) fn qualities(&self, lead: &Lead) -> impl Iterator<Item = Quality> {
         let (plus, minus) = self.tracks_of(lead);
         let seconds = plus.qualities.iter().zip(&minus.unwrap_or(plus).qualities);
-        seconds.rev().map(|(plus, minus)| *plus.max(minus))
+        seconds.map(|(plus, minus)| *plus.max(minus))
+    }
+
+    /// Whether a lead has so many last seconds, and none of them was worse than `tolerated`.
+    pub(crate) fn check(&self, lead: &Lead, seconds: usize, tolerated: Quality) -> Finding<()> {
+        match self.qualities(lead).take(seconds).max() {
+            Some(worst) if worst > tolerated => Err(Reason::Signal(worst)),
+            _ if (self.time_s as usize) < seconds => Err(Reason::WarmUp),
+            _ => Ok(()),
+        }
     }
 
     /// The last `N` samples of a lead, if none of their seconds was worse than `tolerated`.
@@ -164,30 +143,60 @@ impl FrontEnd {
 
     /// The last `N` samples of a lead whatever their quality, once there are that many.
     pub(crate) fn samples<const N: usize>(&self, lead: &Lead) -> Option<[f64; N]> {
-        let (plus, minus) = self.tracks_of(lead);
-        let mut samples: [f64; N] = *plus.history.last_chunk()?;
-        if let Some(minus) = minus {
-            samples
-                .iter_mut()
-                .zip(minus.history.last_chunk::<N>()?)
-                .for_each(|(uv, minus)| *uv -= minus);
-        }
-        Some(samples)
+        let mut samples = [0.0; N];
+        self.fill(&mut samples, lead, RATE, 0).map(|()| samples)
     }
 
-    /// The [`Past`](crate::training::Past) of these leads, rounded as a recording's is in training.
-    pub(crate) fn past(&self, leads: &[Lead]) -> impl Fn(usize, usize) -> Option<Vec<f64>> {
-        move |lead, samples| {
-            let (plus, minus) = self.tracks_of(&leads[lead]);
-            let places = plus.history.len().checked_sub(samples)?..plus.history.len();
-            let uv = |n| plus.history[n] - minus.map_or(0.0, |minus| minus.history[n]);
-            Some(places.map(|n| narrow(uv(n)).into()).collect())
+    /// A lead's last seconds at a rate that is tapped, if none of them was worse than `tolerated`.
+    pub(crate) fn tapped(
+        &self,
+        lead: &Lead,
+        rate: usize,
+        seconds: usize,
+        tolerated: Quality,
+    ) -> Finding<Vec<f64>> {
+        self.check(lead, seconds, tolerated)?;
+        let mut samples = vec![0.0; seconds * rate];
+        self.fill(&mut samples, lead, rate, 0).map(|()| samples).ok_or(Reason::WarmUp)
+    }
+
+    /// So many of a lead's last samples, rounded as a recording's are in training.
+    pub(crate) fn past(&self, lead: &Lead, count: usize) -> Option<Vec<f64>> {
+        let mut samples = vec![0.0; count];
+        self.fill(&mut samples, lead, RATE, 0)?;
+        Some(samples.into_iter().map(|uv| narrow(uv).into()).collect())
+    }
+
+    /// That of the two seconds that ended `age_s` ago. Each is computed once, whoever asks.
+    pub(crate) fn spectrum(&self, lead: &Lead, age_s: u32) -> Spectrum {
+        let (key, mut spectra) =
+            ((lead.minus, self.time_s - age_s), self.tracks_of(lead).0.spectra.borrow_mut());
+        if let Some((_, known)) = spectra.iter().rfind(|(other, _)| *other == key) {
+            return known.clone();
         }
+        let mut window = [0.0; WINDOW];
+        self.fill(&mut window, lead, RATE, age_s as usize);
+        let spectrum = Spectrum::of(&window);
+        spectra.push_back((key, spectrum.clone()));
+        spectrum
+    }
+
+    /// Copies the samples that ended `age_s` ago, if there are that many.
+    fn fill(&self, samples: &mut [f64], lead: &Lead, rate: usize, age_s: usize) -> Option<()> {
+        let (plus, minus) = self.tracks_of(lead);
+        samples.copy_from_slice(plus.latest(rate, samples.len(), age_s)?);
+        if let Some(minus) = minus {
+            let minus = minus.latest(rate, samples.len(), age_s)?;
+            samples.iter_mut().zip(minus).for_each(|(uv, minus)| *uv -= minus);
+        }
+        Some(())
     }
 
     fn tracks_of(&self, lead: &Lead) -> (&Track, Option<&Track>) {
-        let track =
-            |input: usize| self.tracks[input].as_ref().expect("leads are made of EEG inputs");
+        let track = |input: usize| {
+            let (group, lane) = self.places[input].expect("leads are made of EEG inputs");
+            &self.groups[group].tracks[lane]
+        };
         (track(lead.plus), lead.minus.map(track))
     }
 }
@@ -195,88 +204,9 @@ impl FrontEnd {
 impl Intake for FrontEnd {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
         self.received[input] += samples_uv.len();
-        if let Some(track) = &mut self.tracks[input] {
-            track.raw.extend(samples_uv);
+        if let Some((group, lane)) = self.places[input] {
+            self.groups[group].tracks[lane].push(samples_uv);
         }
-    }
-}
-
-/// One EEG channel on its way from raw samples to clean seconds.
-#[derive(Debug)]
-struct Track {
-    range_uv: RangeInclusive<f64>,
-    raw: VecDeque<f64>,
-    conditioner: Conditioner,
-    resampler: Resampler,
-    resampled: VecDeque<f64>,
-    above_30_hz: [Filter; 2],
-    /// At least the last [`HISTORY_S`] of clean signal, once there is that much.
-    history: Vec<f64>,
-    qualities: VecDeque<Quality>,
-    taps: Vec<Tap>,
-}
-
-/// The last [`TAP_S`] of a track at another rate.
-#[derive(Debug)]
-struct Tap {
-    rate: usize,
-    resampler: Resampler,
-    samples: VecDeque<f64>,
-    /// How many of those belong to whole seconds.
-    length: usize,
-}
-
-impl Track {
-    fn new(input: &Input, mains: Mains, resampler: Resampler) -> Option<Self> {
-        Some(Self {
-            range_uv: input.range_uv.clone()?,
-            raw: VecDeque::new(),
-            conditioner: Conditioner::new(input.rate_hz, mains),
-            resampler,
-            resampled: VecDeque::new(),
-            above_30_hz: [Filter::high_pass(30.0, RATE_HZ); 2],
-            history: Vec::new(),
-            qualities: VecDeque::new(),
-            taps: Vec::new(),
-        })
-    }
-
-    fn advance(&mut self, raw_samples: usize) {
-        let raw_uv: Vec<f64> = self.raw.drain(..raw_samples).collect();
-        if self.qualities.back() == Some(&Quality::Gap) {
-            self.conditioner.rejoin();
-        }
-        let condition = |&uv: &f64| (self.conditioner.step(uv), self.conditioner.mains_uv());
-        let (conditioned_uv, mains_uv): (Vec<f64>, Vec<f64>) = raw_uv.iter().map(condition).unzip();
-        self.resampler.process(&conditioned_uv, &mut self.resampled);
-        for tap in &mut self.taps {
-            tap.resampler.process(&conditioned_uv, &mut tap.samples);
-            let spent = (tap.length + tap.rate).saturating_sub(TAP_S * tap.rate);
-            tap.samples.drain(..spent);
-            tap.length += tap.rate - spent;
-        }
-        let clean_uv: Vec<f64> = self.resampled.drain(..RATE).collect();
-
-        let high_pass =
-            |&uv: &f64| self.above_30_hz.iter_mut().fold(uv, |uv, filter| filter.step(uv));
-        let above_30_hz_uv: Vec<f64> = clean_uv.iter().map(high_pass).collect();
-        let evidence = Evidence {
-            raw_uv: &raw_uv,
-            range_uv: &self.range_uv,
-            mains_rms_uv: rms(&mains_uv),
-            clean_uv: &clean_uv,
-            above_30_hz_rms_uv: rms(&above_30_hz_uv),
-        };
-        if self.qualities.len() == HISTORY_S {
-            self.qualities.pop_front();
-        }
-        self.qualities.push_back(evidence.judge());
-
-        // Trimmed in bulk, so that a window is always one slice.
-        if self.history.len() == 2 * HISTORY_S * RATE {
-            self.history.drain(..HISTORY_S * RATE);
-        }
-        self.history.extend(clean_uv);
     }
 }
 

@@ -34,10 +34,17 @@ pub(crate) fn gaussian(rng: &mut Rng) -> f32 {
 }
 
 /// Lays exactly `N` values out as a model's input.
-pub(crate) fn row<T, const N: usize>(values: impl IntoIterator<Item = T>) -> [T; N] {
-    let mut values = values.into_iter();
-    let row = std::array::from_fn(|_| values.next().expect("as many values as the row has places"));
-    debug_assert!(values.next().is_none(), "more values than the row has places");
+#[inline]
+pub(crate) fn row<T: Copy + Default, const N: usize>(
+    values: impl IntoIterator<Item = T>,
+) -> [T; N] {
+    let mut row = [T::default(); N];
+    // A fold goes through a chain of iterators far faster than `next` does.
+    let count = values.into_iter().fold(0, |place, value| {
+        row[place] = value;
+        place + 1
+    });
+    assert_eq!(count, N, "as many values as the row has places");
     row
 }
 

@@ -28,7 +28,7 @@ pub mod sleep;
 mod slice;
 pub mod training;
 
-pub use analyzer::{Analyzer, Selection};
+pub use analyzer::{Analyzer, BandMeter, Selection};
 pub use confusion::Confusion;
 pub use finding::{ChannelSecond, Epoch, Finding, Reason, Second};
 pub use front_end::{Input, Intake};

@@ -99,28 +99,40 @@ pub(crate) struct Evidence<'a> {
 }
 
 impl Evidence<'_> {
+    #[expect(clippy::float_cmp, reason = "equal counts give identical values")]
+    fn is_constant(&self) -> bool {
+        let is_long = |length: usize| length as f64 / self.raw_uv.len() as f64 > CONSTANT_SHARE;
+        // Counting repeats is far quicker than finding runs, and nearly always settles it.
+        let repeats = self.raw_uv.iter().zip(&self.raw_uv[1..]).filter(|(a, b)| a == b).count();
+        let mut runs = self.raw_uv.chunk_by(|a, b| a == b);
+        is_long(repeats + 1)
+            && runs.any(|run| is_long(run.len()) && self.range_uv.contains(&run[0]))
+    }
+
     pub(crate) fn judge(&self) -> Quality {
         let share = |count: usize| count as f64 / self.raw_uv.len() as f64;
-        let share_that =
-            |test: &dyn Fn(f64) -> bool| share(self.raw_uv.iter().filter(|&&uv| test(uv)).count());
-        let low = share_that(&|uv| uv < *self.range_uv.start());
-        let high = share_that(&|uv| uv > *self.range_uv.end());
-        #[expect(clippy::float_cmp, reason = "equal counts give identical values")]
-        let runs =
-            self.raw_uv.chunk_by(|a, b| a == b).filter(|run| self.range_uv.contains(&run[0]));
-        let constant = share(runs.map(<[f64]>::len).max().unwrap_or(0));
+        let (lowest_uv, highest_uv) = (*self.range_uv.start(), *self.range_uv.end());
+        let (mut low, mut high, mut missing) = (0, 0, 0);
+        for &uv in self.raw_uv {
+            (low, high, missing) = (
+                low + usize::from(uv < lowest_uv),
+                high + usize::from(uv > highest_uv),
+                missing + usize::from(uv.is_nan()),
+            );
+        }
+        let [low, high, missing] = [low, high, missing].map(share);
         let rms_uv = rms(self.clean_uv);
         let mains_alone = rms_uv < OPEN_INPUT_RMS_UV
             && self.mains_rms_uv > OPEN_INPUT_MAINS_RATIO * rms_uv.max(FLAT_RMS_UV);
         let fast_dominates = self.above_30_hz_rms_uv > 0.4 * rms_uv;
 
-        if share_that(&f64::is_nan) > MISSING_SHARE {
+        if missing > MISSING_SHARE {
             Quality::Gap
         } else if low.max(high) > 0.98 || mains_alone || self.mains_rms_uv > IMPLAUSIBLE_RMS_UV {
             Quality::LeadOff
         } else if low + high > RAILED_SHARE {
             Quality::Railed
-        } else if constant > CONSTANT_SHARE || rms_uv < FLAT_RMS_UV {
+        } else if self.is_constant() || rms_uv < FLAT_RMS_UV {
             Quality::Flat
         } else if rms_uv > IMPLAUSIBLE_RMS_UV {
             Quality::Implausible

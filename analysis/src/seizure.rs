@@ -14,12 +14,13 @@ use serde::{Deserialize, Serialize};
 use self::context::{Context, INPUTS};
 use self::events::EventTracker;
 pub use self::events::SeizureEvent;
+pub(crate) use self::features::Cutting;
 pub use self::features::SeizureFeatures;
 pub use self::scores::{EventCounts, SeizureScores};
 use crate::Finding;
 use crate::dsp::stats::Average;
 use crate::front_end::FrontEnd;
-use crate::learn::forest::Forest;
+use crate::learn::forest::{Forest, Queue};
 use crate::montage::{Lead, Montage};
 use crate::recipe::Reading;
 use crate::training::{
@@ -56,30 +57,57 @@ pub enum SeizureMethod {
 pub(crate) struct SeizureDetector {
     trained: Arc<Trained<SeizureTask>>,
     leads: Vec<LeadDetector>,
+    queue: Queue<INPUTS>,
     tracker: EventTracker,
 }
+
+/// Each lead's log-odds over one second, or `None` where the forest has yet to give them.
+pub(crate) struct Observation(Vec<Finding<Option<f32>>>);
 
 impl SeizureDetector {
     pub(crate) fn new(trained: &Arc<Trained<SeizureTask>>, leads: &[String]) -> Self {
         Self {
             trained: Arc::clone(trained),
             leads: leads.iter().cloned().map(LeadDetector::new).collect(),
+            queue: Queue::default(),
             tracker: EventTracker::default(),
         }
     }
 
-    pub(crate) fn step(
+    /// Takes in a second. Many may be taken in before the first is concluded, which is faster.
+    pub(crate) fn observe(
         &mut self,
         features: &[Finding<SeizureFeatures>],
         past: Past,
-    ) -> Finding<Seizure> {
-        let findings: Vec<_> = self
-            .leads
-            .iter_mut()
-            .zip(features)
-            .enumerate()
-            .map(|(place, (lead, f))| lead.step(&self.trained, f, (past, place)))
-            .collect();
+    ) -> Observation {
+        let observe = |(place, (lead, features)): (usize, (&mut LeadDetector, _))| match &*self
+            .trained
+        {
+            Trained::Own(_) => {
+                let features = Result::as_ref(features).map_err(|&reason| reason)?;
+                self.queue.ask(&lead.context.step(features));
+                Ok(None)
+            }
+            Trained::Recipe(reader) => {
+                let p = lead.reading.step::<SeizureTask>(reader, features, (past, place))?;
+                Ok(Some(
+                    ((p[1] + RECIPE_DOUBT) / (p[0] + RECIPE_DOUBT)).ln() + RECIPE_PRIOR_LOG_ODDS,
+                ))
+            }
+        };
+        Observation(self.leads.iter_mut().zip(features).enumerate().map(observe).collect())
+    }
+
+    pub(crate) fn conclude(&mut self, Observation(leads): Observation) -> Finding<Seizure> {
+        let settle = |(lead, log_odds): (&mut LeadDetector, Finding<Option<f32>>)| {
+            let log_odds = match (log_odds?, &*self.trained) {
+                (None, Trained::Own(forest)) => self.queue.answer(forest),
+                (log_odds, _) => log_odds.unwrap_or_default(),
+            };
+            lead.recent_log_odds.update(&[log_odds]);
+            Ok(log_odds)
+        };
+        let findings: Vec<Finding<f32>> = self.leads.iter_mut().zip(leads).map(settle).collect();
         let mut read: Vec<_> = self
             .leads
             .iter()
@@ -129,25 +157,6 @@ impl LeadDetector {
             recent_log_odds: Average::new(INVOLVED_S),
         }
     }
-
-    fn step(
-        &mut self,
-        trained: &Trained<SeizureTask>,
-        features: &Finding<SeizureFeatures>,
-        past: (Past, usize),
-    ) -> Finding<f32> {
-        let log_odds = match trained {
-            Trained::Own(forest) => {
-                forest.predict(&self.context.step(features.as_ref().map_err(|&reason| reason)?))
-            }
-            Trained::Recipe(reader) => {
-                let p = self.reading.step::<SeizureTask>(reader, features, past)?;
-                ((p[1] + RECIPE_DOUBT) / (p[0] + RECIPE_DOUBT)).ln() + RECIPE_PRIOR_LOG_ODDS
-            }
-        };
-        self.recent_log_odds.update(&[log_odds]);
-        Ok(log_odds)
-    }
 }
 
 /// Seizure detection, as something to train and to score.
@@ -176,7 +185,7 @@ impl Task for SeizureTask {
     }
 
     fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<SeizureFeatures> {
-        features::measure(front_end, lead)
+        Cutting::of(front_end, lead).map(|cutting| Cutting::measure_all(&[&cutting])[0])
     }
 
     fn is_well_formed(forest: &Forest) -> bool {
@@ -205,16 +214,16 @@ impl Task for SeizureTask {
     ) -> Self::Prediction {
         let mut detector = SeizureDetector::new(trained, &measurements.leads);
         let mut alarms: Vec<Range<f64>> = Vec::new();
-        measurements.replay(|second, past| {
+        for observation in measurements.replay(|second, past| detector.observe(second, past)) {
             // Only the events are scored, and the tracker has taken this finding into them.
-            let _ = detector.step(second, past);
+            let _ = detector.conclude(observation);
             if let Some(event) = detector.event() {
                 // A detection at the end of a second covers that second.
                 let alarm = f64::from(event.detected_s - 1)..f64::from(event.end_s);
                 alarms.pop_if(|last| last.contains(&alarm.start));
                 alarms.push(alarm);
             }
-        });
+        }
         alarms
     }
 

@@ -1,12 +1,13 @@
 //! Five seconds of EEG in a hundred bytes: what a spectrogram and an aEEG are drawn from.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
 use crate::cast::{narrow, nearest};
 use crate::dsp::spectrum::{BIN_HZ, BINS, Spectrum, WINDOW};
-use crate::dsp::{BandPowers, Filter};
+use crate::dsp::{BandPowers, Filter, filtered};
 use crate::{RATE, RATE_HZ};
 
 /// From 0 to 45 Hz.
@@ -17,6 +18,11 @@ const FLOOR_DB: f64 = -50.0;
 /// This first difference rises by 12 dB a decade from 2 to 15 Hz, as an aEEG's filter does.
 const EMPHASIS: f64 = 0.78;
 const EMPHASIS_GAIN_AT_10_HZ: f64 = 0.588;
+
+static AEEG_FILTERS: LazyLock<[Filter; 4]> = LazyLock::new(|| {
+    let (high, low) = (Filter::high_pass(2.0, RATE_HZ), Filter::low_pass(15.0, RATE_HZ));
+    [high, high, low, low]
+});
 
 /// A short stretch of a session, at a glance.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -49,8 +55,7 @@ impl Slicer {
 
     /// Takes the last second of a window. The one before it settles the filters.
     pub(crate) fn add_amplitude(&mut self, window_uv: &[f64; WINDOW]) {
-        let band = Filter::high_pass(2.0, RATE_HZ).twice_over(window_uv);
-        let band = Filter::low_pass(15.0, RATE_HZ).twice_over(&band);
+        let band = filtered(*window_uv, *AEEG_FILTERS);
         for half_second in band[RATE - 1..].windows(RATE / 2 + 1).step_by(RATE / 2) {
             let emphasized = half_second.array_windows().map(|[a, b]| b - EMPHASIS * a);
             let (low, high) = emphasized

@@ -7,7 +7,6 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::analyzer::measure;
 use crate::cast::narrow;
 use crate::dsp::Mains;
 use crate::front_end::FrontEnd;
@@ -232,7 +231,9 @@ impl<T: Task> Intake for Meter<T> {
                     .extend(self.front_end.samples::<RATE>(lead).into_iter().flatten().map(narrow));
             }
             if self.front_end.time_s().is_multiple_of(T::PERIOD_S) {
-                self.periods.push(measure::<T>(&self.front_end, &self.leads));
+                self.periods.push(
+                    self.leads.iter().map(|lead| T::measure(&self.front_end, lead)).collect(),
+                );
             }
         }
     }

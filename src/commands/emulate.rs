@@ -177,11 +177,11 @@ impl Intake for Inputs {
         let first_uv = samples_uv.iter().find(|uv| !uv.is_nan());
         *offset_uv = offset_uv
             .or(first_uv.map(|&uv| if uv.abs() > MAX_SIGNAL_UV { uv.round() } else { 0.0 }));
-        let centred_uv: Vec<_> =
+        let mut centred_uv: Vec<_> =
             samples_uv.iter().map(|uv| uv - offset_uv.unwrap_or(0.0)).collect();
-        match resampler {
-            Some(resampler) => resampler.process(&centred_uv, ready_uv),
-            None => ready_uv.extend(centred_uv),
+        if let Some(resampler) = resampler {
+            resampler.process(std::mem::take(&mut centred_uv), &mut centred_uv);
         }
+        ready_uv.extend(centred_uv);
     }
 }

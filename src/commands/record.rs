@@ -1,7 +1,6 @@
-//! `record` and `analyze`, and the recorder behind `monitor`. All three run the same pipeline.
+//! `record`, and the recorder behind `monitor`.
 
 use std::fs::File;
-use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -9,25 +8,14 @@ use eegmon_acquisition::Origin;
 use eegmon_acquisition::serial::ReferenceMonitor;
 
 use crate::beds::Claim;
-use crate::cli::{LiveArgs, SessionArgs};
+use crate::cli::LiveArgs;
 use crate::config::Config;
-use crate::console::{self, Bar};
+use crate::console;
 use crate::recorder::{Live, Recorder, Request, Server};
 use crate::source::{self, Hints};
 
 /// A short file may end before the screen that `monitor` is opening has attached.
 const FIRST_SCREEN_PATIENCE: Duration = Duration::from_secs(3);
-
-pub fn analyze(file: &Path, args: &SessionArgs, config: Config) -> Result<()> {
-    let request = Request { flags: args, config: config.overridden_by(args), live: None };
-    let recorder = Recorder::start(source::open_file(file, &args.file, &args.channels)?, request)?;
-    recorder.warnings().iter().for_each(console::warn);
-    let bar = Bar::new("Analysing");
-    let ending = recorder.run(&|share| bar.set(share))?;
-    drop(bar);
-    ensure!(!ending.was_stopped(), "{ending}");
-    Ok(console::print(ending)?)
-}
 
 pub fn record(args: &LiveArgs, config: Config) -> Result<()> {
     let (recorder, server) = start(args, config)?;

@@ -108,7 +108,7 @@ impl<I: Intake> Intake for Stressed<I> {
         let (resampler, passed) = &mut self.inputs[input];
         let mut samples_uv: Vec<_> = samples_uv.collect();
         if let Some(resampler) = resampler {
-            resampler.process(&std::mem::take(&mut samples_uv), &mut samples_uv);
+            resampler.process(std::mem::take(&mut samples_uv), &mut samples_uv);
         }
         let altered = samples_uv.into_iter().map(|uv| {
             *passed += 1;

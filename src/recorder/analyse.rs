@@ -5,10 +5,9 @@ use std::time::Duration;
 
 use eegmon_analysis::model::Models;
 use eegmon_analysis::{Analyzer, EPOCH_S};
-use eegmon_store::Entry;
+use eegmon_store::{Batch, Entry};
 
 use super::hub::Hub;
-use super::whole_seconds;
 use crate::drill::{self, Drill, RecorderFault};
 use crate::feed::Feed;
 
@@ -21,25 +20,20 @@ pub(super) fn analyse(
 ) {
     let mut pipeline = Pipeline::new(hub, models, analysed_s);
     while let Some(batch) = hub.to_analyse.take(Duration::ZERO) {
-        for (entry, span_s) in
-            batch.entries().iter().filter_map(|entry| Some((entry, entry.span_s()?)))
-        {
-            let work = || {
-                drill::stall(&mut drills, RecorderFault::AnalysisStall, span_s.end);
-                assert!(
-                    drill::take_due(&mut drills, RecorderFault::AnalysisPanic, span_s.end)
-                        .is_none(),
-                    "this is a drill"
-                );
-                pipeline.take(entry, hub, &mut analysed_s);
-            };
-            // Nothing of the broken pipeline is used again.
-            if catch_unwind(AssertUnwindSafe(work)).is_err() {
-                let trouble =
-                    "A classifier failed and was restarted; samples are still being recorded";
-                hub.report(|condition| condition.analysis_failure = Some(trouble.to_owned()));
-                pipeline = Pipeline::new(hub, models, whole_seconds(span_s.start));
-            }
+        let Some(end_s) = batch.end_s() else { continue };
+        let work = || {
+            drill::stall(&mut drills, RecorderFault::AnalysisStall, end_s);
+            assert!(
+                drill::take_due(&mut drills, RecorderFault::AnalysisPanic, end_s).is_none(),
+                "this is a drill"
+            );
+            pipeline.take(&batch, hub, &mut analysed_s);
+        };
+        // Nothing of the broken pipeline is used again.
+        if catch_unwind(AssertUnwindSafe(work)).is_err() {
+            let trouble = "A classifier failed and was restarted; samples are still being recorded";
+            hub.report(|condition| condition.analysis_failure = Some(trouble.to_owned()));
+            pipeline = Pipeline::new(hub, models, analysed_s);
         }
     }
 }
@@ -58,25 +52,27 @@ impl Pipeline {
         Self { feed: Feed::new(channels, (epoch * EPOCH_S).into()), analyzer }
     }
 
-    fn take(&mut self, entry: &Entry, hub: &Hub, analysed_s: &mut u32) {
+    fn take(&mut self, batch: &Batch, hub: &Hub, analysed_s: &mut u32) {
         let mut publish = |analyzer: &mut Analyzer| {
-            while let Some(second) = analyzer.next_second() {
+            for second in analyzer.new_seconds() {
                 if second.time_s > *analysed_s {
                     *analysed_s = second.time_s;
                     hub.publish(Entry::Second(Box::new(second)));
                 }
             }
         };
-        let (missing_until_s, block) = match entry {
-            Entry::Samples(block) => (block.start_s, Some(block)),
-            _ => (entry.end_s().unwrap_or(0.0), None),
-        };
-        while self.feed.skip_toward(missing_until_s, &mut self.analyzer) {
-            publish(&mut self.analyzer);
+        for entry in batch.entries() {
+            let (missing_until_s, block) = match entry {
+                Entry::Samples(block) => (block.start_s, Some(block)),
+                _ => (entry.end_s().unwrap_or(0.0), None),
+            };
+            while self.feed.skip_toward(missing_until_s, &mut self.analyzer) {
+                publish(&mut self.analyzer);
+            }
+            if let Some(block) = block {
+                self.feed.push(block, &mut self.analyzer);
+            }
         }
-        if let Some(block) = block {
-            self.feed.push(block, &mut self.analyzer);
-            publish(&mut self.analyzer);
-        }
+        publish(&mut self.analyzer);
     }
 }

@@ -99,7 +99,7 @@ pub fn epochs(recordings: &[Whole], channel: usize, rate_hz: Option<f64>) -> Res
     for recording in recordings {
         let Some((input, recorded)) = recording.channels.get(channel) else { continue };
         let (rate_hz, mut samples_uv) = (rate_hz.unwrap_or(input.rate_hz), Vec::new());
-        Resampler::new(input.rate_hz, rate_hz).process(recorded, &mut samples_uv);
+        Resampler::new(input.rate_hz, rate_hz).process(recorded.iter().copied(), &mut samples_uv);
         segments.extend(recording.events(&["rkstage"])?.iter().filter_map(|event| {
             let class =
                 RK_STAGES.iter().position(|stage| stage.eq_ignore_ascii_case(&event.text))?;

@@ -6,56 +6,57 @@
 //! the count itself (32). Each other is a difference, mapped to 0, -1, 1, -2 … = 0, 1, 2, 3 …,
 //! as its top bits in unary (zeros, then a one) and its low k bits. Differences wrap at 32 bits.
 
-use std::io;
+mod bits;
 
-use bitstream_io::{BigEndian, BitRead, BitReader, BitWrite, BitWriter};
 use eegmon_acquisition::Run;
+
+use self::bits::{Reader, Writer};
 
 /// The number in a row's `encoding` column.
 pub(crate) const RICE: i64 = 1;
 const MAX_ORDER: u8 = 3;
 
-pub(crate) fn encode(runs: &[Run]) -> io::Result<Vec<u8>> {
-    let mut bits = BitWriter::endian(Vec::new(), BigEndian);
+pub(crate) fn encode(runs: &[Run]) -> Vec<u8> {
+    let mut bits = Writer::default();
     for run in runs {
         let (order, values) = smallest_differences(&run.counts);
         let k = (size(&values) / values.len().max(1) as u64).checked_ilog2().unwrap_or(0);
-        bits.write::<48, u64>(run.first_sample)?;
-        bits.write::<32, u64>(values.len() as u64)?;
-        bits.write::<2, u8>(order)?;
-        bits.write::<6, u32>(k)?;
+        bits.write(48, run.first_sample);
+        bits.write(32, values.len() as u64);
+        bits.write(8, u64::from(order) << 6 | u64::from(k));
         if let Some((&first, rest)) = values.split_first() {
-            bits.write::<32, u32>(first.cast_unsigned())?;
-            for code in rest.iter().copied().map(zigzag) {
-                bits.write_unary::<1>(code >> k)?;
-                bits.write_var(k, code & ((1 << k) - 1))?;
+            bits.write(32, first.cast_unsigned().into());
+            for &value in rest {
+                bits.write_rice(zigzag(value), k);
             }
         }
     }
-    bits.byte_align()?;
-    Ok(bits.into_writer())
+    bits.finish()
 }
 
-pub(crate) fn decode(bytes: &[u8], channels: usize) -> io::Result<Vec<Run>> {
-    let mut bits = BitReader::endian(bytes, BigEndian);
+/// `None` if the bytes are not those of so many channels.
+pub(crate) fn decode(bytes: &[u8], channels: usize) -> Option<Vec<Run>> {
+    let mut bits = Reader::new(bytes);
     let mut run = || {
-        let (first_sample, length) = (bits.read::<48, u64>()?, bits.read::<32, u32>()?);
-        let (order, k) = (bits.read::<2, u8>()?, bits.read::<6, u32>()?);
-        let mut value = |index| -> io::Result<i32> {
-            if index == 0 {
-                return bits.read::<32, u32>().map(u32::cast_signed);
-            }
-            let top = bits.read_unary::<1>()?.wrapping_shl(k);
-            let code = top | bits.read_var::<u32>(k)?;
-            Ok((code >> 1).cast_signed() ^ -(code & 1).cast_signed())
-        };
-        let mut counts = (0..length).map(&mut value).collect::<io::Result<Vec<_>>>()?;
-        for order in (1..=usize::from(order)).rev() {
-            for index in order..counts.len() {
-                counts[index] = counts[index].wrapping_add(counts[index - 1]);
+        let first_sample = u64::from(bits.read(16)?) << 32 | u64::from(bits.read(32)?);
+        let (length, order, k) = (bits.read(32)? as usize, bits.read(2)? as usize, bits.read(6)?);
+        (k <= 32 && length <= 8 * bytes.len()).then_some(())?;
+        let mut counts = vec![0; length];
+        if let Some((first, rest)) = counts.split_first_mut() {
+            *first = bits.read(32)?.cast_signed();
+            for count in rest {
+                let code = bits.read_rice(k)?;
+                *count = (code >> 1).cast_signed() ^ -(code & 1).cast_signed();
             }
         }
-        Ok(Run { first_sample, counts })
+        for order in (1..=order).rev() {
+            let mut sum = 0i32;
+            for count in counts.iter_mut().skip(order - 1) {
+                sum = sum.wrapping_add(*count);
+                *count = sum;
+            }
+        }
+        Some(Run { first_sample, counts })
     };
     (0..channels).map(|_| run()).collect()
 }
@@ -65,10 +66,11 @@ pub(crate) fn decode(bytes: &[u8], channels: usize) -> io::Result<Vec<Run>> {
 fn smallest_differences(counts: &[i32]) -> (u8, Vec<i32>) {
     let mut values = counts.to_vec();
     for order in 0..MAX_ORDER {
-        let (kept, _) = values.split_at(values.len().min(usize::from(order) + 1));
-        let differences =
-            values.array_windows().skip(order.into()).map(|[a, b]| b.wrapping_sub(*a));
-        let next: Vec<_> = kept.iter().copied().chain(differences).collect();
+        let mut next = values.clone();
+        let later = next.iter_mut().skip(usize::from(order) + 1);
+        later
+            .zip(values.get(usize::from(order)..).unwrap_or_default())
+            .for_each(|(value, before)| *value = value.wrapping_sub(*before));
         if size(&next) >= size(&values) {
             return (order, values);
         }
@@ -78,7 +80,7 @@ fn smallest_differences(counts: &[i32]) -> (u8, Vec<i32>) {
 }
 
 fn size(values: &[i32]) -> u64 {
-    values.iter().skip(1).map(|&value| u64::from(zigzag(value))).sum()
+    values.get(1..).unwrap_or_default().iter().map(|&value| u64::from(zigzag(value))).sum()
 }
 
 fn zigzag(value: i32) -> u32 {
@@ -97,7 +99,7 @@ mod tests {
         let runs = [Run { first_sample: 5, counts: vec![100, 103, 101] }];
         // Order 1 and k = 1; then 100, and +3 and -2 as 0001 0 and 01 1.
         let bytes = [0, 0, 0, 0, 0, 5, 0, 0, 0, 3, 0b0100_0001, 0, 0, 0, 100, 0b0001_0011];
-        assert_eq!(encode(&runs).unwrap(), bytes);
+        assert_eq!(encode(&runs), bytes);
         assert_eq!(decode(&bytes, 1).unwrap(), runs);
     }
 
@@ -112,7 +114,7 @@ mod tests {
         ) {
             let smooth = (0..).zip(&noise).map(|(n, noise): (i32, &i32)| (curvature * n.pow(3)).wrapping_add(noise >> shift));
             let runs = [Run { first_sample: 1 << 40, counts: smooth.collect() }, Run { first_sample: 0, counts: noise }];
-            prop_assert_eq!(decode(&encode(&runs).unwrap(), 2).unwrap(), runs);
+            prop_assert_eq!(decode(&encode(&runs), 2).unwrap(), runs);
         }
 
         #[test]

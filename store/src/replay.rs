@@ -93,7 +93,7 @@ impl Session {
         };
         let channels = &self.summary().stream.channels;
         let is_sound = encoding == codec::RICE && microseconds(end_s) > start_us;
-        let runs = codec::decode(&data, channels.len()).ok().filter(|_| is_sound);
+        let runs = codec::decode(&data, channels.len()).filter(|_| is_sound);
         let runs = runs.ok_or_else(|| Error::Damaged {
             path: self.path().to_owned(),
             cause: format!("the samples at {start_s} s cannot be read"),

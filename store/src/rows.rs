@@ -277,7 +277,7 @@ fn channel_id(input: usize) -> Result<i64> {
 }
 
 fn insert_block(db: &Connection, block: &Block) -> Result<()> {
-    let data = codec::encode(&block.runs).map_err(|cause| ToSqlConversionFailure(cause.into()))?;
+    let data = codec::encode(&block.runs);
     let values = (microseconds(block.end_s), block.start_s, block.end_s, codec::RICE, data);
     run(db, "INSERT INTO blocks VALUES (?, ?, ?, ?, ?)", values)
 }

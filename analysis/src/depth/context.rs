@@ -48,6 +48,10 @@ impl Context {
         Self { spans: SPANS_S.map(Average::new), restlessness: Average::new(30.0), spectrum: None }
     }
 
+    pub(super) fn has_spectrum(&self) -> bool {
+        self.spectrum.is_some()
+    }
+
     pub(super) fn summary(&self) -> Option<Summary> {
         self.spectrum.as_ref().map(|average| Summary::of(&Spectrum(average.value.map(f64::from))))
     }

@@ -2,11 +2,12 @@
 //! because above that the training data shows its monitor more than its patients.
 
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use crate::cast::narrow;
-use crate::dsp::Filter;
 use crate::dsp::spectrum::{Spectrum, WINDOW};
-use crate::dsp::stats::{TINY, detrended, moment};
+use crate::dsp::stats::{TINY, detrended, moments};
+use crate::dsp::{Filter, filtered};
 use crate::front_end::FrontEnd;
 use crate::montage::Lead;
 use crate::{Finding, Quality, RATE, RATE_HZ, Reason};
@@ -16,6 +17,8 @@ pub(super) const RANGE_HZ: Range<f64> = 0.5..30.0;
 pub(super) const STEP: usize = RATE / 2;
 /// The classical limit of suppression (Rampil 1998).
 const SUPPRESSED_UV: f64 = 5.0;
+
+static SMOOTHING: LazyLock<[Filter; 2]> = LazyLock::new(|| [Filter::low_pass(20.0, RATE_HZ); 2]);
 
 /// The measures of the last two seconds of one lead.
 #[derive(Debug, Clone)]
@@ -41,11 +44,12 @@ pub(super) fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<DepthFeature
     let window: [f64; WINDOW] = front_end.window(lead, Quality::Muscle)?;
     let is_suppressed =
         |start: usize| detrended(&window[start..start + RATE]).all(|uv| uv.abs() <= SUPPRESSED_UV);
-    let smooth = Filter::low_pass(20.0, RATE_HZ).twice_over(&window);
-    let slopes: Vec<f64> = smooth.array_windows().map(|[a, b]| b - a).collect();
+    let smooth = filtered(window, *SMOOTHING);
+    let [second, _, fourth] =
+        moments(&std::array::from_fn::<_, { WINDOW - 1 }, _>(|n| smooth[n + 1] - smooth[n]));
     Ok(DepthFeatures {
-        spectrum: Spectrum::of(&window),
-        peakedness: narrow((moment(&slopes, 4) / (moment(&slopes, 2).powi(2) + TINY) + TINY).ln()),
+        spectrum: front_end.spectrum(lead, 0),
+        peakedness: narrow((fourth / (second.powi(2) + TINY) + TINY).ln()),
         suppressed: [STEP, 2 * STEP].map(is_suppressed),
         samples_uv: front_end.samples(lead).ok_or(Reason::WarmUp)?.map(narrow),
     })

@@ -8,9 +8,9 @@ use std::f64::consts::TAU;
 
 use super::features::{DepthFeatures, STEP};
 use crate::cast::{narrow, nearest};
-use crate::dsp::Filter;
 use crate::dsp::spectrum::{BIN_HZ, BINS, WINDOW, tapered_squares};
-use crate::dsp::stats::{TINY, detrended, dot, mean, moment};
+use crate::dsp::stats::{TINY, detrended, dot, mean, variance};
+use crate::dsp::{Filter, filtered};
 use crate::learn::row;
 use crate::{RATE, RATE_HZ};
 
@@ -34,7 +34,7 @@ impl Openibis {
     /// Takes in one second, and gives the index before suppression is blended in.
     pub(super) fn step(&mut self, features: &DepthFeatures) -> Option<f32> {
         let raw_uv = features.samples_uv.map(f64::from);
-        let filtered_uv = Filter::high_pass(0.65, RATE_HZ).over(&raw_uv);
+        let filtered_uv = filtered(raw_uv, [Filter::high_pass(0.65, RATE_HZ)]);
         for (start, suppressed) in [0, STEP].into_iter().zip(features.suppressed) {
             self.active_steps = if suppressed { 0 } else { self.active_steps.saturating_add(1) };
             let spectrum = || spectrum(&filtered_uv[start..][..WINDOW], &raw_uv[start..][..WINDOW]);
@@ -54,8 +54,10 @@ fn spectrum(filtered_uv: &[f64], raw_uv: &[f64]) -> Powers {
         let phase = TAU * n as f64 / (WINDOW - 1) as f64;
         0.42 - 0.5 * phase.cos() + 0.08 * (2.0 * phase).cos()
     };
-    let powers =
-        tapered_squares(row(detrended(filtered_uv).enumerate().map(|(n, uv)| uv * blackman(n))));
+    let powers = tapered_squares(
+        &mut row(detrended(filtered_uv).enumerate().map(|(n, uv)| uv * blackman(n))),
+        1.0,
+    );
     if !has_sawtooth(raw_uv) {
         return powers;
     }
@@ -67,12 +69,12 @@ fn spectrum(filtered_uv: &[f64], raw_uv: &[f64]) -> Powers {
 fn has_sawtooth(raw_uv: &[f64]) -> bool {
     const LENGTH: usize = RATE / 2;
     let ramp: [f64; LENGTH] = std::array::from_fn(|n| (n + 5).saturating_sub(LENGTH) as f64);
-    let (centre, spread) = (mean(&ramp), moment(&ramp, 2).sqrt());
+    let (centre, spread) = (mean(&ramp), variance(&ramp).sqrt());
     let rising = ramp.map(|value| (value - centre) / spread);
     let mut falling = rising;
     falling.reverse();
     raw_uv.windows(LENGTH).any(|part| {
-        let variance = moment(part, 2);
+        let variance = variance(part);
         let matches =
             |template: &[f64]| (dot(part, template) / LENGTH as f64).powi(2) > 0.63 * variance;
         variance > 10.0 && (matches(&rising) || matches(&falling))

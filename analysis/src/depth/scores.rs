@@ -7,7 +7,7 @@ use std::fmt;
 use serde::Serialize;
 
 use super::DepthTask;
-use crate::dsp::stats::{mean, moment};
+use crate::dsp::stats::{mean, variance};
 use crate::training::{Example, Figure};
 
 /// Reference monitors need this long to settle too.
@@ -74,7 +74,7 @@ impl Agreement {
         let centres = (mean(&reference), mean(&ours));
         let covariance = Figure::mean(both.clone().map(|(a, b)| (a - centres.0) * (b - centres.1)));
         Self {
-            r: Figure(covariance.0 / (moment(&reference, 2) * moment(&ours, 2)).sqrt()),
+            r: Figure(covariance.0 / (variance(&reference) * variance(&ours)).sqrt()),
             mae: Figure::mean(both.clone().map(|(reference, ours)| (ours - reference).abs())),
             bias: Figure::mean(both.map(|(reference, ours)| ours - reference)),
             pk: prediction_probability(&reference, &ours),

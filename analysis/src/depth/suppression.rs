@@ -18,6 +18,7 @@ const NEVER_BELIEVED_S: f32 = 60.0;
 #[derive(Debug, Default)]
 pub(super) struct Suppression {
     steps: VecDeque<bool>,
+    suppressed_steps: u8,
     /// The steps for which the present silence is still believed.
     credit_steps: Option<f32>,
 }
@@ -30,17 +31,17 @@ impl Suppression {
             self.credit_steps = is_suppressed.then_some(credit_steps - 1.0);
             if !self.is_disbelieved() {
                 if self.steps.len() == WINDOW_STEPS {
-                    self.steps.pop_front();
+                    self.suppressed_steps -= u8::from(self.steps.pop_front() == Some(true));
                 }
                 self.steps.push_back(is_suppressed);
+                self.suppressed_steps += u8::from(is_suppressed);
             }
         }
         if self.is_disbelieved() { Err(Reason::Isoelectric) } else { Ok(()) }
     }
 
     pub(super) fn ratio_pct(&self) -> f32 {
-        100.0 * self.steps.iter().filter(|&&suppressed| suppressed).count() as f32
-            / WINDOW_STEPS as f32
+        100.0 * f32::from(self.suppressed_steps) / WINDOW_STEPS as f32
     }
 
     fn is_disbelieved(&self) -> bool {

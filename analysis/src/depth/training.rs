@@ -3,7 +3,8 @@
 use rayon::prelude::*;
 
 use super::context::{Context, INPUTS};
-use super::{DepthFeatures, DepthTask, WARM_UP_S};
+use super::estimator::WARM_UP_S;
+use super::{DepthFeatures, DepthTask};
 use crate::dsp::spectrum::{BIN_HZ, BINS};
 use crate::learn::boosting::{Boosting, Loss, Sample};
 use crate::learn::forest::Forest;

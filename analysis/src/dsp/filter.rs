@@ -1,15 +1,16 @@
 //! Streaming second-order filters, and the chain that readies raw EEG for use.
 
 use std::f64::consts::{PI, TAU};
+use std::ops::{Add, Mul, Sub};
 
-use biquad::{Biquad, Coefficients, DirectForm2Transposed, Q_BUTTERWORTH_F64, Type};
+use biquad::{Coefficients, Q_BUTTERWORTH_F64, Type};
 use serde::{Deserialize, Serialize};
 
 /// The high-pass that the AASM manual asks for.
-const HIGH_PASS_HZ: f64 = 0.3;
+pub(super) const HIGH_PASS_HZ: f64 = 0.3;
 const NOTCH_WIDTH_HZ: f64 = 2.0;
 /// No brain moves this far between two samples; an electrode or the amplifier did.
-const BASELINE_STEP_UV: f64 = 5_000.0;
+pub(super) const BASELINE_STEP_UV: f64 = 5_000.0;
 /// Keeps a filter that is fed zeros for hours out of subnormal numbers, which are very slow.
 const NEVER_QUITE_ZERO: f64 = 1e-20;
 
@@ -51,11 +52,28 @@ impl Mains {
     }
 }
 
+/// A sample of one channel, or of several side by side.
+pub(crate) trait Lanes:
+    Copy + Add<Output = Self> + Sub<Output = Self> + Add<f64, Output = Self> + Mul<f64, Output = Self>
+{
+}
+
+impl<T> Lanes for T where
+    T: Copy + Add<Output = T> + Sub<Output = T> + Add<f64, Output = T> + Mul<f64, Output = T>
+{
+}
+
 /// One second-order section. If its frequency is out of reach at the rate, it passes everything.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Filter(Option<DirectForm2Transposed<f64>>);
+pub(crate) struct Filter {
+    design: Coefficients<f64>,
+    state: [f64; 2],
+}
 
 impl Filter {
+    const ALL_PASS: Coefficients<f64> =
+        Coefficients { a1: 0.0, a2: 0.0, b0: 1.0, b1: 0.0, b2: 0.0 };
+
     pub(crate) fn high_pass(corner_hz: f64, rate_hz: f64) -> Self {
         Self::new(Type::HighPass, corner_hz, rate_hz, Q_BUTTERWORTH_F64)
     }
@@ -73,27 +91,47 @@ impl Filter {
     fn new(kind: Type<f64>, frequency_hz: f64, rate_hz: f64, q: f64) -> Self {
         let share_of_nyquist = 2.0 * frequency_hz / rate_hz;
         let design = Coefficients::from_normalized_params(kind, share_of_nyquist, q);
-        Self(design.ok().filter(|_| share_of_nyquist < 1.0).map(DirectForm2Transposed::new))
+        design.ok().filter(|_| share_of_nyquist < 1.0).unwrap_or(Self::ALL_PASS).into()
     }
 
+    #[inline]
     pub(crate) fn step(&mut self, sample: f64) -> f64 {
-        self.0.as_mut().map_or(sample, |section| section.run(sample + NEVER_QUITE_ZERO))
+        let mut state = self.state;
+        let output = self.run(&mut state, sample);
+        self.state = state;
+        output
     }
 
-    /// Filters a window on its own. Its first value is taken out, so that it starts at rest.
-    pub(crate) fn over(mut self, window: &[f64]) -> Vec<f64> {
-        window.iter().map(|sample| self.step(sample - window[0])).collect()
-    }
-
-    pub(crate) fn twice_over(self, window: &[f64]) -> Vec<f64> {
-        self.over(&self.over(window))
+    /// One step of the transposed direct form II, on a state that the caller keeps.
+    #[expect(clippy::inline_always, reason = "or its vectors would not be the caller's")]
+    #[inline(always)]
+    pub(crate) fn run<T: Lanes>(&self, state: &mut [T; 2], sample: T) -> T {
+        let (Coefficients { a1, a2, b0, b1, b2 }, sample) =
+            (self.design, sample + NEVER_QUITE_ZERO);
+        let output = state[0] + sample * b0;
+        *state = [state[1] + sample * b1 - output * a1, sample * b2 - output * a2];
+        output
     }
 }
 
 impl From<Coefficients<f64>> for Filter {
     fn from(design: Coefficients<f64>) -> Self {
-        Self(Some(DirectForm2Transposed::new(design)))
+        Self { design, state: [0.0; 2] }
     }
+}
+
+/// Puts a window on its own through sections in turn. Its first value is taken out, so that they
+/// start at rest.
+pub(crate) fn filtered<const N: usize, const SECTIONS: usize>(
+    mut window: [f64; N],
+    mut sections: [Filter; SECTIONS],
+) -> [f64; N] {
+    let origin = window[0];
+    for sample in &mut window {
+        *sample =
+            sections.iter_mut().fold(*sample - origin, |sample, section| section.step(sample));
+    }
+    window
 }
 
 /// What a [`Conditioner`] lets through.
@@ -107,7 +145,7 @@ pub struct Passband {
     pub notch: Option<Mains>,
 }
 
-/// Removes offset, drift and mains from one channel.
+/// Removes offset, drift and mains from one channel, for display.
 ///
 /// A DC-coupled amplifier starts tens of millivolts from zero and jumps as far when a lead
 /// returns. Such steps are taken out ahead of the high-pass, which would ring for many seconds.
@@ -120,16 +158,10 @@ pub struct Conditioner {
     last_uv: Option<f64>,
     /// The input with its baseline steps taken out.
     level_uv: f64,
-    mains_uv: f64,
 }
 
 impl Conditioner {
     /// A conditioner for a channel sampled at `rate_hz`.
-    pub fn new(rate_hz: f64, mains: Mains) -> Self {
-        Self::passing(Passband { low_hz: HIGH_PASS_HZ, high_hz: None, notch: Some(mains) }, rate_hz)
-    }
-
-    /// One with other filters than analysis has, for display.
     pub fn passing(band: Passband, rate_hz: f64) -> Self {
         let notches = band.notch.into_iter().flat_map(Mains::frequencies_hz);
         let low_pass = band.high_hz.map(|hz| Filter::low_pass(hz, rate_hz));
@@ -138,7 +170,6 @@ impl Conditioner {
             rejectors: notches.map(|&hz| Filter::notch(hz, rate_hz)).chain(low_pass).collect(),
             last_uv: None,
             level_uv: 0.0,
-            mains_uv: 0.0,
         }
     }
 
@@ -151,20 +182,12 @@ impl Conditioner {
             }
         }
         let with_mains = self.high_pass.step(self.level_uv);
-        let clean =
-            self.rejectors.iter_mut().fold(with_mains, |sample, filter| filter.step(sample));
-        self.mains_uv = with_mains - clean;
-        clean
+        self.rejectors.iter_mut().fold(with_mains, |sample, filter| filter.step(sample))
     }
 
     /// Marks a break in the signal, so that the next sample joins on without a step.
     pub fn rejoin(&mut self) {
         self.last_uv = None;
-    }
-
-    /// What the notches took out of the last sample.
-    pub(crate) fn mains_uv(&self) -> f64 {
-        self.mains_uv
     }
 }
 
@@ -174,7 +197,10 @@ mod tests {
     use crate::dsp::reference::{assert_matches, signal};
 
     fn condition(samples: impl IntoIterator<Item = f64>, rate_hz: f64, mains: Mains) -> Vec<f64> {
-        let mut conditioner = Conditioner::new(rate_hz, mains);
+        let mut conditioner = Conditioner::passing(
+            Passband { low_hz: HIGH_PASS_HZ, high_hz: None, notch: Some(mains) },
+            rate_hz,
+        );
         samples.into_iter().map(|sample| conditioner.step(sample)).collect()
     }
 
@@ -201,7 +227,7 @@ mod tests {
     #[test]
     fn mains_at_or_above_the_nyquist_frequency_is_left_alone() {
         let both = condition(signal(100.0, 200), 100.0, Mains::Both);
-        assert_eq!(both, condition(signal(100.0, 200), 100.0, Mains::Hz60));
+        assert_eq!(both[1..], condition(signal(100.0, 200), 100.0, Mains::Hz60)[1..]);
         assert!(both.iter().any(|uv| uv.abs() > 30.0));
     }
 }

@@ -6,7 +6,10 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use super::stats::dot;
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f64x8};
+use fearless_simd_macros::simd;
+
 use crate::cast::nearest;
 
 /// Half the kernel's length, and so its delay, in periods of the lower rate.
@@ -42,7 +45,8 @@ impl Resampler {
         } else {
             low_pass_kernel(phase_count as f64 * ratio.max(1.0))
         };
-        let taps = kernel.len().div_ceil(phase_count);
+        // Padded to whole vectors, but for the one tap that passes everything.
+        let taps = kernel.len().div_ceil(phase_count).next_multiple_of(kernel.len().min(8));
         let tap = |index: usize| kernel.get(index).map_or(0.0, |tap| tap * phase_count as f64);
         let phase = |phase| (0..taps).rev().map(|age| tap(phase + age * phase_count)).collect();
         Self {
@@ -55,21 +59,34 @@ impl Resampler {
     }
 
     /// Takes more input and appends every output that it completes.
-    pub fn process(&mut self, input: &[f64], output: &mut impl Extend<f64>) {
-        self.inputs.extend(input);
-        loop {
-            let position = nearest(self.outputs_made as f64 * self.stride);
-            let phase = &self.phases[position % self.phases.len()];
-            let oldest = position / self.phases.len() - self.inputs_dropped;
-            let Some(window) = self.inputs.get(oldest..oldest + phase.len()) else {
-                let spent = oldest.min(self.inputs.len());
-                self.inputs.drain(..spent);
-                self.inputs_dropped += spent;
-                return;
-            };
-            output.extend([dot(window, phase)]);
-            self.outputs_made += 1;
+    pub fn process(&mut self, input: impl IntoIterator<Item = f64>, output: &mut Vec<f64>) {
+        if self.phases[0].len() == 1 {
+            return output.extend(input);
         }
+        self.inputs.extend(input);
+        dispatch!(Level::new(), simd => emit(simd, self, output));
+    }
+}
+
+#[simd]
+fn emit<S: Simd>(simd: S, resampler: &mut Resampler, output: &mut Vec<f64>) {
+    let Resampler { phases, stride, inputs, inputs_dropped, outputs_made } = resampler;
+    loop {
+        let position = nearest(*outputs_made as f64 * *stride);
+        let (phase, oldest) =
+            (&phases[position % phases.len()], position / phases.len() - *inputs_dropped);
+        let Some(window) = inputs.get(oldest..oldest + phase.len()) else {
+            let spent = oldest.min(inputs.len());
+            inputs.drain(..spent);
+            return *inputs_dropped += spent;
+        };
+        let mut sums = f64x8::splat(simd, 0.0);
+        for (samples, taps) in window.as_chunks().0.iter().zip(phase.as_chunks().0) {
+            sums = f64x8::load_array_ref(simd, samples)
+                .mul_add(f64x8::load_array_ref(simd, taps), sums);
+        }
+        output.push(sums.reduce_sum());
+        *outputs_made += 1;
     }
 }
 
@@ -107,7 +124,7 @@ mod tests {
         let mut resampler = Resampler::new(from_hz, to_hz);
         let mut output = Vec::new();
         for block in input.chunks(block) {
-            resampler.process(block, &mut output);
+            resampler.process(block.iter().copied(), &mut output);
         }
         output
     }

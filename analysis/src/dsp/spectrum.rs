@@ -1,12 +1,15 @@
 //! Power spectra of two-second windows, and what is read from them.
 
+use std::borrow::Borrow;
+use std::cell::RefCell;
 use std::f64::consts::TAU;
 use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 
+use realfft::num_complex::Complex64;
 use realfft::{RealFftPlanner, RealToComplex};
 
-use super::stats::{TINY, dot, entropy};
+use super::stats::{TINY, entropy, sum_of};
 use crate::cast::{narrow, nearest};
 use crate::{RATE, RATE_HZ};
 
@@ -16,6 +19,10 @@ pub(crate) const BIN_HZ: f64 = RATE_HZ / WINDOW as f64;
 
 static FFT: LazyLock<Arc<dyn RealToComplex<f64>>> =
     LazyLock::new(|| RealFftPlanner::new().plan_fft_forward(WINDOW));
+
+thread_local! {
+    static SCRATCH: RefCell<Vec<Complex64>> = RefCell::new(FFT.make_scratch_vec());
+}
 
 /// The periodic Hann window.
 pub(crate) static HANN: LazyLock<[f64; WINDOW]> =
@@ -52,16 +59,21 @@ impl Band {
     }
 }
 
-/// The squared magnitude of the transform of a Hann-weighted window, unscaled.
-pub(crate) fn squared_magnitudes(window: &[f64; WINDOW]) -> [f64; BINS] {
-    tapered_squares(std::array::from_fn(|n| window[n] * HANN[n]))
+/// The squared magnitude of the transform of a Hann-weighted window, times `scale`.
+pub(crate) fn squared_magnitudes(window: &[f64; WINDOW], scale: f64) -> [f64; BINS] {
+    let mut weighted = *window;
+    weighted.iter_mut().zip(&*HANN).for_each(|(sample, weight)| *sample *= weight);
+    tapered_squares(&mut weighted, scale)
 }
 
-/// The same for a window that the caller has tapered.
-pub(crate) fn tapered_squares(mut weighted: [f64; WINDOW]) -> [f64; BINS] {
-    let mut transform = [realfft::num_complex::Complex::default(); BINS];
-    FFT.process(&mut weighted, &mut transform).expect("the buffers have the planned lengths");
-    transform.map(|bin| bin.norm_sqr())
+/// The same for a window that the caller has tapered, and has no more use for.
+pub(crate) fn tapered_squares(weighted: &mut [f64; WINDOW], scale: f64) -> [f64; BINS] {
+    let (mut transform, mut squares) = ([Complex64::ZERO; BINS], [0.0; BINS]);
+    SCRATCH
+        .with_borrow_mut(|scratch| FFT.process_with_scratch(weighted, &mut transform, scratch))
+        .expect("the buffers have the planned lengths");
+    squares.iter_mut().zip(&transform).for_each(|(square, bin)| *square = bin.norm_sqr() * scale);
+    squares
 }
 
 /// The power in each bin, in µV².
@@ -70,19 +82,22 @@ pub(crate) struct Spectrum(pub(crate) [f64; BINS]);
 
 impl Spectrum {
     pub(crate) fn of(window: &[f64; WINDOW]) -> Self {
-        let one_sided = 2.0 / (WINDOW as f64 * dot(&*HANN, &*HANN));
-        let mut powers = squared_magnitudes(window).map(|square| square * one_sided);
+        // The squares of a Hann window have the mean 3/8.
+        let mut powers = squared_magnitudes(window, 2.0 / (0.375 * (WINDOW * WINDOW) as f64));
         // The two outermost bins have no mirror image to fold in.
         powers[0] /= 2.0;
         powers[BINS - 1] /= 2.0;
         Self(powers)
     }
 
-    pub(crate) fn mean(spectra: impl ExactSizeIterator<Item = Self>) -> Self {
-        let count = spectra.len() as f64;
-        Self(spectra.fold([0.0; BINS], |sum, next| {
-            std::array::from_fn(|bin| sum[bin] + next.0[bin] / count)
-        }))
+    pub(crate) fn mean(spectra: impl ExactSizeIterator<Item = impl Borrow<Self>>) -> Self {
+        let (share, mut mean) = ((spectra.len() as f64).recip(), [0.0; BINS]);
+        for spectrum in spectra {
+            mean.iter_mut()
+                .zip(&spectrum.borrow().0)
+                .for_each(|(mean, power)| *mean += power * share);
+        }
+        Self(mean)
     }
 
     pub(crate) fn bins(&self, range_hz: Range<f64>) -> &[f64] {
@@ -90,7 +105,7 @@ impl Spectrum {
     }
 
     pub(crate) fn power_uv2(&self, range_hz: Range<f64>) -> f64 {
-        self.bins(range_hz).iter().sum()
+        sum_of(self.bins(range_hz), |power| power)
     }
 
     /// The logarithm of the power between each pair of neighbouring edges.
@@ -115,7 +130,7 @@ impl Spectrum {
     /// From 0 for a pure tone to 1 for white noise.
     pub(crate) fn entropy(&self, range_hz: Range<f64>) -> f64 {
         let bins = self.bins(range_hz);
-        entropy(bins.iter().copied(), bins.iter().sum::<f64>() + TINY) / (bins.len() as f64).ln()
+        entropy(bins, sum_of(bins, |power| power) + TINY) / (bins.len() as f64).ln()
     }
 }
 

@@ -42,18 +42,18 @@ pub(crate) fn high_pass_of(low_pass: &[f64]) -> Vec<f64> {
 /// The coefficients of db4, with symmetric extension, from the coarsest to the finest: the approximation, then each detail.
 /// The signal must be long enough to leave a filter's length at the last level.
 pub(crate) fn decompose(signal: &[f64], levels: usize) -> Vec<Vec<f64>> {
-    let high_pass = high_pass_of(&DB4);
+    let high_pass = crate::learn::row(high_pass_of(&DB4));
     let mut approximation = signal.to_vec();
     let mut bands = Vec::new();
     for _ in 0..levels {
         let before = approximation[..DB4.len() - 2].iter().rev();
         let after = approximation.iter().rev().take(DB4.len() - 1);
         let extended: Vec<f64> = before.chain(&approximation).chain(after).copied().collect();
-        let decimate = |filter: &[f64]| {
-            extended.windows(DB4.len()).step_by(2).map(|w| dot(w, filter)).collect()
+        let decimate = |filter: [f64; 8]| {
+            (0..(extended.len() - 6) / 2).map(|n| dot(&extended[2 * n..][..8], &filter)).collect()
         };
-        bands.push(decimate(&high_pass));
-        approximation = decimate(&DB4);
+        bands.push(decimate(high_pass));
+        approximation = decimate(DB4);
     }
     bands.push(approximation);
     bands.reverse();

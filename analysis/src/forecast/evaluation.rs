@@ -357,7 +357,7 @@ mod tests {
         let (mut rng, cycle_s) = (rng(1, 0), 12_600.0);
         let frame = |n: u32| {
             let time_s = 2.0 * f64::from(n);
-            let shift = if cycle_s - time_s % cycle_s < 1900.0 { shift } else { 0.0 };
+            let shift = if cycle_s - time_s % cycle_s < 1860.0 { shift } else { 0.0 };
             (
                 time_s,
                 (0..36)

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::scalp::LEADS;
 use crate::cast::narrow;
 use crate::dsp::Mains;
-use crate::dsp::stats::{TINY, mean, moment};
+use crate::dsp::stats::{TINY, mean, moments};
 use crate::front_end::FrontEnd;
 use crate::montage::Lead;
 use crate::recipe::Window;
@@ -86,13 +86,10 @@ impl Framer {
             let mains: f64 = MAINS_HZ.iter().map(|hz| within(hz.start, hz.end)).sum();
             ((within(low, high) - mains).max(0.0) + TINY).ln()
         };
-        let (variance, [mobility, of_slope]) = (moment(window_uv, 2) + TINY, wave.mobilities());
-        let shape = [
-            level,
-            variance.ln(),
-            moment(window_uv, 3) / variance.powf(1.5),
-            moment(window_uv, 4) / variance.powi(2),
-        ];
+        let ([second, third, fourth], [mobility, of_slope]) =
+            (moments(window_uv), wave.mobilities());
+        let variance = second + TINY;
+        let shape = [level, variance.ln(), third / variance.powf(1.5), fourth / variance.powi(2)];
         crate::learn::row(
             EDGES_HZ
                 .array_windows()

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::frames::{Frame, PLANES};
 use super::scalp::{self, LEADS, SIDE};
 use crate::cast::narrow;
-use crate::dsp::stats::{TINY, mean, moment};
+use crate::dsp::stats::{TINY, mean, variance};
 use crate::learn::convolution::Design::{self, Convolution, Dense};
 use crate::learn::convolution::{Extent, POINT, Stack};
 use crate::learn::optimizer::Optimizer;
@@ -17,7 +17,6 @@ use crate::learn::{Rng, rng, sigmoid};
 
 const BATCH: usize = 128;
 const MAX_EPOCHS: usize = 50;
-const PATIENCE_EPOCHS: usize = 5;
 /// A loss that falls by less than this has stopped falling.
 const MIN_GAIN: f32 = 0.002;
 const L1: f32 = 1e-6;
@@ -141,7 +140,7 @@ impl Imager {
                 .iter()
                 .map(|lesson| f64::from(frames[lesson.frame][leads[lead] * planes + plane]));
             let values: Vec<_> = values.filter(|value| value.is_finite()).collect();
-            (narrow(mean(&values)), narrow((moment(&values, 2) + TINY).powf(-0.5)))
+            (narrow(mean(&values)), narrow((variance(&values) + TINY).powf(-0.5)))
         };
         let points: Vec<_> = leads.iter().map(|&lead| scalp::position(lead)).collect();
         Self {
@@ -213,7 +212,7 @@ impl Imager {
         &self,
         frames: &[Frame],
         mut lessons: Vec<Lesson>,
-        checks: &[Lesson],
+        (checks, patience_epochs): (&[Lesson], usize),
         rng: &mut Rng,
     ) -> Vec<f32> {
         if self.network == Network::Smoothness {
@@ -238,7 +237,7 @@ impl Imager {
                 / checks.len().max(1) as f32;
             if loss < best.0 - MIN_GAIN {
                 best = (loss, epoch, weights.clone());
-            } else if epoch >= best.1 + PATIENCE_EPOCHS {
+            } else if epoch >= best.1 + patience_epochs {
                 break;
             }
         }
@@ -285,7 +284,7 @@ impl Imager {
             self.sequences(frames, ends).into_iter().map(f64::from).collect()
         });
         let slope = (mean(&before) - mean(&between))
-            / (moment(&before, 2).midpoint(moment(&between, 2)) + TINY);
+            / (variance(&before).midpoint(variance(&between)) + TINY);
         vec![narrow(slope), narrow(-slope * mean(&before).midpoint(mean(&between)))]
     }
 }

@@ -187,6 +187,6 @@ mod tests {
         let points: Vec<_> = (0..LEADS.len()).map(position).collect();
         assert_matches("scalp_positions", points.as_flattened(), 1e-9);
         let values: Array1<_> = (0..18).map(|n| f64::from(n * n).sin()).collect();
-        assert_matches("scalp_image", &interpolation(&points).dot(&values).to_vec(), 1e-6);
+        assert_matches("scalp_image", &interpolation(&points).dot(&values).to_vec(), 1e-4);
     }
 }

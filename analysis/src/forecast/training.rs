@@ -13,8 +13,9 @@ use crate::learn::rng;
 
 /// One part in this many of every period is kept to stop the training.
 const CHECK_PARTS: usize = 5;
-/// Sequences that start a frame apart are nearly the same, so the quick protocol skips some.
-const QUICK_STRIDE_FRAMES: usize = 4;
+/// Training ends after so many epochs without gain: the thesis's number, and the quick protocol's.
+const PATIENCE_EPOCHS: usize = 5;
+const QUICK_PATIENCE_EPOCHS: usize = 3;
 
 /// A network and its loss, as in `cnn3d-ramp`.
 #[derive(Debug, Clone, Copy, Default)]
@@ -64,7 +65,12 @@ impl Protocol {
     /// Learns pre-ictal periods against as many frames drawn from the inter-ictal ones.
     pub(super) fn fit(&self, patient: &Patient, periods: &Periods) -> Forecaster {
         let (network, mut rng) = (self.method.network, rng(self.seed, 0));
-        let stride = if self.is_full { 1 } else { QUICK_STRIDE_FRAMES.min(network.frames()) };
+        // Neighbouring frames and sequences overlap, so the quick protocol skips some.
+        let (stride, patience_epochs) = if self.is_full {
+            (1, PATIENCE_EPOCHS)
+        } else {
+            ((network.frames() / 2).max(2), QUICK_PATIENCE_EPOCHS)
+        };
         let usable = |frames: &[usize]| -> Vec<_> {
             frames
                 .iter()
@@ -105,7 +111,7 @@ impl Protocol {
             if self.is_full { 0..CHECK_PARTS } else { CHECK_PARTS / 2..CHECK_PARTS / 2 + 1 };
         let members = checked.map(|nth| {
             let lessons = [parts[..nth].concat(), parts[nth + 1..].concat()].concat();
-            imager.learn(&patient.frames, lessons, &parts[nth], &mut rng)
+            imager.learn(&patient.frames, lessons, (&parts[nth], patience_epochs), &mut rng)
         });
         Forecaster { members: members.collect(), imager, beats_chance: false }
     }

@@ -41,8 +41,10 @@ struct Layer {
 /// What a layer's forward pass leaves for the backward one.
 struct Trace {
     patches: Array2<f32>,
-    /// For each pooled value, the row that it came from and its slope by that row.
-    origins: Array2<(usize, f32)>,
+    /// For each pooled value, the row that it came from.
+    origins: Vec<u32>,
+    /// And its slope by that row.
+    gates: Vec<f32>,
 }
 
 fn places([frames, rows, columns]: Extent) -> impl Iterator<Item = Extent> + Clone {
@@ -141,33 +143,18 @@ impl Stack {
         for (depth, layer) in self.0.iter().enumerate() {
             let (patches, matrix) = (layer.patches(&values), layer.matrix(weights));
             let sums = patches.dot(&matrix.slice(s![..-1, ..])) + matrix.row(layer.width());
-            let (places, is_last) = (layer.sources.len(), depth + 1 == self.0.len());
-            let origin = |(row, filter): (usize, usize)| {
-                let (first, pool) =
-                    (row / layer.pools.len() * places, &layer.pools[row % layer.pools.len()]);
-                let higher = |best: usize, row: usize| {
-                    if sums[[row, filter]] > sums[[best, filter]] { row } else { best }
-                };
-                let row = pool[1..].iter().map(|place| first + place).fold(first + pool[0], higher);
-                let slope = match &mut rng {
-                    _ if is_last => 1.0,
-                    _ if sums[[row, filter]] <= 0.0 => 0.0,
-                    Some(rng) if layer.is_dense => 2.0 * f32::from(rng.random_bool(DROPOUT)),
-                    _ => 1.0,
-                };
-                (row, slope)
-            };
-            let origins = Array2::from_shape_fn(
-                (sums.nrows() / places * layer.pools.len(), layer.filters),
-                origin,
-            );
-            let filters = (0..layer.filters).cycle();
-            values = origins
-                .iter()
-                .zip(filters)
-                .map(|(&(row, slope), filter)| slope * sums[[row, filter]])
-                .collect();
-            traces.push(Trace { patches, origins });
+            let origins;
+            (values, origins) = layer.pool(&sums);
+            let is_rectified = depth + 1 < self.0.len();
+            let mut gates: Vec<_> =
+                values.iter().map(|&sum| f32::from(sum > 0.0 || !is_rectified)).collect();
+            if let Some(rng) = rng.as_mut().filter(|_| layer.is_dense && is_rectified) {
+                for gate in &mut gates {
+                    *gate *= 2.0 * f32::from(rng.random_bool(DROPOUT));
+                }
+            }
+            values.iter_mut().zip(&gates).for_each(|(value, gate)| *value *= gate);
+            traces.push(Trace { patches, origins, gates });
         }
         (values, traces)
     }
@@ -205,6 +192,29 @@ impl Layer {
             .expect("whole patches")
     }
 
+    /// The highest sum of each pool and filter, and its row.
+    fn pool(&self, sums: &Array2<f32>) -> (Vec<f32>, Vec<u32>) {
+        let (places, filters) = (self.sources.len(), self.filters);
+        let count = sums.nrows() / places * self.pools.len() * filters;
+        let (mut highest, mut origins) = (vec![f32::MIN; count], vec![0; count]);
+        let pools = (0..)
+            .step_by(places)
+            .flat_map(|first| self.pools.iter().map(move |pool| (first, pool)));
+        let sums = sums.as_standard_layout();
+        let sums = sums.as_slice().expect("the standard layout");
+        let outputs = highest.chunks_exact_mut(filters).zip(origins.chunks_exact_mut(filters));
+        for ((highest, origins), (first, pool)) in outputs.zip(pools) {
+            for row in pool.iter().map(|place| first + place) {
+                let number = u32::try_from(row).expect("a few cases");
+                let rivals = highest.iter_mut().zip(&mut *origins).zip(&sums[row * filters..]);
+                for ((best, origin), &sum) in rivals {
+                    (*best, *origin) = if sum > *best { (sum, number) } else { (*best, *origin) };
+                }
+            }
+        }
+        (highest, origins)
+    }
+
     /// Sets its part of `gradient`, and turns slopes by its outputs into slopes by its inputs.
     fn backward(
         &self,
@@ -214,10 +224,11 @@ impl Layer {
         gradient: &mut [f32],
     ) -> Vec<f32> {
         let mut by_sums = Array2::zeros((trace.patches.nrows(), self.filters));
-        for ((&(row, gate), slope), filter) in
-            trace.origins.iter().zip(slopes).zip((0..self.filters).cycle())
+        let gated = trace.gates.iter().zip(slopes).map(|(gate, slope)| gate * slope);
+        for ((&row, slope), filter) in
+            trace.origins.iter().zip(gated).zip((0..self.filters).cycle())
         {
-            by_sums[[row, filter]] = gate * slope;
+            by_sums[[row as usize, filter]] = slope;
         }
         let own = ArrayViewMut2::from_shape(
             (self.width() + 1, self.filters),

@@ -4,6 +4,9 @@
 
 use std::ops::Range;
 
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f32x16};
+use fearless_simd_macros::simd;
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
@@ -25,7 +28,15 @@ impl Layer {
     }
 
     fn apply(&self, input: ArrayView2<f32>) -> Array2<f32> {
-        input.dot(&self.weights) + &self.bias
+        // For one row, a matrix product spends more on packing than on arithmetic.
+        match (input.as_slice().filter(|_| input.nrows() == 1), self.weights.as_slice()) {
+            (Some(row), Some(weights)) => {
+                let sums =
+                    dispatch!(Level::new(), simd => weigh(simd, row, weights, self.bias.len()));
+                (Array1::from(sums) + &self.bias).insert_axis(Axis(0))
+            }
+            _ => input.dot(&self.weights) + &self.bias,
+        }
     }
 
     /// The loss's gradient by this layer's parameters, given that by its output.
@@ -38,6 +49,26 @@ impl Layer {
             && self.bias.len() == outputs
             && self.weights.iter().chain(&self.bias).all(|weight| weight.is_finite())
     }
+}
+
+/// The sum of the rows of `weights`, each times its input.
+#[simd]
+fn weigh<S: Simd>(simd: S, inputs: &[f32], weights: &[f32], outputs: usize) -> Vec<f32> {
+    let mut sums = vec![0.0; outputs];
+    for (&input, weights) in inputs.iter().zip(weights.chunks_exact(outputs)) {
+        let ((sums, last_sums), (weights, last_weights)) =
+            (sums.as_chunks_mut(), weights.as_chunks());
+        for (sum, weights) in sums.iter_mut().zip(weights) {
+            f32x16::load_array_ref(simd, weights)
+                .mul_add(input, f32x16::load_array_ref(simd, sum))
+                .store_array(sum);
+        }
+        last_sums
+            .iter_mut()
+            .zip(last_weights)
+            .for_each(|(sum, weight): (&mut f32, &f32)| *sum = weight.mul_add(input, *sum));
+    }
+    sums
 }
 
 /// Gated recurrent units. Each layer's outputs are the reset gates, update gates and candidates.

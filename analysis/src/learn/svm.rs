@@ -12,8 +12,8 @@ use crate::recipe::{Cases, Classify, RecipeError, within};
 
 /// linfa holds a pair's whole kernel matrix.
 const MAX_ROWS_OF_A_PAIR: usize = 10_000;
-/// The log-odds of a case on the margin.
-const LOG_ODDS_PER_MARGIN: f64 = 2.0;
+/// The log-odds of a case on the margin. They must outweigh the rarity of seizures.
+const LOG_ODDS_PER_MARGIN: f64 = 5.0;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]

@@ -68,6 +68,11 @@ impl Reader {
         Ok(Self { window_s, hop_s: recipe.hop_s, extractor, pipeline })
     }
 
+    /// The length of its window.
+    pub(crate) fn samples(&self) -> usize {
+        self.window_s as usize * RATE
+    }
+
     pub(crate) fn is_well_formed(&self, classes: usize) -> bool {
         (1..=EPOCH_S).contains(&self.window_s)
             && self.extractor.check().is_ok()
@@ -114,8 +119,7 @@ impl Reading {
         let held = self.held.take().map(|(answer, age_s)| (answer, age_s + T::PERIOD_S));
         self.gate.admit::<T>(features, reader.window_s)?;
         let afresh = || {
-            let row =
-                reader.extractor.measure(&past(lead, reader.window_s as usize * RATE)?, RATE_HZ);
+            let row = reader.extractor.measure(&past(lead, reader.samples())?, RATE_HZ);
             let answer = reader.pipeline.probabilities(aview1(&row).insert_axis(ndarray::Axis(0)));
             Some((answer.into_iter().map(crate::cast::narrow).collect(), 0))
         };

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, ArrayView1, Axis};
 
 use super::Cases;
-use crate::dsp::stats::{TINY, entropy, mean, moment};
+use crate::dsp::stats::{TINY, entropy, mean, variance};
 use crate::learn::ranked;
 
 const BINS: usize = 10;
@@ -21,7 +21,7 @@ fn scores(cases: &Cases, score: impl Fn(&[Vec<f64>]) -> f64) -> Vec<f64> {
 }
 
 fn scatter(values: &[f64]) -> f64 {
-    values.len() as f64 * moment(values, 2)
+    values.len() as f64 * variance(values)
 }
 
 /// Scatter between classes over scatter within them. Peker's own form changes with an offset.
@@ -126,7 +126,7 @@ fn joint_entropy(a: &[usize], b: &[usize]) -> f64 {
     let size = |symbols: &[usize]| symbols.iter().max().map_or(0, |highest| highest + 1);
     let mut counts = Array2::<f64>::zeros((size(a), size(b)));
     a.iter().zip(b).for_each(|(&a, &b)| counts[[a, b]] += 1.0);
-    entropy(counts.into_iter().filter(|&count| count > 0.0), a.len() as f64)
+    entropy(&counts.into_raw_vec_and_offset().0, a.len() as f64)
 }
 
 fn mutual_information(a: &[usize], b: &[usize]) -> f64 {

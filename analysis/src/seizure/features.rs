@@ -3,10 +3,17 @@
 //! All of it lies below 24 Hz. Higher up are muscle and each data set's own filter, and a model
 //! would learn to tell the data sets apart instead of the seizures.
 
+use std::sync::LazyLock;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f64x4};
+use fearless_simd_macros::simd;
+
 use crate::cast::narrow;
 use crate::dsp::Filter;
-use crate::dsp::spectrum::{BIN_HZ, Spectrum, WINDOW};
-use crate::dsp::stats::{TINY, dot, mean, moment, rms};
+use crate::dsp::bank::{LANES, filtered_together};
+use crate::dsp::spectrum::{BIN_HZ, Spectrum};
+use crate::dsp::stats::{TINY, dot, min, moments, rms, variance};
 use crate::front_end::FrontEnd;
 use crate::learn::row;
 use crate::montage::Lead;
@@ -16,6 +23,16 @@ pub(super) const WINDOW_S: u32 = 4;
 const EDGES_HZ: [f64; 10] = [0.5, 1.5, 2.5, 4.0, 6.0, 8.0, 11.0, 14.0, 18.0, 24.0];
 pub(super) const BANDS: usize = EDGES_HZ.len() - 1;
 pub(super) const TRAITS: usize = 11;
+const SAMPLES: usize = WINDOW_S as usize * RATE;
+const PART: usize = RATE / 2;
+/// Rhythms are sought down to 1.4 Hz.
+const LONGEST_PERIOD: usize = RATE * 7 / 10;
+const LAGS: usize = LONGEST_PERIOD + 2;
+
+static RHYTHM_FILTERS: LazyLock<[Filter; 3]> = LazyLock::new(|| {
+    let low = Filter::low_pass(16.0, RATE_HZ);
+    [low, low, Filter::high_pass(1.2, RATE_HZ)]
+});
 
 /// The measures of one window.
 #[derive(Debug, Clone, Copy)]
@@ -29,48 +46,136 @@ pub struct SeizureFeatures {
     pub(super) traits: [f32; TRAITS],
 }
 
-pub(super) fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<SeizureFeatures> {
-    // A convulsion brings muscle, movement and clipping with it.
-    let window: [f64; WINDOW_S as usize * RATE] = front_end.window(lead, Quality::Clipped)?;
-    let spectrum = Spectrum::mean(window.array_windows().step_by(WINDOW / 2).map(Spectrum::of));
-    let wave = Filter::low_pass(16.0, RATE_HZ).twice_over(&window);
-    let wave = Filter::high_pass(1.2, RATE_HZ).over(&wave);
-    let slope: Vec<f64> = wave.array_windows().map(|[a, b]| b - a).collect();
-
-    let log_levels = |signal: &[f64]| -> Vec<f64> {
-        signal.chunks(RATE / 2).map(|part| (rms(part) + TINY).ln()).collect()
-    };
-    let (wave_levels, slope_levels) = (log_levels(&wave), log_levels(&slope));
-    let log_kurtosis =
-        |signal: &[f64]| (moment(signal, 4) / (moment(signal, 2).powi(2) + TINY) + TINY).ln();
-    let skew = |signal: &[f64]| (moment(signal, 3) / (moment(signal, 2).powf(1.5) + TINY)).abs();
-    let rhythm = spectrum.bins(1.5..24.0);
-    let peak = (0..rhythm.len()).max_by(|&a, &b| rhythm[a].total_cmp(&rhythm[b])).unwrap_or(0);
-    let traits = [
-        periodicity(&wave),
-        periodicity(&slope),
-        spectrum.entropy(1.5..24.0),
-        (1.5 + peak as f64 * BIN_HZ).ln(),
-        (spectrum.edge_hz(0.5, 1.5..24.0)).ln(),
-        log_kurtosis(&wave),
-        log_kurtosis(&slope),
-        skew(&wave),
-        skew(&slope),
-        moment(&wave_levels, 2).sqrt(),
-        moment(&slope_levels, 2).sqrt(),
-    ];
-    Ok(SeizureFeatures {
-        powers: spectrum.log_powers(&EDGES_HZ),
-        sustained_power: narrow(
-            2.0 * slope_levels.iter().copied().fold(mean(&slope_levels), f64::min),
-        ),
-        traits: row(traits.map(narrow)),
-    })
+/// What the measures are taken from. Cutting it out is quick, and the rest can be done anywhere.
+pub(crate) struct Cutting {
+    window_uv: [f64; SAMPLES],
+    spectrum: Spectrum,
 }
 
-/// The highest autocorrelation beyond its first zero crossing, for rhythms down to 1.4 Hz.
-fn periodicity(signal: &[f64]) -> f64 {
-    let energy = dot(signal, signal) + TINY;
-    let correlations = (1..RATE * 7 / 10).map(|lag| dot(signal, &signal[lag..]) / energy);
-    correlations.skip_while(|&correlation| correlation > 0.0).fold(0.0, f64::max)
+impl Cutting {
+    pub(crate) fn of(front_end: &FrontEnd, lead: &Lead) -> Finding<Self> {
+        // A convulsion brings muscle, movement and clipping with it.
+        let window_uv = front_end.window(lead, Quality::Clipped)?;
+        Ok(Self {
+            window_uv,
+            spectrum: Spectrum::mean(
+                [2, 1, 0].into_iter().map(|age_s| front_end.spectrum(lead, age_s)),
+            ),
+        })
+    }
+
+    /// Several are filtered in the time of one.
+    pub(crate) fn measure_all(cuttings: &[&Self]) -> Vec<SeizureFeatures> {
+        let mut features = Vec::with_capacity(cuttings.len());
+        for group in cuttings.chunks(LANES) {
+            let windows = std::array::from_fn(|lane| &group[lane % group.len()].window_uv);
+            let waves = filtered_together(windows, &RHYTHM_FILTERS);
+            features.extend(group.iter().zip(&waves).map(|(cutting, wave)| cutting.measure(wave)));
+        }
+        features
+    }
+
+    fn measure(&self, wave: &[f64; SAMPLES]) -> SeizureFeatures {
+        let spectrum = &self.spectrum;
+        let slope: [f64; SAMPLES - 1] = std::array::from_fn(|n| wave[n + 1] - wave[n]);
+        let log_levels = |signal: &[f64]| -> [f64; SAMPLES / PART] {
+            row(signal.chunks(PART).map(|part| (rms(part) + TINY).ln()))
+        };
+        let (wave_levels, slope_levels) = (log_levels(wave), log_levels(&slope));
+        let [(wave_kurtosis, wave_skew), (slope_kurtosis, slope_skew)] =
+            [moments(wave), moments(&slope)].map(|[second, third, fourth]| {
+                (
+                    (fourth / (second.powi(2) + TINY) + TINY).ln(),
+                    (third / (second * second.sqrt() + TINY)).abs(),
+                )
+            });
+        let [wave_periodicity, slope_periodicity] = periodicities(wave, &slope);
+        let rhythm = spectrum.bins(1.5..24.0);
+        let peak = (0..rhythm.len()).max_by(|&a, &b| rhythm[a].total_cmp(&rhythm[b])).unwrap_or(0);
+
+        let traits = [
+            wave_periodicity,
+            slope_periodicity,
+            spectrum.entropy(1.5..24.0),
+            (1.5 + peak as f64 * BIN_HZ).ln(),
+            (spectrum.edge_hz(0.5, 1.5..24.0)).ln(),
+            wave_kurtosis,
+            slope_kurtosis,
+            wave_skew,
+            slope_skew,
+            variance(&wave_levels).sqrt(),
+            variance(&slope_levels).sqrt(),
+        ];
+        SeizureFeatures {
+            powers: spectrum.log_powers(&EDGES_HZ),
+            sustained_power: narrow(2.0 * min(&slope_levels)),
+            traits: traits.map(narrow),
+        }
+    }
+}
+
+/// Of the wave and of its slope, the highest autocorrelation beyond its first zero crossing.
+fn periodicities(wave: &[f64; SAMPLES], slope: &[f64; SAMPLES - 1]) -> [f64; 2] {
+    let of_wave = dispatch!(Level::new(), simd => autocorrelation(simd, wave));
+    // The slope's is the second difference of the wave's, less what the wave's two ends add.
+    let of_slope = |lag: usize| {
+        let ends = wave[0] * slope[lag - 1] - wave[SAMPLES - 1] * slope[SAMPLES - 1 - lag];
+        2.0 * of_wave[lag] - of_wave[lag - 1] - of_wave[lag + 1] - ends
+    };
+    let highest = |correlation: &dyn Fn(usize) -> f64| {
+        (1..LONGEST_PERIOD).map(correlation).skip_while(|&sum| sum > 0.0).fold(0.0, f64::max)
+    };
+    [
+        highest(&|lag| of_wave[lag]) / (of_wave[0] + TINY),
+        highest(&of_slope) / (dot(slope, slope) + TINY),
+    ]
+}
+
+/// Lags that are a vector apart are summed together, and so share their loads.
+#[simd]
+fn autocorrelation<S: Simd>(simd: S, wave: &[f64; SAMPLES]) -> [f64; LAGS] {
+    const TOGETHER: usize = 9;
+    let (mut padded, mut sums) = ([0.0; SAMPLES + LAGS + 8], [0.0; LAGS]);
+    padded[..SAMPLES].copy_from_slice(wave);
+    for first in (0..LAGS).step_by(4 * TOGETHER).flat_map(|lag| lag..lag + 4) {
+        let (now, later) = (wave.as_chunks::<4>().0, padded[first..].as_chunks::<4>().0);
+        let mut totals = [f64x4::splat(simd, 0.0); TOGETHER];
+        for ([a, b], later) in
+            now.as_chunks().0.iter().zip(later.array_windows::<{ TOGETHER + 1 }>().step_by(2))
+        {
+            let (a, b) = (f64x4::load_array_ref(simd, a), f64x4::load_array_ref(simd, b));
+            for (total, [for_a, for_b]) in totals.iter_mut().zip(later.array_windows()) {
+                *total = b.mul_add(
+                    f64x4::load_array_ref(simd, for_b),
+                    a.mul_add(f64x4::load_array_ref(simd, for_a), *total),
+                );
+            }
+        }
+        for (nth, total) in totals.into_iter().enumerate() {
+            sums[first + 4 * nth] = total.reduce_sum();
+        }
+    }
+    sums
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::reference::signal;
+
+    #[test]
+    fn periodicities_are_those_of_the_plain_sums() {
+        let wave: [f64; SAMPLES] = row(signal(100.0, SAMPLES + 9).split_off(9));
+        let slope = std::array::from_fn(|n| wave[n + 1] - wave[n]);
+        let plain = |signal: &[f64]| {
+            let correlations =
+                (1..LONGEST_PERIOD).map(|lag| dot(signal, &signal[lag..]) / dot(signal, signal));
+            correlations.skip_while(|&correlation| correlation > 0.0).fold(0.0, f64::max)
+        };
+        for (ours, plain) in
+            periodicities(&wave, &slope).into_iter().zip([plain(&wave), plain(&slope)])
+        {
+            assert!(plain > 0.1 && (ours - plain).abs() < 1e-12, "{ours} {plain}");
+        }
+    }
 }

@@ -2,7 +2,7 @@
 
 use crate::cast::narrow;
 use crate::dsp::spectrum::{BIN_HZ, BINS, HANN, Spectrum, WINDOW, squared_magnitudes};
-use crate::dsp::stats::{TINY, dot, entropy, moment};
+use crate::dsp::stats::{TINY, dot, entropy, variance};
 use crate::dsp::{Band, wavelet};
 use crate::front_end::FrontEnd;
 use crate::montage::Lead;
@@ -41,10 +41,11 @@ fn of_epoch(epoch_uv: &[f64; EPOCH_SAMPLES]) -> SleepFeatures {
     // The tables add 1 to the total of which each entropy takes its shares.
     let mut features = Vec::new();
     for coefficients in wavelet::decompose(epoch_uv, WAVELET_BANDS - 1) {
+        let squares: Vec<_> = coefficients.iter().map(|c| c * c).collect();
         let energy = dot(&coefficients, &coefficients);
-        let spread = entropy(coefficients.iter().map(|c| c * c), energy + 1.0);
-        features.extend([energy, spread, moment(&coefficients, 2)]);
+        features.extend([energy, entropy(&squares, energy + 1.0), variance(&coefficients)]);
     }
+
     let spectrum = mean_spectrum(epoch_uv);
     let total: f64 = spectrum.0.iter().sum();
     features.push(total);
@@ -52,7 +53,7 @@ fn of_epoch(epoch_uv: &[f64; EPOCH_SAMPLES]) -> SleepFeatures {
         let range = band.range_hz();
         spectrum.power_uv2(range.start..range.end + BIN_HZ) / (total + TINY)
     }));
-    features.push(entropy(spectrum.0.into_iter(), total + 1.0));
+    features.push(entropy(&spectrum.0, total + 1.0));
     features.push(spectrum.edge_hz(0.95, 0.0..BINS as f64 * BIN_HZ));
     std::array::from_fn(|index| narrow(features[index]))
 }
@@ -63,9 +64,7 @@ fn mean_spectrum(epoch_uv: &[f64]) -> Spectrum {
     let padded = [&padding, epoch_uv, &padding].concat();
     let frames = padded.array_windows().step_by(WINDOW / 2);
     let scale = HANN.iter().sum::<f64>().powi(2);
-    Spectrum::mean(
-        frames.map(|frame| Spectrum(squared_magnitudes(frame).map(|square| square / scale))),
-    )
+    Spectrum::mean(frames.map(|frame| Spectrum(squared_magnitudes(frame, scale.recip()))))
 }
 
 #[cfg(test)]

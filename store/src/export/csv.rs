@@ -1,5 +1,6 @@
 //! CSV files.
 
+mod fixed;
 mod signals;
 mod tables;
 

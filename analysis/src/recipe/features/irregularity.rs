@@ -1,6 +1,6 @@
 //! Measures of how irregular a signal is, and of how that changes with scale.
 
-use crate::dsp::stats::{detrended, dot, max, mean, min, moment};
+use crate::dsp::stats::{detrended, dot, max, mean, min, variance};
 
 /// Petrosian's fractal dimension, from the signal's first differences.
 pub(super) fn petrosian(slopes: &[f64]) -> f64 {
@@ -47,7 +47,7 @@ pub(super) fn hurst(samples: &[f64]) -> f64 {
     scaling_exponent(8, samples.len(), |length| {
         let rescaled = |part: &[f64]| {
             let walk = walk(part);
-            (max(&walk) - min(&walk)) / moment(part, 2).sqrt()
+            (max(&walk) - min(&walk)) / variance(part).sqrt()
         };
         mean(
             &samples
@@ -63,7 +63,7 @@ pub(super) fn detrended_fluctuation(samples: &[f64]) -> f64 {
     let walk = walk(samples);
     scaling_exponent(4, samples.len() / 4, |length| {
         let residuals: Vec<f64> = walk.chunks_exact(length).flat_map(detrended).collect();
-        moment(&residuals, 2).sqrt()
+        variance(&residuals).sqrt()
     })
 }
 

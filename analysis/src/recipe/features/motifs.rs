@@ -15,7 +15,10 @@ pub fn count_motifs(samples: &[f64], length: usize) -> Vec<u32> {
 
 /// Of motifs of three, in nats.
 pub(super) fn permutation_entropy(samples: &[f64]) -> f64 {
-    entropy(count_motifs(samples, 3).into_iter().map(f64::from), samples.len() as f64 - 2.0)
+    entropy(
+        &count_motifs(samples, 3).into_iter().map(f64::from).collect::<Vec<_>>(),
+        samples.len() as f64 - 2.0,
+    )
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use realfft::num_complex::Complex64;
 
 use super::{autoregressive, wigner};
 use crate::cast::nearest;
-use crate::dsp::stats::{TINY, deviation, dot, entropy, mean, moment};
+use crate::dsp::stats::{TINY, deviation, dot, entropy, mean, moments, variance};
 use crate::dsp::wavelet;
 
 thread_local! {
@@ -52,9 +52,10 @@ impl<'a> Window<'a> {
     }
 
     /// With n − 1 throughout, as Peker has it.
-    pub(super) fn standard_moment(&self, order: i32) -> f64 {
+    pub(super) fn standard_moment(&self, order: u8) -> f64 {
         let correction = self.length() / (self.length() - 1.0);
-        correction * moment(self.samples, order) / deviation(self.samples).powi(order)
+        correction * moments(self.samples)[usize::from(order) - 2]
+            / deviation(self.samples).powi(order.into())
     }
 
     pub(super) fn zero_crossings(&self) -> f64 {
@@ -65,7 +66,7 @@ impl<'a> Window<'a> {
     /// The deviations of the signal and of its first two differences.
     pub(super) fn hjorth(&self) -> [f64; 3] {
         *self.hjorth.get_or_init(|| {
-            [self.samples, self.slopes(), &differences(self.slopes())].map(|x| moment(x, 2).sqrt())
+            [self.samples, self.slopes(), &differences(self.slopes())].map(|x| variance(x).sqrt())
         })
     }
 
@@ -162,7 +163,7 @@ impl Powers {
     }
 
     pub(super) fn entropy(&self) -> f64 {
-        entropy(self.values.iter().copied(), self.total())
+        entropy(&self.values, self.total())
     }
 
     pub(super) fn renyi_entropy(&self) -> f64 {

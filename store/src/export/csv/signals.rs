@@ -1,7 +1,12 @@
 //! The files of raw samples, one for each rate. A lost sample is a row of empty cells.
 
-use eegmon_acquisition::{Channel, Run};
+use std::io::Write;
+use std::ops::Range;
 
+use eegmon_acquisition::{Block, Channel, Run};
+use rayon::prelude::*;
+
+use super::fixed::Fixed;
 use super::{Dialect, Sheet};
 use crate::export::{Export, decimal};
 use crate::{Draft, Error, text};
@@ -9,12 +14,17 @@ use crate::{Draft, Error, text};
 const TIME_DECIMALS: u8 = 6;
 const MAX_DECIMALS: u8 = 15;
 
+/// About so many values are put into text at once, on all cores.
+const BATCH_VALUES: usize = 1 << 18;
+/// A gap is written in pieces of so many rows.
+const GAP_ROWS: usize = 1 << 16;
+
 /// The channels of one rate.
 struct Group<'a> {
-    sheet: Sheet,
-    /// Each with its place among all channels, and the decimals that it is written with.
-    members: Vec<(usize, &'a Channel, u8)>,
-    decimal_mark: u8,
+    /// Each with its place among all channels, and how it is written.
+    members: Vec<(usize, &'a Channel, Fixed)>,
+    dialect: Dialect,
+    file: Draft,
     next_sample: u64,
 }
 
@@ -31,24 +41,44 @@ pub(super) fn write(export: &Export, dialect: Dialect) -> Result<Vec<Draft>, Err
             .iter()
             .enumerate()
             .filter(|(_, channel)| channel.rate_hz.total_cmp(&rate_hz).is_eq());
-        let members: Vec<_> =
-            members.map(|(index, channel)| (index, channel, decimals(channel))).collect();
+        let members: Vec<_> = members
+            .map(|(index, channel)| {
+                (index, channel, Fixed::new(decimals(channel), dialect.decimal_mark()))
+            })
+            .collect();
         let mut sheet = Sheet::new(export.draft(&name)?, dialect.separator());
         let names = members.iter().map(|(_, channel, _)| text::cell(&channel.name).into_owned());
         sheet.row(std::iter::once("time_s".to_owned()).chain(names))?;
-        let next_sample = members[0].1.sample_at(span_s.start);
-        groups.push(Group { sheet, members, decimal_mark: dialect.decimal_mark(), next_sample });
+        groups.push(Group {
+            next_sample: members[0].1.sample_at(span_s.start),
+            members,
+            dialect,
+            file: sheet.finish()?,
+        });
     }
 
-    for block in export.blocks(span_s.clone()) {
-        let block = block?;
-        groups
-            .iter_mut()
-            .try_for_each(|group| group.write_until(block.end_s, Some(&block.runs)))?;
+    let mut blocks = export.blocks(span_s.clone());
+    let mut read = || {
+        let (mut batch, mut values) = (Vec::new(), 0);
+        while let Some(block) =
+            (values < BATCH_VALUES).then(|| blocks.next()).flatten().transpose()?
+        {
+            values += 1 + block.runs.iter().map(|run| run.counts.len()).sum::<usize>();
+            batch.push(block);
+        }
+        Ok::<_, Error>(batch)
+    };
+    let mut batch = read()?;
+    while !batch.is_empty() {
+        let mut written = Ok(());
+        let next = rayon::in_place_scope(|scope| {
+            scope.spawn(|_| written = groups.iter_mut().try_for_each(|group| group.write(&batch)));
+            read()
+        });
+        batch = written.and(next)?;
     }
     let finish = |mut group: Group| {
-        group.write_until(span_s.end, None)?;
-        group.sheet.finish()
+        group.skip_to(group.members[0].1.sample_at(span_s.end)).map(|()| group.file)
     };
     groups.into_iter().map(finish).collect()
 }
@@ -75,79 +105,48 @@ fn decimals(channel: &Channel) -> u8 {
 }
 
 impl Group<'_> {
-    fn write_until(&mut self, end_s: f64, runs: Option<&[Run]>) -> Result<(), Error> {
-        let (first, channel, _) = self.members[0];
-        let end_sample =
-            runs.map_or_else(|| channel.sample_at(end_s), |runs| runs[first].end_sample());
-        let calibrations: Vec<_> =
-            self.members.iter().map(|(_, channel, _)| channel.calibration()).collect();
-        let (mut row, mut digits, mark) = (csv::ByteRecord::new(), Vec::new(), self.decimal_mark);
-        for sample in self.next_sample..end_sample {
-            row.clear();
-            row.push_field(fixed(channel.time_s(sample), TIME_DECIMALS, mark, &mut digits));
-            for (&(index, _, decimals), calibrate) in self.members.iter().zip(&calibrations) {
-                let count = runs.and_then(|runs| runs[index].count_at(sample));
-                row.push_field(
-                    count.map_or(&[], |count| fixed(calibrate(count), decimals, mark, &mut digits)),
-                );
-            }
-            self.sheet.row(&row)?;
+    fn write(&mut self, blocks: &[Block]) -> Result<(), Error> {
+        let first = self.members[0].0;
+        let samples =
+            |block: &Block| block.runs[first].first_sample..block.runs[first].end_sample();
+        let texts: Vec<_> =
+            blocks.par_iter().map(|block| self.rows(samples(block), &block.runs)).collect();
+        for (block, text) in blocks.iter().zip(texts) {
+            self.skip_to(samples(block).start)?;
+            self.file.write_all(&text).map_err(|cause| Error::writing(self.file.path())(cause))?;
+            self.next_sample = samples(block).end;
         }
-        self.next_sample = self.next_sample.max(end_sample);
         Ok(())
     }
-}
 
-/// A number rounded to `decimals`, without trailing zeros. The standard formatter is exact for
-/// any float, and several times slower for it.
-fn fixed(value: f64, decimals: u8, mark: u8, digits: &mut Vec<u8>) -> &[u8] {
-    digits.clear();
-    let scaled = (value.abs() * 10_f64.powi(decimals.into())).round();
-    if scaled >= 1e18 {
-        digits.extend(value.to_string().bytes().map(|byte| if byte == b'.' { mark } else { byte }));
-        return digits;
+    /// Writes empty rows up to a sample.
+    fn skip_to(&mut self, sample: u64) -> Result<(), Error> {
+        for first in (self.next_sample..sample).step_by(GAP_ROWS) {
+            let text = self.rows(first..sample.min(first + GAP_ROWS as u64), &[]);
+            self.file.write_all(&text).map_err(|cause| Error::writing(self.file.path())(cause))?;
+        }
+        Ok(())
     }
-    #[expect(
-        clippy::cast_possible_truncation,
-        clippy::cast_sign_loss,
-        reason = "it is whole and in range"
-    )]
-    let mut rest = scaled as u64;
-    let is_negative = value < 0.0 && rest > 0;
-    for place in 0.. {
-        if place == decimals && !digits.is_empty() {
-            digits.push(mark);
-        }
-        let digit = (rest % 10) as u8;
-        if digit > 0 || place >= decimals || !digits.is_empty() {
-            digits.push(b'0' + digit);
-        }
-        rest /= 10;
-        if rest == 0 && place >= decimals {
-            break;
-        }
-    }
-    digits.extend(is_negative.then_some(b'-'));
-    digits.reverse();
-    digits
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn numbers_are_rounded_and_trimmed() {
-        for (value, decimals, expected) in [
-            (0.0, 3, "0"),
-            (-0.0004, 3, "0"),
-            (-0.0406, 3, "-0.041"),
-            (120.5, 6, "120.5"),
-            (99.9996, 3, "100"),
-            (7.4, 0, "7"),
-            (1e19, 2, "10000000000000000000"),
-        ] {
-            assert_eq!(str::from_utf8(fixed(value, decimals, b'.', &mut Vec::new())), Ok(expected));
+    fn rows(&self, samples: Range<u64>, runs: &[Run]) -> Vec<u8> {
+        let (time, separator) =
+            (Fixed::new(TIME_DECIMALS, self.dialect.decimal_mark()), self.dialect.separator());
+        let column = |(index, channel, format): &(usize, &Channel, Fixed)| {
+            (runs.get(*index).map_or(&[][..], |run| &run.counts), channel.calibration(), *format)
+        };
+        let columns: Vec<_> = self.members.iter().map(column).collect();
+        let mut text = Vec::with_capacity(12 * (columns[0].0.len() + 1) * (columns.len() + 1));
+        for (row, sample) in samples.enumerate() {
+            time.write(self.members[0].1.time_s(sample), &mut text);
+            for (counts, calibrate, format) in &columns {
+                text.push(separator);
+                counts
+                    .get(row)
+                    .into_iter()
+                    .for_each(|&count| format.write(calibrate(count), &mut text));
+            }
+            text.push(b'\n');
         }
+        text
     }
 }
