@@ -1,4 +1,7 @@
 //! Beds: the names under which recorders run, and their sockets.
+//!
+//! Beside its socket, a recorder posts its first bulletin, and withdraws it only when it ends
+//! well. One that dies so leaves a trace, which outlasts a power cut and failed restarts.
 
 use std::fs::{self, File, TryLockError};
 use std::io;
@@ -9,8 +12,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
+use eegmon_tui::Bulletin;
+
 use crate::paths;
 
+const POSTED: &str = "json";
 const MAX_NAME_CHARS: usize = 32;
 /// A socket's address holds little more than this.
 const MAX_ADDRESS_BYTES: usize = 100;
@@ -65,6 +71,17 @@ impl Claim {
         at_address(&self.socket, |address| UnixListener::bind(address))
             .with_context(|| format!("cannot listen on {}", self.socket.display()))
     }
+
+    /// A full disk is no reason not to record, and even an empty file names the bed.
+    pub fn post(&self, bulletin: &Bulletin) {
+        let (draft, json) = (self.socket.with_extension("draft"), serde_json::to_vec(bulletin));
+        let _ = fs::write(&draft, json.unwrap_or_default());
+        let _ = fs::rename(draft, self.socket.with_extension(POSTED));
+    }
+
+    pub fn withdraw(&self) {
+        let _ = fs::remove_file(self.socket.with_extension(POSTED));
+    }
 }
 
 impl Drop for Claim {
@@ -73,12 +90,15 @@ impl Drop for Claim {
     }
 }
 
+pub fn is_name(name: &str) -> bool {
+    name.chars().all(|c| c.is_alphanumeric() || "-_. ".contains(c))
+        && name.starts_with(char::is_alphanumeric)
+        && name.chars().count() <= MAX_NAME_CHARS
+}
+
 fn socket_of(name: &str) -> Result<PathBuf> {
-    let is_allowed = |c: char| c.is_alphanumeric() || "-_. ".contains(c);
     ensure!(
-        name.chars().all(is_allowed)
-            && name.starts_with(char::is_alphanumeric)
-            && name.chars().count() <= MAX_NAME_CHARS,
+        is_name(name),
         "{name:?} cannot name a bed; use up to {MAX_NAME_CHARS} letters, digits, \
              spaces, '-', '_' and '.'"
     );
@@ -101,12 +121,35 @@ pub fn connect(name: &str) -> Result<UnixStream> {
     Ok(at_address(&socket_of(name)?, |address| UnixStream::connect(address))?)
 }
 
+fn names_with(extension: &str) -> Result<impl Iterator<Item = String>> {
+    let files = paths::beds()?.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
+    let files = files.filter(move |file| file.extension().is_some_and(|own| own == extension));
+    Ok(files.filter_map(|file| Some(file.file_stem()?.to_str()?.to_owned())))
+}
+
+/// The beds whose recordings have begun and not ended well.
+pub fn in_use() -> Vec<String> {
+    names_with(POSTED).into_iter().flatten().collect()
+}
+
+/// What the recorder of such a bed posted.
+pub fn posted(name: &str) -> Option<Bulletin> {
+    let json = fs::read(socket_of(name).ok()?.with_extension(POSTED)).ok()?;
+    Some(Bulletin { bed: name.to_owned(), ..serde_json::from_slice(&json).unwrap_or_default() })
+}
+
+/// Withdraws what a dead recorder posted, unless another has taken its place.
+pub fn forget(name: &str, session: &str) {
+    if let Ok(Some(claim)) = Claim::try_take(name)
+        && posted(name).is_some_and(|bulletin| bulletin.session == session)
+    {
+        claim.withdraw();
+    }
+}
+
 /// The bed that is named if it is running, or else the only one that is.
 pub fn choose(name: Option<&str>) -> Result<String> {
-    let sockets =
-        paths::beds()?.read_dir().into_iter().flatten().flatten().map(|entry| entry.file_name());
-    let names = sockets.filter_map(|file| Some(file.to_str()?.strip_suffix(".sock")?.to_owned()));
-    let mut running: Vec<_> = names
+    let mut running: Vec<_> = names_with("sock")?
         .filter(|other| name.is_none_or(|name| name != other) && connect(other).is_ok())
         .collect();
     running.sort();

@@ -28,7 +28,7 @@ const BED_HELP: &str = "The bed's name [default: the only one running]";
 ///
 /// With no command, it monitors a simulated patient. Research software, not a medical device.
 #[derive(Parser)]
-#[command(version)]
+#[command(version, after_help = "Example: eegmon monitor sim --profile sleep")]
 pub struct Cli {
     /// Settings file [default: ~/.config/eegmon/config.toml]
     #[arg(long, global = true, value_name = "FILE")]
@@ -60,6 +60,15 @@ pub enum Command {
     Attach {
         #[arg(help = BED_HELP)]
         bed: Option<String>,
+        #[command(flatten)]
+        screen: ScreenArgs,
+    },
+    /// Show every bed on one screen, the most urgent first
+    #[command(after_help = "Example: eegmon ward --broker mqtts://hub.example.org")]
+    Ward {
+        /// Also show the beds on this MQTT broker [default: the configuration's]
+        #[arg(long, value_name = "URL")]
+        broker: Option<String>,
         #[command(flatten)]
         screen: ScreenArgs,
     },
@@ -129,6 +138,31 @@ pub enum Command {
     /// Move a cursor by mental tasks
     #[command(subcommand, after_help = "Example: eegmon bci calibrate sim")]
     Bci(BciCommand),
+    /// Check that this machine is fit for a night, and say how to mend what is not
+    #[command(after_help = "Example: eegmon doctor")]
+    Doctor {
+        /// Serial ports to check [default: those that are plugged in]
+        #[arg(value_name = "PORT")]
+        ports: Vec<PathBuf>,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print the script that makes a shell complete these commands
+    #[command(
+        after_help = "Example: eegmon completions bash > ~/.local/share/bash-completion/completions/eegmon"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Write the manual pages
+    #[command(after_help = "Example: eegmon man --out ~/.local/share/man/man1")]
+    Man {
+        /// The folder to write to
+        #[arg(long, value_name = "DIR")]
+        out: PathBuf,
+    },
 }
 
 #[derive(Args, Clone, Default)]
@@ -202,6 +236,9 @@ pub struct LiveArgs {
     /// Log the index of a BIS monitor that is set to its text protocol
     #[arg(long, value_name = "bis:PORT")]
     pub reference: Option<String>,
+    /// Publish findings and alarms to this MQTT broker [default: the configuration's]
+    #[arg(long, value_name = "URL")]
+    pub broker: Option<String>,
     /// Continue the session in --db, or else the bed's interrupted one, if there is one
     #[arg(long)]
     pub resume: bool,
@@ -329,5 +366,26 @@ fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + 
         let number =
             eegmon_acquisition::text::parse_number(text).filter(|number| range.contains(number));
         number.ok_or_else(|| format!("give a number from {} to {}", range.start(), range.end()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn every_help_has_an_example_that_parses() {
+        let mut commands = vec![Cli::command()];
+        while let Some(command) = commands.pop() {
+            let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+            let (_, example) =
+                help.split_once("Example: ").unwrap_or_else(|| panic!("{command} has none"));
+            assert!(example.contains(command.get_name()), "{example}");
+            let words = example.split_whitespace().take_while(|&word| word != ">");
+            assert_eq!(Cli::try_parse_from(words).err().map(|error| error.to_string()), None);
+            commands.extend(command.get_subcommands().cloned());
+        }
     }
 }

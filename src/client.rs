@@ -43,30 +43,37 @@ impl Connection {
     pub fn send(&self, command: &Command) {
         send(self.0.get_ref(), command);
     }
+
+    /// The way back, for another thread.
+    pub fn writer(&self) -> Option<UnixStream> {
+        self.0.get_ref().try_clone().ok()
+    }
 }
 
 /// A failure shows as a lost connection on the reading side.
-fn send(mut stream: &UnixStream, command: &Command) {
+pub fn send(mut stream: &UnixStream, command: &Command) {
     let mut bytes = Vec::new();
     let _ = wire::encode(command, &mut bytes).and_then(|()| stream.write_all(&bytes));
 }
 
 /// Keeps a screen supplied from a bed, through restarts of its recorder. Returns the way back.
-pub fn relay(bed: String, first: Connection, inbox: Inbox) -> Tell {
+pub fn relay(bed: String, first: Option<Connection>, inbox: Inbox) -> Tell {
     let writer = Arc::new(Mutex::new(None));
     let shared = Arc::clone(&writer);
     thread::spawn(move || {
-        let reconnections = std::iter::repeat_with(|| {
+        // It tries for as long as the screen is there to be told that it cannot.
+        let reconnections = std::iter::from_fn(|| {
             thread::sleep(RECONNECT_PAUSE);
-            Connection::open(&bed).ok()
-        });
+            let connection = Connection::open(&bed).ok();
+            (connection.is_some() || inbox.send(Message::Lost)).then_some(connection)
+        })
+        .flatten();
         let mut session = None;
-        for mut connection in std::iter::once(first).chain(reconnections.flatten()) {
-            let mut updates = std::iter::from_fn({
-                let stream = connection.0.get_ref().try_clone().ok();
-                *shared.lock().unwrap_or_else(PoisonError::into_inner) = stream;
-                move || connection.receive()
-            });
+        for mut connection in
+            first.or_else(|| Connection::open(&bed).ok()).into_iter().chain(reconnections)
+        {
+            *shared.lock().unwrap_or_else(PoisonError::into_inner) = connection.writer();
+            let mut updates = std::iter::from_fn(|| connection.receive());
             if !updates.all(|update| forward(update, &mut session, &inbox))
                 || !inbox.send(Message::Lost)
             {

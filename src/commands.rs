@@ -4,11 +4,13 @@ mod analyze;
 pub mod bci;
 mod devices;
 mod digest;
+mod doctor;
 mod emulate;
 mod export;
 pub mod forecast;
 mod inspect;
 mod learn;
+mod manual;
 mod record;
 mod watch;
 
@@ -35,6 +37,13 @@ pub fn run(cli: Cli) -> Result<()> {
         Command::Review { session, screen } => {
             watch::review(session.as_deref(), config()?.screen(screen))
         }
+        Command::Ward { broker, screen } => {
+            let config = config()?;
+            watch::ward(config.mqtt.broker(broker.as_deref())?, config.screen(screen))
+        }
+        Command::Doctor { ports, json } => doctor::doctor(&ports, config(), json),
+        Command::Completions { shell } => manual::completions(shell),
+        Command::Man { out } => manual::pages(&out),
         Command::Stop { bed } => watch::stop(bed.as_deref()),
         Command::Analyze { files, session } => analyze::analyze(&files, &session, &config()?),
         Command::Sessions { json } => inspect::sessions(json),

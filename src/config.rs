@@ -11,7 +11,7 @@ use eegmon_tui::{Colors, Settings, Theme};
 use serde::{Deserialize, Deserializer, de};
 
 use crate::cli::{self, ScreenArgs, SessionArgs};
-use crate::{paths, text_file};
+use crate::{broker, paths, text_file};
 
 const FORMAT_VERSION: i64 = 1;
 
@@ -35,6 +35,7 @@ pub struct Config {
     pub on_alarm: Vec<String>,
     #[serde(deserialize_with = "duration")]
     pub on_alarm_timeout: Option<Duration>,
+    pub mqtt: broker::Settings,
     screen: ScreenConfig,
     montages: BTreeMap<String, Vec<String>>,
 }
@@ -61,8 +62,9 @@ impl Config {
         };
         let mut config = Self::parse(&text_file::read(&path)?)
             .with_context(|| format!("in {}", path.display()))?;
-        for model in &mut config.models {
-            *model = path.with_file_name("").join(&model);
+        let Self { models, mqtt, .. } = &mut config;
+        for file in models.iter_mut().chain(&mut mqtt.password_file).chain(&mut mqtt.ca_file) {
+            *file = path.with_file_name("").join(&file);
         }
         Ok(config)
     }

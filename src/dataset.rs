@@ -21,7 +21,7 @@ use eegmon_analysis::training::{Example, Meter};
 use eegmon_store::{Event, EventKind, Session, Verdict};
 use rayon::prelude::*;
 
-pub use self::labels::{Labelled, narrow};
+pub use self::labels::Labelled;
 use self::sidecar::{Neighbourhood, lower_name};
 pub use self::stress::Stress;
 use self::stress::Stressed;

@@ -1,7 +1,9 @@
 //! The `eegmon` program: the command line, the configuration, and the recorder that wires the
 //! other crates together.
 
+mod account;
 mod beds;
+mod broker;
 mod cli;
 mod client;
 mod commands;
@@ -18,6 +20,7 @@ mod reproduce;
 mod sessions;
 mod source;
 mod text_file;
+mod ward;
 mod wire;
 
 use std::io::{self, ErrorKind};

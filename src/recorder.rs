@@ -6,11 +6,12 @@
 
 mod acquire;
 mod analyse;
-mod disk;
+pub mod disk;
 mod hub;
 mod keep;
 mod pager;
 mod plan;
+mod publisher;
 mod reference;
 mod server;
 mod spool;
@@ -31,6 +32,7 @@ use self::acquire::End;
 use self::hub::Hub;
 use self::plan::Plan;
 pub use self::plan::{Live, Request};
+pub use self::publisher::Publisher;
 pub use self::server::Server;
 use crate::source::Opened;
 

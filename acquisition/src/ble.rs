@@ -49,6 +49,11 @@ pub fn open(kind: Kind, wanted: &str) -> Result<Amplifier, Error> {
     }))
 }
 
+/// Fails unless there is an adapter that a headset could be reached through.
+pub fn check() -> Result<(), Error> {
+    runtime()?.block_on(async { adapter().await.map(drop) })
+}
+
 /// The headsets in reach.
 pub fn list() -> Result<Vec<Found>, Error> {
     let found = |Sighting { kind, name, address, signal_dbm, .. }| {

@@ -10,6 +10,7 @@ mod survey;
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
+pub use self::layout::normalize;
 use self::layout::{Layout, Row};
 use self::lines::Lines;
 pub use self::lines::{open_decoded, parse_number};

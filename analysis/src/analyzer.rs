@@ -17,7 +17,7 @@ use crate::training::TaskKind;
 use crate::{EPOCH_S, Input, Intake, Second};
 
 /// A stretch holds about this many seconds of one lead, which fit in the cache.
-const STRETCH_LEAD_SECONDS: usize = 64;
+const STRETCH_LEAD_SECONDS: usize = 128;
 
 /// What one classifier works with.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

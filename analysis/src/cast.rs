@@ -2,7 +2,7 @@
 
 /// Filters run in `f64` to carry large offsets; features and findings need no such precision.
 #[expect(clippy::cast_possible_truncation, reason = "rounding to the nearest f32 is meant")]
-pub(crate) fn narrow(value: f64) -> f32 {
+pub fn narrow(value: f64) -> f32 {
     value as f32
 }
 

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use self::context::INPUTS;
 pub(crate) use self::estimator::DepthEstimator;
+pub(crate) use self::features::Cutting;
 pub use self::features::DepthFeatures;
 pub use self::scores::DepthScores;
 use crate::Finding;
@@ -108,7 +109,7 @@ impl Task for DepthTask {
     }
 
     fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<DepthFeatures> {
-        features::measure(front_end, lead)
+        Cutting::of(front_end, lead).map(|cutting| Cutting::measure_all(&[&cutting]).remove(0))
     }
 
     fn is_well_formed(DepthWeights(method): &DepthWeights) -> bool {

@@ -94,6 +94,12 @@ pub struct Second {
 }
 
 impl Second {
+    /// The fault of the best channel, if even that holds no EEG. The last epoch's stage then says
+    /// nothing of the patient.
+    pub fn fault_of_all(&self) -> Option<Quality> {
+        self.channels.iter().map(|channel| channel.quality).min().filter(|best| !best.holds_eeg())
+    }
+
     /// The share of EEG channels with a good signal, if there are any channels.
     pub fn quality(&self) -> Option<f32> {
         let good = self.channels.iter().filter(|channel| channel.quality == Quality::Good);

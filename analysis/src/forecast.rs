@@ -7,6 +7,7 @@ mod network;
 mod occlusion;
 mod patient;
 mod scalp;
+mod scores;
 mod statistics;
 mod training;
 
@@ -15,12 +16,13 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::evaluation::{Evaluation, Scores};
+pub use self::evaluation::Evaluation;
 pub use self::frames::{Frame, FrameMeter, PLANES, lead_place};
 use self::frames::{Framer, HOP_S, frame_of};
 use self::network::Imager;
 pub use self::network::Network;
 pub use self::patient::{Patient, Timing};
+pub use self::scores::Scores;
 pub use self::statistics::wilcoxon_p;
 pub use self::training::{Method, Protocol};
 use crate::front_end::FrontEnd;

@@ -5,6 +5,7 @@ mod track;
 
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use self::track::{Group, Track};
 use crate::cast::{narrow, nearest};
@@ -138,13 +139,14 @@ impl FrontEnd {
         tolerated: Quality,
     ) -> Finding<[f64; N]> {
         self.check(lead, N / RATE, tolerated)?;
-        self.samples(lead).ok_or(Reason::WarmUp)
+        let mut samples = [0.0; N];
+        self.fill(&mut samples, lead, 0).ok_or(Reason::WarmUp)?;
+        Ok(samples)
     }
 
-    /// The last `N` samples of a lead whatever their quality, once there are that many.
-    pub(crate) fn samples<const N: usize>(&self, lead: &Lead) -> Option<[f64; N]> {
-        let mut samples = [0.0; N];
-        self.fill(&mut samples, lead, RATE, 0).map(|()| samples)
+    /// The last `N` samples of a lead whatever their quality, in a form that is cheap to move.
+    pub(crate) fn samples<const N: usize>(&self, lead: &Lead) -> Finding<Box<[f64; N]>> {
+        self.latest(lead, RATE, N).and_then(|samples| samples.try_into().ok()).ok_or(Reason::WarmUp)
     }
 
     /// A lead's last seconds at a rate that is tapped, if none of them was worse than `tolerated`.
@@ -156,36 +158,47 @@ impl FrontEnd {
         tolerated: Quality,
     ) -> Finding<Vec<f64>> {
         self.check(lead, seconds, tolerated)?;
-        let mut samples = vec![0.0; seconds * rate];
-        self.fill(&mut samples, lead, rate, 0).map(|()| samples).ok_or(Reason::WarmUp)
+        self.latest(lead, rate, seconds * rate).ok_or(Reason::WarmUp)
     }
 
     /// So many of a lead's last samples, rounded as a recording's are in training.
     pub(crate) fn past(&self, lead: &Lead, count: usize) -> Option<Vec<f64>> {
-        let mut samples = vec![0.0; count];
-        self.fill(&mut samples, lead, RATE, 0)?;
-        Some(samples.into_iter().map(|uv| narrow(uv).into()).collect())
+        Some(self.latest(lead, RATE, count)?.into_iter().map(|uv| narrow(uv).into()).collect())
     }
 
     /// That of the two seconds that ended `age_s` ago. Each is computed once, whoever asks.
-    pub(crate) fn spectrum(&self, lead: &Lead, age_s: u32) -> Spectrum {
+    pub(crate) fn spectrum(&self, lead: &Lead, age_s: u32) -> Arc<Spectrum> {
         let (key, mut spectra) =
             ((lead.minus, self.time_s - age_s), self.tracks_of(lead).0.spectra.borrow_mut());
         if let Some((_, known)) = spectra.iter().rfind(|(other, _)| *other == key) {
-            return known.clone();
+            return Arc::clone(known);
         }
         let mut window = [0.0; WINDOW];
-        self.fill(&mut window, lead, RATE, age_s as usize);
-        let spectrum = Spectrum::of(&window);
-        spectra.push_back((key, spectrum.clone()));
+        self.fill(&mut window, lead, age_s as usize);
+        let spectrum = Arc::new(Spectrum::of(&window));
+        spectra.push_back((key, Arc::clone(&spectrum)));
         spectrum
     }
 
+    fn latest(&self, lead: &Lead, rate: usize, count: usize) -> Option<Vec<f64>> {
+        let mut samples = self.tracks_of(lead).0.latest(rate, count, 0)?.to_vec();
+        self.subtract_reference(&mut samples, lead, rate, 0).map(|()| samples)
+    }
+
     /// Copies the samples that ended `age_s` ago, if there are that many.
-    fn fill(&self, samples: &mut [f64], lead: &Lead, rate: usize, age_s: usize) -> Option<()> {
-        let (plus, minus) = self.tracks_of(lead);
-        samples.copy_from_slice(plus.latest(rate, samples.len(), age_s)?);
-        if let Some(minus) = minus {
+    fn fill(&self, samples: &mut [f64], lead: &Lead, age_s: usize) -> Option<()> {
+        samples.copy_from_slice(self.tracks_of(lead).0.latest(RATE, samples.len(), age_s)?);
+        self.subtract_reference(samples, lead, RATE, age_s)
+    }
+
+    fn subtract_reference(
+        &self,
+        samples: &mut [f64],
+        lead: &Lead,
+        rate: usize,
+        age_s: usize,
+    ) -> Option<()> {
+        if let Some(minus) = self.tracks_of(lead).1 {
             let minus = minus.latest(rate, samples.len(), age_s)?;
             samples.iter_mut().zip(minus).for_each(|(uv, minus)| *uv -= minus);
         }

@@ -29,6 +29,7 @@ mod slice;
 pub mod training;
 
 pub use analyzer::{Analyzer, BandMeter, Selection};
+pub use cast::narrow;
 pub use confusion::Confusion;
 pub use finding::{ChannelSecond, Epoch, Finding, Reason, Second};
 pub use front_end::{Input, Intake};

@@ -1,7 +1,7 @@
 //! Five seconds of EEG in a hundred bytes: what a spectrogram and an aEEG are drawn from.
 
 use std::ops::Range;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use serde::{Deserialize, Serialize};
 
@@ -44,12 +44,12 @@ impl Slice {
 /// Gathers seconds into slices.
 #[derive(Debug, Default)]
 pub(crate) struct Slicer {
-    spectra: Vec<Spectrum>,
+    spectra: Vec<Arc<Spectrum>>,
     aeeg_uv: Option<[f32; 2]>,
 }
 
 impl Slicer {
-    pub(crate) fn add_spectrum(&mut self, spectrum: Spectrum) {
+    pub(crate) fn add_spectrum(&mut self, spectrum: Arc<Spectrum>) {
         self.spectra.push(spectrum);
     }
 
@@ -146,7 +146,7 @@ mod tests {
         let phase = |n: usize| std::f64::consts::TAU * hz * n as f64 / RATE_HZ;
         let window = std::array::from_fn(|n| peak_uv * phase(n).sin());
         let mut slicer = Slicer::default();
-        slicer.add_spectrum(Spectrum::of(&window));
+        slicer.add_spectrum(Arc::new(Spectrum::of(&window)));
         slicer.add_amplitude(&window);
         assert_eq!(slicer.close(4), None);
         Blend::of(&slicer.close(5)).unwrap()

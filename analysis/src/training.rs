@@ -227,8 +227,9 @@ impl<T: Task> Intake for Meter<T> {
         self.front_end.push(input, samples_uv);
         while self.front_end.advance() {
             for (signal_uv, lead) in self.signals_uv.iter_mut().zip(&self.leads) {
-                signal_uv
-                    .extend(self.front_end.samples::<RATE>(lead).into_iter().flatten().map(narrow));
+                signal_uv.extend(
+                    self.front_end.samples::<RATE>(lead).into_iter().flat_map(|uv| uv.map(narrow)),
+                );
             }
             if self.front_end.time_s().is_multiple_of(T::PERIOD_S) {
                 self.periods.push(

@@ -122,7 +122,7 @@ pub fn cursor(args: &CursorArgs, config: Config, settings: Settings) -> Result<(
         course: Course::new(goal),
         start_s,
         tasks,
-        gate: dataset::narrow(args.gate),
+        gate: eegmon_analysis::narrow(args.gate),
     };
     let mut exercise = Exercise::new(drill, settings, &|_, _| Ok(()));
     let session = record(&mut exercise)?;
@@ -144,7 +144,7 @@ pub fn cursor(args: &CursorArgs, config: Config, settings: Settings) -> Result<(
 fn record(exercise: &mut Exercise) -> Result<PathBuf> {
     let bed = watch::start_recorder()?;
     let connection = Connection::open(&bed)?;
-    let shown = exercise.run(|inbox| drop(client::relay(bed.clone(), connection, inbox)));
+    let shown = exercise.run(|inbox| drop(client::relay(bed.clone(), Some(connection), inbox)));
     let stopped = watch::end_recording(&bed);
     shown.context("the terminal failed")?;
     match exercise.ending.clone() {

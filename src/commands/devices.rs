@@ -3,7 +3,7 @@
 use anyhow::Result;
 use eegmon_acquisition::{Found, ble, lsl, serial};
 
-use crate::console;
+use crate::console::{self, shell_word};
 
 pub fn devices(as_json: bool) -> Result<()> {
     let (headsets, streams) = std::thread::scope(|scope| {
@@ -31,10 +31,4 @@ pub fn devices(as_json: bool) -> Result<()> {
         ))?,
     }
     Ok(())
-}
-
-/// The text as one word that is safe to paste into a shell, since anyone can name a device.
-pub(super) fn shell_word(text: &str) -> String {
-    let is_plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "_-.,:/".contains(c));
-    if is_plain { text.to_owned() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }

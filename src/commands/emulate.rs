@@ -9,9 +9,9 @@ use eegmon_acquisition::{Channel, Error, Reading, Source};
 use eegmon_analysis::Intake;
 use eegmon_analysis::dsp::Resampler;
 
-use super::devices::shell_word;
 use crate::cli::{DeviceArgs, EmulateArgs};
 use crate::console;
+use crate::console::shell_word;
 use crate::drill::LinkFault;
 use crate::feed::Feed;
 use crate::source::{self, Hints, Opened};

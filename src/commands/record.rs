@@ -6,43 +6,63 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use eegmon_acquisition::Origin;
 use eegmon_acquisition::serial::ReferenceMonitor;
+use eegmon_tui::Phase;
 
 use crate::beds::Claim;
+use crate::broker::Broker;
 use crate::cli::LiveArgs;
 use crate::config::Config;
 use crate::console;
-use crate::recorder::{Live, Recorder, Request, Server};
+use crate::recorder::{Ending, Live, Publisher, Recorder, Request, Server};
 use crate::source::{self, Hints};
 
 /// A short file may end before the screen that `monitor` is opening has attached.
 const FIRST_SCREEN_PATIENCE: Duration = Duration::from_secs(3);
 
 pub fn record(args: &LiveArgs, config: Config) -> Result<()> {
-    let (recorder, server) = start(args, config)?;
-    recorder.warnings().iter().for_each(console::warn);
-    console::note(&recorder);
-    let outcome = recorder.run(&|_| {});
-    server.end(&outcome, Duration::ZERO);
+    let bed = start(args, config)?;
+    bed.recorder.warnings().iter().for_each(console::warn);
+    console::note(&bed.recorder);
     // The terminal may be long gone, and the night was a success all the same.
-    let _ = console::print(outcome?);
+    let _ = console::print(bed.run(Duration::ZERO)?);
     Ok(())
 }
 
 /// Tells `monitor` the bed's name, and from then on has no terminal.
 pub fn in_background(args: &LiveArgs, config: Config) -> Result<()> {
     rustix::process::setsid()?;
-    let (recorder, server) = start(args, config)?;
+    let bed = start(args, config)?;
     // A `monitor` that has gone is no reason not to record.
-    let _ = console::print(server.bed_name());
+    let _ = console::print(bed.server.bed_name());
     let nowhere = File::options().write(true).open("/dev/null")?;
     rustix::stdio::dup2_stdout(&nowhere)?;
     rustix::stdio::dup2_stderr(&nowhere)?;
-    let outcome = recorder.run(&|_| {});
-    server.end(&outcome, FIRST_SCREEN_PATIENCE);
-    outcome.map(drop)
+    bed.run(FIRST_SCREEN_PATIENCE).map(drop)
 }
 
-fn start(args: &LiveArgs, config: Config) -> Result<(Recorder, Server)> {
+/// A recorder, and those who tell the world of it.
+struct Bed {
+    recorder: Recorder,
+    server: Server,
+    broker: Option<Broker>,
+}
+
+impl Bed {
+    fn run(self, screen_patience: Duration) -> Result<Ending> {
+        let publisher =
+            self.broker.map(|broker| Publisher::start(broker, &self.recorder)).transpose()?;
+        let outcome = self.recorder.run(&|_| {});
+        // Before the bed is freed, so that no word of this session follows the next one's.
+        if let Some(publisher) = publisher {
+            publisher.end(if outcome.is_ok() { Phase::Ended } else { Phase::Failed });
+        }
+        self.server.end(&outcome, screen_patience);
+        outcome
+    }
+}
+
+fn start(args: &LiveArgs, config: Config) -> Result<Bed> {
+    let broker = config.mqtt.broker(args.broker.as_deref())?;
     let claim = Claim::take(args.bed.as_deref())?;
     let listener = claim.listen()?;
     let reference = args
@@ -76,5 +96,5 @@ fn start(args: &LiveArgs, config: Config) -> Result<(Recorder, Server)> {
     };
     let recorder = Recorder::start(opened, request)?;
     let server = Server::start(claim, listener, &recorder)?;
-    Ok((recorder, server))
+    Ok(Bed { recorder, server, broker })
 }

@@ -1,4 +1,4 @@
-//! `monitor`, `attach`, `review` and `stop`.
+//! `monitor`, `attach`, `ward`, `review` and `stop`.
 
 use std::io::{self, BufRead, BufReader, IsTerminal, Read};
 use std::path::Path;
@@ -8,10 +8,11 @@ use std::sync::Arc;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use eegmon_analysis::sleep::SleepTask;
 use eegmon_store::Session;
-use eegmon_tui::{Command, Exit, Settings, Update};
+use eegmon_tui::{Command, Dispatch, Exit, Inbox, Settings, Update};
 
+use crate::broker::Broker;
 use crate::client::{self, Connection};
-use crate::{beds, console, models, sessions};
+use crate::{beds, console, models, sessions, ward};
 
 fn has_terminal() -> bool {
     io::stdin().is_terminal() && io::stdout().is_terminal()
@@ -62,6 +63,17 @@ pub fn attach(bed: Option<&str>, settings: Settings) -> Result<()> {
     show(&bed, settings)
 }
 
+pub fn ward(broker: Option<Broker>, settings: Settings) -> Result<()> {
+    ensure!(has_terminal(), "`ward` needs a terminal; over SSH, use `ssh -t`");
+    let connect = |inbox: Inbox<Dispatch>| {
+        if let Some(broker) = broker {
+            ward::subscribe(broker, inbox.clone());
+        }
+        ward::Local::watch(inbox)
+    };
+    eegmon_tui::ward(settings, connect).context("the terminal failed; the recordings go on")
+}
+
 pub fn review(session: Option<&Path>, settings: Settings) -> Result<()> {
     let session = Session::open(&sessions::find(session)?)?;
     ensure!(has_terminal(), "`review` needs a terminal; over SSH, use `ssh -t`");
@@ -73,7 +85,7 @@ pub fn review(session: Option<&Path>, settings: Settings) -> Result<()> {
 fn show(bed: &str, settings: Settings) -> Result<()> {
     let connection = Connection::open(bed)?;
     let exit =
-        eegmon_tui::watch(settings, |inbox| client::relay(bed.to_owned(), connection, inbox));
+        eegmon_tui::watch(settings, |inbox| client::relay(bed.to_owned(), Some(connection), inbox));
     match exit.context("the terminal failed; the recording goes on")? {
         Exit::Detached => console::note(format!(
             "Bed {bed} is still recording. `eegmon attach {bed}` shows it, `eegmon stop {bed}` ends it."

@@ -4,8 +4,10 @@ use std::ops::Range;
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
+use eegmon_acquisition::text::normalize;
 use eegmon_acquisition::{Annotation, Reference};
 use eegmon_analysis::depth::{DepthLabel, DepthTask};
+use eegmon_analysis::narrow;
 use eegmon_analysis::seizure::SeizureTask;
 use eegmon_analysis::sleep::{FEATURE_NAMES, SleepTask, Stage};
 use eegmon_analysis::training::{Measurements, Task};
@@ -13,7 +15,7 @@ use eegmon_analysis::{EPOCH_S, Reason};
 use eegmon_store::{Event, Session};
 
 use super::sidecar::Neighbourhood;
-use super::table::{Table, normalize};
+use super::table::Table;
 use crate::console;
 
 /// A classifier whose labels can be read from files.
@@ -182,11 +184,6 @@ fn is_seizure(text: &str) -> bool {
     let text = text.to_lowercase();
     text.split(['_', '-']).next() == Some("sz")
         || ["seizure", "seiz", "ictal"].contains(&text.as_str())
-}
-
-#[expect(clippy::cast_possible_truncation, reason = "rounding to the nearest f32 is meant")]
-pub fn narrow(value: f64) -> f32 {
-    value as f32
 }
 
 #[cfg(test)]

@@ -8,11 +8,11 @@ use anyhow::{Context, Result, ensure};
 use eegmon_acquisition::sim::{Scenario, Simulator};
 use eegmon_acquisition::{Annotation, Reading, Source};
 use eegmon_analysis::forecast::{Frame, FrameMeter, PLANES, Patient, lead_place};
+use eegmon_analysis::narrow;
 use eegmon_analysis::seizure::SeizureTask;
 use eegmon_store::Session;
 use rayon::prelude::*;
 
-use super::labels::narrow;
 use super::sidecar::{Neighbourhood, lower_name};
 use super::table::Table;
 use super::{Found, Labelled, is_recording, is_table, open, reviewed, summary};
@@ -134,7 +134,10 @@ fn starts_s(name: &str, pieces: &[Piece]) -> Vec<f64> {
             .map(|(&start_s, piece)| (start_s, start_s + piece.duration_s))
             .collect();
         spans.sort_by(|(a, _), (b, _)| a.total_cmp(b));
-        spans.array_windows().all(|[(_, end_s), (next_s, _)]| end_s - next_s <= BREAK_S)
+        // Clocks are read to the second, so neighbours may seem to overlap a little.
+        spans
+            .array_windows()
+            .all(|[(start_s, end_s), (next_s, _)]| end_s - next_s <= BREAK_S && next_s > start_s)
     };
     own.filter(are_apart).unwrap_or_else(|| {
         console::warn(format!("the recordings of {name} have no usable start times, so they are laid end to end by name"));

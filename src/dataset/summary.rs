@@ -2,8 +2,7 @@
 
 use anyhow::{Context, Result, ensure};
 use eegmon_acquisition::Annotation;
-
-use super::table::normalize;
+use eegmon_acquisition::text::normalize;
 
 const DAY_S: f64 = 86_400.0;
 /// Clocks are read to the second, so a file may seem to start just before the last one ended.

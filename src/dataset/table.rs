@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use csv::{ReaderBuilder, StringRecord, Trim};
-use eegmon_acquisition::text::parse_number;
+use eegmon_acquisition::text::{normalize, parse_number};
 
 use crate::text_file;
 
@@ -83,11 +83,6 @@ impl Table {
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
         self.records.iter().map(|(line, record)| Row { table: self, line: *line, record })
     }
-}
-
-/// `Trial Type`, `trialType` and `trial_type` are one name.
-pub fn normalize(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
 pub struct Row<'a> {

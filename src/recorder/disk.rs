@@ -5,6 +5,8 @@ use std::path::Path;
 use eegmon_acquisition::StreamInfo;
 use eegmon_store::text::elapsed;
 
+/// What a recording with no set length is taken to need room for.
+pub const NIGHT_S: f64 = 12.0 * 3600.0;
 /// On the high side: most signals take less.
 const BYTES_PER_SAMPLE: f64 = 2.0;
 const FINDINGS_BYTES_PER_S: f64 = 150.0;
@@ -16,9 +18,8 @@ const NOTICE_S: f64 = 3600.0;
 const SWOLLEN_LOG_BYTES: u64 = 64 << 20;
 
 /// How much signal the disk that holds `path` has room for.
-fn room_s(path: &Path, stream: &StreamInfo) -> Option<f64> {
+pub fn room_s(path: &Path, samples_per_s: f64) -> Option<f64> {
     let disk = path.ancestors().find_map(|path| rustix::fs::statvfs(path).ok())?;
-    let samples_per_s: f64 = stream.channels.iter().map(|channel| channel.rate_hz).sum();
     let free_bytes = disk.f_bavail as f64 * disk.f_frsize as f64;
     Some(
         (free_bytes - LOG_BYTES).max(0.0)
@@ -26,9 +27,13 @@ fn room_s(path: &Path, stream: &StreamInfo) -> Option<f64> {
     )
 }
 
+fn samples_per_s(stream: &StreamInfo) -> f64 {
+    stream.channels.iter().map(|channel| channel.rate_hz).sum()
+}
+
 /// A warning, if a recording of `planned_s` will not fit.
 pub(super) fn shortfall(folder: &Path, stream: &StreamInfo, planned_s: f64) -> Option<String> {
-    let room_s = room_s(folder, stream).filter(|&room_s| room_s < planned_s)?;
+    let room_s = room_s(folder, samples_per_s(stream)).filter(|&room_s| room_s < planned_s)?;
     Some(format!(
         "the disk has room for about {} of {}; make room, or use --db on another disk",
         elapsed(room_s),
@@ -38,7 +43,7 @@ pub(super) fn shortfall(folder: &Path, stream: &StreamInfo, planned_s: f64) -> O
 
 /// The text of an alarm, if the disk is on its way to being full.
 pub(super) fn running_low(session: &Path, stream: &StreamInfo, log_bytes: u64) -> Option<String> {
-    match room_s(session, stream) {
+    match room_s(session, samples_per_s(stream)) {
         Some(room_s) if room_s < NOTICE_S => {
             Some(format!("The disk has room for about {:.0} min more", room_s / 60.0))
         }

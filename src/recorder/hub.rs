@@ -2,6 +2,7 @@
 //! analysis and to the screens, and nothing here waits for any of them.
 
 mod audience;
+mod desk;
 mod reception;
 
 use std::ops::Range;
@@ -9,14 +10,16 @@ use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use chrono::{SecondsFormat, SubsecRound};
 use eegmon_acquisition::{Gap, Link, Reference};
 use eegmon_analysis::Second;
 use eegmon_analysis::alarm::{AUDIO_PAUSE_S, Alarm, Alarms, Health, Trouble};
 use eegmon_store::{Anchor, Entry, Event, EventKind, Header};
-use eegmon_tui::{Command, Impedances, MAX_MARKER_CHARS, Status, Update};
+use eegmon_tui::{Bulletin, Call, Command, Impedances, MAX_MARKER_CHARS, Status, Update};
 
 use self::audience::Audience;
 pub(super) use self::audience::Subscription;
+use self::desk::Desk;
 use self::reception::Reception;
 use super::pager::Pager;
 use super::plan::Plan;
@@ -60,6 +63,7 @@ pub(super) struct Condition {
 struct State {
     alarms: Alarms,
     audience: Audience,
+    desk: Desk,
     reception: Reception,
     condition: Condition,
     link: Link,
@@ -67,15 +71,30 @@ struct State {
     end_reason: Option<&'static str>,
 }
 
+impl State {
+    /// Something that has just happened.
+    fn event(&self, kind: EventKind, text: impl Into<String>) -> Entry {
+        Entry::Event(Event::at(self.reception.position_s(), kind, text))
+    }
+
+    fn call(&self, alarm: &Alarm) -> Call {
+        Call::new(
+            alarm.clone(),
+            self.anchor.time_at(alarm.raised_s).map(|time| time.trunc_subsecs(3)),
+        )
+    }
+}
+
 impl Hub {
     pub(super) fn new(plan: &mut Plan) -> Self {
-        let Plan { header, session, start, pager, live, .. } = plan;
+        let Plan { header, session, created, start, pager, live, .. } = plan;
         let names = header.stream.channels.iter().map(|channel| channel.name.clone()).collect();
         let mut alarms = Alarms::new(header.profile, start.limits, names);
         let closed = alarms.inherit(std::mem::take(&mut start.alarms), start.stored_s);
         let state = State {
             alarms,
             audience: Audience::new(live.is_some()),
+            desk: Desk::new(header, created.to_utc().to_rfc3339_opts(SecondsFormat::Millis, true)),
             reception: Reception::from(start.stored_s),
             condition: Condition::default(),
             link: Link::Up,
@@ -139,7 +158,7 @@ impl Hub {
     /// Records something that has just happened.
     pub(super) fn note(&self, kind: EventKind, text: impl Into<String>) {
         let state = &mut *self.lock();
-        self.pass_on(state, Entry::Event(Event::at(state.reception.position_s(), kind, text)));
+        self.pass_on(state, state.event(kind, text));
     }
 
     pub(super) fn log_reference(&self, reference: Reference) {
@@ -187,10 +206,7 @@ impl Hub {
         }
         self.page(state, &alarms);
         if let Some(failure) = self.pager.as_ref().and_then(Pager::take_failure) {
-            self.pass_on(
-                state,
-                Entry::Event(Event::at(state.reception.position_s(), EventKind::Notice, failure)),
-            );
+            self.pass_on(state, state.event(EventKind::Notice, failure));
         }
         alarms
     }
@@ -210,6 +226,11 @@ impl Hub {
 
     fn pass_on(&self, state: &mut State, entry: Entry) {
         state.audience.tell(&entry);
+        match &entry {
+            Entry::Second(second) if self.is_live() => state.desk.note_findings(second),
+            Entry::Alarm(alarm) => state.desk.note_call(state.call(alarm)),
+            _ => {}
+        }
         let limit_bytes = match &entry {
             Entry::Samples(_) | Entry::Gap(_) => STORE_BYTES,
             Entry::Second(second) if second.epoch.is_none() => STORE_BYTES_FOR_FINDINGS,
@@ -296,6 +317,17 @@ impl Hub {
             sound: state.alarms.sound(now_s),
             audio_paused_for_s: state.alarms.audio_paused_for_s(now_s),
         }
+    }
+
+    pub(super) fn bulletin(&self) -> Bulletin {
+        let (status, state) = (self.status(), self.lock());
+        let alarms = state.alarms.standing().map(|alarm| state.call(alarm)).collect();
+        state.desk.bulletin(&status, state.reception.position_s(), alarms)
+    }
+
+    /// The alarms that have changed since the change with this number, each with that of its last.
+    pub(super) fn calls_since(&self, change: u64) -> Vec<(u64, Call)> {
+        self.lock().desk.calls_since(change)
     }
 
     /// All that a screen needs to catch up, and what comes after it.

@@ -26,8 +26,6 @@ use crate::{models, sessions};
 /// After that it is more likely another night, and another patient.
 const MAX_UNNAMED_BREAK: TimeDelta = TimeDelta::hours(2);
 const MAX_BREAK: TimeDelta = TimeDelta::days(7);
-/// What a recording with no set length is taken to need room for.
-const NIGHT_S: f64 = 12.0 * 3600.0;
 
 /// What the operator asked for.
 pub struct Request<'a> {
@@ -61,6 +59,8 @@ pub(super) struct Start {
 pub(super) struct Plan {
     pub(super) header: Header,
     pub(super) session: PathBuf,
+    /// When the session was made, in this run or an earlier one.
+    pub(super) created: DateTime<FixedOffset>,
     pub(super) writer: Writer,
     pub(super) start: Start,
     pub(super) course: Course,
@@ -115,7 +115,7 @@ impl Plan {
         let mut warnings = Vec::from_iter(disk::shortfall(
             &folder,
             &header.stream,
-            length_s.unwrap_or(NIGHT_S) - start.stored_s,
+            length_s.unwrap_or(disk::NIGHT_S) - start.stored_s,
         ));
         if header.selections.iter().all(|selection| selection.leads.is_empty()) {
             warnings.push(
@@ -154,6 +154,7 @@ impl Plan {
         };
         Ok(Self {
             header,
+            created: Session::open(&session)?.summary().created,
             session: session.canonicalize()?,
             writer,
             start,

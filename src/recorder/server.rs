@@ -46,6 +46,7 @@ impl Server {
         let listener = runtime.block_on(async { UnixListener::from_std(listener) })?;
         let (farewell, ended) = watch::channel(None);
         let has_had_a_screen = Arc::new(AtomicBool::new(false));
+        claim.post(&recorder.hub.bulletin());
         let serving =
             accept(listener, Arc::clone(&recorder.hub), ended, Arc::clone(&has_had_a_screen));
         Ok(Self {
@@ -65,6 +66,9 @@ impl Server {
         let began = Instant::now();
         while !self.has_had_a_screen.load(Ordering::Relaxed) && began.elapsed() < patience {
             thread::sleep(HEARTBEAT / 10);
+        }
+        if outcome.is_ok() {
+            self.claim.withdraw();
         }
         drop(self.claim);
         self.farewell.send_replace(Some(
@@ -148,7 +152,7 @@ async fn speak(
         screen.write_all(&std::mem::take(&mut out)).await?;
         tokio::select! {
             biased;
-            _ = heartbeat.tick() => wire::encode(&Update::Status(hub.status()), &mut out)?,
+            _ = heartbeat.tick() => beat(hub, &mut out)?,
             changed = ended.changed() => changed.map_err(io::Error::other)?,
             update = updates.recv() => match update {
                 Ok(update) => wire::encode(&*update, &mut out)?,
@@ -160,8 +164,12 @@ async fn speak(
 
 fn catch_up(hub: &Hub, out: &mut Vec<u8>) -> io::Result<Subscription> {
     let (past, future) = hub.subscribe();
-    past.into_iter()
-        .chain([Update::Status(hub.status())])
-        .try_for_each(|update| wire::encode(&update, out))?;
+    past.iter().try_for_each(|update| wire::encode(update, out))?;
+    beat(hub, out)?;
     Ok(future)
+}
+
+fn beat(hub: &Hub, out: &mut Vec<u8>) -> io::Result<()> {
+    wire::encode(&Update::Status(hub.status()), out)?;
+    wire::encode(&Update::Bulletin(Box::new(hub.bulletin())), out)
 }

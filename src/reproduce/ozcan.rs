@@ -66,7 +66,10 @@ pub(super) fn run(study: &mut Study) -> Result<()> {
         for (name, chart) in patient::charts(&clips)? {
             let auc = protocol(study, "cnn2d", BEST)?.tell_seizures(&chart.load(&name, 0)?);
             let note = "The clips are too short to forecast from. Features, images and the network tell frames in a seizure from those before, on the half of the clips that they did not learn from.";
-            study.record(&format!("cnn2d, {name}"), "AUC of ictal frames", None, auc, note);
+            // A patient with one seizure has no two halves.
+            if auc.is_finite() {
+                study.record(&format!("cnn2d, {name}"), "AUC of ictal frames", None, auc, note);
+            }
             study.advance();
         }
     }

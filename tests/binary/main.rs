@@ -4,8 +4,10 @@
 #![allow(clippy::unwrap_used)]
 
 mod amplifier;
+mod broker;
 mod exports;
 mod faults;
+mod install;
 mod learning;
 mod personal;
 mod pipeline;
@@ -15,4 +17,5 @@ mod refusals;
 mod review;
 mod screen;
 mod support;
+mod ward;
 mod wireless;

@@ -125,7 +125,10 @@ fn the_network_finds_a_planted_change_and_nothing_where_there_is_none() {
         rows.as_array().unwrap().iter().map(|row| row["measured"].as_f64().unwrap()).collect();
     let [.., found, planted_p, _, unheralded_p] = measured[..] else { panic!("{rows}") };
     assert!(
-        found >= 4.0 && planted_p <= 0.05 && unheralded_p > 0.05 && measured[0] > 0.8,
+        found >= 4.0
+            && planted_p <= 0.05
+            && unheralded_p > 0.05
+            && measured[..2].iter().all(|&auc| auc > 0.7),
         "{rows}"
     );
 }

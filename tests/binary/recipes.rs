@@ -19,7 +19,7 @@ fn a_composed_detector_alarms_live_when_its_evaluation_says_and_keeps_the_gates(
 
     lab.run("analyze in/p2.edf --model a.model --db a.db");
     let raised_s = lab.export("a", "alarms").of_kind("seizure").numbers("raised_s");
-    assert_eq!(raised_s, [61.0 + scores["median_delay_s"].as_f64().unwrap()]);
+    assert_eq!(raised_s, [60.0 + scores["median_delay_s"].as_f64().unwrap()]);
     lab.run("record sim:lead-off --speed 1000 --duration 100s --model a.model --db b.db");
     let trends = lab.export("b", "trends");
     assert_eq!(

@@ -7,6 +7,19 @@ use std::os::unix::process::CommandExt;
 use crate::support::{Lab, PROGRAM, fail};
 
 #[test]
+fn a_password_is_refused_on_the_command_line_and_not_repeated() {
+    let lab = Lab::new();
+    for command in ["ward", "record sim"] {
+        let output = lab
+            .command(&format!("{command} --broker mqtt://eeg:s3cret@127.0.0.1:1"))
+            .output()
+            .unwrap();
+        let message = String::from_utf8(output.stderr).unwrap();
+        assert!(message.contains("password_file") && !message.contains("s3cret"), "{message}");
+    }
+}
+
+#[test]
 fn wrong_files_and_names_are_told_apart() {
     let lab = Lab::new();
     lab.write("notes.edf", "These are notes.\n".repeat(40));

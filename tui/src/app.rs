@@ -17,11 +17,11 @@ use crate::bed::Bed;
 use crate::dialog::Dialog;
 use crate::keys::Mode;
 use crate::tape::LEAD_IN_S;
-use crate::view::View;
+use crate::view::{Tab, View};
 use crate::{Command, HISTORY_S, Message, Settings, Update};
 
 /// A recorder that says nothing for this long has hung.
-const SILENCE_PATIENCE: Duration = Duration::from_secs(3);
+pub(crate) const SILENCE_PATIENCE: Duration = Duration::from_secs(3);
 const NOTICE_LIFE: Duration = Duration::from_secs(4);
 /// How often a review looks for more of a session that is still being recorded.
 const REFRESH: Duration = Duration::from_secs(5);
@@ -104,6 +104,11 @@ impl App {
         }
     }
 
+    /// The same, on a clock that is already running.
+    pub(crate) fn opened_at(settings: Settings, now: Duration) -> Self {
+        Self { now, last_heard: now, ..Self::new(settings) }
+    }
+
     /// Turns to a stored session, at its first page.
     pub(crate) fn review(&mut self, header: Header, session: PathBuf, state: State) {
         self.open(header, session);
@@ -153,7 +158,7 @@ impl App {
             (Update::Status(status), Some((bed, _))) => {
                 (bed.limits, bed.status) = (status.limits, Some(status))
             }
-            (Update::Entry(_) | Update::Status(_), None) => {}
+            (Update::Entry(_) | Update::Status(_), None) | (Update::Bulletin(_), _) => {}
             (Update::Ended(outcome), _) => {
                 if self.contact == Contact::Stopping {
                     self.exit = Some(Exit::Ended(outcome.clone()));
@@ -292,6 +297,13 @@ impl App {
 
     pub(crate) fn exit(&self) -> Option<Exit> {
         self.exit.clone().filter(|_| self.unsaved == 0)
+    }
+
+    /// Whether there is nothing for Esc to close or leave.
+    pub(crate) fn is_at_rest(&self) -> bool {
+        let is_plain =
+            |(_, view): &(Bed, View)| view.tab == Tab::Monitor && view.selected.is_none();
+        self.dialog.is_none() && self.watch.as_ref().is_none_or(is_plain)
     }
 
     /// Whether traces are moving on the screen.

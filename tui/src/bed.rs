@@ -4,7 +4,6 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use eegmon_acquisition::Link;
 use eegmon_analysis::alarm::{Alarm, Limits};
 use eegmon_analysis::dsp::Passband;
 use eegmon_analysis::{ChannelSecond, Epoch, Second};
@@ -111,16 +110,6 @@ impl Bed {
             Reverse((alarm.needs_attention(), alarm.kind.priority(), alarm.id))
         });
         alarms
-    }
-
-    /// Why the latest findings no longer describe the patient.
-    pub(crate) fn staleness(&self) -> Option<&'static str> {
-        let status = self.status.as_ref()?;
-        match status.link {
-            Link::Down(_) => Some("no data"),
-            Link::Up if status.lacks_contact => Some("no contact"),
-            Link::Up => status.is_analysis_late.then_some("analysis behind"),
-        }
     }
 
     /// A BIS monitor's index in words, if one has been heard from.

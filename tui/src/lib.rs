@@ -2,12 +2,14 @@
 //!
 //! `bed` holds what is known of the recording, `view` what the operator has chosen, and `panels`
 //! draw the two. `app` changes them with each key and message. All that is plain state: `runner`
-//! owns the terminal and the clock, and `archive` the session file.
+//! owns the terminal and the clock, and `archive` the session file. `ward` lists many beds, and
+//! opens that screen on one.
 
 mod app;
 mod archive;
 mod bed;
 mod bell;
+mod bulletin;
 mod dialog;
 mod exercise;
 mod keys;
@@ -22,13 +24,17 @@ mod terminal;
 mod theme;
 mod timeline;
 mod view;
+mod ward;
 
 pub use app::Exit;
+pub use bulletin::{Bulletin, Call, Phase, Trend};
 pub use exercise::{Cue, Drill, Exercise};
 pub use link::{Command, Impedances, MAX_MARKER_CHARS, Message, Status, Update};
+pub use panels::{MIN_COLUMNS, MIN_ROWS};
 pub use runner::Inbox;
 pub use screen::{Tell, review, watch};
 pub use settings::{Colors, Settings, Theme};
+pub use ward::{Dispatch, Recorders, Whereabouts, ward};
 
 /// The longest page of traces, and so how much a screen needs to be told when it attaches.
 pub const MAX_PAGE_S: f64 = 60.0;

@@ -8,6 +8,8 @@ use eegmon_analysis::alarm::{Limits, Sound};
 use eegmon_store::{Entry, Header};
 use serde::{Deserialize, Serialize};
 
+use crate::Bulletin;
+
 /// The longest text of a marker.
 pub const MAX_MARKER_CHARS: usize = 200;
 
@@ -25,6 +27,8 @@ pub enum Update {
     Entry(Entry),
     /// Comes several times a second, so that its absence means something too.
     Status(Status),
+    /// Comes with each status, for a ward.
+    Bulletin(Box<Bulletin>),
     /// The session is closed. The text says why, and where it is.
     Ended(Result<String, String>),
 }
@@ -54,6 +58,17 @@ pub struct Status {
     pub sound: Option<Sound>,
     /// What is left of an audio pause.
     pub audio_paused_for_s: Option<f64>,
+}
+
+impl Status {
+    /// Why the latest findings no longer describe the patient.
+    pub fn staleness(&self) -> Option<&'static str> {
+        match self.link {
+            Link::Down(_) => Some("no data"),
+            Link::Up if self.lacks_contact => Some("no contact"),
+            Link::Up => self.is_analysis_late.then_some("analysis behind"),
+        }
+    }
 }
 
 /// How far an impedance check has come.

@@ -14,6 +14,7 @@ mod log;
 mod spectrum;
 mod traces;
 mod trends;
+pub(crate) mod ward;
 
 use eegmon_analysis::alarm::Profile;
 use eegmon_analysis::training::TaskKind::{self, Depth, Forecast, Seizure, Sleep};
@@ -32,8 +33,10 @@ use crate::bed::Bed;
 use crate::view::{Tab, View};
 use crate::{cells, theme};
 
-const MIN_COLUMNS: u16 = 60;
-const MIN_ROWS: u16 = 16;
+/// A narrower terminal is given the findings in words.
+pub const MIN_COLUMNS: u16 = 60;
+/// And so is a lower one.
+pub const MIN_ROWS: u16 = 16;
 
 pub(crate) fn draw(frame: &mut Buffer, app: &mut App, kept: &mut Kept) {
     let area = frame.area;

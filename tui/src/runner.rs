@@ -66,6 +66,12 @@ enum Arrival<News> {
 /// Where messages for a screen are put, from any thread.
 pub struct Inbox<M = Message>(Arc<dyn Fn(M) -> bool + Send + Sync>);
 
+impl<M> Clone for Inbox<M> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+}
+
 impl<M: 'static> Inbox<M> {
     /// Waits for room. Returns whether the screen is still there.
     pub fn send(&self, message: M) -> bool {
@@ -76,6 +82,12 @@ impl<M: 'static> Inbox<M> {
     pub(crate) fn taking<N>(&self, wrap: impl Fn(N) -> M + Send + Sync + 'static) -> Inbox<N> {
         let send = Arc::clone(&self.0);
         Inbox(Arc::new(move |message| send(wrap(message))))
+    }
+
+    /// The same inbox, closed once nobody else holds `lease`.
+    pub(crate) fn leased(self, lease: &Arc<()>) -> Self {
+        let lease = Arc::downgrade(lease);
+        Self(Arc::new(move |message| lease.strong_count() > 0 && self.send(message)))
     }
 }
 
@@ -108,9 +120,7 @@ impl<News: Send + 'static> Runner<News> {
         let Self { sender, arrivals } = self;
         let is_over = watch_for_the_end()?;
         let mut terminal = Terminal::take(move |input| sender.send(Arrival::Input(input)).is_ok())?;
-        let variable = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());
-        let (colors, is_ascii) =
-            (face.settings().colors(variable), face.settings().is_ascii(variable));
+        let (colors, is_ascii) = face.settings().abilities();
 
         let (mut bell, began) = (Bell::default(), Instant::now());
         let (mut next_tick, mut due) = (Duration::ZERO, Due::No);

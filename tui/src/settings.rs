@@ -26,7 +26,9 @@ pub enum Theme {
 }
 
 /// How many colours a terminal has.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, strum::EnumString, strum::IntoStaticStr, strum::VariantNames,
+)]
 #[expect(missing_docs, reason = "their names on the command line say it")]
 pub enum Colors {
     #[strum(serialize = "truecolor")]
@@ -57,8 +59,14 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// The colours to draw with, and whether to keep to ASCII: as set, or as the environment says.
+    pub fn abilities(&self) -> (Colors, bool) {
+        let variable = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());
+        (self.colors(variable), self.is_ascii(variable))
+    }
+
     /// `variable` gives an environment variable that is set and not empty.
-    pub(crate) fn colors(&self, variable: impl Fn(&str) -> Option<String>) -> Colors {
+    fn colors(&self, variable: impl Fn(&str) -> Option<String>) -> Colors {
         let term = variable("TERM").unwrap_or_default();
         let has_millions = variable("COLORTERM").is_some_and(|v| v == "truecolor" || v == "24bit");
         self.colors.unwrap_or_else(|| match term.as_str() {
@@ -76,7 +84,7 @@ impl Settings {
     }
 
     /// A machine with no locale at all is most often reached from a terminal that has UTF-8.
-    pub(crate) fn is_ascii(&self, variable: impl Fn(&str) -> Option<String>) -> bool {
+    fn is_ascii(&self, variable: impl Fn(&str) -> Option<String>) -> bool {
         let locale = ["LC_ALL", "LC_CTYPE", "LANG"].into_iter().find_map(&variable);
         let lacks_utf8 =
             locale.is_some_and(|name| !name.to_lowercase().replace('-', "").contains("utf8"));

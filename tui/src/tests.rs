@@ -4,6 +4,7 @@ mod alarms;
 mod navigation;
 mod snapshots;
 mod traces;
+mod ward;
 
 use eegmon_acquisition::{Block, Channel, Link, Origin, StreamInfo};
 use eegmon_analysis::alarm::{Alarm, AlarmKind, Limits, Profile};
@@ -138,21 +139,23 @@ fn shows(app: &mut App, text: &str) -> bool {
     rows(app).iter().any(|row| row.contains(text))
 }
 
+fn key_of(key: char) -> KeyCode {
+    match key {
+        '\n' => KeyCode::Enter,
+        '\t' => KeyCode::Tab,
+        '\x1b' => KeyCode::Escape,
+        '↑' => KeyCode::Up,
+        '↓' => KeyCode::Down,
+        '←' => KeyCode::Left,
+        '→' => KeyCode::Right,
+        _ => KeyCode::Char(key),
+    }
+}
+
 /// Returns what the keys had sent to the recorder.
 fn press(app: &mut App, keys: &str) -> Vec<Command> {
     app.outbox.clear();
-    for key in keys.chars() {
-        app.on_key(match key {
-            '\n' => KeyCode::Enter,
-            '\t' => KeyCode::Tab,
-            '\x1b' => KeyCode::Escape,
-            '↑' => KeyCode::Up,
-            '↓' => KeyCode::Down,
-            '←' => KeyCode::Left,
-            '→' => KeyCode::Right,
-            _ => KeyCode::Char(key),
-        });
-    }
+    keys.chars().for_each(|key| app.on_key(key_of(key)));
     let told = |errand: &Errand| {
         if let Errand::Tell(command) = errand { Some(command.clone()) } else { None }
     };

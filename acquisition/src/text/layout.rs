@@ -66,7 +66,8 @@ fn is_data(cells: &[&str]) -> bool {
     numbers > 0 && 2 * numbers >= cells.iter().filter(|cell| !cell.is_empty()).count()
 }
 
-fn normalize(name: &str) -> String {
+/// A column's name in the form in which `Trial Type`, `trialType` and `trial_type` are one.
+pub fn normalize(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 

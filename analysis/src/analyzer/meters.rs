@@ -2,18 +2,16 @@
 
 use super::Selection;
 use crate::bci::{Decision, Decoding};
-use crate::depth::DepthTask;
 use crate::dsp::Mains;
 use crate::dsp::spectrum::WINDOW;
 use crate::forecast::{Forecast, Outlook};
 use crate::front_end::FrontEnd;
 use crate::model::{Model, Models};
 use crate::montage::Lead;
-use crate::seizure::Cutting;
 use crate::sleep::SleepTask;
 use crate::slice::Slicer;
 use crate::training::{Task, TaskKind, Trained};
-use crate::{ChannelSecond, EPOCH_S, Finding, Input, Intake, Quality, RATE, Slice};
+use crate::{ChannelSecond, EPOCH_S, Finding, Input, Intake, Quality, RATE, Slice, depth, seizure};
 
 /// Filters each EEG channel, and gives its quality and band powers: analysis without classifiers.
 pub struct BandMeter {
@@ -95,8 +93,8 @@ pub(super) struct Measured {
     pub(super) slice: Option<Slice>,
     /// At the end of an epoch.
     pub(super) sleep: Option<Probed<<SleepTask as Task>::Features>>,
-    pub(super) depth: Probed<<DepthTask as Task>::Features>,
-    pub(super) seizure: Probed<Cutting>,
+    pub(super) depth: Probed<depth::Cutting>,
+    pub(super) seizure: Probed<seizure::Cutting>,
     pub(super) forecast: Option<Forecast>,
     pub(super) decision: Option<Finding<Decision>>,
 }
@@ -167,8 +165,8 @@ impl Meters {
             sleep: time_s
                 .is_multiple_of(EPOCH_S)
                 .then(|| self.sleep.take(front_end, SleepTask::measure)),
-            depth: self.depth.take(front_end, DepthTask::measure),
-            seizure: self.seizure.take(front_end, Cutting::of),
+            depth: self.depth.take(front_end, depth::Cutting::of),
+            seizure: self.seizure.take(front_end, seizure::Cutting::of),
             forecast: self.outlook.as_mut().map(|outlook| outlook.step(front_end, time_s)),
             decision: self.decoding.as_ref().map(|decoding| decoding.step(front_end)),
         })

@@ -2,15 +2,16 @@
 //! because above that the training data shows its monitor more than its patients.
 
 use std::ops::Range;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use crate::cast::narrow;
+use crate::dsp::Filter;
+use crate::dsp::bank::measure_filtered;
 use crate::dsp::spectrum::{Spectrum, WINDOW};
 use crate::dsp::stats::{TINY, detrended, moments};
-use crate::dsp::{Filter, filtered};
 use crate::front_end::FrontEnd;
 use crate::montage::Lead;
-use crate::{Finding, Quality, RATE, RATE_HZ, Reason};
+use crate::{Finding, Quality, RATE, RATE_HZ};
 
 pub(super) const RANGE_HZ: Range<f64> = 0.5..30.0;
 /// Suppression is judged twice a second.
@@ -23,13 +24,13 @@ static SMOOTHING: LazyLock<[Filter; 2]> = LazyLock::new(|| [Filter::low_pass(20.
 /// The measures of the last two seconds of one lead.
 #[derive(Debug, Clone)]
 pub struct DepthFeatures {
-    pub(super) spectrum: Spectrum,
+    pub(super) spectrum: Arc<Spectrum>,
     /// How peaked the fast activity is, as a logarithm of its kurtosis.
     pub(super) peakedness: f32,
     /// Whether each of the two windows of 1 s that end in this second is suppressed.
     pub(super) suppressed: [bool; 2],
     /// The windows of both half seconds, for openibis, which takes its own spectra.
-    pub(super) samples_uv: [f32; WINDOW + STEP],
+    pub(super) samples_uv: Box<[f32]>,
 }
 
 impl DepthFeatures {
@@ -39,18 +40,38 @@ impl DepthFeatures {
     }
 }
 
-pub(super) fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<DepthFeatures> {
-    // A swing or a clipped peak adds slow power, which would read as depth.
-    let window: [f64; WINDOW] = front_end.window(lead, Quality::Muscle)?;
-    let is_suppressed =
-        |start: usize| detrended(&window[start..start + RATE]).all(|uv| uv.abs() <= SUPPRESSED_UV);
-    let smooth = filtered(window, *SMOOTHING);
-    let [second, _, fourth] =
-        moments(&std::array::from_fn::<_, { WINDOW - 1 }, _>(|n| smooth[n + 1] - smooth[n]));
-    Ok(DepthFeatures {
-        spectrum: front_end.spectrum(lead, 0),
-        peakedness: narrow((fourth / (second.powi(2) + TINY) + TINY).ln()),
-        suppressed: [STEP, 2 * STEP].map(is_suppressed),
-        samples_uv: front_end.samples(lead).ok_or(Reason::WarmUp)?.map(narrow),
-    })
+/// What the measures are taken from. Cutting it out is quick, and the rest can be done anywhere.
+pub(crate) struct Cutting {
+    samples_uv: Box<[f64; WINDOW + STEP]>,
+    spectrum: Arc<Spectrum>,
+}
+
+impl Cutting {
+    pub(crate) fn of(front_end: &FrontEnd, lead: &Lead) -> Finding<Self> {
+        // A swing or a clipped peak adds slow power, which would read as depth.
+        front_end.check(lead, WINDOW / RATE, Quality::Muscle)?;
+        Ok(Self { samples_uv: front_end.samples(lead)?, spectrum: front_end.spectrum(lead, 0) })
+    }
+
+    pub(crate) fn measure_all(cuttings: &[&Self]) -> Vec<DepthFeatures> {
+        measure_filtered(cuttings, Self::window, &SMOOTHING, Self::measure)
+    }
+
+    fn window(&self) -> &[f64; WINDOW] {
+        self.samples_uv.last_chunk().expect("it is longer")
+    }
+
+    fn measure(&self, smooth: &[f64; WINDOW]) -> DepthFeatures {
+        let is_suppressed = |start: usize| {
+            detrended(&self.window()[start..][..RATE]).all(|uv| uv.abs() <= SUPPRESSED_UV)
+        };
+        let [second, _, fourth] =
+            moments(&std::array::from_fn::<_, { WINDOW - 1 }, _>(|n| smooth[n + 1] - smooth[n]));
+        DepthFeatures {
+            spectrum: Arc::clone(&self.spectrum),
+            peakedness: narrow((fourth / (second.powi(2) + TINY) + TINY).ln()),
+            suppressed: [STEP, 2 * STEP].map(is_suppressed),
+            samples_uv: self.samples_uv.iter().copied().map(narrow).collect(),
+        }
+    }
 }

@@ -33,7 +33,7 @@ impl Openibis {
 
     /// Takes in one second, and gives the index before suppression is blended in.
     pub(super) fn step(&mut self, features: &DepthFeatures) -> Option<f32> {
-        let raw_uv = features.samples_uv.map(f64::from);
+        let raw_uv: [f64; WINDOW + STEP] = row(features.samples_uv.iter().copied().map(f64::from));
         let filtered_uv = filtered(raw_uv, [Filter::high_pass(0.65, RATE_HZ)]);
         for (start, suppressed) in [0, STEP].into_iter().zip(features.suppressed) {
             self.active_steps = if suppressed { 0 } else { self.active_steps.saturating_add(1) };

@@ -45,7 +45,11 @@ fn retell(example: &Example<DepthTask>, rng: &mut Rng) -> Vec<Sample<INPUTS>> {
     let mut context = Context::new();
     let step = |leads: &Vec<crate::Finding<DepthFeatures>>| {
         let mut features = leads.first()?.clone().ok().filter(DepthFeatures::is_active)?;
-        features.spectrum.0.iter_mut().zip(response).for_each(|(power, gain)| *power *= gain);
+        std::sync::Arc::make_mut(&mut features.spectrum)
+            .0
+            .iter_mut()
+            .zip(response)
+            .for_each(|(power, gain)| *power *= gain);
         Some(context.step(&features))
     };
     let rows: Vec<_> = example.measurements.periods.iter().map(step).collect();

@@ -69,30 +69,40 @@ impl FastMeter {
     }
 }
 
-/// What [`filtered`](super::filtered) makes of each window.
-pub(crate) fn filtered_together<const N: usize>(
-    windows: [&[f64; N]; LANES],
-    sections: &[Filter; 3],
-) -> [[f64; N]; LANES] {
-    dispatch!(Level::new(), simd => filter_windows(simd, windows, sections))
+/// Puts each item's window on its own through `sections`, four in the time of one, and hands the
+/// result to `measure`. A window's first value is taken out, so that the sections start at rest.
+pub(crate) fn measure_filtered<T, R, const N: usize, const SECTIONS: usize>(
+    items: &[&T],
+    window: fn(&T) -> &[f64; N],
+    sections: &[Filter; SECTIONS],
+    measure: fn(&T, &[f64; N]) -> R,
+) -> Vec<R> {
+    let (mut results, mut outputs) = (Vec::with_capacity(items.len()), [[0.0; N]; LANES]);
+    for group in items.chunks(LANES) {
+        let windows = std::array::from_fn(|lane| window(group[lane % group.len()]));
+        dispatch!(Level::new(), simd => filter_windows(simd, windows, sections, &mut outputs));
+        results.extend(group.iter().zip(&outputs).map(|(item, output)| measure(item, output)));
+    }
+    results
 }
 
 #[simd]
-fn filter_windows<S: Simd, const N: usize>(
+fn filter_windows<S: Simd, const N: usize, const SECTIONS: usize>(
     simd: S,
-    [a, b, c, d]: [&[f64; N]; LANES],
-    [first, second, third]: &[Filter; 3],
-) -> [[f64; N]; LANES] {
-    let (mut states, mut outputs) = ([[f64x4::splat(simd, 0.0); 2]; 3], [[0.0; N]; LANES]);
-    let origin = f64x4::load_array(simd, [a[0], b[0], c[0], d[0]]);
+    windows: [&[f64; N]; LANES],
+    sections: &[Filter; SECTIONS],
+    outputs: &mut [[f64; N]; LANES],
+) {
+    let frame = |n: usize| [windows[0][n], windows[1][n], windows[2][n], windows[3][n]];
+    let (mut states, origin) =
+        ([[f64x4::splat(simd, 0.0); 2]; SECTIONS], f64x4::load_array(simd, frame(0)));
     for n in 0..N {
-        let once =
-            first.run(&mut states[0], f64x4::load_array(simd, [a[n], b[n], c[n], d[n]]) - origin);
-        let twice = second.run(&mut states[1], once);
-        let frame = third.run(&mut states[2], twice).to_array();
-        outputs.iter_mut().zip(frame).for_each(|(output, sample)| output[n] = sample);
+        let mut samples = f64x4::load_array(simd, frame(n)) - origin;
+        for (section, state) in sections.iter().zip(&mut states) {
+            samples = section.run(state, samples);
+        }
+        outputs.iter_mut().zip(samples.to_array()).for_each(|(output, sample)| output[n] = sample);
     }
-    outputs
 }
 
 #[simd]

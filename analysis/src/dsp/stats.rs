@@ -92,7 +92,7 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// The residuals from the least-squares line.
 pub(crate) fn detrended(values: &[f64]) -> impl Iterator<Item = f64> {
     let count = values.len() as f64;
-    let offsets = std::iter::successors(Some((1.0 - count) / 2.0), |offset| Some(offset + 1.0));
+    let offsets = (0..i32::MAX).map(move |n| f64::from(n) + (1.0 - count) / 2.0);
     let covariance: f64 =
         values.iter().zip(offsets.clone()).map(|(value, offset)| value * offset).sum();
     let (level, slope) = (mean(values), covariance / (count * (count * count - 1.0) / 12.0 + TINY));

@@ -4,6 +4,7 @@
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use super::Input;
 use crate::dsp::bank::{Bank, FastMeter, Frame, LANES};
@@ -43,7 +44,7 @@ pub(super) struct Track {
     /// The newest first.
     pub(super) qualities: VecDeque<Quality>,
     /// Those of the leads that start from this channel.
-    pub(super) spectra: RefCell<VecDeque<(SpectrumKey, Spectrum)>>,
+    pub(super) spectra: RefCell<VecDeque<(SpectrumKey, Arc<Spectrum>)>>,
 }
 
 /// A channel's clean past at one rate.

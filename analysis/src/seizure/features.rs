@@ -3,7 +3,7 @@
 //! All of it lies below 24 Hz. Higher up are muscle and each data set's own filter, and a model
 //! would learn to tell the data sets apart instead of the seizures.
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, f64x4};
@@ -11,7 +11,7 @@ use fearless_simd_macros::simd;
 
 use crate::cast::narrow;
 use crate::dsp::Filter;
-use crate::dsp::bank::{LANES, filtered_together};
+use crate::dsp::bank::measure_filtered;
 use crate::dsp::spectrum::{BIN_HZ, Spectrum};
 use crate::dsp::stats::{TINY, dot, min, moments, rms, variance};
 use crate::front_end::FrontEnd;
@@ -48,35 +48,24 @@ pub struct SeizureFeatures {
 
 /// What the measures are taken from. Cutting it out is quick, and the rest can be done anywhere.
 pub(crate) struct Cutting {
-    window_uv: [f64; SAMPLES],
-    spectrum: Spectrum,
+    window_uv: Box<[f64; SAMPLES]>,
+    spectra: [Arc<Spectrum>; 3],
 }
 
 impl Cutting {
     pub(crate) fn of(front_end: &FrontEnd, lead: &Lead) -> Finding<Self> {
         // A convulsion brings muscle, movement and clipping with it.
-        let window_uv = front_end.window(lead, Quality::Clipped)?;
-        Ok(Self {
-            window_uv,
-            spectrum: Spectrum::mean(
-                [2, 1, 0].into_iter().map(|age_s| front_end.spectrum(lead, age_s)),
-            ),
-        })
+        front_end.check(lead, SAMPLES / RATE, Quality::Clipped)?;
+        let spectra = [2, 1, 0].map(|age_s| front_end.spectrum(lead, age_s));
+        Ok(Self { window_uv: front_end.samples(lead)?, spectra })
     }
 
-    /// Several are filtered in the time of one.
     pub(crate) fn measure_all(cuttings: &[&Self]) -> Vec<SeizureFeatures> {
-        let mut features = Vec::with_capacity(cuttings.len());
-        for group in cuttings.chunks(LANES) {
-            let windows = std::array::from_fn(|lane| &group[lane % group.len()].window_uv);
-            let waves = filtered_together(windows, &RHYTHM_FILTERS);
-            features.extend(group.iter().zip(&waves).map(|(cutting, wave)| cutting.measure(wave)));
-        }
-        features
+        measure_filtered(cuttings, |cutting| &cutting.window_uv, &RHYTHM_FILTERS, Self::measure)
     }
 
     fn measure(&self, wave: &[f64; SAMPLES]) -> SeizureFeatures {
-        let spectrum = &self.spectrum;
+        let spectrum = Spectrum::mean(self.spectra.iter().map(Arc::as_ref));
         let slope: [f64; SAMPLES - 1] = std::array::from_fn(|n| wave[n + 1] - wave[n]);
         let log_levels = |signal: &[f64]| -> [f64; SAMPLES / PART] {
             row(signal.chunks(PART).map(|part| (rms(part) + TINY).ln()))

@@ -33,7 +33,7 @@ pub(super) fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<SleepFeature
     let faults: Vec<_> = front_end.qualities(lead).filter(|quality| !quality.holds_eeg()).collect();
     match faults.iter().max() {
         Some(&worst) if faults.len() > MAX_FAULTY_SECONDS => Err(Reason::Signal(worst)),
-        _ => front_end.samples(lead).map(|epoch| of_epoch(&epoch)).ok_or(Reason::WarmUp),
+        _ => front_end.samples(lead).map(|epoch| of_epoch(&epoch)),
     }
 }
 

@@ -1,9 +1,10 @@
 //! A lab of the test's own, and ways to look at what happens in it.
 
-mod edf;
+mod broker;
+pub mod edf;
 mod ledger;
 mod sheet;
-mod terminal;
+pub mod terminal;
 
 use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
@@ -12,6 +13,7 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
+pub use broker::Broker;
 pub use edf::{simulate, write_edf};
 pub use ledger::Ledger;
 use rustix::process::{Pid, Signal, kill_process};
@@ -232,6 +234,15 @@ impl Process {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.pid())).ok()?;
         let kibibytes: f64 = status.split_once(key)?.1.split_whitespace().next()?.parse().ok()?;
         Some(kibibytes * 1024.0 / 1e6)
+    }
+
+    /// The processor time of its running threads.
+    #[cfg_attr(test, allow(dead_code, reason = "the benchmarks use it"))]
+    pub fn cpu_s(&self) -> f64 {
+        let threads = std::fs::read_dir(format!("/proc/{}/task", self.pid())).unwrap().flatten();
+        let stats = threads
+            .filter_map(|thread| std::fs::read_to_string(thread.path().join("schedstat")).ok());
+        stats.map(|stat| stat.split(' ').next().unwrap().parse::<f64>().unwrap() / 1e9).sum()
     }
 
     /// No file of the process may grow past `bytes`, as on a full disk. `None` lifts the limit.

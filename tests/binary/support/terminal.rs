@@ -13,6 +13,16 @@ use rustix::termios::{self, LocalModes, Winsize};
 
 use super::{Lab, PATIENCE, PROGRAM, Process, eventually};
 
+/// The end that never blocks, and the path of the other.
+pub fn pseudo_terminal() -> (File, String) {
+    let master =
+        pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC).unwrap();
+    pty::unlockpt(&master).unwrap();
+    rustix::io::ioctl_fionbio(&master, true).unwrap();
+    let name = pty::ptsname(&master, Vec::new()).unwrap();
+    (master.into(), name.into_string().unwrap())
+}
+
 /// It is read only while the test waits for something, and is a stalled link otherwise.
 pub struct Terminal {
     master: File,
@@ -35,11 +45,7 @@ impl Terminal {
     }
 
     pub fn with(lab: &Lab, setsid_flag: &str, program: &Path, words: &str) -> Self {
-        let master =
-            pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC).unwrap();
-        pty::unlockpt(&master).unwrap();
-        rustix::io::ioctl_fionbio(&master, true).unwrap();
-        let name = pty::ptsname(&master, Vec::new()).unwrap();
+        let (master, name) = pseudo_terminal();
         let slave =
             rustix::fs::open(name, OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty())
                 .unwrap();
@@ -61,7 +67,7 @@ impl Terminal {
             .unwrap();
         let process = Process { child, said: Arc::default() };
         Self {
-            master: master.into(),
+            master,
             slave,
             emulation: vt100::Parser::default(),
             process,
@@ -70,14 +76,25 @@ impl Terminal {
         }
     }
 
-    pub fn text(&mut self) -> String {
-        let mut bytes = [0; 4096];
-        while let Ok(length @ 1..) = self.master.read(&mut bytes) {
-            self.bells += bytes[..length].split(|&byte| byte == 7).count() - 1;
-            self.receipts_asked += bytes[..length].windows(3).filter(|end| end == b"[6n").count();
-            self.emulation.process(&bytes[..length]);
-        }
+    /// All that the program has written since this was last called.
+    pub fn output(&mut self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        // It ends with the error that there is no more for now.
+        let _ = self.master.read_to_end(&mut bytes);
+        bytes
+    }
+
+    /// What is on the screen once these bytes have reached it.
+    pub fn show(&mut self, bytes: &[u8]) -> String {
+        self.bells += bytes.split(|&byte| byte == 7).count() - 1;
+        self.receipts_asked += bytes.windows(3).filter(|end| end == b"[6n").count();
+        self.emulation.process(bytes);
         self.emulation.screen().contents()
+    }
+
+    pub fn text(&mut self) -> String {
+        let bytes = self.output();
+        self.show(&bytes)
     }
 
     #[track_caller]

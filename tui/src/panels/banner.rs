@@ -21,15 +21,29 @@ const TURN_S: u64 = 2;
 /// Warnings about the source are shown for this long after the screen opens.
 const WARNINGS_S: u64 = 30;
 
-struct Banner {
-    text: String,
+pub(super) struct Banner {
+    pub(super) text: String,
     /// Kept whole at the right, however long the text.
-    note: String,
-    style: Style,
+    pub(super) note: String,
+    pub(super) style: Style,
+}
+
+impl Banner {
+    pub(super) fn quiet(text: String) -> Self {
+        Self { text, note: String::new(), style: theme::QUIET.into() }
+    }
+
+    pub(super) fn draw(self, frame: &mut Buffer, area: Rect) {
+        let note = Line::from(format!(" {} ", self.note));
+        let note =
+            if note.width() <= usize::from(area.width) * 2 / 3 { note } else { Line::default() };
+        draw_ends(frame, area, plain(&format!(" {}", self.text)).into(), note);
+        frame.set_style(area, self.style);
+    }
 }
 
 pub(super) fn draw(frame: &mut Buffer, area: Rect, app: &App) {
-    let quiet = |text: String| Banner { text, note: String::new(), style: theme::QUIET.into() };
+    let quiet = Banner::quiet;
     let mut banner = match (&app.contact, &app.watch) {
         (&Contact::Lost { is_acknowledged }, _) => alarming(
             Priority::High,
@@ -54,10 +68,7 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, app: &App) {
         banner.note = format!("AUDIO PAUSED {left_s:.0} s  {}", banner.note);
     }
 
-    let note = Line::from(format!(" {} ", banner.note));
-    let note = if note.width() <= usize::from(area.width) * 2 / 3 { note } else { Line::default() };
-    draw_ends(frame, area, plain(&format!(" {}", banner.text)).into(), note);
-    frame.set_style(area, banner.style);
+    banner.draw(frame, area);
 }
 
 /// A review shows the seizure or else the most urgent alarm of its page, without flashing.
@@ -107,17 +118,30 @@ fn of_alarms(bed: &Bed, now: Duration) -> Option<Banner> {
     Some(banner)
 }
 
+pub(super) fn marks(priority: Priority) -> &'static str {
+    match priority {
+        Priority::High => "***",
+        Priority::Medium => "**",
+        Priority::Low => "*",
+    }
+}
+
 /// Flashes at 2 Hz for high priority and 0.5 Hz for medium, until acknowledged.
-fn alarming(priority: Priority, text: &str, needs_attention: bool, now: Duration) -> Banner {
-    let (marks, half_period_ms) = match priority {
-        Priority::High => ("***", 250),
-        Priority::Medium => ("**", 1000),
-        Priority::Low => ("*", u128::MAX),
+pub(super) fn alarming(
+    priority: Priority,
+    text: &str,
+    needs_attention: bool,
+    now: Duration,
+) -> Banner {
+    let half_period_ms = match priority {
+        Priority::High => 250,
+        Priority::Medium => 1000,
+        Priority::Low => u128::MAX,
     };
     let style = Style::from(theme::priority(priority)).bold();
     let is_lit = !needs_attention || (now.as_millis() / half_period_ms).is_multiple_of(2);
     Banner {
-        text: format!("{marks} {text}"),
+        text: format!("{} {text}", marks(priority)),
         note: if needs_attention { "a acknowledges" } else { "acknowledged" }.to_owned(),
         style: if is_lit { style.reversed() } else { style },
     }

@@ -40,7 +40,7 @@ pub(super) fn staleness(bed: &Bed, contact: &Contact) -> Option<&'static str> {
     match contact {
         Contact::Lost { .. } => Some("no recorder"),
         Contact::Ended(_) => Some("ended"),
-        Contact::Live | Contact::Stopping | Contact::Review(_) => bed.staleness(),
+        Contact::Live | Contact::Stopping | Contact::Review(_) => bed.status.as_ref()?.staleness(),
     }
 }
 
@@ -165,10 +165,8 @@ fn detail(name: &str, value: &str) -> Line<'static> {
 }
 
 fn live_sleep(bed: &Bed, second: &Second) -> Finding<Reading> {
-    // The last epoch's stage says nothing of a patient whose electrodes have come off since.
-    let best = second.channels.iter().map(|channel| channel.quality).min();
-    if let Some(best) = best.filter(|best| !best.holds_eeg()) {
-        return Err(Reason::Signal(best));
+    if let Some(fault) = second.fault_of_all() {
+        return Err(Reason::Signal(fault));
     }
     let sleep =
         bed.epoch.as_ref().ok_or(Reason::WarmUp)?.sleep.as_ref().map_err(|&reason| reason)?;

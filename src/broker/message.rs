@@ -1,0 +1,174 @@
+//! The topics and their JSON. What is read from a broker is checked and cut to size here.
+
+use eegmon_tui::{Bulletin, Call};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::is_word;
+use crate::beds;
+
+/// Fields may be added under the same number.
+const VERSION: u32 = 1;
+const MAX_BYTES: usize = 1 << 20;
+const MAX_TEXT_CHARS: usize = 200;
+const MAX_STANDING_CALLS: usize = 100;
+
+/// Who speaks.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Origin {
+    pub host: String,
+    pub bed: String,
+    pub session: String,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Message {
+    /// With the account that the recorder runs under.
+    State { bulletin: Box<Bulletin>, user: Option<String> },
+    /// One alarm that was raised or has changed.
+    Alarm(Call),
+    /// The session's alarms so far.
+    Alarms(Vec<Call>),
+    /// The broker says `false`, as the recorder's last will.
+    Link { connected: bool },
+}
+
+impl Message {
+    /// The topic and the payload.
+    pub fn encode(self, root: &str, Origin { host, bed, session }: &Origin) -> (String, Vec<u8>) {
+        let mut json = json!({"version": VERSION, "host": host, "bed": bed, "session": session});
+        let (leaf, body) = match self {
+            Self::State { bulletin, user } => {
+                json["user"] = user.into();
+                ("state", shortest(&bulletin))
+            }
+            Self::Alarm(call) => ("alarm", json!(call)),
+            Self::Alarms(calls) => ("alarms", json!({"alarms": calls})),
+            Self::Link { connected } => ("link", json!({"connected": connected})),
+        };
+        if let (Value::Object(fields), Value::Object(more)) = (&mut json, body) {
+            fields.extend(more);
+        }
+        (format!("{root}/{host}/{bed}/{leaf}"), json.to_string().into_bytes())
+    }
+
+    /// The names are the topic's, since it is topics that a broker's rules guard.
+    pub fn decode(root: &str, topic: &str, payload: &[u8]) -> Option<(Origin, Self)> {
+        let levels: Vec<_> = topic.strip_prefix(root)?.split('/').collect();
+        let ["", host, bed, leaf] = levels[..] else { return None };
+        if !is_word(host) || !beds::is_name(bed) || payload.len() > MAX_BYTES {
+            return None;
+        }
+        let mut json: Value = serde_json::from_slice(payload).ok()?;
+        cut_texts(&mut json);
+        let session = json["session"].as_str().filter(|_| json["version"] == VERSION)?.to_owned();
+        let message = match leaf {
+            "state" => {
+                let mut bulletin = Box::new(Bulletin::deserialize(&json).ok()?);
+                bulletin.trend.trim();
+                bulletin.alarms.drain(..bulletin.alarms.len().saturating_sub(MAX_STANDING_CALLS));
+                let user = json["user"].as_str().filter(|user| is_word(user)).map(str::to_owned);
+                Self::State { bulletin, user }
+            }
+            "alarm" => Self::Alarm(Call::deserialize(&json).ok()?),
+            "alarms" => Self::Alarms(Vec::deserialize(&json["alarms"]).ok()?),
+            "link" => Self::Link { connected: json["connected"].as_bool()? },
+            _ => return None,
+        };
+        Some((Origin { host: host.to_owned(), bed: bed.to_owned(), session }, message))
+    }
+}
+
+/// By way of text, which keeps 0.1 from becoming 0.10000000149.
+fn shortest(bulletin: &Bulletin) -> Value {
+    serde_json::to_vec(bulletin).and_then(|text| serde_json::from_slice(&text)).unwrap_or_default()
+}
+
+fn cut_texts(json: &mut Value) {
+    match json {
+        Value::String(text) => *text = text.chars().take(MAX_TEXT_CHARS).collect(),
+        Value::Array(items) => items.iter_mut().for_each(cut_texts),
+        Value::Object(fields) => fields.values_mut().for_each(cut_texts),
+        _ => {}
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use eegmon_analysis::alarm::Priority;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    fn origin() -> Origin {
+        Origin { host: "pc".into(), bed: "bed 1".into(), session: "s".into() }
+    }
+
+    fn messages() -> [Message; 4] {
+        let call = Call {
+            id: 3,
+            kind: "seizure".into(),
+            priority: Priority::High,
+            message: "Seizure on C3-P3".into(),
+            time: "2026-03-02T00:20:12+01:00".parse().ok(),
+            raised_s: 8412.0,
+            cleared_s: None,
+            acknowledged_s: None,
+        };
+        let Origin { bed, session, .. } = origin();
+        let bulletin = Bulletin {
+            bed,
+            session,
+            seizure_p: Some(0.1),
+            alarms: vec![call.clone()],
+            ..Bulletin::default()
+        };
+        [
+            Message::Alarm(call.clone()),
+            Message::State { bulletin: bulletin.into(), user: Some("lab".into()) },
+            Message::Alarms(vec![call]),
+            Message::Link { connected: false },
+        ]
+    }
+
+    #[test]
+    fn messages_are_as_documented_and_read_back() {
+        let [alarm, state, ..] = messages().map(|message| message.encode("lab/eeg", &origin()));
+        assert_eq!(alarm.0, "lab/eeg/pc/bed 1/alarm");
+        assert_eq!(
+            String::from_utf8(alarm.1).unwrap(),
+            r#"{"version":1,"host":"pc","bed":"bed 1","session":"s","id":3,"kind":"seizure","priority":"high","message":"Seizure on C3-P3","time":"2026-03-02T00:20:12+01:00","raised_s":8412.0,"cleared_s":null,"acknowledged_s":null}"#
+        );
+        assert!(String::from_utf8(state.1).unwrap().contains(r#""seizure_p":0.1,"#));
+        for message in messages() {
+            let (topic, payload) = message.clone().encode("lab/eeg", &origin());
+            assert_eq!(Message::decode("lab/eeg", &topic, &payload), Some((origin(), message)));
+        }
+    }
+
+    #[test]
+    fn what_is_too_long_is_cut_or_refused() {
+        let decode =
+            |json: Value| Message::decode("e", "e/pc/b/state", json.to_string().as_bytes());
+        let long = json!({"version": 1, "session": "s", "subject": "x".repeat(9999), "trend": {"depth": vec![1; 999]}});
+        let Some((_, Message::State { bulletin, .. })) = decode(long) else { panic!("refused") };
+        assert_eq!((bulletin.subject.unwrap().len(), bulletin.trend.depth.len()), (200, 60));
+        assert_eq!(decode(json!({"version": 1, "session": "x".repeat(MAX_BYTES)})), None);
+        assert_eq!(decode(json!({"version": 2, "session": "s"})), None);
+        assert_eq!(decode(json!([1])), None);
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn a_damaged_message_is_refused_or_keeps_its_topics_names(nth in 0..4_usize, place: prop::sample::Index, byte: u8) {
+            let (topic, mut payload) = messages()[nth].clone().encode("e", &origin());
+            *place.get_mut(&mut payload) = byte;
+            if let Some((Origin { host, bed, .. }, _)) = Message::decode("e", &topic, &payload) {
+                prop_assert_eq!([host, bed], ["pc", "bed 1"]);
+            }
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! Publishes a bed to an MQTT broker, from a thread of its own. The recording never waits for it.
+//!
+//! Nothing is queued: what is sent is read from the hub when the broker has taken the last batch.
+//! A broker that was away is so given the present state, and the alarms that it has not confirmed.
+
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, channel};
+use std::thread;
+use std::time::Duration;
+
+use anyhow::Result;
+use eegmon_analysis::alarm::AlarmKind;
+use eegmon_store::EventKind;
+use eegmon_tui::{Bulletin, Call, Phase};
+use rumqttc::{AsyncClient, Event, EventLoop, LastWill, Outgoing, Packet, QoS};
+use tokio::sync::{mpsc, watch};
+use tokio::time::{Instant, sleep};
+
+use super::Recorder;
+use super::hub::Hub;
+use crate::broker::message::{Message, Origin};
+use crate::broker::{Broker, RETRY_PAUSE};
+use crate::console;
+
+const STATE_PERIOD: Duration = Duration::from_secs(1);
+/// How soon an alarm goes out.
+const POLL: Duration = Duration::from_millis(100);
+/// How long the broker has to take the last words.
+const FAREWELL_PATIENCE: Duration = Duration::from_secs(3);
+const BATCH_CALLS: usize = 50;
+
+pub struct Publisher {
+    phase: watch::Sender<Phase>,
+    is_done: Receiver<()>,
+}
+
+impl Publisher {
+    pub fn start(broker: Broker, recorder: &Recorder) -> Result<Self> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let ((phase, phases), (done, is_done)) = (watch::channel(Phase::Recording), channel());
+        let hub = Arc::clone(&recorder.hub);
+        let Bulletin { bed, session, .. } = hub.bulletin();
+        let origin = Origin { host: broker.host_name.clone(), bed, session };
+        let herald = Herald { broker, origin, hub, phases, confirmed_change: 0 };
+        thread::spawn(move || {
+            runtime.block_on(herald.run());
+            let _ = done.send(());
+        });
+        Ok(Self { phase, is_done })
+    }
+
+    pub fn end(self, phase: Phase) {
+        self.phase.send_replace(phase);
+        let _ = self.is_done.recv_timeout(FAREWELL_PATIENCE);
+    }
+}
+
+struct Herald {
+    broker: Broker,
+    origin: Origin,
+    hub: Arc<Hub>,
+    phases: watch::Receiver<Phase>,
+    /// The broker has taken every change of an alarm up to this one.
+    confirmed_change: u64,
+}
+
+impl Herald {
+    async fn run(mut self) {
+        let mut is_out = false;
+        loop {
+            let (topic, will) = self.encoded(Message::Link { connected: false });
+            let mut options =
+                self.broker.options(&format!("eegmon/{}/{}", self.origin.host, self.origin.bed));
+            options.set_last_will(LastWill::new(topic, will, QoS::AtLeastOnce, true));
+            let (client, mut events) = AsyncClient::new(options, BATCH_CALLS);
+            let outcome = async {
+                events.poll().await?;
+                if std::mem::take(&mut is_out) {
+                    self.hub.note(EventKind::Notice, "the broker is connected again");
+                }
+                self.converse(&client, events).await
+            };
+            let Err(error) = outcome.await else { return };
+            if !std::mem::replace(&mut is_out, true) {
+                let notice = format!(
+                    "no broker, and the recording goes on: {}",
+                    self.broker.explain(&error)
+                );
+                self.hub.note(EventKind::Notice, &notice);
+                console::warn(notice);
+            }
+            sleep(RETRY_PAUSE).await;
+        }
+    }
+
+    /// Returns when the last words are out, or the connection has failed.
+    async fn converse(&mut self, client: &AsyncClient, mut events: EventLoop) -> Result<()> {
+        let (receipts, received) = mpsc::unbounded_channel();
+        let listen = async {
+            loop {
+                match events.poll().await? {
+                    Event::Incoming(Packet::PubAck(_)) => receipts.send(())?,
+                    Event::Outgoing(Outgoing::Disconnect) => return Ok(()),
+                    _ => {}
+                }
+            }
+        };
+        tokio::select! {
+            outcome = listen => outcome,
+            Err(error) = self.speak(client, received) => Err(error),
+        }
+    }
+
+    async fn speak(
+        &mut self,
+        client: &AsyncClient,
+        mut received: mpsc::UnboundedReceiver<()>,
+    ) -> Result<()> {
+        let (mut is_first, mut state_due) = (true, Instant::now());
+        loop {
+            // Asked before the alarms are gathered, so that none comes after the last words.
+            let phase = *self.phases.borrow();
+            let mut changes = self.hub.calls_since(self.confirmed_change);
+            let is_last = phase != Phase::Recording && changes.len() <= BATCH_CALLS;
+            changes.truncate(BATCH_CALLS);
+            let (last_change, has_news) =
+                (changes.last().map(|&(change, _)| change), is_first || !changes.is_empty());
+
+            let mut messages =
+                Vec::from_iter(is_first.then_some(Message::Link { connected: true }));
+            messages
+                .extend(changes.into_iter().map(|(_, call)| Message::Alarm(self.discreet(call))));
+            if has_news {
+                let calls =
+                    self.hub.calls_since(0).into_iter().map(|(_, call)| self.discreet(call));
+                messages.push(Message::Alarms(calls.collect()));
+            }
+            if has_news || is_last || Instant::now() >= state_due {
+                messages.push(self.state(if is_last { phase } else { Phase::Recording }));
+                state_due = Instant::now() + STATE_PERIOD;
+            }
+            let count = messages.len();
+            for message in messages {
+                let is_retained = !matches!(message, Message::Alarm(_));
+                let (topic, payload) = self.encoded(message);
+                client.publish(topic, QoS::AtLeastOnce, is_retained, payload).await?;
+            }
+            for _ in 0..count {
+                received.recv().await;
+            }
+            (self.confirmed_change, is_first) =
+                (last_change.unwrap_or(self.confirmed_change), false);
+            if is_last {
+                return Ok(client.disconnect().await?);
+            }
+            sleep(POLL).await;
+        }
+    }
+
+    fn state(&self, state: Phase) -> Message {
+        let bulletin = self.hub.bulletin();
+        let bulletin = Box::new(Bulletin {
+            state,
+            subject: bulletin.subject.filter(|_| self.broker.tells_subject),
+            alarms: bulletin.alarms.into_iter().map(|call| self.discreet(call)).collect(),
+            ..bulletin
+        });
+        Message::State { bulletin, user: crate::account::name() }
+    }
+
+    /// The cause of a failed write may name the file, and the file the subject.
+    fn discreet(&self, call: Call) -> Call {
+        if self.broker.tells_subject || call.kind.parse() != Ok(AlarmKind::DiskFailing) {
+            return call;
+        }
+        Call { message: "The session cannot be written".to_owned(), ..call }
+    }
+
+    fn encoded(&self, message: Message) -> (String, Vec<u8>) {
+        message.encode(&self.broker.topic, &self.origin)
+    }
+}

@@ -1,0 +1,100 @@
+//! Follows every bed of this machine, each from a thread of its own.
+
+use std::collections::BTreeMap;
+use std::os::unix::net::UnixStream;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+use eegmon_tui::{Bulletin, Command, Dispatch, Inbox, Phase, Recorders, Tell, Update, Whereabouts};
+
+use crate::beds;
+use crate::client::{self, Connection};
+
+const SCAN_PERIOD: Duration = Duration::from_millis(500);
+
+/// The beds that are being followed, and the way to each one's recorder.
+#[derive(Clone, Default)]
+pub struct Local(Arc<Mutex<BTreeMap<String, Option<UnixStream>>>>);
+
+impl Local {
+    pub fn watch(inbox: Inbox<Dispatch>) -> Self {
+        let local = Self::default();
+        let scanner = local.clone();
+        thread::spawn(move || {
+            loop {
+                for bed in beds::in_use() {
+                    scanner.take_up(bed, &inbox);
+                }
+                thread::sleep(SCAN_PERIOD);
+            }
+        });
+        local
+    }
+
+    fn followed(&self) -> MutexGuard<'_, BTreeMap<String, Option<UnixStream>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn take_up(&self, bed: String, inbox: &Inbox<Dispatch>) {
+        if self.followed().contains_key(&bed) {
+            return;
+        }
+        self.followed().insert(bed.clone(), None);
+        let (local, inbox) = (self.clone(), inbox.clone());
+        thread::spawn(move || {
+            local.follow(&bed, &inbox);
+            local.followed().remove(&bed);
+        });
+    }
+
+    /// Returns when the recorder has ended or cannot be reached.
+    fn follow(&self, bed: &str, inbox: &Inbox<Dispatch>) {
+        let Some(mut last) = beds::posted(bed) else { return };
+        let at = |bulletin: &Bulletin| Whereabouts {
+            host: None,
+            bed: bed.to_owned(),
+            session: bulletin.session.clone(),
+        };
+        let tell = |bulletin: &Bulletin, is_fresh| {
+            let (at, bulletin) = (at(bulletin), Box::new(bulletin.clone()));
+            inbox.send(Dispatch::Bulletin { at, bulletin, is_fresh, attach: None });
+        };
+        tell(&last, false);
+        if let Ok(mut connection) = Connection::open(bed) {
+            self.followed().insert(bed.to_owned(), connection.writer());
+            while let Some(update) = connection.receive() {
+                match update {
+                    Update::Bulletin(bulletin) => last = *bulletin,
+                    Update::Ended(Ok(_)) => last.state = Phase::Ended,
+                    Update::Ended(Err(_)) => last.state = Phase::Failed,
+                    _ => continue,
+                }
+                tell(&last, true);
+            }
+        }
+        match beds::posted(bed) {
+            _ if last.state != Phase::Recording => {}
+            None => tell(&Bulletin { state: Phase::Ended, ..last }, false),
+            // One that still listens is suspended, and its silence is its alarm.
+            Some(posted) if posted.session == last.session && beds::connect(bed).is_ok() => {}
+            Some(_) => drop(inbox.send(Dispatch::Gone(at(&last)))),
+        }
+    }
+}
+
+impl Recorders for Local {
+    fn acknowledge(&mut self, bed: &str, last_id: u32) {
+        if let Some(Some(stream)) = self.followed().get(bed) {
+            client::send(stream, &Command::Acknowledge(last_id));
+        }
+    }
+
+    fn open(&mut self, bed: &str, inbox: Inbox) -> Tell {
+        client::relay(bed.to_owned(), None, inbox)
+    }
+
+    fn forget(&mut self, at: &Whereabouts) {
+        beds::forget(&at.bed, &at.session);
+    }
+}

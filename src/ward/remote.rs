@@ -1,0 +1,101 @@
+//! Follows the beds on a broker.
+
+use std::thread;
+
+use anyhow::{Result, ensure};
+use eegmon_tui::{Dispatch, Inbox, Whereabouts};
+use rumqttc::{Client, Event, Packet, Publish, QoS, SubscribeReasonCode};
+
+use crate::broker::message::{Message, Origin};
+use crate::broker::{Broker, RETRY_PAUSE};
+use crate::console::shell_word;
+
+pub fn subscribe(broker: Broker, inbox: Inbox<Dispatch>) {
+    thread::spawn(move || {
+        while let Err(error) = listen(&broker, &inbox)
+            && inbox.send(Dispatch::Broker(Err(broker.explain(&error))))
+        {
+            thread::sleep(RETRY_PAUSE);
+        }
+    });
+}
+
+/// Returns when the connection fails, or the ward has gone.
+fn listen(broker: &Broker, inbox: &Inbox<Dispatch>) -> Result<()> {
+    let id = format!("eegmon-ward/{}/{}", broker.host_name, std::process::id());
+    let (client, mut connection) = Client::new(broker.options(&id), 8);
+    // What was retained comes in this order, and a bed's link means nothing before its state.
+    for leaf in ["state", "link", "alarms"] {
+        // Each message holds all that its forerunners did, so none needs a receipt.
+        client.subscribe(format!("{}/+/+/{leaf}", broker.topic), QoS::AtMostOnce)?;
+    }
+    for event in connection.iter() {
+        let dispatch = match event? {
+            Event::Incoming(Packet::SubAck(answer)) => {
+                ensure!(
+                    !answer.return_codes.contains(&SubscribeReasonCode::Failure),
+                    "it does not let this user subscribe"
+                );
+                Some(Dispatch::Broker(Ok(())))
+            }
+            Event::Incoming(Packet::Publish(publish)) => dispatch(&broker.topic, &publish),
+            _ => None,
+        };
+        if dispatch.is_some_and(|dispatch| !inbox.send(dispatch)) {
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn dispatch(root: &str, publish: &Publish) -> Option<Dispatch> {
+    let Some((Origin { host, bed, session }, message)) =
+        Message::decode(root, &publish.topic, &publish.payload)
+    else {
+        // An empty message is how a retained one is cleared.
+        return (!publish.payload.is_empty()).then_some(Dispatch::Unreadable);
+    };
+    let attach = |user: Option<String>| {
+        let login = user.map(|user| user + "@").unwrap_or_default();
+        // The bed's name passes through a shell on either machine.
+        format!("ssh -t {login}{host} eegmon attach {}", shell_word(&shell_word(&bed)))
+    };
+    let at = Whereabouts { host: Some(host.clone()), bed: bed.clone(), session };
+    match message {
+        Message::State { bulletin, user } => Some(Dispatch::Bulletin {
+            at,
+            bulletin,
+            is_fresh: !publish.retain,
+            attach: Some(attach(user)),
+        }),
+        Message::Alarms(calls) => Some(Dispatch::Calls(at, calls)),
+        Message::Link { connected: false } => Some(Dispatch::Gone(at)),
+        Message::Link { .. } | Message::Alarm(_) => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_command_to_attach_holds_nothing_for_a_shell_to_run() {
+        let attach = |topic: &str, user: &str| {
+            let json = serde_json::json!({"version": 1, "session": "s", "user": user});
+            match dispatch("eegmon", &Publish::new(topic, QoS::AtMostOnce, json.to_string())) {
+                Some(Dispatch::Bulletin { attach, .. }) => attach,
+                _ => None,
+            }
+        };
+        assert_eq!(
+            attach("eegmon/pc-1/bed1/state", "lab").unwrap(),
+            "ssh -t lab@pc-1 eegmon attach bed1"
+        );
+        assert_eq!(
+            attach("eegmon/pc/a b/state", "$(id)").unwrap(),
+            r"ssh -t pc eegmon attach ''\''a b'\'''"
+        );
+        assert_eq!(attach("eegmon/-oProxyCommand=x/bed1/state", "lab"), None);
+        assert_eq!(attach("eegmon/pc/bed;id/state", "lab"), None);
+    }
+}

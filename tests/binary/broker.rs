@@ -1,0 +1,122 @@
+//! Recorders and a ward, joined by Mosquitto.
+
+use serde_json::json;
+
+use crate::support::{Broker, Lab, Process, Terminal, eventually, succeed};
+
+const OPEN: &str = "allow_anonymous true";
+
+/// A machine called `pc` that publishes.
+fn machine(mqtt: &str) -> Lab {
+    let lab = Lab::new();
+    lab.write("config/eegmon/config.toml", format!("[mqtt]\nhost_name = 'pc'\n{mqtt}"));
+    lab
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
+fn a_bed_is_published_without_its_subject_and_its_death_by_its_will() {
+    let desk = Lab::new();
+    let broker = Broker::start(&desk, OPEN);
+    let pc = machine(&format!("broker = '{}'", broker.url()));
+    let everything = Process::spawn(
+        &mut desk.command_of("mosquitto_sub", &format!("-h 127.0.0.1 -p {} -v -t #", broker.port)),
+    );
+    let recorder = pc.record("sim:seizure --speed 20 --bed a --subject Secret --db Secret.db");
+    let mut ward = Terminal::open(&desk, &format!("ward --broker {}", broker.url()));
+    ward.wait_for("*** pc/a: Seizure").wait_for("pc eegmon attach a");
+    ward.press("a").wait_for("Silenced on this ward only");
+    let state = broker.retained(&desk, "eegmon/pc/a/state");
+    assert_eq!(
+        [&state["version"], &state["state"], &state["alarms"][0]["acknowledged_s"]],
+        [&json!(1), &json!("recording"), &json!(null)]
+    );
+    assert_eq!(state["alarms"][0]["kind"], "seizure");
+    everything.wait_for("eegmon/pc/a/alarm {");
+    assert!(!everything.said().contains("Secret"));
+
+    drop(recorder);
+    ward.wait_for("pc/a: The recorder has died");
+    assert_eq!(broker.retained(&desk, "eegmon/pc/a/link")["connected"], false);
+    Terminal::open(&desk, &format!("ward --broker {}", broker.url()))
+        .wait_for("pc/a: The recorder has died");
+
+    pc.run("record sim:awake --bed b --duration 2s");
+    assert_eq!(broker.retained(&desk, "eegmon/pc/b/state")["state"], "ended");
+    ward.wait_for("ended");
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
+fn alarms_that_come_and_go_while_the_broker_is_dead_arrive_and_the_recording_is_whole() {
+    let desk = Lab::new();
+    let mut broker = Broker::start(&desk, OPEN);
+    let pc = machine(&format!("broker = '{}'", broker.url()));
+    let mut ward = Terminal::open(&desk, &format!("ward --broker {}", broker.url()));
+    let recorder = pc.record("sim:lead-off --speed 20 --bed a --db a.db");
+    ward.wait_for("1 of 1 recording");
+    broker.kill();
+    ward.wait_for("No broker").wait_for("stale");
+    let raised_before = pc.export("a", "alarms").texts("kind").len();
+    let cleared = || {
+        pc.export("a", "alarms").texts("cleared_s").iter().filter(|cell| !cell.is_empty()).count()
+    };
+    eventually("an alarm comes and goes", || cleared() > raised_before);
+
+    broker.restart(&desk);
+    ward.wait_for("1 of 1 recording");
+    pc.run("stop a");
+    recorder.finish();
+    let alarms = pc.export("a", "alarms");
+    ward.wait_for(&format!("Alarms: {}", alarms.texts("kind").len()));
+    let published = broker.retained(&desk, "eegmon/pc/a/alarms");
+    assert_eq!(published["alarms"].as_array().unwrap().len(), alarms.texts("kind").len());
+    assert!(pc.ledger("a").gaps.is_empty());
+}
+
+#[test]
+#[ignore = "needs Mosquitto and OpenSSL"]
+fn tls_checks_the_broker_and_the_password_comes_from_a_file() {
+    let desk = Lab::new();
+    for name in ["ours", "other"] {
+        let words = format!(
+            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name} -keyout {name}.key -out {name}.pem \
+             -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE"
+        );
+        succeed(&mut desk.command_of("openssl", &words));
+    }
+    succeed(&mut desk.command_of("mosquitto_passwd", "-b -c passwords eeg s3cret"));
+    let broker =
+        Broker::start(&desk, "certfile ours.pem\nkeyfile ours.key\npassword_file passwords");
+    let configured = |authority: &str, password: &str| {
+        let (port, ca_file) = (broker.port, desk.path(authority));
+        let lab = machine(&format!(
+            "broker = 'mqtts://eeg@127.0.0.1:{port}'\nca_file = '{}'\npassword_file = 'password'\npublish_subject = true",
+            ca_file.display()
+        ));
+        lab.write("config/eegmon/password", format!("{password}\r\n"));
+        lab
+    };
+    let [pc, station] = [(); 2].map(|()| configured("ours.pem", "s3cret"));
+    let _recorder = pc.record("sim:awake --bed a --subject Ann");
+    Terminal::open(&station, "ward").wait_for("1 of 1 recording").wait_for("Ann");
+    // A bed that is both here and on the broker is one bed.
+    Terminal::open(&pc, "ward").wait_for("● broker").wait_for("1 of 1 recording");
+
+    configured("other.pem", "s3cret").record("sim").wait_for("TLS failed");
+    configured("ours.pem", "wrong").record("sim").wait_for("refuses the user or the password");
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
+fn what_the_broker_says_is_only_text() {
+    let desk = Lab::new();
+    let broker = Broker::start(&desk, OPEN);
+    broker.retain(&desk, "eegmon/pc/large/state", vec![b'['; 3 << 20]);
+    broker.retain(&desk, "eegmon/pc/$(id)/state", r#"{"version":1,"session":"s"}"#);
+    let state = json!({"version": 1, "session": "s", "subject": "\x1b]0;x\x07Z", "depth": 1e30, "elapsed_s": -1});
+    broker.retain(&desk, "eegmon/pc/a/state", state.to_string());
+    let mut ward = Terminal::open(&desk, &format!("ward --broker {}", broker.url()));
+    ward.wait_for("2 ignored").wait_for("]0;x").wait_for("*** pc/a: Stale");
+    ward.press("q").finish("");
+}

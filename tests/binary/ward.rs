@@ -1,0 +1,61 @@
+//! The ward, on the beds of one machine.
+
+use rustix::process::Signal;
+
+use crate::support::{Lab, Terminal, eventually};
+
+fn first_row(ward: &mut Terminal) -> String {
+    ward.text().lines().nth(3).unwrap_or_default().to_owned()
+}
+
+#[test]
+fn the_urgent_bed_comes_first_rings_and_is_acknowledged_and_opened_from_the_ward() {
+    let lab = Lab::new();
+    let mut ward = Terminal::open(&lab, "ward");
+    ward.wait_for("No bed is recording");
+    let _calm = lab.record("sim:awake --bed a --subject Ann");
+    ward.wait_for("1 of 1 recording").press("\r").wait_for("No alarm at another bed");
+
+    let seizing = lab.record("sim:seizure --speed 15 --bed b --subject Bo\x1b[2J --db b.db");
+    ward.wait_for("*** b: Seizure").press("\x1b").wait_for("2 of 2 recording");
+    assert!(first_row(&mut ward).contains("Bo"), "{}", ward.text());
+    eventually("the bell rings", || !ward.text().is_empty() && ward.bells > 0);
+    eventually("it is acknowledged", || {
+        ward.press("a");
+        !lab.export("b", "alarms").of_kind("seizure").texts("acknowledged_s").concat().is_empty()
+    });
+
+    lab.run("stop b");
+    seizing.finish();
+    ward.wait_for("ended").press("q").finish("");
+    assert!(lab.run("stop a").starts_with("Saved"));
+}
+
+#[test]
+fn a_recorder_that_hangs_or_dies_is_an_alarm_on_every_ward_until_it_is_dismissed() {
+    let lab = Lab::new();
+    let recorder = lab.record("sim:awake --bed a --subject Ann");
+    let mut ward = Terminal::open(&lab, "ward");
+    ward.wait_for("1 of 1 recording");
+    recorder.signal(Signal::STOP);
+    ward.wait_for("*** a: The recorder is not answering");
+    recorder.signal(Signal::CONT);
+    ward.wait_for("No alarm");
+    drop(recorder);
+    ward.wait_for("*** a: The recorder has died");
+
+    // A restart that fails must not wipe the trace.
+    lab.refuses("record cyton:unplugged --bed a --resume", "does not exist");
+    let mut later = Terminal::open(&lab, "ward");
+    later.wait_for("*** a: The recorder has died").wait_for("Ann");
+    let resumed = lab.record("sim:awake --bed a --resume");
+    later.wait_for("1 of 1 recording");
+    drop(resumed);
+    ward.wait_for("has died");
+    later.wait_for("has died").press("d").wait_for("No bed is recording");
+    assert!(!lab.path("data/eegmon/beds/a.json").exists());
+
+    let _other = lab.record("sim:awake --bed a --subject Bo");
+    ward.wait_for("1 of 2 recording");
+    assert!(first_row(&mut ward).contains("Ann"));
+}

@@ -1,0 +1,162 @@
+//! The ward's table: a line a bed.
+
+use std::time::Duration;
+
+use eegmon_analysis::alarm::Profile;
+use eegmon_analysis::sleep::Stage;
+use eegmon_store::text::elapsed;
+use ratatui::buffer::Buffer;
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::Rect;
+use ratatui::style::{Color, Stylize};
+use ratatui::text::{Line, Span};
+use ratatui::widgets::{self, StatefulWidget, Table, TableState};
+
+use super::name;
+use crate::panels::banner::alarming;
+use crate::panels::plain;
+use crate::ward::row::{Contact, Row, Trouble};
+use crate::{Bulletin, Trend, Whereabouts, cells, nearest, theme};
+
+const BARS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
+/// Each stage's height in a hypnogram, in the order of [`Stage::ALL`].
+const STAGE_HEIGHTS: [f32; 5] = [1.0, 0.55, 0.3, 0.0, 0.75];
+
+pub(super) fn draw(
+    frame: &mut Buffer,
+    area: Rect,
+    ranked: &[(&Whereabouts, &Row)],
+    cursor: usize,
+    now: Duration,
+) {
+    let widest = |least: u16, of: &dyn Fn(&Whereabouts, &Row) -> Line<'static>| {
+        let columns = ranked.iter().map(|(at, row)| of(at, row).width()).max().unwrap_or(0);
+        Length(cells(columns).min(area.width / 6).max(least))
+    };
+    let (is_wide, trend_columns) = match area.width {
+        ..72 => (false, 0),
+        72..110 => (false, 10),
+        110..160 => (true, 20),
+        _ => (true, 30),
+    };
+    let columns = [
+        ("Bed", widest(3, &|at, _| plain(&name(at)).into())),
+        ("Subject", widest(7, &|_, row| subject(&row.bulletin))),
+        ("Length", Length(8)),
+        ("Stage", Length(5)),
+        ("Depth", Length(5)),
+        ("Seizure", Length(7)),
+        ("30 min", Length(trend_columns)),
+        ("Signal", Length(6)),
+        ("Alarm", Fill(1)),
+    ];
+    let is_shown = [true, true, is_wide, true, true, is_wide, trend_columns > 0, true, true];
+    let rows = ranked.iter().enumerate().map(|(place, (at, row))| {
+        let [stage, depth, seizure, signal] = findings(row);
+        let bed = plain(&name(at)).bold();
+        let cells = [
+            if place == cursor { bed.fg(theme::ACCENT).reversed() } else { bed }.into(),
+            subject(&row.bulletin),
+            elapsed(row.bulletin.elapsed_s).fg(theme::QUIET).into(),
+            stage,
+            depth,
+            seizure,
+            trend(row, trend_columns.into()),
+            signal,
+            alarm(row, now),
+        ];
+        widgets::Row::new(those(cells, is_shown))
+    });
+    let table = Table::new(rows, those(columns.map(|(_, width)| width), is_shown))
+        .header(
+            widgets::Row::new(those(columns.map(|(title, _)| title), is_shown)).fg(theme::QUIET),
+        )
+        .column_spacing(1 + u16::from(is_wide))
+        .highlight_symbol("▶");
+    table.render(area, frame, &mut TableState::new().with_selected(cursor));
+}
+
+fn those<T, const N: usize>(all: [T; N], is_shown: [bool; N]) -> impl Iterator<Item = T> {
+    all.into_iter().zip(is_shown).filter_map(|(item, is_shown)| is_shown.then_some(item))
+}
+
+fn subject(bulletin: &Bulletin) -> Line<'static> {
+    let simulated = bulletin.simulated.then(|| "SIM ".fg(theme::MARKER));
+    simulated.into_iter().chain(bulletin.subject.as_deref().map(plain)).collect()
+}
+
+/// The stage, the depth, the chance of a seizure and the signal. Old ones are not shown.
+fn findings(row: &Row) -> [Line<'static>; 4] {
+    let Bulletin { stage, depth, seizure_p, quality, .. } = &row.bulletin;
+    let percent = |share: f32, ink: Color| format!("{:>3.0}%", 100.0 * share).fg(ink);
+    let findings = [
+        stage
+            .as_deref()
+            .and_then(parsed)
+            .map(|stage| format!(" {stage}").fg(theme::stage(stage)).bold()),
+        depth.map(|index| format!("{index:>3.0}").bold()),
+        seizure_p.map(|p| percent(p, if p > 0.5 { theme::DANGER } else { theme::QUIET })),
+        quality.map(|good| percent(good, if good > 0.5 { theme::GOOD } else { theme::CAUTION })),
+    ];
+    let mut cells = findings.map(|finding| {
+        finding.filter(|_| row.contact == Contact::Live).unwrap_or(" --".fg(theme::FRAME))
+    });
+    if matches!(row.contact, Contact::Troubled { trouble: Trouble::Silent, .. }) {
+        cells[3] = "stale".fg(theme::DANGER);
+    }
+    cells.map(Line::from)
+}
+
+fn parsed(stage: &str) -> Option<Stage> {
+    stage.parse().ok()
+}
+
+/// The profile's own finding, with the latest at the right.
+fn trend(row: &Row, columns: usize) -> Line<'static> {
+    let Trend { stage, depth, seizure_p } = &row.bulletin.trend;
+    let bars: Vec<Option<(f32, Color)>> = match row.bulletin.profile.parse().unwrap_or_default() {
+        Profile::General | Profile::Sleep => {
+            let bar = |stage: Stage| (STAGE_HEIGHTS[stage as usize], theme::stage(stage));
+            stage.iter().map(|stage| stage.as_deref().and_then(parsed).map(bar)).collect()
+        }
+        Profile::Anesthesia => {
+            depth.iter().map(|index| index.map(|index| (index / 100.0, theme::GOOD))).collect()
+        }
+        Profile::Epilepsy => {
+            let bar = |p: f32| (p, if p > 0.5 { theme::DANGER } else { theme::TRACE });
+            seizure_p.iter().map(|p| p.map(bar)).collect()
+        }
+    };
+    // The highest of a column's epochs, so that no seizure or awakening is lost.
+    let column = |epochs: &[Option<(f32, Color)>]| match epochs
+        .iter()
+        .flatten()
+        .max_by(|(a, _), (b, _)| a.total_cmp(b))
+    {
+        Some(&(height, ink)) => BARS[usize::from(nearest(f64::from(height) * 7.0)).min(7)]
+            .fg(if row.contact == Contact::Live { ink } else { theme::FRAME }),
+        None => Span::raw(" "),
+    };
+    let epochs_a_column = Trend::EPOCHS.div_ceil(columns.max(1));
+    bars.rchunks(epochs_a_column).rev().map(column).collect::<Line>().right_aligned()
+}
+
+fn alarm(row: &Row, now: Duration) -> Line<'static> {
+    let concerns = row.concerns();
+    let Some(top) = concerns.first() else {
+        let remark = match row.contact {
+            Contact::Awaited => "waiting for news",
+            Contact::Ended => "ended",
+            _ => row.bulletin.withheld.as_deref().unwrap_or_default(),
+        };
+        return plain(remark).fg(theme::QUIET).into();
+    };
+    let banner = alarming(top.priority, &top.text, top.needs_attention, now);
+    let mut line = Line::from(if top.needs_attention {
+        plain(&banner.text).style(banner.style)
+    } else {
+        plain(&format!("✓ {}", top.text)).fg(theme::priority(top.priority))
+    });
+    line.extend((concerns.len() > 1).then(|| format!(" +{}", concerns.len() - 1).fg(theme::QUIET)));
+    line
+}

@@ -1,0 +1,264 @@
+//! The ward's state, and how news and keys change it.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use eegmon_analysis::alarm::{Priority, Sound};
+use termina::event::KeyCode::{
+    self, Char, Down, End, Enter, Escape, Home, PageDown, PageUp, Tab, Up,
+};
+
+use super::row::{Concern, Contact, Row, Trouble};
+use super::{Dispatch, Whereabouts};
+use crate::app::SILENCE_PATIENCE;
+use crate::{Bulletin, Call, Phase};
+
+/// A recorder publishes once a second.
+const REMOTE_PATIENCE: Duration = Duration::from_secs(5);
+/// Whoever can publish must not be able to fill the memory.
+const MAX_REMOTE_BEDS: usize = 1000;
+const MAX_LOGGED_CALLS: usize = 20_000;
+const PAGE_ROWS: isize = 10;
+
+/// Something to be done outside.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Errand {
+    Acknowledge(Whereabouts, u32),
+    Open(Whereabouts),
+    Forget(Whereabouts),
+    Leave,
+}
+
+#[derive(Default)]
+pub(crate) struct Board {
+    pub(crate) now: Duration,
+    pub(crate) rows: BTreeMap<Whereabouts, Row>,
+    /// Every alarm that was heard of, by its recording and id.
+    log: BTreeMap<(Whereabouts, u32), Call>,
+    /// `None` unless a broker is in use.
+    pub(crate) broker: Option<Result<(), String>>,
+    is_outage_acknowledged: bool,
+    /// Messages that made no sense, or were beyond the limits.
+    pub(crate) ignored: usize,
+    /// Until the operator picks a bed, the cursor stays on the most urgent.
+    chosen: Option<Whereabouts>,
+    /// The row under the cursor as it was last drawn, with its newest alarm. Keys act on that.
+    shown: Option<(Whereabouts, u32)>,
+    /// How far the log is scrolled, if it fills the screen.
+    pub(crate) log_scroll: Option<usize>,
+    pub(crate) notice: Option<&'static str>,
+    pub(crate) errands: Vec<Errand>,
+}
+
+impl Board {
+    pub(crate) fn on_dispatch(&mut self, dispatch: Dispatch) {
+        match dispatch {
+            Dispatch::Bulletin { at, .. } | Dispatch::Calls(at, _) if self.is_also_here(&at) => {}
+            Dispatch::Bulletin { at, bulletin, is_fresh, attach } => {
+                self.log_calls(&at, bulletin.alarms.iter().filter(|_| is_fresh).cloned());
+                if !self.rows.contains_key(&at) {
+                    self.admit(&at, &bulletin, is_fresh, attach);
+                }
+                if let Some(row) = self.rows.get_mut(&at) {
+                    row.hear(*bulletin, is_fresh, self.now);
+                }
+            }
+            Dispatch::Calls(at, calls) => self.log_calls(&at, calls),
+            Dispatch::Gone(at) => {
+                self.rows.get_mut(&at).into_iter().for_each(|row| row.suffer(Trouble::Gone))
+            }
+            Dispatch::Broker(state) => {
+                self.is_outage_acknowledged &= state.is_err();
+                let remote = self.rows.values_mut().filter(|row| row.attach.is_some());
+                remote.filter(|_| state.is_err()).for_each(|row| row.suffer(Trouble::Silent));
+                self.broker = Some(state);
+            }
+            Dispatch::Unreadable => self.ignored += 1,
+        }
+    }
+
+    /// A bed of this machine may be on the broker too.
+    fn is_also_here(&self, at: &Whereabouts) -> bool {
+        at.host.is_some() && self.rows.contains_key(&Whereabouts { host: None, ..at.clone() })
+    }
+
+    fn admit(
+        &mut self,
+        at: &Whereabouts,
+        bulletin: &Bulletin,
+        is_fresh: bool,
+        attach: Option<String>,
+    ) {
+        if bulletin.state == Phase::Ended && !is_fresh {
+            return;
+        }
+        // A death stays on the ward until it has been seen, even if its bed is in use again.
+        let is_superseded = |other: &Whereabouts, row: &Row| {
+            let is_settled = matches!(
+                row.contact,
+                Contact::Ended | Contact::Troubled { is_acknowledged: true, .. }
+            );
+            let is_echo = at.host.is_none() && other.session == at.session;
+            other.bed == at.bed && (is_echo || other.host == at.host && is_settled)
+        };
+        self.rows.retain(|other, row| !is_superseded(other, row));
+        self.log.retain(|(other, _), _| {
+            at.host.is_some() || other.host.is_none() || other.session != at.session
+        });
+        if at.host.is_some() && self.rows.len() >= MAX_REMOTE_BEDS {
+            return self.ignored += 1;
+        }
+        self.rows.insert(at.clone(), Row::new(bulletin.clone(), attach, self.now));
+    }
+
+    fn log_calls(&mut self, at: &Whereabouts, calls: impl IntoIterator<Item = Call>) {
+        self.log.extend(calls.into_iter().map(|call| ((at.clone(), call.id), call)));
+        if self.log.len() > MAX_LOGGED_CALLS {
+            let latest = self.log().into_iter().take(MAX_LOGGED_CALLS / 2);
+            self.log = latest.map(|(at, call)| ((at.clone(), call.id), call.clone())).collect();
+        }
+    }
+
+    /// The latest first.
+    pub(crate) fn log(&self) -> Vec<(&Whereabouts, &Call)> {
+        let mut log: Vec<_> = self.log.iter().map(|((at, _), call)| (at, call)).collect();
+        log.sort_by_key(|(_, call)| Reverse((call.time, call.id)));
+        log
+    }
+
+    /// To be called when no news is waiting.
+    pub(crate) fn on_quiet(&mut self) {
+        for row in self.rows.values_mut() {
+            let patience = if row.attach.is_some() { REMOTE_PATIENCE } else { SILENCE_PATIENCE };
+            if self.now > row.last_heard + patience {
+                row.suffer(Trouble::Silent);
+            }
+        }
+    }
+
+    /// The most urgent first, and then by name, with bed2 before bed10.
+    pub(crate) fn ranked(&self) -> Vec<(&Whereabouts, &Row)> {
+        let natural = |name: &str| {
+            (name.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned(), name.len())
+        };
+        let mut rows: Vec<_> = self.rows.iter().collect();
+        rows.sort_by_cached_key(|(at, row)| {
+            let urgency = Reverse(row.top_concern().as_ref().map(Concern::urgency));
+            let host = at.host.as_deref().map(|host| (natural(host), host));
+            (urgency, row.contact == Contact::Ended, host, natural(&at.bed))
+        });
+        rows
+    }
+
+    /// Says that the rows are being drawn, and gives the cursor's place among them.
+    pub(crate) fn show_cursor(&mut self) -> usize {
+        let ranked = self.ranked();
+        let place =
+            ranked.iter().position(|(at, _)| Some(*at) == self.chosen.as_ref()).unwrap_or(0);
+        self.shown = ranked.get(place).map(|&(at, row)| (at.clone(), row.last_id()));
+        place
+    }
+
+    /// A broker that cannot be reached hides beds that were never seen, so it is an alarm itself.
+    pub(crate) fn outage(&self) -> Option<Concern> {
+        let why = self.broker.as_ref()?.as_ref().err()?;
+        Some(Concern {
+            needs_attention: !self.is_outage_acknowledged,
+            priority: Priority::High,
+            text: format!("No broker, so its beds are stale: {why}"),
+        })
+    }
+
+    pub(crate) fn sound(&self) -> Option<Sound> {
+        let sounds = self.rows.values().filter_map(Row::sound);
+        sounds.chain(self.outage().as_ref().map(Concern::sound)).max_by_key(|sound| match sound {
+            Sound::Alarm(priority) => Some(*priority),
+            Sound::Reminder => None,
+        })
+    }
+
+    pub(crate) fn on_key(&mut self, key: KeyCode) {
+        self.notice = None;
+        match key {
+            Up | Char('k') => self.move_by(-1),
+            Down | Char('j') => self.move_by(1),
+            PageUp => self.move_by(-PAGE_ROWS),
+            PageDown => self.move_by(PAGE_ROWS),
+            Home => self.move_by(isize::MIN),
+            End => self.move_by(isize::MAX),
+            Tab | Char('h') => self.log_scroll = self.log_scroll.xor(Some(0)),
+            Escape if self.log_scroll.is_some() => self.log_scroll = None,
+            Escape => self.chosen = None,
+            Char('q') => self.errands.push(Errand::Leave),
+            Char('a') if self.outage().is_some_and(|outage| outage.needs_attention) => {
+                self.acknowledge_outage();
+            }
+            Enter | Char('a' | 'd') if self.log_scroll.is_some() => self.log_scroll = None,
+            Enter | Char('a' | 'd') => self.act_on_the_row(key),
+            _ => {}
+        }
+    }
+
+    fn move_by(&mut self, steps: isize) {
+        if let Some(scroll) = &mut self.log_scroll {
+            return *scroll =
+                scroll.saturating_add_signed(steps).min(self.log.len().saturating_sub(1));
+        }
+        let ranked = self.ranked();
+        let from = self.shown.as_ref().map(|(at, _)| at);
+        let place = ranked.iter().position(|(at, _)| Some(*at) == from).unwrap_or(0);
+        let to = ranked.get(place.saturating_add_signed(steps)).or(ranked.last());
+        self.shown = to.map(|&(at, row)| (at.clone(), row.last_id()));
+        self.chosen = self.shown.clone().map(|(at, _)| at);
+    }
+
+    fn act_on_the_row(&mut self, key: KeyCode) {
+        let Some((at, last_id)) = self.shown.clone() else { return };
+        let Some(row) = self.rows.get_mut(&at) else { return };
+        let is_over = match row.contact {
+            Contact::Troubled { trouble: Trouble::Silent, .. } => at.host.is_some(),
+            contact => !matches!(contact, Contact::Awaited | Contact::Live),
+        };
+        match key {
+            Enter if row.is_within_reach() => self.errands.push(Errand::Open(at)),
+            Enter if at.host.is_some() => {
+                self.notice = Some("This bed is on another machine; the command above opens it");
+            }
+            Enter => {
+                self.notice =
+                    Some("This bed has no recorder to show; `eegmon review` opens its session")
+            }
+            Char('a') if row.is_within_reach() => {
+                self.errands.push(Errand::Acknowledge(at, last_id))
+            }
+            Char('a') => {
+                row.silence(last_id);
+                self.notice =
+                    at.host.map(|_| "Silenced on this ward only; the bed's own alarms stand");
+            }
+            _ if is_over => {
+                self.rows.remove(&at);
+                self.errands.extend(at.host.is_none().then_some(Errand::Forget(at)));
+            }
+            _ => self.notice = Some("Only a bed whose recording is over can be dismissed"),
+        }
+    }
+
+    /// One key answers for all the beds that the broker took with it.
+    fn acknowledge_outage(&mut self) {
+        self.is_outage_acknowledged = true;
+        let is_stale = |row: &&mut Row| {
+            row.attach.is_some()
+                && matches!(row.contact, Contact::Troubled { trouble: Trouble::Silent, .. })
+        };
+        self.rows.values_mut().filter(is_stale).for_each(|row| row.silence(0));
+    }
+
+    /// For a bed whose own screen is showing it.
+    pub(super) fn acknowledge_trouble(&mut self, at: &Whereabouts) {
+        if let Some(row) = self.rows.get_mut(at).filter(|row| !row.is_within_reach()) {
+            row.silence(row.last_id());
+        }
+    }
+}

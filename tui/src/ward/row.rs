@@ -1,0 +1,136 @@
+//! One recording on the ward, and how urgent it is.
+
+use std::cmp::Reverse;
+use std::time::Duration;
+
+use eegmon_analysis::alarm::{Priority, Sound};
+
+use crate::{Bulletin, Phase};
+
+/// How things stand with a recorder.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Contact {
+    /// Only an old bulletin is known, and a new one should be on its way.
+    Awaited,
+    Live,
+    Ended,
+    Troubled {
+        trouble: Trouble,
+        is_acknowledged: bool,
+    },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Trouble {
+    Silent,
+    Gone,
+    Failed,
+}
+
+pub(crate) struct Row {
+    pub(crate) bulletin: Bulletin,
+    pub(crate) contact: Contact,
+    pub(crate) attach: Option<String>,
+    pub(super) last_heard: Duration,
+    /// Alarms up to this id were acknowledged on this ward, which could not tell their recorder.
+    silenced_id: u32,
+}
+
+/// What a row has to say for itself.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Concern {
+    pub(crate) needs_attention: bool,
+    pub(crate) priority: Priority,
+    pub(crate) text: String,
+}
+
+impl Concern {
+    pub(crate) fn urgency(&self) -> (bool, Priority) {
+        (self.needs_attention, self.priority)
+    }
+
+    pub(super) fn sound(&self) -> Sound {
+        if self.needs_attention { Sound::Alarm(self.priority) } else { Sound::Reminder }
+    }
+}
+
+impl Row {
+    pub(super) fn new(bulletin: Bulletin, attach: Option<String>, now: Duration) -> Self {
+        Self { bulletin, contact: Contact::Awaited, attach, last_heard: now, silenced_id: 0 }
+    }
+
+    pub(super) fn hear(&mut self, bulletin: Bulletin, is_fresh: bool, now: Duration) {
+        match bulletin.state {
+            Phase::Recording if !is_fresh => return,
+            Phase::Recording => self.contact = Contact::Live,
+            Phase::Ended => self.contact = Contact::Ended,
+            Phase::Failed => self.suffer(Trouble::Failed),
+        }
+        if self.attach.is_none() && self.contact == Contact::Live {
+            self.silenced_id = 0;
+        }
+        (self.bulletin, self.last_heard) = (bulletin, now);
+    }
+
+    /// The same trouble is no news, and a worse one is.
+    pub(super) fn suffer(&mut self, trouble: Trouble) {
+        match self.contact {
+            Contact::Ended => {}
+            Contact::Troubled { trouble: known, .. } if known >= trouble => {}
+            _ => self.contact = Contact::Troubled { trouble, is_acknowledged: false },
+        }
+    }
+
+    /// Whether keys can reach its recorder.
+    pub(super) fn is_within_reach(&self) -> bool {
+        self.attach.is_none() && self.contact == Contact::Live
+    }
+
+    pub(super) fn last_id(&self) -> u32 {
+        self.bulletin.alarms.iter().map(|call| call.id).max().unwrap_or(0)
+    }
+
+    pub(super) fn silence(&mut self, last_id: u32) {
+        self.silenced_id = self.silenced_id.max(last_id);
+        if let Contact::Troubled { is_acknowledged, .. } = &mut self.contact {
+            *is_acknowledged = true;
+        }
+    }
+
+    /// The most urgent first.
+    pub(crate) fn concerns(&self) -> Vec<Concern> {
+        let mut concerns = Vec::new();
+        if let Contact::Troubled { trouble, is_acknowledged } = self.contact {
+            let text = match (trouble, &self.attach) {
+                (Trouble::Silent, None) => "The recorder is not answering",
+                (Trouble::Silent, Some(_)) => "Stale: no news of this bed",
+                (Trouble::Gone, None) => "The recorder has died",
+                (Trouble::Gone, Some(_)) => "The recorder has died, or lost its network",
+                (Trouble::Failed, _) => "The recording failed",
+            };
+            let (needs_attention, priority) = (!is_acknowledged, Priority::High);
+            concerns.push(Concern { needs_attention, priority, text: text.to_owned() });
+        }
+        let calls = self.bulletin.alarms.iter().rev().filter(|_| self.contact != Contact::Ended);
+        concerns.extend(calls.map(|call| Concern {
+            needs_attention: call.acknowledged_s.is_none() && call.id > self.silenced_id,
+            priority: call.priority,
+            text: format!(
+                "{}{}",
+                if call.cleared_s.is_some() { "Ended: " } else { "" },
+                call.message
+            ),
+        }));
+        concerns.sort_by_key(|concern| Reverse(concern.urgency()));
+        concerns
+    }
+
+    pub(crate) fn top_concern(&self) -> Option<Concern> {
+        self.concerns().into_iter().next()
+    }
+
+    pub(super) fn sound(&self) -> Option<Sound> {
+        let is_paused = self.bulletin.audio_paused && self.contact == Contact::Live;
+        self.top_concern().filter(|_| !is_paused).as_ref().map(Concern::sound)
+    }
+}
