@@ -5,12 +5,14 @@
 
 mod judges;
 mod meters;
+mod stretch;
 
 use serde::{Deserialize, Serialize};
 
 use self::judges::Judges;
 pub use self::meters::BandMeter;
 use self::meters::Meters;
+use self::stretch::Stretch;
 use crate::dsp::Mains;
 use crate::model::Models;
 use crate::training::TaskKind;
@@ -62,22 +64,19 @@ impl Analyzer {
     pub fn new_seconds(&mut self) -> Vec<Second> {
         let leads = self.selections[TaskKind::Seizure as usize].leads.len();
         let length = (STRETCH_LEAD_SECONDS / leads.max(1)).max(2);
-        let mut measure = || -> Vec<_> {
-            std::iter::from_fn(|| self.meters.next_second()).take(length).collect()
-        };
-        let (stretch, mut seconds) = (measure(), Vec::new());
-        // A live recording never has a whole stretch waiting, and starts no further thread.
-        if stretch.len() < length {
-            return self.judges.judge(stretch, false);
+        let mut measure = || Stretch::next(&mut self.meters, length);
+        let (mut stretch, mut seconds) = (measure(), Vec::new());
+        if stretch.is_full {
+            // Within the pool, so that no stretch waits for a thread to wake.
+            stretch = rayon::scope(|_| {
+                while stretch.is_full {
+                    (stretch, ()) =
+                        rayon::join(&mut measure, || seconds.extend(self.judges.judge(stretch)));
+                }
+                stretch
+            });
         }
-        // Within the pool, so that no stretch waits for a thread to wake.
-        rayon::scope(|_| {
-            let mut stretch = stretch;
-            while !stretch.is_empty() {
-                (stretch, ()) =
-                    rayon::join(&mut measure, || seconds.extend(self.judges.judge(stretch, true)));
-            }
-        });
+        seconds.extend(self.judges.judge(stretch));
         seconds
     }
 }

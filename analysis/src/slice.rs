@@ -6,8 +6,9 @@ use std::sync::{Arc, LazyLock};
 use serde::{Deserialize, Serialize};
 
 use crate::cast::{narrow, nearest};
+use crate::dsp::bank::measure_filtered;
 use crate::dsp::spectrum::{BIN_HZ, BINS, Spectrum, WINDOW};
-use crate::dsp::{BandPowers, Filter, filtered};
+use crate::dsp::{BandPowers, Filter};
 use crate::{RATE, RATE_HZ};
 
 /// From 0 to 45 Hz.
@@ -45,7 +46,7 @@ impl Slice {
 #[derive(Debug, Default)]
 pub(crate) struct Slicer {
     spectra: Vec<Arc<Spectrum>>,
-    aeeg_uv: Option<[f32; 2]>,
+    windows_uv: Vec<[f64; WINDOW]>,
 }
 
 impl Slicer {
@@ -55,14 +56,25 @@ impl Slicer {
 
     /// Takes the last second of a window. The one before it settles the filters.
     pub(crate) fn add_amplitude(&mut self, window_uv: &[f64; WINDOW]) {
-        let band = filtered(*window_uv, *AEEG_FILTERS);
-        for half_second in band[RATE - 1..].windows(RATE / 2 + 1).step_by(RATE / 2) {
-            let emphasized = half_second.array_windows().map(|[a, b]| b - EMPHASIS * a);
-            let (low, high) = emphasized
-                .fold((f64::MAX, f64::MIN), |(low, high), uv| (low.min(uv), high.max(uv)));
-            let uv = narrow((high - low) / EMPHASIS_GAIN_AT_10_HZ);
-            self.aeeg_uv = Some(self.aeeg_uv.map_or([uv; 2], |[a, b]| [a.min(uv), b.max(uv)]));
-        }
+        self.windows_uv.push(*window_uv);
+    }
+
+    fn take_aeeg_uv(&mut self) -> Option<[f32; 2]> {
+        let of_half_seconds = |_: &_, band: &[f64; WINDOW]| {
+            [RATE, RATE + RATE / 2].map(|start| {
+                let half_second = band[start - 1..][..=RATE / 2].array_windows();
+                let (low, high) = half_second
+                    .map(|[a, b]| b - EMPHASIS * a)
+                    .fold((f64::MAX, f64::MIN), |(low, high), uv| (low.min(uv), high.max(uv)));
+                narrow((high - low) / EMPHASIS_GAIN_AT_10_HZ)
+            })
+        };
+        let windows_uv: Vec<_> = self.windows_uv.iter().collect();
+        let spans_uv =
+            measure_filtered(&windows_uv, |window| window, &AEEG_FILTERS, of_half_seconds);
+        self.windows_uv.clear();
+        let margins_uv = spans_uv.as_flattened().iter().map(|&uv| [uv; 2]);
+        margins_uv.reduce(|[low, high], [uv, _]| [low.min(uv), high.max(uv)])
     }
 
     /// The slice that ends at `time_s`, if one does and it held any EEG.
@@ -70,7 +82,7 @@ impl Slicer {
         if !time_s.is_multiple_of(Slice::LENGTH_S) {
             return None;
         }
-        let aeeg_uv = self.aeeg_uv.take();
+        let aeeg_uv = self.take_aeeg_uv();
         let mean = (!self.spectra.is_empty()).then(|| Spectrum::mean(self.spectra.drain(..)))?;
         let level = |uv2: &f64| {
             u8::try_from(nearest(LEVELS_PER_DB * (10.0 * uv2.log10() - FLOOR_DB)))

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use eegmon_store::{Batch, Entry};
 
 /// More than this waiting wakes the worker early, and holds back a source that can wait.
-const BRISK_BYTES: usize = 256 << 10;
+const BRISK_BYTES: usize = 1 << 20;
 const POLL: Duration = Duration::from_millis(2);
 
 #[derive(Default)]
@@ -44,8 +44,9 @@ impl Spool {
     /// Never waits. It is for the caller to look at [`Self::bytes`] first.
     pub(super) fn push(&self, entry: Entry) {
         let mut state = self.lock();
+        let was_brisk = state.waiting.bytes() > BRISK_BYTES;
         state.waiting.push(entry);
-        if state.waiting_since.is_none() || state.waiting.bytes() > BRISK_BYTES {
+        if state.waiting_since.is_none() || !was_brisk && state.waiting.bytes() > BRISK_BYTES {
             state.waiting_since.get_or_insert_with(Instant::now);
             self.changed.notify_all();
         }

@@ -1,13 +1,11 @@
 //! Turns measured seconds into findings.
 
-use rayon::prelude::*;
-
 use super::Selection;
 use super::meters::{Measured, Probed};
-use crate::depth::{self, DepthEstimator};
-use crate::dsp::bank::LANES;
+use super::stretch::Stretch;
+use crate::depth::DepthEstimator;
 use crate::model::Models;
-use crate::seizure::{self, SeizureDetector};
+use crate::seizure::SeizureDetector;
 use crate::sleep::{Sleep, SleepStager};
 use crate::training::TaskKind;
 use crate::{EPOCH_S, Epoch, Finding, Second};
@@ -40,15 +38,8 @@ impl Judges {
         self.detector.start_at(time_s);
     }
 
-    pub(super) fn judge(&mut self, stretch: Vec<Measured>, may_share_cores: bool) -> Vec<Second> {
-        let depth =
-            measure(&stretch, |second| &second.depth, depth::Cutting::measure_all, may_share_cores);
-        let seizure = measure(
-            &stretch,
-            |second| &second.seizure,
-            seizure::Cutting::measure_all,
-            may_share_cores,
-        );
+    pub(super) fn judge(&mut self, stretch: Stretch) -> Vec<Second> {
+        let Stretch { seconds, depth, seizure, .. } = stretch;
         let observe = |(second, (depth, seizure)): (&Measured, (Vec<_>, Vec<_>))| {
             (
                 self.estimator.observe(&depth, &second.depth.past()),
@@ -56,7 +47,7 @@ impl Judges {
             )
         };
         let observations: Vec<_> =
-            stretch.iter().zip(depth.into_iter().zip(seizure)).map(observe).collect();
+            seconds.iter().zip(depth.into_iter().zip(seizure)).map(observe).collect();
 
         let conclude = |(measured, (depth, seizure))| {
             let Measured { time_s, channels, slice, sleep, forecast, decision, .. } = measured;
@@ -79,35 +70,8 @@ impl Judges {
             });
             second
         };
-        stretch.into_iter().zip(observations).map(conclude).collect()
+        seconds.into_iter().zip(observations).map(conclude).collect()
     }
-}
-
-/// For each second and each lead, the features of one classifier's cutting.
-fn measure<C: Sync, F: Send>(
-    stretch: &[Measured],
-    probed: fn(&Measured) -> &Probed<C>,
-    measure_all: fn(&[&C]) -> Vec<F>,
-    may_share_cores: bool,
-) -> Vec<Vec<Finding<F>>> {
-    let cuttings: Vec<_> =
-        stretch.iter().flat_map(|second| probed(second).features.iter().flatten()).collect();
-    let features: Vec<_> = if may_share_cores {
-        cuttings.par_chunks(2 * LANES).flat_map_iter(measure_all).collect()
-    } else {
-        measure_all(&cuttings)
-    };
-    let mut features = features.into_iter();
-    let mut of_lead = |cutting: &Finding<C>| {
-        cutting
-            .as_ref()
-            .map(|_| features.next().expect("one for each cutting"))
-            .map_err(|&reason| reason)
-    };
-    stretch
-        .iter()
-        .map(|second| probed(second).features.iter().map(&mut of_lead).collect())
-        .collect()
 }
 
 #[derive(Default)]

@@ -1,0 +1,64 @@
+//! Seconds that are measured together, several leads to a vector and on every core.
+
+use rayon::prelude::*;
+
+use super::meters::{Measured, Meters, Probed};
+use crate::Finding;
+use crate::depth::{self, DepthFeatures};
+use crate::dsp::bank::LANES;
+use crate::seizure::{self, SeizureFeatures};
+
+pub(super) struct Stretch {
+    pub(super) seconds: Vec<Measured>,
+    pub(super) depth: Vec<Vec<Finding<DepthFeatures>>>,
+    pub(super) seizure: Vec<Vec<Finding<SeizureFeatures>>>,
+    /// Whether more seconds may be waiting. A live recording never has that many, and so starts
+    /// no further thread.
+    pub(super) is_full: bool,
+}
+
+impl Stretch {
+    /// Takes up to so many seconds.
+    pub(super) fn next(meters: &mut Meters, length: usize) -> Self {
+        let seconds: Vec<_> = std::iter::from_fn(|| meters.next_second()).take(length).collect();
+        let is_full = seconds.len() == length;
+        Self {
+            depth: measure(&seconds, |second| &second.depth, depth::Cutting::measure_all, is_full),
+            seizure: measure(
+                &seconds,
+                |second| &second.seizure,
+                seizure::Cutting::measure_all,
+                is_full,
+            ),
+            seconds,
+            is_full,
+        }
+    }
+}
+
+/// For each second and each lead, the features of one classifier's cutting.
+fn measure<C: Sync, F: Send>(
+    seconds: &[Measured],
+    probed: fn(&Measured) -> &Probed<C>,
+    measure_all: fn(&[&C]) -> Vec<F>,
+    may_share_cores: bool,
+) -> Vec<Vec<Finding<F>>> {
+    let cuttings: Vec<_> =
+        seconds.iter().flat_map(|second| probed(second).features.iter().flatten()).collect();
+    let features: Vec<_> = if may_share_cores {
+        cuttings.par_chunks(2 * LANES).flat_map_iter(measure_all).collect()
+    } else {
+        measure_all(&cuttings)
+    };
+    let mut features = features.into_iter();
+    let mut of_lead = |cutting: &Finding<C>| {
+        cutting
+            .as_ref()
+            .map(|_| features.next().expect("one for each cutting"))
+            .map_err(|&reason| reason)
+    };
+    seconds
+        .iter()
+        .map(|second| probed(second).features.iter().map(&mut of_lead).collect())
+        .collect()
+}
