@@ -15,7 +15,8 @@ const SPANS_S: [f32; 3] = [8.0, 25.0, 90.0];
 /// Pairs of bands whose ratio moves with depth. Trees cannot form a ratio themselves.
 const CONTRASTS: [(usize, usize); 6] = [(11, 5), (11, 7), (10, 6), (9, 2), (8, 1), (5, 2)];
 const PER_SPAN: usize = MEASURES + CONTRASTS.len();
-pub(super) const INPUTS: usize = SPANS_S.len() * PER_SPAN + 2 * BANDS;
+/// Stored models know an input by its place, so new ones go last.
+pub(super) const INPUTS: usize = SPANS_S.len() * PER_SPAN + 2 * BANDS + SPANS_S.len();
 /// The span of the spectrum that the displayed frequencies are read from.
 const SUMMARY_SPAN_S: f32 = 8.0;
 
@@ -40,12 +41,18 @@ pub(super) struct Context {
     spans: [Average<MEASURES>; SPANS_S.len()],
     /// How far each band strays from its recent mean. It rises as activity breaks into bursts.
     restlessness: Average<BANDS>,
+    roughness: [Average<1>; SPANS_S.len()],
     spectrum: Option<Average<BINS>>,
 }
 
 impl Context {
     pub(super) fn new() -> Self {
-        Self { spans: SPANS_S.map(Average::new), restlessness: Average::new(30.0), spectrum: None }
+        Self {
+            spans: SPANS_S.map(Average::new),
+            restlessness: Average::new(30.0),
+            roughness: SPANS_S.map(Average::new),
+            spectrum: None,
+        }
     }
 
     pub(super) fn has_spectrum(&self) -> bool {
@@ -79,6 +86,7 @@ impl Context {
             .into_iter()
             .flat_map(shape)
             .chain(trend)
-            .chain(self.restlessness.value))
+            .chain(self.restlessness.value)
+            .chain(self.roughness.each_mut().map(|span| span.update(&[features.roughness])[0])))
     }
 }

@@ -11,6 +11,7 @@ use crate::dsp::spectrum::{Spectrum, WINDOW};
 use crate::dsp::stats::{TINY, detrended, moments};
 use crate::front_end::FrontEnd;
 use crate::montage::Lead;
+use crate::recipe::petrosian;
 use crate::{Finding, Quality, RATE, RATE_HZ};
 
 pub(super) const RANGE_HZ: Range<f64> = 0.5..30.0;
@@ -27,6 +28,8 @@ pub struct DepthFeatures {
     pub(super) spectrum: Arc<Spectrum>,
     /// How peaked the fast activity is, as a logarithm of its kurtosis.
     pub(super) peakedness: f32,
+    /// How often it turns, as Petrosian's fractal dimension less that of a line.
+    pub(super) roughness: f32,
     /// Whether each of the two windows of 1 s that end in this second is suppressed.
     pub(super) suppressed: [bool; 2],
     /// The windows of both half seconds, for openibis, which takes its own spectra.
@@ -65,11 +68,12 @@ impl Cutting {
         let is_suppressed = |start: usize| {
             detrended(&self.window()[start..][..RATE]).all(|uv| uv.abs() <= SUPPRESSED_UV)
         };
-        let [second, _, fourth] =
-            moments(&std::array::from_fn::<_, { WINDOW - 1 }, _>(|n| smooth[n + 1] - smooth[n]));
+        let slopes: [f64; WINDOW - 1] = std::array::from_fn(|n| smooth[n + 1] - smooth[n]);
+        let [second, _, fourth] = moments(&slopes);
         DepthFeatures {
             spectrum: Arc::clone(&self.spectrum),
             peakedness: narrow((fourth / (second.powi(2) + TINY) + TINY).ln()),
+            roughness: narrow(petrosian(&slopes) - 1.0),
             suppressed: [STEP, 2 * STEP].map(is_suppressed),
             samples_uv: self.samples_uv.iter().copied().map(narrow).collect(),
         }

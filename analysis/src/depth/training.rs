@@ -24,6 +24,8 @@ const BOOSTING: Boosting = Boosting {
 };
 /// Each row learns the reference of this much later, which makes up for smoothing the index.
 const LEAD_S: usize = 3;
+/// About how much more often EEG turns once its spectrum is tilted.
+const ROUGHNESS_PER_TILT: f32 = 0.15;
 
 pub(super) fn train(
     examples: &[&Example<DepthTask>],
@@ -41,7 +43,8 @@ pub(super) fn train(
 
 /// The samples that a case would have given on other equipment.
 fn retell(example: &Example<DepthTask>, rng: &mut Rng) -> Vec<Sample<INPUTS>> {
-    let response = frequency_response(rng);
+    let tilt = 0.1 * gaussian(rng);
+    let response = frequency_response(tilt.into(), rng);
     let mut context = Context::new();
     let step = |leads: &Vec<crate::Finding<DepthFeatures>>| {
         let mut features = leads.first()?.clone().ok().filter(DepthFeatures::is_active)?;
@@ -50,6 +53,7 @@ fn retell(example: &Example<DepthTask>, rng: &mut Rng) -> Vec<Sample<INPUTS>> {
             .iter_mut()
             .zip(response)
             .for_each(|(power, gain)| *power *= gain);
+        features.roughness *= 1.0 + ROUGHNESS_PER_TILT * tilt;
         Some(context.step(&features))
     };
     let rows: Vec<_> = example.measurements.periods.iter().map(step).collect();
@@ -67,8 +71,7 @@ fn retell(example: &Example<DepthTask>, rng: &mut Rng) -> Vec<Sample<INPUTS>> {
 }
 
 /// The power gain in each bin of another amplifier and lead: a tilt, and another high-pass.
-fn frequency_response(rng: &mut Rng) -> [f64; BINS] {
-    let tilt = f64::from(0.1 * gaussian(rng));
+fn frequency_response(tilt: f64, rng: &mut Rng) -> [f64; BINS] {
     let low_shelf = f64::from(0.7 * gaussian(rng));
     std::array::from_fn(|bin| {
         let hz = bin.max(1) as f64 * BIN_HZ;

@@ -94,7 +94,7 @@ impl fmt::Display for Occlusion {
         let mut planes = ranked(self.planes.iter().map(|&(_, fall)| fall.into()))
             .into_iter()
             .map(|n| &self.planes[n]);
-        writeln!(f, "       ╭──────╱╲──────╮        ███ is a fall of {most:.3}")?;
+        writeln!(f, "       ╭──────╱╲──────╮        ███ is a fall of {most:.4}")?;
         for (row, falls) in self.scalp.chunks(SIDE).enumerate() {
             let (margin, [left, right]) = match row {
                 0 => (1, ["   ╭─╯", "╰─╮   "]),

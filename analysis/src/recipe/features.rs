@@ -12,6 +12,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::irregularity::petrosian;
 pub use self::motifs::count_motifs;
 pub(crate) use self::window::Window;
 use crate::dsp::dual_tree;

@@ -3,7 +3,7 @@
 use crate::dsp::stats::{detrended, dot, max, mean, min, variance};
 
 /// Petrosian's fractal dimension, from the signal's first differences.
-pub(super) fn petrosian(slopes: &[f64]) -> f64 {
+pub(crate) fn petrosian(slopes: &[f64]) -> f64 {
     let length = slopes.len() as f64 + 1.0;
     let turns = slopes.array_windows().filter(|&&[a, b]| (a < 0.0) != (b < 0.0)).count() as f64;
     length.log10() / (length.log10() + (length / (length + 0.4 * turns)).log10())
