@@ -247,9 +247,9 @@ pub struct LiveArgs {
     pub drill: Vec<Drill<RecorderFault>>,
 }
 
-#[derive(Args, Default)]
+#[derive(Args, Clone, Copy, Default)]
 #[command(next_help_heading = "Screen")]
-pub struct ScreenArgs {
+pub struct LookArgs {
     /// The colours [default: standard]
     #[arg(long, value_parser = one_of::<Theme>(), ignore_case = true)]
     pub theme: Option<Theme>,
@@ -259,6 +259,13 @@ pub struct ScreenArgs {
     /// Draw with ASCII alone
     #[arg(long)]
     pub ascii: bool,
+}
+
+#[derive(Args, Default)]
+#[command(next_help_heading = "Screen")]
+pub struct ScreenArgs {
+    #[command(flatten)]
+    pub look: LookArgs,
     /// Overwrite the traces in place, which sends far less than scrolling
     #[arg(long)]
     pub sweep: bool,

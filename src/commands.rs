@@ -25,6 +25,7 @@ pub fn run(cli: Cli) -> Result<()> {
         live: LiveArgs { source: "sim".to_owned(), ..LiveArgs::default() },
         screen: ScreenArgs::default(),
     };
+    let plain = |look| ScreenArgs { look, ..ScreenArgs::default() };
     match cli.command.unwrap_or_else(simulator) {
         Command::Monitor { live, .. }
         | Command::Bci(
@@ -54,10 +55,10 @@ pub fn run(cli: Cli) -> Result<()> {
         Command::Train(args) => learn::train(&args),
         Command::Evaluate(args) => learn::evaluate(&args),
         Command::Bci(BciCommand::Calibrate(args)) => {
-            bci::calibrate(&args, config()?.screen(ScreenArgs::default()))
+            bci::calibrate(&args, config()?.screen(plain(args.look)))
         }
         Command::Bci(BciCommand::Cursor(args)) => {
-            bci::cursor(&args, config()?, config()?.screen(ScreenArgs::default()))
+            bci::cursor(&args, config()?, config()?.screen(plain(args.look)))
         }
         Command::Reproduce(args) => crate::reproduce::run(&args),
     }

@@ -92,9 +92,9 @@ impl Config {
     pub fn screen(self, flags: ScreenArgs) -> Settings {
         let Self { screen, montages, .. } = self;
         Settings {
-            theme: flags.theme.or(screen.theme).unwrap_or_default(),
-            colors: flags.colors.or(screen.colors),
-            ascii: flags.ascii.then_some(true).or(screen.ascii),
+            theme: flags.look.theme.or(screen.theme).unwrap_or_default(),
+            colors: flags.look.colors.or(screen.colors),
+            ascii: flags.look.ascii.then_some(true).or(screen.ascii),
             sweep: flags.sweep || screen.sweep,
             montage: flags.montage.or(screen.montage),
             montages,

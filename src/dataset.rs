@@ -12,10 +12,10 @@ mod whole;
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 
 use anyhow::{Context, Result, ensure};
-use eegmon_acquisition::{Annotation, Reading};
+use eegmon_acquisition::{Annotation, Origin, Reading};
 use eegmon_analysis::EPOCH_S;
 use eegmon_analysis::training::{Example, Meter};
 use eegmon_store::{Event, EventKind, Session, Verdict};
@@ -180,11 +180,15 @@ fn is_recording(path: &Path) -> bool {
 }
 
 fn open(path: &Path) -> Result<Opened> {
-    source::open_file(
-        path,
-        &FileArgs { rate: bonn::set_of(path).map(|_| bonn::RATE_HZ), unit: None },
-        &[],
-    )
+    static WARNING: Once = Once::new();
+    let hints = FileArgs { rate: bonn::set_of(path).map(|_| bonn::RATE_HZ), unit: None };
+    let opened = source::open_file(path, &hints, &[])?;
+    if opened.stream.origin == Origin::Simulator {
+        WARNING.call_once(|| {
+            console::warn("some of the data is SIMULATED, so no score is an accuracy")
+        });
+    }
+    Ok(opened)
 }
 
 fn is_table(path: &Path) -> bool {

@@ -140,7 +140,7 @@ impl Study<'_> {
         ];
         for Row { system, setting, metric, published, measured, note } in &self.rows {
             notes.extend((!note.is_empty() && !notes.contains(&note)).then_some(note));
-            let decimals = if measured.abs() < 1.0 { 3 } else { 2 };
+            let decimals = if published.unwrap_or(*measured).abs() < 1.0 { 3 } else { 2 };
             lines.push([
                 system.clone(),
                 setting.clone(),

@@ -8,7 +8,7 @@ use eegmon_analysis::bci::Direction;
 use eegmon_analysis::forecast::Timing;
 use eegmon_analysis::training::TaskKind;
 
-use super::{LiveArgs, duration, one_of, within};
+use super::{LiveArgs, LookArgs, duration, one_of, within};
 
 #[derive(Args)]
 pub struct DataArgs {
@@ -139,6 +139,8 @@ pub struct CalibrateArgs {
     pub force: bool,
     #[command(flatten)]
     pub live: LiveArgs,
+    #[command(flatten)]
+    pub look: LookArgs,
 }
 
 #[derive(Clone, Copy, Default, ValueEnum)]
@@ -166,6 +168,8 @@ pub struct CursorArgs {
     pub gate: f64,
     #[command(flatten)]
     pub live: LiveArgs,
+    #[command(flatten)]
+    pub look: LookArgs,
 }
 
 #[derive(Clone, Copy, Default, ValueEnum)]

@@ -7,6 +7,7 @@ mod amplifier;
 mod broker;
 mod exports;
 mod faults;
+mod formats;
 mod install;
 mod learning;
 mod personal;

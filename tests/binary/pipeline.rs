@@ -212,17 +212,17 @@ fn a_wrong_unit_is_flagged_and_can_be_overruled() {
 }
 
 #[test]
-fn the_files_of_each_released_format_still_open() {
-    let lab = Lab::new();
-    lab.write("old.db", include_bytes!("../fixtures/session-1.db"));
-    lab.write("old.model", include_bytes!("../fixtures/model-1.model"));
-    lab.write("old.toml", include_bytes!("../fixtures/config-1.toml"));
-    assert_eq!(lab.export("old", "trends").rows.len(), 35);
-    assert_eq!(lab.export("old", "alarms").texts("kind"), ["signal_lost"]);
-    let signals = lab.export("old", "signals");
-    assert_eq!(
-        (signals.rows.len(), signals.rows[1234].join(",")),
-        (35 * 250, "4.936,-7020.9959".to_owned())
-    );
-    lab.run("analyze old.db --config old.toml --db new.db");
+fn one_bad_file_does_not_stop_the_rest_and_namesakes_keep_apart() {
+    let (lab, _) = lab_with_recording();
+    lab.write("bad.edf", [0xFF; 999]);
+    lab.write("other/in.edf", write_edf(&simulate(Scenario::Awake, 1, "Cz", 40), &[]));
+    let mut command = lab.command("analyze bad.edf in.edf other/in.edf --db out");
+    let output = command.output().unwrap();
+    let said = String::from_utf8_lossy(&output.stderr);
+    assert_eq!(output.status.code(), Some(1));
+    assert!(said.contains("bad.edf") && said.contains("1 of 3 files were not"), "{said}");
+    assert!(!lab.path("out/bad.db").exists());
+    assert_eq!(lab.json("info out/in-2.db")["duration_s"], 40.0);
+    lab.run("analyze in.edf --db alone.db");
+    assert!(lab.export("out/in", "trends").rows == lab.export("alone", "trends").rows);
 }

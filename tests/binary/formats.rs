@@ -1,0 +1,66 @@
+//! Files as earlier releases stored them. The sessions are the simulator's. None ever changes.
+
+use std::path::Path;
+
+use crate::support::Lab;
+
+fn lab_with_fixtures() -> Lab {
+    let lab = Lab::new();
+    for entry in Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").read_dir().unwrap() {
+        let entry = entry.unwrap();
+        lab.write(entry.file_name().to_str().unwrap(), std::fs::read(entry.path()).unwrap());
+    }
+    lab
+}
+
+#[test]
+fn a_session_of_format_1_opens_with_its_model_and_configuration() {
+    let lab = lab_with_fixtures();
+    assert_eq!(lab.export("session-1", "trends").rows.len(), 35);
+    assert_eq!(lab.export("session-1", "alarms").texts("kind"), ["signal_lost"]);
+    let signals = lab.export("session-1", "signals");
+    assert_eq!(
+        (signals.rows.len(), signals.rows[1234].join(",")),
+        (35 * 250, "4.936,-7020.9959".to_owned())
+    );
+    std::fs::rename(lab.path("model-1.model"), lab.path("old.model")).unwrap();
+    lab.run("analyze session-1.db --config config-1.toml --db new.db");
+}
+
+#[test]
+fn a_session_of_format_2_keeps_its_corrections_forecasts_and_decisions() {
+    let lab = lab_with_fixtures();
+    let [signals, epochs, events, trends] =
+        ["signals", "epochs", "events", "trends"].map(|file| lab.export("session-2", file));
+    assert_eq!(signals.rows.len(), 45 * 250);
+    assert_eq!(signals.rows[1234][..3], ["4.936", "-7003.4497", "-5587.9138"]);
+    assert_eq!([epochs.texts("stage")[0], epochs.texts("stage_reviewed")[0]], ["W", "N2"]);
+    assert_eq!([events.texts("text")[0], events.texts("verdict")[1]], ["eyes closed", "confirmed"]);
+    assert_eq!(
+        ["depth", "forecast_reason", "bci_task"].map(|column| trends.texts(column)[40]),
+        ["82.2", "warm_up", "count"]
+    );
+    lab.run("export session-2.db --out report --format html");
+    let report = std::fs::read_to_string(lab.path("report/report.html")).unwrap();
+    assert!(report.contains("data:image/png"), "the spectrogram is missing");
+}
+
+#[test]
+fn stored_models_and_recipes_answer_as_they_did() {
+    let lab = lab_with_fixtures();
+    lab.run("analyze session-2.db --config config-1-ward.toml --db a.db");
+    assert_eq!(lab.export("a", "alarms").numbers("raised_s"), [15.0]);
+    assert_eq!(lab.export("a", "trends").texts("bci_confidence")[40], "0.953");
+    lab.run("analyze session-2.db --model depth-1.model --db c.db");
+    assert!(
+        lab.export("c", "trends").texts("depth")
+            == lab.export("session-2", "trends").texts("depth")
+    );
+
+    lab.run(
+        "record sim:seizure --channels Fp1,F7,T7,P7,O1,Fp2,F8,T8 --speed 1000 --duration 80s \
+         --model forecast-1.model --db b.db",
+    );
+    assert!((lab.export("b", "trends").numbers("forecast_risk")[79] - 0.382).abs() < 0.01);
+    lab.run("train seizure session-2.db --method recipe-1.toml --out new.model");
+}
