@@ -35,7 +35,7 @@ pub struct Found {
 
 /// An open line to a device that is streaming.
 pub(crate) trait Connection: Send {
-    /// Waits for [`POLL`] at most, and gives what has arrived.
+    /// Waits for a [`POLL`] at most, after any rest of its own, and gives what has arrived.
     fn receive(&mut self, out: &mut Vec<Output>) -> Result<(), Error>;
 
     /// After how many samples the device's counter repeats.

@@ -4,6 +4,9 @@ mod cyton;
 mod port;
 mod talkers;
 
+use std::thread;
+use std::time::{Duration, Instant};
+
 use serialport::{SerialPortInfo, SerialPortType};
 
 use self::port::Port;
@@ -105,19 +108,40 @@ struct Line {
     early: Vec<Output>,
     /// Sent at the end, to spare the battery. A handshake copes with a device left streaming.
     farewell: Vec<u8>,
+    /// When the port was last read, and for how long it may then be left alone.
+    rest: (Instant, Duration),
 }
 
 impl Line {
     fn new(port: Port, decoder: Box<dyn Decoder>) -> Self {
-        Self { port, decoder, early: Vec::new(), farewell: Vec::new() }
+        Self {
+            port,
+            decoder,
+            early: Vec::new(),
+            farewell: Vec::new(),
+            rest: (Instant::now(), Duration::ZERO),
+        }
     }
+}
+
+/// Waking for each of an adapter's packets would cost more than all the analysis. So the port is
+/// read 16 times a second, or as much sooner as keeps the kernel's 4 KiB well short of full.
+fn rest_after(bytes: usize, gathered_over: Duration) -> Duration {
+    const EASY_BYTES: f64 = 1536.0;
+    const LONGEST: Duration = Duration::from_millis(62);
+    gathered_over.min(LONGEST).mul_f64(EASY_BYTES / bytes as f64).min(LONGEST)
 }
 
 impl Connection for Line {
     fn receive(&mut self, out: &mut Vec<Output>) -> Result<(), Error> {
         out.append(&mut self.early);
+        let (last_read, rest) = self.rest;
+        thread::sleep(rest.saturating_sub(last_read.elapsed()));
         match self.port.receive(&mut [0; 4096]) {
-            Ok(bytes @ [_, ..]) => self.decoder.push(bytes, out),
+            Ok(bytes @ [_, ..]) => {
+                self.rest = (Instant::now(), rest_after(bytes.len(), last_read.elapsed()));
+                self.decoder.push(bytes, out);
+            }
             quiet_or_broken => {
                 self.decoder.flush(out);
                 quiet_or_broken?;
@@ -164,5 +188,16 @@ impl ReferenceMonitor {
         Ok(outputs.into_iter().rev().find_map(|output| {
             if let Output::Reference(reference) = output { Some(reference) } else { None }
         }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_fast_port_is_read_before_its_buffer_fills() {
+        let rest_ms = |bytes, ms| rest_after(bytes, Duration::from_millis(ms)).as_millis();
+        assert_eq!([rest_ms(33, 4), rest_ms(3072, 40), rest_ms(3072, 9000)], [62, 20, 31]);
     }
 }

@@ -68,15 +68,22 @@ impl Analyzer {
         let (mut stretch, mut seconds) = (measure(), Vec::new());
         if stretch.is_full {
             // Within the pool, so that no stretch waits for a thread to wake.
-            stretch = rayon::scope(|_| {
+            rayon::scope(|_| {
+                let mut judged = None;
                 while stretch.is_full {
-                    (stretch, ()) =
-                        rayon::join(&mut measure, || seconds.extend(self.judges.judge(stretch)));
+                    // Freed by the thread that made it, or the two would queue for the allocator.
+                    let measure_next = || {
+                        drop(judged.take());
+                        measure()
+                    };
+                    let (next, ()) = rayon::join(measure_next, || {
+                        seconds.extend(self.judges.judge(&mut stretch))
+                    });
+                    judged = Some(std::mem::replace(&mut stretch, next));
                 }
-                stretch
             });
         }
-        seconds.extend(self.judges.judge(stretch));
+        seconds.extend(self.judges.judge(&mut stretch));
         seconds
     }
 }

@@ -29,7 +29,7 @@ def staging(path: str) -> dict[str, float]:
     import yasa
 
     raw = mne.io.read_raw_edf(path, preload=True, verbose="error")
-    eeg_s = best_s(lambda: yasa.SleepStaging(raw, eeg_name="EEG Fpz-Cz").predict(), 6)
+    eeg_s = best_s(lambda: yasa.SleepStaging(raw, eeg_name="EEG Fpz-Cz").predict(), 16)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
     names = {"eeg_name": "EEG Fpz-Cz", "eog_name": "EOG horizontal", "emg_name": "EMG submental"}
     all_s = best_s(lambda: yasa.SleepStaging(raw, **names).predict())

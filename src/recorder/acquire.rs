@@ -14,7 +14,7 @@ use super::plan::Start;
 use super::timekeeper::Timekeeper;
 
 /// A paced source is let out in slices of this much real time, so that traces move smoothly.
-const SLICE: Duration = Duration::from_millis(40);
+const SLICE: Duration = Duration::from_micros(62_500);
 /// A paced source that was held up for longer than this does not race to catch up.
 const MAX_CATCH_UP: Duration = Duration::from_secs(2);
 /// No crystal is this far off. A wrong `--rate` is, or a sketch that prints too much.

@@ -312,6 +312,14 @@ impl App {
         self.contact == Contact::Live && self.watch.as_ref().is_some_and(follows)
     }
 
+    /// Whether the traces stand still, and nothing flashes.
+    pub(crate) fn is_frozen_and_calm(&self) -> bool {
+        let is_calm =
+            |(bed, view): &(Bed, View)| view.frozen_s.is_some() && bed.alarms().is_empty();
+        matches!(self.contact, Contact::Live | Contact::Review(_))
+            && self.watch.as_ref().is_some_and(is_calm)
+    }
+
     pub(crate) fn sound(&self) -> Option<Sound> {
         match self.contact {
             Contact::Live | Contact::Stopping => self.watch.as_ref()?.0.status.as_ref()?.sound,

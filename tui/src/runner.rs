@@ -16,9 +16,10 @@ use crate::terminal::{Input, Terminal, watch_for_the_end};
 use crate::theme::Palette;
 use crate::{Message, Settings};
 
-const MOVING_FRAME: Duration = Duration::from_millis(50);
+/// A little less than the 62 ms between a recorder's blocks, so that each is drawn as it comes.
+const FRAME_SPACING: Duration = Duration::from_millis(56);
 /// Half the period of the fastest flashing, and the spacing of the bell's pulses.
-const STILL_FRAME: Duration = Duration::from_millis(250);
+const TICK: Duration = Duration::from_millis(250);
 /// When the screen cannot keep up, messages back up into the socket, and the recorder skips ahead.
 const INBOX_MESSAGES: usize = 256;
 
@@ -32,7 +33,7 @@ pub(crate) trait Face {
     fn settings(&self) -> &Settings;
     /// Tells it the time since it opened, before anything else is told.
     fn set_time(&mut self, now: Duration);
-    /// Returns whether a frame is wanted ahead of its time.
+    /// Returns whether a frame is wanted ahead of the next tick.
     fn on_news(&mut self, news: Self::News) -> bool;
     fn on_key(&mut self, key: KeyCode);
     /// Ctrl-C, a signal or a hang-up.
@@ -48,8 +49,9 @@ pub(crate) trait Face {
         None
     }
 
-    fn is_in_motion(&self) -> bool {
-        false
+    /// A tick redraws only a frame that is this old.
+    fn frame_life(&self) -> Duration {
+        Duration::ZERO
     }
 
     /// Whether a frame had better wait for something that is on its way.
@@ -96,6 +98,7 @@ impl<M: 'static> Inbox<M> {
 enum Due {
     No,
     ToTime,
+    /// Or to the opening of the screen.
     ToKey,
 }
 
@@ -123,9 +126,13 @@ impl<News: Send + 'static> Runner<News> {
         let (colors, is_ascii) = face.settings().abilities();
 
         let (mut bell, began) = (Bell::default(), Instant::now());
-        let (mut next_tick, mut due) = (Duration::ZERO, Due::No);
+        let (mut next_tick, mut last_frame, mut due) = (Duration::ZERO, Duration::ZERO, Due::ToKey);
         loop {
-            let first = arrivals.recv_timeout(next_tick.saturating_sub(began.elapsed())).ok();
+            let until = |time: Duration| time.saturating_sub(began.elapsed());
+            let spacing = until(last_frame + FRAME_SPACING);
+            let is_held = due == Due::ToTime && !spacing.is_zero();
+            let first =
+                arrivals.recv_timeout(if is_held { spacing } else { until(next_tick) }).ok();
             let (now, mut count) = (began.elapsed(), 0);
             face.set_time(now);
             for arrival in first.into_iter().chain(arrivals.try_iter()).take(INBOX_MESSAGES) {
@@ -139,9 +146,10 @@ impl<News: Send + 'static> Runner<News> {
                 if bell.rings(face.sound(), now) {
                     terminal.ring();
                 }
-                let frame = if face.is_in_motion() { MOVING_FRAME } else { STILL_FRAME };
-                next_tick = frame.mul_f64(now.div_duration_f64(frame).floor() + 1.0);
-                due = due.max(Due::ToTime);
+                next_tick = TICK.mul_f64(now.div_duration_f64(TICK).floor() + 1.0);
+                if now >= last_frame + face.frame_life() {
+                    due = due.max(Due::ToTime);
+                }
             }
             if is_over.load(Ordering::Relaxed) {
                 face.leave();
@@ -151,12 +159,14 @@ impl<News: Send + 'static> Runner<News> {
                 drop(arrivals);
                 return Ok(exit);
             }
-            if due != Due::No && !face.is_awaiting() && terminal.is_ready(due == Due::ToKey) {
+            let is_time =
+                due == Due::ToKey || due == Due::ToTime && now >= last_frame + FRAME_SPACING;
+            if is_time && !face.is_awaiting() && terminal.is_ready(due == Due::ToKey) {
                 let mut frame = Buffer::empty(terminal.area()?);
                 face.draw(&mut frame);
                 Palette { theme: face.settings().theme, colors, is_ascii }.paint(&mut frame);
                 terminal.show(frame, colors);
-                due = Due::No;
+                (last_frame, due) = (now, Due::No);
             }
         }
     }

@@ -17,10 +17,14 @@ use crate::app::{App, Errand};
 use crate::archive::{self, Reply, Request};
 use crate::panels::{self, Kept};
 use crate::runner::{Face, Runner};
-use crate::{Command, Exit, Inbox, Message, Settings};
+use crate::{Command, Exit, Inbox, Message, Settings, Update};
 
 /// A page that is being read is waited for this long, so that paging does not flicker.
 const PAGE_PATIENCE: Duration = Duration::from_millis(200);
+/// Samples ask for their own frames, and one in between would make theirs late.
+pub(crate) const MOVING_FRAME_LIFE: Duration = Duration::from_millis(150);
+/// Only the clock moves.
+const FROZEN_FRAME_LIFE: Duration = Duration::from_millis(900);
 
 /// The way to a recorder.
 pub type Tell = Box<dyn FnMut(Command) + Send>;
@@ -90,12 +94,18 @@ impl Face for Screen {
     }
 
     fn on_news(&mut self, news: News) -> bool {
-        let is_reply = matches!(news, News::Reply(_));
+        let is_urgent = match &news {
+            News::Message(Message::Update(Update::Entry(entry))) => {
+                entry.span_s().is_some() && self.app.is_in_motion()
+            }
+            News::Message(_) => false,
+            News::Reply(_) => true,
+        };
         match news {
             News::Message(message) => self.app.on_message(message),
             News::Reply(reply) => self.app.on_reply(reply),
         }
-        is_reply
+        is_urgent
     }
 
     fn on_key(&mut self, key: KeyCode) {
@@ -129,8 +139,12 @@ impl Face for Screen {
         self.app.sound()
     }
 
-    fn is_in_motion(&self) -> bool {
-        self.app.is_in_motion()
+    fn frame_life(&self) -> Duration {
+        match (self.app.is_in_motion(), self.app.is_frozen_and_calm()) {
+            (true, _) => MOVING_FRAME_LIFE,
+            (_, true) => FROZEN_FRAME_LIFE,
+            _ => Duration::ZERO,
+        }
     }
 
     fn is_awaiting(&self) -> bool {

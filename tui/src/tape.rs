@@ -157,22 +157,24 @@ impl Trace {
     }
 
     /// A value for each of `samples`, and NaN for those that are not held.
-    pub(crate) fn values(&self, samples: &Range<u64>) -> impl Iterator<Item = f64> {
-        let count = |range: Range<u64>| range.count();
-        let before =
-            std::iter::repeat_n(f64::NAN, count(samples.start..self.first_sample.min(samples.end)));
-        let held = self.values[self.places(samples)].iter().copied();
-        before.chain(held).chain(std::iter::repeat(f64::NAN)).take(count(samples.clone()))
+    pub(crate) fn values(&self, samples: &Range<u64>) -> Vec<f64> {
+        let mut values =
+            vec![f64::NAN; (samples.start..self.first_sample.min(samples.end)).count()];
+        values.extend(&self.values[self.places(samples)]);
+        values.resize(samples.clone().count(), f64::NAN);
+        values
     }
 
     /// The state of the signal over a short span: that of its second, or clipped if a sample of it
     /// lies at the converter's limit.
     pub(crate) fn state(&self, span_s: &Range<f64>) -> Quality {
-        let (limits, places) =
-            ([self.channel.min_count, self.channel.max_count], self.places(&self.samples(span_s)));
+        let (Channel { min_count, max_count, .. }, places) =
+            (&self.channel, self.places(&self.samples(span_s)));
         let mut samples = self.counts[places.clone()].iter().zip(&self.values[places]);
         let is_clipped = self.filter.is_some()
-            && samples.any(|(count, value)| limits.contains(count) && !value.is_nan());
+            && samples.any(|(count, value)| {
+                (count == min_count || count == max_count) && !value.is_nan()
+            });
         let judged = self.quality_at(span_s.start).unwrap_or(Quality::Good);
         if is_clipped { judged.max(Quality::Clipped) } else { judged }
     }

@@ -187,8 +187,9 @@ impl<R: Recorders> Face for Ward<R> {
         self.board.sound()
     }
 
-    fn is_in_motion(&self) -> bool {
-        self.screen().is_some_and(Screen::is_in_motion)
+    /// Another bed's alarm may flash beneath a frozen one.
+    fn frame_life(&self) -> Duration {
+        self.screen().map_or(Duration::ZERO, Screen::frame_life).min(screen::MOVING_FRAME_LIFE)
     }
 
     fn is_awaiting(&self) -> bool {

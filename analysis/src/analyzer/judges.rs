@@ -38,16 +38,16 @@ impl Judges {
         self.detector.start_at(time_s);
     }
 
-    pub(super) fn judge(&mut self, stretch: Stretch) -> Vec<Second> {
+    pub(super) fn judge(&mut self, stretch: &mut Stretch) -> Vec<Second> {
         let Stretch { seconds, depth, seizure, .. } = stretch;
-        let observe = |(second, (depth, seizure)): (&Measured, (Vec<_>, Vec<_>))| {
+        let observe = |(second, (depth, seizure)): (&Measured, (&Vec<_>, &Vec<_>))| {
             (
-                self.estimator.observe(&depth, &second.depth.past()),
-                self.detector.observe(&seizure, &second.seizure.past()),
+                self.estimator.observe(depth, &second.depth.past()),
+                self.detector.observe(seizure, &second.seizure.past()),
             )
         };
         let observations: Vec<_> =
-            seconds.iter().zip(depth.into_iter().zip(seizure)).map(observe).collect();
+            seconds.iter().zip(depth.iter().zip(&*seizure)).map(observe).collect();
 
         let conclude = |(measured, (depth, seizure))| {
             let Measured { time_s, channels, slice, sleep, forecast, decision, .. } = measured;
@@ -70,7 +70,7 @@ impl Judges {
             });
             second
         };
-        seconds.into_iter().zip(observations).map(conclude).collect()
+        seconds.drain(..).zip(observations).map(conclude).collect()
     }
 }
 

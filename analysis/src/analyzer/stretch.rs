@@ -9,6 +9,7 @@ use crate::dsp::bank::LANES;
 use crate::seizure::{self, SeizureFeatures};
 
 pub(super) struct Stretch {
+    /// Their cuttings are spent.
     pub(super) seconds: Vec<Measured>,
     pub(super) depth: Vec<Vec<Finding<DepthFeatures>>>,
     pub(super) seizure: Vec<Vec<Finding<SeizureFeatures>>>,
@@ -20,31 +21,31 @@ pub(super) struct Stretch {
 impl Stretch {
     /// Takes up to so many seconds.
     pub(super) fn next(meters: &mut Meters, length: usize) -> Self {
-        let seconds: Vec<_> = std::iter::from_fn(|| meters.next_second()).take(length).collect();
+        let mut seconds: Vec<_> =
+            std::iter::from_fn(|| meters.next_second()).take(length).collect();
         let is_full = seconds.len() == length;
-        Self {
-            depth: measure(&seconds, |second| &second.depth, depth::Cutting::measure_all, is_full),
-            seizure: measure(
-                &seconds,
-                |second| &second.seizure,
-                seizure::Cutting::measure_all,
-                is_full,
-            ),
-            seconds,
+        let depth =
+            measure(&mut seconds, |second| &mut second.depth, depth::Cutting::measure_all, is_full);
+        let seizure = measure(
+            &mut seconds,
+            |second| &mut second.seizure,
+            seizure::Cutting::measure_all,
             is_full,
-        }
+        );
+        Self { seconds, depth, seizure, is_full }
     }
 }
 
 /// For each second and each lead, the features of one classifier's cutting.
 fn measure<C: Sync, F: Send>(
-    seconds: &[Measured],
-    probed: fn(&Measured) -> &Probed<C>,
+    seconds: &mut [Measured],
+    probed: fn(&mut Measured) -> &mut Probed<C>,
     measure_all: fn(&[&C]) -> Vec<F>,
     may_share_cores: bool,
 ) -> Vec<Vec<Finding<F>>> {
-    let cuttings: Vec<_> =
-        seconds.iter().flat_map(|second| probed(second).features.iter().flatten()).collect();
+    let by_second: Vec<_> =
+        seconds.iter_mut().map(|second| std::mem::take(&mut probed(second).features)).collect();
+    let cuttings: Vec<_> = by_second.iter().flatten().flatten().collect();
     let features: Vec<_> = if may_share_cores {
         cuttings.par_chunks(2 * LANES).flat_map_iter(measure_all).collect()
     } else {
@@ -57,8 +58,5 @@ fn measure<C: Sync, F: Send>(
             .map(|_| features.next().expect("one for each cutting"))
             .map_err(|&reason| reason)
     };
-    seconds
-        .iter()
-        .map(|second| probed(second).features.iter().map(&mut of_lead).collect())
-        .collect()
+    by_second.iter().map(|leads| leads.iter().map(&mut of_lead).collect()).collect()
 }

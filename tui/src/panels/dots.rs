@@ -33,11 +33,15 @@ impl<'a> Dots<'a> {
             return;
         };
         let [a, b] = ends.map(|y| y.min(lowest));
-        for y in a.min(b)..=a.max(b) {
-            let cell = &mut self.buffer[(self.area.x + x / 2, self.area.y + y / 4)];
+        let (top, bottom) = (a.min(b), a.max(b));
+        for row in top / 4..=bottom / 4 {
+            let cell = &mut self.buffer[(self.area.x + x / 2, self.area.y + row)];
             let drawn =
                 cell.symbol().chars().next().map(u32::from).filter(|code| code & !0xFF == BLANK);
-            let code = drawn.unwrap_or(BLANK) | BITS[usize::from(y % 4)][usize::from(x % 2)];
+            let code = (top.max(4 * row)..=bottom.min(4 * row + 3))
+                .fold(drawn.unwrap_or(BLANK), |code, y| {
+                    code | BITS[usize::from(y % 4)][usize::from(x % 2)]
+                });
             cell.set_char(char::from_u32(code).unwrap_or(' ')).set_fg(color);
         }
     }

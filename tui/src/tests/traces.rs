@@ -46,6 +46,14 @@ fn one_negative_sample_is_drawn_upwards_on_any_page() {
 }
 
 #[test]
+fn the_newest_sample_is_drawn_before_its_column_is_full() {
+    let mut app = showing(&[("Cz", |_| 0.0)], Settings::default());
+    let flat_top = dotted_rows(&mut app).unwrap().0;
+    tell(&mut app, Entry::Samples(Block::uniform(2500, 250.0, vec![vec![-200; 2]])));
+    assert!(dotted_rows(&mut app).unwrap().0 < flat_top);
+}
+
+#[test]
 fn a_gap_is_named_and_has_no_trace() {
     let mut app = showing(&[("Cz", alpha)], Settings::default());
     tell(&mut app, Entry::Gap(Gap { start_s: 10.0, end_s: 25.0, cause: "unplugged".into() }));

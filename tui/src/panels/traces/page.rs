@@ -32,7 +32,8 @@ impl Page {
     pub(super) fn new(area: Rect, view: &View, position_s: f64) -> Self {
         let columns = f64::from(area.width);
         let column_s = view.page_s / columns;
-        let head = (position_s / column_s).floor();
+        // The last column is drawn as it fills, so that no sample waits for it.
+        let head = (position_s / column_s - 1e-9).ceil();
         let first_s = view.frozen_s.unwrap_or((head - columns) * column_s);
         let start_s = |x: u16| {
             if view.frozen_s.is_some() || !view.is_sweeping {

@@ -32,25 +32,24 @@ impl<'a> Sampler<'a> {
             samples.start.saturating_sub(1)..samples.end
         };
         let all = with_previous(&self.page.span_s);
-        let mut values: Vec<_> = trace.values(&all).collect();
-        let mut subtract = |others: &mut dyn Iterator<Item = f64>| {
+        let mut values = trace.values(&all);
+        let mut subtract = |others: &[f64]| {
             values.iter_mut().zip(others).for_each(|(value, other)| *value -= other)
         };
         match against {
             Against::Own => {}
-            Against::Input(minus) => subtract(&mut self.tape.traces[minus].values(&all)),
-            Against::Average => {
-                subtract(&mut self.average.get_or_init(|| self.mean(&all)).iter().copied())
-            }
+            Against::Input(minus) => subtract(&self.tape.traces[minus].values(&all)),
+            Against::Average => subtract(self.average.get_or_init(|| self.mean(&all))),
         }
         let place = |sample: u64| (all.start..sample.min(all.end)).count();
         let extent = |span_s: Range<f64>| {
             let samples = with_previous(&span_s);
             let values = &values[place(samples.start)..place(samples.end)];
-            // These pass over NaN.
-            let [low, high] =
-                values.iter().fold([f64::NAN; 2], |[low, high], &v| [low.min(v), high.max(v)]);
-            (!low.is_nan()).then_some([low, high])
+            // These pass over NaN, and are quicker than `min` and `max`.
+            let [low, high] = values.iter().fold([f64::MAX, f64::MIN], |[low, high], &value| {
+                [if value < low { value } else { low }, if value > high { value } else { high }]
+            });
+            (low <= high).then_some([low, high])
         };
         let halves = |column_s: Option<Range<f64>>| {
             column_s.map_or([None; 2], |Range { start, end }| {
