@@ -46,9 +46,19 @@ impl Draft {
 
     /// Gives the file its name.
     pub fn publish(self) -> Result<(), Error> {
-        let Self { file, path, overwrite } = self;
-        let renamed = if overwrite { file.persist(&path) } else { file.persist_noclobber(&path) };
-        renamed.map_err(|failure| Error::writing(&path)(failure.error))?;
+        Self::publish_all(vec![self])
+    }
+
+    /// Names none until all are on the disk. Otherwise a power cut could leave an empty file under
+    /// the name, and a network's disk that is full would say so too late.
+    pub(crate) fn publish_all(drafts: Vec<Self>) -> Result<(), Error> {
+        for Self { file, path, .. } in &drafts {
+            file.as_file().sync_all().map_err(Error::writing(path))?;
+        }
+        for Self { file, path, overwrite } in drafts {
+            let named = if overwrite { file.persist(&path) } else { file.persist_noclobber(&path) };
+            named.map_err(|failure| Error::writing(&path)(failure.error))?;
+        }
         Ok(())
     }
 }

@@ -59,7 +59,7 @@ impl Export<'_> {
         };
         self.report(1.0)?;
         let paths = drafts.iter().map(|draft| draft.path().to_owned()).collect();
-        drafts.into_iter().try_for_each(Draft::publish)?;
+        Draft::publish_all(drafts)?;
         Ok(paths)
     }
 
