@@ -142,7 +142,7 @@ impl<R: Recorders> Face for Ward<R> {
         if key == KeyCode::Escape && screen.app.is_at_rest() {
             return screen.leave();
         }
-        if key == KeyCode::Char('a') && screen.app.dialog.is_none() {
+        if crate::keys::folded(key) == KeyCode::Char('a') && screen.app.dialog.is_none() {
             self.board.acknowledge_trouble(at);
         }
         screen.on_key(key);

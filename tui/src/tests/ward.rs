@@ -93,6 +93,14 @@ fn a_key_acts_on_what_was_drawn_though_another_bed_has_since_come_first() {
 }
 
 #[test]
+fn caps_lock_does_not_keep_an_alarm_from_being_acknowledged() {
+    let mut board = Board::default();
+    report(&mut board, "a", &[AlarmKind::Seizure]);
+    picture(&mut board, 80, 24);
+    assert_eq!(errands(&mut board, "AQ"), [Errand::Acknowledge(at("a"), 1), Errand::Leave]);
+}
+
+#[test]
 fn a_remote_bed_is_only_silenced_and_its_next_alarm_rings() {
     let mut board = Board::default();
     report(&mut board, "pc/a", &[AlarmKind::Seizure]);

@@ -12,7 +12,7 @@ use termina::event::KeyCode::{
 use super::row::{Concern, Contact, Row, Trouble};
 use super::{Dispatch, Whereabouts};
 use crate::app::SILENCE_PATIENCE;
-use crate::{Bulletin, Call, Phase};
+use crate::{Bulletin, Call, Phase, keys};
 
 /// A recorder publishes once a second.
 const REMOTE_PATIENCE: Duration = Duration::from_secs(5);
@@ -180,6 +180,7 @@ impl Board {
 
     pub(crate) fn on_key(&mut self, key: KeyCode) {
         self.notice = None;
+        let key = keys::folded(key);
         match key {
             Up | Char('k') => self.move_by(-1),
             Down | Char('j') => self.move_by(1),
