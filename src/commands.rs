@@ -8,9 +8,11 @@ mod doctor;
 mod emulate;
 mod export;
 pub mod forecast;
-mod inspect;
+mod info;
 mod learn;
+mod list;
 mod manual;
+mod model_file;
 mod record;
 mod watch;
 
@@ -47,8 +49,8 @@ pub fn run(cli: Cli) -> Result<()> {
         Command::Man { out } => manual::pages(&out),
         Command::Stop { bed } => watch::stop(bed.as_deref()),
         Command::Analyze { files, session } => analyze::analyze(&files, &session, &config()?),
-        Command::Sessions { json } => inspect::sessions(json),
-        Command::Info { file, hints, json } => inspect::info(&file, &hints, json),
+        Command::Sessions { json } => list::sessions(json),
+        Command::Info { file, hints, json } => info::info(&file, &hints, json),
         Command::Devices { json } => devices::devices(json),
         Command::Export(args) => export::export(&args),
         Command::Emulate(args) => emulate::emulate(&args),
@@ -58,7 +60,8 @@ pub fn run(cli: Cli) -> Result<()> {
             bci::calibrate(&args, config()?.screen(plain(args.look)))
         }
         Command::Bci(BciCommand::Cursor(args)) => {
-            bci::cursor(&args, config()?, config()?.screen(plain(args.look)))
+            let config = config()?;
+            bci::cursor(&args, config.clone(), config.screen(plain(args.look)))
         }
         Command::Reproduce(args) => crate::reproduce::run(&args),
     }

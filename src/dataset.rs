@@ -2,6 +2,7 @@
 
 pub mod bonn;
 pub mod cues;
+mod files;
 mod labels;
 pub mod patient;
 mod sidecar;
@@ -10,9 +11,9 @@ mod summary;
 mod table;
 mod whole;
 
-use std::collections::{BTreeSet, HashSet};
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, Once};
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::sync::Once;
 
 use anyhow::{Context, Result, ensure};
 use eegmon_acquisition::{Annotation, Origin, Reading};
@@ -21,6 +22,8 @@ use eegmon_analysis::training::{Example, Meter};
 use eegmon_store::{Event, EventKind, Session, Verdict};
 use rayon::prelude::*;
 
+pub use self::files::subfolders;
+use self::files::{Found, is_recording, is_table};
 pub use self::labels::Labelled;
 use self::sidecar::{Neighbourhood, lower_name};
 pub use self::stress::Stress;
@@ -89,94 +92,20 @@ impl<T: Labelled> DataSet<T> {
     }
 }
 
-/// A file, and all those of its folder.
-pub struct Found {
-    path: PathBuf,
-    siblings: Arc<[PathBuf]>,
-}
-
-impl Found {
-    /// The files under `root` that are wanted, or else the file that it is.
-    fn all(root: &Path, is_wanted: impl Fn(&Path) -> bool) -> Result<Vec<Self>> {
-        let folders = root.metadata().and_then(|_| folders(root));
-        let mut found = Vec::new();
-        for siblings in folders.with_context(|| format!("cannot read {}", root.display()))? {
-            let paths = if root.is_dir() {
-                siblings.iter().filter(|path| is_wanted(path)).cloned().collect()
-            } else {
-                vec![root.to_owned()]
-            };
-            let siblings: Arc<[_]> = siblings.into();
-            found.extend(
-                paths.into_iter().map(|path| Self { path, siblings: Arc::clone(&siblings) }),
-            );
-        }
-        Ok(found)
-    }
-
-    fn neighbourhood(&self) -> Neighbourhood<'_> {
-        Neighbourhood { path: &self.path, siblings: &self.siblings }
-    }
-}
-
-/// The folders at or under `root` that hold files, and whose names in lower case are wanted.
-pub fn subfolders(root: &Path, is_wanted: &dyn Fn(&str) -> bool) -> Result<Vec<PathBuf>> {
-    let folders = root
-        .canonicalize()
-        .and_then(|root| folders(&root))
-        .with_context(|| format!("cannot read {}", root.display()))?;
-    let paths = folders.iter().filter_map(|files| files.first()?.parent());
-    Ok(paths.filter(|path| is_wanted(&lower_name(path))).map(Path::to_owned).collect())
-}
-
 /// A recording's events, from beside it or from within.
 pub fn events(path: &Path) -> Result<Vec<Annotation>> {
     let beside =
         Found::all(path, |_| true)?.pop().map(|file| file.neighbourhood().events()).transpose()?;
+    if let Some(events) = beside.flatten() {
+        return Ok(events);
+    }
     let (mut annotations, mut opened) = (Vec::new(), open(path)?);
-    while let (None, Some(reading)) =
-        (beside.as_ref().and_then(Option::as_ref), opened.source.read()?)
-    {
+    while let Some(reading) = opened.source.read()? {
         if let Reading::Annotation(annotation) = reading {
             annotations.push(annotation);
         }
     }
-    Ok(beside.flatten().unwrap_or(annotations))
-}
-
-/// The sorted files of each folder under `root`, or of the one that the file `root` is in.
-fn folders(root: &Path) -> std::io::Result<Vec<Vec<PathBuf>>> {
-    let mut pending = vec![if root.is_dir() {
-        root.to_owned()
-    } else {
-        std::path::absolute(root)?.with_file_name("")
-    }];
-    let mut seen = HashSet::new();
-    let mut folders = Vec::new();
-    while let Some(folder) = pending.pop() {
-        // Links may lead in a circle.
-        if !seen.insert(folder.canonicalize()?) {
-            continue;
-        }
-        let entries = folder
-            .read_dir()?
-            .map(|entry| Ok(entry?.path()))
-            .collect::<std::io::Result<BTreeSet<_>>>()?;
-        let visible = entries.into_iter().filter(|path| !lower_name(path).starts_with('.'));
-        let (subfolders, files): (Vec<_>, Vec<_>) = visible.partition(|path| path.is_dir());
-        folders.push(files);
-        pending.extend(subfolders.into_iter().rev().filter(|_| root.is_dir()));
-    }
-    Ok(folders)
-}
-
-fn has_ending(path: &Path, endings: &[&str]) -> bool {
-    endings.iter().any(|ending| lower_name(path).ends_with(ending))
-}
-
-fn is_recording(path: &Path) -> bool {
-    has_ending(path, &[".edf", ".bdf", ".rec", ".db"]) && !has_ending(path, &["-hypnogram.edf"])
-        || bonn::set_of(path).is_some()
+    Ok(annotations)
 }
 
 fn open(path: &Path) -> Result<Opened> {
@@ -189,10 +118,6 @@ fn open(path: &Path) -> Result<Opened> {
         });
     }
     Ok(opened)
-}
-
-fn is_table(path: &Path) -> bool {
-    has_ending(path, &[".tsv", ".csv", ".tsv.gz", ".csv.gz"])
 }
 
 fn example<T: Labelled>(

@@ -20,7 +20,6 @@ use crate::{Annotation, Block, Error, Gap, Origin, Reading, Run, Source, StreamI
 
 /// Marks samples that only fill the place of lost ones. The name is MNE's.
 pub const GAP_ANNOTATION: &str = "BAD_ACQ_SKIP";
-const GAP_CAUSE: &str = "not recorded in the file";
 /// Annotations are timed more finely than this, and samples lie further apart.
 const ROUNDING_S: f64 = 1e-6;
 
@@ -176,7 +175,7 @@ impl EdfFile {
                 self.ready.push_back(Reading::Gap(Gap {
                     start_s,
                     end_s,
-                    cause: GAP_CAUSE.to_owned(),
+                    cause: Gap::NOT_IN_FILE.to_owned(),
                 }));
                 start_s = end_s;
             }
@@ -204,7 +203,7 @@ impl EdfFile {
                 *next_sample = channel.sample_at(onset_s).max(*next_sample);
             }
             self.unbroken = (onset_s, 0);
-            let cause = GAP_CAUSE.to_owned();
+            let cause = Gap::NOT_IN_FILE.to_owned();
             self.ready.push_back(Reading::Gap(Gap { start_s, end_s: onset_s, cause }));
         }
         Ok(())

@@ -256,6 +256,7 @@ pub struct Gap {
 impl Gap {
     /// The cause of the one gap that is no fault.
     pub const IMPEDANCE_CHECK: &str = "impedance check";
+    pub(crate) const NOT_IN_FILE: &str = "not recorded in the file";
 }
 
 /// What a BIS monitor shows at one time.

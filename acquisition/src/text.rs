@@ -147,7 +147,7 @@ impl TextFile {
                 _ => self.ready.push_back(Reading::Gap(Gap {
                     start_s,
                     end_s,
-                    cause: "not recorded in the file".to_owned(),
+                    cause: Gap::NOT_IN_FILE.to_owned(),
                 })),
             }
         }

@@ -10,7 +10,7 @@ use eegmon_analysis::training::TaskKind;
 use eegmon_store::{Event, EventKind, Session};
 use eegmon_tui::{Cue, Drill, Exercise, Settings};
 
-use super::learn::ModelFile;
+use super::model_file::ModelFile;
 use super::watch;
 use crate::cli::{CalibrateArgs, CalibrationProtocol, CursorArgs, CursorTask};
 use crate::client::{self, Connection};

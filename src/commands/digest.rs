@@ -3,8 +3,9 @@
 use anyhow::Result;
 use eegmon_analysis::alarm::Profile;
 use eegmon_analysis::sleep::{SleepParameters, Stage};
-use eegmon_store::{DepthTimes, Excerpt, SeizureCounts};
+use eegmon_store::{DepthTimes, Excerpt, SeizureCounts, Summary};
 use serde::Serialize;
+use serde_json::{Map, Value, json};
 
 #[derive(Serialize)]
 pub struct Digest {
@@ -89,4 +90,21 @@ impl Digest {
 
 fn in_range(DepthTimes { in_range_pct, limits, .. }: &DepthTimes) -> String {
     format!("{in_range_pct:.0}% in {} to {}", limits.depth_low, limits.depth_high)
+}
+
+/// What only a session has, and no other recording.
+pub fn facts(summary: &Summary) -> Map<String, Value> {
+    let [origin, profile]: [&str; 2] = [summary.stream.origin.into(), summary.profile.into()];
+    object(json!({
+        "state": summary.state.to_string(),
+        "end_reason": summary.end_reason,
+        "subject": summary.subject,
+        "bed": summary.bed,
+        "origin": origin,
+        "profile": profile,
+    }))
+}
+
+pub fn object(value: Value) -> Map<String, Value> {
+    if let Value::Object(map) = value { map } else { Map::new() }
 }

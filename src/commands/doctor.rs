@@ -98,14 +98,26 @@ fn serial_ports(named: &[PathBuf]) -> Vec<Finding> {
 fn serial_port(port: &Path) -> Finding {
     let trouble = match port.metadata() {
         Err(_) => "does not exist; plug it in, and look for it in /dev/serial/by-id".to_owned(),
-        Ok(file) if !file.file_type().is_char_device() => "is not a port; `eegmon devices` lists them".to_owned(),
-        Ok(_) if rustix::fs::access(port, Access::READ_OK | Access::WRITE_OK).is_ok() => {
-            return Finding::fine("Serial port", format!("{} can be read and written", port.display()));
+        Ok(file) if !file.file_type().is_char_device() => {
+            "is not a port; `eegmon devices` lists them".to_owned()
         }
-        Ok(file) => match account::group_name(file.gid()).filter(|_| file.gid() != 0 && file.mode() & 0o060 == 0o060) {
-            Some(group) => format!("is closed to you; run `sudo usermod -aG {group} $USER`, and log in again"),
-            None => "is closed to you; give it GROUP=\"dialout\", MODE=\"0660\" in a udev rule, and join that group".to_owned(),
-        },
+        Ok(_) if rustix::fs::access(port, Access::READ_OK | Access::WRITE_OK).is_ok() => {
+            return Finding::fine(
+                "Serial port",
+                format!("{} can be read and written", port.display()),
+            );
+        }
+        Ok(file) => {
+            let has_a_group = file.gid() != 0 && file.mode() & 0o060 == 0o060;
+            let remedy = match account::group_name(file.gid()).filter(|_| has_a_group) {
+                Some(group) => format!("run `sudo usermod -aG {group} $USER`, and log in again"),
+                None => {
+                    r#"give it GROUP="dialout", MODE="0660" in a udev rule, and join that group"#
+                        .to_owned()
+                }
+            };
+            format!("is closed to you; {remedy}")
+        }
     };
     Finding::flawed("Serial port", Verdict::Problem, &format!("{} {trouble}", port.display()))
 }

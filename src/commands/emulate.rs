@@ -1,23 +1,17 @@
 //! `emulate`: plays a source as an amplifier would send it.
 
-use std::collections::VecDeque;
+mod player;
+
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use eegmon_acquisition::emulator::{Emission, Emulator, EmulatorOptions, Model};
-use eegmon_acquisition::{Channel, Error, Reading, Source};
-use eegmon_analysis::Intake;
-use eegmon_analysis::dsp::Resampler;
 
+use self::player::Player;
 use crate::cli::{DeviceArgs, EmulateArgs};
-use crate::console;
-use crate::console::shell_word;
+use crate::console::{self, shell_word};
 use crate::drill::LinkFault;
-use crate::feed::Feed;
-use crate::source::{self, Hints, Opened};
-
-/// A source that starts further from zero than this has an electrode's offset.
-const MAX_SIGNAL_UV: f64 = 300.0;
+use crate::source::{self, Hints};
 
 pub fn emulate(args: &EmulateArgs) -> Result<()> {
     ensure!(
@@ -92,96 +86,4 @@ fn relink(link: &Path, port: &Path) -> std::io::Result<()> {
         std::fs::remove_file(link)?;
     }
     std::os::unix::fs::symlink(port, link)
-}
-
-/// A source's first fast voltages, at the device's rate.
-struct Player {
-    source: Box<dyn Source>,
-    names: Vec<String>,
-    feed: Feed,
-    inputs: Inputs,
-    /// The end of the gap that is being passed.
-    gap_end_s: f64,
-}
-
-/// One for each channel of the source that is played.
-struct Inputs(Vec<Option<Input>>);
-
-struct Input {
-    resampler: Option<Resampler>,
-    /// Kept out of the resampler, in which an electrode's offset would ring.
-    offset_uv: Option<f64>,
-    keeps_offset: bool,
-    ready_uv: VecDeque<f64>,
-}
-
-impl Player {
-    fn new(Opened { source, stream: info, .. }: Opened, device: &[Channel]) -> Result<Self> {
-        let rate_hz = device.first().map_or(1.0, |input| input.rate_hz);
-        // Only a 24-bit converter has room for an electrode's offset. The others block it.
-        let keeps_offset = device.iter().all(|input| input.max_count > i32::from(u16::MAX));
-        let mut names = Vec::new();
-        let input = |input: eegmon_analysis::Input| {
-            (input.may_be_eeg() && names.len() < device.len()).then(|| {
-                names.push(input.name);
-                let is_other_rate = (input.rate_hz - rate_hz).abs() > 1e-9;
-                Input {
-                    resampler: is_other_rate.then(|| Resampler::new(input.rate_hz, rate_hz)),
-                    keeps_offset,
-                    offset_uv: None,
-                    ready_uv: VecDeque::new(),
-                }
-            })
-        };
-        let inputs = Inputs(eegmon_store::inputs(&info.channels).into_iter().map(input).collect());
-        ensure!(
-            !names.is_empty(),
-            "{} has no voltage that is fast enough to play; give a recording of EEG",
-            info.description
-        );
-        Ok(Self { feed: Feed::new(&info.channels, 0.0), source, names, inputs, gap_end_s: 0.0 })
-    }
-
-    fn next_sample(&mut self) -> Result<Option<Emission>, Error> {
-        while self.inputs.0.iter().flatten().any(|input| input.ready_uv.is_empty()) {
-            if !self.feed.skip_toward(self.gap_end_s, &mut self.inputs) {
-                match self.source.read()? {
-                    Some(Reading::Samples(block)) => self.feed.push(&block, &mut self.inputs),
-                    Some(Reading::Gap(gap)) => self.gap_end_s = gap.end_s,
-                    Some(_) => {}
-                    None => return Ok(None),
-                }
-            }
-        }
-        let sample_uv: Vec<_> = self
-            .inputs
-            .0
-            .iter_mut()
-            .flatten()
-            .filter_map(|input| {
-                Some(
-                    input.ready_uv.pop_front()?
-                        + input.offset_uv.filter(|_| input.keeps_offset).unwrap_or(0.0),
-                )
-            })
-            .collect();
-        let is_lost = sample_uv.iter().any(|uv| uv.is_nan());
-        Ok(Some(if is_lost { Emission::Silence } else { Emission::SampleUv(sample_uv) }))
-    }
-}
-
-impl Intake for Inputs {
-    fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
-        let Some(Input { resampler, offset_uv, ready_uv, .. }) = &mut self.0[input] else { return };
-        let samples_uv: Vec<_> = samples_uv.collect();
-        let first_uv = samples_uv.iter().find(|uv| !uv.is_nan());
-        *offset_uv = offset_uv
-            .or(first_uv.map(|&uv| if uv.abs() > MAX_SIGNAL_UV { uv.round() } else { 0.0 }));
-        let mut centred_uv: Vec<_> =
-            samples_uv.iter().map(|uv| uv - offset_uv.unwrap_or(0.0)).collect();
-        if let Some(resampler) = resampler {
-            resampler.process(std::mem::take(&mut centred_uv), &mut centred_uv);
-        }
-        ready_uv.extend(centred_uv);
-    }
 }

@@ -7,7 +7,7 @@ use eegmon_analysis::forecast::{Forecaster, Method, Patient, Protocol, Timing, w
 use eegmon_analysis::model::{Personal, Provenance};
 use serde_json::{Map, Value, json};
 
-use super::learn::ModelFile;
+use super::model_file::ModelFile;
 use crate::cli::{DataArgs, EvaluateArgs, TrainArgs};
 use crate::console::{self, Bar};
 use crate::dataset::patient;

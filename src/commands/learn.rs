@@ -1,20 +1,21 @@
 //! `train` and `evaluate`. Every split is by subject.
 
+mod report;
+
 use std::collections::{BTreeSet, HashMap};
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use eegmon_analysis::depth::DepthTask;
-use eegmon_analysis::model::{Kind, Model, Provenance};
+use eegmon_analysis::model::Provenance;
 use eegmon_analysis::seizure::SeizureTask;
 use eegmon_analysis::sleep::SleepTask;
 use eegmon_analysis::training::{Example, Method, TaskKind, Trained};
-use eegmon_store::Draft;
-use rayon::prelude::*;
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 use strum::VariantNames;
 
+use self::report::Report;
+use super::model_file::ModelFile;
 use super::{bci, forecast};
 use crate::cli::{DataArgs, EvaluateArgs, TrainArgs};
 use crate::console::{self, Bar};
@@ -71,29 +72,6 @@ fn check_flags(args: &DataArgs, others: &[(&str, bool, &[TaskKind])]) -> Result<
     {
         Some((flag, ..)) => bail!("{flag} does not apply to {}; leave it out", args.task),
         None => Ok(()),
-    }
-}
-
-/// A model's file, claimed before the training that may take long.
-pub struct ModelFile(Draft);
-
-impl ModelFile {
-    pub fn create(out: Option<&Path>, task: TaskKind, overwrite: bool) -> Result<Self> {
-        let usual = PathBuf::from(format!("{task}.model"));
-        Ok(Self(Draft::create(out.unwrap_or(&usual), overwrite)?))
-    }
-
-    pub fn write<K: Kind>(
-        self,
-        learned: &K::Learned,
-        provenance: Provenance,
-        remark: &str,
-    ) -> Result<()> {
-        let (bytes, path) = (Model::<K>::encode(learned, provenance)?, self.0.path().to_owned());
-        let id = Model::<K>::decode(&bytes)?.id().to_owned();
-        self.0.holding(&bytes)?.publish()?;
-        console::note(format!("Wrote {id} to {}: {remark}", path.display()));
-        Ok(())
     }
 }
 
@@ -262,59 +240,4 @@ fn known_subjects<'a>(names: &[String], subjects: &BTreeSet<&'a str>) -> Result<
             .with_context(|| format!("the data has no subject {name:?}; it has {}", all()))
     };
     names.iter().map(known).collect()
-}
-
-/// Scores over all data and, where there are several sets, over each.
-#[derive(Default)]
-struct Report {
-    json: Map<String, Value>,
-    text: String,
-}
-
-impl Report {
-    /// Scores the subjects for whom `weights` has a model.
-    fn of<'a, T: Labelled>(
-        sets: &[DataSet<T>],
-        weights: impl Fn(&str) -> Option<&'a Arc<Trained<T>>> + Sync,
-    ) -> Self {
-        let predict = |set: &DataSet<T>| -> Vec<_> {
-            set.examples
-                .par_iter()
-                .map(|example| Some(T::predict(weights(&example.subject)?, &example.measurements)))
-                .collect()
-        };
-        let predictions: Vec<_> = sets.iter().map(predict).collect();
-        let cases = sets.iter().zip(&predictions).map(|(set, predictions)| -> Vec<_> {
-            set.examples
-                .iter()
-                .zip(predictions)
-                .filter_map(|(example, prediction)| Some((example, prediction.as_ref()?)))
-                .collect()
-        });
-        let cases: Vec<_> = cases.collect();
-        let scored_sets: Vec<_> =
-            sets.iter().zip(&cases).filter(|(_, cases)| !cases.is_empty()).collect();
-        if scored_sets.is_empty() {
-            return Self::default();
-        }
-        let scores = T::score(&cases.concat());
-        let mut report = Self {
-            json: json!(scores).as_object().cloned().unwrap_or_default(),
-            text: scores.to_string(),
-        };
-        for (set, cases) in scored_sets.iter().filter(|_| scored_sets.len() > 1) {
-            let scores = T::score(cases);
-            report.add("by_set", &set.name, json!(scores), &scores.to_string());
-        }
-        report
-    }
-
-    fn add(&mut self, group: &str, name: &str, json: Value, text: &str) {
-        self.json.entry(group).or_insert(Value::Null)[name] = json;
-        self.text.extend(["\n== ", name, "\n", text]);
-    }
-
-    fn print(self, as_json: bool) -> Result<()> {
-        Ok(console::print_either(as_json, &self.json, self.text)?)
-    }
 }

@@ -14,8 +14,10 @@ use crate::broker::Broker;
 use crate::client::{self, Connection};
 use crate::{beds, console, models, sessions, ward};
 
-fn has_terminal() -> bool {
-    io::stdin().is_terminal() && io::stdout().is_terminal()
+fn need_terminal(command: &str) -> Result<()> {
+    let has_one = io::stdin().is_terminal() && io::stdout().is_terminal();
+    ensure!(has_one, "{command} needs a terminal; over SSH, use `ssh -t`");
+    Ok(())
 }
 
 pub fn monitor(settings: Settings) -> Result<()> {
@@ -24,10 +26,7 @@ pub fn monitor(settings: Settings) -> Result<()> {
 
 /// Runs this very command line again as the recorder, for a screen. Returns its bed.
 pub fn start_recorder() -> Result<String> {
-    ensure!(
-        has_terminal(),
-        "this command needs a terminal; use `eegmon record` without one, or `ssh -t`"
-    );
+    need_terminal("unlike `eegmon record`, this command")?;
     let mut command = process::Command::new(std::env::current_exe()?);
     command.arg("--background").args(std::env::args_os().skip(1));
     let mut recorder = command
@@ -59,12 +58,12 @@ pub fn start_recorder() -> Result<String> {
 
 pub fn attach(bed: Option<&str>, settings: Settings) -> Result<()> {
     let bed = beds::choose(bed)?;
-    ensure!(has_terminal(), "`attach` needs a terminal; over SSH, use `ssh -t`");
+    need_terminal("`attach`")?;
     show(&bed, settings)
 }
 
 pub fn ward(broker: Option<Broker>, settings: Settings) -> Result<()> {
-    ensure!(has_terminal(), "`ward` needs a terminal; over SSH, use `ssh -t`");
+    need_terminal("`ward`")?;
     let connect = |inbox: Inbox<Dispatch>| {
         if let Some(broker) = broker {
             ward::subscribe(broker, inbox.clone());
@@ -76,7 +75,7 @@ pub fn ward(broker: Option<Broker>, settings: Settings) -> Result<()> {
 
 pub fn review(session: Option<&Path>, settings: Settings) -> Result<()> {
     let session = Session::open(&sessions::find(session)?)?;
-    ensure!(has_terminal(), "`review` needs a terminal; over SSH, use `ssh -t`");
+    need_terminal("`review`")?;
     let stager = Arc::clone(models::load_one::<SleepTask>(None)?.weights());
     eegmon_tui::review(settings, &session, stager).context("the terminal failed")?;
     Ok(())

@@ -1,20 +1,20 @@
 //! One patient's recordings, laid on one time axis for forecasting. Only their frames are kept.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod tables;
+
+use std::collections::BTreeMap;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use eegmon_acquisition::sim::{Scenario, Simulator};
 use eegmon_acquisition::{Annotation, Reading, Source};
-use eegmon_analysis::forecast::{Frame, FrameMeter, PLANES, Patient, lead_place};
-use eegmon_analysis::narrow;
+use eegmon_analysis::forecast::{Frame, FrameMeter, PLANES, Patient};
 use eegmon_analysis::seizure::SeizureTask;
 use eegmon_store::Session;
 use rayon::prelude::*;
 
 use super::sidecar::{Neighbourhood, lower_name};
-use super::table::Table;
 use super::{Found, Labelled, is_recording, is_table, open, reviewed, summary};
 use crate::console::{self, Bar};
 use crate::feed::{self, Feed};
@@ -94,7 +94,7 @@ impl Chart {
     pub fn load(&self, name: &str, seed: u64) -> Result<Patient> {
         let bar = Bar::new(&format!("Reading {name}"));
         let (pieces, listed) = match self {
-            Self::Files(files) if !self.has_signals() => return from_tables(files),
+            Self::Files(files) if !self.has_signals() => return tables::read(files),
             Self::Files(files) => {
                 let pieces = files.par_iter().map(|file| {
                     recorded(&file.neighbourhood())
@@ -140,8 +140,16 @@ fn starts_s(name: &str, pieces: &[Piece]) -> Vec<f64> {
             .all(|[(start_s, end_s), (next_s, _)]| end_s - next_s <= BREAK_S && next_s > start_s)
     };
     own.filter(are_apart).unwrap_or_else(|| {
-        console::warn(format!("the recordings of {name} have no usable start times, so they are laid end to end by name"));
-        pieces.iter().scan(0.0, |free_s, piece| Some(std::mem::replace(free_s, *free_s + piece.duration_s + BREAK_S))).collect()
+        console::warn(format!(
+            "the recordings of {name} have no usable start times, so they are laid end to end \
+             by name"
+        ));
+        pieces
+            .iter()
+            .scan(0.0, |free_s, piece| {
+                Some(std::mem::replace(free_s, *free_s + piece.duration_s + BREAK_S))
+            })
+            .collect()
     })
 }
 
@@ -212,72 +220,4 @@ fn simulated(scenario: Scenario, seed: u64, nth: u64) -> Result<Piece> {
         start_s: Some(nth as f64 * duration_s),
         duration_s,
     })
-}
-
-/// Tables with a row every 2 s: its time, its distance from seizures, and columns `LEAD_PLANE`.
-fn from_tables(files: &[Found]) -> Result<Patient> {
-    let tables = files
-        .par_iter()
-        .map(|file| Table::find(&file.path, "timelines"))
-        .collect::<Result<Vec<_>>>()?;
-    let tables: Vec<_> = tables.into_iter().flatten().collect();
-    let first = tables.first().with_context(|| {
-        format!(
-            "{} holds no recordings, and no tables with a column timeline_s",
-            files[0].path.parent().unwrap_or(Path::new(".")).display()
-        )
-    })?;
-    let measure = |title: &'_ str| {
-        title
-            .rsplit_once('_')
-            .and_then(|(lead, plane)| Some((lead_place(lead)?, plane.to_lowercase())))
-    };
-    let planes: Vec<_> = first
-        .titles()
-        .iter()
-        .filter_map(|title| Some(measure(title)?.1))
-        .collect::<BTreeSet<_>>()
-        .into_iter()
-        .collect();
-    ensure!(!planes.is_empty(), "the tables have no column such as FP1-F7_power");
-
-    let (mut frames, mut onsets_s, mut ends_s) = (Vec::new(), Vec::new(), Vec::new());
-    for table in &tables {
-        let [time, to_onset, since_end] =
-            ["timelines", "tonextonsets", "sincelastends"].map(|name| table.column(&[name]));
-        let (time, to_onset, since_end) = (time?, to_onset?, since_end?);
-        let place = |title: &String| {
-            measure(title).and_then(|(lead, plane)| {
-                Some(lead * planes.len() + planes.binary_search(&plane).ok()?)
-            })
-        };
-        let places: Vec<_> = table
-            .titles()
-            .iter()
-            .enumerate()
-            .filter_map(|(column, title)| Some((column, place(title)?)))
-            .collect();
-        for row in table.rows() {
-            let (time_s, mut frame) = (row.number(time)?, Frame::new());
-            for &(column, place) in &places {
-                frame.resize(frame.len().max(place + 1), f32::NAN);
-                frame[place] = row.optional_number(column)?.map_or(f32::NAN, narrow);
-            }
-            onsets_s.extend(row.optional_number(to_onset)?.map(|ahead_s| time_s + ahead_s));
-            ends_s.extend(row.optional_number(since_end)?.map(|behind_s| time_s - behind_s));
-            frames.push((time_s, frame));
-        }
-    }
-    onsets_s.sort_by(f64::total_cmp);
-    onsets_s.dedup_by(|later_s, earlier_s| *later_s - *earlier_s < 1.0);
-    let seizure = |(nth, &onset_s): (usize, &f64)| {
-        let next_s = onsets_s.get(nth + 1).copied().unwrap_or(f64::MAX);
-        onset_s
-            ..ends_s
-                .iter()
-                .copied()
-                .find(|end_s| (onset_s..next_s).contains(end_s))
-                .unwrap_or(onset_s)
-    };
-    Ok(Patient::new(planes, frames, onsets_s.iter().enumerate().map(seizure).collect()))
 }

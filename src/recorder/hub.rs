@@ -15,7 +15,7 @@ use eegmon_acquisition::{Gap, Link, Reference};
 use eegmon_analysis::Second;
 use eegmon_analysis::alarm::{AUDIO_PAUSE_S, Alarm, Alarms, Health, Trouble};
 use eegmon_store::{Anchor, Entry, Event, EventKind, Header};
-use eegmon_tui::{Bulletin, Call, Command, Impedances, MAX_MARKER_CHARS, Status, Update};
+use eegmon_tui::{Bulletin, Call, Command, Impedances, Status, Update, marker_text};
 
 use self::audience::Audience;
 pub(super) use self::audience::Subscription;
@@ -291,8 +291,7 @@ impl Hub {
                 ]
             }
             Command::Mark { time_s, text } => {
-                let text = if text.trim().is_empty() { "marker" } else { text.trim() };
-                let text: String = text.chars().take(MAX_MARKER_CHARS).collect();
+                let text = marker_text(&text);
                 vec![Entry::Event(Event::at(time_s.min(now_s).max(0.0), EventKind::Marker, text))]
             }
         };

@@ -1,17 +1,19 @@
 //! All that is settled before the first sample: the settings, and a new or resumed session.
 
+mod resume;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use chrono::{DateTime, FixedOffset, Local, TimeDelta};
+use eegmon_acquisition::StreamInfo;
 use eegmon_acquisition::serial::ReferenceMonitor;
-use eegmon_acquisition::{Channel, Origin, StreamInfo};
 use eegmon_analysis::Analyzer;
 use eegmon_analysis::alarm::{Alarm, Limits};
 use eegmon_analysis::model::Models;
 use eegmon_analysis::training::TaskKind;
-use eegmon_store::{Anchor, Error, Event, EventKind, Header, Session, State, Writer};
+use eegmon_store::{Anchor, Error, Event, Header, Session, Writer};
 
 use super::acquire::Course;
 use super::disk;
@@ -21,11 +23,6 @@ use crate::config::Config;
 use crate::drill::{Drill, RecorderFault};
 use crate::source::Opened;
 use crate::{models, sessions};
-
-/// An interrupted session that nobody names is continued only if it broke off this recently.
-/// After that it is more likely another night, and another patient.
-const MAX_UNNAMED_BREAK: TimeDelta = TimeDelta::hours(2);
-const MAX_BREAK: TimeDelta = TimeDelta::days(7);
 
 /// What the operator asked for.
 pub struct Request<'a> {
@@ -94,11 +91,11 @@ impl Plan {
         let earlier = live
             .as_ref()
             .filter(|live| live.resume)
-            .map(|_| to_resume(flags.db.as_deref(), &header))
+            .map(|_| resume::find(flags.db.as_deref(), &header))
             .transpose()?
             .flatten();
         let start = match &earlier {
-            Some(session) => inherit(session, &mut header, config.limits)?,
+            Some(session) => resume::inherit(session, &mut header, config.limits)?,
             None => Start::afresh(&header, config.limits),
         };
         let resumed_path = earlier.map(|session| session.path().to_owned());
@@ -212,88 +209,4 @@ fn create(db: Option<&Path>, header: &Header) -> Result<(Writer, PathBuf)> {
         !matches!(attempt, Err(Error::InUse(_) | Error::SessionExists(_) | Error::StrayLog(_)))
     });
     Ok(created.context("no session name is free; give one with --db")??)
-}
-
-/// The session that `--resume` means, if there is one.
-fn to_resume(db: Option<&Path>, header: &Header) -> Result<Option<Session>> {
-    if let Some(path) = db {
-        return Ok(path.exists().then(|| Session::open(path)).transpose()?);
-    }
-    let latest = sessions::list()?
-        .into_iter()
-        .rfind(|listed| listed.summary.as_ref().is_ok_and(|summary| summary.bed == header.bed));
-    let Some(session) = latest.map(|listed| Session::open(&listed.path)).transpose()? else {
-        return Ok(None);
-    };
-    let summary = session.summary();
-    let since_last_write = Local::now().fixed_offset() - end_anchor(&session)?.time;
-    let is_recent = summary.stream.origin == Origin::File || since_last_write < MAX_UNNAMED_BREAK;
-    let is_meant =
-        summary.state == State::Interrupted && is_recent && mismatch(&session, header).is_none();
-    Ok(is_meant.then_some(session))
-}
-
-fn end_anchor(session: &Session) -> Result<Anchor> {
-    let time_s = session.summary().duration_s;
-    Ok(Anchor {
-        time_s,
-        time: session.clock()?.time_at(time_s).context("the session's clock is damaged")?,
-    })
-}
-
-/// What keeps a source from continuing a session.
-fn mismatch(session: &Session, header: &Header) -> Option<&'static str> {
-    let (earlier, stream) = (session.summary(), &header.stream);
-    let unnamed = |stream: &StreamInfo| -> Vec<_> {
-        stream.channels.iter().map(|c| Channel { name: String::new(), ..c.clone() }).collect()
-    };
-    let is_other_file =
-        stream.duration_s.is_some() && earlier.stream.description != stream.description;
-    if earlier.stream.origin != stream.origin || is_other_file {
-        Some("another source")
-    } else if unnamed(&earlier.stream) != unnamed(stream) {
-        Some("other channels")
-    } else {
-        header
-            .subject
-            .as_ref()
-            .filter(|&subject| Some(subject) != earlier.subject.as_ref())
-            .map(|_| "another subject")
-    }
-}
-
-/// A resumed session keeps its own settings, so that it stays one recording.
-fn inherit(session: &Session, header: &mut Header, limits: Limits) -> Result<Start> {
-    let (earlier, path) = (session.summary(), session.path().display());
-    ensure!(earlier.state != State::Recording, Error::InUse(session.path().to_owned()));
-    if let Some(difference) = mismatch(session, header) {
-        anyhow::bail!(
-            "{path} is of {difference}, and cannot be resumed with this one; choose another --db"
-        );
-    }
-    (header.profile, header.mains, header.started) =
-        (earlier.profile, earlier.mains, earlier.started);
-    header.subject.clone_from(&earlier.subject);
-    header.stream.channels.clone_from(&earlier.stream.channels);
-    let start = Start {
-        is_resumed: true,
-        was_interrupted: earlier.state == State::Interrupted,
-        stored_s: earlier.duration_s,
-        analysed_s: session.analysed_s()?,
-        alarms: session.alarms()?,
-        annotations: session
-            .events()?
-            .into_iter()
-            .filter(|event| event.kind == EventKind::Annotation)
-            .collect(),
-        limits: session.limits()?.unwrap_or(limits),
-        anchor: end_anchor(session)?,
-    };
-    let is_recent = header.stream.duration_s.is_some() || start.break_length() < MAX_BREAK;
-    ensure!(
-        is_recent,
-        "{path} ended more than {} days ago; start a new session",
-        MAX_BREAK.num_days()
-    );
-    Ok(start)
 }

@@ -35,6 +35,11 @@ impl Clock {
         earlier.last().unwrap_or(&self.first).time_at(time_s)
     }
 
+    /// That time in a format of `strftime`, or nothing.
+    pub fn format(&self, time_s: f64, format: &str) -> String {
+        self.time_at(time_s).map(|time| time.format(format).to_string()).unwrap_or_default()
+    }
+
     /// The round clock times within `span_s` that lie at least `spacing_s` apart, and the format
     /// that tells them apart.
     pub fn ticks(&self, span_s: &Range<f64>, spacing_s: f64) -> (Vec<f64>, &'static str) {

@@ -6,8 +6,8 @@ use eegmon_store::Moment;
 use termina::event::KeyCode::{self, Backspace, Char, Down, Enter, Escape, Left, Right, Up};
 
 use crate::keys::folded;
+use crate::link::{Command, MAX_MARKER_CHARS};
 use crate::view::{View, step};
-use crate::{Command, MAX_MARKER_CHARS};
 
 pub(crate) const LIMIT_NAMES: [&str; 3] =
     ["Depth, upper limit", "Depth, lower limit", "Suppression, %"];

@@ -29,7 +29,7 @@ mod ward;
 pub use app::Exit;
 pub use bulletin::{Bulletin, Call, Phase, Trend};
 pub use exercise::{Cue, Drill, Exercise};
-pub use link::{Command, Impedances, MAX_MARKER_CHARS, Message, Status, Update};
+pub use link::{Command, Impedances, Message, Status, Update, marker_text};
 pub use panels::{MIN_COLUMNS, MIN_ROWS};
 pub use runner::Inbox;
 pub use screen::{Tell, review, watch};

@@ -11,7 +11,13 @@ use serde::{Deserialize, Serialize};
 use crate::Bulletin;
 
 /// The longest text of a marker.
-pub const MAX_MARKER_CHARS: usize = 200;
+pub(crate) const MAX_MARKER_CHARS: usize = 200;
+
+/// What is stored of the text that was typed for a marker.
+pub fn marker_text(typed: &str) -> String {
+    let text = if typed.trim().is_empty() { "marker" } else { typed.trim() };
+    text.chars().take(MAX_MARKER_CHARS).collect()
+}
 
 /// From the recorder.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

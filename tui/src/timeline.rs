@@ -157,8 +157,4 @@ impl Timeline {
         items.sort_by(|a, b| b.onset_s().total_cmp(&a.onset_s()));
         items
     }
-
-    pub(crate) fn clock_time(&self, time_s: f64, format: &str) -> String {
-        self.clock.time_at(time_s).map(|time| time.format(format).to_string()).unwrap_or_default()
-    }
 }

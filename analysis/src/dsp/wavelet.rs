@@ -39,8 +39,9 @@ pub(crate) fn high_pass_of(low_pass: &[f64]) -> Vec<f64> {
         .collect()
 }
 
-/// The coefficients of db4, with symmetric extension, from the coarsest to the finest: the approximation, then each detail.
-/// The signal must be long enough to leave a filter's length at the last level.
+/// The coefficients of db4, with symmetric extension, from the coarsest to the finest: the
+/// approximation, then each detail. The signal must be long enough to leave a filter's length at
+/// the last level.
 pub(crate) fn decompose(signal: &[f64], levels: usize) -> Vec<Vec<f64>> {
     let high_pass = crate::learn::row(high_pass_of(&DB4));
     let mut approximation = signal.to_vec();

@@ -169,11 +169,17 @@ impl Patient {
         let (seizures, interictal_h) = (periods.preictal.len(), hours(periods.interictal.len()));
         let lacks = [
             (self.leads.len() < MIN_LEADS).then(|| {
-                format!("{} more leads of the longitudinal bipolar montage ({} of {MIN_LEADS} are there)", MIN_LEADS - self.leads.len(), self.leads.len())
+                format!(
+                    "{} more leads of the longitudinal bipolar montage \
+                     ({} of {MIN_LEADS} are there)",
+                    MIN_LEADS - self.leads.len(),
+                    self.leads.len()
+                )
             }),
             (seizures < MIN_SEIZURES).then(|| {
                 format!(
-                    "{} more seizures ({seizures} of its {} count: each needs {} min of EEG before it, and {} min since the last)",
+                    "{} more seizures ({seizures} of its {} count: each needs {} min of EEG \
+                     before it, and {} min since the last)",
                     MIN_SEIZURES - seizures,
                     self.seizures.len(),
                     (MIN_RECORDED_LEAD_S + HORIZON_S) / 60.0,
@@ -181,7 +187,12 @@ impl Patient {
                 )
             }),
             (interictal_h < MIN_INTERICTAL_H).then(|| {
-                format!("{:.1} h more of EEG at least {} min from any seizure ({interictal_h:.1} h are there)", MIN_INTERICTAL_H - interictal_h, timing.distance_min)
+                format!(
+                    "{:.1} h more of EEG at least {} min from any seizure \
+                     ({interictal_h:.1} h are there)",
+                    MIN_INTERICTAL_H - interictal_h,
+                    timing.distance_min
+                )
             }),
         ];
         let lacks: Vec<_> = lacks.into_iter().flatten().collect();

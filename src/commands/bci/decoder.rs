@@ -9,7 +9,7 @@ use eegmon_analysis::recipe::{Recipe, Split};
 use serde::Serialize;
 
 use crate::cli::{EvaluateArgs, TrainArgs};
-use crate::commands::learn::ModelFile;
+use crate::commands::model_file::ModelFile;
 use crate::console::{self, Bar};
 use crate::dataset::cues::{self, Cued};
 use crate::{models, recipes};

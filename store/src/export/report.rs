@@ -91,7 +91,6 @@ fn opening(excerpt: &Excerpt) -> Result<Markup, Error> {
     };
     let subject = summary.subject.as_deref().map(printable);
     let format = if excerpt.is_anonymous { "%H:%M:%S" } else { "%Y-%m-%d %H:%M:%S %:z" };
-    let start = excerpt.clock.time_at(span_s.start).map(|time| time.format(format).to_string());
     let good_pct = excerpt.good_signal_pct()?;
     Ok(html! {
         (DOCTYPE)
@@ -106,7 +105,7 @@ fn opening(excerpt: &Excerpt) -> Result<Markup, Error> {
         header {
             h1 { (title) @if let Some(subject) = &subject { " " span { (subject) } } }
             dl.facts {
-                (tables::fact("Start", start.unwrap_or_default()))
+                (tables::fact("Start", excerpt.clock.format(span_s.start, format)))
                 (tables::fact("Length", elapsed(span_s.end - span_s.start)))
                 @if let Some(bed) = &summary.bed { (tables::fact("Bed", printable(bed))) }
                 (tables::fact("Source", printable(&summary.stream.description)))
@@ -122,9 +121,4 @@ fn opening(excerpt: &Excerpt) -> Result<Markup, Error> {
             }
         }
     })
-}
-
-/// The clock on the wall at a time in the session.
-fn clock_time(excerpt: &Excerpt, time_s: f64, format: &str) -> String {
-    excerpt.clock.time_at(time_s).map(|time| time.format(format).to_string()).unwrap_or_default()
 }

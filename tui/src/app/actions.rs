@@ -202,7 +202,7 @@ impl App {
         if self.mode() == Mode::Live {
             return self.tell(Command::Mark { time_s, text });
         }
-        let text = if text.trim().is_empty() { "marker" } else { text.trim() }.to_owned();
+        let text = crate::marker_text(&text);
         self.ask(Request::Correct(Correction { onset_s: time_s, ruling: Ruling::Marker(text) }));
     }
 

@@ -56,7 +56,7 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &View, conta
     });
     if let Some(start_s) = view.frozen_s.filter(|_| matches!(contact, Contact::Review(_))) {
         right.push(format!("{} of {}", elapsed(start_s), elapsed(bed.position_s)).bold());
-        right.push(bed.timeline.clock_time(start_s, "at %H:%M:%S").fg(theme::QUIET));
+        right.push(bed.timeline.clock.format(start_s, "at %H:%M:%S").fg(theme::QUIET));
     } else {
         right.push(elapsed(bed.position_s).bold());
     }

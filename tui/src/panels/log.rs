@@ -32,7 +32,7 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, timeline: &Timeline, view: &m
         };
         let onset_s = items[nth].onset_s();
         let line = Line::from(vec![
-            format!(" {} ", timeline.clock_time(onset_s, "%H:%M:%S")).into(),
+            format!(" {} ", timeline.clock.format(onset_s, "%H:%M:%S")).into(),
             format!("{:>8} {lasted:>8}  ", elapsed(onset_s)).fg(theme::QUIET),
             format!("{kind:<11.10}").fg(ink),
             plain(text),

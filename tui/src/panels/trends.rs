@@ -186,7 +186,7 @@ impl Picture {
             (self.span_s.end - self.span_s.start) * TICK_COLUMNS / f64::from(foot.width);
         let (ticks_s, format) = timeline.clock.ticks(&self.span_s, spacing_s);
         for (time_s, x) in ticks_s.into_iter().filter_map(|s| Some((s, self.column(foot, s)?))) {
-            let label = format!("┴{}", timeline.clock_time(time_s, format)).fg(theme::QUIET);
+            let label = format!("┴{}", timeline.clock.format(time_s, format)).fg(theme::QUIET);
             let room = foot.right() - x;
             frame.set_span(
                 x,

@@ -10,7 +10,6 @@ use eegmon_analysis::sleep::Stage;
 use eegmon_analysis::{Blend, EPOCH_S, Slice};
 use maud::{Markup, html};
 
-use super::clock_time;
 use crate::export::Export;
 use crate::text::printable;
 use crate::{Error, Excerpt, Trend};
@@ -159,8 +158,7 @@ impl<'a> Timeline<'a> {
         let Excerpt { clock, span_s, alarms, events, .. } = self.excerpt;
         let spacing_s = (span_s.end - span_s.start) * MIN_TICK_SPACING / f64::from(WIDTH);
         let (ticks_s, format) = clock.ticks(span_s, spacing_s);
-        let ticks: Vec<_> =
-            ticks_s.iter().map(|&s| (self.x(s), clock_time(self.excerpt, s, format))).collect();
+        let ticks: Vec<_> = ticks_s.iter().map(|&s| (self.x(s), clock.format(s, format))).collect();
         let markers =
             events.iter().filter(|e| e.kind == crate::EventKind::Marker || e.lights().is_some());
         frame(

@@ -7,7 +7,6 @@ use eegmon_analysis::{Lead, Montage};
 use maud::{Markup, html};
 
 use super::charts::{WIDTH, frame, polyline};
-use super::clock_time;
 use crate::text::{elapsed, printable};
 use crate::{Error, Event, Excerpt, Verdict};
 
@@ -59,12 +58,12 @@ pub(super) fn figure(
     let levels: Vec<_> =
         (0..).zip(&leads).map(|(lane, (_, lead))| (middle(lane), lead.name.clone())).collect();
     let ticks_s = (0..=6).map(|step| start_s + 5.0 * f64::from(step));
-    let ticks: Vec<_> = ticks_s.map(|s| (x(s), clock_time(excerpt, s, "%H:%M:%S"))).collect();
+    let ticks: Vec<_> = ticks_s.map(|s| (x(s), excerpt.clock.format(s, "%H:%M:%S"))).collect();
     Ok(html! {
         figure {
             figcaption {
                 b { "Seizure " (number) ", " (verdict.map_or("not reviewed", Into::into)) ". " }
-                "From " (clock_time(excerpt, event.onset_s, "%H:%M:%S")) " (" (elapsed(event.onset_s)) ") for "
+                "From " (excerpt.clock.format(event.onset_s, "%H:%M:%S")) " (" (elapsed(event.onset_s)) ") for "
                 (event.duration_s.unwrap_or(0.0)) " s, on " (printable(&event.text)) "."
             }
             (frame("The seizure's onset", height, &levels, &ticks, &plot))

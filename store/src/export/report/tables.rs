@@ -6,7 +6,6 @@ use eegmon_analysis::Quality;
 use eegmon_analysis::sleep::Stage;
 use maud::{Markup, Render, html};
 
-use super::clock_time;
 use crate::text::{elapsed, printable};
 use crate::{DepthTimes, Error, Excerpt};
 
@@ -31,7 +30,7 @@ pub(super) fn sleep(excerpt: &Excerpt) -> Markup {
     let Some(sleep) = excerpt.sleep() else { return html! { p { "No epoch was staged." } } };
     let reviewed = excerpt.hypnogram.iter().filter(|epoch| epoch.reviewed.is_some()).count();
     let [off, on] = excerpt.lights_s.map(|time_s| {
-        time_s.map_or_else(|| "not marked".to_owned(), |s| clock_time(excerpt, s, "%H:%M:%S"))
+        time_s.map_or_else(|| "not marked".to_owned(), |s| excerpt.clock.format(s, "%H:%M:%S"))
     });
     html! {
         dl.figures {
@@ -151,7 +150,7 @@ fn list<const N: usize>(
             table {
                 thead { tr { th { "Time" } th { "Elapsed" } @for name in names { th { (name) } } } }
                 @for (time_s, cells) in rows.into_iter().take(MAX_ROWS) {
-                    tr { td { (clock_time(excerpt, time_s, "%H:%M:%S")) } td { (elapsed(time_s)) } @for cell in cells { td { (printable(&cell)) } } }
+                    tr { td { (excerpt.clock.format(time_s, "%H:%M:%S")) } td { (elapsed(time_s)) } @for cell in cells { td { (printable(&cell)) } } }
                 }
             }
         }

@@ -1,0 +1,66 @@
+//! What `train` and `evaluate` print.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use eegmon_analysis::training::Trained;
+use rayon::prelude::*;
+use serde_json::{Map, Value, json};
+
+use crate::console;
+use crate::dataset::{DataSet, Labelled};
+
+/// Scores over all data and, where there are several sets, over each.
+#[derive(Default)]
+pub struct Report {
+    pub json: Map<String, Value>,
+    pub text: String,
+}
+
+impl Report {
+    /// Scores the subjects for whom `weights` has a model.
+    pub fn of<'a, T: Labelled>(
+        sets: &[DataSet<T>],
+        weights: impl Fn(&str) -> Option<&'a Arc<Trained<T>>> + Sync,
+    ) -> Self {
+        let predict = |set: &DataSet<T>| -> Vec<_> {
+            set.examples
+                .par_iter()
+                .map(|example| Some(T::predict(weights(&example.subject)?, &example.measurements)))
+                .collect()
+        };
+        let predictions: Vec<_> = sets.iter().map(predict).collect();
+        let cases = sets.iter().zip(&predictions).map(|(set, predictions)| -> Vec<_> {
+            set.examples
+                .iter()
+                .zip(predictions)
+                .filter_map(|(example, prediction)| Some((example, prediction.as_ref()?)))
+                .collect()
+        });
+        let cases: Vec<_> = cases.collect();
+        let scored_sets: Vec<_> =
+            sets.iter().zip(&cases).filter(|(_, cases)| !cases.is_empty()).collect();
+        if scored_sets.is_empty() {
+            return Self::default();
+        }
+        let scores = T::score(&cases.concat());
+        let mut report = Self {
+            json: json!(scores).as_object().cloned().unwrap_or_default(),
+            text: scores.to_string(),
+        };
+        for (set, cases) in scored_sets.iter().filter(|_| scored_sets.len() > 1) {
+            let scores = T::score(cases);
+            report.add("by_set", &set.name, json!(scores), &scores.to_string());
+        }
+        report
+    }
+
+    pub fn add(&mut self, group: &str, name: &str, json: Value, text: &str) {
+        self.json.entry(group).or_insert(Value::Null)[name] = json;
+        self.text.extend(["\n== ", name, "\n", text]);
+    }
+
+    pub fn print(self, as_json: bool) -> Result<()> {
+        Ok(console::print_either(as_json, &self.json, self.text)?)
+    }
+}

@@ -1,0 +1,33 @@
+//! The file that a training ends in.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use eegmon_analysis::model::{Kind, Model, Provenance};
+use eegmon_analysis::training::TaskKind;
+use eegmon_store::Draft;
+
+use crate::console;
+
+/// A model's file, claimed before the training that may take long.
+pub struct ModelFile(Draft);
+
+impl ModelFile {
+    pub fn create(out: Option<&Path>, task: TaskKind, overwrite: bool) -> Result<Self> {
+        let usual = PathBuf::from(format!("{task}.model"));
+        Ok(Self(Draft::create(out.unwrap_or(&usual), overwrite)?))
+    }
+
+    pub fn write<K: Kind>(
+        self,
+        learned: &K::Learned,
+        provenance: Provenance,
+        remark: &str,
+    ) -> Result<()> {
+        let (bytes, path) = (Model::<K>::encode(learned, provenance)?, self.0.path().to_owned());
+        let id = Model::<K>::decode(&bytes)?.id().to_owned();
+        self.0.holding(&bytes)?.publish()?;
+        console::note(format!("Wrote {id} to {}: {remark}", path.display()));
+        Ok(())
+    }
+}
