@@ -3,15 +3,21 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use rustix::fs::{Advice, fadvise};
 use tempfile::NamedTempFile;
 
 use crate::Error;
+
+/// The disk is set to work whenever this much is new. The last sync then has little to wait for,
+/// and so has that of a recorder on the same disk.
+const WRITE_BACK_BYTES: usize = 4 << 20;
 
 /// A file being written under a temporary name. Dropping it leaves nothing behind.
 pub struct Draft {
     file: NamedTempFile,
     path: PathBuf,
     overwrite: bool,
+    new_bytes: usize,
 }
 
 impl Draft {
@@ -25,7 +31,7 @@ impl Draft {
             .prefix(".eegmon-")
             .tempfile_in(folder)
             .map_err(|cause| Error::writing(path)(cause.kind()))?;
-        Ok(Self { file, path: path.to_owned(), overwrite })
+        Ok(Self { file, path: path.to_owned(), overwrite, new_bytes: 0 })
     }
 
     /// The draft with `bytes` written to it.
@@ -55,7 +61,7 @@ impl Draft {
         for Self { file, path, .. } in &drafts {
             file.as_file().sync_all().map_err(Error::writing(path))?;
         }
-        for Self { file, path, overwrite } in drafts {
+        for Self { file, path, overwrite, .. } in drafts {
             let named = if overwrite { file.persist(&path) } else { file.persist_noclobber(&path) };
             named.map_err(|failure| Error::writing(&path)(failure.error))?;
         }
@@ -65,7 +71,14 @@ impl Draft {
 
 impl Write for Draft {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.file.as_file_mut().write(bytes)
+        let written = self.file.as_file_mut().write(bytes)?;
+        self.new_bytes += written;
+        if self.new_bytes >= WRITE_BACK_BYTES {
+            self.new_bytes = 0;
+            // It is only advice, which Linux follows by starting to write.
+            let _ = fadvise(&self.file, 0, None, Advice::DontNeed);
+        }
+        Ok(written)
     }
 
     fn flush(&mut self) -> io::Result<()> {
