@@ -93,8 +93,8 @@ impl Recipe {
 
     /// The recipe that a table of settings describes, if each is known and within its limits.
     pub fn from_value(settings: &Value) -> Result<Self, RecipeError> {
-        let recipe: Self =
-            Self::deserialize(settings).map_err(|error| RecipeError::Invalid(error.to_string()))?;
+        let recipe: Self = serde_path_to_error::deserialize(settings)
+            .map_err(|error| RecipeError::Invalid(error.to_string()))?;
         within("window_s", recipe.window_s.unwrap_or(1), 1..=EPOCH_S)?;
         within("hop_s", recipe.hop_s, 0..=EPOCH_S)?;
         within("rows_per_class", recipe.rows_per_class, 2..=100_000)?;
@@ -318,7 +318,8 @@ pub(crate) mod tests {
     fn mistakes_are_named() {
         for (path, value, expected) in [
             ("features", json!(["motifs-8"]), "there is no feature \"motifs-8\""),
-            ("learner", json!({"name": "c45", "trees": 3}), "unknown field `trees`"),
+            ("learner", json!({"name": "c45", "trees": 3}), "learner: unknown field `trees`"),
+            ("rows_per_class", json!("100"), "rows_per_class: invalid type"),
             (
                 "learner",
                 json!({"name": "forest", "trees": 0}),

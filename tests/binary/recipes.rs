@@ -28,7 +28,10 @@ fn a_composed_detector_alarms_live_when_its_evaluation_says_and_keeps_the_gates(
     );
 
     lab.write("ours.toml", format!("{recipe}\nsteps = [{{ name = 'fisher', kept = 2 }}]"));
-    lab.refuses("train seizure in --method ours.toml", "in ours.toml: unknown field `kept`");
+    lab.refuses(
+        "train seizure in --method ours.toml",
+        "in ours.toml: steps[0]: unknown field `kept`",
+    );
     lab.refuses("train seizure in --method kaya", "choose from trees, ");
 }
 
