@@ -26,7 +26,7 @@ pub fn monitor(settings: Settings) -> Result<()> {
 
 /// Runs this very command line again as the recorder, for a screen. Returns its bed.
 pub fn start_recorder() -> Result<String> {
-    need_terminal("unlike `eegmon record`, this command")?;
+    need_terminal("this command").map_err(|error| anyhow!("{error}, or use `eegmon record`"))?;
     let mut command = process::Command::new(std::env::current_exe()?);
     command.arg("--background").args(std::env::args_os().skip(1));
     let mut recorder = command
