@@ -317,7 +317,7 @@ pub(crate) mod tests {
     #[test]
     fn mistakes_are_named() {
         for (path, value, expected) in [
-            ("features", json!(["motifs-8"]), "there is no feature \"motifs-8\""),
+            ("features", json!(["motifs-8"]), "features[0]: there is no feature \"motifs-8\""),
             ("learner", json!({"name": "c45", "trees": 3}), "learner: unknown field `trees`"),
             ("rows_per_class", json!("100"), "rows_per_class: invalid type"),
             (
