@@ -23,7 +23,8 @@ impl Fixed {
         }
     }
 
-    #[inline]
+    #[expect(clippy::inline_always, reason = "it runs for every sample, and a hint is not taken")]
+    #[inline(always)]
     pub(super) fn write(self, value: f64, text: &mut Vec<u8>) {
         if self.decimals > 8 || !(-1e7..1e7).contains(&value) {
             return self.write_any(value, text);
@@ -32,8 +33,8 @@ impl Fixed {
             clippy::cast_possible_truncation,
             reason = "it is in range, and rounding is meant"
         )]
-        let scaled = ((value.abs() * self.scale + 0.5) as i64).cast_unsigned() * self.padding;
-        let (whole, fraction) = (digits(scaled / EIGHT_DIGITS), digits(scaled % EIGHT_DIGITS));
+        let scaled = ((value.abs() * self.scale + 0.5) as i64).cast_unsigned();
+        let (whole, fraction) = self.digits_around_mark(scaled);
         let (leading_zeros, decimals) =
             ((whole | 1 << 56).trailing_zeros() / 8, 8 - fraction.leading_zeros() as usize / 8);
         // Every part is written whole and then cut, which needs no branch.
@@ -45,6 +46,18 @@ impl Fixed {
         cell[end] = self.mark;
         cell[end + 1..][..8].copy_from_slice(&(fraction | ZEROS).to_le_bytes());
         text.truncate(start + end + decimals + usize::from(decimals > 0));
+    }
+
+    /// Eight digits before the mark, and eight after it.
+    #[inline]
+    fn digits_around_mark(self, scaled: u64) -> (u64, u64) {
+        // Most samples have eight digits in all, which is half the work.
+        if scaled < EIGHT_DIGITS {
+            let (all, fraction_bits) = (digits(scaled), 8 * u32::from(self.decimals));
+            return (all.unbounded_shl(fraction_bits), all.unbounded_shr(64 - fraction_bits));
+        }
+        let padded = scaled * self.padding;
+        (digits(padded / EIGHT_DIGITS), digits(padded % EIGHT_DIGITS))
     }
 
     #[cold]
@@ -98,8 +111,8 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::with_cases(5000) })]
 
         #[test]
-        fn a_decimal_is_written_as_the_standard_library_writes_it(whole in -99_999_999_999_i64..99_999_999_999, decimals in 0..12_u8) {
-            let value = whole as f64 / 10_f64.powi(decimals.into());
+        fn a_decimal_is_written_as_the_standard_library_writes_it(whole in -99_999_999_999_i64..99_999_999_999, cut in 0..11_u32, decimals in 0..12_u8) {
+            let value = (whole / 10_i64.pow(cut)) as f64 / 10_f64.powi(decimals.into());
             prop_assert_eq!(written(value, decimals), value.to_string());
         }
     }

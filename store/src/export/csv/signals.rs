@@ -24,37 +24,38 @@ struct Group<'a> {
     /// Each with its place among all channels, and how it is written.
     members: Vec<(usize, &'a Channel, Fixed)>,
     dialect: Dialect,
+}
+
+/// The rows of one block, as text.
+struct Piece {
+    samples: Range<u64>,
+    text: Vec<u8>,
+}
+
+/// The file of one group.
+struct Output<'a> {
+    group: &'a Group<'a>,
     file: Draft,
     next_sample: u64,
 }
 
 pub(super) fn write(export: &Export, dialect: Dialect) -> Result<Vec<Draft>, Error> {
     let (channels, span_s) = (&export.excerpt.summary.stream.channels, &export.excerpt.span_s);
-    let mut groups = Vec::new();
-    for rate_hz in rates(channels) {
-        let name = if groups.is_empty() {
+    let groups: Vec<_> =
+        rates(channels).into_iter().map(|rate_hz| Group::new(channels, rate_hz, dialect)).collect();
+    let mut outputs = Vec::new();
+    for group in &groups {
+        let name = if outputs.is_empty() {
             "signals.csv".to_owned()
         } else {
-            format!("signals_{}hz.csv", decimal(rate_hz))
+            format!("signals_{}hz.csv", decimal(group.clock().rate_hz))
         };
-        let members = channels
-            .iter()
-            .enumerate()
-            .filter(|(_, channel)| channel.rate_hz.total_cmp(&rate_hz).is_eq());
-        let members: Vec<_> = members
-            .map(|(index, channel)| {
-                (index, channel, Fixed::new(decimals(channel), dialect.decimal_mark()))
-            })
-            .collect();
         let mut sheet = Sheet::new(export.draft(&name)?, dialect.separator());
-        let names = members.iter().map(|(_, channel, _)| text::cell(&channel.name).into_owned());
+        let names =
+            group.members.iter().map(|(_, channel, _)| text::cell(&channel.name).into_owned());
         sheet.row(std::iter::once("time_s".to_owned()).chain(names))?;
-        groups.push(Group {
-            next_sample: members[0].1.sample_at(span_s.start),
-            members,
-            dialect,
-            file: sheet.finish()?,
-        });
+        let next_sample = group.clock().sample_at(span_s.start);
+        outputs.push(Output { group, file: sheet.finish()?, next_sample });
     }
 
     let mut blocks = export.blocks(span_s.clone());
@@ -68,19 +69,23 @@ pub(super) fn write(export: &Export, dialect: Dialect) -> Result<Vec<Draft>, Err
         }
         Ok::<_, Error>(batch)
     };
-    let mut batch = read()?;
-    while !batch.is_empty() {
-        let mut written = Ok(());
-        let next = rayon::in_place_scope(|scope| {
-            scope.spawn(|_| written = groups.iter_mut().try_for_each(|group| group.write(&batch)));
-            read()
-        });
-        batch = written.and(next)?;
-    }
-    let finish = |mut group: Group| {
-        group.skip_to(group.members[0].1.sample_at(span_s.end)).map(|()| group.file)
+    let mut append = |pieces: Vec<Vec<Piece>>| {
+        outputs.iter_mut().zip(pieces).try_for_each(|(output, pieces)| output.append(&pieces))
     };
-    groups.into_iter().map(finish).collect()
+    // While one batch is put into text, this thread writes the last and reads the next.
+    let (mut batch, mut pieces) = (read()?, Vec::new());
+    while !batch.is_empty() {
+        let last = std::mem::take(&mut pieces);
+        batch = rayon::in_place_scope(|scope| {
+            scope.spawn(|_| pieces = groups.iter().map(|group| group.pieces(&batch)).collect());
+            append(last).and_then(|()| read())
+        })?;
+    }
+    append(pieces)?;
+    let finish = |mut output: Output| {
+        output.skip_to(output.group.clock().sample_at(span_s.end)).map(|()| output.file)
+    };
+    outputs.into_iter().map(finish).collect()
 }
 
 /// The distinct rates. First is that of the first EEG channel, or failing that of the first.
@@ -104,28 +109,30 @@ fn decimals(channel: &Channel) -> u8 {
         .unwrap_or(MAX_DECIMALS)
 }
 
-impl Group<'_> {
-    fn write(&mut self, blocks: &[Block]) -> Result<(), Error> {
-        let first = self.members[0].0;
-        let samples =
-            |block: &Block| block.runs[first].first_sample..block.runs[first].end_sample();
-        let texts: Vec<_> =
-            blocks.par_iter().map(|block| self.rows(samples(block), &block.runs)).collect();
-        for (block, text) in blocks.iter().zip(texts) {
-            self.skip_to(samples(block).start)?;
-            self.file.write_all(&text).map_err(|cause| Error::writing(self.file.path())(cause))?;
-            self.next_sample = samples(block).end;
-        }
-        Ok(())
+impl<'a> Group<'a> {
+    fn new(channels: &'a [Channel], rate_hz: f64, dialect: Dialect) -> Self {
+        let members = channels
+            .iter()
+            .enumerate()
+            .filter(|(_, channel)| channel.rate_hz.total_cmp(&rate_hz).is_eq())
+            .map(|(index, channel)| {
+                (index, channel, Fixed::new(decimals(channel), dialect.decimal_mark()))
+            });
+        Self { members: members.collect(), dialect }
     }
 
-    /// Writes empty rows up to a sample.
-    fn skip_to(&mut self, sample: u64) -> Result<(), Error> {
-        for first in (self.next_sample..sample).step_by(GAP_ROWS) {
-            let text = self.rows(first..sample.min(first + GAP_ROWS as u64), &[]);
-            self.file.write_all(&text).map_err(|cause| Error::writing(self.file.path())(cause))?;
-        }
-        Ok(())
+    /// Any member gives the times of all.
+    fn clock(&self) -> &Channel {
+        self.members[0].1
+    }
+
+    fn pieces(&self, blocks: &[Block]) -> Vec<Piece> {
+        let piece = |block: &Block| {
+            let run = &block.runs[self.members[0].0];
+            let samples = run.first_sample..run.end_sample();
+            Piece { text: self.rows(samples.clone(), &block.runs), samples }
+        };
+        blocks.par_iter().map(piece).collect()
     }
 
     fn rows(&self, samples: Range<u64>, runs: &[Run]) -> Vec<u8> {
@@ -137,7 +144,7 @@ impl Group<'_> {
         let columns: Vec<_> = self.members.iter().map(column).collect();
         let mut text = Vec::with_capacity(12 * (columns[0].0.len() + 1) * (columns.len() + 1));
         for (row, sample) in samples.enumerate() {
-            time.write(self.members[0].1.time_s(sample), &mut text);
+            time.write(self.clock().time_s(sample), &mut text);
             for (counts, calibrate, format) in &columns {
                 text.push(separator);
                 counts
@@ -148,5 +155,28 @@ impl Group<'_> {
             text.push(b'\n');
         }
         text
+    }
+}
+
+impl Output<'_> {
+    fn append(&mut self, pieces: &[Piece]) -> Result<(), Error> {
+        for Piece { samples, text } in pieces {
+            self.skip_to(samples.start)?;
+            self.write(text)?;
+            self.next_sample = samples.end;
+        }
+        Ok(())
+    }
+
+    /// Writes empty rows up to a sample.
+    fn skip_to(&mut self, sample: u64) -> Result<(), Error> {
+        for first in (self.next_sample..sample).step_by(GAP_ROWS) {
+            self.write(&self.group.rows(first..sample.min(first + GAP_ROWS as u64), &[]))?;
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, text: &[u8]) -> Result<(), Error> {
+        self.file.write_all(text).map_err(|cause| Error::writing(self.file.path())(cause))
     }
 }
