@@ -36,8 +36,13 @@ impl Draft {
 
     /// The draft with `bytes` written to it.
     pub fn holding(mut self, bytes: &[u8]) -> Result<Self, Error> {
-        self.write_all(bytes).map_err(Error::writing(&self.path))?;
+        self.append(bytes)?;
         Ok(self)
+    }
+
+    /// Writes `bytes`. A failure names the file as it would have appeared.
+    pub(crate) fn append(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.write_all(bytes).map_err(Error::writing(&self.path))
     }
 
     /// Where it will appear.

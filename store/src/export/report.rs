@@ -4,8 +4,6 @@ mod charts;
 mod seizure;
 mod tables;
 
-use std::io::Write;
-
 use eegmon_acquisition::Origin;
 use eegmon_analysis::alarm::Profile;
 use eegmon_analysis::training::TaskKind;
@@ -28,10 +26,8 @@ pub(super) fn write(export: &Export) -> Result<Draft, Error> {
     use Section::{Depth, Seizures, Sleep, Spectrum};
     let excerpt = export.excerpt;
     let mut draft = export.draft("report.html")?;
-    let path = draft.path().to_owned();
     // Piece by piece, since there may be any number of seizures. HTML needs no end to its body.
-    let mut put =
-        |piece: Markup| draft.write_all(piece.0.as_bytes()).map_err(Error::writing(&path));
+    let mut put = |piece: Markup| draft.append(piece.0.as_bytes());
 
     put(opening(excerpt)?)?;
     let timeline = Timeline::read(export)?;

@@ -51,7 +51,7 @@ impl Fixed {
     /// Eight digits before the mark, and eight after it.
     #[inline]
     fn digits_around_mark(self, scaled: u64) -> (u64, u64) {
-        // Most samples have eight digits in all, which is half the work.
+        // Most samples fit in eight digits, which halves the work.
         if scaled < EIGHT_DIGITS {
             let (all, fraction_bits) = (digits(scaled), 8 * u32::from(self.decimals));
             return (all.unbounded_shl(fraction_bits), all.unbounded_shr(64 - fraction_bits));

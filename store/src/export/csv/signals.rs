@@ -1,6 +1,5 @@
 //! The files of raw samples, one for each rate. A lost sample is a row of empty cells.
 
-use std::io::Write;
 use std::ops::Range;
 
 use eegmon_acquisition::{Block, Channel, Run};
@@ -162,7 +161,7 @@ impl Output<'_> {
     fn append(&mut self, pieces: &[Piece]) -> Result<(), Error> {
         for Piece { samples, text } in pieces {
             self.skip_to(samples.start)?;
-            self.write(text)?;
+            self.file.append(text)?;
             self.next_sample = samples.end;
         }
         Ok(())
@@ -171,12 +170,8 @@ impl Output<'_> {
     /// Writes empty rows up to a sample.
     fn skip_to(&mut self, sample: u64) -> Result<(), Error> {
         for first in (self.next_sample..sample).step_by(GAP_ROWS) {
-            self.write(&self.group.rows(first..sample.min(first + GAP_ROWS as u64), &[]))?;
+            self.file.append(&self.group.rows(first..sample.min(first + GAP_ROWS as u64), &[]))?;
         }
         Ok(())
-    }
-
-    fn write(&mut self, text: &[u8]) -> Result<(), Error> {
-        self.file.write_all(text).map_err(|cause| Error::writing(self.file.path())(cause))
     }
 }
