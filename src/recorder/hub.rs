@@ -141,7 +141,7 @@ impl Hub {
             Entry::Samples(_) | Entry::Gap(_) => {
                 alarms = self.judge_health(state, &entry);
                 // What analysis is not given, it takes for a gap.
-                if !self.is_live() || self.to_analyse.bytes() < ANALYSIS_BYTES {
+                if !self.is_live() || self.to_analyse.waiting_bytes() < ANALYSIS_BYTES {
                     let withheld = entry.span_s().filter(|_| state.condition.lacks_contact);
                     self.to_analyse.push(
                         withheld.map_or_else(|| entry.clone(), |span_s| gap(span_s, "no contact")),
@@ -236,7 +236,7 @@ impl Hub {
             Entry::Second(second) if second.epoch.is_none() => STORE_BYTES_FOR_FINDINGS,
             _ => STORE_BYTES_FOR_ALARMS,
         };
-        if !self.is_live() || self.to_store.bytes() < limit_bytes {
+        if !self.is_live() || self.to_store.waiting_bytes() < limit_bytes {
             self.to_store.push(entry);
         } else if let Some(span_s) = entry.span_s() {
             // Such gaps touch and so join: they take no further room.

@@ -21,17 +21,29 @@ struct State {
     waiting: Batch,
     /// When the oldest waiting entry came.
     waiting_since: Option<Instant>,
-    /// The same for the batch that the worker has, and its size.
-    taken: Option<(Instant, usize)>,
+    taken: Option<Taken>,
     is_closed: bool,
+}
+
+/// The batch that the worker has.
+#[derive(Clone, Copy)]
+struct Taken {
+    /// When its oldest entry came.
+    since: Instant,
+    at: Instant,
 }
 
 impl State {
     fn delay(&self) -> Duration {
         self.taken
-            .map(|(since, _)| since)
+            .map(|taken| taken.since)
             .or(self.waiting_since)
             .map_or(Duration::ZERO, |since| since.elapsed())
+    }
+
+    /// A worker that has just taken an old backlog is late, but it is not stuck.
+    fn time_without_progress(&self) -> Duration {
+        self.taken.map_or_else(|| self.delay(), |taken| taken.at.elapsed())
     }
 }
 
@@ -41,7 +53,7 @@ impl Spool {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Never waits. It is for the caller to look at [`Self::bytes`] first.
+    /// Never waits. It is for the caller to look at [`Self::waiting_bytes`] first.
     pub(super) fn push(&self, entry: Entry) {
         let mut state = self.lock();
         let was_brisk = state.waiting.bytes() > BRISK_BYTES;
@@ -52,10 +64,10 @@ impl Spool {
         }
     }
 
-    /// The memory held by what the worker has not finished.
-    pub(super) fn bytes(&self) -> usize {
-        let state = self.lock();
-        state.waiting.bytes() + state.taken.map_or(0, |(_, bytes)| bytes)
+    /// The memory held by what the worker has yet to take. Its own batch does not count, or a worker
+    /// that is back and catching up would go on costing samples. A limit on this bounds both.
+    pub(super) fn waiting_bytes(&self) -> usize {
+        self.lock().waiting.bytes()
     }
 
     /// The age of the oldest entry that the worker has not finished.
@@ -66,8 +78,9 @@ impl Spool {
     /// Waits a moment if much is waiting, and says whether there is room now. A worker that has
     /// been stuck for `patience` is not waited for.
     pub(super) fn has_room(&self, patience: Duration) -> bool {
-        let is_crowded =
-            |state: &mut State| state.waiting.bytes() > BRISK_BYTES && state.delay() < patience;
+        let is_crowded = |state: &mut State| {
+            state.waiting.bytes() > BRISK_BYTES && state.time_without_progress() < patience
+        };
         let waited = self.changed.wait_timeout_while(self.lock(), 50 * POLL, is_crowded);
         !waited.unwrap_or_else(PoisonError::into_inner).1.timed_out()
     }
@@ -87,7 +100,7 @@ impl Spool {
             .changed
             .wait_timeout_while(state, left, can_wait)
             .unwrap_or_else(PoisonError::into_inner);
-        state.taken = Some((state.waiting_since.take()?, state.waiting.bytes()));
+        state.taken = Some(Taken { since: state.waiting_since.take()?, at: Instant::now() });
         self.changed.notify_all();
         Some(std::mem::take(&mut state.waiting))
     }
@@ -101,5 +114,35 @@ impl Spool {
             thread::sleep(POLL);
         }
         worker.is_finished()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use eegmon_store::{Event, EventKind};
+
+    use super::*;
+
+    const PATIENCE: Duration = Duration::from_secs(5);
+
+    fn crowd(spool: &Spool) {
+        while spool.waiting_bytes() <= BRISK_BYTES {
+            spool.push(Entry::Event(Event::at(0.0, EventKind::Marker, "")));
+        }
+    }
+
+    #[test]
+    fn a_worker_that_catches_up_leaves_room_and_is_waited_for_until_it_sticks() {
+        let spool = Spool::default();
+        let long_ago = Instant::now().checked_sub(2 * PATIENCE).unwrap();
+        crowd(&spool);
+        spool.lock().waiting_since = Some(long_ago);
+        spool.take(Duration::ZERO).unwrap();
+        assert_eq!(spool.waiting_bytes(), 0);
+
+        crowd(&spool);
+        assert!(spool.delay() > PATIENCE && !spool.has_room(PATIENCE));
+        spool.lock().taken.as_mut().unwrap().at = long_ago;
+        assert!(spool.has_room(PATIENCE));
     }
 }
