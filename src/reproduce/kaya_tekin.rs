@@ -32,7 +32,8 @@ const BY_CLASSIFIER: [(&str, [f64; 4]); 7] = [
 ];
 const PROTOCOL: &str = "10-fold by segment, repeated and pooled. Bonn names no subjects, so one \
     patient is on both sides of each split.";
-const TREE: &str = "10-fold by segment, repeated and pooled. The paper gives one run, and no settings for Weka's tree.";
+const TREE: &str = "10-fold by segment, repeated and pooled. The paper gives one run, and no \
+    settings for Weka's tree, which at its defaults scores about as ours does.";
 
 pub(super) fn run(study: &mut Study) -> Result<()> {
     let bonn = segments::bonn(&study.args.data)?;
