@@ -1,5 +1,5 @@
 //! A session, or a part of it, as it stands after review. Every export is made from one, so this
-//! is the one place where a session is cut, and where it is made anonymous.
+//! is where a session is cut, and where it is made anonymous.
 
 use std::ops::Range;
 

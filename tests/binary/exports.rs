@@ -120,6 +120,18 @@ fn no_format_leaks_what_is_anonymized_or_overwrites_unasked() {
 }
 
 #[test]
+fn an_anonymized_mental_task_goes_by_its_direction() {
+    let lab = Lab::new();
+    lab.write("a.db", include_bytes!("../fixtures/session-2.db"));
+    lab.run("export a.db --out hidden --anonymize");
+    let trends = Sheet::read(&lab.path("hidden/trends.csv"), b',');
+    let mut tasks = trends.texts("bci_task");
+    tasks.sort_unstable();
+    tasks.dedup();
+    assert_eq!(tasks, ["", "right", "up"]);
+}
+
+#[test]
 fn the_report_stands_alone_and_keeps_text_inert() {
     let lab = Lab::new();
     sixteen_bits(&lab);

@@ -1,6 +1,7 @@
 //! The files of findings, alarms and events.
 
 use eegmon_analysis::sleep::Stage;
+use rusqlite::params;
 use rusqlite::types::ValueRef;
 
 use super::{Dialect, Sheet};
@@ -9,7 +10,8 @@ use crate::rows::timestamp;
 use crate::{Draft, Error, EventKind, Excerpt, Staging, text};
 
 /// The long files. Each is one query over the span from `?1` to `?2`, whose columns are its
-/// header. A column named `time` is given in seconds and written as a time.
+/// header. A column named `time` is given in seconds and written as a time. `?3` says whether the
+/// export is anonymous: a mental task is named by the operator, and then goes by its direction.
 const QUERIES: [(&str, &str); 4] = [
     (
         "epochs.csv",
@@ -27,7 +29,7 @@ const QUERIES: [(&str, &str); 4] = [
             (SELECT name FROM models WHERE id = seizure_model) AS seizure_model,
             (SELECT reference_index FROM reference WHERE time_s = trends.time_s) AS reference_index,
             risk AS forecast_risk, warned_s AS forecast_warned_s, f.reason AS forecast_reason,
-            task AS bci_task, confidence AS bci_confidence
+            iif(?3, direction, task) AS bci_task, confidence AS bci_confidence
         FROM trends LEFT JOIN forecasts f USING (time_s) LEFT JOIN decisions USING (time_s)
         WHERE time_s > ?1 AND time_s <= ?2 + 1e-6 ORDER BY time_s",
     ),
@@ -90,12 +92,13 @@ impl Table<'_> {
     }
 
     fn query(mut self, sql: &str) -> Result<Draft, Error> {
-        let Excerpt { session, span_s, hypnogram, .. } = self.excerpt;
+        let Excerpt { session, span_s, hypnogram, is_anonymous, .. } = self.excerpt;
         let unreadable = Error::reading(session.path());
         let mut query = session.db.prepare(sql).map_err(&unreadable)?;
         let columns: Vec<_> = query.column_names().map(str::to_owned).collect();
         self.sheet.row(&columns)?;
-        let mut rows = query.query([span_s.start, span_s.end]).map_err(&unreadable)?;
+        let values = params![span_s.start, span_s.end, is_anonymous];
+        let mut rows = query.query(&values[..query.parameter_count()]).map_err(&unreadable)?;
         while let Some(row) = rows.next().map_err(&unreadable)? {
             let stage = |which: fn(&Staging) -> Option<Stage>| {
                 let index =
