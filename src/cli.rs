@@ -99,6 +99,9 @@ pub enum Command {
     Review {
         #[arg(help = SESSION_HELP)]
         session: Option<PathBuf>,
+        /// Picks the layout and the findings shown [default: the session's]
+        #[arg(long, value_parser = one_of::<Profile>(), ignore_case = true)]
+        profile: Option<Profile>,
         #[command(flatten)]
         screen: ScreenArgs,
     },
@@ -185,7 +188,7 @@ pub struct SessionArgs {
     /// Stop after this much signal, such as 90s or 8h
     #[arg(long, value_parser = duration)]
     pub duration: Option<Duration>,
-    /// Picks the layout and the armed alarms [default: general]
+    /// Picks the layout, the armed alarms and the findings shown [default: general]
     #[arg(long, value_parser = one_of::<Profile>(), ignore_case = true)]
     pub profile: Option<Profile>,
     #[command(flatten)]
@@ -285,6 +288,9 @@ pub struct ExportArgs {
     /// What to write
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     pub format: Format,
+    /// Picks the findings that the report and the annotations show [default: the session's]
+    #[arg(long, value_parser = one_of::<Profile>(), ignore_case = true)]
+    pub profile: Option<Profile>,
     /// Also write every sample, to signals.csv
     #[arg(long)]
     pub signals: bool,

@@ -37,8 +37,8 @@ pub fn run(cli: Cli) -> Result<()> {
         Command::Monitor { screen, .. } => watch::monitor(config()?.screen(screen)),
         Command::Record(args) => record::record(&args, config()?),
         Command::Attach { bed, screen } => watch::attach(bed.as_deref(), config()?.screen(screen)),
-        Command::Review { session, screen } => {
-            watch::review(session.as_deref(), config()?.screen(screen))
+        Command::Review { session, profile, screen } => {
+            watch::review(session.as_deref(), profile, config()?.screen(screen))
         }
         Command::Ward { broker, screen } => {
             let config = config()?;

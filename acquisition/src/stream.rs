@@ -311,6 +311,8 @@ pub enum Reading {
     ImpedancesKohm(Vec<Option<f32>>),
     /// Nothing yet.
     Idle,
+    /// Something that the operator should be told, and that the session should keep.
+    Notice(String),
 }
 
 /// A count from a float that is already rounded. Negative values and NaN give zero.

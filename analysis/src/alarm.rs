@@ -114,6 +114,14 @@ impl Alarms {
         }
     }
 
+    /// Says which inputs are EEG, so that a sound EOG or ECG cannot hide the loss of all EEG.
+    /// Without this, all are taken to be.
+    #[must_use]
+    pub fn with_eeg_inputs(mut self, inputs: Vec<usize>) -> Self {
+        self.findings.eeg_inputs = inputs;
+        self
+    }
+
     /// Takes over the alarms of a recording that broke off at `end_s`. Their causes end there,
     /// and those that are latched go on standing.
     pub fn inherit(&mut self, earlier: Vec<Alarm>, end_s: f64) -> Vec<Alarm> {
@@ -139,6 +147,12 @@ impl Alarms {
     pub fn on_health(&mut self, health: &Health) -> Vec<Alarm> {
         let causes = self.health.causes(health);
         self.reconcile(Watch::Health, causes, health.time_s)
+    }
+
+    /// Reports a trouble of the recorder that [`Health`] has no field for. From the next second
+    /// of health it is an alarm of this kind, until `None` is reported.
+    pub fn report(&mut self, kind: AlarmKind, trouble: Trouble) {
+        self.health.report(kind, trouble);
     }
 
     /// Acknowledges the standing alarms up to `last_id`. Later ones nobody has seen yet.

@@ -55,6 +55,15 @@ impl Analyzer {
         self
     }
 
+    /// Passes over whole epochs of a long gap at no cost, and gives no findings for them.
+    ///
+    /// It is for a gap of which some minutes have been pushed, and whose seconds have been taken.
+    /// By then the classifiers have dropped all that more of the gap would make them drop.
+    pub fn skip_epochs(&mut self, epochs: u32) {
+        self.meters.origin_s += epochs * EPOCH_S;
+        self.judges.start_at(self.meters.time_s());
+    }
+
     /// The model and leads of each classifier.
     pub fn selections(&self) -> &[Selection] {
         &self.selections

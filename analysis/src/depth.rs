@@ -43,6 +43,14 @@ pub struct Depth {
     pub lead: String,
 }
 
+impl Depth {
+    /// Whether there was activity to take a spectrum of. If not, the two frequencies and the
+    /// entropy mean nothing.
+    pub fn has_spectrum(&self) -> bool {
+        self.sef95_hz > 0.0
+    }
+}
+
 /// How the index is found.
 #[derive(Debug, Clone, Copy, Default, strum::Display, strum::EnumString, strum::VariantNames)]
 #[strum(serialize_all = "lowercase")]

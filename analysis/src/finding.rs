@@ -26,6 +26,10 @@ pub enum Reason {
     Signal(Quality),
     /// There is no activity at all, which a silent cortex and a shorted lead share.
     Isoelectric,
+    /// A seizure is under way, which is no stage of sleep.
+    Seizure,
+    /// The cortex falls silent between bursts, as it does in no stage of sleep.
+    Suppression,
 }
 
 impl Reason {
@@ -36,13 +40,17 @@ impl Reason {
             Self::NoChannel => "no_channel",
             Self::Signal(quality) => quality.into(),
             Self::Isoelectric => "isoelectric",
+            Self::Seizure => "seizure",
+            Self::Suppression => "suppression",
         }
     }
 
     /// The reason with that name.
     pub fn from_code(code: &str) -> Option<Self> {
-        let mut others = [Self::WarmUp, Self::NoChannel, Self::Isoelectric].into_iter();
-        others.find(|reason| reason.code() == code).or_else(|| code.parse().ok().map(Self::Signal))
+        let others =
+            [Self::WarmUp, Self::NoChannel, Self::Isoelectric, Self::Seizure, Self::Suppression];
+        let other = others.into_iter().find(|reason| reason.code() == code);
+        other.or_else(|| code.parse().ok().map(Self::Signal))
     }
 }
 
@@ -53,18 +61,20 @@ impl fmt::Display for Reason {
             Self::NoChannel => f.write_str("no EEG channel"),
             Self::Signal(quality) => f.write_str(quality.describe()),
             Self::Isoelectric => f.write_str("no activity"),
+            Self::Seizure => f.write_str("seizure"),
+            Self::Suppression => f.write_str("suppression"),
         }
     }
 }
 
-/// One EEG channel over one second.
+/// One electrode input over one second: EEG, mastoid, EOG, EMG or ECG.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ChannelSecond {
     /// The channel's place among the inputs.
     pub input: usize,
     /// The state of its signal.
     pub quality: Quality,
-    /// Band powers of the last two seconds, if both held a signal.
+    /// Band powers of the last two seconds, if it is EEG and both held a signal.
     pub bands: Option<BandPowers>,
 }
 
@@ -85,7 +95,7 @@ pub struct Second {
     pub forecast: Option<Forecast>,
     /// The mental task, if a model of those is in use.
     pub decision: Option<Finding<Decision>>,
-    /// Each EEG channel.
+    /// Each electrode input, in the order of the inputs.
     pub channels: Vec<ChannelSecond>,
     /// The slice that this second completes.
     pub slice: Option<Slice>,
@@ -94,13 +104,25 @@ pub struct Second {
 }
 
 impl Second {
-    /// The fault of the best channel, if even that holds no EEG. The last epoch's stage then says
-    /// nothing of the patient.
+    /// Whether a seizure is under way. Its discharges make the depth index unreliable.
+    pub fn is_seizing(&self) -> bool {
+        self.seizure_event.as_ref().is_some_and(|event| event.ongoing)
+    }
+
+    /// Why the last epoch's stage no longer describes the patient, if it does not.
+    pub fn stage_withheld(&self) -> Option<Reason> {
+        if self.is_seizing() {
+            return Some(Reason::Seizure);
+        }
+        self.fault_of_all().map(Reason::Signal)
+    }
+
+    /// The fault of the best channel, if even that holds no signal.
     pub fn fault_of_all(&self) -> Option<Quality> {
         self.channels.iter().map(|channel| channel.quality).min().filter(|best| !best.holds_eeg())
     }
 
-    /// The share of EEG channels with a good signal, if there are any channels.
+    /// The share of electrode inputs with a good signal, if there are any.
     pub fn quality(&self) -> Option<f32> {
         let good = self.channels.iter().filter(|channel| channel.quality == Quality::Good);
         (!self.channels.is_empty()).then(|| good.count() as f32 / self.channels.len() as f32)

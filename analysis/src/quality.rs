@@ -1,5 +1,6 @@
 //! The state of one channel's signal over one second.
 
+use std::cmp::Ordering;
 use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
@@ -27,15 +28,13 @@ const MUSCLE_RMS_UV: f64 = 20.0;
 const CAUTERY_RMS_UV: f64 = 150.0;
 const MOVEMENT_PEAK_UV: f64 = 500.0;
 
-/// The state of a signal, ordered from the best to the worst.
+/// The state of a signal. A worse one compares as greater.
 #[derive(
     Debug,
     Clone,
     Copy,
     PartialEq,
     Eq,
-    PartialOrd,
-    Ord,
     Serialize,
     Deserialize,
     strum::EnumString,
@@ -65,9 +64,44 @@ pub enum Quality {
     LeadOff,
     /// The samples did not arrive.
     Gap,
+    /// Sound, but without any activity for many seconds.
+    Silent,
+    /// A signal that no brain makes, such as a test tone or an ECG.
+    NotEeg,
+}
+
+impl Ord for Quality {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.severity().cmp(&other.severity())
+    }
+}
+
+impl PartialOrd for Quality {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
 }
 
 impl Quality {
+    /// The variants cannot stand in this order, since the socket sends them by position.
+    fn severity(self) -> u8 {
+        match self {
+            Self::Good => 0,
+            Self::Silent => 1,
+            Self::Muscle => 2,
+            Self::Movement => 3,
+            Self::Clipped => 4,
+            Self::Cautery => 5,
+            Self::Mains => 6,
+            Self::Implausible => 7,
+            Self::NotEeg => 8,
+            Self::Flat => 9,
+            Self::Railed => 10,
+            Self::LeadOff => 11,
+            Self::Gap => 12,
+        }
+    }
+
     /// Whether there is EEG in the signal, if disturbed. A convulsion brings muscle, movement
     /// and clipping with it, and so does wakefulness, so those do not hide the signal.
     pub fn holds_eeg(self) -> bool {
@@ -80,6 +114,8 @@ impl Quality {
             Self::LeadOff => "lead off",
             Self::Gap => "no data",
             Self::Implausible => "too large",
+            Self::Silent => "no activity",
+            Self::NotEeg => "not EEG",
             other => other.into(),
         }
     }

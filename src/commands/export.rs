@@ -28,6 +28,9 @@ pub fn export(args: &ExportArgs) -> Result<()> {
     let stager = models::load_one::<SleepTask>(None)?;
     let mut excerpt = Excerpt::new(Session::open(&path)?, stager.weights())?;
     excerpt.cut(args.from, args.to)?;
+    if let Some(profile) = args.profile {
+        excerpt.set_profile(profile);
+    }
     if args.anonymize {
         excerpt.anonymize();
     }

@@ -6,6 +6,7 @@ use std::process::{self, Stdio};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use eegmon_analysis::alarm::Profile;
 use eegmon_analysis::sleep::SleepTask;
 use eegmon_store::Session;
 use eegmon_tui::{Command, Dispatch, Exit, Inbox, Settings, Update};
@@ -73,11 +74,12 @@ pub fn ward(broker: Option<Broker>, settings: Settings) -> Result<()> {
     eegmon_tui::ward(settings, connect).context("the terminal failed; the recordings go on")
 }
 
-pub fn review(session: Option<&Path>, settings: Settings) -> Result<()> {
+pub fn review(session: Option<&Path>, profile: Option<Profile>, settings: Settings) -> Result<()> {
     let session = Session::open(&sessions::find(session)?)?;
     need_terminal("`review`")?;
     let stager = Arc::clone(models::load_one::<SleepTask>(None)?.weights());
-    eegmon_tui::review(settings, &session, stager).context("the terminal failed")?;
+    let profile = profile.unwrap_or(session.summary().profile);
+    eegmon_tui::review_as(profile, settings, &session, stager).context("the terminal failed")?;
     Ok(())
 }
 

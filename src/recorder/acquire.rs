@@ -151,6 +151,7 @@ impl Course {
                 Some(Reading::ImpedancesKohm(impedances)) => {
                     self.report_impedances(impedances, hub)
                 }
+                Some(Reading::Notice(text)) => hub.note(EventKind::Notice, text),
                 Some(Reading::Idle) => {}
             }
             progress(self.position_s / length_s);

@@ -89,7 +89,8 @@ impl Hub {
     pub(super) fn new(plan: &mut Plan) -> Self {
         let Plan { header, session, created, start, pager, live, .. } = plan;
         let names = header.stream.channels.iter().map(|channel| channel.name.clone()).collect();
-        let mut alarms = Alarms::new(header.profile, start.limits, names);
+        let eeg = eegmon_analysis::eeg_inputs(&eegmon_store::inputs(&header.stream.channels));
+        let mut alarms = Alarms::new(header.profile, start.limits, names).with_eeg_inputs(eeg);
         let closed = alarms.inherit(std::mem::take(&mut start.alarms), start.stored_s);
         let state = State {
             alarms,

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use chrono::{NaiveDate, NaiveTime};
 use eegmon_analysis::EPOCH_S;
-use eegmon_analysis::alarm::{Alarm, Limits};
+use eegmon_analysis::alarm::{Alarm, Limits, Profile};
 use eegmon_analysis::sleep::{SleepParameters, SleepWeights};
 use serde::Serialize;
 
@@ -122,6 +122,11 @@ impl Excerpt {
             alarm.message = <&str>::from(alarm.kind).replace('_', " ");
         }
         self.is_anonymous = true;
+    }
+
+    /// Shows the findings that fit another profile than the one it was recorded under.
+    pub fn set_profile(&mut self, profile: Profile) {
+        self.summary.profile = profile;
     }
 
     /// Gives the subject another name.

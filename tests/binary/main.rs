@@ -5,6 +5,7 @@
 
 mod amplifier;
 mod broker;
+mod drivers;
 mod exports;
 mod faults;
 mod formats;
@@ -12,11 +13,14 @@ mod install;
 mod learning;
 mod personal;
 mod pipeline;
+mod profiles;
 mod recipes;
+mod recorder;
 mod reference;
 mod refusals;
 mod review;
 mod screen;
+mod states;
 mod support;
 mod ward;
 mod wireless;

@@ -32,7 +32,7 @@ pub use exercise::{Cue, Drill, Exercise};
 pub use link::{Command, Impedances, Message, Status, Update, marker_text};
 pub use panels::{MIN_COLUMNS, MIN_ROWS};
 pub use runner::Inbox;
-pub use screen::{Tell, review, watch};
+pub use screen::{Tell, review, review_as, watch};
 pub use settings::{Colors, Settings, Theme};
 pub use ward::{Dispatch, Recorders, Whereabouts, ward};
 

@@ -7,6 +7,7 @@ use std::sync::mpsc::{Sender, channel};
 use std::thread;
 use std::time::Duration;
 
+use eegmon_analysis::alarm::Profile;
 use eegmon_analysis::alarm::Sound;
 use eegmon_analysis::sleep::SleepWeights;
 use eegmon_store::Session;
@@ -41,9 +42,19 @@ pub fn review(
     session: &Session,
     stager: Arc<SleepWeights>,
 ) -> io::Result<Exit> {
+    review_as(session.summary().profile, settings, session, stager)
+}
+
+/// Shows a stored session as [`review`] does, under any profile.
+pub fn review_as(
+    profile: Profile,
+    settings: Settings,
+    session: &Session,
+    stager: Arc<SleepWeights>,
+) -> io::Result<Exit> {
     let ((runner, inbox), mut app) = (Runner::new(), App::new(settings));
     app.review(
-        session.header().map_err(io::Error::other)?,
+        eegmon_store::Header { profile, ..session.header().map_err(io::Error::other)? },
         session.path().to_owned(),
         session.summary().state,
     );

@@ -99,7 +99,7 @@ impl Tape {
 /// EMG and ECG have the bands of the AASM manual. What is no waveform is drawn as it is.
 fn filter_for(channel: &Channel, modality: Modality, band: Passband) -> Option<Conditioner> {
     let band = match modality {
-        Modality::Eeg | Modality::Eog => band,
+        Modality::Eeg | Modality::Mastoid | Modality::Eog => band,
         Modality::Emg => Passband { low_hz: 10.0, high_hz: Some(100.0), ..band },
         Modality::Ecg => Passband { low_hz: 0.3, high_hz: Some(70.0), ..band },
         Modality::Misc => return None,

@@ -124,7 +124,7 @@ impl View {
     /// A lane's height in µV. One that has none is scaled to fit.
     pub(crate) fn scale_of(&self, lane: &Lane) -> Option<f64> {
         let of_kind = match lane.modality {
-            Modality::Eeg => self.scale_uv,
+            Modality::Eeg | Modality::Mastoid => self.scale_uv,
             Modality::Eog => EOG_SCALE_UV,
             Modality::Emg => EMG_SCALE_UV,
             Modality::Ecg | Modality::Misc => return None,

@@ -16,6 +16,7 @@ const RECOVERY_S: u32 = 3;
 #[derive(Debug)]
 pub(super) struct FindingWatch {
     pub(super) limits: Limits,
+    pub(super) eeg_inputs: Vec<usize>,
     profile: Profile,
     /// Each input's name, and whether it has gone dead.
     inputs: Vec<(String, Delay)>,
@@ -34,6 +35,7 @@ impl FindingWatch {
             |name| (name, Delay::new(AlarmKind::LeadOff, DEAD_SIGNAL_DELAY_S, RECOVERY_S));
         Self {
             limits,
+            eeg_inputs: (0..input_names.len()).collect(),
             profile,
             inputs: input_names.into_iter().map(watched).collect(),
             last_failure_s: 0,
@@ -108,8 +110,8 @@ impl FindingWatch {
             }
         });
 
-        let best =
-            second.channels.iter().map(|channel| channel.quality).min().unwrap_or(Quality::Good);
+        let eeg = second.channels.iter().filter(|channel| self.eeg_inputs.contains(&channel.input));
+        let best = eeg.map(|channel| channel.quality).min().unwrap_or(Quality::Good);
         let is_poor = (best != Quality::Gap).then_some(best != Quality::Good && !are_all_dead);
         let poor = self.poor_signal.step(time_s, is_poor, || {
             format!("Poor signal on every channel ({})", best.describe())

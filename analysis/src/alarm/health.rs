@@ -44,6 +44,8 @@ pub(super) struct HealthWatch {
     disk_low: Delay,
     disk_failing: Delay,
     analysis: Delay,
+    /// The troubles that were reported apart from [`Health`], with since when each has held.
+    reported: Vec<(AlarmKind, String, Option<u32>)>,
 }
 
 impl Default for HealthWatch {
@@ -56,11 +58,18 @@ impl Default for HealthWatch {
             disk_low: Delay::new(AlarmKind::DiskLow, 1, 10),
             disk_failing: Delay::new(AlarmKind::DiskFailing, 1, 3),
             analysis: Delay::new(AlarmKind::AnalysisBehind, 1, 10),
+            reported: Vec::new(),
         }
     }
 }
 
 impl HealthWatch {
+    pub(super) fn report(&mut self, kind: AlarmKind, trouble: Trouble) {
+        let earlier = self.reported.iter().position(|(other, ..)| *other == kind);
+        let since_s = earlier.and_then(|place| self.reported.remove(place).2);
+        self.reported.extend(trouble.map(|message| (kind, message, since_s)));
+    }
+
     pub(super) fn causes(&mut self, health: &Health) -> Vec<Cause> {
         let time_s = health.time_s;
         let is_silent = health.received_share <= 0.0;
@@ -100,6 +109,11 @@ impl HealthWatch {
         let troubles = troubles.map(|(delay, trouble)| {
             delay.step(time_s, Some(trouble.is_some()), || trouble.clone().unwrap_or_default())
         });
-        [outage, lossy, battery].into_iter().chain(troubles).flatten().collect()
+        let reported = self.reported.iter_mut().map(|(kind, message, since_s)| Cause {
+            kind: *kind,
+            since_s: *since_s.get_or_insert(time_s),
+            message: message.clone(),
+        });
+        [outage, lossy, battery].into_iter().chain(troubles).flatten().chain(reported).collect()
     }
 }

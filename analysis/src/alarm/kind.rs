@@ -2,7 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-/// What a session is for. It picks the screen's layout and the armed alarms.
+use crate::training::TaskKind;
+
+/// What a session is for. It picks the screen's layout, the armed alarms and the findings that
+/// are shown.
 #[derive(
     Debug,
     Clone,
@@ -27,6 +30,23 @@ pub enum Profile {
     Anesthesia,
     /// Watching for seizures.
     Epilepsy,
+}
+
+impl Profile {
+    /// Whether screens, reports and annotations show a classifier's findings. Every classifier
+    /// runs and is logged whatever the profile.
+    pub fn shows(self, task: TaskKind) -> bool {
+        match task {
+            TaskKind::Sleep => matches!(self, Self::General | Self::Sleep),
+            TaskKind::Depth => matches!(self, Self::General | Self::Anesthesia),
+            TaskKind::Seizure | TaskKind::Forecast | TaskKind::Bci => true,
+        }
+    }
+
+    /// Whether the depth index has a range that it should stay in.
+    pub fn has_depth_range(self) -> bool {
+        self == Self::Anesthesia
+    }
 }
 
 /// How soon someone should come.
@@ -86,21 +106,34 @@ pub enum AlarmKind {
     AnalysisBehind,
     /// A forecasting model expects a seizure.
     SeizureForecast,
+    /// The cortex is silent, or the electrodes are shorted.
+    Isoelectric,
+    /// A finding that the profile relies on has been absent for a while.
+    FindingAbsent,
+    /// The session file is no longer where it was made.
+    SessionMoved,
+    /// The `on_alarm` program fails, so nobody is being told.
+    PageFailed,
 }
 
 impl AlarmKind {
     /// How urgent this kind is.
     pub fn priority(self) -> Priority {
         match self {
-            Self::Seizure | Self::ProlongedSeizure | Self::SignalLost | Self::DiskFailing => {
-                Priority::High
-            }
+            Self::Seizure
+            | Self::ProlongedSeizure
+            | Self::Isoelectric
+            | Self::SignalLost
+            | Self::DiskFailing
+            | Self::SessionMoved => Priority::High,
             Self::SeizureForecast
             | Self::DepthHigh
             | Self::DepthLow
             | Self::BurstSuppression
             | Self::BatteryLow
             | Self::DiskLow
+            | Self::FindingAbsent
+            | Self::PageFailed
             | Self::AnalysisBehind => Priority::Medium,
             Self::LeadOff | Self::PoorSignal | Self::PacketLoss => Priority::Low,
         }

@@ -145,10 +145,15 @@ impl Meters {
             .collect()
     }
 
+    /// The time in the session at the end of the last whole second.
+    pub(super) fn time_s(&self) -> u32 {
+        self.origin_s + self.bands.front_end.time_s()
+    }
+
     pub(super) fn next_second(&mut self) -> Option<Measured> {
         let channels = self.bands.next_second()?;
         let (front_end, leads) = (&self.bands.front_end, &self.bands.channels);
-        let time_s = self.origin_s + front_end.time_s();
+        let time_s = self.time_s();
         for (lead, _) in leads.iter().zip(&channels).filter(|(_, channel)| channel.bands.is_some())
         {
             self.slicer.add_spectrum(front_end.spectrum(lead, 0));

@@ -27,6 +27,9 @@ pub enum Modality {
     Ecg,
     /// Anything else, and whatever is too slow to show a waveform.
     Misc,
+    /// A mastoid or ear electrode on an input of its own, which leads are formed against.
+    #[strum(serialize = "REF")]
+    Mastoid,
 }
 
 impl Modality {
@@ -38,13 +41,15 @@ impl Modality {
             let says = |names: &[&str]| {
                 words(&label).any(|word| names.iter().any(|name| word.starts_with(name)))
             };
-            let is_eye_site = words(&label).next().is_some_and(|word| EYE_SITES.contains(&word));
+            let site = words(&label).find(|&word| word != "EEG").unwrap_or_default();
+            let is_eye_site = EYE_SITES.contains(&site);
             match () {
                 () if eeg.contains(&index) => Self::Eeg,
                 () if input.range_uv.is_none() || input.rate_hz < MIN_WAVEFORM_HZ => Self::Misc,
                 () if is_eye_site || says(&["EOG", "HEOG", "VEOG", "LOC", "ROC"]) => Self::Eog,
                 () if says(&["EMG", "CHIN", "SUBMENT", "TIB", "LEG"]) => Self::Emg,
                 () if says(&["ECG", "EKG"]) => Self::Ecg,
+                () if EAR_SITES.contains(&site) => Self::Mastoid,
                 () => Self::Misc,
             }
         };

@@ -42,7 +42,7 @@ impl Desk {
             trend.seizure_p.push(rounded(epoch.seizure_p, 100.0));
             trend.trim();
         }
-        *stage = self.stage.clone().filter(|_| second.fault_of_all().is_none());
+        *stage = self.stage.clone().filter(|_| second.stage_withheld().is_none());
         *depth = rounded(second.depth.as_ref().ok().map(|depth| depth.index), 10.0);
         *seizure_p = rounded(second.seizure.ok().map(|seizure| seizure.probability), 1000.0);
         *quality = rounded(second.quality(), 100.0);

@@ -1,0 +1,1 @@
+//! Amplifiers and streams that behave as their makers built them.

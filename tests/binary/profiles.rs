@@ -1,0 +1,1 @@
+//! What each profile shows, and what is said of time that was not analysed.

@@ -1,0 +1,1 @@
+//! The recorder when its file, its classifiers, its pager or its host fails it.
