@@ -6,6 +6,7 @@
 
 mod brain;
 mod electrode;
+mod not_eeg;
 mod scenario;
 mod state;
 mod waves;
@@ -102,12 +103,16 @@ impl Simulator {
         self.next_sample += BLOCK_SAMPLES;
         let second_s = first_sample as f64 / RATE_HZ;
         let state = self.scenario.state_at(second_s);
+        let not_eeg = self.scenario.not_eeg_at(second_s);
         let loose_electrodes = self.scenario.loose_electrodes(second_s);
 
         let mut channels = vec![Vec::new(); self.electrodes.len()];
         for sample in first_sample..self.next_sample {
             let time_s = sample as f64 / RATE_HZ;
-            let activity = self.brain.step(state, self.scenario.seizure_at(time_s), &mut self.rng);
+            let mut activity =
+                self.brain.step(state, self.scenario.seizure_at(time_s), &mut self.rng);
+            activity.drift_uv = state.drift_uv(time_s);
+            activity.not_eeg_uv = not_eeg.map(|signal| signal.voltage_uv(time_s));
             for (index, (electrode, counts)) in
                 self.electrodes.iter_mut().zip(&mut channels).enumerate()
             {

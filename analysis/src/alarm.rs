@@ -6,11 +6,16 @@
 //! Causes come from two watches. `findings` reads what analysis reports. `health` reads the
 //! recorder's own state, so its alarms need no working classifier.
 
+mod absence;
 mod delay;
+mod depth;
+mod electrodes;
 mod findings;
 mod health;
 mod kind;
 mod limits;
+
+use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
@@ -31,7 +36,7 @@ pub struct Alarm {
     pub id: u32,
     /// What it is about.
     pub kind: AlarmKind,
-    /// What happened, in words.
+    /// What happened, in words. While the cause goes on, it gives the present value and the worst.
     pub message: String,
     /// When it was raised.
     pub raised_s: f64,
@@ -54,6 +59,19 @@ impl Alarm {
     }
 }
 
+/// The alarms that stand, in their order, less those that are over and only wait to be
+/// acknowledged behind a later one of their kind. So a flapping link fills no list.
+pub fn folded<'a>(alarms: impl IntoIterator<Item = &'a Alarm>) -> Vec<&'a Alarm> {
+    let mut standing: Vec<_> = alarms.into_iter().filter(|alarm| alarm.stands()).collect();
+    let mut latest_ids = HashMap::new();
+    for alarm in &standing {
+        let latest_id = latest_ids.entry(alarm.kind).or_insert(alarm.id);
+        *latest_id = alarm.id.max(*latest_id);
+    }
+    standing.retain(|alarm| alarm.cleared_s.is_none() || alarm.id == latest_ids[&alarm.kind]);
+    standing
+}
+
 /// What a screen should sound.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Sound {
@@ -69,6 +87,18 @@ struct Cause {
     /// Tells one occurrence from the next. A cause that returns with the same one is no news.
     since_s: u32,
     message: String,
+    /// What the alarm is to say once the cause has ended, if not its last message.
+    closing_message: Option<String>,
+}
+
+impl Cause {
+    fn new(kind: AlarmKind, since_s: u32, message: String) -> Self {
+        Self { kind, since_s, message, closing_message: None }
+    }
+
+    fn closing_with(self, message: String) -> Self {
+        Self { closing_message: Some(message), ..self }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -82,13 +112,47 @@ struct Record {
     alarm: Alarm,
     /// Whose cause it was, and its `since_s`; `None` once that can no longer return.
     origin: Option<(Watch, u32)>,
+    closing_message: Option<String>,
+    /// How many earlier alarms of its kind were still unacknowledged when it was raised.
+    folded: usize,
+}
+
+impl Record {
+    /// Follows the cause, or its end. Returns whether the alarm changed.
+    fn update(&mut self, cause: Option<Cause>, now_s: f64) -> bool {
+        let was_active = self.alarm.cleared_s.is_none();
+        if let Some(cause) = cause {
+            self.alarm.cleared_s = None;
+            self.closing_message = cause.closing_message;
+            return self.set_message(cause.message) || !was_active;
+        }
+        if was_active {
+            self.alarm.cleared_s = Some(now_s);
+            if let Some(message) = self.closing_message.take() {
+                self.set_message(message);
+            }
+        }
+        was_active
+    }
+
+    /// Returns whether it is a new one.
+    fn set_message(&mut self, mut message: String) -> bool {
+        if self.folded > 0 {
+            message = format!("{message} (and {} earlier)", self.folded);
+        }
+        let is_new = message != self.alarm.message;
+        self.alarm.message = message;
+        is_new
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
 struct AudioPause {
     until_s: f64,
-    /// An alarm above this priority breaks through.
+    /// An alarm above this priority breaks through, as does a new danger to the patient.
     covers: Priority,
+    /// The last alarm that was raised before the pause.
+    last_id: u32,
 }
 
 /// The alarm state machine. Its methods return the alarms that they raised or changed.
@@ -117,8 +181,8 @@ impl Alarms {
     /// Says which inputs are EEG, so that a sound EOG or ECG cannot hide the loss of all EEG.
     /// Without this, all are taken to be.
     #[must_use]
-    pub fn with_eeg_inputs(mut self, inputs: Vec<usize>) -> Self {
-        self.findings.eeg_inputs = inputs;
+    pub fn with_eeg_inputs(mut self, inputs: &[usize]) -> Self {
+        self.findings.electrodes.set_eeg_inputs(inputs);
         self
     }
 
@@ -132,7 +196,12 @@ impl Alarms {
                 alarm.cleared_s = Some(end_s.max(alarm.raised_s));
                 changed.push(alarm.clone());
             }
-            self.records.extend(alarm.stands().then_some(Record { alarm, origin: None }));
+            self.records.extend(alarm.stands().then_some(Record {
+                alarm,
+                origin: None,
+                closing_message: None,
+                folded: 0,
+            }));
         }
         changed
     }
@@ -155,6 +224,11 @@ impl Alarms {
         self.health.report(kind, trouble);
     }
 
+    /// Says why the link to the amplifier is down, for the alarm of lost signal to pass on.
+    pub fn set_link_failure(&mut self, failure: Trouble) {
+        self.health.link_failure = failure;
+    }
+
     /// Acknowledges the standing alarms up to `last_id`. Later ones nobody has seen yet.
     pub fn acknowledge(&mut self, last_id: u32, now_s: f64) -> Vec<Alarm> {
         let alarms = self.records.iter_mut().map(|record| &mut record.alarm);
@@ -162,17 +236,17 @@ impl Alarms {
             alarm.acknowledged_s = Some(now_s.max(alarm.raised_s));
             alarm.clone()
         };
-        alarms
-            .filter(|alarm| alarm.id <= last_id && alarm.needs_attention())
-            .map(acknowledge)
-            .collect()
+        let waiting = alarms.filter(|alarm| alarm.id <= last_id && alarm.needs_attention());
+        let changed = waiting.map(acknowledge).collect();
+        self.forget_finished();
+        changed
     }
 
     /// Pauses the audio for [`AUDIO_PAUSE_S`], or ends a pause. Returns whether it is paused.
     pub fn toggle_audio_pause(&mut self, now_s: f64) -> bool {
         let covers =
             self.standing().map(|alarm| alarm.kind.priority()).max().unwrap_or(Priority::Low);
-        let pause = AudioPause { until_s: now_s + AUDIO_PAUSE_S, covers };
+        let pause = AudioPause { until_s: now_s + AUDIO_PAUSE_S, covers, last_id: self.last_id };
         self.pause = self.audio_paused_for_s(now_s).is_none().then_some(pause);
         self.pause.is_some()
     }
@@ -194,9 +268,9 @@ impl Alarms {
         sound.filter(|_| self.audio_paused_for_s(now_s).is_none())
     }
 
-    /// The alarms that belong on the screen, the oldest first.
+    /// The alarms that belong on the screen, [`folded`] and the oldest first.
     pub fn standing(&self) -> impl Iterator<Item = &Alarm> {
-        self.records.iter().map(|record| &record.alarm).filter(|alarm| alarm.stands())
+        folded(self.records.iter().map(|record| &record.alarm)).into_iter()
     }
 
     /// The limits in force.
@@ -213,41 +287,61 @@ impl Alarms {
     fn reconcile(&mut self, watch: Watch, mut causes: Vec<Cause>, time_s: u32) -> Vec<Alarm> {
         let now_s = f64::from(time_s);
         let mut changed = Vec::new();
-        for Record { alarm, origin } in &mut self.records {
-            let Some((_, since_s)) = origin.filter(|&(owner, _)| owner == watch) else { continue };
-            let of_kind = causes.iter().position(|cause| cause.kind == alarm.kind);
-            let holds = of_kind.is_some_and(|index| causes[index].since_s == since_s);
-            if holds == alarm.cleared_s.is_some() {
-                alarm.cleared_s = (!holds).then_some(now_s);
-                changed.push(alarm.clone());
-            }
-            match of_kind {
-                Some(index) if holds => drop(causes.remove(index)),
-                Some(_) => *origin = None,
-                None => {}
-            }
-        }
-        self.records.retain(|record| record.origin.is_some() || record.alarm.stands());
-        for Cause { kind, since_s, message } in causes {
-            self.last_id += 1;
-            let alarm = Alarm {
-                id: self.last_id,
-                kind,
-                message,
-                raised_s: now_s,
-                cleared_s: None,
-                acknowledged_s: None,
+        for record in &mut self.records {
+            let Some((_, since_s)) = record.origin.filter(|&(owner, _)| owner == watch) else {
+                continue;
             };
-            changed.push(alarm.clone());
-            self.records.push(Record { alarm, origin: Some((watch, since_s)) });
+            let of_kind = causes.iter().position(|cause| cause.kind == record.alarm.kind);
+            let own = of_kind.filter(|&place| causes[place].since_s == since_s);
+            if of_kind.is_some() && own.is_none() {
+                // A later occurrence has begun, so this one cannot return.
+                record.origin = None;
+            }
+            if record.update(own.map(|place| causes.remove(place)), now_s) {
+                changed.push(record.alarm.clone());
+            }
         }
+        self.forget_finished();
+        for cause in causes {
+            changed.push(self.raise(watch, cause, now_s));
+        }
+
         let breaks_through = |pause: &mut AudioPause| {
-            changed
-                .iter()
-                .any(|alarm| alarm.needs_attention() && alarm.kind.priority() > pause.covers)
+            let mut waiting = changed.iter().filter(|alarm| alarm.needs_attention());
+            waiting.any(|alarm| {
+                let is_new_danger = alarm.id > pause.last_id && alarm.kind.is_emergency();
+                alarm.kind.priority() > pause.covers || is_new_danger
+            })
         };
         self.pause.take_if(breaks_through);
         changed
+    }
+
+    fn forget_finished(&mut self) {
+        self.records.retain(|record| record.origin.is_some() || record.alarm.stands());
+    }
+
+    fn raise(&mut self, watch: Watch, cause: Cause, now_s: f64) -> Alarm {
+        let is_folded =
+            |alarm: &Alarm| alarm.kind == cause.kind && alarm.cleared_s.is_some() && alarm.stands();
+        self.last_id += 1;
+        let mut record = Record {
+            alarm: Alarm {
+                id: self.last_id,
+                kind: cause.kind,
+                message: String::new(),
+                raised_s: now_s,
+                cleared_s: None,
+                acknowledged_s: None,
+            },
+            origin: Some((watch, cause.since_s)),
+            closing_message: None,
+            folded: self.records.iter().filter(|record| is_folded(&record.alarm)).count(),
+        };
+        record.update(Some(cause), now_s);
+        let alarm = record.alarm.clone();
+        self.records.push(record);
+        alarm
     }
 }
 

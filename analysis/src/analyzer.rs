@@ -44,7 +44,11 @@ impl Analyzer {
     pub fn new(inputs: &[Input], mains: Mains, models: &Models) -> Self {
         let meters = Meters::new(inputs, mains, models);
         let selections = meters.selections(models);
-        Self { judges: Judges::new(models, &selections), meters, selections }
+        Self {
+            judges: Judges::new(models, &selections, meters.bands.eeg_inputs()),
+            meters,
+            selections,
+        }
     }
 
     /// Makes this an analyzer whose first sample is the first of a later epoch.
@@ -52,6 +56,14 @@ impl Analyzer {
     pub fn from_epoch(mut self, epoch: u32) -> Self {
         self.meters.origin_s = epoch * EPOCH_S;
         self.judges.start_at(epoch * EPOCH_S);
+        self
+    }
+
+    /// Makes this an analyzer of inputs that are each sampled so much later than their nominal
+    /// times. It brings them into line, so that what two share cancels in the lead between them.
+    #[must_use]
+    pub fn aligned(mut self, lags_s: &[f64]) -> Self {
+        self.meters.bands.front_end.align(lags_s);
         self
     }
 

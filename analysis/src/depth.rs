@@ -31,7 +31,7 @@ const LEVEL_EDGES: [f32; 7] = [100.0, 80.0, 60.0, 50.0, 40.0, 25.0, 0.0];
 pub struct Depth {
     /// From 0, no activity, to 100, awake. Surgery aims at 40 to 60.
     pub index: f32,
-    /// The share of the last 63 s that was suppressed.
+    /// The share of the last 63 s that was suppressed, of the seconds that held EEG.
     pub suppression_pct: f32,
     /// The frequency below which 95% of the power of 0.5–30 Hz lies.
     pub sef95_hz: f32,

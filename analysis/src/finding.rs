@@ -114,7 +114,14 @@ impl Second {
         if self.is_seizing() {
             return Some(Reason::Seizure);
         }
-        self.fault_of_all().map(Reason::Signal)
+        if self.channels.iter().any(|channel| channel.quality == Quality::Silent) {
+            return Some(Reason::Isoelectric);
+        }
+        match (&self.depth, self.seizure) {
+            // A sound EOG or ECG does not make up for the loss of every EEG lead.
+            (Err(_), Err(reason @ Reason::Signal(fault))) if !fault.holds_eeg() => Some(reason),
+            _ => self.fault_of_all().map(Reason::Signal),
+        }
     }
 
     /// The fault of the best channel, if even that holds no signal.
@@ -122,9 +129,9 @@ impl Second {
         self.channels.iter().map(|channel| channel.quality).min().filter(|best| !best.holds_eeg())
     }
 
-    /// The share of electrode inputs with a good signal, if there are any.
+    /// The share of electrode inputs with a clean signal, if there are any.
     pub fn quality(&self) -> Option<f32> {
-        let good = self.channels.iter().filter(|channel| channel.quality == Quality::Good);
+        let good = self.channels.iter().filter(|channel| channel.quality.is_clean());
         (!self.channels.is_empty()).then(|| good.count() as f32 / self.channels.len() as f32)
     }
 }

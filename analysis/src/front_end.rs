@@ -1,19 +1,24 @@
 //! Turns blocks of any size and rate into whole seconds of clean EEG at the analysis rate, and
 //! into the spectra that the classifiers share.
 
+mod judge;
+mod low_voltage;
+mod not_eeg;
+mod suppression;
 mod track;
 
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+pub(crate) use self::suppression::RATIO_WINDOW_S;
 use self::track::{Group, Track};
 use crate::cast::{narrow, nearest};
 use crate::dsp::bank::LANES;
 use crate::dsp::spectrum::{Spectrum, WINDOW};
 use crate::dsp::{Mains, Resampler};
 use crate::montage::{Lead, Montage};
-use crate::{Finding, Quality, RATE, RATE_HZ, Reason};
+use crate::{Finding, Modality, Quality, RATE, RATE_HZ, Reason};
 
 /// Twice the top of the gamma band.
 const MIN_RATE_HZ: f64 = 90.0;
@@ -53,7 +58,7 @@ pub struct FrontEnd {
     inputs: Vec<Input>,
     received: Vec<usize>,
     groups: Vec<Group>,
-    /// For each input that is EEG, its group and its lane there.
+    /// For each electrode input, its group and its lane there.
     places: Vec<Option<(usize, usize)>>,
     montage: Montage,
     time_s: u32,
@@ -63,10 +68,11 @@ impl FrontEnd {
     pub(crate) fn new(inputs: &[Input], mains: Mains) -> Self {
         let (montage, mut places) = (Montage::new(inputs), vec![None; inputs.len()]);
         let (mut groups, mut resamplers) = (Vec::<Group>::new(), HashMap::new());
-        for lead in montage.as_recorded() {
-            let input @ Input { rate_hz, range_uv: Some(range_uv), .. } = &inputs[lead.plus] else {
+        for (place, (input, modality)) in inputs.iter().zip(Modality::of_each(inputs)).enumerate() {
+            let Input { rate_hz, range_uv: Some(range_uv), .. } = input else { continue };
+            if modality == Modality::Misc {
                 continue;
-            };
+            }
             let has_room = |group: &Group| {
                 group.tracks.len() < LANES && group.input.rate_hz.total_cmp(rate_hz).is_eq()
             };
@@ -77,8 +83,8 @@ impl FrontEnd {
             let resampler = resamplers
                 .entry(rate_hz.to_bits())
                 .or_insert_with(|| Resampler::new(*rate_hz, RATE_HZ));
-            places[lead.plus] = Some((group, groups[group].tracks.len()));
-            groups[group].tracks.push(Track::new(range_uv.clone(), resampler.clone()));
+            places[place] = Some((group, groups[group].tracks.len()));
+            groups[group].tracks.push(Track::new(modality, range_uv.clone(), resampler.clone()));
         }
         Self {
             inputs: inputs.to_vec(),
@@ -99,6 +105,17 @@ impl FrontEnd {
         self.groups.iter_mut().for_each(|group| group.tap(rate));
     }
 
+    /// Brings inputs into line that are sampled so much later than their nominal times. It comes
+    /// after the taps, and before the first sample.
+    pub(crate) fn align(&mut self, lags_s: &[f64]) {
+        let earliest_s = lags_s.iter().copied().fold(f64::INFINITY, f64::min);
+        for (place, &lag_s) in self.places.iter().zip(lags_s) {
+            if let Some((group, lane)) = place.filter(|_| lag_s > earliest_s) {
+                self.groups[group].delay(lane, lag_s - earliest_s);
+            }
+        }
+    }
+
     /// The end of the last whole second.
     pub(crate) fn time_s(&self) -> u32 {
         self.time_s
@@ -111,9 +128,61 @@ impl FrontEnd {
             && inputs.all(|(input, &received)| received >= input.samples_before(self.time_s + 1));
         if is_ready {
             self.groups.iter_mut().for_each(|group| group.advance(self.time_s));
+            self.blame_lone_silent_electrodes();
             self.time_s += 1;
         }
         is_ready
+    }
+
+    /// A channel that is silent while as many others are active is more likely shorted than over
+    /// a silent cortex. It is called flat, so that classifiers leave it and an alarm names it.
+    fn blame_lone_silent_electrodes(&mut self) {
+        let is_silent = |track: &Track| track.qualities.front() == Some(&Quality::Silent);
+        let silent = self.readable_eeg().filter(|track| is_silent(track)).count();
+        if silent == 0 || silent > self.readable_eeg().filter(|t| t.judge.is_active()).count() {
+            return;
+        }
+        let tracks = self.groups.iter_mut().flat_map(|group| &mut group.tracks);
+        for track in tracks.filter(|track| is_silent(track)) {
+            track.qualities[0] = Quality::Flat;
+        }
+    }
+
+    /// The EEG channels that held EEG in the last second.
+    fn readable_eeg(&self) -> impl Iterator<Item = &Track> {
+        let holds_eeg = |track: &Track| track.qualities.front().is_some_and(|q| q.holds_eeg());
+        let tracks = self.groups.iter().flat_map(|group| &group.tracks);
+        tracks.filter(move |track| track.judge.is_eeg() && holds_eeg(track))
+    }
+
+    /// Each electrode input, with its state in the last second.
+    pub(crate) fn electrodes(&self) -> impl Iterator<Item = (usize, Quality)> {
+        self.places.iter().enumerate().filter_map(|(input, place)| {
+            let (group, lane) = (*place)?;
+            Some((input, *self.groups[group].tracks[lane].qualities.front()?))
+        })
+    }
+
+    /// The share of a lead's last seconds that was suppressed, of those that held EEG. A lead
+    /// between two inputs is suppressed no more than either.
+    pub(crate) fn suppressed_share(&self, lead: &Lead, seconds: usize) -> f64 {
+        let (plus, minus) = self.tracks_of(lead);
+        let share = |track: &Track| track.judge.suppression.share(seconds).0;
+        share(plus).min(minus.map_or(1.0, share))
+    }
+
+    /// The share of the last seconds that was suppressed on most of the EEG channels.
+    pub(crate) fn suppressed_share_of_head(&self, seconds: usize) -> f64 {
+        let share = |track: &Track| track.judge.suppression.share(seconds).0;
+        let mut shares: Vec<_> = self.readable_eeg().map(share).collect();
+        shares.sort_by(f64::total_cmp);
+        shares.get(shares.len().saturating_sub(1) / 2).copied().unwrap_or(0.0)
+    }
+
+    /// Whether most EEG channels held continuous EEG in the last epoch, however small.
+    pub(crate) fn is_head_continuous(&self) -> bool {
+        let is_continuous = |track: &&Track| track.judge.low_voltage.is_continuous_eeg();
+        2 * self.readable_eeg().filter(is_continuous).count() > self.readable_eeg().count()
     }
 
     /// The state of a lead in each of the last seconds, newest first.
@@ -242,7 +311,8 @@ mod tests {
     #[test]
     fn each_fault_is_told_from_good_signal() {
         let sine = |uv: f64, hz: f64, t: f64| uv * (TAU * hz * t).sin();
-        let eeg = |t| sine(20.0, 10.0, t);
+        // Its frequency rises, or it would be a tone.
+        let eeg = |t| sine(20.0, 8.0 + 0.4 * t, t);
         let cases: [(Quality, &dyn Fn(f64) -> f64); 14] = [
             (Quality::Good, &eeg),
             (Quality::Good, &|t| eeg(t) + 5_000.0 + sine(150.0, 60.0, t)),

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Modality;
 use crate::dsp::stats::rms;
 
 /// Shorter losses are bridged by holding the last sample.
@@ -14,15 +15,21 @@ const CLIPPED_SHARE: f64 = 0.25;
 const RAILED_SHARE: f64 = 0.6;
 /// Even suppressed EEG does not hold one value for this share of a second.
 const CONSTANT_SHARE: f64 = 0.4;
-/// Less than the noise of an electrode on skin: a shorted input, or a unit a thousand times off.
-const FLAT_RMS_UV: f64 = 0.4;
+/// A converter that only flickers between so few neighbouring counts has no signal to convert.
+const FLICKER_LEVELS: usize = 3;
+const FLICKER_SPAN_UV: f64 = 10.0;
+/// Less than an amplifier's own noise: a unit a thousand times off. A silent cortex gives more.
+const FLAT_RMS_UV: f64 = 0.1;
 /// More than any brain makes: an open input, or a unit a thousand times off.
 const IMPLAUSIBLE_RMS_UV: f64 = 2_000.0;
 /// A notch copes with less. Beyond this the electrode has poor contact.
 const MAINS_RMS_UV: f64 = 500.0;
 /// An input that carries mains and next to nothing else is not on a patient.
 const OPEN_INPUT_MAINS_RATIO: f64 = 20.0;
-const OPEN_INPUT_RMS_UV: f64 = 3.0;
+pub(crate) const OPEN_INPUT_RMS_UV: f64 = 3.0;
+const OPEN_INPUT_LEAST_MAINS_UV: f64 = 8.0;
+/// A silent cortex leaves only mains too, but no more of it than there was before.
+const OPEN_INPUT_MAINS_RISE: f64 = 3.0;
 /// Activity above 30 Hz.
 const MUSCLE_RMS_UV: f64 = 20.0;
 const CAUTERY_RMS_UV: f64 = 150.0;
@@ -108,6 +115,11 @@ impl Quality {
         self <= Self::Clipped
     }
 
+    /// Whether the electrode gives a clean signal, with activity or without.
+    pub fn is_clean(self) -> bool {
+        self <= Self::Silent
+    }
+
     /// The state in a word or two.
     pub fn describe(self) -> &'static str {
         match self {
@@ -122,13 +134,15 @@ impl Quality {
 }
 
 /// What one second of one channel is judged by.
-#[expect(clippy::struct_field_names, reason = "names carry their unit")]
 pub(crate) struct Evidence<'a> {
+    pub(crate) modality: Modality,
     /// As recorded, with NaN for lost samples.
     pub(crate) raw_uv: &'a [f64],
     /// The values strictly between the converter's limits.
     pub(crate) range_uv: &'a RangeInclusive<f64>,
     pub(crate) mains_rms_uv: f64,
+    /// What that used to be while the channel showed activity, if it has shown any.
+    pub(crate) usual_mains_rms_uv: &'a dyn Fn() -> Option<f64>,
     /// Conditioned and resampled.
     pub(crate) clean_uv: &'a [f64],
     pub(crate) above_30_hz_rms_uv: f64,
@@ -145,6 +159,29 @@ impl Evidence<'_> {
             && runs.any(|run| is_long(run.len()) && self.range_uv.contains(&run[0]))
     }
 
+    fn only_flickers(&self) -> bool {
+        let mut levels_uv = [f64::NAN; FLICKER_LEVELS];
+        let mut found = 0;
+        for &uv in self.raw_uv.iter().filter(|uv| !uv.is_nan()) {
+            if !levels_uv.contains(&uv) {
+                if found == FLICKER_LEVELS || (uv - levels_uv[0]).abs() > FLICKER_SPAN_UV {
+                    return false;
+                }
+                levels_uv[found] = uv;
+                found += 1;
+            }
+        }
+        true
+    }
+
+    fn carries_mains_alone(&self, rms_uv: f64) -> bool {
+        let has_risen = |usual_uv| self.mains_rms_uv > OPEN_INPUT_MAINS_RISE * usual_uv;
+        rms_uv < OPEN_INPUT_RMS_UV
+            && self.mains_rms_uv > (OPEN_INPUT_MAINS_RATIO * rms_uv).max(OPEN_INPUT_LEAST_MAINS_UV)
+            && (self.usual_mains_rms_uv)().is_none_or(has_risen)
+    }
+
+    /// The verdict of this second alone. Silence and signals that are not EEG take longer to tell.
     pub(crate) fn judge(&self) -> Quality {
         let share = |count: usize| count as f64 / self.raw_uv.len() as f64;
         let (lowest_uv, highest_uv) = (*self.range_uv.start(), *self.range_uv.end());
@@ -158,9 +195,10 @@ impl Evidence<'_> {
         }
         let [low, high, missing] = [low, high, missing].map(share);
         let rms_uv = rms(self.clean_uv);
-        let mains_alone = rms_uv < OPEN_INPUT_RMS_UV
-            && self.mains_rms_uv > OPEN_INPUT_MAINS_RATIO * rms_uv.max(FLAT_RMS_UV);
-        let fast_dominates = self.above_30_hz_rms_uv > 0.4 * rms_uv;
+        let mains_alone = self.carries_mains_alone(rms_uv);
+        // Fast activity and large swings are what the other kinds of input are there to record.
+        let is_on_scalp = matches!(self.modality, Modality::Eeg | Modality::Mastoid);
+        let fast_dominates = is_on_scalp && self.above_30_hz_rms_uv > 0.4 * rms_uv;
 
         if missing > MISSING_SHARE {
             Quality::Gap
@@ -168,7 +206,7 @@ impl Evidence<'_> {
             Quality::LeadOff
         } else if low + high > RAILED_SHARE {
             Quality::Railed
-        } else if self.is_constant() || rms_uv < FLAT_RMS_UV {
+        } else if self.is_constant() || self.only_flickers() || rms_uv < FLAT_RMS_UV {
             Quality::Flat
         } else if rms_uv > IMPLAUSIBLE_RMS_UV {
             Quality::Implausible
@@ -178,7 +216,7 @@ impl Evidence<'_> {
             Quality::Cautery
         } else if low + high > CLIPPED_SHARE {
             Quality::Clipped
-        } else if self.clean_uv.iter().any(|uv| uv.abs() > MOVEMENT_PEAK_UV) {
+        } else if is_on_scalp && self.clean_uv.iter().any(|uv| uv.abs() > MOVEMENT_PEAK_UV) {
             Quality::Movement
         } else if fast_dominates && self.above_30_hz_rms_uv > MUSCLE_RMS_UV {
             Quality::Muscle

@@ -212,6 +212,13 @@ impl<T: Task> Meter<T> {
         Self { leads, front_end, periods: Vec::new(), signals_uv }
     }
 
+    /// As [`Analyzer::aligned`](crate::Analyzer::aligned).
+    #[must_use]
+    pub fn aligned(mut self, lags_s: &[f64]) -> Self {
+        self.front_end.align(lags_s);
+        self
+    }
+
     /// The measurements of every whole period.
     pub fn finish(self) -> Measurements<T> {
         Measurements {

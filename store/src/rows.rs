@@ -175,13 +175,14 @@ impl Rows {
 
     fn second(&mut self, db: &Connection, second: &Second) -> Result<()> {
         let (depth, seizure) = (second.depth.as_ref().ok(), second.seizure.as_ref().ok());
+        let spectrum = depth.filter(|depth| depth.has_spectrum());
         let values = params![
             second.time_s,
             depth.map(|depth| rounded(depth.index, 1)),
             depth.map(|depth| rounded(depth.suppression_pct, 1)),
-            depth.map(|depth| rounded(depth.sef95_hz, 1)),
-            depth.map(|depth| rounded(depth.median_hz, 1)),
-            depth.map(|depth| rounded(depth.spectral_entropy, 3)),
+            spectrum.map(|depth| rounded(depth.sef95_hz, 1)),
+            spectrum.map(|depth| rounded(depth.median_hz, 1)),
+            spectrum.map(|depth| rounded(depth.spectral_entropy, 3)),
             depth.map(|depth| &depth.lead),
             reason(&second.depth),
             self.models[TaskKind::Depth as usize],

@@ -26,6 +26,10 @@ pub(super) struct Activity {
     /// Spindles and K-complexes.
     pub(super) sleep_waves_uv: f64,
     pub(super) seizure_uv: f64,
+    /// What sweat and movement add.
+    pub(super) drift_uv: f64,
+    /// A signal that takes the place of all the rest.
+    pub(super) not_eeg_uv: Option<f64>,
 }
 
 pub(super) struct Brain {
@@ -76,6 +80,8 @@ impl Brain {
             sleep_waves_uv: self.spindle.step(state.spindles_per_minute, rng)
                 + self.k_complex.step(state.k_complexes_per_minute, rng),
             seizure_uv: seizure.map_or(0.0, |progress| self.step_seizure(progress, rng)),
+            drift_uv: 0.0,
+            not_eeg_uv: None,
         }
     }
 

@@ -68,6 +68,9 @@ impl Electrode {
             let wave = common * brain.common[i] + local * rhythm.step(rng);
             scalp_uv += self.rhythm_weights[i] * brain.rhythms_uv[i] * wave;
         }
+        scalp_uv += self.rhythm_weights[0] * brain.drift_uv;
+        // Of another size at each place, so that it shows between two electrodes too.
+        let scalp_uv = brain.not_eeg_uv.map_or(scalp_uv, |uv| self.rhythm_weights[0] * uv);
 
         let drift = if attached { -2.0 } else { 1.0 } / RATE_HZ;
         self.looseness = (self.looseness + drift).clamp(0.0, 1.0);

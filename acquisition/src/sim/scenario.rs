@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use super::not_eeg::NotEeg;
 use super::state::{
-    ANESTHETIZED, AWAKE, BURST_SUPPRESSION, N1, N2, N3, POSTICTAL, PREICTAL, REM, SEDATED, State,
+    ANESTHETIZED, AWAKE, BURST_SUPPRESSION, MOVING, N1, N2, N3, POSTICTAL, PREICTAL, REM, SEDATED,
+    State, suppressed,
 };
 
 /// A story for the simulator to tell.
@@ -41,7 +43,20 @@ pub enum Scenario {
     Preictal,
     /// The same seizures, with nothing before them.
     Unheralded,
+    /// Anesthesia, and from 2 min a cortex that stays silent for 10 min.
+    SilentCortex,
+    /// Anesthesia, and from 2 min burst suppression that deepens every 2 min, under slow drift.
+    Suppression,
+    /// A seizure from 2 min that goes on for an hour.
+    Status,
+    /// A tone, a square wave and an ECG on the EEG inputs, each for 2 min, from 1 min.
+    NotEeg,
+    /// Anesthesia, with movement that hides the EEG from 1 to 3 min.
+    Movement,
 }
+
+/// A longer seizure holds its middle between a beginning and an end of half this length.
+const SEIZURE_COURSE_S: f64 = 60.0;
 
 /// A stretch of a script.
 #[derive(Clone, Copy)]
@@ -52,10 +67,11 @@ struct Scene {
     loose_electrodes: usize,
     /// The share of each second that does not arrive.
     lost_share: f64,
+    not_eeg: Option<NotEeg>,
 }
 
 const fn seconds(duration_s: f64, state: &'static State) -> Scene {
-    Scene { duration_s, state, seizure: false, loose_electrodes: 0, lost_share: 0.0 }
+    Scene { duration_s, state, seizure: false, loose_electrodes: 0, lost_share: 0.0, not_eeg: None }
 }
 
 const fn minutes(duration_min: f64, state: &'static State) -> Scene {
@@ -72,6 +88,10 @@ const fn leads_off(duration_s: f64, loose_electrodes: usize) -> Scene {
 
 const fn losing(duration_s: f64, lost_share: f64) -> Scene {
     Scene { lost_share, ..seconds(duration_s, &AWAKE) }
+}
+
+const fn not_eeg(signal: NotEeg) -> Scene {
+    Scene { not_eeg: Some(signal), ..minutes(2.0, &AWAKE) }
 }
 
 #[rustfmt::skip]
@@ -116,6 +136,27 @@ const FAULTS: &[Scene] = &[
     minutes(14.0, &N3), seizure(60.0), minutes(1.0, &POSTICTAL), minutes(19.0, &REM),
 ];
 
+const SILENT_CORTEX: &[Scene] =
+    &[minutes(2.0, &ANESTHETIZED), minutes(10.0, &suppressed(1.0)), minutes(8.0, &ANESTHETIZED)];
+
+#[rustfmt::skip]
+const SUPPRESSION: &[Scene] = &[
+    minutes(2.0, &ANESTHETIZED), minutes(2.0, &suppressed(0.3)), minutes(2.0, &suppressed(0.55)),
+    minutes(2.0, &suppressed(0.8)), minutes(2.0, &suppressed(1.0)), minutes(5.0, &ANESTHETIZED),
+];
+
+const STATUS: &[Scene] =
+    &[minutes(2.0, &AWAKE), seizure(3600.0), minutes(3.0, &POSTICTAL), minutes(10.0, &AWAKE)];
+
+#[rustfmt::skip]
+const NOT_EEG: &[Scene] = &[
+    minutes(1.0, &AWAKE), not_eeg(NotEeg::Tone), not_eeg(NotEeg::SquareWave), not_eeg(NotEeg::Ecg),
+    minutes(3.0, &AWAKE),
+];
+
+const MOVEMENT: &[Scene] =
+    &[minutes(1.0, &ANESTHETIZED), minutes(2.0, &MOVING), minutes(3.0, &ANESTHETIZED)];
+
 const fn cycle(before: &'static State) -> [Scene; 4] {
     [minutes(172.0, &AWAKE), minutes(32.0, before), seizure(60.0), minutes(5.0, &POSTICTAL)]
 }
@@ -152,7 +193,13 @@ impl Scenario {
     /// The progress, from 0 to 1, of a seizure that is under way.
     pub(super) fn seizure_at(self, time_s: f64) -> Option<f64> {
         let (scene, elapsed_s) = self.scene_at(time_s);
-        scene.seizure.then_some(elapsed_s / scene.duration_s)
+        let course_s = scene.duration_s.min(SEIZURE_COURSE_S);
+        let held_s = (elapsed_s - course_s / 2.0).clamp(0.0, scene.duration_s - course_s);
+        scene.seizure.then_some((elapsed_s - held_s) / course_s)
+    }
+
+    pub(super) fn not_eeg_at(self, time_s: f64) -> Option<NotEeg> {
+        self.scene_at(time_s).0.not_eeg
     }
 
     /// How many electrodes, counted from the first, are off.
@@ -171,6 +218,11 @@ impl Scenario {
             Self::Faults => FAULTS,
             Self::Preictal => const { &cycle(&PREICTAL) },
             Self::Unheralded => const { &cycle(&AWAKE) },
+            Self::SilentCortex => SILENT_CORTEX,
+            Self::Suppression => SUPPRESSION,
+            Self::Status => STATUS,
+            Self::NotEeg => NOT_EEG,
+            Self::Movement => MOVEMENT,
         }
     }
 

@@ -4,6 +4,7 @@
 pub(super) const RHYTHMS_HZ: [(f64, f64); RHYTHM_COUNT] =
     [(0.8, 0.9), (2.0, 3.0), (5.5, 3.5), (10.0, 1.2), (12.5, 3.0), (20.0, 12.0), (45.0, 50.0)];
 pub(super) const RHYTHM_COUNT: usize = 7;
+const DRIFT_HZ: [f64; 3] = [0.317, 0.571, 0.853];
 
 /// The ingredients of one state.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -16,6 +17,8 @@ pub(super) struct State {
     pub(super) k_complexes_per_minute: f64,
     /// The share of the time that the cortex is silent.
     pub(super) suppressed_share: f64,
+    /// The size of slow waves that do not come from the cortex.
+    drift_peak_uv: f64,
 }
 
 impl State {
@@ -27,7 +30,14 @@ impl State {
             spindles_per_minute: 0.0,
             k_complexes_per_minute: 0.0,
             suppressed_share: 0.0,
+            drift_peak_uv: 0.0,
         }
+    }
+
+    /// Three slow waves whose sum does not repeat.
+    pub(super) fn drift_uv(&self, time_s: f64) -> f64 {
+        let waves = DRIFT_HZ.map(|hz| (std::f64::consts::TAU * hz * time_s).sin());
+        self.drift_peak_uv * waves.iter().sum::<f64>() / DRIFT_HZ.len() as f64
     }
 }
 
@@ -57,6 +67,12 @@ pub(super) const SEDATED: State = State::of([8.0, 6.0, 4.0, 4.0, 6.0, 8.0, 2.0])
 pub(super) const ANESTHETIZED: State = State::of([20.0, 13.0, 7.0, 8.0, 9.0, 2.0, 0.4]);
 pub(super) const BURST_SUPPRESSION: State =
     State { suppressed_share: 0.65, ..State::of([30.0, 24.0, 14.0, 8.0, 6.0, 2.0, 0.4]) };
+/// Burst suppression under the slow drift that real electrodes have.
+pub(super) const fn suppressed(share: f64) -> State {
+    State { suppressed_share: share, drift_peak_uv: 14.0, ..BURST_SUPPRESSION }
+}
+/// Swings that hide the EEG, as when a patient is turned.
+pub(super) const MOVING: State = State { drift_peak_uv: 1_800.0, ..ANESTHETIZED };
 /// The slowing that follows a seizure.
 pub(super) const POSTICTAL: State = State::of([18.0, 10.0, 4.0, 2.0, 1.0, 1.5, 1.5]);
 /// An invention, to see whether a forecaster finds what is there.

@@ -12,15 +12,27 @@ pub(super) struct Delay {
     /// For how many seconds in a row the condition has contradicted `since_s`.
     contrary_s: u32,
     since_s: Option<u32>,
+    /// As of the last second in which the condition held.
+    message: String,
 }
 
 impl Delay {
     pub(super) const fn new(kind: AlarmKind, onset_s: u32, release_s: u32) -> Self {
-        Self { kind, onset_s, release_s, contrary_s: 0, since_s: None }
+        Self { kind, onset_s, release_s, contrary_s: 0, since_s: None, message: String::new() }
     }
 
     pub(super) fn is_on(&self) -> bool {
         self.since_s.is_some()
+    }
+
+    /// Whether the condition has an alarm, or is on its way to one.
+    pub(super) fn is_on_or_pending(&self) -> bool {
+        self.is_on() || self.contrary_s > 0
+    }
+
+    /// For how long the condition has held, its delay included.
+    pub(super) fn duration_s(&self, time_s: u32) -> u32 {
+        self.onset_s + self.since_s.map_or(0, |since_s| time_s - since_s)
     }
 
     /// `holds` is `None` where the condition cannot be judged, which changes nothing: losing
@@ -33,10 +45,25 @@ impl Delay {
     ) -> Option<Cause> {
         if let Some(holds) = holds {
             self.contrary_s = if holds == self.is_on() { 0 } else { self.contrary_s + 1 };
-            if self.contrary_s >= if self.is_on() { self.release_s } else { self.onset_s } {
-                (self.since_s, self.contrary_s) = (holds.then_some(time_s), 0);
+            let delay_s = if self.is_on() { self.release_s } else { self.onset_s };
+            if self.contrary_s >= delay_s {
+                self.since_s = holds.then_some(time_s);
+                self.contrary_s = 0;
             }
         }
-        self.since_s.map(|since_s| Cause { kind: self.kind, since_s, message: message() })
+        let since_s = self.since_s?;
+        if holds == Some(true) {
+            self.message = message();
+        }
+        Some(Cause::new(self.kind, since_s, self.message.clone()))
+    }
+}
+
+/// A length of time, as an alarm's text gives it. It is coarse, so that the text seldom changes.
+pub(super) fn rough_duration(seconds: u32) -> String {
+    match seconds {
+        ..120 => format!("{} s", seconds / 5 * 5),
+        120..7_200 => format!("{} min", seconds / 60),
+        _ => format!("{} h", seconds / 3_600),
     }
 }

@@ -38,6 +38,9 @@ pub struct Health {
 pub(super) struct HealthWatch {
     /// The share lost of each of the last seconds that brought any samples.
     losses: VecDeque<f32>,
+    /// The highest share lost since the alarm for it was last off.
+    worst_loss: f32,
+    pub(super) link_failure: Trouble,
     signal: Delay,
     loss: Delay,
     battery: Delay,
@@ -52,6 +55,8 @@ impl Default for HealthWatch {
     fn default() -> Self {
         Self {
             losses: VecDeque::new(),
+            worst_loss: 0.0,
+            link_failure: None,
             signal: Delay::new(AlarmKind::SignalLost, 1, 3),
             loss: Delay::new(AlarmKind::PacketLoss, 5, 30),
             battery: Delay::new(AlarmKind::BatteryLow, 5, 5),
@@ -73,13 +78,13 @@ impl HealthWatch {
     pub(super) fn causes(&mut self, health: &Health) -> Vec<Cause> {
         let time_s = health.time_s;
         let is_silent = health.received_share <= 0.0;
-        let why = if is_silent {
-            "no data is arriving"
-        } else {
-            "the headset has no contact with the skin"
+        let why = || match &self.link_failure {
+            _ if !is_silent => "the headset has no contact with the skin".to_owned(),
+            Some(failure) => format!("no data is arriving ({failure})"),
+            None => "no data is arriving".to_owned(),
         };
         let outage = self.signal.step(time_s, Some(is_silent || health.lacks_contact), || {
-            format!("Signal lost: {why}")
+            format!("Signal lost: {}", why())
         });
 
         // The ragged edges of an outage are part of that outage.
@@ -91,8 +96,15 @@ impl HealthWatch {
         }
         let loss = self.losses.iter().sum::<f32>() / LOSS_WINDOW_S as f32;
         let is_lossy = loss > if self.loss.is_on() { LOSS_ENDS } else { LOSS_BEGINS };
-        let lossy = self.loss.step(time_s, Some(is_lossy), || {
-            format!("{:.0}% of packets lost; move the receiver closer", 100.0 * loss)
+        self.worst_loss =
+            if self.loss.is_on_or_pending() { self.worst_loss.max(loss) } else { loss };
+        let lossy = self.loss.step(time_s, Some(is_lossy), String::new).map(|cause| {
+            let [now_pct, worst_pct] = [loss, self.worst_loss].map(|share| 100.0 * share);
+            let message = format!(
+                "{now_pct:.0}% of packets lost (at worst {worst_pct:.0}%); move the receiver closer"
+            );
+            Cause { message, ..cause }
+                .closing_with(format!("Up to {worst_pct:.0}% of packets lost"))
         });
 
         let limit_pct = if self.battery.is_on() { BATTERY_ENDS_PCT } else { BATTERY_BEGINS_PCT };
@@ -109,10 +121,8 @@ impl HealthWatch {
         let troubles = troubles.map(|(delay, trouble)| {
             delay.step(time_s, Some(trouble.is_some()), || trouble.clone().unwrap_or_default())
         });
-        let reported = self.reported.iter_mut().map(|(kind, message, since_s)| Cause {
-            kind: *kind,
-            since_s: *since_s.get_or_insert(time_s),
-            message: message.clone(),
+        let reported = self.reported.iter_mut().map(|(kind, message, since_s)| {
+            Cause::new(*kind, *since_s.get_or_insert(time_s), message.clone())
         });
         [outage, lossy, battery].into_iter().chain(troubles).flatten().chain(reported).collect()
     }

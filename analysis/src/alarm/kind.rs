@@ -71,6 +71,7 @@ pub enum Priority {
     Copy,
     PartialEq,
     Eq,
+    Hash,
     Serialize,
     Deserialize,
     strum::EnumString,
@@ -117,6 +118,11 @@ pub enum AlarmKind {
 }
 
 impl AlarmKind {
+    /// Whether it is a high alarm about the patient, as against one about the equipment.
+    pub fn is_emergency(self) -> bool {
+        matches!(self, Self::Seizure | Self::ProlongedSeizure | Self::Isoelectric)
+    }
+
     /// How urgent this kind is.
     pub fn priority(self) -> Priority {
         match self {

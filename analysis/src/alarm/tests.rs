@@ -5,8 +5,8 @@ use proptest::test_runner::RngSeed;
 
 use super::*;
 use crate::depth::Depth;
-use crate::seizure::SeizureEvent;
-use crate::{ChannelSecond, Quality, Reason};
+use crate::seizure::{Seizure, SeizureEvent};
+use crate::{ChannelSecond, Epoch, Quality, Reason};
 
 /// A machine on two channels, with all that a store would keep of it.
 struct Bed {
@@ -31,8 +31,8 @@ impl Bed {
                 .into();
             let mut second = Second {
                 time_s,
-                depth: Err(Reason::WarmUp),
-                seizure: Err(Reason::WarmUp),
+                depth: Ok(depth_of(50.0, 0.0)),
+                seizure: Ok(Seizure { probability: 0.0 }),
                 seizure_event: None,
                 seizure_burden_pct: 0.0,
                 channels,
@@ -88,17 +88,17 @@ fn seizure(onset_s: u32) -> impl Fn(&mut Second, &mut Health) {
     }
 }
 
+fn depth_of(index: f32, suppression_pct: f32) -> Depth {
+    let lead = String::new();
+    Depth { index, suppression_pct, sef95_hz: 0.0, median_hz: 0.0, spectral_entropy: 0.0, lead }
+}
+
 fn depth(index: f32, suppression_pct: f32) -> impl Fn(&mut Second, &mut Health) {
-    move |second, _| {
-        second.depth = Ok(Depth {
-            index,
-            suppression_pct,
-            sef95_hz: 0.0,
-            median_hz: 0.0,
-            spectral_entropy: 0.0,
-            lead: String::new(),
-        });
-    }
+    move |second, _| second.depth = Ok(depth_of(index, suppression_pct))
+}
+
+fn no_depth(second: &mut Second, _: &mut Health) {
+    second.depth = Err(Reason::Signal(Quality::Movement));
 }
 
 fn qualities(c3: Quality, c4: Quality) -> impl Fn(&mut Second, &mut Health) {
@@ -113,7 +113,7 @@ fn receiving(share: f32) -> impl Fn(&mut Second, &mut Health) {
 fn a_seizure_that_pauses_is_one_alarm_and_a_long_one_adds_another() {
     let mut bed = Bed::new(Profile::Sleep);
     bed.run(50, seizure(0)).wait(40).run(230, seizure(0)).wait(5);
-    assert_eq!(bed.log(), ["1-321: Seizure on C3", "300-321: Seizure has lasted 5 min"]);
+    assert_eq!(bed.log(), ["1-321: Seizure on C3", "300-321: Seizure lasted 5 min"]);
 }
 
 #[test]
@@ -129,15 +129,15 @@ fn a_high_alarm_is_latched_until_it_has_been_seen_and_acknowledged() {
 fn depth_alarms_wait_outlast_a_missing_index_and_do_not_chatter() {
     let logs = [Profile::Anesthesia, Profile::Sleep].map(|profile| {
         let mut bed = Bed::new(profile);
-        bed.run(14, depth(70.0, 0.0)).run(6, depth(50.0, 0.0)).run(20, depth(62.0, 0.0)).wait(20);
-        bed.run(20, depth(59.0, 0.0)).run(20, depth(30.0, 25.0)).log()
+        bed.run(14, depth(70.0, 0.0)).run(6, depth(50.0, 0.0)).run(20, depth(62.0, 0.0));
+        bed.run(20, no_depth).run(20, depth(59.0, 0.0)).run(20, depth(30.0, 25.0)).log()
     });
     assert_eq!(
         logs[0],
         [
-            "35-83: Depth 62 is above 60",
-            "85-inf: Burst suppression: ratio 25 is above 10",
-            "95-inf: Depth 30 is below 40"
+            "35-83: Depth was above 60 (highest 62)",
+            "85-inf: Burst suppression: ratio 25 is above 10 (highest 25)",
+            "95-inf: Depth 30 is below 40 (lowest 30)"
         ]
     );
     assert_eq!(logs[1], [""; 0]);
@@ -149,7 +149,7 @@ fn moving_a_limit_ends_its_alarm() {
     bed.run(20, depth(99.0, 0.0))
         .alarms
         .set_limits(Limits { depth_high: 100, ..Limits::default() });
-    assert_eq!(bed.run(60, depth(99.0, 0.0)).log(), ["15-23: Depth 99 is above 60"]);
+    assert_eq!(bed.run(60, depth(99.0, 0.0)).log(), ["15-23: Depth was above 60 (highest 99)"]);
 }
 
 #[test]
@@ -165,7 +165,7 @@ fn dead_and_noisy_channels_are_told_apart() {
         bed.log(),
         [
             "35-55: Check C3 (lead off)",
-            "55-65: Signal lost: no channel holds EEG",
+            "55-65: Signal lost: no channel holds EEG (flat)",
             "130-inf: Poor signal on every channel (muscle)"
         ]
     );
@@ -183,7 +183,7 @@ fn an_outage_is_lost_signal_at_once_and_steady_loss_is_packet_loss() {
         bed.log(),
         [
             "2-9: Signal lost: no data is arriving",
-            "27-inf: 14% of packets lost; move the receiver closer"
+            "27-inf: 20% of packets lost (at worst 20%); move the receiver closer"
         ]
     );
 }
@@ -221,6 +221,98 @@ fn a_resumed_recording_keeps_its_latched_alarms_and_its_numbering() {
     );
 }
 
+#[test]
+fn a_depth_alarm_gives_the_present_value_and_the_worst() {
+    let mut bed = Bed::new(Profile::Anesthesia);
+    bed.run(5, depth(12.0, 0.0)).run(15, depth(33.0, 0.0));
+    assert_eq!(bed.log(), ["15-inf: Depth 33 is below 40 (lowest 12)"]);
+    assert_eq!(bed.run(1, no_depth).log(), ["15-inf: Depth unknown, was below 40 (lowest 12)"]);
+    assert_eq!(bed.run(9, depth(41.0, 0.0)).log(), ["15-inf: Depth 41, was below 40 (lowest 12)"]);
+    assert_eq!(
+        bed.wait(5).run(15, depth(35.0, 0.0)).log()[1],
+        "50-inf: Depth 35 is below 40 (lowest 35)"
+    );
+}
+
+#[test]
+fn a_seizure_does_not_end_a_depth_alarm() {
+    let mut bed = Bed::new(Profile::Anesthesia);
+    bed.run(20, depth(20.0, 0.0)).run(60, seizure(20)).wait(5);
+    assert_eq!(bed.log()[0], "15-83: Depth was below 40 (lowest 20)");
+}
+
+#[test]
+fn a_silent_cortex_is_a_high_alarm_under_every_profile_and_outlasts_a_burst_and_a_loose_lead() {
+    use Quality::{Gap, Silent};
+    for profile in [Profile::General, Profile::Sleep, Profile::Anesthesia, Profile::Epilepsy] {
+        let mut bed = Bed::new(profile);
+        bed.run(60, qualities(Silent, Silent)).wait(20).run(60, qualities(Gap, Gap));
+        let text = "Little or no EEG activity for 3 min: check the patient and the electrodes";
+        assert_eq!(bed.run(40, qualities(Silent, Silent)).log(), [format!("8-inf: {text}")]);
+        assert_eq!(bed.sound(), Some(Sound::Alarm(Priority::High)));
+    }
+}
+
+#[test]
+fn an_armed_finding_that_stays_absent_is_an_alarm_with_its_reason() {
+    let mut bed = Bed::new(Profile::Anesthesia);
+    // A value in every fourth second does not make up for the rest.
+    for _ in 0..20 {
+        bed.run(3, no_depth).wait(1);
+    }
+    assert_eq!(bed.wait(20).log(), ["58-89: No depth index for 50 s (movement)"]);
+    assert_eq!(Bed::new(Profile::Sleep).run(200, no_depth).log(), [""; 0]);
+
+    let unstaged = |second: &mut Second, _: &mut Health| {
+        second.seizure = Err(Reason::NoChannel);
+        second.epoch = second.time_s.is_multiple_of(30).then(|| Epoch {
+            onset_s: second.time_s - 30,
+            sleep: Err(Reason::Suppression),
+            depth: None,
+            seizure_p: None,
+            quality: None,
+            bands: Vec::new(),
+        });
+    };
+    assert_eq!(
+        Bed::new(Profile::Sleep).run(150, unstaged).log()[1],
+        "149-inf: No seizure detection for 2 min (no EEG channel); no sleep stage for 2 min (suppression)"
+    );
+}
+
+#[test]
+fn a_sound_eog_does_not_hide_the_loss_of_all_eeg_and_its_own_loss_is_said() {
+    let log = |eeg, eog| {
+        let mut bed = Bed::new(Profile::General);
+        bed.alarms = bed.alarms.with_eeg_inputs(&[0]);
+        bed.run(20, qualities(eeg, eog)).log()
+    };
+    let lost = "15-inf: Signal lost: no channel holds EEG (not EEG)";
+    assert_eq!(log(Quality::NotEeg, Quality::Good), [lost]);
+    assert_eq!(log(Quality::Good, Quality::LeadOff), ["15-inf: Check C4 (lead off)"]);
+}
+
+#[test]
+fn a_flapping_link_stands_as_one_alarm_and_each_outage_is_logged_and_acknowledged() {
+    let mut bed = Bed::new(Profile::General);
+    bed.run(5, seizure(0));
+    for _ in 0..100 {
+        bed.run(2, receiving(0.0)).wait(5);
+    }
+    let standing: Vec<_> = bed.alarms.standing().map(|alarm| alarm.message.as_str()).collect();
+    assert_eq!(standing, ["Seizure on C3", "Signal lost: no data is arriving (and 99 earlier)"]);
+    bed.acknowledge(101);
+    assert_eq!(bed.stored.values().filter(|alarm| alarm.acknowledged_s.is_some()).count(), 101);
+}
+
+#[test]
+fn a_seizure_breaks_through_a_pause_that_was_meant_for_a_technical_alarm() {
+    let mut bed = Bed::new(Profile::General);
+    bed.run(2, receiving(0.0)).alarms.toggle_audio_pause(2.0);
+    assert_eq!(bed.wait(5).run(2, receiving(0.0)).sound(), None);
+    assert_eq!(bed.run(1, seizure(9)).sound(), Some(Sound::Alarm(Priority::High)));
+}
+
 fn act(bed: &mut Bed, action: u8, seconds: u32) {
     let start_s = bed.time_s;
     match action {
@@ -237,6 +329,8 @@ fn act(bed: &mut Bed, action: u8, seconds: u32) {
             bed.alarms.toggle_audio_pause(start_s.into());
             bed
         }
+        10 => bed.run(seconds, no_depth),
+        11 => bed.run(seconds, qualities(Quality::Silent, Quality::Silent)),
         _ => bed.wait(seconds),
     };
 }
@@ -245,16 +339,18 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
     #[test]
-    fn whatever_happens_the_log_the_screen_and_the_sound_agree(script in prop::collection::vec((0..12u8, 1..40u32), 1..60)) {
+    fn whatever_happens_the_log_the_screen_and_the_sound_agree(script in prop::collection::vec((0..14u8, 1..40u32), 1..60)) {
         let mut bed = Bed::new(Profile::Anesthesia);
         for (action, seconds) in script {
             act(&mut bed, action, seconds);
             let standing: Vec<_> = bed.alarms.standing().collect();
-            prop_assert_eq!(&standing, &bed.stored.values().filter(|alarm| alarm.stands()).collect::<Vec<_>>());
+            prop_assert_eq!(&standing, &folded(bed.stored.values()));
+            // However often causes come and go, a kind stands once for each watch at most.
+            prop_assert!(standing.iter().all(|alarm| standing.iter().filter(|other| other.kind == alarm.kind).count() <= 2));
             let is_paused = bed.alarms.audio_paused_for_s(bed.time_s.into()).is_some();
             prop_assert_eq!(bed.sound().is_none(), standing.is_empty() || is_paused);
             // Memory does not grow with the alarms that are over.
-            prop_assert!(bed.alarms.records.len() <= standing.len() + 14);
+            prop_assert!(bed.alarms.records.len() <= bed.stored.values().filter(|alarm| alarm.stands()).count() + 18);
         }
 
         // Once all is well and acknowledged, nothing is left over.

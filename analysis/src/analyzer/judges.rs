@@ -5,15 +5,16 @@ use super::meters::{Measured, Probed};
 use super::stretch::Stretch;
 use crate::depth::DepthEstimator;
 use crate::model::Models;
-use crate::seizure::SeizureDetector;
-use crate::sleep::{Sleep, SleepStager};
+use crate::seizure::{SeizureDetector, Verdict};
+use crate::sleep::{Sleep, SleepFeatures, SleepStager};
 use crate::training::TaskKind;
-use crate::{EPOCH_S, Epoch, Finding, Second};
+use crate::{EPOCH_S, Epoch, Finding, Reason, Second};
 
 pub(super) struct Judges {
     stager: SleepStager,
     estimator: DepthEstimator,
     detector: SeizureDetector,
+    eeg_inputs: Vec<usize>,
     epoch: EpochSoFar,
 }
 
@@ -24,13 +25,14 @@ impl<F> Probed<F> {
 }
 
 impl Judges {
-    pub(super) fn new(models: &Models, selections: &[Selection]) -> Self {
+    pub(super) fn new(models: &Models, selections: &[Selection], eeg_inputs: Vec<usize>) -> Self {
         let leads = |task: TaskKind| &selections[task as usize].leads;
         Self {
             stager: SleepStager::new(models.sleep.weights(), leads(TaskKind::Sleep)),
             estimator: DepthEstimator::new(models.depth.weights(), leads(TaskKind::Depth)),
             detector: SeizureDetector::new(models.seizure.weights(), leads(TaskKind::Seizure)),
-            epoch: EpochSoFar::default(),
+            epoch: EpochSoFar::new(&eeg_inputs),
+            eeg_inputs,
         }
     }
 
@@ -40,23 +42,22 @@ impl Judges {
 
     pub(super) fn judge(&mut self, stretch: &mut Stretch) -> Vec<Second> {
         let Stretch { seconds, depth, seizure, .. } = stretch;
-        let observe = |(second, (depth, seizure)): (&Measured, (&Vec<_>, &Vec<_>))| {
-            (
-                self.estimator.observe(depth, &second.depth.past()),
-                self.detector.observe(seizure, &second.seizure.past()),
-            )
+        let observe = |(second, depth): (&Measured, &Vec<_>)| {
+            self.estimator.observe(depth, &second.depth.past())
         };
-        let observations: Vec<_> =
-            seconds.iter().zip(depth.iter().zip(&*seizure)).map(observe).collect();
+        let observations: Vec<_> = seconds.iter().zip(&*depth).map(observe).collect();
+        let verdicts = self.detector.run(seizure, |second| seconds[second].seizure.past());
 
-        let conclude = |(measured, (depth, seizure))| {
+        let judged = seconds.drain(..).zip(observations).zip(verdicts);
+        let conclude = |((measured, depth), verdict)| {
             let Measured { time_s, channels, slice, sleep, forecast, decision, .. } = measured;
+            let Verdict { finding, event, burden_pct } = verdict;
             let mut second = Second {
                 time_s,
                 depth: self.estimator.conclude(depth),
-                seizure: self.detector.conclude(seizure),
-                seizure_event: self.detector.event().cloned(),
-                seizure_burden_pct: self.detector.burden_pct(),
+                seizure: finding,
+                seizure_event: event,
+                seizure_burden_pct: burden_pct,
                 forecast,
                 decision,
                 channels,
@@ -64,26 +65,42 @@ impl Judges {
                 epoch: None,
             };
             self.epoch.add(&second);
-            second.epoch = sleep.map(|sleep| {
-                std::mem::take(&mut self.epoch)
-                    .close(time_s, self.stager.step(&sleep.features, &sleep.past()))
-            });
+            second.epoch = sleep.map(|sleep| self.close_epoch(&second, &sleep));
             second
         };
-        seconds.drain(..).zip(observations).map(conclude).collect()
+        judged.map(conclude).collect()
+    }
+
+    fn close_epoch(&mut self, last: &Second, sleep: &Probed<SleepFeatures>) -> Epoch {
+        let onset_s = last.time_s - EPOCH_S;
+        let reaches_in = last.seizure_event.as_ref().is_some_and(|event| event.end_s > onset_s);
+        // The stager is not shown such an epoch, or it would take it for the sleeper's own EEG.
+        let stage = if reaches_in || last.is_seizing() {
+            self.stager.step(&vec![Err(Reason::Seizure); sleep.features.len()], &sleep.past())
+        } else {
+            self.stager.step(&sleep.features, &sleep.past())
+        };
+        let epoch = std::mem::replace(&mut self.epoch, EpochSoFar::new(&self.eeg_inputs));
+        epoch.close(last.time_s, stage)
     }
 }
 
 #[derive(Default)]
 struct EpochSoFar {
+    has_begun: bool,
     depth: Sum<1>,
     quality: Sum<1>,
     seizure_p: Option<f32>,
-    /// With each channel's input.
+    /// With each EEG channel's input.
     bands: Vec<(usize, Sum<5>)>,
 }
 
 impl EpochSoFar {
+    fn new(eeg_inputs: &[usize]) -> Self {
+        let bands = eeg_inputs.iter().map(|&input| (input, Sum::default())).collect();
+        Self { bands, ..Self::default() }
+    }
+
     fn add(&mut self, second: &Second) {
         self.depth.add(second.depth.as_ref().ok().map(|depth| [depth.index]));
         self.quality.add(second.quality().map(|quality| [quality]));
@@ -93,15 +110,14 @@ impl EpochSoFar {
             .chain(second.seizure.map(|seizure| seizure.probability))
             .reduce(f32::max);
         // The first second's window reaches back into the previous epoch.
-        if self.bands.is_empty() {
-            self.bands =
-                second.channels.iter().map(|channel| (channel.input, Sum::default())).collect();
-        } else {
-            self.bands
-                .iter_mut()
-                .zip(&second.channels)
-                .for_each(|((_, sum), channel)| sum.add(channel.bands));
+        if self.has_begun {
+            let mut channels = second.channels.iter();
+            for (input, sum) in &mut self.bands {
+                let channel = channels.find(|channel| channel.input == *input);
+                sum.add(channel.and_then(|channel| channel.bands));
+            }
         }
+        self.has_begun = true;
     }
 
     fn close(self, end_s: u32, sleep: Finding<Sleep>) -> Epoch {

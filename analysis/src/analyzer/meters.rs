@@ -1,9 +1,11 @@
 //! Takes from each second of signal all that the classifiers will need of it.
 
+use std::sync::Arc;
+
 use super::Selection;
 use crate::bci::{Decision, Decoding};
 use crate::dsp::Mains;
-use crate::dsp::spectrum::WINDOW;
+use crate::dsp::spectrum::{Spectrum, WINDOW};
 use crate::forecast::{Forecast, Outlook};
 use crate::front_end::FrontEnd;
 use crate::model::{Model, Models};
@@ -13,9 +15,10 @@ use crate::slice::Slicer;
 use crate::training::{Task, TaskKind, Trained};
 use crate::{ChannelSecond, EPOCH_S, Finding, Input, Intake, Quality, RATE, Slice, depth, seizure};
 
-/// Filters each EEG channel, and gives its quality and band powers: analysis without classifiers.
+/// Filters each electrode input, and gives its quality and, for EEG, its band powers: analysis
+/// without classifiers.
 pub struct BandMeter {
-    front_end: FrontEnd,
+    pub(super) front_end: FrontEnd,
     channels: Vec<Lead>,
 }
 
@@ -29,15 +32,24 @@ impl BandMeter {
     /// Each channel's next second, once every input has delivered it.
     pub fn next_second(&mut self) -> Option<Vec<ChannelSecond>> {
         let front_end = self.front_end.advance().then_some(&self.front_end)?;
-        let describe = |lead: &Lead| ChannelSecond {
-            input: lead.plus,
-            quality: front_end.qualities(lead).next().unwrap_or(Quality::Gap),
-            bands: front_end
-                .check(lead, WINDOW / RATE, Quality::Clipped)
-                .ok()
-                .map(|()| front_end.spectrum(lead, 0).band_powers()),
+        let describe = |(input, quality)| {
+            let bands = self.spectrum(input).map(|spectrum| spectrum.band_powers());
+            ChannelSecond { input, quality, bands }
         };
-        Some(self.channels.iter().map(describe).collect())
+        Some(front_end.electrodes().map(describe).collect())
+    }
+
+    /// The inputs that are EEG.
+    pub(super) fn eeg_inputs(&self) -> Vec<usize> {
+        self.channels.iter().map(|lead| lead.plus).collect()
+    }
+
+    /// That of an input's last two seconds, if it is EEG and both held a signal.
+    fn spectrum(&self, input: usize) -> Option<Arc<Spectrum>> {
+        let place = self.channels.binary_search_by_key(&input, |lead| lead.plus).ok()?;
+        let lead = &self.channels[place];
+        self.front_end.check(lead, WINDOW / RATE, Quality::Clipped).ok()?;
+        Some(self.front_end.spectrum(lead, 0))
     }
 }
 
@@ -152,11 +164,10 @@ impl Meters {
 
     pub(super) fn next_second(&mut self) -> Option<Measured> {
         let channels = self.bands.next_second()?;
-        let (front_end, leads) = (&self.bands.front_end, &self.bands.channels);
+        let front_end = &self.bands.front_end;
         let time_s = self.time_s();
-        for (lead, _) in leads.iter().zip(&channels).filter(|(_, channel)| channel.bands.is_some())
-        {
-            self.slicer.add_spectrum(front_end.spectrum(lead, 0));
+        for spectrum in channels.iter().filter_map(|channel| self.bands.spectrum(channel.input)) {
+            self.slicer.add_spectrum(spectrum);
         }
         if let Some(window_uv) =
             self.depth.leads.iter().find_map(|lead| front_end.window(lead, Quality::Clipped).ok())

@@ -21,6 +21,7 @@ pub(super) const INPUTS: usize = SPANS_S.len() * PER_SPAN + 2 * BANDS + SPANS_S.
 const SUMMARY_SPAN_S: f32 = 8.0;
 
 /// The classical descriptors of a spectrum.
+#[derive(Default)]
 pub(super) struct Summary {
     pub(super) sef95_hz: f32,
     pub(super) median_hz: f32,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::context::{Context, INPUTS, Summary};
 use super::openibis::Openibis;
-use super::suppression::{self, Suppression};
+use super::suppression::{self, SuppressionLimit};
 use super::{Depth, DepthFeatures, DepthTask, DepthWeights, LEVEL_EDGES, Method};
 use crate::dsp::stats::Average;
 use crate::learn::forest::Queue;
@@ -19,6 +19,8 @@ pub(super) const WARM_UP_S: u32 = 15;
 const BRIDGED_S: u32 = 10;
 /// After a longer break the patient may be in any state, and the past is dropped.
 const STALE_S: u32 = 60;
+/// After so long without activity, the last spectrum no longer describes the patient.
+const SPECTRUM_LIFE_S: u32 = 20;
 
 pub(crate) struct DepthEstimator {
     weights: Arc<Trained<DepthTask>>,
@@ -30,9 +32,10 @@ pub(crate) struct DepthEstimator {
 
 /// One second, but for what the forest has yet to say of it.
 pub(crate) struct Observation {
-    changes: Vec<Change>,
-    /// The place of the lead to be read, its spectrum and its suppression ratio.
-    best: Finding<(usize, Summary, f32)>,
+    /// With each lead's suppression ratio.
+    changes: Vec<(Change, f32)>,
+    /// The place of the lead to be read, and its spectrum.
+    best: Finding<(usize, Summary)>,
 }
 
 /// What a second does to a lead's [`SpectralIndex`].
@@ -46,17 +49,20 @@ enum Change {
     Set(f32),
 }
 
-/// The index before suppression is blended in.
+/// The index of one lead's spectrum, and the limit that suppression sets to it.
 struct SpectralIndex {
     learned: Average<1>,
-    value: f32,
+    value: Option<f32>,
+    limit: SuppressionLimit,
 }
 
 impl SpectralIndex {
-    const FRESH: Self = Self { learned: Average::new(SMOOTHING_S), value: 0.0 };
+    fn new() -> Self {
+        Self { learned: Average::new(SMOOTHING_S), value: None, limit: SuppressionLimit::default() }
+    }
 
     fn learn(&mut self, index: f32) {
-        [self.value] = *self.learned.update(&[index]);
+        self.value = Some(self.learned.update(&[index])[0]);
     }
 }
 
@@ -66,7 +72,7 @@ impl DepthEstimator {
             weights: Arc::clone(weights),
             names: leads.to_vec(),
             observers: leads.iter().map(|_| Observer::new()).collect(),
-            indices: leads.iter().map(|_| SpectralIndex::FRESH).collect(),
+            indices: leads.iter().map(|_| SpectralIndex::new()).collect(),
             queue: Queue::default(),
         }
     }
@@ -81,14 +87,11 @@ impl DepthEstimator {
         let step = |(place, (observer, features)): (usize, (&mut Observer, _))| {
             let outcome = observer.take(&self.weights, features, (past, place), &mut self.queue);
             let (change, verdict) = observer.judge(outcome);
-            changes.push(change);
+            changes.push((change, observer.suppression_pct));
             verdict.map(|()| place)
         };
         let place = first_available(self.observers.iter_mut().zip(features).enumerate().map(step));
-        let best = place.and_then(|place| {
-            let Observer { context, suppression, .. } = &self.observers[place];
-            Ok((place, context.summary().ok_or(Reason::WarmUp)?, suppression.ratio_pct()))
-        });
+        let best = place.map(|place| (place, self.observers[place].summary()));
         Observation { changes, best }
     }
 
@@ -96,33 +99,45 @@ impl DepthEstimator {
         &mut self,
         Observation { changes, best }: Observation,
     ) -> Finding<Depth> {
-        for (index, change) in self.indices.iter_mut().zip(changes) {
+        let mut depth = Err(Reason::WarmUp);
+        for (place, (index, (change, suppression_pct))) in
+            self.indices.iter_mut().zip(changes).enumerate()
+        {
             match (change, &*self.weights) {
-                (Change::Restart, _) => *index = SpectralIndex::FRESH,
+                (Change::Restart, _) => *index = SpectralIndex::new(),
                 (Change::Learned(value), _) => index.learn(value),
                 (Change::Queued, Trained::Own(DepthWeights(Method::Trees(forest)))) => {
                     index.learn(self.queue.answer(forest));
                 }
-                (Change::Set(value), _) => index.value = value,
+                (Change::Set(value), _) => index.value = Some(value),
                 (Change::None | Change::Queued, _) => {}
             }
+            let limited = index.limit.apply(index.value, suppression_pct);
+            let is_known = index.value.is_some() || suppression::decides_alone(suppression_pct);
+            if let Ok((best_place, summary)) = &best
+                && *best_place == place
+                && is_known
+            {
+                depth = Ok(Depth {
+                    index: limited,
+                    suppression_pct,
+                    sef95_hz: summary.sef95_hz,
+                    median_hz: summary.median_hz,
+                    spectral_entropy: summary.entropy,
+                    lead: self.names[place].clone(),
+                });
+            }
         }
-        let (place, summary, suppression_pct) = best?;
-        Ok(Depth {
-            index: suppression::blend(self.indices[place].value, suppression_pct),
-            suppression_pct,
-            sef95_hz: summary.sef95_hz,
-            median_hz: summary.median_hz,
-            spectral_entropy: summary.entropy,
-            lead: self.names[place].clone(),
-        })
+        best.and(depth)
     }
 }
 
 /// Follows one lead.
 struct Observer {
     context: Context,
-    suppression: Suppression,
+    suppression_pct: f32,
+    /// Usable seconds since the last one with activity.
+    inactive_s: u32,
     openibis: Openibis,
     reading: Reading,
     usable_s: u32,
@@ -133,7 +148,8 @@ impl Observer {
     fn new() -> Self {
         Self {
             context: Context::new(),
-            suppression: Suppression::default(),
+            suppression_pct: 0.0,
+            inactive_s: 0,
             openibis: Openibis::new(),
             reading: Reading::default(),
             usable_s: 0,
@@ -154,7 +170,8 @@ impl Observer {
             Trained::Own(_) => Ok(&[][..]),
         };
         let features = features.as_ref().map_err(|&reason| reason)?;
-        self.suppression.observe(features.suppressed)?;
+        self.suppression_pct = features.suppression_pct;
+        self.inactive_s = if features.is_active() { 0 } else { self.inactive_s + 1 };
         let inputs = features.is_active().then(|| self.context.step(features));
         Ok(match trained {
             Trained::Own(DepthWeights(Method::Trees(_))) => inputs.map_or(Change::None, |inputs| {
@@ -169,6 +186,11 @@ impl Observer {
                 Change::Learned(levels?.iter().zip(middles).map(|(p, middle)| p * middle).sum())
             }
         })
+    }
+
+    /// All zeros if there has been no activity of late.
+    fn summary(&self) -> Summary {
+        self.context.summary().filter(|_| self.inactive_s < SPECTRUM_LIFE_S).unwrap_or_default()
     }
 
     /// Counts the second, and says whether the lead has a value at its end.
@@ -191,7 +213,9 @@ impl Observer {
                 Change::None
             }
         };
-        let is_warm = self.usable_s >= WARM_UP_S && self.context.has_spectrum();
+        let can_tell =
+            self.context.has_spectrum() || suppression::decides_alone(self.suppression_pct);
+        let is_warm = self.usable_s >= WARM_UP_S && can_tell;
         (change, is_warm.then_some(()).ok_or(Reason::WarmUp))
     }
 }

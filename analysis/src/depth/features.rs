@@ -9,16 +9,19 @@ use crate::dsp::Filter;
 use crate::dsp::bank::measure_filtered;
 use crate::dsp::spectrum::{Spectrum, WINDOW};
 use crate::dsp::stats::{TINY, detrended, moments};
-use crate::front_end::FrontEnd;
+use crate::front_end::{FrontEnd, RATIO_WINDOW_S};
 use crate::montage::Lead;
 use crate::recipe::petrosian;
-use crate::{Finding, Quality, RATE, RATE_HZ};
+use crate::{Finding, Quality, RATE, RATE_HZ, Reason};
 
 pub(super) const RANGE_HZ: Range<f64> = 0.5..30.0;
-/// Suppression is judged twice a second.
+/// The classical test for suppression is made twice a second.
 pub(super) const STEP: usize = RATE / 2;
 /// The classical limit of suppression (Rampil 1998).
 const SUPPRESSED_UV: f64 = 5.0;
+/// A lead that is flat for longer than this in the window of the ratio, in several spells, may be
+/// hiding suppression that is too faint for its converter.
+const MAX_FLAT_S: usize = RATIO_WINDOW_S / 3;
 
 static SMOOTHING: LazyLock<[Filter; 2]> = LazyLock::new(|| [Filter::low_pass(20.0, RATE_HZ); 2]);
 
@@ -30,8 +33,12 @@ pub struct DepthFeatures {
     pub(super) peakedness: f32,
     /// How often it turns, as Petrosian's fractal dimension less that of a line.
     pub(super) roughness: f32,
-    /// Whether each of the two windows of 1 s that end in this second is suppressed.
+    /// Whether each of the two windows of 1 s that end in this second is suppressed, by the
+    /// classical test on the whole band.
     pub(super) suppressed: [bool; 2],
+    /// Whether most of this second is, by the test that sees through drift.
+    is_suppressed: bool,
+    pub(super) suppression_pct: f32,
     /// The windows of both half seconds, for openibis, which takes its own spectra.
     pub(super) samples_uv: Box<[f32]>,
 }
@@ -39,7 +46,7 @@ pub struct DepthFeatures {
 impl DepthFeatures {
     /// Whether the spectrum is that of cortical activity, and not of what is left without it.
     pub(super) fn is_active(&self) -> bool {
-        self.suppressed == [false; 2]
+        self.suppressed == [false; 2] && !self.is_suppressed
     }
 }
 
@@ -47,13 +54,23 @@ impl DepthFeatures {
 pub(crate) struct Cutting {
     samples_uv: Box<[f64; WINDOW + STEP]>,
     spectrum: Arc<Spectrum>,
+    is_suppressed: bool,
+    suppression_pct: f32,
 }
 
 impl Cutting {
     pub(crate) fn of(front_end: &FrontEnd, lead: &Lead) -> Finding<Self> {
         // A swing or a clipped peak adds slow power, which would read as depth.
         front_end.check(lead, WINDOW / RATE, Quality::Muscle)?;
-        Ok(Self { samples_uv: front_end.samples(lead)?, spectrum: front_end.spectrum(lead, 0) })
+        if keeps_going_flat(front_end, lead) {
+            return Err(Reason::Signal(Quality::Flat));
+        }
+        Ok(Self {
+            samples_uv: front_end.samples(lead)?,
+            spectrum: front_end.spectrum(lead, 0),
+            is_suppressed: front_end.suppressed_share(lead, 1) > 0.5,
+            suppression_pct: narrow(100.0 * front_end.suppressed_share(lead, RATIO_WINDOW_S)),
+        })
     }
 
     pub(crate) fn measure_all(cuttings: &[&Self]) -> Vec<DepthFeatures> {
@@ -75,7 +92,16 @@ impl Cutting {
             peakedness: narrow((fourth / (second.powi(2) + TINY) + TINY).ln()),
             roughness: narrow(petrosian(&slopes) - 1.0),
             suppressed: [STEP, 2 * STEP].map(is_suppressed),
+            is_suppressed: self.is_suppressed,
+            suppression_pct: self.suppression_pct,
             samples_uv: self.samples_uv.iter().copied().map(narrow).collect(),
         }
     }
+}
+
+/// Reading only the bursts between such spells would make deep anesthesia look light.
+fn keeps_going_flat(front_end: &FrontEnd, lead: &Lead) -> bool {
+    let is_flat = || front_end.qualities(lead).map(|quality| quality == Quality::Flat);
+    let spells = || is_flat().zip(is_flat().skip(1)).filter(|&pair| pair == (false, true)).count();
+    is_flat().filter(|&is_flat| is_flat).count() > MAX_FLAT_S && spells() > 1
 }

@@ -31,7 +31,7 @@ impl Openibis {
         Self { spectra: VecDeque::new(), active_steps: STEPS_PER_SPECTRUM }
     }
 
-    /// Takes in one second, and gives the index before suppression is blended in.
+    /// Takes in one second, and gives the index before suppression limits it.
     pub(super) fn step(&mut self, features: &DepthFeatures) -> Option<f32> {
         let raw_uv: [f64; WINDOW + STEP] = row(features.samples_uv.iter().copied().map(f64::from));
         let filtered_uv = filtered(raw_uv, [Filter::high_pass(0.65, RATE_HZ)]);

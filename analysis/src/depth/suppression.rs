@@ -1,81 +1,67 @@
-//! The suppression ratio, and its pull on the index.
+//! How the suppression ratio bounds the index.
 //!
-//! A silent cortex and a lead that has come loose can give the same trace. But burst suppression
-//! builds up, and always returns to a burst. So a silence is believed only for as long as the
-//! suppression before it makes likely; past that there is no finding at all.
+//! The spectrum of a burst can look light, and the training data has almost no suppression. So
+//! the learned index may lower the result during suppression, and can never raise it.
 
-use std::collections::VecDeque;
+/// Above this ratio the cortex is taken to be suppressed.
+const SUPPRESSED_PCT: f32 = 10.0;
+/// From this ratio on, the index is at most `50 - ratio / 2` (Connor 2022), which is then 40.
+const DEEP_PCT: f32 = 20.0;
 
-use crate::{Finding, Reason};
+/// The highest index that a suppression ratio allows.
+fn ceiling(suppression_pct: f32) -> f32 {
+    let deep = 50.0 - suppression_pct.max(DEEP_PCT) / 2.0;
+    let lightness = ((DEEP_PCT - suppression_pct) / (DEEP_PCT - SUPPRESSED_PCT)).clamp(0.0, 1.0);
+    deep + lightness * (100.0 - deep)
+}
 
-const STEPS_PER_S: f32 = 2.0;
-/// The 63 s that bedside monitors use.
-const WINDOW_STEPS: usize = 126;
-/// A silence is believed for this long, and a second longer for each percent of suppression.
-const ALWAYS_BELIEVED_S: f32 = 4.0;
-const NEVER_BELIEVED_S: f32 = 60.0;
+/// Whether a ratio is high enough to give an index without any spectrum.
+pub(super) fn decides_alone(suppression_pct: f32) -> bool {
+    suppression_pct >= DEEP_PCT
+}
 
+/// Joins a lead's spectral index with its suppression ratio.
 #[derive(Debug, Default)]
-pub(super) struct Suppression {
-    steps: VecDeque<bool>,
-    suppressed_steps: u8,
-    /// The steps for which the present silence is still believed.
-    credit_steps: Option<f32>,
+pub(super) struct SuppressionLimit {
+    /// The lowest spectral index since the ratio was last low.
+    lowest_spectral: Option<f32>,
 }
 
-impl Suppression {
-    pub(super) fn observe(&mut self, suppressed: [bool; 2]) -> Finding<()> {
-        for is_suppressed in suppressed {
-            let believed_s = (ALWAYS_BELIEVED_S + self.ratio_pct()).min(NEVER_BELIEVED_S);
-            let credit_steps = self.credit_steps.unwrap_or(believed_s * STEPS_PER_S);
-            self.credit_steps = is_suppressed.then_some(credit_steps - 1.0);
-            if !self.is_disbelieved() {
-                if self.steps.len() == WINDOW_STEPS {
-                    self.suppressed_steps -= u8::from(self.steps.pop_front() == Some(true));
-                }
-                self.steps.push_back(is_suppressed);
-                self.suppressed_steps += u8::from(is_suppressed);
-            }
-        }
-        if self.is_disbelieved() { Err(Reason::Isoelectric) } else { Ok(()) }
+impl SuppressionLimit {
+    pub(super) fn apply(&mut self, spectral_index: Option<f32>, suppression_pct: f32) -> f32 {
+        let earlier = self.lowest_spectral.filter(|_| suppression_pct > SUPPRESSED_PCT);
+        self.lowest_spectral = earlier.into_iter().chain(spectral_index).reduce(f32::min);
+        self.lowest_spectral.unwrap_or(100.0).clamp(0.0, ceiling(suppression_pct))
     }
-
-    pub(super) fn ratio_pct(&self) -> f32 {
-        100.0 * f32::from(self.suppressed_steps) / WINDOW_STEPS as f32
-    }
-
-    fn is_disbelieved(&self) -> bool {
-        self.credit_steps.is_some_and(|credit| credit < 0.0)
-    }
-}
-
-/// Hands over from a spectral index to `50 - ratio / 2` between 10% and 50% (Connor 2022).
-pub(super) fn blend(spectral_index: f32, suppression_pct: f32) -> f32 {
-    let weight = ((suppression_pct - 10.0) / 40.0).clamp(0.0, 1.0);
-    ((1.0 - weight) * spectral_index + weight * (50.0 - suppression_pct / 2.0)).clamp(0.0, 100.0)
 }
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
     use super::*;
 
     #[test]
-    fn a_sudden_silence_is_withheld_before_it_can_lower_the_index() {
-        let mut suppression = Suppression::default();
-        let outcomes: Vec<_> =
-            (0..200).map(|second| suppression.observe([second >= 100; 2])).collect();
-        assert_eq!(outcomes.iter().position(Result::is_err), Some(104));
-        assert_eq!(outcomes[199], Err(Reason::Isoelectric));
-        assert!((blend(90.0, suppression.ratio_pct()) - 90.0).abs() < 1e-6);
+    fn the_ceiling_falls_from_the_top_of_the_scale_to_zero() {
+        let ceilings = [0.0, 10.0, 15.0, 20.0, 60.0, 100.0].map(ceiling);
+        assert_eq!(ceilings.as_slice(), [100.0, 100.0, 70.0, 40.0, 20.0, 0.0]);
     }
 
-    #[test]
-    fn silences_between_bursts_are_counted_in_full() {
-        let mut suppression = Suppression::default();
-        let outcomes: Vec<_> =
-            (0..210).map(|second| suppression.observe([second % 21 >= 3; 2])).collect();
-        assert!(outcomes[63..].iter().all(Result::is_ok));
-        assert!((suppression.ratio_pct() - 100.0 * 18.0 / 21.0).abs() < 1e-3);
-        assert!(blend(90.0, suppression.ratio_pct()) < 10.0);
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn within_a_spell_a_higher_ratio_never_reads_lighter(
+            seconds in prop::collection::vec((0.0..100_f32, 10.1..100_f32), 2..40),
+        ) {
+            let mut limit = SuppressionLimit::default();
+            let read = |&(spectral, pct): &(f32, f32)| (pct, limit.apply(Some(spectral), pct));
+            let readings: Vec<_> = seconds.iter().map(read).collect();
+            for (nth, &(pct, index)) in readings.iter().enumerate() {
+                let mut deeper = readings[nth..].iter().filter(|later| later.0 >= pct);
+                prop_assert!(deeper.all(|later| later.1 <= index));
+            }
+        }
     }
 }

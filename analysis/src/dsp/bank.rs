@@ -69,6 +69,22 @@ impl FastMeter {
     }
 }
 
+/// A Butterworth high-pass of the fourth order.
+#[derive(Debug, Clone)]
+pub(crate) struct HighPass(Cascade<2>);
+
+impl HighPass {
+    pub(crate) fn new(corner_hz: f64, rate_hz: f64) -> Self {
+        let sections = Filter::fourth_order_high_pass(corner_hz, rate_hz);
+        Self(Cascade { sections, states: Default::default() })
+    }
+
+    /// Filters in place.
+    pub(crate) fn apply(&mut self, frames_uv: &mut [Frame]) {
+        dispatch!(Level::new(), simd => filter_frames(simd, &mut self.0, frames_uv));
+    }
+}
+
 /// Puts each item's window on its own through `sections`, four in the time of one, and hands the
 /// result to `measure`. A window's first value is taken out, so that the sections start at rest.
 pub(crate) fn measure_filtered<T, R, const N: usize, const SECTIONS: usize>(
@@ -156,6 +172,16 @@ fn fast_rms<S: Simd>(simd: S, cascade: &mut Cascade<2>, frames_uv: &[Frame]) -> 
     }
     store(simd, states, cascade);
     (energy / frames_uv.len() as f64).sqrt().to_array()
+}
+
+#[simd]
+fn filter_frames<S: Simd>(simd: S, cascade: &mut Cascade<2>, frames_uv: &mut [Frame]) {
+    let ([first, second], mut states) = (cascade.sections, load(simd, cascade));
+    for frame in frames_uv {
+        let once = first.run(&mut states[0], f64x4::load_array_ref(simd, frame));
+        second.run(&mut states[1], once).store_array(frame);
+    }
+    store(simd, states, cascade);
 }
 
 #[cfg(test)]

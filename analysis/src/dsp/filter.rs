@@ -78,6 +78,12 @@ impl Filter {
         Self::new(Type::HighPass, corner_hz, rate_hz, Q_BUTTERWORTH_F64)
     }
 
+    /// The two sections of a Butterworth filter.
+    pub(crate) fn fourth_order_high_pass(corner_hz: f64, rate_hz: f64) -> [Self; 2] {
+        [PI / 8.0, 3.0 * PI / 8.0]
+            .map(|pole_angle| Self::new(Type::HighPass, corner_hz, rate_hz, 0.5 / pole_angle.cos()))
+    }
+
     pub(crate) fn low_pass(corner_hz: f64, rate_hz: f64) -> Self {
         Self::new(Type::LowPass, corner_hz, rate_hz, Q_BUTTERWORTH_F64)
     }

@@ -36,14 +36,21 @@ pub struct Resampler {
 impl Resampler {
     /// A resampler between two positive rates.
     pub fn new(from_hz: f64, to_hz: f64) -> Self {
+        Self::delayed(from_hz, to_hz, 0.0)
+    }
+
+    /// One whose output is later by `delay_s`, which may be a fraction of a sample.
+    pub(crate) fn delayed(from_hz: f64, to_hz: f64, delay_s: f64) -> Self {
         let ratio = from_hz / to_hz;
         let is_whole = |value: f64| (value - value.round()).abs() < 1e-9;
-        let phase_count =
-            (1..MAX_PHASES).find(|&n| is_whole(n as f64 * ratio)).unwrap_or(MAX_PHASES);
-        let kernel = if (ratio - 1.0).abs() < 1e-12 {
+        let delay_samples = delay_s * from_hz;
+        let fits = |&n: &usize| is_whole(n as f64 * ratio) && is_whole(n as f64 * delay_samples);
+        let phase_count = (1..MAX_PHASES).find(fits).unwrap_or(MAX_PHASES);
+        let delay_taps = nearest(phase_count as f64 * delay_samples);
+        let kernel = if (ratio - 1.0).abs() < 1e-12 && delay_taps == 0 {
             vec![1.0]
         } else {
-            low_pass_kernel(phase_count as f64 * ratio.max(1.0))
+            [vec![0.0; delay_taps], low_pass_kernel(phase_count as f64 * ratio.max(1.0))].concat()
         };
         // Padded to whole vectors, but for the one tap that passes everything.
         let taps = kernel.len().div_ceil(phase_count).next_multiple_of(kernel.len().min(8));

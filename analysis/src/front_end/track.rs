@@ -1,4 +1,4 @@
-//! EEG channels on their way from raw samples to clean seconds. Once its buffers have grown,
+//! Electrode inputs on their way from raw samples to clean seconds. Once its buffers have grown,
 //! nothing here allocates.
 
 use std::cell::RefCell;
@@ -7,11 +7,12 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::Input;
-use crate::dsp::bank::{Bank, FastMeter, Frame, LANES};
+use super::judge::{Observed, QualityJudge};
+use super::{not_eeg, suppression};
+use crate::dsp::bank::{Bank, FastMeter, Frame, HighPass, LANES};
 use crate::dsp::spectrum::Spectrum;
 use crate::dsp::{Mains, Resampler};
-use crate::quality::Evidence;
-use crate::{EPOCH_S, Quality, RATE, RATE_HZ};
+use crate::{EPOCH_S, Modality, Quality, RATE, RATE_HZ};
 
 /// The longest window that any classifier reads, at the analysis rate and at any other.
 const HISTORY_S: usize = EPOCH_S as usize;
@@ -27,6 +28,7 @@ pub(super) struct Group {
     pub(super) tracks: Vec<Track>,
     bank: Bank,
     above_30_hz: FastMeter,
+    above_drift: HighPass,
     frames_uv: Vec<Frame>,
 }
 
@@ -35,7 +37,7 @@ type SpectrumKey = (Option<usize>, u32);
 
 #[derive(Debug)]
 pub(super) struct Track {
-    range_uv: RangeInclusive<f64>,
+    pub(super) judge: QualityJudge,
     raw_uv: Vec<f64>,
     /// How many of those have been dealt with.
     spent: usize,
@@ -64,15 +66,23 @@ impl Group {
             tracks: Vec::new(),
             bank: Bank::new(input.rate_hz, mains),
             above_30_hz: FastMeter::new(30.0, RATE_HZ),
+            above_drift: HighPass::new(suppression::HIGH_PASS_HZ, RATE_HZ),
             frames_uv: Vec::new(),
         }
     }
 
     pub(super) fn tap(&mut self, rate: usize) {
         let resampler = Resampler::new(self.input.rate_hz, rate as f64);
-        self.tracks
-            .iter_mut()
-            .for_each(|track| track.streams.push(Stream::new(rate, resampler.clone())));
+        for track in &mut self.tracks {
+            track.streams.push(Stream::new(rate, resampler.clone()));
+        }
+    }
+
+    /// Delays one channel at every rate. It must not have had a sample yet.
+    pub(super) fn delay(&mut self, lane: usize, delay_s: f64) {
+        for stream in &mut self.tracks[lane].streams {
+            stream.resampler = Resampler::delayed(self.input.rate_hz, stream.rate as f64, delay_s);
+        }
     }
 
     /// Deals with the second that begins at `time_s`.
@@ -101,17 +111,20 @@ impl Group {
                 .for_each(|(frame, &uv)| frame[lane] = uv);
         }
         let above_30_hz_rms_uv = self.above_30_hz.rms(&clean_frames_uv);
+        let mut fast_frames_uv = clean_frames_uv;
+        self.above_drift.apply(&mut fast_frames_uv);
 
         for (lane, track) in self.tracks.iter_mut().enumerate() {
-            let evidence = Evidence {
+            let Stream { samples_uv, whole, .. } = &track.streams[0];
+            let observed = Observed {
                 raw_uv: &track.raw_uv[track.spent..][..count],
-                range_uv: &track.range_uv,
+                history_uv: &samples_uv[whole.saturating_sub(not_eeg::HISTORY)..*whole],
                 mains_rms_uv: mains_rms_uv[lane],
-                clean_uv: track.last_second(),
                 above_30_hz_rms_uv: above_30_hz_rms_uv[lane],
             };
-            let quality = evidence.judge();
-            track.qualities.truncate(HISTORY_S - 1);
+            let quality =
+                track.judge.step(&observed, &std::array::from_fn(|n| fast_frames_uv[n][lane]));
+            track.qualities.truncate(suppression::RATIO_WINDOW_S - 1);
             track.qualities.push_front(quality);
             track.spent += count;
             while track
@@ -125,10 +138,14 @@ impl Group {
 }
 
 impl Track {
-    pub(super) fn new(range_uv: RangeInclusive<f64>, resampler: Resampler) -> Self {
+    pub(super) fn new(
+        modality: Modality,
+        range_uv: RangeInclusive<f64>,
+        resampler: Resampler,
+    ) -> Self {
         let streams = vec![Stream::new(RATE, resampler)];
         Self {
-            range_uv,
+            judge: QualityJudge::new(modality, range_uv),
             raw_uv: Vec::new(),
             spent: 0,
             streams,

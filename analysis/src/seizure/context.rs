@@ -22,11 +22,21 @@ const VARIANCE_FLOOR: f32 = 0.05;
 /// A younger background may itself be a seizure that was under way when monitoring began.
 const MATURE_AGE_S: f32 = 120.0;
 
+/// Whether the background takes in new seconds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Background {
+    Learning,
+    /// As during a seizure, which would else become the background and seem to end.
+    Frozen,
+}
+
+#[derive(Clone)]
 pub(super) struct Context {
     recent: Average<MEASURES>,
     /// How far each measure strays from its recent mean. A seizure is steadier than an artefact.
     unrest: Average<MEASURES>,
-    lagging: VecDeque<[f32; MEASURES]>,
+    /// Each second on its way into the background, and whether it was suppressed.
+    lagging: VecDeque<([f32; MEASURES], bool)>,
     background: Average<MEASURES>,
     background_variance: Average<MEASURES>,
     age_s: f32,
@@ -49,8 +59,18 @@ impl Context {
         self.age_s = MATURE_AGE_S;
     }
 
+    fn learn(&mut self, measures: &[f32; MEASURES]) {
+        self.age_s = (self.age_s + 1.0).min(MATURE_AGE_S);
+        let mean = self.background.update(measures);
+        self.background_variance.update(&std::array::from_fn(|i| (measures[i] - mean[i]).powi(2)));
+    }
+
     /// Takes in one second, and gives the model's inputs.
-    pub(super) fn step(&mut self, features: &SeizureFeatures) -> [f32; INPUTS] {
+    pub(super) fn step(
+        &mut self,
+        features: &SeizureFeatures,
+        background: Background,
+    ) -> [f32; INPUTS] {
         let level = features.powers[1..].iter().sum::<f32>() / (BANDS - 1) as f32;
         let now = row(features
             .powers
@@ -59,16 +79,18 @@ impl Context {
             .chain(features.traits));
         let recent = *self.recent.update(&now);
         let unrest = *self.unrest.update(&std::array::from_fn(|i| (now[i] - recent[i]).abs()));
-        self.age_s = (self.age_s + 1.0).min(MATURE_AGE_S);
-        self.lagging.push_back(now);
-        let earlier = self.lagging[0];
+        self.lagging.push_back((now, features.is_suppressed));
+        let (earlier, was_suppressed) = self.lagging[0];
         if self.lagging.len() > BACKGROUND_LAG_S {
             self.lagging.pop_front();
         }
-        let background = *self.background.update(&earlier);
-        let variance = self
-            .background_variance
-            .update(&std::array::from_fn(|i| (earlier[i] - background[i]).powi(2)));
+        // Against a silent background, any activity that returns would look like a seizure.
+        if background == Background::Learning && !was_suppressed {
+            self.learn(&earlier);
+        }
+        let has_background = self.age_s > 0.0;
+        let background = if has_background { self.background.value } else { now };
+        let variance = &self.background_variance.value;
 
         let shape = |measures: [f32; MEASURES]| {
             let level = measures[POWERS - 1];

@@ -13,7 +13,8 @@ use crate::learn::sigmoid;
 
 /// What one second can add or take away, however sure the model is.
 const STEP: RangeInclusive<f32> = -3.0..=4.0;
-/// A second with no readable lead takes little away: a convulsion can hide its own signal.
+/// A second with no readable lead takes little away, and nothing from a seizure that is under way:
+/// a convulsion can hide its own signal.
 const UNREADABLE_STEP: f32 = -1.0;
 const THRESHOLD: f32 = 22.0;
 /// More is not kept, so that the sum falls soon after a seizure ends.
@@ -22,6 +23,9 @@ const CEILING: f32 = 1.75 * THRESHOLD;
 const EVIDENCE_PER_LOG_ODDS: f32 = THRESHOLD / 5.0;
 /// A seizure that returns sooner than this is the same seizure, as SzCORE counts them.
 const MERGE_S: u32 = 90;
+/// A long seizure waxes and wanes. So once it has lasted this long, it stands through a lull.
+const ESTABLISHED_S: u32 = 60;
+const LULL_S: u32 = 30;
 const BURDEN_WINDOW_S: usize = 300;
 
 /// One seizure. Its times are seconds from the first sample.
@@ -55,14 +59,17 @@ impl EventTracker {
     pub(super) fn step(&mut self, log_odds: Option<f32>, leads: &[&str]) -> f32 {
         self.time_s += 1;
         let now_s = self.time_s;
-        let step =
-            log_odds.map_or(UNREADABLE_STEP, |log_odds| log_odds.clamp(*STEP.start(), *STEP.end()));
+        let step = match log_odds {
+            Some(log_odds) => log_odds.clamp(*STEP.start(), *STEP.end()),
+            None if self.is_ongoing() => 0.0,
+            None => UNREADABLE_STEP,
+        };
         self.evidence = (self.evidence + step).clamp(0.0, CEILING);
         self.building_s = if self.evidence > 0.0 { self.building_s + 1 } else { 0 };
         self.event.take_if(|event| now_s - event.end_s > MERGE_S);
 
-        let is_ongoing = self.event.as_ref().is_some_and(|event| event.ongoing);
-        let is_seizing = step > 0.0 && (is_ongoing || self.evidence > THRESHOLD);
+        let least_evidence = if self.is_ongoing() { THRESHOLD / 2.0 } else { THRESHOLD };
+        let is_seizing = step > 0.0 && self.evidence > least_evidence;
         if is_seizing {
             let onset_s = (now_s + 1).saturating_sub(self.building_s + WINDOW_S);
             let event = self.event.get_or_insert(SeizureEvent {
@@ -79,11 +86,17 @@ impl EventTracker {
                 }
             }
         } else if let Some(event) = &mut self.event {
-            event.ongoing &= self.evidence > THRESHOLD / 2.0;
+            let is_established = event.end_s - event.onset_s >= ESTABLISHED_S;
+            let may_be_lull = is_established && now_s - event.end_s < LULL_S;
+            event.ongoing &= self.evidence > THRESHOLD / 2.0 || may_be_lull;
         }
         self.seizing.push_front(is_seizing);
         self.seizing.truncate(BURDEN_WINDOW_S);
         sigmoid((self.evidence - THRESHOLD) / EVIDENCE_PER_LOG_ODDS)
+    }
+
+    fn is_ongoing(&self) -> bool {
+        self.event.as_ref().is_some_and(|event| event.ongoing)
     }
 
     pub(super) fn event(&self) -> Option<&SeizureEvent> {
@@ -118,8 +131,17 @@ mod tests {
     }
 
     #[test]
+    fn only_a_long_seizure_stands_through_a_lull() {
+        let is_ongoing = |seizure_s, lull_s| run(&[(seizure_s, 9.0), (lull_s, -9.0)]).is_ongoing();
+        assert_eq!(
+            [is_ongoing(40, 12), is_ongoing(70, 29), is_ongoing(70, 30)],
+            [false, true, false]
+        );
+    }
+
+    #[test]
     fn a_seizure_that_pauses_is_one_event_and_a_later_one_is_another() {
-        let pausing = [(100, -9.0), (20, 9.0), (60, -9.0), (20, 9.0), (10, -9.0)];
+        let pausing = [(100, -9.0), (20, 9.0), (60, -9.0), (20, 9.0), (30, -9.0)];
         let tracker = run(&pausing);
         let leads = vec!["C3-P3".to_owned()];
         assert_eq!(
@@ -128,7 +150,7 @@ mod tests {
         );
         assert!((tracker.burden_pct() - 10.0).abs() < 1e-4);
         assert_eq!(
-            run(&[&pausing[..], &[(90, -9.0), (9, 9.0)]].concat()).event().unwrap().detected_s,
+            run(&[&pausing[..], &[(70, -9.0), (9, 9.0)]].concat()).event().unwrap().detected_s,
             306
         );
     }

@@ -28,6 +28,7 @@ const PART: usize = RATE / 2;
 /// Rhythms are sought down to 1.4 Hz.
 const LONGEST_PERIOD: usize = RATE * 7 / 10;
 const LAGS: usize = LONGEST_PERIOD + 2;
+const SUPPRESSED_SHARE: f64 = 0.25;
 
 static RHYTHM_FILTERS: LazyLock<[Filter; 3]> = LazyLock::new(|| {
     let low = Filter::low_pass(16.0, RATE_HZ);
@@ -44,12 +45,15 @@ pub struct SeizureFeatures {
     pub(super) sustained_power: f32,
     /// Properties of the waveform that neither gain nor polarity moves.
     pub(super) traits: [f32; TRAITS],
+    /// Whether the cortex was silent for a good part of the window.
+    pub(super) is_suppressed: bool,
 }
 
 /// What the measures are taken from. Cutting it out is quick, and the rest can be done anywhere.
 pub(crate) struct Cutting {
     window_uv: Box<[f64; SAMPLES]>,
     spectra: [Arc<Spectrum>; 3],
+    is_suppressed: bool,
 }
 
 impl Cutting {
@@ -57,7 +61,8 @@ impl Cutting {
         // A convulsion brings muscle, movement and clipping with it.
         front_end.check(lead, SAMPLES / RATE, Quality::Clipped)?;
         let spectra = [2, 1, 0].map(|age_s| front_end.spectrum(lead, age_s));
-        Ok(Self { window_uv: front_end.samples(lead)?, spectra })
+        let is_suppressed = front_end.suppressed_share(lead, SAMPLES / RATE) > SUPPRESSED_SHARE;
+        Ok(Self { window_uv: front_end.samples(lead)?, spectra, is_suppressed })
     }
 
     pub(crate) fn measure_all(cuttings: &[&Self]) -> Vec<SeizureFeatures> {
@@ -99,6 +104,7 @@ impl Cutting {
             powers: spectrum.log_powers(&EDGES_HZ),
             sustained_power: narrow(2.0 * min(&slope_levels)),
             traits: traits.map(narrow),
+            is_suppressed: self.is_suppressed,
         }
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use rand::RngExt;
 use rayon::prelude::*;
 
-use super::context::{Context, INPUTS};
+use super::context::{Background, Context, INPUTS};
 use super::features::BANDS;
 use super::{SeizureFeatures, SeizureTask};
 use crate::cast::narrow;
@@ -122,7 +122,7 @@ fn retell(example: &Example<SeizureTask>, rng: &mut Rng) -> Telling {
             {
                 run.context.mature();
             }
-            let row = run.context.step(&run.disguise(features));
+            let row = run.context.step(&run.disguise(features), Background::Learning);
             if is_ictal {
                 telling.ictal.push(Sample { row, target: 1.0, weight: 1.0 });
             } else if verdict.is_some() && rng.random_bool(kept_share) {
@@ -159,7 +159,7 @@ impl Run {
                 features.powers[band] + self.gain + self.bands[band]
             }),
             sustained_power: features.sustained_power + self.gain,
-            traits: features.traits,
+            ..*features
         }
     }
 }

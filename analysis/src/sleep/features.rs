@@ -12,6 +12,12 @@ const EPOCH_SAMPLES: usize = EPOCH_S as usize * RATE;
 pub(super) const WAVELET_BANDS: usize = 6;
 /// An epoch is staged if four fifths of it hold EEG.
 const MAX_FAULTY_SECONDS: usize = 6;
+/// With more suppression than this, an epoch is no stage of sleep.
+const UNSTAGED_SUPPRESSION_PCT: f32 = 15.0;
+/// Continuous EEG of low voltage is staged all the same, up to this share.
+const MAX_LOW_VOLTAGE_PCT: f32 = 80.0;
+/// With more suppression than this, there are no bursts to speak of.
+const ISOELECTRIC_PCT: f32 = 95.0;
 
 /// The measures of one epoch, in the order of [`FEATURE_NAMES`].
 pub type SleepFeatures = [f32; 26];
@@ -30,11 +36,20 @@ pub const FEATURE_NAMES: [&str; 26] = [
 ];
 
 pub(super) fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<SleepFeatures> {
-    let faults: Vec<_> = front_end.qualities(lead).filter(|quality| !quality.holds_eeg()).collect();
-    match faults.iter().max() {
-        Some(&worst) if faults.len() > MAX_FAULTY_SECONDS => Err(Reason::Signal(worst)),
-        _ => front_end.samples(lead).map(|epoch| of_epoch(&epoch)),
+    let qualities = front_end.qualities(lead).take(EPOCH_S as usize);
+    let faults: Vec<_> = qualities.filter(|quality| !quality.holds_eeg()).collect();
+    if let Some(&worst) = faults.iter().max().filter(|_| faults.len() > MAX_FAULTY_SECONDS) {
+        return Err(Reason::Signal(worst));
     }
+    let suppression_pct = narrow(100.0 * front_end.suppressed_share_of_head(EPOCH_S as usize));
+    if suppression_pct > ISOELECTRIC_PCT {
+        return Err(Reason::Isoelectric);
+    }
+    let is_low_voltage = || suppression_pct < MAX_LOW_VOLTAGE_PCT && front_end.is_head_continuous();
+    if suppression_pct > UNSTAGED_SUPPRESSION_PCT && !is_low_voltage() {
+        return Err(Reason::Suppression);
+    }
+    front_end.samples(lead).map(|epoch| of_epoch(&epoch))
 }
 
 fn of_epoch(epoch_uv: &[f64; EPOCH_SAMPLES]) -> SleepFeatures {
