@@ -1,6 +1,7 @@
 //! The command line, as typed.
 
 mod learning;
+mod sources;
 
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -9,7 +10,6 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use eegmon_acquisition::emulator::Model;
 use eegmon_acquisition::sim::Scenario;
 use eegmon_analysis::alarm::Profile;
 use eegmon_analysis::dsp::Mains;
@@ -18,7 +18,8 @@ use eegmon_tui::{Colors, Theme};
 use strum::VariantNames;
 
 pub use self::learning::*;
-use crate::drill::{Drill, LinkFault, RecorderFault};
+pub use self::sources::*;
+use crate::drill::{Drill, RecorderFault};
 
 const SPEEDS: RangeInclusive<f64> = 0.01..=100_000.0;
 const SESSION_HELP: &str = "A path, or a name from `eegmon sessions` [default: the latest]";
@@ -75,6 +76,14 @@ pub enum Command {
     /// End a bed's recording
     #[command(after_help = "Example: eegmon stop bed1")]
     Stop {
+        #[arg(help = BED_HELP)]
+        bed: Option<String>,
+    },
+    /// Let a bed go on with a device that it found after a drop and could not identify
+    ///
+    /// Check first that the device is on this bed's patient.
+    #[command(after_help = "Example: eegmon accept bed1")]
+    Accept {
         #[arg(help = BED_HELP)]
         bed: Option<String>,
     },
@@ -195,33 +204,6 @@ pub struct SessionArgs {
     pub file: FileArgs,
 }
 
-/// What a recording may not say, or may say wrongly.
-#[derive(Args, Clone, Default)]
-pub struct FileArgs {
-    /// Samples a second, for text that has no times
-    #[arg(long, value_name = "HZ", value_parser = within(1e-3..=1e5))]
-    pub rate: Option<f64>,
-    /// The true unit of a file's EEG
-    #[arg(long, value_parser = ["uV", "µV", "mV", "V", "nV"], ignore_case = true)]
-    pub unit: Option<String>,
-}
-
-#[derive(Args, Default)]
-pub struct DeviceArgs {
-    /// The µV of one count or unit, for a device with no fixed scale
-    #[arg(long, value_name = "UV", value_parser = within(1e-6..=1e9))]
-    pub scale: Option<f64>,
-    /// The serial port's speed [default: the device's usual one]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(300..))]
-    pub baud: Option<u32>,
-    /// A Cyton's gain, for all inputs or for each: 1, 2, 4, 6, 8, 12 or 24 [default: 24]
-    #[arg(long, value_name = "GAINS", value_delimiter = ',')]
-    pub gain: Vec<u8>,
-    /// The simulator's seed
-    #[arg(long, value_name = "N", default_value_t, hide_default_value = true)]
-    pub seed: u64,
-}
-
 #[derive(Args, Default)]
 pub struct LiveArgs {
     #[arg(help = format!("One of: {}. Scenarios: {}", crate::source::FORMS, Scenario::VARIANTS.join(", ")))]
@@ -326,39 +308,6 @@ pub enum Format {
     Bids,
     /// A report on one printable page
     Html,
-}
-
-#[derive(Args)]
-pub struct EmulateArgs {
-    /// The amplifier to play
-    #[arg(value_parser = one_of::<Model>(), ignore_case = true)]
-    pub device: Model,
-    /// What it measures: a file or sim[:SCENARIO]
-    #[arg(long, value_name = "SOURCE", default_value = "sim")]
-    pub from: String,
-    #[command(flatten)]
-    pub file: FileArgs,
-    /// Fit a Cyton with a Daisy: 16 channels at 125 Hz, not 8 at 250 Hz
-    #[arg(long)]
-    pub daisy: bool,
-    /// Multiple of real time
-    #[arg(long, value_name = "N", value_parser = within(SPEEDS), default_value_t = 1.0)]
-    pub speed: f64,
-    /// The share of packets to lose, from 0 to 1
-    #[arg(long, value_name = "SHARE", value_parser = within(0.0..=1.0), default_value_t = 0.0)]
-    pub loss: f64,
-    /// Seeds the simulator and the losses
-    #[arg(long, value_name = "N", default_value_t)]
-    pub seed: u64,
-    /// Spells of silence or noise, in the time of the signal, as in silence@10s+3s
-    #[arg(long, value_name = "FAULTS", value_delimiter = ',')]
-    pub drill: Vec<Drill<LinkFault>>,
-    /// Also make this symbolic link to the port
-    #[arg(long, value_name = "PATH")]
-    pub link: Option<PathBuf>,
-    /// Play the device switched off
-    #[arg(long)]
-    pub off: bool,
 }
 
 fn one_of<T>() -> impl TypedValueParser<Value = T>

@@ -5,10 +5,13 @@ mod amplitude;
 use std::path::Path;
 
 use anyhow::{Result, anyhow, bail, ensure};
+use eegmon_acquisition::capture::{Capture, CaptureFile};
 use eegmon_acquisition::edf::EdfFile;
 use eegmon_acquisition::sim::{Scenario, Simulator};
 use eegmon_acquisition::text::TextFile;
-use eegmon_acquisition::{Channel, Origin, Source, StreamInfo, ble, disambiguate, lsl, serial};
+use eegmon_acquisition::{
+    Channel, Origin, Source, StreamInfo, ble, disambiguate, lsl, microvolts_per, serial,
+};
 use eegmon_store::{Replay, Session};
 use strum::VariantNames;
 
@@ -48,6 +51,7 @@ pub fn open(text: &str, hints: Hints) -> Result<Opened> {
         ("--scale", device.scale.is_some()),
         ("--baud", device.baud.is_some()),
         ("--gain", !device.gain.is_empty()),
+        ("--test-signal", device.test_signal),
     ];
     let takes = |flags: &[&str]| match given
         .iter()
@@ -57,13 +61,21 @@ pub fn open(text: &str, hints: Hints) -> Result<Opened> {
         None => Ok(()),
     };
 
+    let has_link = scheme.parse::<serial::Kind>().is_ok() || scheme.parse::<ble::Kind>().is_ok();
+    ensure!(
+        has_link || device.capture.is_none(),
+        "{text} has no serial or Bluetooth link for --capture to save; leave it out"
+    );
+    let capture =
+        || device.capture.as_deref().map(|path| Capture::create(path, &scheme)).transpose();
+
     let (source, names): (Box<dyn Source>, _) = if let Ok(kind) = scheme.parse::<serial::Kind>() {
         ensure!(
             !rest.is_empty(),
             "{scheme} needs its port, as in {scheme}:/dev/ttyUSB0; see `eegmon devices`"
         );
         takes(match kind {
-            serial::Kind::Cyton => &["--baud", "--gain"],
+            serial::Kind::Cyton => &["--baud", "--gain", "--test-signal"],
             serial::Kind::ThinkGear | serial::Kind::OpenEeg => &["--baud", "--scale"],
             serial::Kind::Text => &["--baud", "--scale", "--rate"],
             serial::Kind::Bis => &["--baud"],
@@ -76,13 +88,21 @@ pub fn open(text: &str, hints: Hints) -> Result<Opened> {
             gains: device.gain.clone(),
             inputs_in_use,
         };
-        (Box::new(serial::open(kind, rest, settings)?), amplifier_names)
+        let mut diagnostics = serial::Diagnostics::default();
+        diagnostics.capture = capture()?;
+        diagnostics.plays_test_signal = device.test_signal;
+        (Box::new(serial::open_with(kind, rest, settings, diagnostics)?), amplifier_names)
     } else if let Ok(kind) = scheme.parse::<ble::Kind>() {
         takes(&[])?;
-        (Box::new(ble::open(kind, rest)?), amplifier_names)
+        (Box::new(ble::open_with(kind, rest, capture()?)?), amplifier_names)
     } else if scheme == "lsl" {
-        takes(&["--scale"])?;
-        (Box::new(lsl::open(rest, device.scale)?), amplifier_names)
+        takes(&["--scale", "--unit"])?;
+        ensure!(
+            device.scale.is_none() || file.unit.is_none(),
+            "--scale and --unit both say what the stream's values are; give one of them"
+        );
+        let uv_per_unit = device.scale.or(file.unit.as_deref().and_then(microvolts_per));
+        (Box::new(lsl::open(rest, uv_per_unit)?), amplifier_names)
     } else if scheme == "sim" {
         takes(&[])?;
         let scenario =
@@ -114,6 +134,11 @@ pub fn open_file(path: &Path, args: &FileArgs, names: &[String]) -> Result<Opene
     ensure!(
         !path.starts_with("/dev") || !path.exists() || path.is_file(),
         "{} is a device; say which amplifier is on it, as in cyton:{0}",
+        path.display()
+    );
+    ensure!(
+        !CaptureFile::is_like(path),
+        "{} is a capture of a link; play it with `eegmon emulate DEVICE --from {0}`",
         path.display()
     );
     let is_session = Session::is_like(path);

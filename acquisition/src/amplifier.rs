@@ -1,13 +1,17 @@
 //! What all amplifiers share: keeping time, noticing silence, and connecting again for ever.
 
+mod reconnection;
 mod timeline;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use self::reconnection::Reconnection;
 use self::timeline::{NO_SIGNAL, Timeline};
+use crate::capture::Capture;
 use crate::wire::Output;
 use crate::{Channel, Error, Gap, Link, Origin, Reading, Source, StreamInfo, disambiguate, uptime};
 
@@ -41,12 +45,22 @@ pub(crate) trait Connection: Send {
     /// After how many samples the device's counter repeats.
     fn lap_samples(&self) -> u64;
 
+    /// The time since samples last arrived, on a link that delivers them late rather than lose
+    /// them. Silence on such a link is no gap until [`Self::receive`] fails.
+    fn lossless_silence(&self) -> Option<Duration> {
+        None
+    }
+
     fn can_measure_impedances(&self) -> bool {
         false
     }
 
-    /// Takes as long as it needs, and leaves the device streaming.
-    fn measure_impedances_kohm(&mut self) -> Result<Vec<Option<f32>>, Error> {
+    /// Takes as long as it needs, and leaves the device streaming with the settings that it had.
+    /// It skips the remaining inputs once the flag is set.
+    fn measure_impedances_kohm(
+        &mut self,
+        _is_cancelled: &AtomicBool,
+    ) -> Result<Vec<Option<f32>>, Error> {
         Ok(Vec::new())
     }
 }
@@ -58,17 +72,21 @@ pub(crate) struct Started {
     /// All of one rate. The device may send more, which are left out.
     pub(crate) channels: Vec<Channel>,
     pub(crate) is_calibrated: bool,
+    pub(crate) warnings: Vec<String>,
 }
 
-type Connect = Arc<dyn Fn() -> Result<Started, Error> + Send + Sync>;
-/// A connection that is streaming again, and any impedances that were measured meanwhile.
-type Errand = JoinHandle<Result<(Box<dyn Connection>, Option<Vec<Option<f32>>>), Error>>;
+/// A connection that is streaming again, and what came to light meanwhile.
+struct Resumed {
+    connection: Box<dyn Connection>,
+    impedances_kohm: Vec<Option<f32>>,
+    warnings: Vec<String>,
+}
 
 enum State {
     Streaming(Box<dyn Connection>),
     /// Slow work runs aside, so that the gap is reported while it grows.
     Away {
-        errand: Errand,
+        job: JoinHandle<Result<Resumed, Error>>,
         is_measuring: bool,
     },
     Unconnected,
@@ -77,10 +95,14 @@ enum State {
 /// A live device, on any transport.
 pub struct Amplifier {
     info: StreamInfo,
-    reconnect: Connect,
+    reconnection: Reconnection,
+    capture: Option<Capture>,
     state: State,
     link: Link,
     has_contact: bool,
+    has_doubted_scale: bool,
+    /// Tells an impedance check that the amplifier is being closed.
+    is_closing: Arc<AtomicBool>,
     timeline: Timeline,
     /// Time spent waiting in vain since the last sample. Unlike the time since that sample, it
     /// does not grow while this process is held up and the kernel keeps the data.
@@ -92,24 +114,21 @@ pub struct Amplifier {
 }
 
 impl Amplifier {
-    /// `reconnect` must find the very same device, and never another patient's.
+    /// `reconnect` must find the very same device, and never another patient's. Where it cannot
+    /// tell, it fails with [`Error::Unidentified`]. Once the operator has accepted what that error
+    /// describes, it is given the description back.
     pub(crate) fn new(
         started: Started,
-        reconnect: impl Fn() -> Result<Started, Error> + Send + Sync + 'static,
+        reconnect: impl FnMut(Option<&str>) -> Result<Started, Error> + Send + 'static,
+        capture: Option<Capture>,
     ) -> Self {
-        let Started { connection, description, mut channels, is_calibrated } = started;
-        let expected = channels.clone();
-        let checked = move || {
-            reconnect().and_then(|again| {
-                if again.channels == expected {
-                    Ok(again)
-                } else {
-                    Err(Error::Changed(again.description))
-                }
-            })
-        };
+        let Started { connection, description, mut channels, is_calibrated, mut warnings } =
+            started;
+        let reconnection = Reconnection::new(reconnect, channels.clone());
         disambiguate(&mut channels);
-        let warnings = Vec::from_iter((!is_calibrated).then(|| UNCALIBRATED.to_owned()));
+        if !is_calibrated {
+            warnings.insert(0, UNCALIBRATED.to_owned());
+        }
         Self {
             timeline: Timeline::new(channels.first().map_or(1.0, |channel| channel.rate_hz)),
             info: StreamInfo {
@@ -121,10 +140,13 @@ impl Amplifier {
                 is_calibrated,
                 warnings,
             },
-            reconnect: Arc::new(checked),
+            reconnection,
+            capture,
             state: State::Streaming(connection),
             link: Link::Up,
             has_contact: true,
+            has_doubted_scale: false,
+            is_closing: Arc::default(),
             silence: Duration::ZERO,
             restart_at_silence: RESTART_AFTER,
             last_poll: uptime(),
@@ -139,19 +161,33 @@ impl Amplifier {
         let last_poll = std::mem::replace(&mut self.last_poll, uptime());
         let waited = self.last_poll.saturating_sub(last_poll);
         let was_held_up = waited > HELD_UP_AFTER;
-        if was_held_up {
+        let lossless_silence = self.lossless_silence();
+        if was_held_up && lossless_silence.is_none() {
             self.timeline.held_up(waited.as_secs_f64());
         }
-        if self.take(outputs) {
+        let has_samples = self.take(outputs);
+        if has_samples {
             self.restart_at_silence = RESTART_AFTER;
             self.set_link(Link::Up);
-        } else if !was_held_up {
+        }
+        if let Some(silence) = lossless_silence {
+            self.silence = silence;
+        } else if !has_samples && !was_held_up {
             let overdue = Duration::from_secs_f64(self.timeline.take_overdue_s());
             self.endure_silence(waited + overdue);
         }
         if let Err(error) = outcome {
             self.set_link(Link::Down(error.to_string()));
             self.start_reconnecting();
+        }
+        self.ready
+            .extend(self.capture.as_ref().and_then(Capture::take_trouble).map(Reading::Notice));
+    }
+
+    fn lossless_silence(&self) -> Option<Duration> {
+        match &self.state {
+            State::Streaming(connection) if self.link == Link::Up => connection.lossless_silence(),
+            _ => None,
         }
     }
 
@@ -160,26 +196,38 @@ impl Amplifier {
             State::Streaming(mut connection) => {
                 let outcome = connection.receive(outputs);
                 self.state = State::Streaming(connection);
-                return outcome;
+                outcome
             }
-            State::Away { errand, is_measuring } if errand.is_finished() => {
-                let outcome = errand.join().unwrap_or_else(|_| {
+            State::Away { job, is_measuring } if job.is_finished() => {
+                let outcome = job.join().unwrap_or_else(|_| {
                     Err(Error::Setting("the driver failed, and is started again".to_owned()))
                 });
-                let impedances =
-                    outcome.as_ref().ok().and_then(|(_, impedances)| impedances.clone());
-                self.ready.extend(
-                    is_measuring.then(|| Reading::ImpedancesKohm(impedances.unwrap_or_default())),
-                );
-                self.state = State::Streaming(outcome?.0);
-                self.restart_at_silence = self.silence + RESTART_AFTER;
-                self.timeline.restart();
+                self.resume(outcome, is_measuring)
             }
             waiting => {
                 self.state = waiting;
                 thread::sleep(POLL);
+                Ok(())
             }
         }
+    }
+
+    fn resume(
+        &mut self,
+        outcome: Result<Resumed, Error>,
+        was_measuring: bool,
+    ) -> Result<(), Error> {
+        self.reconnection.note_outcome(outcome.as_ref().err());
+        if was_measuring {
+            let impedances_kohm = outcome.as_ref().map(|resumed| resumed.impedances_kohm.clone());
+            self.ready.push_back(Reading::ImpedancesKohm(impedances_kohm.unwrap_or_default()));
+        }
+        let Resumed { connection, mut warnings, .. } = outcome?;
+        warnings.retain(|warning| !self.info.warnings.contains(warning));
+        self.ready.extend(warnings.into_iter().map(Reading::Notice));
+        self.state = State::Streaming(connection);
+        self.restart_at_silence = self.silence + RESTART_AFTER;
+        self.timeline.restart();
         Ok(())
     }
 
@@ -205,7 +253,13 @@ impl Amplifier {
                     readings.push(Reading::Contact(has_contact));
                 }
                 Output::Reference(reference) => readings.push(Reading::Reference(reference)),
-                Output::Contact(_) | Output::Scale(..) | Output::Reply(_) => {}
+                Output::Scale(uv_per_count, _) if !self.has_doubted_scale => {
+                    let notice = scale_notice(&self.info.channels, uv_per_count);
+                    self.has_doubted_scale = notice.is_some();
+                    readings.extend(notice);
+                }
+                Output::Notice(text) => readings.push(Reading::Notice(text)),
+                Output::Contact(_) | Output::Scale(..) | Output::Reply(_) | Output::Headset(_) => {}
             }
         }
         let has_samples = readings.iter().any(|reading| matches!(reading, Reading::Samples(_)));
@@ -240,22 +294,45 @@ impl Amplifier {
     }
 
     fn start_reconnecting(&mut self) {
-        let (stale, reconnect) =
-            (std::mem::replace(&mut self.state, State::Unconnected), Arc::clone(&self.reconnect));
-        let errand = thread::spawn(move || {
+        let stale = std::mem::replace(&mut self.state, State::Unconnected);
+        let attempt = self.reconnection.attempt();
+        let job = thread::spawn(move || {
             // Hanging up can take seconds too.
             drop(stale);
-            reconnect()
-                .map(|started| (started.connection, None))
-                .inspect_err(|_| thread::sleep(RETRY_PAUSE))
+            let Started { connection, warnings, .. } =
+                attempt().inspect_err(|_| thread::sleep(RETRY_PAUSE))?;
+            Ok(Resumed { connection, impedances_kohm: Vec::new(), warnings })
         });
-        self.state = State::Away { errand, is_measuring: false };
+        self.state = State::Away { job, is_measuring: false };
     }
 
     fn set_link(&mut self, link: Link) {
         if self.link != link {
             self.link = link.clone();
             self.ready.push_back(Reading::Link(link));
+        }
+    }
+}
+
+/// A session has one scale, so a device that states another can only be reported.
+fn scale_notice(channels: &[Channel], uv_per_count: f64) -> Option<Reading> {
+    let stored_uv = channels.first()?.gain;
+    ((uv_per_count / stored_uv - 1.0).abs() > 1e-6).then(|| {
+        Reading::Notice(format!(
+            "the device now gives {uv_per_count} µV a count, but this session has {stored_uv}; \
+             start a new one"
+        ))
+    })
+}
+
+impl Drop for Amplifier {
+    /// An impedance check that was cut short would leave its test current on.
+    fn drop(&mut self) {
+        self.is_closing.store(true, Ordering::Relaxed);
+        if let State::Away { job, is_measuring: true } =
+            std::mem::replace(&mut self.state, State::Unconnected)
+        {
+            let _ = job.join();
         }
     }
 }
@@ -277,15 +354,23 @@ impl Source for Amplifier {
             State::Streaming(mut connection)
                 if self.link == Link::Up && connection.can_measure_impedances() =>
             {
-                let errand = thread::spawn(move || {
-                    connection
-                        .measure_impedances_kohm()
-                        .map(|impedances| (connection, Some(impedances)))
+                let is_closing = Arc::clone(&self.is_closing);
+                let job = thread::spawn(move || {
+                    let impedances_kohm = connection.measure_impedances_kohm(&is_closing)?;
+                    Ok(Resumed { connection, impedances_kohm, warnings: Vec::new() })
                 });
-                State::Away { errand, is_measuring: true }
+                State::Away { job, is_measuring: true }
             }
             other => other,
         };
         matches!(self.state, State::Away { is_measuring: true, .. })
+    }
+
+    fn accept_device(&mut self) -> bool {
+        let Some(found) = self.reconnection.accept() else { return false };
+        let notice =
+            format!("the operator accepted a device that could not be identified ({found})");
+        self.ready.push_back(Reading::Notice(notice));
+        true
     }
 }

@@ -1,29 +1,23 @@
 //! Plays a serial amplifier on a pseudo-terminal, over a link that can lose and garble packets.
 
 mod cyton;
+mod daisy_lag;
+mod mindwave;
+mod playback;
 mod talkers;
+mod terminal;
 
-use std::ffi::OsString;
-use std::fs::File;
-use std::io::{self, Read, Write};
-use std::os::fd::OwnedFd;
-use std::os::unix::ffi::OsStringExt;
-use std::path::{Path, PathBuf};
-use std::thread;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
-use rustix::fs::{Mode, OFlags};
-use rustix::{pty, termios};
 
+use self::cyton::{CytonFirmware, Version};
+pub use self::playback::Playback;
+use self::terminal::PseudoTerminal;
 use crate::cyton::Board;
 use crate::{Channel, Error};
-
-/// Packets leave in clumps, as they do from a USB chip.
-const TICK: Duration = Duration::from_millis(8);
-/// No further sample is taken while this much waits for the client, so none is dropped.
-const MAX_UNSENT_BYTES: usize = 16 * 1024;
 
 /// The devices that can be played.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
@@ -47,24 +41,32 @@ pub enum Model {
     /// Its text protocol, with the same index and no EEG.
     #[strum(serialize = "bis-ascii")]
     BisAscii,
+    /// A Cyton with firmware 1, which must be sent its commands slowly.
+    #[strum(serialize = "cyton-v1")]
+    CytonV1,
+    /// A MindWave behind its dongle. The seed is the headset's id.
+    MindWave,
 }
 
 impl Model {
     /// The device's inputs.
     pub fn channels(self) -> Vec<Channel> {
-        self.firmware().channels()
+        self.firmware(0).channels()
     }
 
     /// The bytes that the device sends for some samples in µV, once it has been started.
     pub fn encode(self, samples_uv: &[Vec<f64>]) -> Vec<u8> {
-        let mut firmware = self.firmware();
+        let mut firmware = self.firmware(0);
         samples_uv.iter().flat_map(|sample_uv| firmware.packets(sample_uv)).flatten().collect()
     }
 
-    fn firmware(self) -> Box<dyn Firmware> {
+    fn firmware(self, seed: u64) -> Box<dyn Firmware> {
+        let [low, high, ..] = seed.to_le_bytes();
         match self {
-            Self::Cyton => Box::new(cyton::CytonFirmware::new(Board::Cyton)),
-            Self::Daisy => Box::new(cyton::CytonFirmware::new(Board::Daisy)),
+            Self::Cyton => Box::new(CytonFirmware::new(Board::Cyton, Version::Three)),
+            Self::Daisy => Box::new(CytonFirmware::new(Board::Daisy, Version::Three)),
+            Self::CytonV1 => Box::new(CytonFirmware::new(Board::Cyton, Version::One)),
+            Self::MindWave => Box::new(mindwave::MindWave::new(u16::from_le_bytes([low, high]))),
             _ => Box::new(talkers::Talker::new(self)),
         }
     }
@@ -74,8 +76,8 @@ impl Model {
 trait Firmware {
     fn channels(&self) -> Vec<Channel>;
 
-    /// Takes what the client has sent, and returns the answer.
-    fn obey(&mut self, commands: &[u8]) -> Vec<u8>;
+    /// Takes what the client has sent since the last call, if anything, and returns the answer.
+    fn obey(&mut self, commands: &[u8], now: Instant) -> Vec<u8>;
 
     fn is_streaming(&self) -> bool;
 
@@ -116,12 +118,9 @@ pub struct EmulatorOptions {
 pub struct Emulator {
     options: EmulatorOptions,
     firmware: Box<dyn Firmware>,
-    wire: File,
-    port_path: PathBuf,
-    /// Held open so that the terminal outlives each client.
-    port: OwnedFd,
+    terminal: PseudoTerminal,
     rng: Xoshiro256PlusPlus,
-    unsent: Vec<u8>,
+    command_loss: f64,
     /// Whether the packet that is being gathered lacks a sample.
     is_spoiled: bool,
 }
@@ -129,43 +128,50 @@ pub struct Emulator {
 impl Emulator {
     /// Creates the pseudo-terminal. Nothing answers on it until a `play` method runs.
     pub fn open(options: EmulatorOptions) -> Result<Self, Error> {
-        let (wire, port, port_path) = open_pseudo_terminal().map_err(Error::Emulator)?;
-        let rng = Xoshiro256PlusPlus::seed_from_u64(options.seed);
         Ok(Self {
             options,
-            firmware: options.model.firmware(),
-            wire,
-            port_path,
-            port,
-            rng,
-            unsent: Vec::new(),
+            firmware: options.model.firmware(options.seed),
+            terminal: PseudoTerminal::open()?,
+            rng: Xoshiro256PlusPlus::seed_from_u64(options.seed),
+            command_loss: 0.0,
             is_spoiled: false,
         })
     }
 
     /// The device that a client opens.
     pub fn port_path(&self) -> &Path {
-        &self.port_path
+        self.terminal.port_path()
+    }
+
+    /// Sets the share of the client's commands that never reach the device, from 0 to 1.
+    pub fn set_command_loss(&mut self, share: f64) {
+        self.command_loss = share;
     }
 
     /// Obeys commands and streams `samples` until they run out. They wait while the device is
-    /// stopped.
-    pub fn play(&mut self, mut samples: impl Iterator<Item = Emission>) -> Result<(), Error> {
+    /// stopped. A Daisy's inputs are sampled 4 ms before the others, as on the real board.
+    pub fn play(&mut self, samples: impl Iterator<Item = Emission>) -> Result<(), Error> {
+        if self.options.model == Model::Daisy {
+            self.stream(daisy_lag::apply(samples))
+        } else {
+            self.stream(samples)
+        }
+    }
+
+    fn stream(&mut self, mut samples: impl Iterator<Item = Emission>) -> Result<(), Error> {
         let rate_hz = self.firmware.channels().first().map_or(1.0, |channel| channel.rate_hz);
         let period = Duration::from_secs_f64(1.0 / (rate_hz * self.options.speed));
         let mut due = Instant::now();
         loop {
-            let commands = self.exchange().map_err(Error::Emulator)?;
+            let commands = self.receive_commands()?;
             let was_streaming = self.firmware.is_streaming();
-            let answer = self.firmware.obey(&commands);
+            let answer = self.firmware.obey(&commands, Instant::now());
             if was_streaming != self.firmware.is_streaming() {
-                self.unsent.clear();
+                self.terminal.discard_unsent();
                 due = Instant::now();
             }
-            self.unsent.extend(answer);
-            while self.firmware.is_streaming()
-                && due <= Instant::now()
-                && self.unsent.len() < MAX_UNSENT_BYTES
+            self.terminal.send(&answer);
+            while self.firmware.is_streaming() && due <= Instant::now() && self.terminal.has_room()
             {
                 let Some(sample) = samples.next() else { return Ok(()) };
                 self.transmit(&sample);
@@ -177,30 +183,21 @@ impl Emulator {
     /// Stays silent for ever, but for what a dongle answers in a device's place.
     pub fn play_switched_off(&mut self) -> Error {
         loop {
-            match self.exchange() {
+            match self.terminal.exchange() {
                 Ok(commands) if commands.is_empty() => {}
-                Ok(_) => self.unsent.extend(self.firmware.answer_when_off()),
-                Err(cause) => return Error::Emulator(cause),
+                Ok(_) => self.terminal.send(self.firmware.answer_when_off()),
+                Err(error) => return error,
             }
         }
     }
 
-    /// Sends what the client has room for, waits a tick, and returns the client's commands.
-    fn exchange(&mut self) -> io::Result<Vec<u8>> {
-        let or_nothing = |outcome: io::Result<usize>| match outcome {
-            Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => Ok(0),
-            other => other,
-        };
-        while let sent @ 1.. = or_nothing(self.wire.write(&self.unsent))? {
-            self.unsent.drain(..sent);
+    fn receive_commands(&mut self) -> Result<Vec<u8>, Error> {
+        let mut commands = self.terminal.exchange()?;
+        let may_be_lost = !commands.is_empty() && self.command_loss > 0.0;
+        if may_be_lost && self.rng.random::<f64>() < self.command_loss {
+            commands.clear();
         }
-        thread::sleep(TICK);
-        // A real port loses its exclusive flag when a killed client's descriptor closes. Ours
-        // is never the last to close. Clients that also lock the file still exclude each other.
-        termios::ioctl_tiocnxcl(&self.port)?;
-        let mut commands = [0; 256];
-        let length = or_nothing(self.wire.read(&mut commands))?;
-        Ok(commands[..length].to_vec())
+        Ok(commands)
     }
 
     fn transmit(&mut self, emission: &Emission) {
@@ -213,9 +210,10 @@ impl Emulator {
         for packet in packets {
             let is_lost = self.rng.random::<f64>() < self.options.packet_loss || is_spoiled;
             match emission {
-                Emission::SampleUv(_) if !is_lost => self.unsent.extend(packet),
+                Emission::SampleUv(_) if !is_lost => self.terminal.send(&packet),
                 Emission::Noise => {
-                    self.unsent.extend(packet.iter().map(|_| self.rng.random::<u8>()))
+                    let noise: Vec<u8> = packet.iter().map(|_| self.rng.random()).collect();
+                    self.terminal.send(&noise);
                 }
                 Emission::SampleUv(_) | Emission::Silence => {}
             }
@@ -230,18 +228,4 @@ fn counts(channels: &[Channel], sample_uv: &[f64]) -> Vec<i32> {
         .enumerate()
         .map(|(input, channel)| channel.count_of(sample_uv.get(input).copied().unwrap_or(0.0)))
         .collect()
-}
-
-/// A raw pseudo-terminal: our end, which never blocks, and the client's end with its path.
-fn open_pseudo_terminal() -> io::Result<(File, OwnedFd, PathBuf)> {
-    let wire = pty::openpt(pty::OpenptFlags::RDWR | pty::OpenptFlags::NOCTTY)?;
-    pty::grantpt(&wire)?;
-    pty::unlockpt(&wire)?;
-    rustix::io::ioctl_fionbio(&wire, true)?;
-    let path = PathBuf::from(OsString::from_vec(pty::ptsname(&wire, Vec::new())?.into_bytes()));
-    let port = rustix::fs::open(&path, OFlags::RDWR | OFlags::NOCTTY, Mode::empty())?;
-    let mut settings = termios::tcgetattr(&port)?;
-    settings.make_raw();
-    termios::tcsetattr(&port, termios::OptionalActions::Now, &settings)?;
-    Ok((wire.into(), port, path))
 }

@@ -82,6 +82,20 @@ pub enum Error {
 
     #[error("the emulator's pseudo-terminal failed: {0}")]
     Emulator(io::Error),
+
+    #[error(
+        "the Cyton on {port} does not confirm {setting}; move the board nearer to its dongle, \
+         and check its battery"
+    )]
+    Unconfirmed { port: String, setting: String },
+    #[error("{0}; if this bed's device was moved or replaced, run `eegmon accept BED`")]
+    Unidentified(String),
+    #[error("{} already exists, and a capture overwrites nothing; choose another name", .0.display())]
+    CaptureExists(PathBuf),
+    #[error("cannot write the capture {}: {cause}; choose another place", .path.display())]
+    CaptureUnwritable { path: PathBuf, cause: io::Error },
+    #[error("the capture {} cannot be replayed: {why}", .path.display())]
+    Unplayable { path: PathBuf, why: String },
 }
 
 impl Error {

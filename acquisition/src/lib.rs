@@ -9,6 +9,7 @@
 
 mod amplifier;
 pub mod ble;
+pub mod capture;
 pub mod cyton;
 pub mod edf;
 pub mod emulator;
@@ -25,7 +26,7 @@ pub use amplifier::{Amplifier, Found};
 pub use error::Error;
 pub use stream::{
     Annotation, Block, Channel, Gap, Link, Origin, Reading, Reference, Run, StreamInfo,
-    disambiguate,
+    disambiguate, microvolts_per,
 };
 pub use uptime::uptime;
 
@@ -43,6 +44,13 @@ pub trait Source: Send {
     /// Starts measuring the electrodes, if the source can do so now. The time that this takes is
     /// a gap, and [`Reading::ImpedancesKohm`] ends it.
     fn check_impedances(&mut self) -> bool {
+        false
+    }
+
+    /// Takes the device that the last [`Link::Down`] asked about, which could not be shown to be
+    /// the session's own. Returns whether there was such a question. [`Link::Up`] follows within
+    /// seconds if the device is still there and has the same channels.
+    fn accept_device(&mut self) -> bool {
         false
     }
 }

@@ -1,21 +1,27 @@
 //! Amplifiers on a serial port.
 
+mod adapter;
 mod cyton;
 mod port;
 mod talkers;
+mod thinkgear;
 
 use std::thread;
 use std::time::{Duration, Instant};
 
 use serialport::{SerialPortInfo, SerialPortType};
 
+use self::adapter::Adapter;
 use self::port::Port;
 use crate::amplifier::{Connection, Started};
+use crate::capture::Capture;
 use crate::wire::{Decoder, Output, Protocol};
 use crate::{Amplifier, Error, Found, Reference};
 
 /// The kinds of serial amplifier, by the word that names each in a SOURCE.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, strum::Display, strum::EnumString, strum::VariantNames,
+)]
 #[strum(serialize_all = "lowercase")]
 pub enum Kind {
     /// OpenBCI's Cyton, with or without a Daisy.
@@ -28,6 +34,15 @@ pub enum Kind {
     Text,
     /// A BIS monitor that is set to its binary protocol.
     Bis,
+}
+
+impl Kind {
+    fn usual_baud(self) -> u32 {
+        match self {
+            Self::Cyton | Self::Text => 115_200,
+            Self::ThinkGear | Self::OpenEeg | Self::Bis => 57_600,
+        }
+    }
 }
 
 /// What a device cannot say for itself.
@@ -45,20 +60,50 @@ pub struct Settings {
     pub inputs_in_use: Vec<bool>,
 }
 
+/// Aids for trying out a new amplifier.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Diagnostics {
+    /// Where to copy all that passes on the port.
+    pub capture: Option<Capture>,
+    /// Whether a Cyton is to measure its own square wave instead of its electrodes.
+    pub plays_test_signal: bool,
+}
+
 /// Starts the device on a port.
 pub fn open(kind: Kind, port_name: &str, settings: Settings) -> Result<Amplifier, Error> {
-    let start = move |port_name: &str| -> Result<Started, Error> {
-        let port = |usual_baud| Port::open(port_name, settings.baud.unwrap_or(usual_baud));
+    open_with(kind, port_name, settings, Diagnostics::default())
+}
+
+/// The same as [`open`], with diagnostics.
+pub fn open_with(
+    kind: Kind,
+    port_name: &str,
+    settings: Settings,
+    diagnostics: Diagnostics,
+) -> Result<Amplifier, Error> {
+    let baud = settings.baud.unwrap_or(kind.usual_baud());
+    let capture = diagnostics.capture.clone();
+    let mut pairing = thinkgear::Pairing::default();
+    let mut start = move |mut port: Port, accepted: Option<&str>| -> Result<Started, Error> {
+        port.copy_to(diagnostics.capture.clone());
         match kind {
-            Kind::Cyton => cyton::start(port(115_200)?, &settings),
-            Kind::ThinkGear => talkers::thinkgear(port(57_600)?, &settings),
-            Kind::OpenEeg => talkers::openeeg(port(57_600)?, &settings),
-            Kind::Text => talkers::text(port(115_200)?, &settings),
-            Kind::Bis => talkers::bis(port(57_600)?),
+            Kind::Cyton => cyton::start(port, &settings, diagnostics.plays_test_signal),
+            Kind::ThinkGear => thinkgear::start(port, &settings, &mut pairing, accepted),
+            Kind::OpenEeg => talkers::openeeg(port, &settings),
+            Kind::Text => talkers::text(port, &settings),
+            Kind::Bis => talkers::bis(port),
         }
     };
-    let lasting_name = port::lasting_name(port_name);
-    Ok(Amplifier::new(start(port_name)?, move || start(&lasting_name)))
+    let port = Port::open(port_name, baud)?;
+    let mut adapter = Adapter::at(port_name);
+    let started = start(port, None)?;
+    let reconnect = move |accepted: Option<&str>| {
+        let mut started = start(adapter.reopen(baud, accepted)?, accepted)?;
+        started.warnings.extend(adapter.caveat.take());
+        Ok(started)
+    };
+    Ok(Amplifier::new(started, reconnect, capture))
 }
 
 /// The USB and Bluetooth serial ports. None is opened, so each one's kind is only a guess.
@@ -85,7 +130,7 @@ pub fn list() -> Vec<Found> {
             _ => return None,
         };
         Some(Found {
-            source: format!("{kind}:{}", port::lasting_name(&port_name)),
+            source: format!("{kind}:{}", Adapter::at(&port_name).lasting_name()),
             description: format!("{description}; the kind is a guess"),
         })
     };
@@ -163,25 +208,37 @@ impl Drop for Line {
 
 /// A BIS monitor that is set to its text protocol, and gives its index alone.
 pub struct ReferenceMonitor {
-    port_name: String,
+    adapter: Adapter,
     line: Option<Line>,
 }
 
 impl ReferenceMonitor {
+    const BAUD: u32 = 9600;
+
     /// Opens the port. The monitor may start to speak at any later time.
     pub fn open(port_name: &str) -> Result<Self, Error> {
-        Ok(Self { line: Some(Self::connect(port_name)?), port_name: port::lasting_name(port_name) })
+        let line = Self::start(Port::open(port_name, Self::BAUD)?)?;
+        Ok(Self { adapter: Adapter::at(port_name), line: Some(line) })
     }
 
-    fn connect(port_name: &str) -> Result<Line, Error> {
-        let mut port = Port::open(port_name, 9600)?;
+    fn start(mut port: Port) -> Result<Line, Error> {
         port.send(b"D")?;
         Ok(Line::new(port, Protocol::BisAscii.decoder()))
     }
 
-    /// Waits a moment for a record. After an error, the next call opens the port again.
+    fn reconnect(&mut self) -> Result<Line, Error> {
+        match self.adapter.reopen(Self::BAUD, None) {
+            // Only the amplifier's adapter can be accepted.
+            Err(Error::Unidentified(found)) => {
+                Err(Error::Setting(format!("{found}; to log from it, stop and use --resume")))
+            }
+            port => Self::start(port?),
+        }
+    }
+
+    /// Waits a moment for a record. After an error, the next call opens the same adapter again.
     pub fn read(&mut self) -> Result<Option<Reference>, Error> {
-        let mut line = self.line.take().map_or_else(|| Self::connect(&self.port_name), Ok)?;
+        let mut line = self.line.take().map_or_else(|| self.reconnect(), Ok)?;
         let mut outputs = Vec::new();
         line.receive(&mut outputs)?;
         self.line = Some(line);

@@ -136,7 +136,8 @@ impl Channel {
     }
 }
 
-pub(crate) fn microvolts_per(unit: &str) -> Option<f64> {
+/// How many µV a unit is, if it is a known spelling of a voltage.
+pub fn microvolts_per(unit: &str) -> Option<f64> {
     // "MV" is taken as millivolts in capitals: nobody records megavolts from a scalp.
     match unit.to_lowercase().trim_end_matches('s') {
         "uv" | "µv" | "μv" | "microv" | "microvolt" | "uvolt" => Some(1.0),

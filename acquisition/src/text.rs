@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 pub use self::layout::normalize;
 use self::layout::{Layout, Row};
-use self::lines::Lines;
+pub(crate) use self::lines::Lines;
 pub use self::lines::{open_decoded, parse_number};
 use self::survey::{Pacer, Survey};
 use crate::stream::{MAX_CHANNELS, MAX_DURATION_S};

@@ -34,6 +34,10 @@ pub enum Output {
     Scale(f64, f64),
     /// Bytes that it must be sent in answer.
     Reply(Vec<u8>),
+    /// The id of the headset that a dongle has paired with; `None` if it found none.
+    Headset(Option<u16>),
+    /// Something that the operator should be told.
+    Notice(String),
 }
 
 /// Turns a device's bytes into what they say.

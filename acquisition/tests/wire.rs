@@ -164,6 +164,28 @@ fn ganglion_vectors() {
 }
 
 #[test]
+fn a_cycle_of_ganglion_firmware_3_takes_201_samples() {
+    let packet = |id: u8| hex(&format!("82 {id:02x} {}", "00".repeat(19)));
+    let cycles = |lost: &[usize]| {
+        let ids = (100..200).cycle().take(201).enumerate().filter(|(n, _)| !lost.contains(n));
+        decode(Protocol::Ganglion3, ids.map(|(_, id)| packet(id)))
+    };
+    assert_eq!(samples(&cycles(&[])).len(), 2 * 201 + 2);
+    // Beside a lost packet, the unsent sample lacks a neighbour and is lost too.
+    assert_eq!(cycles(&[99])[198], Lost(3));
+    assert_eq!(cycles(&[100])[200], Lost(3));
+}
+
+#[test]
+fn a_ganglions_differences_are_not_carried_over_a_silence() {
+    let (mut decoder, mut outputs) = (Protocol::Ganglion2.decoder(), Vec::new());
+    decoder.push(&hex("82 00 0186a0 fe7960 00d0e6 000000 41424344454647"), &mut outputs);
+    decoder.flush(&mut outputs);
+    decoder.push(&hex(&format!("82 65 {}", "00".repeat(19))), &mut outputs);
+    assert_eq!(samples(&outputs).len(), 1);
+}
+
+#[test]
 fn muse_channels_are_joined_by_counter_in_any_order() {
     let payload = "57 21 c0 52 49 06 6a f2 31 40 58 99 80 42 fe 2c 77 9d";
     let notifications = [

@@ -1,11 +1,13 @@
-//! `emulate`: plays a source as an amplifier would send it.
+//! `emulate`: plays a source as an amplifier would send it, or a capture as one did.
 
 mod player;
 
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use eegmon_acquisition::emulator::{Emission, Emulator, EmulatorOptions, Model};
+use eegmon_acquisition::capture::CaptureFile;
+use eegmon_acquisition::emulator::{Emission, Emulator, EmulatorOptions, Model, Playback};
+use eegmon_acquisition::serial::Kind;
 
 use self::player::Player;
 use crate::cli::{DeviceArgs, EmulateArgs};
@@ -16,9 +18,12 @@ use crate::source::{self, Hints};
 pub fn emulate(args: &EmulateArgs) -> Result<()> {
     ensure!(
         !args.daisy || matches!(args.device, Model::Cyton | Model::Daisy),
-        "only a Cyton takes a Daisy; leave --daisy out"
+        "only `emulate cyton` takes a Daisy; leave --daisy out"
     );
     let model = if args.daisy { Model::Daisy } else { args.device };
+    if CaptureFile::is_like(Path::new(&args.from)) {
+        return replay(args, &CaptureFile::open(Path::new(&args.from))?);
+    }
     let inputs = model.channels();
     let rate_hz = inputs.first().map_or(1.0, |input| input.rate_hz);
     // The simulator is given as many electrodes as there are inputs.
@@ -39,11 +44,8 @@ pub fn emulate(args: &EmulateArgs) -> Result<()> {
         packet_loss: args.loss,
         seed: args.seed,
     })?;
-    if let Some(link) = &args.link {
-        relink(link, emulator.port_path())
-            .with_context(|| format!("cannot make the link {}", link.display()))?;
-    }
-    console::print(emulator.port_path().display())?;
+    emulator.set_command_loss(args.command_loss);
+    announce(args, emulator.port_path())?;
     console::note(format!(
         "Record it with: eegmon monitor {}",
         arguments(model, emulator.port_path(), &player.names)
@@ -68,16 +70,64 @@ pub fn emulate(args: &EmulateArgs) -> Result<()> {
     Err(emulator.play_switched_off().into())
 }
 
+fn replay(args: &EmulateArgs, capture: &CaptureFile) -> Result<()> {
+    let scheme = capture.kind();
+    ensure!(
+        kind_of(args.device) == scheme && args.device != Model::BisAscii,
+        "{} is a capture of another device; play it with `eegmon emulate {scheme}`",
+        args.from
+    );
+    for (flag, is_given) in [
+        ("--loss", args.loss > 0.0),
+        ("--command-loss", args.command_loss > 0.0),
+        ("--drill", !args.drill.is_empty()),
+        ("--off", args.off),
+        ("--rate", args.file.rate.is_some()),
+        ("--unit", args.file.unit.is_some()),
+    ] {
+        ensure!(!is_given, "a capture is played as it is; leave {flag} out");
+    }
+    capture.warnings().iter().for_each(console::warn);
+
+    let mut playback = Playback::open()?;
+    announce(args, playback.port_path())?;
+    console::note(format!(
+        "Record it with: eegmon monitor {scheme}:{}, and the flags that it was captured with",
+        playback.port_path().display()
+    ));
+    playback.play(capture, args.speed, |command| {
+        console::note(format!("The capture goes on once the client sends {command}."));
+    })?;
+    console::note("The capture has ended, and the device is switched off. Ctrl-C quits.");
+    Err(playback.play_switched_off().into())
+}
+
+fn announce(args: &EmulateArgs, port: &Path) -> Result<()> {
+    if let Some(link) = &args.link {
+        relink(link, port).with_context(|| format!("cannot make the link {}", link.display()))?;
+    }
+    Ok(console::print(port.display())?)
+}
+
+fn kind_of(model: Model) -> Kind {
+    match model {
+        Model::Cyton | Model::Daisy | Model::CytonV1 => Kind::Cyton,
+        Model::ThinkGear | Model::MindWave => Kind::ThinkGear,
+        Model::OpenEeg | Model::OpenEegP3 => Kind::OpenEeg,
+        Model::Text => Kind::Text,
+        Model::Bis | Model::BisAscii => Kind::Bis,
+    }
+}
+
 fn arguments(model: Model, port: &Path, names: &[String]) -> String {
-    let (scheme, flags) = match model {
-        Model::Cyton | Model::Daisy => ("cyton", ""),
-        Model::ThinkGear => ("thinkgear", ""),
-        Model::OpenEeg | Model::OpenEegP3 => ("openeeg", ""),
-        Model::Text => ("text", " --rate 250 --scale 1"),
-        Model::Bis => ("bis", ""),
+    let flags = match model {
+        Model::Text => " --rate 250 --scale 1",
+        Model::MindWave => " --baud 115200",
         Model::BisAscii => return format!("SOURCE --reference bis:{}", port.display()),
+        _ => "",
     };
-    format!("{scheme}:{}{flags} --channels {}", port.display(), shell_word(&names.join(",")))
+    let names = shell_word(&names.join(","));
+    format!("{}:{}{flags} --channels {names}", kind_of(model), port.display())
 }
 
 /// Replaces an earlier link, and nothing else.

@@ -20,16 +20,14 @@ fn lab_with_ramps(rate: usize) -> Lab {
 
 /// Checks that every sample is exact and in its place, and returns how many are missing.
 fn check_ramps(signals: &Sheet) -> usize {
-    for (name, base) in signals.header[1..].iter().zip((-8000..).step_by(100)) {
-        for (uv, count) in
-            signals.numbers(name).into_iter().zip(base..).filter(|(uv, _)| !uv.is_nan())
-        {
-            assert_eq!(
-                count_of(uv),
-                count_of(f64::from(count) / 10.0),
-                "{name}, sample {}",
-                count - base
-            );
+    for (input, (name, base)) in signals.header[1..].iter().zip((-8000..).step_by(100)).enumerate()
+    {
+        let samples = signals.numbers(name).into_iter().zip(0..).filter(|(uv, _)| !uv.is_nan());
+        for (uv, sample) in samples {
+            // A Daisy's inputs are sampled half a sample earlier.
+            let earlier = if input >= 8 && sample > 0 { 0.5 } else { 0.0 };
+            let expected_uv = (f64::from(base + sample) - earlier) / 10.0;
+            assert_eq!(count_of(uv), count_of(expected_uv), "{name}, sample {sample}");
         }
     }
     signals.rows.iter().filter(|row| row[1].is_empty()).count()

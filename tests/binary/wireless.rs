@@ -31,13 +31,20 @@ fn start_bluez(lab: &Lab, scene: &str) -> Process {
     bluez
 }
 
-fn beside_an_outlet(lab: &Lab) -> Command {
-    lab.write("outlet.py", include_str!("../peers/lsl_outlet.py"));
+/// Python, in a network namespace that has loopback alone.
+pub fn python_off_the_network(lab: &Lab) -> Command {
+    lab.write("lsl_outlet.py", include_str!("../peers/lsl_outlet.py"));
     let mut command = lab.command_of(
         "unshare",
         if rustix::process::geteuid().is_root() { "--net" } else { "--net --map-root-user" },
     );
-    command.arg(python()).args(["outlet.py", PROGRAM]);
+    command.arg(python());
+    command
+}
+
+fn beside_an_outlet(lab: &Lab) -> Command {
+    let mut command = python_off_the_network(lab);
+    command.args(["lsl_outlet.py", PROGRAM]);
     command
 }
 
@@ -95,6 +102,41 @@ fn a_headset_is_kept_alive_reports_its_battery_and_is_found_again() {
     });
     lab.run("stop");
     assert_eq!(lab.ledger("a").gaps.iter().filter(|(length_s, _)| *length_s > 6.0).count(), 1);
+}
+
+#[test]
+#[ignore = "needs dbus-daemon and dbus-fast"]
+fn another_headset_of_the_same_name_is_not_taken() {
+    let lab = Lab::new();
+    let _bus = start_bus(&lab);
+    let bluez = start_bluez(&lab, "muse");
+    let _recorder = lab.record("muse:Muse-1234 --db a.db");
+    lab.wait_until_stored("a", 1.0);
+    bluez.signal(Signal::USR2);
+    crate::support::eventually("the headset is given up", || {
+        let events = lab.export("a", "events").of_kind("link");
+        events.texts("text").iter().any(|text| text.contains("no muse 00:55:DA:B0:12:34"))
+    });
+    assert_eq!(bluez.said().matches(r"command b'\x02d\n'").count(), 1);
+}
+
+#[test]
+#[ignore = "needs dbus-daemon and dbus-fast"]
+fn a_bluetooth_link_is_captured_in_both_directions() {
+    let lab = Lab::new();
+    let _bus = start_bus(&lab);
+    let _bluez = start_bluez(&lab, "ganglion3");
+    lab.run("record ganglion:00:55:DA:B0:12:34 --duration 1s --db a.db --capture link");
+    let capture = std::fs::read_to_string(lab.path("link")).unwrap();
+    for expected in [
+        " received 00002a28-0000-1000-8000-00805f9b34fb 332e302e32\n",
+        " sent 2d30c083-f39f-4ce6-923f-3484ea480596 62\n",
+        " received 2d30c082-f39f-4ce6-923f-3484ea480596 64000000",
+        " sent 2d30c083-f39f-4ce6-923f-3484ea480596 73\n",
+    ] {
+        assert!(capture.contains(expected), "{expected}");
+    }
+    lab.refuses("emulate cyton --from link", "only serial devices can be emulated");
 }
 
 #[test]

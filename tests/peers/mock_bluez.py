@@ -1,7 +1,7 @@
 """Play BlueZ with one headset, on the bus that DBUS_SYSTEM_BUS_ADDRESS names.
 
 Every channel sends a ramp that tells the sample's index, and each command is printed. SIGUSR1
-takes the headset out of reach or brings it back.
+takes the headset out of reach or brings it back. SIGUSR2 swaps it for another of the same name.
 """
 
 import asyncio
@@ -70,8 +70,10 @@ def ganglion2_packet(index: int) -> Notifications:
 
 
 def ganglion3_packet(index: int) -> Notifications:
-    fields = [ganglion_count(2 * index + n // 4) // 32 for n in range(8)]
-    return [(GANGLION_DATA, bytes([100 + index % 100]) + packed(fields, 19))]
+    # A cycle converts 201 samples, and sends 200.
+    cycle, place = divmod(index, 100)
+    fields = [ganglion_count(201 * cycle + 2 * place + n // 4) // 32 for n in range(8)]
+    return [(GANGLION_DATA, bytes([100 + place]) + packed(fields, 19))]
 
 
 @dataclass
@@ -93,7 +95,9 @@ HEADSETS = {
         "MuseS-1234", [muse_uuid(n) for n in (1, 0x13, 0x14)], b"\x03L1\n", 64, athena_packet
     ),
     "ganglion2": Headset("Ganglion-1234", GANGLION, b"b", 100.5, ganglion2_packet, b"2.0.1"),
-    "ganglion3": Headset("Ganglion 1.3 (1234)", GANGLION, b"b", 100, ganglion3_packet, b"3.0.2"),
+    "ganglion3": Headset(
+        "Ganglion 1.3 (1234)", GANGLION, b"b", 100 * 200 / 201, ganglion3_packet, b"3.0.2"
+    ),
 }
 
 
@@ -134,6 +138,10 @@ class Bluez:
 
     def toggle_reach(self) -> None:
         self.in_reach = not self.in_reach
+        self.disconnect()
+
+    def swap(self) -> None:
+        self.objects[DEVICE]["org.bluez.Device1"] |= variants(Address="00:55:DA:B0:99:99")
         self.disconnect()
 
     def disconnect(self) -> None:
@@ -197,6 +205,7 @@ async def main() -> None:
     bluez = Bluez(bus, sys.argv[1])
     bus.add_message_handler(bluez.handle)
     asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, bluez.toggle_reach)
+    asyncio.get_running_loop().add_signal_handler(signal.SIGUSR2, bluez.swap)
     await bus.request_name("org.bluez")
     print("ready", flush=True)
     await bus.wait_for_disconnect()

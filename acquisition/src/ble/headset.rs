@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use uuid::Uuid;
 
+use crate::wire::ganglion::{Firmware, Ganglion};
 use crate::wire::{Decoder, Protocol, athena, ganglion, muse};
 use crate::{Channel, Error};
 
@@ -51,6 +52,7 @@ pub(super) struct Profile {
     pub(super) start: Vec<(Duration, Vec<u8>)>,
     pub(super) keep_alive: Option<Vec<u8>>,
     pub(super) stop: Vec<u8>,
+    pub(super) warning: Option<String>,
 }
 
 impl Profile {
@@ -84,19 +86,10 @@ impl Profile {
                 .collect(),
             keep_alive: Some(muse::command("k")),
             stop: muse::command("h"),
+            warning: None,
         };
-        let ganglion = |model, protocol: Protocol| Self {
-            model,
-            channels: (1..=4).map(ganglion::channel).collect(),
-            decoder: protocol.decoder(),
-            control: GANGLION_CONTROL,
-            notifying: vec![GANGLION_DATA],
-            start: vec![(Duration::ZERO, b"b".to_vec())],
-            keep_alive: None,
-            stop: b"s".to_vec(),
-        };
-        Ok(match (kind, firmware_version.trim_start_matches('v').chars().next()) {
-            (Kind::Muse, _) if has(muse_uuid(athena::DATA[0])) => {
+        Ok(match kind {
+            Kind::Muse if has(muse_uuid(athena::DATA[0])) => {
                 let start = [
                     (0, "v6"),
                     (200, "s"),
@@ -116,7 +109,7 @@ impl Profile {
                     &start,
                 )
             }
-            (Kind::Muse, _) => muse(
+            Kind::Muse => muse(
                 "Muse",
                 Protocol::Muse,
                 muse::channel,
@@ -124,15 +117,59 @@ impl Profile {
                 muse::TELEMETRY,
                 &[(0, "h"), (50, "p21"), (50, "s"), (50, "d")],
             ),
-            (Kind::Ganglion, Some('1' | '2')) => ganglion("firmware 2", Protocol::Ganglion2),
-            (Kind::Ganglion, Some('3')) => ganglion("firmware 3", Protocol::Ganglion3),
+            Kind::Ganglion => Self::of_ganglion(firmware_version)?,
+        })
+    }
+
+    fn of_ganglion(version: &str) -> Result<Self, Error> {
+        let numbers: Vec<u32> = version
+            .split(|c: char| !c.is_ascii_digit())
+            .filter_map(|digits| digits.parse().ok())
+            .collect();
+        let (model, firmware, warning) = match numbers[..] {
+            [1 | 2, ..] => ("firmware 2", Firmware::Two, None),
+            [3] | [3, 0] | [3, 0, 0..=2, ..] => {
+                let warning = "this firmware leaves out one sample in 201; to keep time, it is \
+                               stored as the mean of its neighbours";
+                ("firmware 3", Firmware::Three, Some(warning.to_owned()))
+            }
+            [3, ..] => {
+                let warning = format!(
+                    "firmware {version:?} is newer than this driver, and is taken to send every \
+                     sample; if the screen's measured rate is 199 Hz, time runs 0.5% short"
+                );
+                ("firmware 3", Firmware::ThreeMended, Some(warning))
+            }
             // Their packets look alike, and a wrong guess would give plausible nonsense.
-            (Kind::Ganglion, _) => {
+            _ => {
                 return Err(Error::Setting(format!(
-                    "the Ganglion gives its firmware as {firmware_version:?}; only 2 \
-                         and 3 can be decoded"
+                    "the Ganglion gives its firmware as {version:?}; only 2 and 3 can be decoded"
                 )));
             }
+        };
+        Ok(Self {
+            model,
+            channels: (1..=4).map(ganglion::channel).collect(),
+            decoder: Box::new(Ganglion::new(firmware)),
+            control: GANGLION_CONTROL,
+            notifying: vec![GANGLION_DATA],
+            start: vec![(Duration::ZERO, b"b".to_vec())],
+            keep_alive: None,
+            stop: b"s".to_vec(),
+            warning,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ganglions_version_tells_how_many_samples_its_cycle_has() {
+        let lap = |version| Profile::of_ganglion(version).ok().map(|p| p.decoder.lap_samples());
+        assert_eq!(["2.0.1", "v3.0.0", "3.0.2\0"].map(lap), [Some(201); 3]);
+        assert_eq!(["3.0.3", "3.1.0"].map(lap), [Some(200); 2]);
+        assert_eq!(["", "4.0.0"].map(lap), [None; 2]);
     }
 }

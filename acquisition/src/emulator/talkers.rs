@@ -1,5 +1,7 @@
 //! The devices that talk unasked, or nearly so.
 
+use std::time::Instant;
+
 use super::{Firmware, Model, counts};
 use crate::Channel;
 use crate::wire::bis_binary::{self, Frames, INDICES, RAW_EEG, START_RAW_EEG, STOP_RAW_EEG};
@@ -66,10 +68,12 @@ impl Firmware for Talker {
         self.channels.clone()
     }
 
-    fn obey(&mut self, commands: &[u8]) -> Vec<u8> {
+    fn obey(&mut self, commands: &[u8], _: Instant) -> Vec<u8> {
         if self.model == Model::Bis {
-            self.commands.push(commands, |_, id, _| {
-                self.is_streaming = id == START_RAW_EEG || (self.is_streaming && id != STOP_RAW_EEG)
+            self.commands.push(commands, |_, id, _| match id {
+                Some(START_RAW_EEG) => self.is_streaming = true,
+                Some(STOP_RAW_EEG) => self.is_streaming = false,
+                _ => {}
             });
         }
         Vec::new()

@@ -1,165 +1,158 @@
-//! Talks to a Cyton through its dongle: the handshake, its settings, and the impedance check.
+//! Sets a Cyton up through its dongle, and keeps it so.
 
-use std::f64::consts::{PI, TAU};
-use std::time::Duration;
+mod commands;
+mod impedance;
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use self::commands::{Banner, InputMode, Setting};
 use super::port::Port;
 use super::{Line, Settings};
 use crate::Error;
 use crate::amplifier::{Connection, Started};
-use crate::cyton::{
-    self, Board, DEFAULT_GAIN, GAINS, INPUT_NAMES, SERIES_KOHM, SWITCH_OFF, TEST_CURRENT_HZ,
-    TEST_CURRENT_NA,
-};
-use crate::stream::whole;
+use crate::cyton::{self, Board, DEFAULT_GAIN, GAINS, TEST_SIGNAL_HZ, TEST_SIGNAL_UV};
 use crate::wire::cyton::CytonDecoder;
 use crate::wire::{Decoder, Output};
 
-/// Packets under way when the board is told to stop are gone after this.
-const DRAIN_TIME: Duration = Duration::from_millis(300);
-/// A reset takes about 0.7 s.
-const REPLY_PATIENCE: Duration = Duration::from_secs(3);
-/// Firmware 1 needs this between the bytes of a command, and no other minds it.
-const BYTE_PAUSE: Duration = Duration::from_millis(11);
-/// An electrode is driven for this long, and measured over the last whole cycles.
-const TEST_TIME: Duration = Duration::from_millis(900);
-const TEST_CYCLES: f64 = 12.0;
+/// How often the board is set up from a reset before its refusals are believed.
+const SET_UP_TRIES: usize = 3;
 
 struct Cyton {
     line: Line,
-    board: Board,
-    /// Each input's gain; `None` if it is switched off.
-    gains: Vec<Option<u8>>,
+    banner: Banner,
+    inputs: Vec<Input>,
+    plays_test_signal: bool,
 }
 
-pub(super) fn start(mut port: Port, settings: &Settings) -> Result<Started, Error> {
-    // Opening the port resets nothing, and sample bytes can look like the end of a reply.
-    port.send(b"s")?;
-    port.collect(DRAIN_TIME, |_| false)?;
-    port.send(b"v")?;
-    let name = port.name.clone();
-    let reply = port.collect(REPLY_PATIENCE, |reply| identify(reply, &name).is_some())?;
-    let board = identify(&reply, &name).ok_or_else(|| Error::NoAnswer(name.clone()))??;
+#[derive(Debug, Clone, Copy)]
+struct Input {
+    gain: u8,
+    is_on: bool,
+}
 
-    let gains = gains(board, &settings.gains)?;
-    let is_on = |input: usize| {
-        settings.inputs_in_use.is_empty() || settings.inputs_in_use.get(input) == Some(&true)
-    };
-    for (input, &gain) in gains.iter().enumerate() {
-        if !is_on(input) {
-            send_slowly(&mut port, &SWITCH_OFF[input..=input])?;
-        } else if gain != DEFAULT_GAIN {
-            send_slowly(&mut port, &input_settings(input, gain, true))?;
-            let reply = port.collect(DRAIN_TIME, |reply| reply.ends_with(b"$$$"))?;
-            if reply.starts_with(b"Failure") {
-                return Err(Error::SettingRefused {
-                    port: name,
-                    reply: String::from_utf8_lossy(&reply).replace('$', ""),
-                });
-            }
-        }
-    }
-    port.send(b"b")?;
+pub(super) fn start(
+    mut port: Port,
+    settings: &Settings,
+    plays_test_signal: bool,
+) -> Result<Started, Error> {
+    let banner = commands::reset(&mut port)?;
+    let board = banner.board;
+    let inputs = inputs(board, settings)?;
+    let model = if board == Board::Daisy { "Cyton+Daisy" } else { "Cyton" };
+    let description = format!("{model} on {}", port.name);
+    let channels = board
+        .usual_sites()
+        .iter()
+        .zip(&inputs)
+        .map(|(site, input)| cyton::channel(site, board.rate_hz(), input.gain))
+        .collect();
+    let warnings = plays_test_signal.then(|| test_signal_warning(banner)).into_iter().collect();
 
     let mut line = Line::new(port, Box::new(CytonDecoder::new(board)));
     line.farewell = b"s".to_vec();
+    let mut cyton = Cyton { line, banner, inputs, plays_test_signal };
+    cyton.set_up()?;
+    cyton.stream()?;
     Ok(Started {
-        description: format!(
-            "{} on {name}",
-            if board == Board::Daisy { "Cyton+Daisy" } else { "Cyton" }
-        ),
-        channels: board
-            .usual_sites()
-            .iter()
-            .zip(&gains)
-            .map(|(site, &gain)| cyton::channel(site, board.rate_hz(), gain))
-            .collect(),
-        connection: Box::new(Cyton {
-            line,
-            board,
-            gains: (0..).zip(gains).map(|(input, gain)| is_on(input).then_some(gain)).collect(),
-        }),
+        connection: Box::new(cyton),
+        description,
+        channels,
         is_calibrated: true,
+        warnings,
     })
 }
 
-/// What the reply to a reset says, once it is whole.
-fn identify(reply: &[u8], port_name: &str) -> Option<Result<Board, Error>> {
-    let reply = String::from_utf8_lossy(reply);
-    let (reply, _) = reply.rsplit_once("$$$")?;
-    if let Some((_, banner)) = reply.split_once("OpenBCI") {
-        // Firmware 1 says "16 channel" with or without a Daisy, so only its own line counts.
-        Some(Ok(if banner.contains("On Daisy") { Board::Daisy } else { Board::Cyton }))
-    } else {
-        reply.contains("Failure").then(|| Err(Error::BoardOff(port_name.to_owned())))
-    }
-}
-
-fn gains(board: Board, asked: &[u8]) -> Result<Vec<u8>, Error> {
-    let inputs = board.usual_sites().len();
-    if asked.len() > inputs || !asked.iter().all(|gain| GAINS.contains(gain)) {
+fn inputs(board: Board, settings: &Settings) -> Result<Vec<Input>, Error> {
+    let Settings { gains, inputs_in_use, .. } = settings;
+    let count = board.usual_sites().len();
+    if gains.len() > count || !gains.iter().all(|gain| GAINS.contains(gain)) {
         return Err(Error::Setting(format!(
-            "give --gain one of {GAINS:?}, for all inputs or for each of up to {inputs}"
+            "give --gain one of {GAINS:?}, for all inputs or for each of up to {count}"
         )));
     }
-    let others = if let &[all] = asked { all } else { DEFAULT_GAIN };
-    Ok((0..inputs).map(|input| *asked.get(input).unwrap_or(&others)).collect())
+    let other_gain = if let [for_all] = gains[..] { for_all } else { DEFAULT_GAIN };
+    let input = |index: usize| Input {
+        gain: gains.get(index).copied().unwrap_or(other_gain),
+        is_on: inputs_in_use.is_empty() || inputs_in_use.get(index) == Some(&true),
+    };
+    Ok((0..count).map(input).collect())
 }
 
-/// The command that puts an input on its electrode, with or without the common reference.
-fn input_settings(input: usize, gain: u8, is_referenced: bool) -> Vec<u8> {
-    let code = GAINS.iter().position(|&known| known == gain).unwrap_or(0);
-    format!("x{}0{code}01{}0X", char::from(INPUT_NAMES[input]), u8::from(is_referenced))
-        .into_bytes()
-}
-
-fn send_slowly(port: &mut Port, command: &[u8]) -> Result<(), Error> {
-    command.chunks(1).try_for_each(|byte| port.send(byte).map(|()| std::thread::sleep(BYTE_PAUSE)))
+fn test_signal_warning(banner: Banner) -> String {
+    let doubt = if banner.confirms_test_signal() {
+        ""
+    } else {
+        "; this firmware does not confirm that, so look at the traces"
+    };
+    format!(
+        "the inputs carry the board's test signal, not EEG: a square wave of \
+         ±{TEST_SIGNAL_UV:.0} µV at {TEST_SIGNAL_HZ:.2} Hz{doubt}"
+    )
 }
 
 impl Cyton {
-    /// As the maker's program does it: at gain 1, off the common reference, through the N pin.
-    fn measure_kohm(&mut self, input: usize, gain: u8) -> Result<Option<f32>, Error> {
-        let port = &mut self.line.port;
-        let current = |is_on: bool| {
-            format!("z{}0{}Z", char::from(INPUT_NAMES[input]), u8::from(is_on)).into_bytes()
-        };
-        send_slowly(port, &[input_settings(input, 1, false), current(true)].concat())?;
-        let bytes = port.collect(TEST_TIME, |_| false)?;
-        send_slowly(port, &[current(false), input_settings(input, gain, true)].concat())?;
-
-        let mut outputs = Vec::new();
-        CytonDecoder::new(self.board).push(&bytes, &mut outputs);
-        let calibrate = cyton::channel("", 0.0, 1).calibration();
-        let sample_uv = |output: &Output| {
-            if let Output::Sample(counts) = output { Some(calibrate(counts[input])) } else { None }
-        };
-        let length = usize::try_from(whole(TEST_CYCLES * self.board.rate_hz() / TEST_CURRENT_HZ))
-            .unwrap_or(0);
-        // The last stretch in which no packet was lost.
-        let unbroken = outputs
-            .windows(length)
-            .rev()
-            .find_map(|window| window.iter().map(sample_uv).collect::<Option<Vec<_>>>());
-        Ok(unbroken.map(|samples_uv| impedance_kohm(&samples_uv, self.board)))
+    /// Takes a board that has just been reset to the session's settings.
+    fn set_up(&mut self) -> Result<(), Error> {
+        for _ in 1..SET_UP_TRIES {
+            match self.send_settings() {
+                // The bytes of a garbled command are commands too, and may have changed any input.
+                Err(Error::SettingRefused { .. }) => self.reset()?,
+                outcome => return outcome,
+            }
+        }
+        self.send_settings()
     }
-}
 
-fn impedance_kohm(samples_uv: &[f64], board: Board) -> f32 {
-    let phase = |n: usize| TAU * TEST_CURRENT_HZ * n as f64 / board.rate_hz();
-    let part = |wave: fn(f64) -> f64| {
-        samples_uv.iter().enumerate().map(|(n, uv)| uv * wave(phase(n))).sum::<f64>()
-    };
-    // With a Daisy each sample is the mean of two, which weakens the tone.
-    let passed = if board == Board::Daisy {
-        (PI * TEST_CURRENT_HZ / Board::Cyton.rate_hz()).cos()
-    } else {
-        1.0
-    };
-    let peak_uv = 2.0 * part(f64::sin).hypot(part(f64::cos)) / samples_uv.len() as f64 / passed;
-    #[expect(clippy::cast_possible_truncation, reason = "rounding to the nearest f32 is meant")]
-    let kohm = (peak_uv / TEST_CURRENT_NA - SERIES_KOHM).max(0.0) as f32;
-    kohm
+    fn send_settings(&mut self) -> Result<(), Error> {
+        for (input, Input { gain, is_on }) in self.inputs.clone().into_iter().enumerate() {
+            if !is_on {
+                self.set(Setting::Input { input, gain, mode: InputMode::Off })?;
+            } else if gain != DEFAULT_GAIN {
+                self.set(Setting::Input { input, gain, mode: InputMode::Referenced })?;
+            }
+        }
+        if self.plays_test_signal {
+            self.set(Setting::TestSignal)?;
+        }
+        Ok(())
+    }
+
+    fn reset(&mut self) -> Result<(), Error> {
+        let port = &mut self.line.port;
+        if commands::reset(port)? == self.banner {
+            Ok(())
+        } else {
+            Err(Error::Changed(format!("the Cyton on {}", port.name)))
+        }
+    }
+
+    fn set(&mut self, setting: Setting) -> Result<(), Error> {
+        commands::set(&mut self.line.port, self.banner, setting)
+    }
+
+    /// Starts the board, whose counter then begins anew.
+    fn stream(&mut self) -> Result<(), Error> {
+        let bytes = commands::start(&mut self.line.port, self.banner.board)?;
+        let mut decoder = CytonDecoder::new(self.banner.board);
+        self.line.early.clear();
+        decoder.push(&bytes, &mut self.line.early);
+        self.line.decoder = Box::new(decoder);
+        Ok(())
+    }
+
+    /// As the maker's program does it: at gain 1, off the common reference, through the N pin.
+    /// The board confirms settings only while it is stopped, and is left so.
+    fn measure_kohm(&mut self, input: usize, gain: u8) -> Result<Option<f32>, Error> {
+        self.set(Setting::Input { input, gain: 1, mode: InputMode::Unreferenced })?;
+        self.set(Setting::TestCurrent { input, is_on: true })?;
+        let port = &mut self.line.port;
+        let mut bytes = commands::start(port, self.banner.board)?;
+        bytes.extend(port.collect(impedance::TEST_TIME, |_| false)?);
+        commands::stop(port)?;
+        self.set(Setting::TestCurrent { input, is_on: false })?;
+        self.set(Setting::Input { input, gain, mode: InputMode::Referenced })?;
+        Ok(impedance::from_packets_kohm(&bytes, self.banner.board, input))
+    }
 }
 
 impl Connection for Cyton {
@@ -172,51 +165,35 @@ impl Connection for Cyton {
     }
 
     fn can_measure_impedances(&self) -> bool {
-        true
+        !self.plays_test_signal
     }
 
-    fn measure_impedances_kohm(&mut self) -> Result<Vec<Option<f32>>, Error> {
-        let gains = self.gains.clone();
-        let measure = |(input, gain): (usize, Option<u8>)| {
-            gain.map_or(Ok(None), |gain| self.measure_kohm(input, gain))
-        };
-        let impedances = gains.into_iter().enumerate().map(measure).collect::<Result<_, _>>()?;
-        // What was sampled under the test's settings is no EEG, and each command restarted the counter.
-        self.line.port.collect(DRAIN_TIME, |_| false)?;
-        self.line.decoder = Box::new(CytonDecoder::new(self.board));
-        Ok(impedances)
+    fn measure_impedances_kohm(
+        &mut self,
+        is_cancelled: &AtomicBool,
+    ) -> Result<Vec<Option<f32>>, Error> {
+        commands::stop(&mut self.line.port)?;
+        let mut impedances_kohm = vec![None; self.inputs.len()];
+        for (input, Input { gain, is_on }) in self.inputs.clone().into_iter().enumerate() {
+            if !is_on || is_cancelled.load(Ordering::Relaxed) {
+                continue;
+            }
+            if let Ok(kohm) = self.measure_kohm(input, gain) {
+                impedances_kohm[input] = kohm;
+            } else {
+                // Nothing is known of the board's state. A reset also ends the test current.
+                self.reset()?;
+                self.set_up()?;
+            }
+        }
+        self.stream()?;
+        Ok(impedances_kohm)
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_banner_tells_the_board() {
-        let board = |reply: &str| identify(reply.as_bytes(), "p").map(Result::ok);
-        assert_eq!(
-            board("OpenBCI V3 16 channel\nADS1299 Device ID: 0x3E\n$$$"),
-            Some(Some(Board::Cyton))
-        );
-        assert_eq!(
-            board("OpenBCI V3 8-16 channel\nOn Daisy ADS1299\n$$$"),
-            Some(Some(Board::Daisy))
-        );
-        assert_eq!(board("Failure: Communications timeout$$$"), Some(None));
-        assert_eq!(board("\u{a0}$$$ stray samples, then OpenBCI V3"), None);
-    }
-
-    #[test]
-    fn commands_are_those_of_the_makers_manual() {
-        assert_eq!(input_settings(0, 24, true), b"x1060110X");
-        assert_eq!(input_settings(8, 1, false), b"xQ000100X");
-    }
-
-    #[test]
-    fn ten_kilohms_show_as_73_microvolts_whatever_the_offset() {
-        let samples_uv: Vec<_> =
-            (0..96).map(|n| 40_000.0 + 73.2 * (TAU * f64::from(n) / 8.0 + 1.0).sin()).collect();
-        assert!((impedance_kohm(&samples_uv, Board::Cyton) - 10.0).abs() < 1e-3);
+impl Drop for Cyton {
+    /// The line stops the board as it is dropped, and the dongle must be ready for that.
+    fn drop(&mut self) {
+        let _ = commands::wait_for_dongle(&mut self.line.port);
     }
 }

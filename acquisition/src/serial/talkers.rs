@@ -8,14 +8,12 @@ use super::{Line, Settings};
 use crate::amplifier::Started;
 use crate::wire::lines::{Lines, Shape};
 use crate::wire::openeeg::OpenEeg;
-use crate::wire::{Decoder, Output, Protocol, bis_binary, openeeg, thinkgear};
+use crate::wire::{Decoder, Output, Protocol, bis_binary, openeeg};
 use crate::{Channel, Error};
 
-/// Opening a port resets many boards, and a headset's dongle has yet to pair.
+/// Opening a port resets many boards.
 const PATIENCE: Duration = Duration::from_secs(6);
-const CONVINCING_SAMPLES: usize = 16;
-/// The MindWave's dongle runs at this rate, and pairs with any headset when sent this.
-const DONGLE: (u32, u8) = (115_200, 0xC2);
+pub(super) const CONVINCING_SAMPLES: usize = 16;
 
 /// A decoder that has been given `bytes`, and what it made of them.
 struct Trial {
@@ -47,25 +45,25 @@ fn listen<T>(
     Ok((line, channels, found))
 }
 
-fn started(line: Line, device: &str, channels: Vec<Channel>, is_calibrated: bool) -> Started {
+pub(super) fn started(
+    line: Line,
+    device: &str,
+    channels: Vec<Channel>,
+    is_calibrated: bool,
+) -> Started {
     Started {
         description: format!("{device} on {}", line.port.name),
         connection: Box::new(line),
         channels,
         is_calibrated,
+        warnings: Vec::new(),
     }
 }
 
-pub(super) fn thinkgear(mut port: Port, settings: &Settings) -> Result<Started, Error> {
-    if settings.baud == Some(DONGLE.0) {
-        port.send(&[DONGLE.1])?;
-    }
-    let (line, ..) = listen(port, "raw ThinkGear", |bytes| {
-        Some((try_on(bytes, Protocol::ThinkGear.decoder())?, ()))
-    })?;
-    let channel =
-        thinkgear::channel(settings.uv_per_count.unwrap_or(thinkgear::NOMINAL_UV_PER_COUNT));
-    Ok(started(line, "ThinkGear", vec![channel], settings.uv_per_count.is_some()))
+/// A ThinkGear module that is wired to the port, or bound to it by Bluetooth.
+pub(super) fn thinkgear(port: Port) -> Result<Line, Error> {
+    let recognise = |bytes: &[u8]| Some((try_on(bytes, Protocol::ThinkGear.decoder())?, ()));
+    Ok(listen(port, "raw ThinkGear", recognise)?.0)
 }
 
 pub(super) fn openeeg(port: Port, settings: &Settings) -> Result<Started, Error> {
@@ -136,5 +134,12 @@ pub(super) fn bis(mut port: Port) -> Result<Started, Error> {
     let channels = (1..=count)
         .map(|number| bis_binary::channel(number, scale.unwrap_or(USUAL_SCALE)))
         .collect();
-    Ok(started(line, "BIS monitor", channels, true))
+    let mut started = started(line, "BIS monitor", channels, true);
+    if scale.is_none() {
+        let usual_uv = USUAL_SCALE.0;
+        let warning =
+            format!("the monitor gave no scale, so its usual {usual_uv} µV a count is assumed");
+        started.warnings.push(warning);
+    }
+    Ok(started)
 }

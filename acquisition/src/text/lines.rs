@@ -62,10 +62,10 @@ pub(super) fn cells(line: &str, separator: char) -> Vec<&str> {
 }
 
 /// The lines of a file that are not blank.
-pub(super) struct Lines(BufReader<Box<dyn Read + Send>>);
+pub(crate) struct Lines(BufReader<Box<dyn Read + Send>>);
 
 impl Lines {
-    pub(super) fn open(path: &Path) -> io::Result<Self> {
+    pub(crate) fn open(path: &Path) -> io::Result<Self> {
         Ok(Self(BufReader::with_capacity(1 << 16, Box::new(open_decoded(path)?))))
     }
 
@@ -82,7 +82,7 @@ impl Lines {
         Ok(head)
     }
 
-    pub(super) fn next(&mut self) -> io::Result<Option<String>> {
+    pub(crate) fn next(&mut self) -> io::Result<Option<String>> {
         let mut line = Vec::new();
         loop {
             let available = self.0.fill_buf()?;

@@ -15,9 +15,13 @@ const DATA_FRAME: u16 = 1;
 /// A longer step of the sequence is the monitor starting again, and the clock tells the gap.
 const MAX_LOST_FRAMES: u16 = 64;
 const SETTINGS_BYTES: usize = 48;
+/// A block of indices for one channel, and the longer form that a monitor can be set to.
+const BLOCK_BYTES: usize = 24;
+const LONG_BLOCK_BYTES: usize = 36;
 
 pub(crate) const RAW_EEG: u8 = 0x32;
 pub(crate) const INDICES: u8 = 0x34;
+const INDICES_AND_SPECTRA: u8 = 0x35;
 pub(crate) const START_RAW_EEG: u8 = 0x6F;
 pub(crate) const STOP_RAW_EEG: u8 = 0x70;
 pub(crate) const START_INDICES: u8 = 0x73;
@@ -74,8 +78,13 @@ pub(crate) struct Frames {
 }
 
 impl Frames {
-    /// `on_message` is given each one's two sequence numbers, id and data.
-    pub(crate) fn push(&mut self, bytes: &[u8], mut on_message: impl FnMut([u16; 2], u8, &[u8])) {
+    /// `on_message` is given each one's two sequence numbers, its id if that is below 256, and its
+    /// data.
+    pub(crate) fn push(
+        &mut self,
+        bytes: &[u8],
+        mut on_message: impl FnMut([u16; 2], Option<u8>, &[u8]),
+    ) {
         self.pending.extend(bytes);
         let mut rest = self.pending.as_slice();
         while let [Some(sequence), Some(length), Some(kind)] = [2, 4, 6].map(|at| u16_at(rest, at))
@@ -87,11 +96,9 @@ impl Frames {
                     if let (DATA_FRAME, Some((head, data))) =
                         (kind, rest[HEAD_BYTES..end].split_at_checked(BODY_HEAD_BYTES))
                     {
-                        on_message(
-                            [sequence, u16::from_le_bytes([head[8], head[9]])],
-                            head[4],
-                            data,
-                        );
+                        // An id has four bytes, though all that we use fit in one.
+                        let id = i32_at(head, 4).and_then(|id| u8::try_from(id).ok());
+                        on_message([sequence, u16::from_le_bytes([head[8], head[9]])], id, data);
                     }
                     rest = &rest[end + 2..];
                     continue;
@@ -120,7 +127,7 @@ impl Decoder for BisBinary {
         self.frames.push(bytes, |[frame, message], id, data| {
             self.lost_frames =
                 self.lost_frames.saturating_add(skipped(&mut self.last_frame, frame));
-            if id == RAW_EEG
+            if id == Some(RAW_EEG)
                 && let Some(samples) = samples(data)
             {
                 // Right if each kind of message is numbered alone, and close if all are together.
@@ -132,7 +139,7 @@ impl Decoder for BisBinary {
                         .then(|| Output::Lost(u64::from(lost) * samples.len() as u64)),
                 );
                 out.extend(samples);
-            } else if id == INDICES {
+            } else if matches!(id, Some(INDICES | INDICES_AND_SPECTRA)) {
                 out.extend(scale(data).into_iter().chain(indices(data)));
             }
         });
@@ -156,10 +163,11 @@ fn scale(data: &[u8]) -> Option<Output> {
     Some(Output::Scale(ratio(8).filter(|&gain| gain > 0.0)?, ratio(16)?))
 }
 
-/// The last of the three blocks is the combined channel's.
+/// The last of the three blocks is the combined channel's. Spectra may follow it.
 fn indices(data: &[u8]) -> Option<Output> {
     let blocks = data.get(SETTINGS_BYTES..)?;
-    let block = &blocks[blocks.len() / 3 * 2..];
+    let is_long = blocks.len() == 3 * LONG_BLOCK_BYTES;
+    let block = blocks.get(2 * if is_long { LONG_BLOCK_BYTES } else { BLOCK_BYTES }..)?;
     let tenths = |at: usize| Some(f32::from(u16_at(block, at)?.cast_signed()) / 10.0);
     Some(Output::Reference(reference(
         tenths(6)?,
@@ -181,15 +189,42 @@ pub(crate) fn encode_indices(index_tenths: u16) -> Vec<u8> {
 mod tests {
     use super::*;
 
+    fn decode(frame: &[u8]) -> Vec<Output> {
+        let mut outputs = Vec::new();
+        BisBinary::default().push(frame, &mut outputs);
+        outputs
+    }
+
+    #[test]
+    fn the_combined_index_is_found_in_each_form_of_the_message() {
+        let settings = &encode_indices(0)[..SETTINGS_BYTES];
+        let block = |tenths| encode_indices(tenths)[SETTINGS_BYTES..][..BLOCK_BYTES].to_vec();
+        let long_block = |tenths| [block(tenths), vec![0; 12]].concat();
+        let blocks = [110, 220, 346].map(block).concat();
+        for (id, rest) in [
+            (INDICES, blocks.clone()),
+            (INDICES, [110, 220, 346].map(long_block).concat()),
+            (INDICES_AND_SPECTRA, [blocks, vec![1; 244]].concat()),
+        ] {
+            let outputs = decode(&encode([0, 0], id, &[settings, &rest].concat()));
+            let expected = Output::Reference(reference(34.6, 0.0, 100.0, 0));
+            assert_eq!(outputs, [Output::Scale(0.05, -3234.0), expected]);
+        }
+    }
+
+    #[test]
+    fn a_message_whose_id_only_ends_like_ours_is_passed_over() {
+        let mut frame = encode([0, 0], INDICES, &encode_indices(346));
+        frame[HEAD_BYTES + 5] = 5;
+        let end = frame.len() - 2;
+        let checksum = sum(&frame[START.len()..end]);
+        frame[end..].copy_from_slice(&checksum.to_le_bytes());
+        assert_eq!(decode(&frame), []);
+    }
+
     #[test]
     fn commands_are_those_of_the_known_driver() {
-        let digits = |bytes: Vec<u8>| {
-            bytes
-                .iter()
-                .flat_map(|byte| [byte >> 4, byte & 15])
-                .filter_map(|digit| char::from_digit(digit.into(), 16))
-                .collect::<String>()
-        };
+        let digits = |bytes: Vec<u8>| crate::capture::hexadecimal(&bytes);
         assert_eq!(
             digits(encode([0, 0], START_INDICES, &[0])),
             "baab00000d000100040000007300000000000100008600"

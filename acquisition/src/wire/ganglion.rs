@@ -9,11 +9,16 @@ use super::{Counter, Decoder, Output, i24};
 use crate::Channel;
 
 const MAX_COUNT: i32 = (1 << 23) - 1;
+/// The place in the cycle of the sample that [`Firmware::Three`] never sends.
+const UNSENT_POSITION: u64 = 200;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Firmware {
     Two,
+    /// Up to 3.0.2, which converts 201 samples in a cycle and sends 200.
     Three,
+    /// With the maker's pending fix, which makes the cycle 200 samples.
+    ThreeMended,
 }
 
 pub(crate) fn channel(number: usize) -> Channel {
@@ -26,7 +31,7 @@ pub(crate) fn channel(number: usize) -> Channel {
 pub(crate) struct Ganglion {
     firmware: Firmware,
     counter: Counter,
-    /// The sample that the next difference is from.
+    /// The last sample, unless packets may have been lost since.
     last: Option<[i32; 4]>,
 }
 
@@ -50,10 +55,21 @@ impl Ganglion {
     fn samples(&mut self, id: u8, body: &[u8; 19]) -> Option<(u64, Vec<[i32; 4]>)> {
         let width = |index: u8| if index < 100 { 18 } else { 19 };
         match (self.firmware, id) {
-            (Firmware::Three, 0..200) => {
-                let samples = fields(body, width(id))?
+            (Firmware::Three | Firmware::ThreeMended, 0..200) => {
+                let [first, second] = fields(body, width(id))?
                     .map(|sample| sample.map(|top| top << (24 - width(id))));
-                Some((2 * u64::from(id % 100), samples.to_vec()))
+                let position = 2 * u64::from(id % 100);
+                let follows_unsent = self.firmware == Firmware::Three
+                    && position == 0
+                    && self.counter.expected == Some(UNSENT_POSITION);
+                // As a gap, the unsent sample would break the signal every second.
+                match self.last.replace(second).filter(|_| follows_unsent) {
+                    Some(last) => {
+                        let unsent = std::array::from_fn(|n| last[n].midpoint(first[n]));
+                        Some((UNSENT_POSITION, vec![unsent, first, second]))
+                    }
+                    None => Some((position, vec![first, second])),
+                }
             }
             (Firmware::Two, 0) => Some((
                 0,
@@ -91,10 +107,15 @@ impl Decoder for Ganglion {
         }
     }
 
+    /// After a silence, a packet that seems to follow on may be of a later cycle.
+    fn flush(&mut self, _: &mut Vec<Output>) {
+        self.last = None;
+    }
+
     fn lap_samples(&self) -> u64 {
         match self.firmware {
-            Firmware::Two => 201,
-            Firmware::Three => 200,
+            Firmware::Two | Firmware::Three => 201,
+            Firmware::ThreeMended => 200,
         }
     }
 }

@@ -9,6 +9,14 @@ const POOR_SIGNAL: u8 = 0x02;
 /// From this code on, a row has a length of its own.
 const RAW: u8 = 0x80;
 const NO_CONTACT: u8 = 200;
+/// The MindWave's dongle: its speed, its commands, and the rows in which it answers them.
+pub(crate) const DONGLE_BAUD: u32 = 115_200;
+pub(crate) const PAIR_WITH: u8 = 0xC0;
+pub(crate) const UNPAIR: u8 = 0xC1;
+pub(crate) const PAIR_WITH_ANY: u8 = 0xC2;
+const PAIRED: u8 = 0xD0;
+pub(crate) const NOT_FOUND: u8 = 0xD1;
+pub(crate) const UNPAIRED: u8 = 0xD2;
 /// There is no counter, but a summary follows every so many samples.
 pub(crate) const SAMPLES_PER_SUMMARY: u64 = 512;
 /// A few samples more than that are the device's doing, and no sign that nearly all were lost.
@@ -24,14 +32,28 @@ fn checksum(payload: &[u8]) -> u8 {
     !payload.iter().fold(0, |sum: u8, byte| sum.wrapping_add(*byte))
 }
 
+fn encode(payload: &[u8]) -> Vec<u8> {
+    let length = payload.len().to_le_bytes()[0];
+    [&[SYNC, SYNC, length], payload, &[checksum(payload)]].concat()
+}
+
 pub(crate) fn encode_sample(count: i32) -> Vec<u8> {
     let [.., high, low] = count.to_be_bytes();
-    vec![SYNC, SYNC, 4, RAW, 2, high, low, checksum(&[RAW, 2, high, low])]
+    encode(&[RAW, 2, high, low])
 }
 
 pub(crate) fn encode_summary(has_contact: bool) -> Vec<u8> {
-    let poorness = if has_contact { 0 } else { NO_CONTACT };
-    vec![SYNC, SYNC, 2, POOR_SIGNAL, poorness, checksum(&[POOR_SIGNAL, poorness])]
+    encode(&[POOR_SIGNAL, if has_contact { 0 } else { NO_CONTACT }])
+}
+
+/// What a dongle says of a headset.
+pub(crate) fn encode_report(code: u8, headset_id: u16) -> Vec<u8> {
+    let [high, low] = headset_id.to_be_bytes();
+    encode(&[code, 2, high, low])
+}
+
+pub(crate) fn encode_paired(headset_id: u16) -> Vec<u8> {
+    encode_report(PAIRED, headset_id)
 }
 
 #[derive(Debug, Default)]
@@ -66,6 +88,11 @@ impl ThinkGear {
                     );
                     out.push(Output::Contact(poorness != NO_CONTACT));
                 }
+                (0, PAIRED, &[high, low]) => {
+                    self.since_summary = None;
+                    out.push(Output::Headset(Some(u16::from_be_bytes([high, low]))));
+                }
+                (0, NOT_FOUND, _) => out.push(Output::Headset(None)),
                 _ => {}
             }
         }
