@@ -3,93 +3,139 @@
 use anyhow::Result;
 use eegmon_analysis::alarm::Profile;
 use eegmon_analysis::sleep::{SleepParameters, Stage};
-use eegmon_store::{DepthTimes, Excerpt, SeizureCounts, Summary};
-use serde::Serialize;
+use eegmon_analysis::training::TaskKind;
+use eegmon_store::text::{counted, length, share};
+use eegmon_store::{Excerpt, Summary};
 use serde_json::{Map, Value, json};
 
-#[derive(Serialize)]
-pub struct Digest {
-    sleep: Option<SleepParameters>,
-    depth: Option<DepthTimes>,
-    seizures: SeizureCounts,
-    pub alarm_count: usize,
-    good_signal_pct: Option<f64>,
+/// The figures of every classifier, whatever the profile.
+pub fn figures(excerpt: &Excerpt) -> Result<Map<String, Value>> {
+    Ok(object(json!({
+        "sleep": excerpt.sleep(),
+        "depth": excerpt.depth()?,
+        "seizures": excerpt.seizure_counts(),
+        "alarm_count": excerpt.alarm_count(),
+        "good_signal_pct": excerpt.good_signal_pct()?,
+        "shown": excerpt.shown_tasks()?,
+        "coverage": {
+            "sleep": excerpt.coverage(TaskKind::Sleep)?,
+            "depth": excerpt.coverage(TaskKind::Depth)?,
+            "seizure": excerpt.coverage(TaskKind::Seizure)?,
+        },
+        "depth_shares": excerpt.depth_shares()?,
+        "suppression": excerpt.suppression()?,
+        "high_alarms": excerpt.high_alarms(),
+    })))
 }
 
-impl Digest {
-    pub fn of(excerpt: &Excerpt) -> Result<Self> {
-        Ok(Self {
-            sleep: excerpt.sleep(),
-            depth: excerpt.depth()?,
-            seizures: excerpt.seizure_counts(),
-            alarm_count: excerpt.alarm_count(),
-            good_signal_pct: excerpt.good_signal_pct()?,
-        })
+/// The findings that fit the profile, as names and values for a table. The gravest come first.
+pub fn fields(excerpt: &Excerpt) -> Result<Vec<[String; 2]>> {
+    let mut fields = Vec::new();
+    let high_alarms: Vec<_> = excerpt.high_alarms().iter().map(ToString::to_string).collect();
+    if !high_alarms.is_empty() {
+        fields.push(("HIGH ALARMS", high_alarms.join(", ")));
     }
-
-    /// Names and values, for a table.
-    pub fn fields(&self) -> Vec<[String; 2]> {
-        let minutes =
-            |min: Option<f64>| min.map_or_else(|| "-".to_owned(), |min| format!("{min:.1} min"));
-        let mut fields = Vec::new();
-        if let Some(sleep) = &self.sleep {
-            let stages = Stage::ALL
-                .iter()
-                .zip(sleep.stage_min)
-                .map(|(stage, min)| format!("{stage} {min:.1}"));
-            let stages = stages.collect::<Vec<_>>().join(", ");
-            let [latency, rem, waso] =
-                [sleep.sleep_latency_min, sleep.rem_latency_min, sleep.waso_min].map(minutes);
-            fields.extend([
-                (
-                    "sleep",
-                    format!(
-                        "{:.1} of {:.1} min ({:.1}%)",
-                        sleep.total_sleep_min, sleep.recording_min, sleep.efficiency_pct
-                    ),
-                ),
-                ("latency", format!("sleep {latency}, REM {rem}; WASO {waso}")),
-                ("stages", format!("{stages}, unscored {:.1} min", sleep.unscored_min)),
-            ]);
+    if let Some(suppression) = excerpt.suppression()? {
+        fields.push(("SUPPRESSION", suppression.to_string()));
+    }
+    if excerpt.profile().shows(TaskKind::Sleep) {
+        match excerpt.sleep() {
+            Some(sleep) => fields.extend(sleep_fields(&sleep)),
+            None => fields.push(("sleep", excerpt.why_no_sleep().to_owned())),
         }
-        fields.extend(self.depth.as_ref().map(|depth| {
-            let DepthTimes { mean, below_pct, above_pct, .. } = depth;
-            (
-                "depth",
-                format!(
-                    "mean {mean:.0}; {}, {below_pct:.0}% below, {above_pct:.0}% above",
-                    in_range(depth)
-                ),
-            )
-        }));
-        fields.extend([
-            ("seizures", self.seizures.to_string()),
-            ("alarms", self.alarm_count.to_string()),
-        ]);
-        fields.extend(self.good_signal_pct.map(|pct| ("good signal", format!("{pct:.1}%"))));
-        fields.into_iter().map(|(name, value)| [name.to_owned(), value]).collect()
     }
-
-    /// The profile's own finding and any seizures, in a few words.
-    pub fn headline(&self, profile: Profile) -> String {
-        let own = match profile {
-            Profile::General | Profile::Sleep => self.sleep.as_ref().map(|sleep| {
-                format!("slept {:.0} min ({:.0}%)", sleep.total_sleep_min, sleep.efficiency_pct)
-            }),
-            Profile::Anesthesia => self.depth.as_ref().map(in_range),
-            Profile::Epilepsy => None,
-        };
-        let seizures = match self.seizures.detected - self.seizures.rejected {
-            0 if own.is_some() => None,
-            1 => Some("1 seizure".to_owned()),
-            count => Some(format!("{count} seizures")),
-        };
-        own.into_iter().chain(seizures).collect::<Vec<_>>().join(", ")
+    if excerpt.profile().shows(TaskKind::Depth) {
+        fields.push(("depth", describe_depth(excerpt)?));
     }
+    fields.push(("seizures", excerpt.describe_seizures()?));
+    for task in excerpt.shown_tasks()? {
+        fields.push(("not analysed", format!("{task}: {}", excerpt.coverage(task)?)));
+    }
+    fields.extend(excerpt.hidden_by_profile().into_iter().map(|what| ("not shown", what)));
+    fields.push(("alarms", excerpt.alarm_count().to_string()));
+    fields.extend(excerpt.good_signal_pct()?.map(|pct| ("good signal", format!("{pct:.1}%"))));
+    Ok(fields.into_iter().map(|(name, value)| [name.to_owned(), value]).collect())
 }
 
-fn in_range(DepthTimes { in_range_pct, limits, .. }: &DepthTimes) -> String {
-    format!("{in_range_pct:.0}% in {} to {}", limits.depth_low, limits.depth_high)
+fn sleep_fields(sleep: &SleepParameters) -> [(&'static str, String); 3] {
+    let minutes =
+        |min: Option<f64>| min.map_or_else(|| "-".to_owned(), |min| format!("{min:.1} min"));
+    let stages = Stage::ALL.iter().zip(sleep.stage_min);
+    let stages: Vec<_> = stages.map(|(stage, min)| format!("{stage} {min:.1}")).collect();
+    let [latency, rem, waso] =
+        [sleep.sleep_latency_min, sleep.rem_latency_min, sleep.waso_min].map(minutes);
+    let SleepParameters { total_sleep_min, recording_min, efficiency_pct, unscored_min, .. } =
+        sleep;
+    [
+        ("sleep", format!("{total_sleep_min:.1} of {recording_min:.1} min ({efficiency_pct:.1}%)")),
+        ("latency", format!("sleep {latency}, REM {rem}; WASO {waso}")),
+        ("stages", format!("{}, unscored {unscored_min:.1} min", stages.join(", "))),
+    ]
+}
+
+fn describe_depth(excerpt: &Excerpt) -> Result<String> {
+    let Some(depth) = excerpt.depth_shares()? else { return Ok("not analysed".to_owned()) };
+    let mut shares = Vec::new();
+    if excerpt.profile().has_depth_range() {
+        let (low, high) = (depth.limits.depth_low, depth.limits.depth_high);
+        shares.push(format!("{} in {low} to {high}", share(depth.in_range_pct)));
+        shares.push(format!("{} below", share(depth.below_pct)));
+        shares.push(format!("{} above", share(depth.above_pct)));
+    }
+    if depth.unreliable_pct > 0.0 {
+        shares.push(format!("{} unreliable (seizure)", share(depth.unreliable_pct)));
+    }
+    shares.push(format!("{} not analysed", share(depth.not_analysed_pct)));
+    let mean = depth.mean.map_or_else(|| "-".to_owned(), |mean| format!("{mean:.0}"));
+    Ok(format!("mean {mean}; {}", shares.join(", ")))
+}
+
+/// What was grave, the profile's own finding, any seizures and what was not analysed, in a line.
+pub fn headline(excerpt: &Excerpt) -> Result<String> {
+    let mut parts = Vec::new();
+    for alarms in excerpt.high_alarms().iter().filter(|alarms| alarms.kind != "seizure") {
+        parts.push(alarms.kind.replace('_', " ").to_uppercase());
+    }
+    if let Some(suppression) = excerpt.suppression()? {
+        parts.push(format!("suppression {}", length(suppression.duration_s)));
+    }
+    parts.extend(match excerpt.profile() {
+        Profile::General | Profile::Sleep => excerpt.sleep().map(|sleep| {
+            format!("slept {:.0} min ({:.0}%)", sleep.total_sleep_min, sleep.efficiency_pct)
+        }),
+        Profile::Anesthesia => excerpt.depth_shares()?.map(|depth| {
+            let (low, high) = (depth.limits.depth_low, depth.limits.depth_high);
+            format!("{} in {low} to {high}", share(depth.in_range_pct))
+        }),
+        Profile::Epilepsy => None,
+    });
+    let seizures = excerpt.seizure_counts();
+    if seizures.detected > seizures.rejected {
+        parts.push(counted(seizures.detected - seizures.rejected, "seizure"));
+    } else if seizures.rejected > 0 {
+        parts.push(format!("{} rejected", counted(seizures.rejected, "detection")));
+    } else if excerpt.coverage(TaskKind::Seizure)?.analysed_s > 0.0 {
+        parts.push("no seizure detected".to_owned());
+    }
+
+    let clauses = [parts.join(", "), not_analysed(excerpt)?];
+    let clauses: Vec<_> = clauses.into_iter().filter(|clause| !clause.is_empty()).collect();
+    Ok(clauses.join("; "))
+}
+
+/// The share that each finding lacks, with its main reason. It is empty if none lacks any.
+fn not_analysed(excerpt: &Excerpt) -> Result<String> {
+    let mut parts = Vec::new();
+    for task in excerpt.shown_tasks()? {
+        let coverage = excerpt.coverage(task)?;
+        let pct = coverage.not_analysed_pct();
+        if pct > 0.0 {
+            let reasons = coverage.reasons();
+            let why = reasons.first().map_or("too short", |(why, _)| why);
+            parts.push(format!("{task} {} ({why})", share(pct)));
+        }
+    }
+    Ok(if parts.is_empty() { String::new() } else { format!("not analysed: {}", parts.join(", ")) })
 }
 
 /// What only a session has, and no other recording.

@@ -10,7 +10,7 @@ use eegmon_store::{Excerpt, Session};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::digest::{Digest, facts};
+use super::digest::{self, facts};
 use crate::cli::FileArgs;
 use crate::console::{self, aligned};
 use crate::source::{self, Opened};
@@ -28,7 +28,7 @@ struct Description {
     #[serde(flatten)]
     session: Map<String, Value>,
     #[serde(flatten)]
-    digest: Option<Digest>,
+    figures: Map<String, Value>,
     channels: Vec<ChannelDescription>,
     warnings: Vec<String>,
 }
@@ -45,20 +45,24 @@ struct ChannelDescription {
 
 pub fn info(file: &Path, hints: &FileArgs, as_json: bool) -> Result<()> {
     let path = sessions::find(Some(file))?;
-    let is_session = Session::is_like(&path);
-    let description = describe(source::open_file(&path, hints, &[])?)?;
-    let description = if is_session {
+    let mut description = describe(source::open_file(&path, hints, &[])?)?;
+    let mut findings = Vec::new();
+    if Session::is_like(&path) {
         let session = Session::open(&path)?;
-        let mut facts = facts(session.summary());
+        let profile = session.summary().profile;
         let used = session.models()?.into_iter();
+        let used = used.filter(|model| as_json || profile.shows(model.task));
         let used = used.map(|model| format!("{} on {}", model.model_id, model.leads.join(", ")));
-        facts.insert("models".to_owned(), used.collect());
-        let started = Some(session.summary().started.to_rfc3339());
+        description.session = facts(session.summary());
+        description.session.insert("models".to_owned(), used.collect());
+        description.started = Some(session.summary().started.to_rfc3339());
         let excerpt = Excerpt::new(session, models::load_one::<SleepTask>(None)?.weights())?;
-        Description { session: facts, started, digest: Some(Digest::of(&excerpt)?), ..description }
-    } else {
-        description
-    };
+        if as_json {
+            description.figures = digest::figures(&excerpt)?;
+        } else {
+            findings = digest::fields(&excerpt)?;
+        }
+    }
     if as_json {
         return Ok(console::print_json(&description)?);
     }
@@ -83,7 +87,7 @@ pub fn info(file: &Path, hints: &FileArgs, as_json: bool) -> Result<()> {
             [key.replace('_', " "), value.as_str().map_or_else(|| value.to_string(), str::to_owned)]
         }));
     }
-    fields.extend(description.digest.iter().flat_map(Digest::fields));
+    fields.extend(findings);
     fields.extend(description.warnings.into_iter().map(|warning| ["warning".to_owned(), warning]));
     let channels = description.channels.into_iter().map(|c| {
         [
@@ -122,7 +126,7 @@ fn describe(Opened { mut source, stream: info, .. }: Opened) -> Result<Descripti
         gap_count: 0,
         gap_s: 0.0,
         session: Map::new(),
-        digest: None,
+        figures: Map::new(),
         channels: channels.collect(),
         warnings: info.warnings,
     };

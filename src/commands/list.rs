@@ -1,14 +1,36 @@
 //! `sessions`.
 
+use std::path::Path;
+
 use anyhow::Result;
-use eegmon_analysis::sleep::SleepTask;
+use eegmon_analysis::sleep::{SleepTask, SleepWeights};
 use eegmon_store::text::elapsed;
 use eegmon_store::{Excerpt, Session};
-use serde_json::json;
+use serde_json::{Map, Value, json};
 
-use super::digest::{Digest, facts, object};
+use super::digest::{self, facts, object};
 use crate::console::{self, aligned};
 use crate::{models, sessions};
+
+/// What the list says of a session beyond its summary. It is empty if that cannot be read.
+#[derive(Default)]
+struct Findings {
+    figures: Map<String, Value>,
+    alarm_count: String,
+    headline: String,
+}
+
+impl Findings {
+    /// Reads only what the chosen form needs.
+    fn read(path: &Path, stager: &SleepWeights, as_json: bool) -> Result<Self> {
+        let excerpt = Excerpt::new(Session::open(path)?, stager)?;
+        if as_json {
+            return Ok(Self { figures: digest::figures(&excerpt)?, ..Self::default() });
+        }
+        let alarm_count = excerpt.alarm_count().to_string();
+        Ok(Self { alarm_count, headline: digest::headline(&excerpt)?, ..Self::default() })
+    }
+}
 
 pub fn sessions(as_json: bool) -> Result<()> {
     let mut objects = Vec::new();
@@ -16,8 +38,8 @@ pub fn sessions(as_json: bool) -> Result<()> {
     let (mut rows, stager) = (vec![names.map(str::to_owned)], models::load_one::<SleepTask>(None)?);
     for sessions::Listed { path, summary } in sessions::list()? {
         let Ok(summary) = summary.inspect_err(|error| console::warn(error)) else { continue };
-        let digest = || Digest::of(&Excerpt::new(Session::open(&path)?, stager.weights())?);
-        let digest = digest().inspect_err(|error| console::warn(error)).ok();
+        let findings = Findings::read(&path, stager.weights(), as_json);
+        let findings = findings.inspect_err(|error| console::warn(error)).unwrap_or_default();
         let (name, source) = (sessions::name_of(&path), &summary.stream.description);
         let path = path.canonicalize().unwrap_or(path);
         let mut fields = object(json!({
@@ -28,7 +50,7 @@ pub fn sessions(as_json: bool) -> Result<()> {
             "duration_s": summary.duration_s,
         }));
         fields.extend(facts(&summary));
-        fields.extend(object(json!(digest)));
+        fields.extend(findings.figures);
         objects.push(fields);
         let [bed, subject] =
             [summary.bed, summary.subject].map(|text| text.unwrap_or_else(|| "-".to_owned()));
@@ -39,8 +61,8 @@ pub fn sessions(as_json: bool) -> Result<()> {
             bed,
             subject,
             source.clone(),
-            digest.as_ref().map(|digest| digest.alarm_count.to_string()).unwrap_or_default(),
-            digest.map(|digest| digest.headline(summary.profile)).unwrap_or_default(),
+            findings.alarm_count,
+            findings.headline,
         ]);
     }
     match (as_json, objects.is_empty()) {

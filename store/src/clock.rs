@@ -53,7 +53,11 @@ impl Clock {
         let ticks_s = std::iter::successors(next_from(span_s.start), |tick_s| {
             next_from(tick_s + step_s - step_s.min(DAY_S) / 2.0)
         });
-        let format = if step_s < 60.0 { "%H:%M:%S" } else { "%H:%M" };
+        let format = match step_s {
+            ..60.0 => "%H:%M:%S",
+            ..DAY_S => "%H:%M",
+            _ => "%b %d",
+        };
         (ticks_s.take_while(|&tick_s| tick_s < span_s.end).collect(), format)
     }
 

@@ -1,15 +1,23 @@
 //! A session, or a part of it, as it stands after review. Every export is made from one, so this
 //! is where a session is cut, and where it is made anonymous.
 
+mod coverage;
+mod depth;
+mod profile;
+mod sleep;
+
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use chrono::{NaiveDate, NaiveTime};
-use eegmon_analysis::EPOCH_S;
-use eegmon_analysis::alarm::{Alarm, Limits, Profile};
-use eegmon_analysis::sleep::{SleepParameters, SleepWeights};
+use eegmon_analysis::alarm::{Alarm, Priority, Profile};
+use eegmon_analysis::sleep::SleepWeights;
+use eegmon_analysis::training::TaskKind;
 use serde::Serialize;
 
-use crate::text::elapsed;
+pub use self::coverage::Coverage;
+pub use self::depth::{DepthShares, DepthTimes};
+use crate::text::{counted, elapsed, impedance, length};
 use crate::{
     Clock, Corrections, Error, Event, EventKind, Moment, Session, Staging, State, Summary, Verdict,
 };
@@ -32,19 +40,7 @@ pub struct Excerpt {
     /// Lights off and lights on, where they were marked.
     pub(crate) lights_s: [Option<f64>; 2],
     pub(crate) is_anonymous: bool,
-}
-
-/// How the depth index lay against the limits that were last in force.
-#[derive(Debug, Clone, PartialEq, Serialize)]
-#[expect(missing_docs, reason = "the shares are of the time that had an index")]
-pub struct DepthTimes {
-    pub limits: Limits,
-    pub measured_min: f64,
-    pub mean: f64,
-    pub below_pct: f64,
-    pub in_range_pct: f64,
-    pub above_pct: f64,
-    pub suppressed_pct: f64,
+    profile: Profile,
 }
 
 /// How many seizures the detector saw, and what reviewers said of them.
@@ -54,6 +50,18 @@ pub struct SeizureCounts {
     pub detected: usize,
     pub confirmed: usize,
     pub rejected: usize,
+}
+
+/// The high alarms of one kind.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct HighAlarms {
+    /// The kind, as exports name it.
+    pub kind: &'static str,
+    /// How many were raised.
+    pub count: usize,
+    /// For how long their causes held.
+    pub duration_s: f64,
 }
 
 impl Excerpt {
@@ -77,6 +85,7 @@ impl Excerpt {
             corrections: session.corrections()?,
             lights_s: [off_s, on_s.filter(|&on_s| Some(on_s) > off_s)],
             is_anonymous: false,
+            profile: summary.profile,
             events,
             summary,
             session,
@@ -115,7 +124,11 @@ impl Excerpt {
         stream.warnings.clear();
         // Later anchors would tell the night on which the clocks changed.
         self.clock = Clock::new(*started);
-        for event in self.events.iter_mut().filter(|event| event.kind != EventKind::Seizure) {
+        let names_only_channels = |event: &Event| match event.kind {
+            EventKind::Impedance => !impedance::parse(&event.text).is_empty(),
+            kind => kind == EventKind::Seizure,
+        };
+        for event in self.events.iter_mut().filter(|event| !names_only_channels(event)) {
             event.text = event.lights().unwrap_or_default().to_owned();
         }
         for alarm in &mut self.alarms {
@@ -124,54 +137,14 @@ impl Excerpt {
         self.is_anonymous = true;
     }
 
-    /// Shows the findings that fit another profile than the one it was recorded under.
-    pub fn set_profile(&mut self, profile: Profile) {
-        self.summary.profile = profile;
-    }
-
     /// Gives the subject another name.
     pub fn rename_subject(&mut self, subject: String) {
         self.summary.subject = Some(subject);
     }
 
-    /// The sleep parameters, over the epochs whose middle lies between lights off and lights on.
-    pub fn sleep(&self) -> Option<SleepParameters> {
-        let [off_s, on_s] = self.lights_s;
-        let dark_s = off_s.unwrap_or(0.0)..on_s.unwrap_or(f64::INFINITY);
-        let onsets_s = self.hypnogram.first()?.onset_s..=self.hypnogram.last()?.onset_s;
-        let stage_at = |onset_s| {
-            let index = self.hypnogram.binary_search_by_key(&onset_s, |epoch| epoch.onset_s);
-            self.hypnogram[index.ok()?].stage()
-        };
-        let onsets_s = onsets_s.step_by(EPOCH_S as usize);
-        let in_the_dark =
-            onsets_s.filter(|onset_s| dark_s.contains(&(onset_s + EPOCH_S / 2).into()));
-        SleepParameters::of(&in_the_dark.map(stage_at).collect::<Vec<_>>())
-    }
-
-    /// The depth index in figures, if there was one.
-    pub fn depth(&self) -> Result<Option<DepthTimes>, Error> {
-        let limits = self.session.limits()?.unwrap_or_default();
-        let Limits { depth_low, depth_high, suppression_pct } = limits;
-        let sql = "SELECT count(*) / 60.0, avg(depth), 100 * avg(round(depth) < ?1),
-                100 * avg(round(depth) > ?2), 100 * avg(suppression_pct > ?3)
-            FROM trends WHERE depth NOT NULL AND time_s > ?4 AND time_s <= ?5 HAVING count(*) > 0";
-        let values = (depth_low, depth_high, suppression_pct, self.span_s.start, self.span_s.end);
-        let mut rows = self.session.all(sql, values, |row| {
-            let (measured_min, mean, below_pct, above_pct, suppressed_pct): (_, _, f64, f64, _) =
-                row.try_into()?;
-            let in_range_pct = 100.0 - below_pct - above_pct;
-            Ok(DepthTimes {
-                limits,
-                measured_min,
-                mean,
-                below_pct,
-                in_range_pct,
-                above_pct,
-                suppressed_pct,
-            })
-        })?;
-        Ok(rows.pop())
+    /// How much of it a classifier analysed.
+    pub fn coverage(&self, task: TaskKind) -> Result<Coverage, Error> {
+        self.session.coverage(task, &self.span_s)
     }
 
     /// Each seizure that the detector saw, with the reviewer's word on it.
@@ -190,16 +163,55 @@ impl Excerpt {
         }
     }
 
+    /// The same in words, which claim nothing of time that was not analysed.
+    pub fn describe_seizures(&self) -> Result<String, Error> {
+        let counts = self.seizure_counts();
+        let analysed_s = self.coverage(TaskKind::Seizure)?.analysed_s;
+        Ok(match counts.detected {
+            0 if analysed_s == 0.0 => "not analysed".to_owned(),
+            0 => format!("{counts} in the {} analysed", length(analysed_s)),
+            _ => counts.to_string(),
+        })
+    }
+
     /// How many alarms there were.
     pub fn alarm_count(&self) -> usize {
         self.alarms.len()
     }
 
-    /// The share of all EEG channels' time in which the signal was good.
+    /// Each kind of high alarm that was raised, with how often and for how long its cause held.
+    pub fn high_alarms(&self) -> Vec<HighAlarms> {
+        let mut kinds = BTreeMap::new();
+        for alarm in self.alarms.iter().filter(|alarm| alarm.kind.priority() == Priority::High) {
+            let kind = alarm.kind.into();
+            let start_s = alarm.raised_s.max(self.span_s.start);
+            let end_s = alarm.cleared_s.unwrap_or(f64::MAX).min(self.span_s.end);
+            let sum = kinds.entry(kind).or_insert(HighAlarms { kind, count: 0, duration_s: 0.0 });
+            sum.count += 1;
+            sum.duration_s += (end_s - start_s).max(0.0);
+        }
+        kinds.into_values().collect()
+    }
+
+    /// The share of all electrodes' time in which the signal was good. Time that was not judged
+    /// does not count as good.
     pub fn good_signal_pct(&self) -> Result<Option<f64>, Error> {
-        let sql = "SELECT 100 * avg(quality) FROM trends WHERE time_s > ? AND time_s <= ?";
-        let span_s = [self.span_s.start, self.span_s.end];
-        Ok(self.session.all(sql, span_s, |row| row.get(0))?.pop().flatten())
+        let sql = "SELECT 100 * sum(quality) / max(count(*), ?3) FROM trends
+            WHERE time_s > ?1 AND time_s <= ?2";
+        let values = [self.span_s.start, self.span_s.end, self.whole_seconds()];
+        Ok(self.session.all(sql, values, |row| row.get(0))?.pop().flatten())
+    }
+
+    /// How many seconds end within the span.
+    fn whole_seconds(&self) -> f64 {
+        self.span_s.end.floor() - self.span_s.start.floor()
+    }
+}
+
+impl std::fmt::Display for HighAlarms {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let kind = self.kind.replace('_', " ");
+        write!(f, "{kind} ({}, {})", counted(self.count, "time"), length(self.duration_s))
     }
 }
 

@@ -4,13 +4,21 @@ use std::ops::Range;
 
 use eegmon_analysis::depth::Depth;
 use eegmon_analysis::forecast::Forecast;
-use eegmon_analysis::seizure::Seizure;
+use eegmon_analysis::seizure::{Seizure, SeizureEvent};
 use eegmon_analysis::{ChannelSecond, EPOCH_S, Epoch, Finding, Quality, Reason, Second, Slice};
 use rusqlite::Row;
 
 use crate::hypnogram::{SLEEP_COLUMNS, read_sleep};
 use crate::session::parsed;
 use crate::{Error, Session};
+
+/// Opens a query that uses [`IS_SEIZING`], so that the events are read once and not for each row.
+pub(crate) const WITH_SEIZURES: &str = "WITH seizures AS MATERIALIZED (
+    SELECT onset_s, onset_s + duration_s AS end_s, text FROM events WHERE kind = 'seizure'
+)";
+/// Whether a row of `trends` lies within a seizure that the detector saw.
+pub(crate) const IS_SEIZING: &str =
+    "EXISTS (SELECT 1 FROM seizures WHERE trends.time_s > onset_s AND trends.time_s <= end_s)";
 
 /// The trended values of one second.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -93,7 +101,7 @@ impl Session {
         })
     }
 
-    /// Each EEG channel's last change up to the start of `span_s`, then the changes within it.
+    /// Each electrode's last change up to the start of `span_s`, then the changes within it.
     pub fn qualities(&self, span_s: &Range<f64>) -> Result<Vec<QualityChange>, Error> {
         let sql = "SELECT max(onset_s), channel, quality FROM qualities WHERE onset_s <= ?1
             GROUP BY channel
@@ -145,6 +153,7 @@ impl Session {
                 beats_chance: row.get("beats_chance")?,
             })
         })?;
+        let seizure_event = self.seizure_at(time_s)?;
         let second = |row: &Row| {
             Ok(Second {
                 time_s,
@@ -152,7 +161,7 @@ impl Session {
                 seizure: finding(row, "seizure_reason", |row| {
                     Ok(Seizure { probability: row.get("seizure_p")? })
                 })?,
-                seizure_event: None,
+                seizure_event: seizure_event.clone(),
                 seizure_burden_pct: row.get("seizure_burden_pct").unwrap_or_default(),
                 channels: channels.clone(),
                 forecast: forecast.first().copied(),
@@ -162,6 +171,21 @@ impl Session {
             })
         };
         Ok(self.all("SELECT * FROM trends WHERE time_s = ?", [time_s], second)?.pop())
+    }
+
+    /// The seizure that was under way in the second that ends at `time_s`. When it was recognised
+    /// is not stored, and is given as its onset.
+    fn seizure_at(&self, time_s: u32) -> Result<Option<SeizureEvent>, Error> {
+        let sql = format!(
+            "{WITH_SEIZURES} SELECT CAST(onset_s AS INTEGER), CAST(end_s AS INTEGER), text
+            FROM seizures WHERE ?1 > onset_s AND ?1 <= end_s"
+        );
+        let mut seizures = self.all(&sql, [time_s], |row| {
+            let (onset_s, end_s, leads): (_, _, String) = row.try_into()?;
+            let leads = leads.split_terminator(", ").map(str::to_owned).collect();
+            Ok(SeizureEvent { onset_s, detected_s: onset_s, end_s, ongoing: true, leads })
+        })?;
+        Ok(seizures.pop())
     }
 }
 
@@ -177,12 +201,14 @@ fn finding<T>(
 }
 
 fn read_depth(row: &Row) -> rusqlite::Result<Depth> {
+    // A silent cortex has no spectrum to store these of.
+    let spectral = |column| row.get::<_, Option<f32>>(column).map(Option::unwrap_or_default);
     Ok(Depth {
         index: row.get("depth")?,
         suppression_pct: row.get("suppression_pct")?,
-        sef95_hz: row.get("sef95_hz")?,
-        median_hz: row.get("median_hz")?,
-        spectral_entropy: row.get("spectral_entropy")?,
+        sef95_hz: spectral("sef95_hz")?,
+        median_hz: spectral("median_hz")?,
+        spectral_entropy: spectral("spectral_entropy")?,
         lead: row.get("depth_lead")?,
     })
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use eegmon_acquisition::sim::Scenario;
 use rustix::process::Signal;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::support::{Lab, PROGRAM, Sheet, eventually, fail, python, simulate, succeed, write_edf};
 
@@ -191,20 +191,46 @@ fn mne_and_edfio_read_the_same_samples_and_annotations() {
     }
 }
 
+/// `set/`: a seizure, gaps, a part with no event at all, and every kind of electrode.
+fn data_set(lab: &Lab) {
+    sixteen_bits(lab);
+    with_gaps(lab);
+    lab.run("record sim:awake --speed 2000 --duration 40s --channels F4,M1,E1,Chin,ECG --db c.db");
+    for flags in [
+        "a.db --subject a",
+        "b.db --subject b",
+        "c.db --subject c",
+        "a.db --anonymize --subject 07 --to 20 --profile epilepsy",
+    ] {
+        lab.run(&format!("export {flags} --out set --format bids"));
+    }
+}
+
+#[test]
+#[ignore = "needs MNE-BIDS, in EEGMON_PYTHON"]
+fn mne_bids_opens_each_session_with_its_events_and_channel_types() {
+    let lab = Lab::new();
+    data_set(&lab);
+    let read = peer(&lab, "read_bids.py", "set");
+    let holds = |list: &Value, item: &str| list.as_array().unwrap().contains(&item.into());
+    assert!(holds(&read["a"]["kinds"], "seizure") && holds(&read["a"]["texts"], HOSTILE), "{read}");
+    assert!(holds(&read["b"]["kinds"], "BAD_ACQ_SKIP"), "{read}");
+    assert_eq!(read["07"]["kinds"], json!([]));
+    let types = json!({"F4": "eeg", "M1": "eeg", "E1": "eog", "Chin": "emg", "ECG": "ecg"});
+    assert_eq!(read["c"]["types"], types);
+}
+
 #[test]
 #[ignore = "needs the BIDS validator, in EEGMON_BIDS_VALIDATOR"]
 fn a_data_set_of_several_sessions_passes_the_bids_validator() {
     let lab = Lab::new();
-    sixteen_bits(&lab);
-    with_gaps(&lab);
-    for flags in ["a.db", "b.db", "a.db --anonymize --subject 07 --from 60"] {
-        lab.run(&format!("export {flags} --out set --format bids"));
-    }
+    data_set(&lab);
+    lab.run("export a.db --out set --format bids");
     let validator = std::env::var_os("EEGMON_BIDS_VALIDATOR").expect("it names the validator");
     let verdict: Value =
         serde_json::from_str(&succeed(&mut lab.command_of(validator, "set --json")).0).unwrap();
-    assert_eq!(verdict["issues"]["errors"], serde_json::json!([]));
-    assert_eq!(verdict["summary"]["subjects"].as_array().unwrap().len(), 3);
+    assert_eq!(verdict["issues"]["errors"], json!([]));
+    assert_eq!(verdict["summary"]["subjects"].as_array().unwrap().len(), 5);
 }
 
 #[test]

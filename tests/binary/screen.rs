@@ -20,7 +20,7 @@ fn what_the_operator_does_is_stored_and_seen_on_every_screen() {
     let mut first = Terminal::open(&lab, "monitor sim --speed 10 --bed icu --db a.db");
     first.wait_for("*** ").wait_for("Seizure on");
     eventually("the bell rings", || first.wait_for("icu").bells >= 3);
-    first.press("m=Dose 2 µg\r").press("l+\r").press("p").wait_for("AUDIO PAUSED");
+    first.press("m=Dose 2 µg\r").press("p").wait_for("AUDIO PAUSED");
     first.press("qk").finish("is still recording");
 
     let [mut second, mut third] = [(); 2].map(|()| Terminal::open(&lab, "attach"));
@@ -33,12 +33,25 @@ fn what_the_operator_does_is_stored_and_seen_on_every_screen() {
     let events = lab.export("a", "events");
     assert_eq!(events.of_kind("marker").texts("text"), ["'=Dose 2 µg"]);
     let settings = events.of_kind("setting").texts("text").join("\n");
-    assert!(
-        settings.contains("alarm limits: depth 40 to 65") && settings.contains("audio paused"),
-        "{settings}"
-    );
+    assert!(settings.contains("audio paused"), "{settings}");
     let alarms = lab.export("a", "alarms");
     assert!(alarms.numbers("acknowledged_s")[0] > alarms.numbers("raised_s")[0]);
+}
+
+#[test]
+fn an_anesthetics_limits_are_changed_on_the_screen() {
+    let lab = Lab::new();
+    let mut terminal = Terminal::open(&lab, "monitor sim:awake --profile anesthesia --db a.db");
+    terminal.wait_for("● recording").press("l+\r").wait_for("depth 40 to 65");
+    terminal.press("qs").finish("(stopped)");
+    assert!(lab.export("a", "events").of_kind("setting").texts("text")[0].contains("40 to 65"));
+}
+
+#[test]
+fn a_terminal_that_reports_no_size_is_drawn_on() {
+    let lab = Lab::new();
+    let mut terminal = Terminal::open(&lab, "monitor sim:awake");
+    terminal.wait_for("● recording").forget_size().press("?").wait_for("this help");
 }
 
 #[test]

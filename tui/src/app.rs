@@ -137,6 +137,10 @@ impl App {
         if matches!(self.contact, Contact::Review(_)) { Mode::Review } else { Mode::Live }
     }
 
+    pub(crate) fn profile(&self) -> Profile {
+        self.watch.as_ref().map(|(bed, _)| bed.header.profile).unwrap_or_default()
+    }
+
     pub(crate) fn on_message(&mut self, message: Message) {
         let Message::Update(update) = message else { return self.lose_contact() };
         self.last_heard = self.now;
@@ -149,6 +153,7 @@ impl App {
                     Some((bed, view)) if bed.header.stream.channels == header.stream.channels => {
                         bed.header = *header;
                         bed.start_over(view.band);
+                        self.session = session;
                     }
                     _ => self.open(*header, session),
                 }
@@ -177,13 +182,18 @@ impl App {
             *is_awaited = false;
         }
         match reply {
-            Reply::History(history) => {
-                if is_review {
-                    (self.contact, bed.position_s) =
-                        (Contact::Review(history.state), history.duration_s);
-                    bed.limits = history.limits.unwrap_or_default();
+            Reply::History(history) if is_review => {
+                self.contact = Contact::Review(history.state);
+                bed.review(*history);
+            }
+            Reply::History(history) => bed.timeline.recall(*history, true),
+            Reply::Absences { task, reasons, analysed_s } => {
+                let absences = bed.absences_mut(task);
+                absences.stored = reasons;
+                // The file lags behind the recorder.
+                if !is_review && analysed_s < absences.stored_until_s {
+                    absences.ask_at = Some(self.now + REFRESH);
                 }
-                bed.timeline.recall(*history, !is_review);
             }
             Reply::Page(page) => {
                 let mut second = bed.load(*page, view.band);
@@ -256,6 +266,18 @@ impl App {
             let span_s = (page_s.start - LEAD_IN_S).max(0.0)..page_s.end;
             self.ask(Request::Page { span_s, time_s: page_s.end.min(epoch_end_s) });
             self.fetch = Some((page_s, self.now, true));
+        }
+    }
+
+    /// Asks the file why each finding was absent, where that is due.
+    pub(crate) fn fetch_absences(&mut self) {
+        let Some((bed, _)) = &mut self.watch else { return };
+        for task in bed.shown_tasks() {
+            let absences = bed.absences_mut(task);
+            if absences.ask_at.take_if(|at| *at <= self.now).is_some() {
+                let request = Request::Absences { task, until_s: absences.stored_until_s };
+                self.outbox.push(Errand::Ask(self.session.clone(), request));
+            }
         }
     }
 

@@ -7,11 +7,13 @@ use std::path::Path;
 use eegmon_acquisition::Block;
 use eegmon_analysis::alarm::{Alarm, Limits};
 use eegmon_analysis::sleep::SleepWeights;
+use eegmon_analysis::training::TaskKind;
 use eegmon_analysis::{Second, Slice};
 use eegmon_store::{
     Clock, Correction, Corrections, Error, Event, QualityChange, Session, Staging, State, Trend,
 };
 
+use crate::absences::Reasons;
 use crate::whole_s;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -25,6 +27,11 @@ pub(crate) enum Request {
         span_s: Range<f64>,
         time_s: f64,
     },
+    /// Why a finding was absent, from the start up to a time.
+    Absences {
+        task: TaskKind,
+        until_s: f64,
+    },
     Correct(Correction),
     Undo,
 }
@@ -32,6 +39,12 @@ pub(crate) enum Request {
 pub(crate) enum Reply {
     History(Box<History>),
     Page(Box<Page>),
+    Absences {
+        task: TaskKind,
+        reasons: Reasons,
+        /// How far the file's findings reach.
+        analysed_s: f64,
+    },
     Corrected(Correction),
     Undone(Option<Correction>),
     Failed(Request, String),
@@ -74,6 +87,11 @@ pub(crate) fn answer(path: &Path, stager: Option<&SleepWeights>, request: Reques
                 qualities: session.qualities(span_s)?,
                 second: session.second(whole_s(*time_s).min(session.analysed_s()?))?,
             })),
+            &Request::Absences { task, until_s } => Reply::Absences {
+                task,
+                reasons: session.coverage(task, &(0.0..until_s))?.reasons(),
+                analysed_s: session.analysed_s()?.into(),
+            },
             Request::Correct(correction) => {
                 session.correct(correction)?;
                 Reply::Corrected(correction.clone())

@@ -4,12 +4,15 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use eegmon_analysis::alarm::{Alarm, Limits};
+use eegmon_analysis::alarm::{Alarm, AlarmKind, Limits};
 use eegmon_analysis::dsp::Passband;
-use eegmon_analysis::{ChannelSecond, Epoch, Second};
+use eegmon_analysis::training::TaskKind;
+use eegmon_analysis::{ChannelSecond, EPOCH_S, Epoch, Second};
+use eegmon_store::text::counted;
 use eegmon_store::{Clock, Entry, Event, EventKind, Header, QualityChange};
 
-use crate::archive::Page;
+use crate::absences::Absences;
+use crate::archive::{History, Page};
 use crate::tape::Tape;
 use crate::timeline::Timeline;
 use crate::{MAX_PAGE_S, Status};
@@ -33,6 +36,10 @@ pub(crate) struct Bed {
     /// A BIS monitor's last index, and when it came.
     reference: Option<(u32, Option<f32>)>,
     pub(crate) timeline: Timeline,
+    /// By [`TaskKind`].
+    absences: [Absences; 5],
+    /// How many stored alarms are of a finding that the profile does not show.
+    hidden_alarms: usize,
     /// Only on the recorder's word, which the file may lag behind.
     standing: BTreeMap<u32, Alarm>,
 }
@@ -40,7 +47,7 @@ pub(crate) struct Bed {
 impl Bed {
     pub(crate) fn new(header: Header, band: Passband) -> Self {
         Self {
-            present: Tape::new(&header.stream.channels, 0.0, band),
+            present: Tape::new(&header.stream, 0.0, band),
             past: None,
             timeline: Timeline::new(Clock::new(header.started)),
             header,
@@ -50,14 +57,17 @@ impl Bed {
             second: None,
             epoch: None,
             reference: None,
+            absences: Default::default(),
+            hidden_alarms: 0,
             standing: BTreeMap::new(),
         }
     }
 
     /// Forgets what a recorder is about to say again.
     pub(crate) fn start_over(&mut self, band: Passband) {
-        self.present = Tape::new(&self.header.stream.channels, 0.0, band);
+        self.present = Tape::new(&self.header.stream, 0.0, band);
         self.standing.clear();
+        self.absences = Default::default();
     }
 
     pub(crate) fn apply(&mut self, entry: Entry) {
@@ -69,6 +79,7 @@ impl Bed {
                 self.timeline.add_event(gap.into());
             }
             Entry::Second(mut second) => {
+                self.count_absences(&second);
                 self.timeline.add_second(&second);
                 for &ChannelSecond { input, quality, .. } in &second.channels {
                     self.present.note(QualityChange { onset_s: second.time_s - 1, input, quality });
@@ -88,12 +99,91 @@ impl Bed {
         }
     }
 
+    fn count_absences(&mut self, second: &Second) {
+        let mut add = |task: TaskKind, span_s, reason| {
+            self.absences[task as usize].add(span_s, reason, &self.timeline);
+        };
+        let span_s = second.time_s - 1..second.time_s;
+        add(TaskKind::Depth, span_s.clone(), second.depth.as_ref().err().copied());
+        add(TaskKind::Seizure, span_s.clone(), second.seizure.err());
+        if let Some(forecast) = second.forecast {
+            add(TaskKind::Forecast, span_s, forecast.risk.err());
+        }
+        if let Some(Epoch { onset_s, sleep, .. }) = &second.epoch {
+            add(TaskKind::Sleep, *onset_s..onset_s + EPOCH_S, sleep.as_ref().err().copied());
+        }
+    }
+
+    pub(crate) fn absences(&self, task: TaskKind) -> &Absences {
+        &self.absences[task as usize]
+    }
+
+    pub(crate) fn absences_mut(&mut self, task: TaskKind) -> &mut Absences {
+        &mut self.absences[task as usize]
+    }
+
+    /// The findings that the profile shows, its own first.
+    pub(crate) fn shown_tasks(&self) -> Vec<TaskKind> {
+        let mut tasks = vec![TaskKind::Sleep, TaskKind::Depth, TaskKind::Seizure];
+        tasks.retain(|&task| self.header.profile.shows(task));
+        if self.has_forecast() {
+            tasks.insert(1, TaskKind::Forecast);
+        }
+        tasks
+    }
+
+    pub(crate) fn has_forecast(&self) -> bool {
+        self.header.selections.iter().any(|selection| selection.task == TaskKind::Forecast)
+    }
+
+    /// The limits of the depth index, if the profile has any.
+    pub(crate) fn target(&self) -> Option<Limits> {
+        self.header.profile.has_depth_range().then_some(self.limits)
+    }
+
+    /// Takes in the history of a session that has no recorder here.
+    pub(crate) fn review(&mut self, mut history: History) {
+        self.position_s = history.duration_s;
+        self.limits = history.limits.unwrap_or_default();
+        for task in self.shown_tasks() {
+            let absences = self.absences_mut(task);
+            // Only a reviewer's stage changes what is said of time that was already there.
+            if task == TaskKind::Sleep || absences.stored_until_s < history.duration_s {
+                absences.recall_until(history.duration_s);
+            }
+        }
+        if !self.header.profile.shows(TaskKind::Depth) {
+            let of_depth = history.alarms.extract_if(.., |alarm| {
+                matches!(alarm.kind, AlarmKind::DepthHigh | AlarmKind::DepthLow)
+            });
+            self.hidden_alarms = of_depth.count();
+        }
+        self.timeline.recall(history, false);
+    }
+
+    /// The reviewer's stages and the alarms that the profile hides, and how to see them.
+    pub(crate) fn hidden_by_profile(&self) -> Vec<String> {
+        let mut hidden = Vec::new();
+        if !self.header.profile.shows(TaskKind::Sleep) {
+            let epochs = self.timeline.epochs.values().filter(|epoch| epoch.reviewed.is_some());
+            if let count @ 1.. = epochs.count() {
+                hidden.push(format!("--profile sleep shows {}", counted(count, "reviewed stage")));
+            }
+        }
+        if self.hidden_alarms > 0 {
+            let alarms = counted(self.hidden_alarms, "depth alarm");
+            hidden.push(format!("--profile anesthesia shows {alarms}"));
+        }
+        hidden
+    }
+
     /// Takes in the samples of a page, and returns its findings.
     pub(crate) fn load(&mut self, page: Page, band: Passband) -> Option<Second> {
-        let mut tape = Tape::new(&self.header.stream.channels, page.span_s.start, band);
+        let mut tape = Tape::new(&self.header.stream, page.span_s.start, band);
         page.blocks.iter().for_each(|block| tape.push(block));
         page.qualities.into_iter().for_each(|change| tape.note(change));
-        self.past = Some(Tape { span_s: page.span_s, ..tape });
+        tape.span_s = page.span_s;
+        self.past = Some(tape);
         page.second
     }
 
@@ -103,11 +193,12 @@ impl Bed {
         [&self.present].into_iter().chain(&self.past).find(|tape| tape.covers(&recorded_s))
     }
 
-    /// The standing alarms: first those that nobody has acknowledged, then the more urgent.
+    /// The standing alarms: first those that nobody has acknowledged, then the more urgent, then
+    /// the patient's before the equipment's.
     pub(crate) fn alarms(&self) -> Vec<&Alarm> {
         let mut alarms: Vec<_> = self.standing.values().collect();
         alarms.sort_by_key(|alarm| {
-            Reverse((alarm.needs_attention(), alarm.kind.priority(), alarm.id))
+            Reverse((alarm.needs_attention(), alarm.kind.priority(), gravity(alarm), alarm.id))
         });
         alarms
     }
@@ -130,4 +221,15 @@ impl Bed {
         let mut recent = recent.take_while(|event| event.onset_s >= self.position_s - MAX_PAGE_S);
         recent.find(|event| !matches!(event.kind, Annotation | Gap | Link | Seizure))
     }
+}
+
+/// Ranks the high alarms that are about the patient, those whose cause goes on highest.
+pub(crate) fn gravity(alarm: &Alarm) -> Option<(bool, u8)> {
+    let rank = match alarm.kind {
+        AlarmKind::ProlongedSeizure => 3,
+        AlarmKind::Seizure => 2,
+        AlarmKind::Isoelectric => 1,
+        _ => return None,
+    };
+    Some((alarm.cleared_s.is_none(), rank))
 }

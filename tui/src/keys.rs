@@ -1,6 +1,8 @@
 //! Which key does what. The help is made from the same table.
 
+use eegmon_analysis::alarm::Profile;
 use eegmon_analysis::sleep::Stage;
+use eegmon_analysis::training::TaskKind;
 use eegmon_store::{Event, Verdict};
 use termina::event::KeyCode::{
     self, BackTab, Char, Down, End, Enter, Escape, Home, Left, PageDown, PageUp, Right, Up,
@@ -23,6 +25,21 @@ pub(crate) enum Action {
     /// What that does depends on the tab.
     Enter,
     Quit,
+}
+
+impl Action {
+    /// Why it is not done under a profile, if it is about a finding that is not shown there.
+    pub(crate) fn refusal(self, profile: Profile) -> Option<&'static str> {
+        match self {
+            Self::EditLimits if !profile.has_depth_range() => {
+                Some("Only --profile anesthesia has alarm limits")
+            }
+            Self::Rescore(_) | Self::Go(Going::Doubt(_)) if !profile.shows(TaskKind::Sleep) => {
+                Some("This profile shows no stages; `eegmon review --profile sleep` does")
+            }
+            _ => None,
+        }
+    }
 }
 
 /// What changes only how things are shown.
@@ -136,7 +153,13 @@ const BINDINGS: &[Binding] = {
     ]
 };
 
-pub(crate) fn bindings(mode: Mode) -> impl Iterator<Item = &'static Binding> {
+/// The keys that are worth telling of under a profile.
+pub(crate) fn offered(mode: Mode, profile: Profile) -> impl Iterator<Item = &'static Binding> {
+    let fits = move |(_, action): &(_, Action)| action.refusal(profile).is_none();
+    bindings(mode).filter(move |binding| binding.keys.iter().any(fits))
+}
+
+fn bindings(mode: Mode) -> impl Iterator<Item = &'static Binding> {
     BINDINGS.iter().filter(move |binding| binding.mode.is_none_or(|only| only == mode))
 }
 

@@ -19,8 +19,9 @@ pub(crate) enum Against {
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Lane {
     pub(crate) name: String,
-    /// `None` if the operator's montage names a channel that is not there.
-    pub(crate) lead: Option<(usize, Against)>,
+    /// Its inputs, or why it cannot be formed.
+    pub(crate) lead: Result<(usize, Against), &'static str>,
+    /// Decides its scale, and the filters of both its inputs.
     pub(crate) modality: Modality,
     pub(crate) is_chosen: bool,
     /// How far its scale has been moved from that of its kind.
@@ -38,23 +39,37 @@ impl Montages {
     pub(crate) fn new(channels: &[Channel], own: &BTreeMap<String, Vec<String>>) -> Self {
         let inputs = eegmon_store::inputs(channels);
         let (montage, modalities) = (Montage::new(&inputs), Modality::of_each(&inputs));
-        let share_rate =
-            |a: usize, b: usize| channels[a].rate_hz.total_cmp(&channels[b].rate_hz).is_eq();
         let referential = montage.referential();
-        let averaged: Vec<_> =
-            referential.iter().copied().filter(|&i| share_rate(i, referential[0])).collect();
+        let averaged: Vec<_> = referential
+            .iter()
+            .copied()
+            .filter(|&i| mismatch(&channels[i], &channels[referential[0]]).is_none())
+            .collect();
 
         let lane = |name: &str, lead: Option<(usize, Against)>| {
-            let lead = lead.filter(|&(plus, against)| match against {
-                Against::Own => true,
-                Against::Input(minus) => share_rate(plus, minus),
-                Against::Average => averaged.len() > 1 && share_rate(plus, averaged[0]),
+            let lead = lead.ok_or("no such channel").and_then(|(plus, against)| {
+                let obstacle = match against {
+                    Against::Own => None,
+                    Against::Input(minus) => mismatch(&channels[plus], &channels[minus]),
+                    Against::Average if averaged.len() < 2 => Some("too few channels to average"),
+                    Against::Average => mismatch(&channels[plus], &channels[averaged[0]]),
+                };
+                obstacle.map_or(Ok((plus, against)), Err)
             });
             Lane {
                 name: name.to_owned(),
                 lead,
-                modality: lead.map_or(Modality::Misc, |(plus, _)| modalities[plus]),
-                is_chosen: lead.is_none_or(|(plus, _)| !channels[plus].is_unused()),
+                modality: match lead {
+                    Ok((plus, Against::Own)) => modalities[plus],
+                    Ok((plus, Against::Input(minus))) => {
+                        modality_between(modalities[plus], modalities[minus])
+                    }
+                    Ok((plus, Against::Average)) => {
+                        modality_between(modalities[plus], Modality::Eeg)
+                    }
+                    Err(_) => Modality::Misc,
+                },
+                is_chosen: !lead.is_ok_and(|(plus, _)| channels[plus].is_unused()),
                 scale_steps: 0,
             }
         };
@@ -71,7 +86,7 @@ impl Montages {
         let with_the_rest = |eeg: Vec<Lane>| -> Vec<_> {
             let others =
                 recorded.iter().filter(|lane| lane.modality != Modality::Eeg && !eeg.is_empty());
-            eeg.iter().filter(|lane| lane.lead.is_some()).chain(others).cloned().collect()
+            eeg.iter().chain(others).cloned().collect()
         };
         let derived = [
             ("bipolar", with_the_rest(bipolar.collect())),
@@ -82,7 +97,7 @@ impl Montages {
             let lanes = leads.iter().map(|lead| lane(lead, resolve(lead, channels, &montage)));
             (name.clone(), lanes.collect::<Vec<_>>())
         });
-        let own = own.filter(|(_, lanes)| lanes.iter().any(|lane| lane.lead.is_some()));
+        let own = own.filter(|(_, lanes)| lanes.iter().any(|lane| lane.lead.is_ok()));
         let derived = derived
             .into_iter()
             .filter(|(_, lanes)| lanes.iter().any(|l| l.modality == Modality::Eeg));
@@ -92,6 +107,25 @@ impl Montages {
             std::iter::once(first).chain(derived).map(|(name, lanes)| (name.to_owned(), lanes));
         Self { all: built_in.chain(own).collect(), averaged }
     }
+}
+
+/// Why one channel cannot be subtracted from another, if it cannot.
+fn mismatch(plus: &Channel, minus: &Channel) -> Option<&'static str> {
+    let share_unit = plus.is_voltage() && minus.is_voltage() || plus.unit == minus.unit;
+    if plus.rate_hz.total_cmp(&minus.rate_hz).is_ne() {
+        Some("its inputs differ in rate")
+    } else if !share_unit {
+        Some("its inputs differ in unit")
+    } else {
+        None
+    }
+}
+
+/// The kind of a lead between two inputs. A chin against a mastoid is EMG, either way round.
+fn modality_between(plus: Modality, minus: Modality) -> Modality {
+    use Modality::{Ecg, Eeg, Emg, Eog, Mastoid, Misc};
+    let most_telling_first = [Emg, Ecg, Eog, Eeg, Mastoid];
+    most_telling_first.into_iter().find(|kind| [plus, minus].contains(kind)).unwrap_or(Misc)
 }
 
 pub(crate) fn short_name(channel: &Channel) -> &str {

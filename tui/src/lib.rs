@@ -5,6 +5,7 @@
 //! owns the terminal and the clock, and `archive` the session file. `ward` lists many beds, and
 //! opens that screen on one.
 
+mod absences;
 mod app;
 mod archive;
 mod bed;

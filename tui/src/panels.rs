@@ -17,7 +17,8 @@ mod trends;
 pub(crate) mod ward;
 
 use eegmon_analysis::alarm::Profile;
-use eegmon_analysis::training::TaskKind::{self, Depth, Forecast, Seizure, Sleep};
+use eegmon_analysis::{Quality, Second};
+use eegmon_store::EventKind;
 use eegmon_store::text::printable;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
@@ -31,7 +32,7 @@ use self::trends::Strip;
 use crate::app::{App, Contact};
 use crate::bed::Bed;
 use crate::view::{Tab, View};
-use crate::{cells, theme};
+use crate::{Status, cells, theme};
 
 /// A narrower terminal is given the findings in words.
 pub const MIN_COLUMNS: u16 = 60;
@@ -69,43 +70,54 @@ pub(crate) fn draw(frame: &mut Buffer, app: &mut App, kept: &mut Kept) {
             let shown = &all[skipped..][..trends::room(&all[skipped..], body.height)];
             kept.draw(frame, body, (shown, all.len() - shown.len()), bed, view, contact);
         }
-        Tab::Electrodes => electrodes::draw(frame, body, bed, view),
-        Tab::Log => log::draw(frame, body, &bed.timeline, view),
+        Tab::Electrodes => electrodes::draw(frame, body, bed, view, contact),
+        Tab::Log => log::draw(frame, body, bed, view),
     }
     if let Some(open) = &app.dialog {
         dialog::draw(frame, body, open, bed, view, mode);
     }
 }
 
-/// The findings, the profile's own first.
-fn findings(bed: &Bed) -> Vec<TaskKind> {
-    let mut tasks = Vec::from(match bed.header.profile {
-        Profile::General | Profile::Sleep => [Sleep, Depth, Seizure],
-        Profile::Anesthesia => [Depth, Seizure, Sleep],
-        Profile::Epilepsy => [Seizure, Sleep, Depth],
-    });
-    tasks.splice(1..1, forecasts(bed).then_some(Forecast));
-    tasks
-}
-
-/// The trends, those that matter most to the profile first.
+/// The trends that the profile shows, those that matter most to it first.
 fn strips(bed: &Bed) -> Vec<Strip> {
     use Strip::{Amplitude, Bands, Depth, Hypnogram, Risk, Seizure, Spectrogram, Suppression};
-    let usual = match bed.header.profile {
-        Profile::General => [Spectrogram, Seizure, Hypnogram, Depth, Suppression, Amplitude, Bands],
-        Profile::Sleep => [Hypnogram, Spectrogram, Bands, Amplitude, Seizure, Depth, Suppression],
-        Profile::Anesthesia => {
-            [Depth, Spectrogram, Suppression, Bands, Amplitude, Seizure, Hypnogram]
+    let usual: &[Strip] = match bed.header.profile {
+        Profile::General => {
+            &[Spectrogram, Seizure, Hypnogram, Depth, Suppression, Amplitude, Bands]
         }
-        Profile::Epilepsy => {
-            [Seizure, Spectrogram, Amplitude, Bands, Suppression, Hypnogram, Depth]
-        }
+        Profile::Sleep => &[Hypnogram, Spectrogram, Bands, Amplitude, Seizure],
+        Profile::Anesthesia => &[Depth, Spectrogram, Suppression, Bands, Amplitude, Seizure],
+        Profile::Epilepsy => &[Seizure, Spectrogram, Amplitude, Bands, Suppression],
     };
-    forecasts(bed).then_some(Risk).into_iter().chain(usual).collect()
+    bed.has_forecast().then_some(Risk).into_iter().chain(usual.iter().copied()).collect()
 }
 
-fn forecasts(bed: &Bed) -> bool {
-    bed.header.selections.iter().any(|selection| selection.task == Forecast)
+/// The findings that describe the patient now, or the page of a review. Otherwise, why none do.
+fn findings<'a>(bed: &'a Bed, view: &View, contact: &Contact) -> Result<&'a Second, &'static str> {
+    match contact {
+        Contact::Lost { .. } => Err("no recorder"),
+        Contact::Ended(_) => Err("ended"),
+        Contact::Live | Contact::Stopping => {
+            match bed.status.as_ref().and_then(Status::staleness) {
+                Some(why) => Err(why),
+                None => bed.second.as_ref().ok_or("warming up"),
+            }
+        }
+        Contact::Review(_) => {
+            let page_s = view.page(bed.position_s);
+            let is_on_page = |second: &&Second| page_s.contains(&(f64::from(second.time_s) - 0.5));
+            bed.second.as_ref().filter(is_on_page).ok_or_else(|| {
+                let mut events = bed.timeline.events_in(page_s.clone());
+                if events.any(|event| event.kind == EventKind::Gap) {
+                    Quality::Gap.describe()
+                } else if bed.tape_for(&page_s).is_none() {
+                    "reading…"
+                } else {
+                    "not analysed"
+                }
+            })
+        }
+    }
 }
 
 /// The findings down the left, and beside them the traces over the trends.
@@ -118,15 +130,19 @@ fn draw_monitor(
     kept: &mut Kept,
 ) {
     let profile = bed.header.profile;
-    let (side_columns, first_rows, other_rows) = match (area.width, area.height) {
-        (150.., 44..) => (40, 16, 5),
-        (110.., 36..) => (32, 15, 5),
-        (110.., 30..) => (32, 13, 5),
-        (_, 30..) => (25, 10, 5),
-        (_, 20..) => (25, 8, 3),
-        _ => (25, 7, 3),
+    let (side_columns, first_rows) = match (area.width, area.height) {
+        (150.., 44..) => (40, 16),
+        (110.., 36..) => (32, 15),
+        (110.., 30..) => (32, 13),
+        (_, 30..) => (25, 10),
+        (_, 20..) => (25, 8),
+        _ => (25, 7),
     };
-    let tasks = findings(bed);
+    let tasks = bed.shown_tasks();
+    // The other cards have digits if that leaves room for the bands, or if nothing would.
+    let left_with = |rows: u16| area.height.checked_sub(first_rows + rows * cells(tasks.len() - 1));
+    let has_bands = |rows| left_with(rows) >= Some(bands::MIN_ROWS);
+    let other_rows = if has_bands(5) || !has_bands(3) && left_with(5).is_some() { 5 } else { 3 };
     let card_rows = (0..tasks.len()).map(|nth| match (profile, area.height / cells(tasks.len())) {
         (Profile::General, 11..) => 9,
         (Profile::General, 5..) => 5,
@@ -138,7 +154,7 @@ fn draw_monitor(
     for (&task, &place) in tasks.iter().zip(places.iter()) {
         cards::Card::of(task, bed, view, contact).draw(frame, place);
     }
-    let is_stale = cards::staleness(bed, contact).is_some();
+    let is_stale = findings(bed, view, contact).is_err();
     let rest = bands::draw(frame, places[tasks.len()], bed, view, is_stale);
     spectrum::draw(frame, rest, bed, is_stale);
 
@@ -166,7 +182,8 @@ fn draw_monitor(
 
 /// The findings in words, where there is no room to draw.
 fn draw_tiny(frame: &mut Buffer, area: Rect, bed: &Bed, view: &View, contact: &Contact) {
-    let cards: Vec<_> = findings(bed)
+    let cards: Vec<_> = bed
+        .shown_tasks()
         .into_iter()
         .map(|task| cards::Card::of(task, bed, view, contact).in_a_line())
         .collect();

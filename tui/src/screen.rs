@@ -7,8 +7,7 @@ use std::sync::mpsc::{Sender, channel};
 use std::thread;
 use std::time::Duration;
 
-use eegmon_analysis::alarm::Profile;
-use eegmon_analysis::alarm::Sound;
+use eegmon_analysis::alarm::{Profile, Sound};
 use eegmon_analysis::sleep::SleepWeights;
 use eegmon_store::Session;
 use ratatui::buffer::Buffer;
@@ -129,6 +128,7 @@ impl Face for Screen {
 
     fn settle(&mut self) -> Option<Exit> {
         self.app.fetch_page();
+        self.app.fetch_absences();
         for errand in self.app.outbox.drain(..) {
             match errand {
                 Errand::Tell(command) => (self.tell)(command),

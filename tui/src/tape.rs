@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use eegmon_acquisition::{Block, Channel, Run};
+use eegmon_acquisition::{Block, Channel, Run, StreamInfo};
 use eegmon_analysis::dsp::{Conditioner, Mains, Passband};
 use eegmon_analysis::{Modality, Quality};
 use eegmon_store::QualityChange;
@@ -20,11 +20,16 @@ const CHECK_S: f64 = 2.0;
 pub(crate) struct Tape {
     pub(crate) span_s: Range<f64>,
     pub(crate) traces: Vec<Trace>,
+    /// How much later than its nominal times each input is sampled.
+    lags_s: Vec<f64>,
+    /// What the operator has chosen.
+    band: Passband,
 }
 
+#[derive(Clone)]
 pub(crate) struct Trace {
     pub(crate) channel: Channel,
-    modality: Modality,
+    pub(crate) modality: Modality,
     filter: Option<Conditioner>,
     first_sample: u64,
     counts: Vec<i32>,
@@ -44,7 +49,8 @@ pub(crate) struct Check {
 }
 
 impl Tape {
-    pub(crate) fn new(channels: &[Channel], start_s: f64, band: Passband) -> Self {
+    pub(crate) fn new(stream: &StreamInfo, start_s: f64, band: Passband) -> Self {
+        let channels = &stream.channels;
         let modalities = Modality::of_each(&eegmon_store::inputs(channels));
         let trace = |(channel, modality): (&Channel, Modality)| Trace {
             channel: channel.clone(),
@@ -58,6 +64,8 @@ impl Tape {
         Self {
             span_s: start_s..start_s,
             traces: channels.iter().zip(modalities).map(trace).collect(),
+            lags_s: stream.lags_s(),
+            band,
         }
     }
 
@@ -85,10 +93,41 @@ impl Tape {
     }
 
     pub(crate) fn refilter(&mut self, band: Passband) {
+        self.band = band;
         for trace in &mut self.traces {
             trace.filter = filter_for(&trace.channel, trace.modality, band);
             trace.filter_from(0);
         }
+    }
+
+    /// An input's values for `samples`, through the filters of a lane of any kind. NaN stands for
+    /// a sample that is not held.
+    pub(crate) fn values(&self, input: usize, kind: Modality, samples: &Range<u64>) -> Vec<f64> {
+        let trace = &self.traces[input];
+        if passband(kind, self.band) == passband(trace.modality, self.band) {
+            return trace.values(samples);
+        }
+        // Few lanes mix kinds, so these values are not kept.
+        let filter = filter_for(&trace.channel, kind, self.band);
+        let mut refiltered = Trace { filter, ..trace.clone() };
+        refiltered.filter_from(0);
+        refiltered.values(samples)
+    }
+
+    /// As [`Self::values`], but at the same instants for every input, so that what two inputs
+    /// share cancels between them.
+    pub(crate) fn aligned_values(
+        &self,
+        input: usize,
+        kind: Modality,
+        samples: &Range<u64>,
+    ) -> Vec<f64> {
+        let values = self.values(input, kind, samples);
+        // Early and late inputs meet halfway, so that interpolation damps both alike.
+        let lags_s = || self.lags_s.iter().copied();
+        let middle_s = lags_s().fold(0.0, f64::min).midpoint(lags_s().fold(0.0, f64::max));
+        let shift_samples = (middle_s - self.lags_s[input]) * self.traces[input].channel.rate_hz;
+        if shift_samples == 0.0 { values } else { interpolated(&values, shift_samples) }
     }
 
     pub(crate) fn covers(&self, span_s: &Range<f64>) -> bool {
@@ -96,15 +135,35 @@ impl Tape {
     }
 }
 
+/// The values a fraction of a sample later, or earlier if it is negative, by a cubic through the
+/// four nearest. Where those are not all there, so is the result not.
+fn interpolated(values: &[f64], shift_samples: f64) -> Vec<f64> {
+    let x = shift_samples.rem_euclid(1.0);
+    let weights = [
+        -x * (x - 1.0) * (x - 2.0) / 6.0,
+        (x + 1.0) * (x - 1.0) * (x - 2.0) / 2.0,
+        -(x + 1.0) * x * (x - 2.0) / 2.0,
+        (x + 1.0) * x * (x - 1.0) / 6.0,
+    ];
+    let at_shift = |near: &[f64]| near.iter().zip(weights).map(|(value, w)| value * w).sum();
+    let unknown = std::iter::repeat_n(f64::NAN, if shift_samples < 0.0 { 2 } else { 1 });
+    let mut shifted: Vec<_> = unknown.chain(values.windows(weights.len()).map(at_shift)).collect();
+    shifted.resize(values.len(), f64::NAN);
+    shifted
+}
+
 /// EMG and ECG have the bands of the AASM manual. What is no waveform is drawn as it is.
-fn filter_for(channel: &Channel, modality: Modality, band: Passband) -> Option<Conditioner> {
-    let band = match modality {
-        Modality::Eeg | Modality::Mastoid | Modality::Eog => band,
-        Modality::Emg => Passband { low_hz: 10.0, high_hz: Some(100.0), ..band },
-        Modality::Ecg => Passband { low_hz: 0.3, high_hz: Some(70.0), ..band },
-        Modality::Misc => return None,
-    };
-    Some(Conditioner::passing(band, channel.rate_hz))
+fn passband(modality: Modality, chosen: Passband) -> Option<Passband> {
+    match modality {
+        Modality::Eeg | Modality::Mastoid | Modality::Eog => Some(chosen),
+        Modality::Emg => Some(Passband { low_hz: 10.0, high_hz: Some(100.0), ..chosen }),
+        Modality::Ecg => Some(Passband { low_hz: 0.3, high_hz: Some(70.0), ..chosen }),
+        Modality::Misc => None,
+    }
+}
+
+fn filter_for(channel: &Channel, modality: Modality, chosen: Passband) -> Option<Conditioner> {
+    passband(modality, chosen).map(|band| Conditioner::passing(band, channel.rate_hz))
 }
 
 impl Trace {
@@ -157,7 +216,7 @@ impl Trace {
     }
 
     /// A value for each of `samples`, and NaN for those that are not held.
-    pub(crate) fn values(&self, samples: &Range<u64>) -> Vec<f64> {
+    fn values(&self, samples: &Range<u64>) -> Vec<f64> {
         let mut values =
             vec![f64::NAN; (samples.start..self.first_sample.min(samples.end)).count()];
         values.extend(&self.values[self.places(samples)]);
@@ -209,5 +268,21 @@ impl Trace {
             offset_uv,
             mains_uv: carried.map(tone_uv).reduce(f64::max),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_wave_cancels_between_inputs_that_are_sampled_half_a_sample_apart() {
+        let wave = |lag_samples: f64| -> Vec<_> {
+            (0..50).map(|n| (TAU * 20.0 * (f64::from(n) + lag_samples) / 125.0).sin()).collect()
+        };
+        let (main, daisy) = (interpolated(&wave(0.0), -0.25), interpolated(&wave(-0.5), 0.25));
+        let residues = main.iter().zip(daisy).map(|(main, daisy)| (main - daisy).abs());
+        // Without alignment, the residue is half the wave.
+        assert_eq!(residues.filter(|&residue| residue < 0.01).count(), 46);
     }
 }

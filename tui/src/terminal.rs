@@ -20,6 +20,7 @@ use crossterm::{cursor, execute, style};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::termios::{Winsize, tcgetwinsize};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use termina::event::KeyCode;
 
@@ -35,6 +36,8 @@ const RECEIPT_PATIENCE: Duration = Duration::from_millis(800);
 const RECEIPT_REQUEST: &[u8] = b"\x1b[6n";
 /// No terminal is larger, and a wrong size must not take all memory.
 const MAX_CELLS_ACROSS: u16 = 1000;
+/// The columns and rows of a terminal that reports no size, as a serial console does.
+const USUAL_SIZE: (u16, u16) = (80, 24);
 
 /// What comes from the terminal.
 #[derive(Debug)]
@@ -96,7 +99,10 @@ impl Terminal {
 
     #[expect(clippy::unused_self, reason = "only a terminal that was taken is measured")]
     pub(crate) fn area(&self) -> io::Result<Rect> {
-        let (columns, rows) = crossterm::terminal::size()?;
+        // crossterm would measure `/dev/tty`, which need not be the terminal that is drawn on.
+        let Winsize { ws_col, ws_row, .. } = tcgetwinsize(io::stdout())?;
+        let (columns, rows) =
+            if ws_col == 0 || ws_row == 0 { USUAL_SIZE } else { (ws_col, ws_row) };
         Ok(Rect::new(0, 0, columns.min(MAX_CELLS_ACROSS), rows.min(MAX_CELLS_ACROSS)))
     }
 

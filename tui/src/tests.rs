@@ -1,6 +1,7 @@
 //! Drives the screen's state with messages and keys, and reads what it draws.
 
 mod alarms;
+mod findings;
 mod navigation;
 mod snapshots;
 mod traces;

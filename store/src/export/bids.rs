@@ -25,7 +25,7 @@ pub(super) fn write(export: &Export) -> Result<Vec<Draft>, Error> {
     let subject = if subject.is_empty() { "unnamed" } else { &subject[..subject.len().min(64)] };
     let started = excerpt.clock.time_at(span_s.start).unwrap_or(summary.started);
     let session = started.format(if excerpt.is_anonymous { "%H%M%S" } else { "%Y%m%dT%H%M%S" });
-    let task = match summary.profile {
+    let task = match excerpt.profile() {
         Profile::General => "monitoring",
         profile => profile.into(),
     };
@@ -72,7 +72,7 @@ pub(super) fn write(export: &Export) -> Result<Vec<Draft>, Error> {
 fn sidecar(export: &Export, task: &str, duration_s: f64) -> Value {
     let summary = &export.excerpt.summary;
     let channels = &summary.stream.channels;
-    let modalities = Modality::of_each(&crate::inputs(channels));
+    let modalities = channel_types(channels);
     let count = |modality| modalities.iter().filter(|&&other| other == modality).count();
     let is_simulated = summary.stream.origin == Origin::Simulator;
     json!({
@@ -95,6 +95,13 @@ fn sidecar(export: &Export, task: &str, duration_s: f64) -> Value {
     })
 }
 
+/// A mastoid is given as EEG. BIDS also has `REF`, but MNE-BIDS does not know that type, and MNE
+/// would then not take the channel as a reference for the others.
+fn channel_types(channels: &[Channel]) -> Vec<Modality> {
+    let modalities = Modality::of_each(&crate::inputs(channels)).into_iter();
+    modalities.map(|kind| if kind == Modality::Mastoid { Modality::Eeg } else { kind }).collect()
+}
+
 fn header(names: &str) -> Vec<String> {
     names.split(' ').map(str::to_owned).collect()
 }
@@ -105,8 +112,7 @@ fn cell(words: &str) -> String {
 }
 
 fn channels(channels: &[Channel]) -> Vec<Vec<String>> {
-    let described =
-        channels.iter().zip(edf::labels(channels)).zip(Modality::of_each(&crate::inputs(channels)));
+    let described = channels.iter().zip(edf::labels(channels)).zip(channel_types(channels));
     let rows = described.map(|((channel, label), modality)| {
         let status = if channel.is_unused() { "bad" } else { NO_VALUE };
         [label.as_str(), modality.into(), &edf::unit(channel), &decimal(channel.rate_hz), status]
@@ -121,13 +127,14 @@ fn events(export: &Export, span_s: &std::ops::Range<f64>) -> Vec<Vec<String>> {
         let [onset, duration] = [note.onset_s, note.duration_s.unwrap_or(0.0)].map(decimal);
         [&onset, &duration, note.kind, &note.text, note.author].map(cell).into()
     });
-    std::iter::once(header("onset duration trial_type description author")).chain(rows).collect()
+    // MNE keeps the name `description` for itself, and refuses a table that has such a column.
+    std::iter::once(header("onset duration trial_type text author")).chain(rows).collect()
 }
 
 fn event_columns() -> Value {
     json!({
         "trial_type": {"Description": "stage, seizure, alarm, marker, annotation, gap, or another kind of event"},
-        "description": {"Description": "The event in words, as in the signal file's annotations"},
+        "text": {"Description": "The event in words, as in the signal file's annotations"},
         "author": {"Description": "Who said so: model, reviewer, operator, file or recorder"},
     })
 }

@@ -22,6 +22,10 @@ use super::{Export, notes};
 use crate::{Draft, Error};
 
 const MAX_RECORD_S: f64 = 600.0;
+/// Gaps take as much room as samples do, and a clock that jumps can make one of years.
+const MAX_GAPS_S: f64 = 24.0 * 3600.0;
+const TOO_MANY_GAPS: &str = "it would be filled with over 24 h of gaps, unless --from and --to \
+    leave them out (events.csv has their times)";
 /// How far a rate may be from the file's, as a share: 20 ms a day.
 const RATE_TOLERANCE: f64 = 2.5e-7;
 
@@ -42,6 +46,10 @@ impl Records {
         if indices.is_empty() {
             return Err(Error::NotForEdf("it holds no samples"));
         }
+        let gaps_s = export.excerpt.session.gaps(span_s)?;
+        if gaps_s.iter().map(|gap_s| gap_s.end - gap_s.start).sum::<f64>() > MAX_GAPS_S {
+            return Err(Error::NotForEdf(TOO_MANY_GAPS));
+        }
         Ok(Self { length_s, indices })
     }
 
@@ -59,6 +67,9 @@ pub(super) fn write(export: &Export, stem: &str) -> Result<Draft, Error> {
     let (excerpt, records) = (export.excerpt, Records::of(export)?);
     let (channels, span_s) = (&excerpt.summary.stream.channels, records.span_s());
     let width = Width::of(channels);
+    if let Some(alarms) = excerpt.hidden_alarms() {
+        (export.warn)(format!("the annotations leave out {alarms}"));
+    }
     let draft = export.draft(&format!("{stem}.{}", width.name().to_lowercase()))?;
     let scales = scale::choose(export, width, &span_s)?;
     let started = excerpt.clock.time_at(span_s.start).ok_or(Error::NotForEdf("it has no date"))?;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use eegmon_analysis::EPOCH_S;
 use eegmon_analysis::sleep::Stage;
+use eegmon_analysis::training::TaskKind;
 
 use crate::text::printable;
 use crate::{Event, EventKind, Excerpt, Staging, Verdict};
@@ -23,6 +24,9 @@ pub(super) fn of(excerpt: &Excerpt, span_s: &Range<f64>) -> Vec<Note> {
     let call = |epoch: &Staging| (epoch.stage(), epoch.reviewed.is_some());
     let runs =
         excerpt.hypnogram.chunk_by(|a, b| call(a) == call(b) && a.onset_s + EPOCH_S == b.onset_s);
+    // What a reviewer scored stays under every profile.
+    let shows_stages = excerpt.profile().shows(TaskKind::Sleep);
+    let runs = runs.filter(|run| shows_stages || run[0].reviewed.is_some());
     let stages = runs.map(|run| {
         let (stage, is_reviewed) = call(&run[0]);
         // The texts that EDF+ lays down.
@@ -35,7 +39,7 @@ pub(super) fn of(excerpt: &Excerpt, span_s: &Range<f64>) -> Vec<Note> {
             author: if is_reviewed { "reviewer" } else { "model" },
         }
     });
-    let alarms = excerpt.alarms.iter().map(|alarm| Note {
+    let alarms = excerpt.shown_alarms().map(|alarm| Note {
         onset_s: alarm.raised_s,
         duration_s: Some(alarm.cleared_s.unwrap_or(span_s.end) - alarm.raised_s),
         kind: "alarm",

@@ -1,6 +1,8 @@
 //! The report: one page that needs no other file, and prints. maud escapes all text.
 
 mod charts;
+mod findings;
+mod quality;
 mod seizure;
 mod tables;
 
@@ -14,60 +16,44 @@ use super::Export;
 use crate::text::{elapsed, printable};
 use crate::{Draft, Error, Excerpt, State};
 
-#[derive(Clone, Copy)]
-enum Section {
-    Sleep,
-    Spectrum,
-    Depth,
-    Seizures,
-}
-
 pub(super) fn write(export: &Export) -> Result<Draft, Error> {
-    use Section::{Depth, Seizures, Sleep, Spectrum};
     let excerpt = export.excerpt;
+    let profile = excerpt.profile();
     let mut draft = export.draft("report.html")?;
     // Piece by piece, since there may be any number of seizures. HTML needs no end to its body.
     let mut put = |piece: Markup| draft.append(piece.0.as_bytes());
 
     put(opening(excerpt)?)?;
     let timeline = Timeline::read(export)?;
-    let sections = match excerpt.summary.profile {
-        Profile::General | Profile::Sleep => [Sleep, Spectrum, Seizures, Depth],
-        Profile::Anesthesia => [Depth, Spectrum, Seizures, Sleep],
-        Profile::Epilepsy => [Seizures, Spectrum, Sleep, Depth],
-    };
-    for section in sections {
-        put(match section {
-            Sleep => {
-                html! { section { h2 { "Sleep" } (timeline.hypnogram()) (tables::sleep(excerpt)) } }
-            }
-            Spectrum => html! { section { h2 { "Spectrogram" } (timeline.spectrogram()) } },
-            Depth => {
-                let times = excerpt.depth()?;
-                let limits = times.as_ref().map(|times| times.limits).unwrap_or_default();
-                let is_anesthetic = excerpt.summary.profile == Profile::Anesthesia;
-                html! { section { h2 { "Depth of anesthesia" } (timeline.depth(limits)) (tables::depth(times, is_anesthetic)) } }
-            }
-            Seizures => {
-                let has_forecast =
-                    excerpt.session.models()?.iter().any(|model| model.task == TaskKind::Forecast);
-                html! { section { h2 { "Seizures" } (timeline.seizures()) p { "Seizures: " (excerpt.seizure_counts()) "." @if has_forecast { " The orange line is the forecast risk." } } } }
-            }
-        })?;
-        for (number, (event, verdict)) in
-            (1..).zip(excerpt.seizures()).filter(|_| matches!(section, Seizures))
-        {
-            export.report(1.0)?;
-            put(seizure::figure(excerpt, number, event, verdict)?)?;
-        }
+    if profile.shows(TaskKind::Sleep) {
+        put(findings::sleep(excerpt, &timeline)?)?;
+    }
+    if profile.shows(TaskKind::Depth) {
+        put(findings::depth(excerpt, &timeline)?)?;
+    }
+    // The spectrogram follows the profile's own finding.
+    let mut spectrogram = Some(html! { section { h2 { "Spectrogram" } (timeline.spectrogram()) } });
+    if let Some(section) = spectrogram.take_if(|_| profile != Profile::Epilepsy) {
+        put(section)?;
+    }
+    put(findings::seizures(excerpt, &timeline)?)?;
+    for (number, (event, verdict)) in (1..).zip(excerpt.seizures()) {
+        export.report(1.0)?;
+        put(seizure::figure(excerpt, number, event, verdict)?)?;
+    }
+    put(spectrogram.unwrap_or_default())?;
+    if !profile.shows(TaskKind::Depth) && excerpt.suppression()?.is_some() {
+        put(html! { section { h2 { "Suppression" } (timeline.suppression()) } })?;
     }
     put(html! {
-        section { h2 { "Signal quality" } (tables::quality(excerpt)?) }
+        section { h2 { "Signal quality" } (quality::channels(excerpt)?) }
+        section { h2 { "Impedances" } (quality::impedances(excerpt)) }
         h2 { "Alarms" } (tables::alarms(excerpt))
         h2 { "Markers and annotations" } (tables::notes(excerpt))
         footer {
             "Made by eegmon " (env!("CARGO_PKG_VERSION")) ", which is research software and not a medical device. Models: "
-            @for (index, model) in excerpt.session.models()?.iter().enumerate() {
+            @let models = excerpt.session.models()?;
+            @for (index, model) in models.iter().filter(|model| profile.shows(model.task)).enumerate() {
                 @if index > 0 { ", " }
                 (printable(&model.model_id))
             }
@@ -79,7 +65,7 @@ pub(super) fn write(export: &Export) -> Result<Draft, Error> {
 
 fn opening(excerpt: &Excerpt) -> Result<Markup, Error> {
     let Excerpt { summary, span_s, .. } = excerpt;
-    let title = match summary.profile {
+    let title = match excerpt.profile() {
         Profile::General => "EEG report",
         Profile::Sleep => "Sleep report",
         Profile::Anesthesia => "Anesthesia report",
@@ -88,6 +74,8 @@ fn opening(excerpt: &Excerpt) -> Result<Markup, Error> {
     let subject = summary.subject.as_deref().map(printable);
     let format = if excerpt.is_anonymous { "%H:%M:%S" } else { "%Y-%m-%d %H:%M:%S %:z" };
     let good_pct = excerpt.good_signal_pct()?;
+    let high_alarms: Vec<_> = excerpt.high_alarms().iter().map(ToString::to_string).collect();
+    let recorded_as = <&str>::from(summary.profile);
     Ok(html! {
         (DOCTYPE)
         (PreEscaped(r#"<html lang="en">"#))
@@ -108,6 +96,11 @@ fn opening(excerpt: &Excerpt) -> Result<Markup, Error> {
                 @if let Some(pct) = good_pct { (tables::fact("Good signal", format!("{pct:.1}%"))) }
                 (tables::fact("Alarms", excerpt.alarm_count()))
             }
+            @if !high_alarms.is_empty() { p.danger { b { "High alarms: " } (high_alarms.join(", ")) "." } }
+            @if let Some(suppression) = excerpt.suppression()? { p.danger { b { "Suppression: " } (suppression) "." } }
+            (findings::not_analysed(excerpt)?)
+            @if summary.profile != excerpt.profile() { p.warning { "It was recorded under the profile " (recorded_as) ", with the alarms which that arms." } }
+            @for hidden in excerpt.hidden_by_profile() { p.warning { "Not shown: " (hidden) "." } }
             @if summary.stream.origin == Origin::Simulator { p.warning { "SIMULATED: these signals are of no person." } }
             @if !summary.stream.is_calibrated { p.warning { "The amplifier's scale is nominal, so amplitudes are not calibrated." } }
             @match summary.state {

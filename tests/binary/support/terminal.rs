@@ -123,6 +123,13 @@ impl Terminal {
         self
     }
 
+    /// From now on it reports no size, as a serial console does.
+    pub fn forget_size(&mut self) -> &mut Self {
+        let none = Winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
+        termios::tcsetwinsize(&self.master, none).unwrap();
+        self
+    }
+
     /// Waits for the program to end well and leave the terminal as a shell needs it.
     #[track_caller]
     pub fn finish(&mut self, last_words: &str) {

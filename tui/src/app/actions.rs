@@ -45,6 +45,9 @@ impl App {
     }
 
     fn act(&mut self, action: Action) {
+        if let Some(why) = action.refusal(self.profile()) {
+            return self.notify(why);
+        }
         let (is_live, is_review) = (self.contact == Contact::Live, self.mode() == Mode::Review);
         match (action, &mut self.contact, &mut self.watch) {
             (Action::Quit, _, watch) if !is_live || watch.is_none() => self.leave(),

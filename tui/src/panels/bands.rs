@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use eegmon_analysis::Modality;
 use eegmon_analysis::dsp::BandPowers;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
@@ -16,6 +17,7 @@ use crate::lanes::short_name;
 use crate::view::View;
 use crate::{cells, nearest, theme};
 
+pub(super) const MIN_ROWS: u16 = 6;
 pub(super) const LETTERS: [&str; 5] = ["δ", "θ", "α", "β", "γ"];
 const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
 const HEIGHTS: [&str; 9] = [" ", "▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
@@ -24,15 +26,16 @@ const DECADES: (f64, f64) = (-0.5, 3.5);
 
 /// Returns the rows that it has left for the spectrum.
 pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &View, is_stale: bool) -> Rect {
-    if area.height < 6 {
+    if area.height < MIN_ROWS {
         return Rect::ZERO;
     }
     let inner = area.inner(Margin::new(1, 1));
     let powers_of =
         |input: usize| Some((input, bed.channel_second(input)?.bands.filter(|_| !is_stale)));
     let inputs: BTreeSet<_> =
-        view.chosen().filter_map(|lane| Some(view.lanes()[lane].lead?.0)).collect();
-    let channels: Vec<_> = inputs.into_iter().filter_map(powers_of).collect();
+        view.chosen().filter_map(|lane| Some(view.lanes()[lane].lead.ok()?.0)).collect();
+    let is_eeg = |&input: &usize| bed.present.traces[input].modality == Modality::Eeg;
+    let channels: Vec<_> = inputs.into_iter().filter(is_eeg).filter_map(powers_of).collect();
     let measured: Vec<_> = channels.iter().filter_map(|&(_, powers)| powers).collect();
 
     let bar_columns = usize::from(inner.width.saturating_sub(7));

@@ -10,9 +10,9 @@ use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::Line;
 
-use super::{draw_ends, plain};
+use super::{draw_ends, findings, plain};
 use crate::app::{App, Contact};
-use crate::bed::Bed;
+use crate::bed::{Bed, gravity};
 use crate::theme;
 use crate::view::View;
 
@@ -57,11 +57,16 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, app: &App) {
         (Contact::Ended(Ok(why)), _) => {
             Banner { text: why.clone(), note: "q quits".to_owned(), style: Style::new().reversed() }
         }
-        (Contact::Review(_), Some((bed, view))) => {
-            of_page(bed, view).unwrap_or_else(|| quiet("No alarm on this page".to_owned()))
+        (contact @ Contact::Review(_), Some((bed, view))) => {
+            of_page(bed, view).unwrap_or_else(|| {
+                let hidden = bed.hidden_by_profile().into_iter().next();
+                without_alarm(bed, view, contact, hidden)
+            })
         }
         (_, None) => quiet("Connecting…".to_owned()),
-        (_, Some((bed, _))) => of_alarms(bed, app.now).unwrap_or_else(|| quiet(calm(bed, app.now))),
+        (contact, Some((bed, view))) => of_alarms(bed, app.now)
+            .or_else(|| of_warnings(bed, app.now))
+            .unwrap_or_else(|| without_alarm(bed, view, contact, news(bed))),
     };
     let paused_s = app.watch.as_ref().and_then(|(bed, _)| bed.status.as_ref()?.audio_paused_for_s);
     if let Some(left_s) = paused_s.filter(|_| app.contact == Contact::Live) {
@@ -84,7 +89,9 @@ fn of_page(bed: &Bed, view: &View) -> Option<Banner> {
         let text = format!("Seizure {from} to {to} on {}", seizure.text);
         return Some(Banner { note: note.to_owned(), ..steady(Priority::High, text) });
     }
-    let alarm = timeline.alarms_in(page_s).max_by_key(|alarm| alarm.kind.priority())?;
+    let alarm = timeline
+        .alarms_in(page_s)
+        .max_by_key(|alarm| (alarm.kind.priority(), gravity(alarm).is_some()))?;
     let text = format!("{} · from {}", alarm.message, elapsed(alarm.raised_s));
     Some(Banner { note: String::new(), ..steady(alarm.kind.priority(), text) })
 }
@@ -112,6 +119,17 @@ fn of_alarms(bed: &Bed, now: Duration) -> Option<Banner> {
         alarm.needs_attention(),
         now,
     );
+    // Whichever alarm has its turn, the patient's gravest keeps the start of the line.
+    let gravest = alarms.iter().max_by_key(|alarm| gravity(alarm));
+    if let Some(gravest) = gravest.filter(|gravest| gravity(gravest).is_some())
+        && gravity(alarm).map(|(goes_on, _)| goes_on) < Some(gravest.cleared_s.is_none())
+    {
+        let what = if gravest.kind == AlarmKind::Isoelectric { "No activity" } else { "Seizure" };
+        let ended = if gravest.cleared_s.is_some() { " (ended)" } else { "" };
+        let text = format!("{what}{ended} │ {}", banner.text);
+        let needs_attention = gravest.needs_attention() || alarm.needs_attention();
+        banner = alarming(Priority::High, &text, needs_attention, now);
+    }
     if alarms.len() > 1 {
         banner.note = format!("{} of {}  {}", turn + 1, alarms.len(), banner.note);
     }
@@ -147,17 +165,31 @@ pub(super) fn alarming(
     }
 }
 
-fn calm(bed: &Bed, now: Duration) -> String {
-    let warnings = bed.header.stream.warnings.iter().filter(|_| now.as_secs() < WARNINGS_S);
-    let warning = warnings.cycle().nth(usize::try_from(now.as_secs() / (2 * TURN_S)).unwrap_or(0));
-    match (bed.news(), warning) {
-        (Some(event), _) => format!(
-            "No alarm · {} {}: {}",
-            elapsed(event.onset_s),
-            <&str>::from(event.kind),
-            event.text
-        ),
-        (None, Some(warning)) => format!("Warning: {warning}"),
-        (None, None) => "No alarm".to_owned(),
+/// The line while no alarm stands. That is good news only if the signal is being analysed.
+fn without_alarm(bed: &Bed, view: &View, contact: &Contact, remark: Option<String>) -> Banner {
+    let is_review = matches!(contact, Contact::Review(_));
+    let doubt = match findings(bed, view, contact).map(|second| second.seizure) {
+        Err(why) => Some(format!("No findings: {why}")),
+        Ok(Err(reason)) => Some(format!("Not analysed for seizures: {reason}")),
+        Ok(Ok(_)) => None,
+    };
+    let ink = if doubt.is_some() { theme::CAUTION } else { theme::QUIET };
+    let calm = if is_review { "No alarm on this page" } else { "No alarm" };
+    let parts: Vec<_> = [doubt.unwrap_or(calm.to_owned())].into_iter().chain(remark).collect();
+    Banner { style: ink.into(), ..Banner::quiet(parts.join(" · ")) }
+}
+
+fn news(bed: &Bed) -> Option<String> {
+    let event = bed.news()?;
+    Some(format!("{} {}: {}", elapsed(event.onset_s), <&str>::from(event.kind), event.text))
+}
+
+/// Each warning about the source in turn, while the screen is new and there is no news.
+fn of_warnings(bed: &Bed, now: Duration) -> Option<Banner> {
+    if now.as_secs() >= WARNINGS_S || bed.news().is_some() {
+        return None;
     }
+    let turn = usize::try_from(now.as_secs() / (2 * TURN_S)).unwrap_or(0);
+    let warning = bed.header.stream.warnings.iter().cycle().nth(turn)?;
+    Some(Banner::quiet(format!("Warning: {warning}")))
 }

@@ -40,7 +40,8 @@ pub(super) fn draw(
             vec![("s", "stop"), ("k", "keep recording"), ("Esc", "stay")],
         ),
         Dialog::Help => {
-            ("Keys".to_owned(), help(mode, area.width.min(HELP_COLUMNS)), vec![("Esc", "close")])
+            let rows = help(mode, bed.header.profile, area.width.min(HELP_COLUMNS));
+            ("Keys".to_owned(), rows, vec![("Esc", "close")])
         }
         Dialog::Marker { time_s, text } => (
             format!("Marker at {}", elapsed(*time_s)),
@@ -79,11 +80,8 @@ pub(super) fn draw(
         }
         Dialog::Limits { limits, .. } => {
             let values = limit_values(&mut limits.clone()).map(|value| value.to_string());
-            let mut rows: Vec<_> =
+            let rows =
                 LIMIT_NAMES.iter().zip(values).map(|(name, value)| setting(name, &value)).collect();
-            if bed.header.profile != Profile::Anesthesia {
-                rows.push("Armed only under --profile anesthesia.".fg(theme::CAUTION).into());
-            }
             (
                 "Alarm limits".to_owned(),
                 rows,
@@ -119,8 +117,8 @@ fn field(text: &str) -> Line<'static> {
 }
 
 /// The keys, in two columns.
-fn help(mode: Mode, columns: u16) -> Vec<Line<'static>> {
-    let bindings: Vec<_> = keys::bindings(mode).collect();
+fn help(mode: Mode, profile: Profile, columns: u16) -> Vec<Line<'static>> {
+    let bindings: Vec<_> = keys::offered(mode, profile).collect();
     let (left, right) = bindings.split_at(bindings.len().div_ceil(2));
     let width = usize::from(columns.saturating_sub(4) / 2).saturating_sub(10);
     let entry = |key: &&Binding| {

@@ -3,7 +3,10 @@
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
-use eegmon_analysis::{Montage, Quality};
+use eegmon_analysis::alarm::Profile;
+use eegmon_analysis::{Modality, Montage, Quality};
+use eegmon_store::EventKind;
+use eegmon_store::text::impedance::{self, Grade};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
@@ -12,32 +15,33 @@ use ratatui::text::{Line, Span, Text};
 use ratatui::widgets::Widget;
 
 use super::dots::Dots;
-use super::{captioned, enclose, key_hints, plain};
+use super::{captioned, enclose, findings, key_hints, plain};
+use crate::app::Contact;
 use crate::bed::Bed;
 use crate::lanes::short_name;
 use crate::tape::{Tape, Trace};
 use crate::view::View;
 use crate::{Impedances, cells, nearest, theme};
 
-/// What wet electrodes should reach, and what still gives a usable signal.
-const GOOD_KOHM: f32 = 10.5;
-const FAIR_KOHM: f32 = 50.5;
 /// More mains than this hints at a poor contact, though the notch still copes.
 const QUIET_MAINS_UV: f64 = 50.0;
-const FIGURE_COLUMNS: u16 = 47;
+const FIGURE_COLUMNS: u16 = 49;
 const IMPEDANCE_COLUMNS: u16 = 14;
 const RECENT_S: u16 = 30;
 const MIN_HEAD_COLUMNS: u16 = 28;
 
-pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View) {
+pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View, contact: &Contact) {
     let page_s = view.page(bed.position_s);
     let tape = view.frozen_s.and_then(|_| bed.tape_for(&page_s)).unwrap_or(&bed.present);
     let end_s = page_s.end.min(bed.position_s).floor();
     let is_checked = |trace: &Trace| trace.channel.is_voltage() && !trace.channel.is_unused();
     let inputs: Vec<_> =
         (0..tape.traces.len()).filter(|&input| is_checked(&tape.traces[input])).collect();
-    let judged: Vec<_> = tape.traces.iter().filter_map(|trace| trace.quality_at(end_s)).collect();
-    let good = judged.iter().filter(|&&quality| quality == Quality::Good).count();
+    // A frozen page of a live bed keeps the states that it had.
+    let is_past = view.frozen_s.is_some() && bed.status.is_some();
+    let unknown = findings(bed, view, contact).err().filter(|_| !is_past);
+    let state = |trace: &Trace| trace.quality_at(end_s).filter(|_| unknown.is_none());
+    let states: Vec<_> = tape.traces.iter().map(state).collect();
 
     let impedances = bed.status.as_ref().map(|status| &status.impedances);
     let advice = match impedances {
@@ -49,11 +53,15 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View) {
         }
         Some(_) => "measures a Cyton's impedances: no EEG for 1 s a channel",
     };
-    let block =
-        captioned("Electrodes", &[format!("{good} of {} EEG channels good", judged.len())], area);
+    let kohm = measured_kohm(bed, end_s);
+    let mut remarks = vec![unknown.map_or_else(|| tally(tape, &states), str::to_owned)];
+    if !kohm.is_empty() {
+        let aim = impedance::figure(impedance::aim_kohm(bed.header.profile));
+        remarks.push(format!("aim {aim} or less"));
+    }
+    let block = captioned("Electrodes", &remarks, area);
     let hints = key_hints(impedances.map(|_| ("Enter", advice)));
     let inner = enclose(block.title_bottom(hints), area, frame);
-    let kohm = if let Some(Impedances::MeasuredKohm(kohm)) = impedances { &kohm[..] } else { &[] };
 
     let table_columns = FIGURE_COLUMNS + if kohm.is_empty() { 0 } else { IMPEDANCE_COLUMNS };
     let head_columns = inner
@@ -63,10 +71,10 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View) {
         .min(2 * inner.height + 4);
     let head_columns = if head_columns < MIN_HEAD_COLUMNS { 0 } else { head_columns };
     let [head, table] = Layout::horizontal([Length(head_columns), Fill(1)]).areas(inner);
-    draw_head(frame, head, bed, tape, end_s);
+    draw_head(frame, head, bed, tape, &states);
 
     let recent_s = table.width.saturating_sub(table_columns + 2).min(RECENT_S);
-    let mut heading = format!(" {:<11}{:<10}", "Channel", "Signal");
+    let mut heading = format!(" {:<11}{:<12}", "Channel", "Signal");
     heading.extend((!kohm.is_empty()).then_some("    Impedance "));
     heading += "RMS µV Mains µV Offset mV";
     heading.extend((recent_s >= 10).then(|| format!("  Last {recent_s} s")));
@@ -78,19 +86,19 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View) {
             " ".into(),
             if view.selected == Some(nth) { name.reversed() } else { name },
         ]);
-        let quality = trace.quality_at(end_s);
+        let quality = states[input];
         line.push_span(
-            format!(" {:<10}", quality.map_or("", Quality::describe))
+            format!(" {:<12}", quality.map_or("--", Quality::describe))
                 .fg(quality.map_or(theme::QUIET, ink)),
         );
-        line.extend(kohm.get(input).map(|&kohm| impedance(kohm)));
+        line.extend(kohm.get(input).map(|&kohm| graded(kohm, bed.header.profile)));
         line.extend(figures(trace, end_s, bed));
         let seconds = (1..=recent_s).rev().filter(|_| recent_s >= 10);
         line.extend(seconds.map(|age_s| {
             second(
                 trace
                     .quality_at(end_s - f64::from(age_s))
-                    .filter(|_| end_s - f64::from(age_s) >= tape.span_s.start),
+                    .filter(|_| unknown.is_none() && end_s - f64::from(age_s) >= tape.span_s.start),
             )
         }));
         line
@@ -101,6 +109,35 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View) {
         .chain(rows)
         .collect::<Text>()
         .render(table, frame);
+}
+
+/// How many of the inputs that have a state are good.
+fn tally(tape: &Tape, states: &[Option<Quality>]) -> String {
+    let judged: Vec<_> =
+        tape.traces.iter().zip(states).filter(|(_, state)| state.is_some()).collect();
+    let good = judged.iter().filter(|(_, state)| **state == Some(Quality::Good)).count();
+    let is_all_eeg = judged.iter().all(|(trace, _)| trace.modality == Modality::Eeg);
+    let kind = if is_all_eeg { "EEG channels" } else { "channels" };
+    format!("{good} of {} {kind} good", judged.len())
+}
+
+/// Each input's impedance at the last check: the recorder's, or in a review the last stored one
+/// before `time_s`. It is empty if there was none.
+fn measured_kohm(bed: &Bed, time_s: f64) -> Vec<Option<f32>> {
+    match bed.status.as_ref().map(|status| &status.impedances) {
+        Some(Impedances::MeasuredKohm(kohm)) => kohm.clone(),
+        Some(_) => Vec::new(),
+        None => {
+            let earlier = bed.timeline.events_in(0.0..time_s);
+            let Some(check) = earlier.filter(|event| event.kind == EventKind::Impedance).last()
+            else {
+                return Vec::new();
+            };
+            let by_name: BTreeMap<_, _> = impedance::parse(&check.text).into_iter().collect();
+            let channels = bed.header.stream.channels.iter();
+            channels.map(|channel| by_name.get(channel.name.as_str()).copied()).collect()
+        }
+    }
 }
 
 fn ink(quality: Quality) -> Color {
@@ -120,14 +157,15 @@ fn second(quality: Option<Quality>) -> Span<'static> {
     }
 }
 
-fn impedance(kohm: Option<f32>) -> Span<'static> {
+fn graded(kohm: Option<f32>, profile: Profile) -> Span<'static> {
     let Some(kohm) = kohm else { return " ".repeat(IMPEDANCE_COLUMNS.into()).into() };
-    let (verdict, ink) = match kohm {
-        ..=GOOD_KOHM => ("good", theme::GOOD),
-        ..=FAIR_KOHM => ("fair", theme::CAUTION),
-        _ => ("poor", theme::DANGER),
+    let grade = Grade::of(kohm, profile);
+    let ink = match grade {
+        Grade::Good => theme::GOOD,
+        Grade::Fair => theme::CAUTION,
+        Grade::Poor => theme::DANGER,
     };
-    format!("{:>5.0} kΩ {verdict} ", kohm.min(99_999.0)).fg(ink)
+    format!("{:>8} {grade} ", impedance::figure(kohm)).fg(ink)
 }
 
 fn figures(trace: &Trace, end_s: f64, bed: &Bed) -> [Span<'static>; 3] {
@@ -150,7 +188,7 @@ fn figures(trace: &Trace, end_s: f64, bed: &Bed) -> [Span<'static>; 3] {
 }
 
 /// The head from above, nose up. A site is as good as the best lead that uses it.
-fn draw_head(frame: &mut Buffer, area: Rect, bed: &Bed, tape: &Tape, end_s: f64) {
+fn draw_head(frame: &mut Buffer, area: Rect, bed: &Bed, tape: &Tape, states: &[Option<Quality>]) {
     let mut dots = Dots::new(frame, area);
     let centre = [dots.width(), dots.height()].map(|length| f64::from(length) / 2.0);
     let radius = 0.86 * centre[0].min(centre[1]);
@@ -166,20 +204,33 @@ fn draw_head(frame: &mut Buffer, area: Rect, bed: &Bed, tape: &Tape, end_s: f64)
 
     let montage = Montage::new(&eegmon_store::inputs(&bed.header.stream.channels));
     let mut sites = BTreeMap::new();
-    for (input, trace) in tape.traces.iter().enumerate() {
-        let quality = trace.quality_at(end_s).unwrap_or(Quality::Gap);
-        for site in montage.sites(input) {
-            let (_, best) = sites.entry(site.name()).or_insert((site.position(), quality));
+    for (input, (trace, state)) in tape.traces.iter().zip(states).enumerate() {
+        let quality = state.unwrap_or(Quality::Gap);
+        let on_scalp = montage.sites(input).into_iter().map(|site| {
+            // The map of sites is square, and the head is round.
+            let (right, back) = site.position();
+            let squeeze = 0.4 * right.abs().max(back.abs()) / right.hypot(back).max(0.1);
+            let place = (right * squeeze * (1.0 + 0.06 * back.abs()), back * squeeze.midpoint(0.4));
+            (site.name(), place)
+        });
+        for (name, place) in on_scalp.chain(behind_ear(trace)) {
+            let (_, best) = sites.entry(name).or_insert((place, quality));
             *best = quality.min(*best);
         }
     }
     for (name, ((right, back), quality)) in sites.into_iter().filter(|_| !area.is_empty()) {
-        // The map of sites is square, and the head is round.
-        let squeeze = 0.4 * right.abs().max(back.abs()) / right.hypot(back).max(0.1);
-        let (x, y) = dot(right * squeeze * (1.0 + 0.06 * back.abs()), back * squeeze.midpoint(0.4));
+        let (x, y) = dot(right, back);
         let label = name.to_owned().fg(ink(quality)).bold();
         let x = (x / 2).saturating_sub(cells(name.len()) / 2).min(area.width - 1);
         let label = if quality == Quality::Good { label } else { label.reversed() };
         frame.set_span(area.x + x, area.y + (y / 4).min(area.height - 1), &label, area.width - x);
     }
+}
+
+/// The name and the place of a mastoid or ear electrode, just outside the head.
+fn behind_ear(trace: &Trace) -> Option<(&'static str, (f64, f64))> {
+    let label = trace.channel.name.to_uppercase();
+    let ears = [("A1", (-1.1, 0.0)), ("A2", (1.1, 0.0)), ("M1", (-1.06, 0.3)), ("M2", (1.06, 0.3))];
+    let ear = ears.into_iter().find(|(name, _)| label.contains(name));
+    ear.filter(|_| trace.modality == Modality::Mastoid)
 }

@@ -26,7 +26,8 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, app: &App) {
         if tab == view.tab { name.reversed() } else { name }
     }));
 
-    let hints: Vec<_> = keys::bindings(app.mode()).filter(|key| !key.hint.is_empty()).collect();
+    let offered = keys::offered(app.mode(), app.profile());
+    let hints: Vec<_> = offered.filter(|key| !key.hint.is_empty()).collect();
     let line = |count: usize| {
         let hints = hints[..count].iter().map(|key| (key.label, key.hint));
         key_hints(hints.chain([("?", "help"), ("q", "quit")]))

@@ -10,14 +10,17 @@ use ratatui::text::{Line, Text};
 use ratatui::widgets::Widget;
 
 use super::{captioned, enclose, key_hints, plain};
-use crate::theme;
+use crate::bed::Bed;
 use crate::timeline::{Item, Timeline};
 use crate::view::View;
+use crate::{cells, theme};
 
-pub(super) fn draw(frame: &mut Buffer, area: Rect, timeline: &Timeline, view: &mut View) {
+pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View) {
+    let (timeline, summary) = (&bed.timeline, summary(bed));
     let items = timeline.log();
     view.selected.get_or_insert(0);
-    let shown = view.scroll(items.len(), area.height.saturating_sub(3).into());
+    let shown =
+        view.scroll(items.len(), area.height.saturating_sub(3 + cells(summary.len())).into());
     let count = format!("{} of {}", view.selected.map_or(0, |nth| nth + 1), items.len());
     let hints = key_hints([("↑↓", "move"), ("Enter", "show its traces")]);
     let inner =
@@ -42,7 +45,17 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, timeline: &Timeline, view: &m
     };
     let none = items.is_empty().then(|| " Nothing has happened yet.".into());
     let lines = [heading.fg(theme::QUIET).into()].into_iter().chain(shown.map(row)).chain(none);
-    lines.collect::<Text>().render(inner, frame);
+    summary.into_iter().chain(lines).collect::<Text>().render(inner, frame);
+}
+
+/// What the list cannot tell: the time that was not analysed, and what the profile hides.
+fn summary(bed: &Bed) -> Vec<Line<'static>> {
+    let absences = bed.shown_tasks().into_iter().filter_map(|task| {
+        let fullest = bed.absences(task).wordings().into_iter().next()?;
+        Some(format!("{task} {fullest}"))
+    });
+    let lines = absences.chain(bed.hidden_by_profile());
+    lines.map(|text| plain(&format!(" {text}")).fg(theme::QUIET).into()).collect()
 }
 
 /// How long it lasted, its kind with an ink, its text and a remark.

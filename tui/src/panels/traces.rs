@@ -128,21 +128,22 @@ fn draw_lane(
 ) -> Vec<(u16, u16, Span<'static>)> {
     let plot = sampler.page.area;
     let top = plot.y + nearest(place.middle - place.lane_dots / 2.0 + 1.5) / 4;
-    let Some(lead) = lane.lead else {
-        return vec![(
-            plot.x,
-            plot.y + nearest(place.middle) / 4,
-            "no such channel".fg(theme::CAUTION),
-        )];
+    let lead = match lane.lead {
+        Ok(lead) => lead,
+        Err(why) => {
+            return vec![(plot.x, plot.y + nearest(place.middle) / 4, why.fg(theme::CAUTION))];
+        }
     };
-    let (extents, states) = (sampler.extents(lead), sampler.states(lead));
+    let (extents, states) = (sampler.extents(lead, lane.modality), sampler.states(lead));
     let (centre, scale) =
         view.scale_of(lane).map_or_else(|| strokes::fit(&extents, lane), |uv| (0.0, uv));
     let mut dots = Dots::new(frame, plot);
     for (x, extent) in (0..).zip(&extents) {
         let Some(ends) = extent else { continue };
         let ink = match states[usize::from(x / 2)] {
-            Quality::Good | Quality::Muscle | Quality::Movement => ink,
+            Quality::Good | Quality::Silent | Quality::Muscle | Quality::Movement => ink,
+            // What it is instead can be told only by its shape.
+            Quality::NotEeg => theme::QUIET,
             Quality::Clipped | Quality::Railed => theme::DANGER,
             _ => theme::FRAME,
         };
@@ -151,21 +152,18 @@ fn draw_lane(
     }
 
     // A word over a lane of one row would hide a disturbed signal that can still be read.
-    let least_told = if place.lane_dots < 8.0 { Quality::Clipped } else { Quality::Muscle };
+    let is_slight = |state| matches!(state, Quality::Muscle | Quality::Movement);
+    let is_told = |state| match state {
+        Quality::Good | Quality::Gap => false,
+        _ => !is_slight(state) || place.lane_dots >= 8.0,
+    };
     let (mut texts, mut free_x) = (Vec::new(), plot.x);
     for ((x, &state), before) in
         (plot.x..).zip(&states).zip([&Quality::Good].into_iter().chain(&states))
     {
-        if state != *before && (least_told..Quality::Gap).contains(&state) && x >= free_x {
-            texts.push((
-                x,
-                top,
-                state.describe().fg(if state < Quality::Clipped {
-                    theme::QUIET
-                } else {
-                    theme::CAUTION
-                }),
-            ));
+        if state != *before && is_told(state) && x >= free_x {
+            let ink = if is_slight(state) { theme::QUIET } else { theme::CAUTION };
+            texts.push((x, top, state.describe().fg(ink)));
             free_x = x + cells(state.describe().len()) + 1;
         }
     }

@@ -55,7 +55,7 @@ struct Picture {
     hidden_strips: usize,
     span_s: Range<f64>,
     page_s: Option<f64>,
-    limits: Limits,
+    target: Option<Limits>,
     revision: u64,
 }
 
@@ -87,7 +87,7 @@ impl Kept {
             hidden_strips,
             span_s: start_s..start_s + length_s,
             page_s,
-            limits: bed.limits,
+            target: bed.target(),
             revision: bed.timeline.revision,
         };
         self.0.take_if(|(kept, _)| *kept != picture);
@@ -117,7 +117,7 @@ impl Picture {
                 area,
                 span_s: &self.span_s,
                 timeline,
-                limits: self.limits,
+                target: self.target,
             });
             y = area.bottom();
         }
@@ -140,7 +140,7 @@ impl Picture {
 
     fn draw_heading(&self, frame: &mut Buffer, y: u16, strip: Strip) {
         let line = Rect { y, height: 1, ..self.area };
-        let mut legend = strip.legend(self.limits);
+        let mut legend = strip.legend(self.target);
         if y == self.area.y {
             let hours = (self.span_s.end - self.span_s.start) / 3600.0;
             let length = if hours < 1.0 {

@@ -11,6 +11,10 @@ use termina::{Event, Parser};
 use super::Input;
 
 const ESCAPE: u8 = 0x1B;
+const CONTROL_C: u8 = 0x03;
+/// These begin answers that the screen never asks for, so they are Escape and further keys.
+/// termina would take all that follows for the answer, in wait of an end that never comes.
+const UNASKED: [&[u8]; 6] = [b"\x1b]", b"\x1bP", b"\x1b[?", b"\x1b[>", b"\x1b[<", b"\x1b[M"];
 /// An escape that nothing follows for this long was the key.
 const SEQUENCE_PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 30_000_000 };
 
@@ -38,7 +42,18 @@ pub(super) fn read(mut deliver: impl FnMut(Input) -> bool) {
 
 fn parse(parser: &mut Parser, bytes: &[u8]) -> Vec<Input> {
     // Piece by piece, or the Escape key would swallow the start of a receipt that follows it.
-    bytes.chunk_by(|_, &next| next != ESCAPE).for_each(|piece| parser.parse(piece, false));
+    let mut events = Vec::new();
+    for piece in bytes.chunk_by(|_, next| ![ESCAPE, CONTROL_C].contains(next)) {
+        // Neither byte is ever within a sequence, so one that is unfinished must not take it.
+        if [ESCAPE, CONTROL_C].contains(&piece[0]) {
+            *parser = Parser::default();
+        }
+        let is_typed = UNASKED.iter().any(|start| piece.starts_with(start));
+        let (escape, rest) = piece.split_at(usize::from(is_typed));
+        parser.parse(escape, false);
+        parser.parse(rest, false);
+        events.extend(std::iter::from_fn(|| parser.pop()));
+    }
     let inputs = |event| match event {
         Event::Csi(Csi::Cursor(Cursor::ActivePositionReport { .. })) => vec![Input::Receipt],
         Event::Key(KeyEvent { code, modifiers, .. }) if modifiers.contains(Modifiers::CONTROL) => {
@@ -56,7 +71,7 @@ fn parse(parser: &mut Parser, bytes: &[u8]) -> Vec<Input> {
         Event::Key(key) => vec![Input::Key(key.code)],
         _ => Vec::new(),
     };
-    std::iter::from_fn(|| parser.pop()).flat_map(inputs).collect()
+    events.into_iter().flat_map(inputs).collect()
 }
 
 #[cfg(test)]
@@ -68,5 +83,31 @@ mod tests {
         let inputs = parse(&mut Parser::default(), "\x1b\x1b[1;3Rµ\x1b[D\x1bq\x03".as_bytes());
         let expected = "[Key(Escape), Receipt, Key(Char('µ')), Key(Left), Key(Escape), Key(Char('q')), Interrupt]";
         assert_eq!(format!("{inputs:?}"), expected);
+    }
+
+    #[test]
+    fn keys_that_spell_the_start_of_a_sequence_do_not_lock_the_keyboard() {
+        for start in ["\x1b]", "\x1bP", "\x1b[?", "\x1b[>", "\x1b[<", "\x1b[M"] {
+            let inputs =
+                format!("{:?}", parse(&mut Parser::default(), format!("{start}a").as_bytes()));
+            assert!(
+                inputs.starts_with("[Key(Escape), ") && inputs.ends_with("Char('a'))]"),
+                "{inputs}"
+            );
+        }
+        for start in ["\x1b[", "\x1bO", "\x1b[12", "\x1b[200~"] {
+            for (next, expected) in [("\x03", "[Interrupt]"), ("\x1b[1;3R", "[Receipt]")] {
+                let mut parser = Parser::default();
+                parse(&mut parser, start.as_bytes());
+                assert_eq!(format!("{:?}", parse(&mut parser, next.as_bytes())), expected);
+            }
+        }
+    }
+
+    #[test]
+    fn a_receipt_may_come_in_pieces() {
+        let mut parser = Parser::default();
+        let inputs = ["\x1b[", "12;", "3R"].map(|piece| parse(&mut parser, piece.as_bytes()));
+        assert_eq!(format!("{inputs:?}"), "[[], [], [Receipt]]");
     }
 }

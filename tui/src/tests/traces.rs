@@ -1,6 +1,7 @@
 //! What the traces show of the samples.
 
 use eegmon_acquisition::Gap;
+use eegmon_analysis::{ChannelSecond, Quality};
 
 use super::*;
 use crate::theme;
@@ -95,6 +96,45 @@ fn montages_subtract_what_they_name() {
     press(&mut app, "o");
     assert_eq!(dotted_rows(&mut app), Some((6, 12)));
     assert!(shows(&mut app, "Fp1-X9   no such channel"));
+}
+
+fn with_montage(leads: &[&str]) -> Settings {
+    let leads = leads.iter().map(|&lead| lead.to_owned()).collect();
+    let montages = [("ours".to_owned(), leads)].into();
+    Settings { montages, montage: Some("ours".into()), ..Settings::default() }
+}
+
+#[test]
+fn what_two_inputs_share_cancels_whatever_their_kinds() {
+    let slow: Wave = |t| 300.0 + 2.0 * alpha(t / 4.0);
+    for (plus, minus) in
+        [("F4", "M1"), ("E1", "M2"), ("Chin", "M1"), ("Chin", "F4"), ("F4", "Resp")]
+    {
+        let channels = [("Cz", slow), (plus, slow), (minus, slow)];
+        let mut app = showing(&channels, with_montage(&[&format!("{plus}-{minus}")]));
+        assert_eq!(dotted_rows(&mut app), Some((12, 12)), "{plus}-{minus}");
+    }
+}
+
+#[test]
+fn a_lane_is_drawn_through_its_mastoids_fault_and_names_it() {
+    for quality in [Quality::Silent, Quality::NotEeg, Quality::LeadOff] {
+        let mut app = showing(&[("F4", alpha), ("M1", |_| 900.0)], with_montage(&["F4-M1"]));
+        let channel = |(input, quality)| ChannelSecond { input, quality, bands: None };
+        let channels = [(0, Quality::Good), (1, quality)].map(channel).into();
+        tell(&mut app, Entry::Second(Second { channels, ..second(5, 47.0) }.into()));
+        assert!(shows(&mut app, quality.describe()));
+        assert!(dotted_rows(&mut app).is_some_and(|(first, last)| last - first >= 8));
+    }
+}
+
+#[test]
+fn a_lane_that_cannot_be_formed_says_why() {
+    let mut header = header(&["F4", "M1", "Temp"], Profile::Sleep);
+    header.stream.channels[1].rate_hz = 125.0;
+    header.stream.channels[2].unit = "degC".into();
+    let mut app = greeted(header, with_montage(&["F4", "F4-M1", "F4-Temp"]));
+    assert!(shows(&mut app, "differ in rate") && shows(&mut app, "differ in unit"));
 }
 
 #[test]

@@ -1,4 +1,5 @@
-//! The files of raw samples, one for each rate. A lost sample is a row of empty cells.
+//! The files of raw samples, one for each rate. A lost sample is a row of empty cells, for the
+//! first hour of a gap.
 
 use std::ops::Range;
 
@@ -17,6 +18,8 @@ const MAX_DECIMALS: u8 = 15;
 const BATCH_VALUES: usize = 1 << 18;
 /// A gap is written in pieces of so many rows.
 const GAP_ROWS: usize = 1 << 16;
+/// So much of a gap is written. A clock that jumps can make one of years.
+const WRITTEN_GAP_S: f64 = 3600.0;
 
 /// The channels of one rate.
 struct Group<'a> {
@@ -84,7 +87,29 @@ pub(super) fn write(export: &Export, dialect: Dialect) -> Result<Vec<Draft>, Err
     let finish = |mut output: Output| {
         output.skip_to(output.group.clock().sample_at(span_s.end)).map(|()| output.file)
     };
-    outputs.into_iter().map(finish).collect()
+    let drafts = outputs.into_iter().map(finish).collect::<Result<_, _>>()?;
+    warn_of_long_gaps(export)?;
+    Ok(drafts)
+}
+
+fn warn_of_long_gaps(export: &Export) -> Result<(), Error> {
+    let mut gaps_s = export.excerpt.session.gaps(&export.excerpt.span_s)?;
+    // A gap whose cause changed is several events.
+    gaps_s.dedup_by(|next, gap_s| {
+        let is_continued = next.start - gap_s.end < 1e-6;
+        if is_continued {
+            gap_s.end = next.end;
+        }
+        is_continued
+    });
+    for gap_s in gaps_s.iter().filter(|gap_s| gap_s.end - gap_s.start > WRITTEN_GAP_S) {
+        let (length, onset) = (text::length(gap_s.end - gap_s.start), text::elapsed(gap_s.start));
+        (export.warn)(format!(
+            "the gap of {length} at {onset} has empty rows in signals.csv for its first hour \
+            only, and time_s then jumps"
+        ));
+    }
+    Ok(())
 }
 
 /// The distinct rates. First is that of the first EEG channel, or failing that of the first.
@@ -167,8 +192,9 @@ impl Output<'_> {
         Ok(())
     }
 
-    /// Writes empty rows up to a sample.
+    /// Writes the empty rows of the gap that ends at a sample.
     fn skip_to(&mut self, sample: u64) -> Result<(), Error> {
+        let sample = sample.min(self.next_sample + self.group.clock().sample_at(WRITTEN_GAP_S));
         for first in (self.next_sample..sample).step_by(GAP_ROWS) {
             self.file.append(&self.group.rows(first..sample.min(first + GAP_ROWS as u64), &[]))?;
         }

@@ -1,53 +1,56 @@
 //! The files of findings, alarms and events.
 
 use eegmon_analysis::sleep::Stage;
+use eegmon_analysis::training::TaskKind;
 use rusqlite::params;
 use rusqlite::types::ValueRef;
 
 use super::{Dialect, Sheet};
+use crate::excerpt::Coverage;
 use crate::export::{Export, decimal};
+use crate::recall::{IS_SEIZING, WITH_SEIZURES};
 use crate::rows::timestamp;
 use crate::{Draft, Error, EventKind, Excerpt, Staging, text};
 
 /// The long files. Each is one query over the span from `?1` to `?2`, whose columns are its
 /// header. A column named `time` is given in seconds and written as a time. `?3` says whether the
 /// export is anonymous: a mental task is named by the operator, and then goes by its direction.
-const QUERIES: [(&str, &str); 4] = [
-    (
-        "epochs.csv",
-        "SELECT onset_s, onset_s AS time, stage, stage_final, p_w, p_n1, p_n2, p_n3, p_rem, depth,
-            seizure_p, quality, max(p_w, p_n1, p_n2, p_n3, p_rem) AS confidence, stage_lead,
+fn queries() -> [(&'static str, String); 4] {
+    let epochs =
+        "SELECT onset_s, onset_s AS time, stage, stage_final, p_w, p_n1, p_n2, p_n3, p_rem,
+            depth, seizure_p, quality, max(p_w, p_n1, p_n2, p_n3, p_rem) AS confidence, stage_lead,
             stage_reason, (SELECT name FROM models WHERE id = stage_model) AS stage_model,
             NULL AS stage_reviewed
-        FROM epochs WHERE onset_s >= ?1 AND onset_s < ?2 ORDER BY onset_s",
-    ),
-    (
-        "trends.csv",
-        "SELECT time_s, time_s AS time, depth, suppression_pct, sef95_hz, seizure_p, quality,
+        FROM epochs WHERE onset_s >= ?1 AND onset_s < ?2 ORDER BY onset_s";
+    let trends = format!(
+        "{WITH_SEIZURES}
+        SELECT time_s, time_s AS time, depth, suppression_pct, sef95_hz, seizure_p, quality,
             median_hz, spectral_entropy, seizure_burden_pct, depth_lead, depth_reason,
             seizure_reason, (SELECT name FROM models WHERE id = depth_model) AS depth_model,
             (SELECT name FROM models WHERE id = seizure_model) AS seizure_model,
             (SELECT reference_index FROM reference WHERE time_s = trends.time_s) AS reference_index,
             risk AS forecast_risk, warned_s AS forecast_warned_s, f.reason AS forecast_reason,
-            iif(?3, direction, task) AS bci_task, confidence AS bci_confidence
+            iif(?3, direction, task) AS bci_task, confidence AS bci_confidence,
+            iif({IS_SEIZING}, 'seizure', NULL) AS depth_unreliable
         FROM trends LEFT JOIN forecasts f USING (time_s) LEFT JOIN decisions USING (time_s)
-        WHERE time_s > ?1 AND time_s <= ?2 + 1e-6 ORDER BY time_s",
-    ),
-    (
-        "bands.csv",
-        "SELECT onset_s, (SELECT name FROM channels WHERE id = channel) AS channel, delta_uv2,
-            theta_uv2, alpha_uv2, beta_uv2, gamma_uv2
-        FROM bands WHERE onset_s >= ?1 AND onset_s < ?2 ORDER BY onset_s, bands.channel",
-    ),
-    (
-        "quality.csv",
+        WHERE time_s > ?1 AND time_s <= ?2 + 1e-6 ORDER BY time_s"
+    );
+    let bands = "SELECT onset_s, (SELECT name FROM channels WHERE id = channel) AS channel,
+            delta_uv2, theta_uv2, alpha_uv2, beta_uv2, gamma_uv2
+        FROM bands WHERE onset_s >= ?1 AND onset_s < ?2 ORDER BY onset_s, bands.channel";
+    let quality =
         "SELECT onset_s, (SELECT name FROM channels WHERE id = input) AS channel, quality FROM (
             SELECT max(onset_s) AS onset_s, channel AS input, quality FROM qualities
             WHERE onset_s <= ?1 GROUP BY channel
             UNION ALL SELECT * FROM qualities WHERE onset_s > ?1 AND onset_s < ?2
-        ) ORDER BY onset_s, input",
-    ),
-];
+        ) ORDER BY onset_s, input";
+    [
+        ("epochs.csv", epochs.to_owned()),
+        ("trends.csv", trends),
+        ("bands.csv", bands.to_owned()),
+        ("quality.csv", quality.to_owned()),
+    ]
+}
 
 enum Cell<'a> {
     Number(Option<f64>),
@@ -73,12 +76,19 @@ pub(super) fn write(export: &Export, dialect: Dialect) -> Result<Vec<Draft>, Err
     // One snapshot, so that the files of a running session agree with each other.
     let snapshot = excerpt.session.db.unchecked_transaction();
     let _snapshot = snapshot.map_err(Error::reading(excerpt.session.path()))?;
-    let queried = QUERIES.iter().map(|(name, sql)| table(name).and_then(|table| table.query(sql)));
+    let queries = queries();
+    let queried = queries.iter().map(|(name, sql)| table(name).and_then(|table| table.query(sql)));
     let mut drafts = queried.collect::<Result<Vec<_>, Error>>()?;
     drafts.push(table("alarms.csv")?.alarms()?);
     drafts.push(table("events.csv")?.events()?);
     drafts.push(table("session.csv")?.session()?);
     Ok(drafts)
+}
+
+/// Each reason with its seconds, as in `gap=12 warm_up=5`.
+fn reasons(coverage: &Coverage) -> String {
+    let pairs = coverage.reasons_s.iter().map(|(code, &s)| format!("{code}={}", decimal(s)));
+    pairs.collect::<Vec<_>>().join(" ")
 }
 
 impl Table<'_> {
@@ -164,6 +174,10 @@ impl Table<'_> {
         let warnings = summary.stream.warnings.join("\n");
         let version = session.all("SELECT version FROM session", [], |row| row.get(0))?.pop();
         let version: String = version.unwrap_or_default();
+        let stage = self.excerpt.coverage(TaskKind::Sleep)?;
+        let depth = self.excerpt.coverage(TaskKind::Depth)?;
+        let seizure = self.excerpt.coverage(TaskKind::Seizure)?;
+        let [stage_why, depth_why, seizure_why] = [&stage, &depth, &seizure].map(reasons);
         let (names, cells): (Vec<_>, Vec<_>) = [
             ("subject", Text(summary.subject.as_deref().unwrap_or_default())),
             ("bed", Text(summary.bed.as_deref().unwrap_or_default())),
@@ -180,6 +194,12 @@ impl Table<'_> {
             ("is_calibrated", Number(Some(summary.stream.is_calibrated.into()))),
             ("from_s", Number(Some(span_s.start))),
             ("to_s", Number(Some(span_s.end))),
+            ("stage_not_analysed_s", Number(Some(stage.not_analysed_s))),
+            ("stage_reasons", Text(&stage_why)),
+            ("depth_not_analysed_s", Number(Some(depth.not_analysed_s))),
+            ("depth_reasons", Text(&depth_why)),
+            ("seizure_not_analysed_s", Number(Some(seizure.not_analysed_s))),
+            ("seizure_reasons", Text(&seizure_why)),
         ]
         .into_iter()
         .unzip();

@@ -123,24 +123,56 @@ impl<'a> Timeline<'a> {
         Some(file)
     }
 
-    pub(super) fn depth(&self, limits: Limits) -> Markup {
+    /// `target` is the range to show, if the profile has one.
+    pub(super) fn depth(&self, target: Option<Limits>) -> Markup {
         const HEIGHT: f64 = 130.0;
         let y = |value: f32| HEIGHT * (1.0 - f64::from(value) / 100.0);
-        let [top, bottom] = [limits.depth_high, limits.depth_low].map(|limit| y(limit.into()));
         let plot = html! {
-            (self.bar(&self.excerpt.span_s, top, bottom - top, "target", "target range"))
+            @if let Some(Limits { depth_low, depth_high, .. }) = target {
+                @let [top, bottom] = [depth_high, depth_low].map(|limit| y(limit.into()));
+                (self.bar(&self.excerpt.span_s, top, bottom - top, "target", "target range"))
+            }
+            (self.absences(HEIGHT, |trend| trend.depth))
+            @for (event, _) in self.excerpt.seizures() { (self.bar(&event.span_s(), 0.0, HEIGHT, "ictal", "unreliable: seizure")) }
             path.suppression d=(self.line(|column| column.peaks.suppression_pct.map(y))) {}
             path.depth d=(self.line(|column| column.peaks.depth.map(y))) {}
         };
-        let ticks =
-            [0, limits.depth_low, limits.depth_high, 100].map(|n| (y(n.into()), n.to_string()));
-        self.chart("Depth index", HEIGHT, &ticks, &plot)
+        let inner = target.map_or(vec![50], |limits| vec![limits.depth_low, limits.depth_high]);
+        let levels = [0, 100].into_iter().chain(inner).map(|n| (y(n.into()), n.to_string()));
+        self.chart("Depth index", HEIGHT, &levels.collect::<Vec<_>>(), &plot)
+    }
+
+    pub(super) fn suppression(&self) -> Markup {
+        const HEIGHT: f64 = 60.0;
+        let y = |pct: f32| HEIGHT * (1.0 - f64::from(pct) / 100.0);
+        let plot = html! {
+            (self.absences(HEIGHT, |trend| trend.suppression_pct))
+            path.suppression d=(self.line(|column| column.peaks.suppression_pct.map(y))) {}
+        };
+        let levels = [0.0, 50.0, 100.0].map(|pct| (y(pct), format!("{pct}%")));
+        self.chart("Suppression ratio", HEIGHT, &levels, &plot)
+    }
+
+    /// Shades the columns that have no value, so that they are not taken for a low one.
+    fn absences(&self, height: f64, value: fn(&Trend) -> Option<f32>) -> Markup {
+        let is_absent = |column: &Column| value(&column.peaks).is_none();
+        let mut start_s = self.excerpt.span_s.start;
+        let mut absences_s = Vec::new();
+        for run in self.columns.chunk_by(|a, b| is_absent(a) == is_absent(b)) {
+            let end_s = start_s + self.column_s * run.len() as f64;
+            if is_absent(&run[0]) {
+                absences_s.push(start_s..end_s);
+            }
+            start_s = end_s;
+        }
+        html! { @for span_s in &absences_s { (self.bar(span_s, 0.0, height, "absent", "not analysed")) } }
     }
 
     pub(super) fn seizures(&self) -> Markup {
         const HEIGHT: f64 = 60.0;
         let y = |p: f32| HEIGHT * (1.0 - f64::from(p));
         let plot = html! {
+            (self.absences(HEIGHT, |trend| trend.seizure_p))
             @for (event, _) in self.excerpt.seizures() { (self.bar(&event.span_s(), 0.0, HEIGHT, "ictal", &event.text)) }
             path.risk d=(self.line(|column| column.peaks.seizure_p.map(y))) {}
             path.forecast d=(self.line(|column| column.peaks.risk.map(y))) {}
@@ -155,12 +187,15 @@ impl<'a> Timeline<'a> {
 
     /// A plot with its axes, the alarms along its top and the markers across it.
     fn chart(&self, title: &str, height: f64, levels: &[(f64, String)], plot: &Markup) -> Markup {
-        let Excerpt { clock, span_s, alarms, events, .. } = self.excerpt;
+        let Excerpt { clock, span_s, events, .. } = self.excerpt;
         let spacing_s = (span_s.end - span_s.start) * MIN_TICK_SPACING / f64::from(WIDTH);
         let (ticks_s, format) = clock.ticks(span_s, spacing_s);
         let ticks: Vec<_> = ticks_s.iter().map(|&s| (self.x(s), clock.format(s, format))).collect();
         let markers =
             events.iter().filter(|e| e.kind == crate::EventKind::Marker || e.lights().is_some());
+        // The most urgent are drawn last, on top.
+        let mut alarms: Vec<_> = self.excerpt.shown_alarms().collect();
+        alarms.sort_by_key(|alarm| alarm.kind.priority());
         frame(
             title,
             height,

@@ -25,21 +25,31 @@ impl<'a> Sampler<'a> {
     }
 
     /// The sample before a column counts too, so that neighbours touch and a slow channel holds.
-    pub(super) fn extents(&self, (plus, against): (usize, Against)) -> Vec<Option<Extent>> {
+    pub(super) fn extents(
+        &self,
+        (plus, against): (usize, Against),
+        kind: Modality,
+    ) -> Vec<Option<Extent>> {
         let trace = &self.tape.traces[plus];
         let with_previous = |span_s: &Range<f64>| {
             let samples = trace.samples(span_s);
             samples.start.saturating_sub(1)..samples.end
         };
         let all = with_previous(&self.page.span_s);
-        let mut values = trace.values(&all);
+        let mut values = match against {
+            Against::Own => self.tape.values(plus, kind, &all),
+            Against::Input(_) | Against::Average => self.tape.aligned_values(plus, kind, &all),
+        };
         let mut subtract = |others: &[f64]| {
             values.iter_mut().zip(others).for_each(|(value, other)| *value -= other)
         };
         match against {
             Against::Own => {}
-            Against::Input(minus) => subtract(&self.tape.traces[minus].values(&all)),
-            Against::Average => subtract(self.average.get_or_init(|| self.mean(&all))),
+            Against::Input(minus) => subtract(&self.tape.aligned_values(minus, kind, &all)),
+            Against::Average if kind == Modality::Eeg => {
+                subtract(self.average.get_or_init(|| self.mean(kind, &all)))
+            }
+            Against::Average => subtract(&self.mean(kind, &all)),
         }
         let place = |sample: u64| (all.start..sample.min(all.end)).count();
         let extent = |span_s: Range<f64>| {
@@ -60,14 +70,14 @@ impl<'a> Sampler<'a> {
     }
 
     /// An electrode that is off would spoil every lead, and is left out.
-    fn mean(&self, samples: &Range<u64>) -> Vec<f64> {
-        let traces = self.averaged.iter().map(|&input| &self.tape.traces[input]);
-        let usable = traces
-            .filter(|trace| trace.quality_at(self.page.span_s.end).is_none_or(Quality::holds_eeg));
+    fn mean(&self, kind: Modality, samples: &Range<u64>) -> Vec<f64> {
+        let quality = |input: usize| self.tape.traces[input].quality_at(self.page.span_s.end);
+        let usable =
+            self.averaged.iter().filter(|&&input| quality(input).is_none_or(Quality::holds_eeg));
         let (mut sums, count) = (vec![0.0; samples.clone().count()], usable.clone().count() as f64);
-        for trace in usable {
+        for &input in usable {
             sums.iter_mut()
-                .zip(trace.values(samples))
+                .zip(self.tape.aligned_values(input, kind, samples))
                 .for_each(|(sum, value)| *sum += value / count);
         }
         sums

@@ -1,6 +1,6 @@
 //! What each trend looks like.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use eegmon_analysis::alarm::Limits;
 use eegmon_analysis::sleep::Stage;
@@ -65,7 +65,7 @@ impl Strip {
         self.weight() > 0
     }
 
-    pub(super) fn legend(self, limits: Limits) -> Line<'static> {
+    pub(super) fn legend(self, target: Option<Limits>) -> Line<'static> {
         let quiet = |text: String| text.fg(theme::QUIET);
         match self {
             Self::Spectrogram => {
@@ -75,9 +75,9 @@ impl Strip {
                 let before = [" ─".fg(theme::EDGE), quiet(format!(" SEF95 · {start} "))];
                 before.into_iter().chain(ramp).chain([quiet(format!(" {end} dB "))]).collect()
             }
-            Self::Depth => {
+            Self::Depth => target.map_or_else(Line::default, |limits| {
                 quiet(format!(" target {}–{} ", limits.depth_low, limits.depth_high)).into()
-            }
+            }),
             Self::Bands => {
                 let key = |(letter, ink): (&&str, Color)| {
                     [" ".into(), "▀".fg(ink).bg(ink), quiet(format!("{letter} "))]
@@ -94,7 +94,7 @@ impl Strip {
             Self::Spectrogram => plot.spectrogram(),
             Self::Depth => plot.depth(),
             Self::Suppression => {
-                let limit = f64::from(plot.limits.suppression_pct) / 100.0;
+                let limit = f64::from(plot.target.unwrap_or_default().suppression_pct) / 100.0;
                 plot.bars(|trend| Some(trend.suppression_pct? / 100.0), limit, theme::CAUTION);
             }
             Self::Seizure => plot.bars(|trend| trend.seizure_p, 0.5, theme::DANGER),
@@ -111,7 +111,8 @@ pub(super) struct Plot<'a> {
     pub(super) area: Rect,
     pub(super) span_s: &'a Range<f64>,
     pub(super) timeline: &'a Timeline,
-    pub(super) limits: Limits,
+    /// `None` under a profile that has no range for the depth index.
+    pub(super) target: Option<Limits>,
 }
 
 impl Plot<'_> {
@@ -220,34 +221,43 @@ impl Plot<'_> {
         }
     }
 
+    /// The line is grey where a seizure makes it unreliable.
     fn depth(&mut self) {
-        let [low, high] =
-            [self.limits.depth_low, self.limits.depth_high].map(|limit| f64::from(limit) / 100.0);
-        let (top, bottom) = (self.step_at(high - 1e-6, 1), self.step_at(low + 1e-6, 1));
-        let band = Rect { y: self.area.y + top, height: bottom + 1 - top, ..self.area };
-        self.frame.set_style(band, Style::new().bg(theme::TARGET));
-        for (height, value) in [
-            (0.0, 0),
-            (1.0, 100),
-            (low + 1e-6, self.limits.depth_low),
-            (high - 1e-6, self.limits.depth_high),
-        ] {
-            // A row holds one label, and a band within one row is named in the legend.
-            if top != bottom || value % 100 == 0 {
-                self.label(height, &value.to_string());
-            }
-        }
-        self.guide(low + 1e-6);
-        self.guide(high - 1e-6);
+        self.label(0.0, "0");
+        self.label(1.0, "100");
+        let range = self.target.map(|limits| self.target_band(limits));
         let mut previous = None;
         for (x, column_s) in self.columns(2 * self.area.width) {
+            let span_s = column_s.start.into()..column_s.end.into();
             let height = self.trend(column_s).depth.map(|index| f64::from(index) / 100.0);
             if let Some(height) = height {
-                let ink = if (low..=high).contains(&height) { theme::GOOD } else { theme::CAUTION };
+                let ink = match &range {
+                    _ if self.timeline.seizure_in(span_s).is_some() => theme::FRAME,
+                    Some(range) if range.contains(&height) => theme::GOOD,
+                    Some(_) => theme::CAUTION,
+                    None => theme::ACCENT,
+                };
                 self.stroke(x, [previous.unwrap_or(height), height], ink);
             }
             previous = height;
         }
+    }
+
+    /// Draws the band between the limits, and returns its heights.
+    fn target_band(&mut self, limits: Limits) -> RangeInclusive<f64> {
+        let [low, high] =
+            [limits.depth_low, limits.depth_high].map(|limit| f64::from(limit) / 100.0);
+        let (top, bottom) = (self.step_at(high - 1e-6, 1), self.step_at(low + 1e-6, 1));
+        let band = Rect { y: self.area.y + top, height: bottom + 1 - top, ..self.area };
+        self.frame.set_style(band, Style::new().bg(theme::TARGET));
+        for (height, limit) in [(low + 1e-6, limits.depth_low), (high - 1e-6, limits.depth_high)] {
+            // A row holds one label, and a band within one row is named in the legend.
+            if top != bottom {
+                self.label(height, &limit.to_string());
+            }
+            self.guide(height);
+        }
+        low..=high
     }
 
     /// Columns that rise from the bottom, in another ink above `limit`.

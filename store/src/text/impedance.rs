@@ -1,0 +1,79 @@
+//! Electrode impedances: how they are read from an event, written and judged.
+
+use eegmon_analysis::alarm::Profile;
+
+/// What an impedance is worth.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "lowercase")]
+pub enum Grade {
+    /// It meets the profile's aim.
+    Good,
+    /// It does not, but gives a usable signal.
+    Fair,
+    /// The electrode should be put on again.
+    Poor,
+}
+
+impl Grade {
+    /// Judges an impedance as [`figure`] writes it, so that the word never contradicts the figure.
+    pub fn of(kohm: f32, profile: Profile) -> Self {
+        let shown_kohm = rounded(kohm);
+        if shown_kohm <= aim_kohm(profile) {
+            Self::Good
+        } else if shown_kohm <= usable_kohm(profile) {
+            Self::Fair
+        } else {
+            Self::Poor
+        }
+    }
+}
+
+/// The highest impedance that is good. The AASM manual asks a sleep lab for 5 kΩ or less.
+pub fn aim_kohm(profile: Profile) -> f32 {
+    if profile == Profile::Sleep { 5.0 } else { 10.0 }
+}
+
+fn usable_kohm(profile: Profile) -> f32 {
+    if profile == Profile::Sleep { 20.0 } else { 50.0 }
+}
+
+/// An impedance with its unit.
+pub fn figure(kohm: f32) -> String {
+    format!("{} kΩ", rounded(kohm).min(99_999.0))
+}
+
+/// A decimal matters only near the aims.
+fn rounded(kohm: f32) -> f32 {
+    if kohm < 10.5 { (kohm * 10.0).round() / 10.0 } else { kohm.round() }
+}
+
+/// Each channel's name and impedance in the text of an event, such as `Fp1 4 kΩ, Fp2 7.5 kΩ`.
+/// A check that failed has none.
+pub fn parse(text: &str) -> Vec<(&str, f32)> {
+    let entries = text.strip_suffix(" kΩ").into_iter().flat_map(|text| text.split(" kΩ, "));
+    entries.filter_map(parse_entry).collect()
+}
+
+fn parse_entry(entry: &str) -> Option<(&str, f32)> {
+    let (name, kohm) = entry.rsplit_once(' ')?;
+    Some((name, kohm.parse().ok()?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_event_gives_back_each_channel_whatever_its_name() {
+        assert_eq!(parse("Fp1 4 kΩ, EEG 2, left 7.5 kΩ"), [("Fp1", 4.0), ("EEG 2, left", 7.5)]);
+        assert_eq!(parse("the check failed"), []);
+    }
+
+    #[test]
+    fn a_sleep_lab_asks_for_more_than_the_others() {
+        let grades = |profile| [5.04, 5.06, 10.2, 30.0].map(|kohm| Grade::of(kohm, profile));
+        assert_eq!(grades(Profile::Sleep), [Grade::Good, Grade::Fair, Grade::Fair, Grade::Poor]);
+        assert_eq!(grades(Profile::General), [Grade::Good, Grade::Good, Grade::Fair, Grade::Fair]);
+        assert_eq!([5.04, 5.06, 15.3].map(figure), ["5 kΩ", "5.1 kΩ", "15 kΩ"]);
+    }
+}

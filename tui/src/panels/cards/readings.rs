@@ -1,0 +1,227 @@
+//! What each card says.
+
+use std::ops::Range;
+
+use eegmon_analysis::alarm::Limits;
+use eegmon_analysis::sleep::Stage;
+use eegmon_analysis::training::TaskKind;
+use eegmon_analysis::{EPOCH_S, Finding, Reason, Second};
+use eegmon_store::Event;
+use eegmon_store::text::elapsed;
+use ratatui::style::{Color, Stylize};
+use ratatui::text::Line;
+
+use crate::bed::Bed;
+use crate::panels::plain;
+use crate::theme;
+
+/// The findings on show, or why there are none.
+type Shown<'a> = Result<&'a Second, &'static str>;
+
+pub(super) struct Reading {
+    pub(super) value: String,
+    pub(super) ink: Color,
+    /// The most telling first, since not all may fit.
+    pub(super) details: Vec<Line<'static>>,
+}
+
+impl Reading {
+    /// `page_s` is the page of a review.
+    pub(super) fn of(task: TaskKind, bed: &Bed, second: Shown, page_s: Option<Range<f64>>) -> Self {
+        let read = |finding: &dyn Fn(&Second) -> Finding<Self>| match second {
+            Ok(second) => finding(second).unwrap_or_else(Self::withheld),
+            Err(why) => Self::absent(why),
+        };
+        match task {
+            TaskKind::Sleep => match page_s {
+                Some(page_s) => reviewed_sleep(bed, second, page_s.start),
+                None => read(&|second| live_sleep(bed, second)),
+            },
+            TaskKind::Depth => {
+                let mut reading = read(&|second| depth(second, bed.target()));
+                if let Some(index) = bed.reference() {
+                    reading.details.insert(1, detail("ref. BIS", &index));
+                }
+                reading
+            }
+            TaskKind::Seizure => {
+                let reading = read(&|second| seizure(bed, second));
+                match (page_s, second) {
+                    (Some(page_s), _) => reading.during(bed.timeline.seizure_in(page_s)),
+                    (None, Ok(second)) => {
+                        let ongoing = second.seizure_event.as_ref().filter(|event| event.ongoing);
+                        reading.during(ongoing.map(Event::from).as_ref())
+                    }
+                    (None, Err(_)) => reading.after(bed.second.as_ref()),
+                }
+            }
+            TaskKind::Forecast => {
+                let mut reading = read(&forecast);
+                let forecast = bed.second.as_ref().and_then(|second| second.forecast);
+                if forecast.is_some_and(|forecast| !forecast.beats_chance) {
+                    reading.details.insert(0, warning("UNPROVEN", theme::CAUTION));
+                }
+                reading
+            }
+            TaskKind::Bci => Self::withheld(Reason::NoChannel),
+        }
+    }
+
+    /// Not knowing is a reason for caution.
+    fn absent(why: &str) -> Self {
+        let details = vec![why.to_owned().fg(theme::CAUTION).into()];
+        Self { value: "--".to_owned(), ink: theme::CAUTION, details }
+    }
+
+    fn withheld(reason: Reason) -> Self {
+        Self::absent(&reason.to_string())
+    }
+
+    /// The seizure card while a seizure is on show, whether or not this second could be read.
+    fn during(mut self, seizure: Option<&Event>) -> Self {
+        let Some(seizure) = seizure else { return self };
+        let lasted = elapsed(seizure.duration_s.unwrap_or(0.0));
+        // The verdict on the one second gives way. A reason for its absence stays.
+        let replaced = usize::from(self.value != "--");
+        self.details
+            .splice(..replaced, [warning("SEIZURE", theme::DANGER), detail("for", &lasted)]);
+        Self { ink: theme::DANGER, ..self }
+    }
+
+    /// The seizure card when findings have stopped coming, perhaps in the middle of a seizure.
+    fn after(mut self, last: Option<&Second>) -> Self {
+        if last.is_some_and(Second::is_seizing) {
+            self.details.insert(0, warning("WAS SEIZING", theme::DANGER));
+            self.ink = theme::DANGER;
+        }
+        self
+    }
+}
+
+fn detail(name: &str, value: &str) -> Line<'static> {
+    Line::from(vec![format!("{name} ").fg(theme::QUIET), plain(value)])
+}
+
+fn warning(words: &str, ink: Color) -> Line<'static> {
+    words.to_owned().fg(ink).bold().into()
+}
+
+fn unsure() -> Line<'static> {
+    warning("unsure?", theme::CAUTION)
+}
+
+fn live_sleep(bed: &Bed, second: &Second) -> Finding<Reading> {
+    if let Some(reason) = second.stage_withheld() {
+        return Err(reason);
+    }
+    // After analysis has skipped ahead, the epoch at hand is not the last one.
+    let epoch = bed.epoch.as_ref().filter(|epoch| second.time_s < epoch.onset_s + 2 * EPOCH_S);
+    let sleep = epoch.ok_or(Reason::WarmUp)?.sleep.as_ref().map_err(|&reason| reason)?;
+    let mut ranked: Vec<_> = Stage::ALL.into_iter().zip(sleep.probabilities).collect();
+    ranked.sort_by(|(_, a), (_, b)| b.total_cmp(a));
+    let chances =
+        ranked[..3].iter().map(|(stage, p)| detail(stage.into(), &format!("{:.0}%", 100.0 * p)));
+    Ok(Reading {
+        value: sleep.stage.to_string(),
+        ink: if sleep.is_doubtful() { theme::QUIET } else { theme::stage(sleep.stage) },
+        details: sleep.is_doubtful().then(unsure).into_iter().chain(chances).collect(),
+    })
+}
+
+fn reviewed_sleep(bed: &Bed, second: Shown, time_s: f64) -> Reading {
+    let Some(epoch) = bed.timeline.epoch_at(time_s) else {
+        return Reading::absent(second.err().unwrap_or("no whole epoch"));
+    };
+    let stored = bed.epoch.as_ref().filter(|stored| stored.onset_s == epoch.onset_s);
+    let call = stored.map(|stored| stored.sleep.as_ref());
+    let Some(stage) = epoch.stage() else {
+        return match call {
+            Some(Err(&reason)) => Reading::withheld(reason),
+            _ => Reading::absent(second.err().unwrap_or("not analysed")),
+        };
+    };
+    let remark = match epoch.reviewed {
+        Some(_) => Some(warning("reviewed", theme::ACCENT)),
+        None => epoch.is_doubtful.then(unsure),
+    };
+    let hindsight = epoch.hindsight.map(|stage| detail("final", stage.into()));
+    let live = call.map(|call| match call {
+        Ok(call) => detail("live", &format!("{} {:.0}%", call.stage, 100.0 * call.confidence())),
+        Err(reason) => detail("live", &reason.to_string()),
+    });
+    let details = [remark, hindsight, live].into_iter().flatten().collect();
+    Reading { value: stage.to_string(), ink: theme::stage(stage), details }
+}
+
+/// The suppression ratio, if it is high enough to be told under any profile.
+fn marked_suppression_pct(second: &Second) -> Option<f32> {
+    let pct = second.depth.as_ref().ok()?.suppression_pct;
+    (pct > Limits::default().suppression_pct.into()).then_some(pct)
+}
+
+fn depth(second: &Second, target: Option<Limits>) -> Finding<Reading> {
+    let depth = second.depth.as_ref().map_err(|&reason| reason)?;
+    let mut details = Vec::new();
+    if second.is_seizing() {
+        details.push(warning("UNRELIABLE", theme::CAUTION));
+        details.push("seizure".fg(theme::CAUTION).into());
+    }
+    let ratio = format!("{:.0}%", depth.suppression_pct);
+    let is_suppressed = marked_suppression_pct(second).is_some();
+    if is_suppressed {
+        details.push(warning(&format!("SR {ratio}"), theme::CAUTION));
+    } else {
+        details.push(detail("SR", &ratio));
+    }
+    if depth.has_spectrum() {
+        details.push(detail("SEF", &format!("{:.1} Hz", depth.sef95_hz)));
+        details.push(detail("MF", &format!("{:.1} Hz", depth.median_hz)));
+        details.push(detail("entropy", &format!("{:.2}", depth.spectral_entropy)));
+    } else {
+        details.push(warning("no activity", theme::DANGER));
+    }
+
+    let is_within = |limits: Limits| {
+        (f32::from(limits.depth_low)..=f32::from(limits.depth_high)).contains(&depth.index.round())
+    };
+    let ink = match target.map(is_within) {
+        _ if second.is_seizing() => theme::QUIET,
+        _ if !depth.has_spectrum() => theme::DANGER,
+        _ if is_suppressed => theme::CAUTION,
+        Some(true) => theme::GOOD,
+        Some(false) => theme::CAUTION,
+        None => theme::TEXT,
+    };
+    Ok(Reading { value: format!("{:.0}", depth.index), ink, details })
+}
+
+fn forecast(second: &Second) -> Finding<Reading> {
+    let forecast = second.forecast.ok_or(Reason::WarmUp)?;
+    let (ink, details) = match forecast.warned_s {
+        Some(warned_s) => (
+            theme::CAUTION,
+            vec![warning("WARNING", theme::CAUTION), detail("from", &elapsed(warned_s.into()))],
+        ),
+        None => (theme::GOOD, vec!["no warning".fg(theme::QUIET).into()]),
+    };
+    Ok(Reading { value: format!("{:.0}", 100.0 * forecast.risk?), ink, details })
+}
+
+/// The card outside a seizure. Its first detail is the verdict on this second.
+fn seizure(bed: &Bed, second: &Second) -> Finding<Reading> {
+    let probability = second.seizure?.probability;
+    let mut details = vec![detail("burden", &format!("{:.0}%", second.seizure_burden_pct))];
+    // Where there is no depth card to tell of it, suppression must not pass for a calm EEG.
+    let suppression_pct =
+        marked_suppression_pct(second).filter(|_| !bed.header.profile.shows(TaskKind::Depth));
+    let (ink, verdict) = match suppression_pct {
+        _ if probability > 0.5 => (theme::CAUTION, warning("possible", theme::CAUTION)),
+        Some(pct) => {
+            details.insert(0, warning(&format!("SR {pct:.0}%"), theme::CAUTION));
+            (theme::CAUTION, warning("SUPPRESSED", theme::CAUTION))
+        }
+        None => (theme::GOOD, "no seizure".fg(theme::QUIET).into()),
+    };
+    details.insert(0, verdict);
+    Ok(Reading { value: format!("{:.0}", 100.0 * probability), ink, details })
+}
