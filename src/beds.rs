@@ -6,13 +6,14 @@
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
 
 use eegmon_tui::Bulletin;
+use rustix::fs::{Mode, OFlags};
 
 use crate::paths;
 
@@ -25,7 +26,7 @@ const MAX_ADDRESS_BYTES: usize = 100;
 pub struct Claim {
     pub name: String,
     socket: PathBuf,
-    _lock: File,
+    lock: File,
 }
 
 impl Claim {
@@ -59,17 +60,50 @@ impl Claim {
             .open(&path)
             .with_context(cannot)?;
         match lock.try_lock() {
-            Ok(()) => Ok(Some(Self { name: name.to_owned(), socket, _lock: lock })),
+            Ok(()) => Ok(Some(Self { name: name.to_owned(), socket, lock })),
             Err(TryLockError::WouldBlock) => Ok(None),
             Err(TryLockError::Error(cause)) => Err(cause).with_context(cannot),
         }
     }
 
+    /// Neither a deep folder nor a long name would fit in an address. So the socket is made under
+    /// a short name, by way of a descriptor of its folder, and then renamed.
     pub fn listen(&self) -> Result<UnixListener> {
-        // Whoever left one there no longer holds the lock.
-        let _ = fs::remove_file(&self.socket);
-        at_address(&self.socket, |address| UnixListener::bind(address))
-            .with_context(|| format!("cannot listen on {}", self.socket.display()))
+        let short_name = format!("{}.new", std::process::id());
+        let draft = self.socket.with_file_name(&short_name);
+        let bind = || -> io::Result<_> {
+            let _ = fs::remove_file(&draft);
+            let listener = if draft.as_os_str().len() <= MAX_ADDRESS_BYTES {
+                UnixListener::bind(&draft)?
+            } else {
+                let folder = File::open(self.socket.with_file_name(""))?;
+                UnixListener::bind(path_of(&folder).join(&short_name))?
+            };
+            // Whoever left one there no longer holds the lock.
+            fs::rename(&draft, &self.socket)?;
+            Ok(listener)
+        };
+        bind().with_context(|| {
+            format!(
+                "cannot listen on {}; set XDG_DATA_HOME to a folder on a local disk",
+                self.socket.display()
+            )
+        })
+    }
+
+    /// Takes the name again if its folder was deleted or renamed, and gives the new listener.
+    pub fn renew(&mut self) -> Option<UnixListener> {
+        if !self.is_in_place() {
+            *self = Self::take(Some(&self.name)).ok()?;
+        } else if self.socket.exists() {
+            return None;
+        }
+        self.listen().ok()
+    }
+
+    fn is_in_place(&self) -> bool {
+        let id = |file: io::Result<fs::Metadata>| file.ok().map(|file| (file.dev(), file.ino()));
+        id(self.socket.with_extension("lock").metadata()) == id(self.lock.metadata())
     }
 
     /// A full disk is no reason not to record, and even an empty file names the bed.
@@ -86,7 +120,9 @@ impl Claim {
 
 impl Drop for Claim {
     fn drop(&mut self) {
-        let _ = fs::remove_file(&self.socket);
+        if self.is_in_place() {
+            let _ = fs::remove_file(&self.socket);
+        }
     }
 }
 
@@ -105,20 +141,18 @@ fn socket_of(name: &str) -> Result<PathBuf> {
     Ok(paths::beds()?.join(format!("{name}.sock")))
 }
 
-/// Reaches a socket in a deep folder by way of a descriptor of that folder.
-fn at_address<T>(socket: &Path, open: impl FnOnce(&Path) -> io::Result<T>) -> io::Result<T> {
-    if socket.as_os_str().len() <= MAX_ADDRESS_BYTES {
-        return open(socket);
-    }
-    let folder = File::open(socket.with_file_name(""))?;
-    open(
-        &Path::new(&format!("/proc/self/fd/{}", folder.as_raw_fd()))
-            .join(socket.file_name().unwrap_or_default()),
-    )
+/// A short path to an open file.
+fn path_of(file: &impl AsRawFd) -> PathBuf {
+    format!("/proc/self/fd/{}", file.as_raw_fd()).into()
 }
 
 pub fn connect(name: &str) -> Result<UnixStream> {
-    Ok(at_address(&socket_of(name)?, |address| UnixStream::connect(address))?)
+    let socket = socket_of(name)?;
+    if socket.as_os_str().len() <= MAX_ADDRESS_BYTES {
+        return Ok(UnixStream::connect(socket)?);
+    }
+    let socket = rustix::fs::open(socket, OFlags::PATH | OFlags::CLOEXEC, Mode::empty())?;
+    Ok(UnixStream::connect(path_of(&socket))?)
 }
 
 fn names_with(extension: &str) -> Result<impl Iterator<Item = String>> {

@@ -1,16 +1,13 @@
 //! How an MQTT broker is reached, by recorders and wards alike.
 
 pub mod message;
+mod tls;
 
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use rumqttc::{ConnectReturnCode, ConnectionError, MqttOptions, TlsConfiguration, Transport};
-use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject;
-use rustls::{ClientConfig, RootCertStore};
+use rumqttc::{ConnectReturnCode, ConnectionError, MqttOptions, Transport};
 use serde::Deserialize;
 
 use crate::text_file;
@@ -61,7 +58,7 @@ impl Settings {
         let Some(url) = flag.or(self.broker.as_deref()) else { return Ok(None) };
         let address = Address::parse(url.trim())?;
         let transport = match &self.ca_file {
-            ca_file if address.has_tls => Transport::Tls(tls(ca_file.as_deref())?),
+            ca_file if address.has_tls => Transport::Tls(tls::configuration(ca_file.as_deref())?),
             Some(_) => {
                 bail!("mqtt.ca_file is set, but the broker's URL asks for no TLS; write mqtts://")
             }
@@ -106,29 +103,6 @@ fn is_word(name: &str) -> bool {
         && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
 }
 
-fn tls(ca_file: Option<&Path>) -> Result<TlsConfiguration> {
-    let certificates = match ca_file {
-        Some(file) => {
-            CertificateDer::pem_slice_iter(text_file::read(file)?.as_bytes()).flatten().collect()
-        }
-        None => rustls_native_certs::load_native_certs().certs,
-    };
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(certificates);
-    ensure!(
-        !roots.is_empty(),
-        "{} holds no certificate; set mqtt.ca_file to the PEM file of the broker's authority",
-        ca_file.unwrap_or(Path::new("the system's store")).display()
-    );
-    #[expect(deprecated, reason = "it lacks post-quantum key exchange, but builds far sooner")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let config = ClientConfig::builder_with_provider(provider)
-        .with_safe_default_protocol_versions()?
-        .with_root_certificates(roots)
-        .with_no_client_auth();
-    Ok(TlsConfiguration::Rustls(Arc::new(config)))
-}
-
 impl Address {
     /// No message repeats the URL, which might hold a password.
     fn parse(url: &str) -> Result<Self> {
@@ -156,11 +130,16 @@ impl Address {
         ensure!(is_word(host) || is_ipv6(host).is_some(), FORM);
         Ok(Self { has_tls, user: user.map(str::to_owned), host: host.to_owned(), port })
     }
+
+    /// As resolvers and certificates have it: an IPv6 address is without its brackets.
+    fn bare_host(&self) -> &str {
+        self.host.trim_matches(['[', ']'])
+    }
 }
 
 impl Broker {
     pub fn options(&self, client_id: &str) -> MqttOptions {
-        let mut options = MqttOptions::new(client_id, &self.address.host, self.address.port);
+        let mut options = MqttOptions::new(client_id, self.address.bare_host(), self.address.port);
         options.set_transport(self.transport.clone()).set_keep_alive(KEEP_ALIVE);
         options.set_max_packet_size(MAX_PACKET_BYTES, MAX_PACKET_BYTES);
         if let Some((user, password)) = &self.login {
@@ -177,7 +156,11 @@ impl Broker {
                 "it refuses the user or the password".to_owned()
             }
             Some(ConnectionError::MqttState(_)) => "the connection broke".to_owned(),
-            Some(ConnectionError::Tls(_)) => format!("TLS failed ({})", error.root_cause()),
+            Some(ConnectionError::Tls(cause)) => {
+                let remedy = tls::remedy(cause, self.address.bare_host());
+                let remedy = remedy.map(|remedy| format!("; {remedy}")).unwrap_or_default();
+                format!("TLS failed ({}){remedy}", error.root_cause())
+            }
             _ => error.root_cause().to_string(),
         };
         format!("{}:{}: {why}", self.address.host, self.address.port)

@@ -29,7 +29,7 @@ impl Connection {
             format!("the recorder of bed {bed} does not answer; it may be suspended")
         })?;
         ensure!(
-            greeting == wire::GREETING,
+            [wire::GREETING, wire::EARLIER_GREETING].contains(&greeting),
             "bed {bed} is recorded by another version of eegmon; use that one, or end it with SIGTERM"
         );
         Ok(Self(BufReader::with_capacity(1 << 16, stream)))
@@ -73,8 +73,8 @@ pub fn relay(bed: String, first: Option<Connection>, inbox: Inbox) -> Tell {
             first.or_else(|| Connection::open(&bed).ok()).into_iter().chain(reconnections)
         {
             *shared.lock().unwrap_or_else(PoisonError::into_inner) = connection.writer();
-            let mut updates = std::iter::from_fn(|| connection.receive());
-            if !updates.all(|update| forward(update, &mut session, &inbox))
+            let mut updates = std::iter::from_fn(|| connection.receive()).enumerate();
+            if !updates.all(|(nth, update)| forward(update, nth == 0, &mut session, &inbox))
                 || !inbox.send(Message::Lost)
             {
                 return;
@@ -95,17 +95,19 @@ pub fn relay(bed: String, first: Option<Connection>, inbox: Inbox) -> Tell {
     })
 }
 
-/// Returns whether more can follow. `session` is the one that the screen was opened on.
-fn forward(update: Update, session: &mut Option<PathBuf>, inbox: &Inbox) -> bool {
+/// Returns whether more can follow. `session` is the file of the recording that the screen shows.
+fn forward(update: Update, is_first: bool, session: &mut Option<PathBuf>, inbox: &Inbox) -> bool {
     let is_last = matches!(update, Update::Ended(_));
-    // A freed name may have gone to another patient, who must not appear in this one's place.
-    if let Update::Hello { session: path, .. } = &update
-        && path != session.get_or_insert_with(|| path.clone())
-    {
-        let why = "The recorder was lost, and its bed now records another session; attach again"
-            .to_owned();
-        inbox.send(Message::Update(Update::Ended(Err(why))));
-        return false;
+    if let Update::Hello { session: path, .. } = &update {
+        // A freed name may have gone to another patient, who must not appear in this one's place.
+        // Later in a connection, another path means that the file was moved.
+        if is_first && session.as_ref().is_some_and(|known| known != path) {
+            let why =
+                "The recorder was lost, and its bed now records another session; attach again";
+            inbox.send(Message::Update(Update::Ended(Err(why.to_owned()))));
+            return false;
+        }
+        *session = Some(path.clone());
     }
     inbox.send(Message::Update(update)) && !is_last
 }

@@ -1,5 +1,6 @@
 //! What each command does.
 
+mod accept;
 mod analyze;
 pub mod bci;
 mod devices;
@@ -48,6 +49,7 @@ pub fn run(cli: Cli) -> Result<()> {
         Command::Completions { shell } => manual::completions(shell),
         Command::Man { out } => manual::pages(&out),
         Command::Stop { bed } => watch::stop(bed.as_deref()),
+        Command::Accept { bed } => accept::accept(bed.as_deref()),
         Command::Analyze { files, session } => analyze::analyze(&files, &session, &config()?),
         Command::Sessions { json } => list::sessions(json),
         Command::Info { file, hints, json } => info::info(&file, &hints, json),

@@ -35,9 +35,30 @@ pub struct Config {
     pub on_alarm: Vec<String>,
     #[serde(deserialize_with = "duration")]
     pub on_alarm_timeout: Option<Duration>,
+    pub on_alarm_repeat: Repeat,
     pub mqtt: broker::Settings,
     screen: ScreenConfig,
     montages: BTreeMap<String, Vec<String>>,
+}
+
+/// The time after which a high alarm is paged again, if at all.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Repeat(pub Option<Duration>);
+
+impl Default for Repeat {
+    fn default() -> Self {
+        Self(Some(Duration::from_mins(5)))
+    }
+}
+
+impl<'de> Deserialize<'de> for Repeat {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        let interval = like_flag(from, |text| match text.to_lowercase().as_str() {
+            "off" | "false" => Ok(None),
+            _ => cli::duration(text).map(Some).map_err(|advice| format!("{advice}, or \"off\"")),
+        })?;
+        Ok(Self(interval.flatten()))
+    }
 }
 
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -143,6 +164,8 @@ mod tests {
             (Some(Mains::Hz50), Some(Duration::from_hours(9)))
         );
         assert_eq!(config.limits, Limits::default());
+        assert_eq!(config.on_alarm_repeat, Repeat::default());
+        assert_eq!(Config::parse("on_alarm_repeat = 'off'").unwrap().on_alarm_repeat, Repeat(None));
     }
 
     #[test]

@@ -144,7 +144,9 @@ fn example<T: Labelled>(
 
     let mut opened = open(file.path)?;
     let inputs = eegmon_store::inputs(&opened.stream.channels);
-    let mut meter = Stressed::new(stress, &inputs, |inputs| Meter::<T>::new(inputs, keeps_signals));
+    let mut meter = Stressed::new(stress, &inputs, |inputs| {
+        Meter::<T>::new(inputs, keeps_signals).aligned(&opened.stream.lags_s())
+    });
     let mut annotations = feed::play(&mut opened, &mut meter)?;
     let stored_subject = opened.subject.take();
     drop(opened);

@@ -1,18 +1,33 @@
 //! From a source's counts and gaps to the microvolts that analysis takes.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use eegmon_acquisition::{Annotation, Block, Channel, Reading};
 use eegmon_analysis::Intake;
+use eegmon_store::text::elapsed;
 
 use crate::source::Opened;
+
+/// Training holds a value for every moment of a recording, and so for its gaps too.
+const MAX_GAP_DAYS: f64 = 7.0;
 
 /// Feeds a whole recording to `intake`, and gives its annotations.
 pub fn play(opened: &mut Opened, intake: &mut impl Intake) -> Result<Vec<Annotation>> {
     let (mut feed, mut annotations) = (Feed::new(&opened.stream.channels, 0.0), Vec::new());
+    let mut missing_s = 0.0;
     while let Some(reading) = opened.source.read()? {
         match reading {
             Reading::Samples(block) => feed.push(&block, intake),
-            Reading::Gap(gap) => while feed.skip_toward(gap.end_s, intake) {},
+            Reading::Gap(gap) => {
+                missing_s += gap.end_s - gap.start_s;
+                ensure!(
+                    missing_s <= MAX_GAP_DAYS * 86_400.0,
+                    "the gaps of {} add up to more than {MAX_GAP_DAYS} days; correct its times, \
+                     or split it at {}",
+                    opened.stream.description,
+                    elapsed(gap.start_s)
+                );
+                while feed.skip_toward(gap.end_s, intake) {}
+            }
             Reading::Annotation(annotation) => annotations.push(annotation),
             _ => {}
         }
@@ -32,6 +47,15 @@ impl Feed {
     pub fn new(channels: &[Channel], start_s: f64) -> Self {
         let next_samples = channels.iter().map(|channel| channel.sample_at(start_s)).collect();
         Self { channels: channels.to_vec(), next_samples, position_s: start_s }
+    }
+
+    pub fn position_s(&self) -> f64 {
+        self.position_s
+    }
+
+    /// Moves on without feeding anything, for an intake that has been moved on as far.
+    pub fn jump(&mut self, length_s: f64) {
+        *self = Self::new(&self.channels, self.position_s + length_s);
     }
 
     /// Passes over up to one second of what is missing before `time_s`, and says whether there

@@ -3,6 +3,7 @@
 use std::fs::{self, DirBuilder, Permissions};
 use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use anyhow::{Context, Result};
 
@@ -24,7 +25,15 @@ pub fn data() -> Result<PathBuf> {
 
 /// The folder of sockets. `XDG_RUNTIME_DIR` would vanish at log-out.
 pub fn beds() -> Result<PathBuf> {
-    Ok(data()?.join("beds"))
+    // Asked once, since a ward looks into the folder all the time.
+    static NAME: OnceLock<String> = OnceLock::new();
+    let data = data()?;
+    // A socket works only on the machine that made it, so each that shares a home has its own.
+    let name = NAME.get_or_init(|| match eegmon_store::network_file_system(&data) {
+        Some(_) => format!("beds-{}", rustix::system::uname().nodename().to_string_lossy()),
+        None => "beds".to_owned(),
+    });
+    Ok(data.join(name))
 }
 
 /// Makes a folder if need be, and closes it to other users.

@@ -24,11 +24,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
+use eegmon_store::text::elapsed;
 use eegmon_store::{Session, Summary};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 use self::acquire::End;
+use self::analyse::{Outage, Setup};
 use self::hub::Hub;
 use self::plan::Plan;
 pub use self::plan::{Live, Request};
@@ -39,6 +41,10 @@ use crate::source::Opened;
 /// At the end, how long a stuck disk and a stuck classifier are waited for.
 const DISK_PATIENCE: Duration = Duration::from_secs(20);
 const ANALYSIS_PATIENCE: Duration = Duration::from_secs(5);
+/// Only this much of a gap has rows of findings, so that a longer one costs no more.
+const LONG_GAP_S: f64 = 3600.0;
+/// Whole seconds are counted in 32 bits, which last for 136 years.
+const MAX_SESSION_S: f64 = 100.0 * 365.25 * 86_400.0;
 
 /// A recording whose session is open, ready to run.
 pub struct Recorder {
@@ -52,6 +58,8 @@ pub struct Ending {
     reason: String,
     duration_s: f64,
     session: PathBuf,
+    /// What went wrong on the way.
+    pub warnings: Vec<String>,
 }
 
 impl Recorder {
@@ -76,15 +84,22 @@ impl Recorder {
     /// the share that is done, if the recording has a known length.
     pub fn run(self, progress: &dyn Fn(f64)) -> Result<Ending> {
         let Self { plan, hub, signalled } = self;
-        let Plan { course, writer, models, session, start, mut live, .. } = plan;
+        let Plan { course, writer, models, start, mut live, .. } = plan;
         let drills = live.as_ref().map(|live| live.drills.clone()).unwrap_or_default();
         let keeper = thread::spawn({
             let (hub, models, drills) = (Arc::clone(&hub), Arc::clone(&models), drills.clone());
-            move || keep::keep(&hub, writer, models.sleep.weights(), drills)
+            move || keep::keep(&hub, writer, start.stored_s, models.sleep.weights(), drills)
         });
+        let setup = Setup {
+            channels: hub.header.stream.channels.clone(),
+            lags_s: hub.header.stream.lags_s(),
+            mains: hub.header.mains,
+            models,
+            is_live: live.is_some(),
+        };
         let analyst = thread::spawn({
             let hub = Arc::clone(&hub);
-            move || analyse::analyse(&hub, &models, start.analysed_s, drills)
+            move || analyse::analyse(&hub, setup, start.analysed_s, drills)
         });
 
         if let Some(monitor) = live.as_mut().and_then(|live| live.reference.take()) {
@@ -95,11 +110,19 @@ impl Recorder {
         let is_told_to_stop = || signalled.load(Ordering::Relaxed) || hub.is_told_to_stop();
         let acquired = course.run(&hub, &is_told_to_stop, progress);
         let reason = acquired.as_ref().map_or("the source failed", |end| end.reason());
-        hub.to_analyse.close(&analyst, live.is_some().then_some(ANALYSIS_PATIENCE));
+        let is_analysed =
+            hub.to_analyse.close(&analyst, live.is_some().then_some(ANALYSIS_PATIENCE));
         let duration_s = hub.end(reason);
+        if !is_analysed {
+            let span_s = f64::from(hub.analysed_s())..duration_s;
+            Outage { span_s, cause: "analysis had not caught up at the end" }.record(&hub);
+        }
+        // A page that fails now is still stored as an alarm.
+        hub.wait_for_pages();
         let is_kept = hub.to_store.close(&keeper, live.is_some().then_some(DISK_PATIENCE));
         hub.wait_for_pages();
 
+        let session = hub.session();
         match is_kept.then(|| keeper.join()) {
             Some(Ok(kept)) => kept?,
             _ => bail!(
@@ -108,7 +131,19 @@ impl Recorder {
                 hub.disk_failure().unwrap_or_else(|| "the disk does not respond".to_owned())
             ),
         }
-        Ok(Ending { reason: acquired?.reason().to_owned(), duration_s, session })
+        let acquired = acquired.map_err(|error| {
+            error.context(format!("{} ends early, at {}", session.display(), elapsed(duration_s)))
+        });
+        let reason = acquired?.reason().to_owned();
+        let ending = Ending { reason, duration_s, session, warnings: hub.warnings() };
+        // Live, a failed classifier was an alarm, and the night's samples are what counts.
+        ensure!(
+            live.is_some() || analyst.join().unwrap_or(false),
+            "{} has every sample, but {}; analyse it again, without any --model",
+            ending.session.display(),
+            ending.warnings.join(", and ")
+        );
+        Ok(ending)
     }
 }
 
@@ -125,7 +160,8 @@ impl Ending {
     /// How a stored session ended, if it was closed.
     pub fn of_finished(session: &Path) -> Option<Self> {
         let Summary { end_reason, duration_s, .. } = Session::open(session).ok()?.summary().clone();
-        Some(Self { reason: end_reason?, duration_s, session: session.to_owned() })
+        let session = session.to_owned();
+        Some(Self { reason: end_reason?, duration_s, session, warnings: Vec::new() })
     }
 
     pub fn was_stopped(&self) -> bool {
@@ -138,7 +174,7 @@ impl fmt::Display for Ending {
         write!(
             f,
             "Saved {} ({}) in {}",
-            eegmon_store::text::elapsed(self.duration_s),
+            elapsed(self.duration_s),
             self.reason,
             self.session.display()
         )

@@ -81,7 +81,9 @@ pub fn new_paths(label: &str) -> Result<impl Iterator<Item = PathBuf>> {
 pub fn link(session: &Path) -> Result<()> {
     let session = session.canonicalize()?;
     let link = new_paths(&name_of(&session))?.next().context("no name is free")?;
-    if link.parent().map(Path::canonicalize).transpose()?.as_deref() != session.parent() {
+    let is_listed = session.extension().is_some_and(|extension| extension == EXTENSION)
+        && link.parent().map(Path::canonicalize).transpose()?.as_deref() == session.parent();
+    if !is_listed {
         std::os::unix::fs::symlink(session, link)?;
     }
     Ok(())

@@ -6,7 +6,11 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 /// Sent by the recorder. The number changes whenever a message does.
-pub const GREETING: [u8; 8] = *b"eegmon/2";
+pub const GREETING: [u8; 8] = *b"eegmon/3";
+/// Its messages are all among today's, so a recorder that outlives an upgrade can still be reached.
+pub const EARLIER_GREETING: [u8; 8] = *b"eegmon/2";
+/// The notice with which a recorder declines `Command::AcceptDevice`.
+pub const NOTHING_TO_ACCEPT: &str = "no device was waiting to be accepted";
 const MAX_MESSAGE_BYTES: u32 = 1 << 30;
 
 pub fn encode(message: &impl Serialize, out: &mut Vec<u8>) -> io::Result<()> {

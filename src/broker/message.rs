@@ -1,11 +1,14 @@
 //! The topics and their JSON. What is read from a broker is checked and cut to size here.
 
+use std::cmp::Reverse;
+
 use eegmon_tui::{Bulletin, Call};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::is_word;
 use crate::beds;
+use crate::reasons::Reasons;
 
 /// Fields may be added under the same number.
 const VERSION: u32 = 1;
@@ -21,10 +24,31 @@ pub struct Origin {
     pub session: String,
 }
 
+impl Origin {
+    /// The topic of the bed's state, which machines of one name share.
+    pub fn state_topic(&self, root: &str) -> String {
+        format!("{root}/{}/{}/state", self.host, self.bed)
+    }
+
+    /// The topic that has this recording's state alone.
+    pub fn own_state_topic(&self, root: &str) -> String {
+        format!("{}/{}", self.state_topic(root), self.session_digits())
+    }
+
+    /// A broker drops a client when another comes with its id.
+    pub fn client_id(&self) -> String {
+        format!("eegmon/{}/{}/{}", self.host, self.bed, self.session_digits())
+    }
+
+    fn session_digits(&self) -> String {
+        self.session.chars().filter(char::is_ascii_digit).collect()
+    }
+}
+
 #[derive(Debug, Clone, PartialEq)]
 pub enum Message {
     /// With the account that the recorder runs under.
-    State { bulletin: Box<Bulletin>, user: Option<String> },
+    State { bulletin: Box<Bulletin>, user: Option<String>, reasons: Reasons },
     /// One alarm that was raised or has changed.
     Alarm(Call),
     /// The session's alarms so far.
@@ -38,8 +62,9 @@ impl Message {
     pub fn encode(self, root: &str, Origin { host, bed, session }: &Origin) -> (String, Vec<u8>) {
         let mut json = json!({"version": VERSION, "host": host, "bed": bed, "session": session});
         let (leaf, body) = match self {
-            Self::State { bulletin, user } => {
+            Self::State { bulletin, user, reasons } => {
                 json["user"] = user.into();
+                json["reasons"] = json!(reasons);
                 ("state", shortest(&bulletin))
             }
             Self::Alarm(call) => ("alarm", json!(call)),
@@ -55,7 +80,9 @@ impl Message {
     /// The names are the topic's, since it is topics that a broker's rules guard.
     pub fn decode(root: &str, topic: &str, payload: &[u8]) -> Option<(Origin, Self)> {
         let levels: Vec<_> = topic.strip_prefix(root)?.split('/').collect();
-        let ["", host, bed, leaf] = levels[..] else { return None };
+        let (["", host, bed, leaf] | ["", host, bed, leaf @ "state", _]) = levels[..] else {
+            return None;
+        };
         if !is_word(host) || !beds::is_name(bed) || payload.len() > MAX_BYTES {
             return None;
         }
@@ -66,9 +93,11 @@ impl Message {
             "state" => {
                 let mut bulletin = Box::new(Bulletin::deserialize(&json).ok()?);
                 bulletin.trend.trim();
-                bulletin.alarms.drain(..bulletin.alarms.len().saturating_sub(MAX_STANDING_CALLS));
+                keep_most_urgent(&mut bulletin.alarms);
                 let user = json["user"].as_str().filter(|user| is_word(user)).map(str::to_owned);
-                Self::State { bulletin, user }
+                // The first release sends none.
+                let reasons = Reasons::deserialize(&json["reasons"]).unwrap_or_default();
+                Self::State { bulletin, user, reasons }
             }
             "alarm" => Self::Alarm(Call::deserialize(&json).ok()?),
             "alarms" => Self::Alarms(Vec::deserialize(&json["alarms"]).ok()?),
@@ -77,6 +106,12 @@ impl Message {
         };
         Some((Origin { host: host.to_owned(), bed: bed.to_owned(), session }, message))
     }
+}
+
+fn keep_most_urgent(calls: &mut Vec<Call>) {
+    calls.sort_by_key(|call| Reverse((call.is_emergency(), call.priority, call.id)));
+    calls.truncate(MAX_STANDING_CALLS);
+    calls.sort_by_key(|call| call.id);
 }
 
 /// By way of text, which keeps 0.1 from becoming 0.10000000149.
@@ -126,7 +161,11 @@ mod tests {
         };
         [
             Message::Alarm(call.clone()),
-            Message::State { bulletin: bulletin.into(), user: Some("lab".into()) },
+            Message::State {
+                bulletin: bulletin.into(),
+                user: Some("lab".into()),
+                reasons: Reasons::default(),
+            },
             Message::Alarms(vec![call]),
             Message::Link { connected: false },
         ]
@@ -157,6 +196,20 @@ mod tests {
         assert_eq!(decode(json!({"version": 1, "session": "x".repeat(MAX_BYTES)})), None);
         assert_eq!(decode(json!({"version": 2, "session": "s"})), None);
         assert_eq!(decode(json!([1])), None);
+    }
+
+    #[test]
+    fn a_seizure_is_not_cut_from_a_long_list_of_alarms() {
+        let [Message::Alarm(seizure), ..] = messages() else { unreachable!() };
+        let outage = |id| Call { id, kind: "signal_lost".into(), ..seizure.clone() };
+        let alarms: Vec<_> = [seizure.clone()].into_iter().chain((4..500).map(outage)).collect();
+        let json = json!({"version": 1, "session": "s", "alarms": alarms}).to_string();
+        let Some((_, Message::State { bulletin, .. })) =
+            Message::decode("e", "e/pc/b/state", json.as_bytes())
+        else {
+            panic!("refused")
+        };
+        assert_eq!((bulletin.alarms.len(), &bulletin.alarms[0]), (MAX_STANDING_CALLS, &seizure));
     }
 
     proptest! {

@@ -95,14 +95,14 @@ fn one(
     let recorder =
         Recorder::start(source::open_file(file, &flags.file, &flags.channels)?, request)?;
     let whose = among.map(|_| format!("{}: ", file.display())).unwrap_or_default();
-    recorder
-        .warnings()
-        .iter()
-        .for_each(|warning| bar.aside(|| console::warn(format!("{whose}{warning}"))));
+    let warn = |warning: &String| bar.aside(|| console::warn(format!("{whose}{warning}")));
+    recorder.warnings().iter().for_each(warn);
     let told = Cell::new(0.0);
-    recorder.run(&|share| {
+    let ending = recorder.run(&|share| {
         if share > told.get() + PROGRESS_STEP {
             bar.advance((share - told.replace(share)) / among.unwrap_or(1) as f64);
         }
-    })
+    })?;
+    ending.warnings.iter().for_each(warn);
+    Ok(ending)
 }

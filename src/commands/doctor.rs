@@ -1,7 +1,5 @@
 //! `doctor`. It opens no port and starts no scan, so it is safe beside a running recorder.
 
-mod logout;
-
 use std::io::{self, IsTerminal};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
@@ -14,8 +12,10 @@ use serde::Serialize;
 
 use crate::cli::ScreenArgs;
 use crate::config::Config;
+use crate::host::logout::Fate;
+use crate::host::sleep::Inhibitor;
 use crate::recorder::disk;
-use crate::{account, console, models, paths};
+use crate::{account, console, host, models, paths};
 
 /// 16 channels at 250 Hz.
 const SAMPLES_PER_S: f64 = 4000.0;
@@ -59,8 +59,9 @@ pub fn doctor(ports: &[PathBuf], config: Result<Config>, as_json: bool) -> Resul
         bluetooth(),
         disk(),
         terminal(&settings),
-        logout::check(Path::new("/")),
+        logout(),
         configuration(config),
+        suspend(),
     ]);
 
     let lines = |Finding { check, verdict, found, remedy }: &Finding| {
@@ -153,7 +154,26 @@ fn disk() -> Finding {
     if room_s < disk::NIGHT_S {
         return flawed(format!("{found}; make room, or set XDG_DATA_HOME to a larger disk"));
     }
-    Finding::fine("Disk space", found)
+    match host::network_warning(&folder) {
+        Some(warning) => Finding::flawed("Disk space", Verdict::Warning, &warning),
+        None => Finding::fine("Disk space", found),
+    }
+}
+
+fn logout() -> Finding {
+    let fate = Fate::of_this_process();
+    let verdict = if fate == Fate::NeedsService { Verdict::Warning } else { Verdict::Problem };
+    match fate.warning() {
+        Some(warning) => Finding::flawed("Log-out", verdict, warning),
+        None => Finding::fine("Log-out", "a recorder started here outlives its login"),
+    }
+}
+
+fn suspend() -> Finding {
+    match Inhibitor::take("Checking this machine") {
+        Ok(_) => Finding::fine("Suspend", "a recorder started here keeps the machine awake"),
+        Err(refusal) => Finding::flawed("Suspend", Verdict::Warning, &refusal.warning()),
+    }
 }
 
 fn terminal(settings: &Settings) -> Finding {

@@ -13,6 +13,8 @@ use crate::broker::Broker;
 use crate::cli::LiveArgs;
 use crate::config::Config;
 use crate::console;
+use crate::host::logout::Fate;
+use crate::host::sleep::{Inhibitor, Refusal};
 use crate::recorder::{Ending, Live, Publisher, Recorder, Request, Server};
 use crate::source::{self, Hints};
 
@@ -21,19 +23,22 @@ const FIRST_SCREEN_PATIENCE: Duration = Duration::from_secs(3);
 
 pub fn record(args: &LiveArgs, config: Config) -> Result<()> {
     let bed = start(args, config)?;
-    bed.recorder.warnings().iter().for_each(console::warn);
+    bed.warnings().for_each(console::warn);
     console::note(&bed.recorder);
+    let ending = bed.run(Duration::ZERO)?;
+    ending.warnings.iter().for_each(console::warn);
     // The terminal may be long gone, and the night was a success all the same.
-    let _ = console::print(bed.run(Duration::ZERO)?);
+    let _ = console::print(ending);
     Ok(())
 }
 
-/// Tells `monitor` the bed's name, and from then on has no terminal.
+/// Tells `monitor` the bed's name and the warnings, a line each, and from then on has no terminal.
 pub fn in_background(args: &LiveArgs, config: Config) -> Result<()> {
     rustix::process::setsid()?;
     let bed = start(args, config)?;
     // A `monitor` that has gone is no reason not to record.
     let _ = console::print(bed.server.bed_name());
+    let _ = bed.warnings().try_for_each(console::print);
     let nowhere = File::options().write(true).open("/dev/null")?;
     rustix::stdio::dup2_stdout(&nowhere)?;
     rustix::stdio::dup2_stderr(&nowhere)?;
@@ -45,9 +50,15 @@ struct Bed {
     recorder: Recorder,
     server: Server,
     broker: Option<Broker>,
+    inhibitor: Result<Inhibitor, Refusal>,
 }
 
 impl Bed {
+    fn warnings(&self) -> impl Iterator<Item = String> {
+        let lacks_bus = matches!(self.inhibitor, Err(Refusal::NoBus));
+        self.recorder.warnings().iter().cloned().chain(lacks_bus.then(|| Refusal::NoBus.warning()))
+    }
+
     fn run(self, screen_patience: Duration) -> Result<Ending> {
         let publisher =
             self.broker.map(|broker| Publisher::start(broker, &self.recorder)).transpose()?;
@@ -82,7 +93,12 @@ fn start(args: &LiveArgs, config: Config) -> Result<Bed> {
         !is_amplifier || args.speed.is_none(),
         "an amplifier sets its own pace; --speed is for files and the simulator"
     );
+    let inhibitor = Inhibitor::take(&format!("Recording bed {}", claim.name));
+    // A machine without a bus has no desktop to suspend it, so that is kept off the alarm line.
+    let refusal = inhibitor.as_ref().err().filter(|&refusal| *refusal != Refusal::NoBus);
+    let logout_warning = Fate::of_this_process().warning().map(str::to_owned);
     let live = Live {
+        host_warnings: logout_warning.into_iter().chain(refusal.map(Refusal::warning)).collect(),
         bed: claim.name.clone(),
         speed: args.speed.unwrap_or(1.0),
         resume: args.resume,
@@ -96,5 +112,5 @@ fn start(args: &LiveArgs, config: Config) -> Result<Bed> {
     };
     let recorder = Recorder::start(opened, request)?;
     let server = Server::start(claim, listener, &recorder)?;
-    Ok(Bed { recorder, server, broker })
+    Ok(Bed { recorder, server, broker, inhibitor })
 }

@@ -1,6 +1,6 @@
 //! `monitor`, `attach`, `ward`, `review` and `stop`.
 
-use std::io::{self, BufRead, BufReader, IsTerminal, Read};
+use std::io::{self, IsTerminal, Read};
 use std::path::Path;
 use std::process::{self, Stdio};
 use std::sync::Arc;
@@ -22,11 +22,22 @@ fn need_terminal(command: &str) -> Result<()> {
 }
 
 pub fn monitor(settings: Settings) -> Result<()> {
-    show(&start_recorder()?, settings)
+    let (bed, warnings) = spawn_recorder()?;
+    let outcome = show(&bed, settings);
+    // The screen has room for only their beginnings, and leaving it is when they matter.
+    warnings.iter().for_each(console::warn);
+    outcome
 }
 
 /// Runs this very command line again as the recorder, for a screen. Returns its bed.
 pub fn start_recorder() -> Result<String> {
+    let (bed, warnings) = spawn_recorder()?;
+    warnings.iter().for_each(console::warn);
+    Ok(bed)
+}
+
+/// Returns the bed, and the recorder's warnings.
+fn spawn_recorder() -> Result<(String, Vec<String>)> {
     need_terminal("this command").map_err(|error| anyhow!("{error}, or use `eegmon record`"))?;
     let mut command = process::Command::new(std::env::current_exe()?);
     command.arg("--background").args(std::env::args_os().skip(1));
@@ -37,9 +48,9 @@ pub fn start_recorder() -> Result<String> {
         .spawn()
         .context("cannot start the recorder")?;
 
-    let mut bed = String::new();
-    recorder.stdout.take().map(|out| BufReader::new(out).read_line(&mut bed)).transpose()?;
-    if bed.is_empty() {
+    let said = recorder.stdout.take().map(io::read_to_string).transpose()?.unwrap_or_default();
+    let mut lines = said.lines().map(str::to_owned);
+    let Some(bed) = lines.next() else {
         let mut complaint = String::new();
         recorder
             .stderr
@@ -51,10 +62,10 @@ pub fn start_recorder() -> Result<String> {
             Some((_, cause)) => bail!("{}", cause.trim_end()),
             None => bail!("the recorder ended at once ({status}) {complaint}"),
         }
-    }
+    };
     // Reaps it, should it end while the screen is open.
     std::thread::spawn(move || recorder.wait());
-    Ok(bed.trim_end_matches('\n').to_owned())
+    Ok((bed, lines.collect()))
 }
 
 pub fn attach(bed: Option<&str>, settings: Settings) -> Result<()> {

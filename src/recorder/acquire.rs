@@ -3,7 +3,7 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use chrono::Local;
 use eegmon_acquisition::{Channel, Gap, Origin, Reading, Source, StreamInfo, uptime};
 use eegmon_store::{Anchor, Entry, Event, EventKind};
@@ -12,6 +12,8 @@ use eegmon_tui::Impedances;
 use super::hub::Hub;
 use super::plan::Start;
 use super::timekeeper::Timekeeper;
+use super::{LONG_GAP_S, MAX_SESSION_S};
+use crate::wire::NOTHING_TO_ACCEPT;
 
 /// A paced source is let out in slices of this much real time, so that traces move smoothly.
 const SLICE: Duration = Duration::from_micros(62_500);
@@ -19,7 +21,7 @@ const SLICE: Duration = Duration::from_micros(62_500);
 const MAX_CATCH_UP: Duration = Duration::from_secs(2);
 /// No crystal is this far off. A wrong `--rate` is, or a sketch that prints too much.
 const MAX_RATE_ERROR: f64 = 0.02;
-/// Gaps are passed on in pieces no longer than this, since each second of one is work.
+/// The first hour of a gap is passed on in pieces no longer than this, since each second is work.
 const MAX_SLICE_S: f64 = 60.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -50,6 +52,8 @@ pub(super) struct Course {
     /// Those that a resumed file has given before, and will give again.
     stored_annotations: Vec<Event>,
     position_s: f64,
+    /// Where the last samples ended, and so where any gap began.
+    samples_end_s: f64,
     limit_s: f64,
     /// The session's time at the source's first sample.
     shift_s: f64,
@@ -78,6 +82,7 @@ impl Course {
             has_doubted_rate: false,
             stored_annotations: start.annotations.clone(),
             position_s: start.stored_s,
+            samples_end_s: start.stored_s,
             limit_s: limit_s.map_or(f64::INFINITY, first_sample_at_or_after),
             shift_s: if has_moved_on {
                 first_sample_at_or_after(start.stored_s + start.break_length().as_seconds_f64())
@@ -127,13 +132,16 @@ impl Course {
                 };
                 hub.report(|condition| condition.impedances = state);
             }
+            if hub.take_acceptance() && !self.source.accept_device() {
+                hub.note(EventKind::Notice, NOTHING_TO_ACCEPT);
+            }
             match self.source.read()? {
                 None => return Ok(End::OfSource),
                 Some(Reading::Samples(block)) => {
-                    self.release(&self.shifted(Entry::Samples(block)), hub, is_told_to_stop)
+                    self.release(&self.shifted(Entry::Samples(block)), hub, is_told_to_stop)?
                 }
                 Some(Reading::Gap(gap)) => {
-                    self.release(&self.shifted(Entry::Gap(gap)), hub, is_told_to_stop)
+                    self.release(&self.shifted(Entry::Gap(gap)), hub, is_told_to_stop)?
                 }
                 Some(Reading::Annotation(note)) => self.annotate(note.into(), hub),
                 Some(Reading::Link(link)) => hub.set_link(link),
@@ -196,18 +204,29 @@ impl Course {
     }
 
     /// Publishes what is new of some samples or a gap, up to the limit.
-    fn release(&mut self, entry: &Entry, hub: &Hub, is_told_to_stop: &dyn Fn() -> bool) {
-        let Some(end_s) = entry.end_s().map(|end_s| end_s.min(self.limit_s)) else { return };
+    fn release(
+        &mut self,
+        entry: &Entry,
+        hub: &Hub,
+        is_told_to_stop: &dyn Fn() -> bool,
+    ) -> Result<()> {
+        let Some(end_s) = entry.end_s().map(|end_s| end_s.min(self.limit_s)) else { return Ok(()) };
+        ensure!(
+            end_s <= MAX_SESSION_S,
+            "the source's time jumps by more than 100 years; check its time stamps"
+        );
+        let has_samples = matches!(entry, Entry::Samples(_));
         let slice_s =
             self.speed.map_or(MAX_SLICE_S, |speed| (speed * SLICE.as_secs_f64()).min(MAX_SLICE_S));
         while end_s - self.position_s > 1e-6 {
             let start_s = self.position_s;
+            let is_skipped = !has_samples && start_s - self.samples_end_s >= LONG_GAP_S;
             // No sliver is left over for the next slice.
-            let until_s = if end_s - start_s < 1.5 * slice_s { end_s } else { start_s + slice_s };
-            if self.timekeeper.is_none()
-                && !self.wait_for_turn(until_s - start_s, hub, is_told_to_stop)
-            {
-                return;
+            let is_last = is_skipped || end_s - start_s < 1.5 * slice_s;
+            let until_s = if is_last { end_s } else { start_s + slice_s };
+            let paced_s = if is_skipped { 0.0 } else { until_s - start_s };
+            if self.timekeeper.is_none() && !self.wait_for_turn(paced_s, hub, is_told_to_stop) {
+                return Ok(());
             }
             hub.publish(match entry {
                 Entry::Samples(block) => {
@@ -216,13 +235,17 @@ impl Course {
                 Entry::Gap(gap) => {
                     Entry::Gap(Gap { start_s, end_s: until_s, cause: gap.cause.clone() })
                 }
-                _ => return,
+                _ => return Ok(()),
             });
             self.position_s = until_s;
         }
         // A source whose last samples lie a rounding error short of the limit has reached it.
         self.position_s = self.position_s.max(end_s);
-        self.keep_time(matches!(entry, Entry::Samples(_)), hub);
+        if has_samples {
+            self.samples_end_s = self.position_s;
+        }
+        self.keep_time(has_samples, hub);
+        Ok(())
     }
 
     /// Waits until the workers have room and the slice is due. Returns whether to go on.

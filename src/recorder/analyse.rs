@@ -1,78 +1,95 @@
-//! Runs the classifiers on what the hub sends, and starts them afresh if one of them fails.
+//! Has the classifiers analyse what the hub sends, and reports the time that they could not.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+mod pipeline;
+mod supervisor;
+
+use std::ops::Range;
 use std::time::Duration;
 
-use eegmon_analysis::model::Models;
-use eegmon_analysis::{Analyzer, EPOCH_S};
-use eegmon_store::{Batch, Entry};
+use eegmon_store::text::elapsed;
+use eegmon_store::{Batch, Entry, Event, EventKind};
 
+pub(super) use self::pipeline::Setup;
+use self::supervisor::{Failure, Supervisor};
 use super::hub::Hub;
-use crate::drill::{self, Drill, RecorderFault};
-use crate::feed::Feed;
+use crate::drill::{Drill, RecorderFault};
 
-/// `analysed_s` is the last second that the session already has findings for.
+/// Times that were computed in two ways differ by less than this.
+const ROUNDING_S: f64 = 1e-3;
+
+/// Signal that was recorded and has no findings.
+pub(super) struct Outage {
+    pub(super) span_s: Range<f64>,
+    pub(super) cause: &'static str,
+}
+
+impl Outage {
+    pub(super) fn text(&self) -> String {
+        let [from, to] = [self.span_s.start.floor(), self.span_s.end.ceil()].map(elapsed);
+        format!("{}, so there are no findings from {from} to {to}", self.cause)
+    }
+
+    pub(super) fn record(&self, hub: &Hub) {
+        let Range { start, end } = self.span_s;
+        let event = Event::at(start, EventKind::Notice, self.text());
+        hub.publish(Entry::Event(Event { duration_s: Some(end - start), ..event }));
+        hub.warn(self.text());
+    }
+}
+
+/// `analysed_s` is the last second that the session already has findings for. Returns whether
+/// every classifier worked throughout.
 pub(super) fn analyse(
     hub: &Hub,
-    models: &Models,
-    mut analysed_s: u32,
-    mut drills: Vec<Drill<RecorderFault>>,
-) {
-    let mut pipeline = Pipeline::new(hub, models, analysed_s);
+    setup: Setup,
+    analysed_s: u32,
+    drills: Vec<Drill<RecorderFault>>,
+) -> bool {
+    let mut supervisor = Supervisor::new(setup, analysed_s, drills);
+    let mut outages = Outages::default();
+    let mut has_failed = false;
     while let Some(batch) = hub.to_analyse.take(Duration::ZERO) {
         let Some(end_s) = batch.end_s() else { continue };
-        let work = || {
-            drill::stall(&mut drills, RecorderFault::AnalysisStall, end_s);
-            assert!(
-                drill::take_due(&mut drills, RecorderFault::AnalysisPanic, end_s).is_none(),
-                "this is a drill"
-            );
-            pipeline.take(&batch, hub, &mut analysed_s);
-        };
-        // Nothing of the broken pipeline is used again.
-        if catch_unwind(AssertUnwindSafe(work)).is_err() {
-            let trouble = "A classifier failed and was restarted; samples are still being recorded";
-            hub.report(|condition| condition.analysis_failure = Some(trouble.to_owned()));
-            pipeline = Pipeline::new(hub, models, analysed_s);
+        outages.note_holes(&batch);
+        let outcome = supervisor.analyse(batch, |second| hub.publish(Entry::Second(second.into())));
+        let analysed_s = f64::from(supervisor.analysed_s());
+        if let Err(failure) = outcome {
+            has_failed = true;
+            outages.begin(analysed_s..end_s, failure.cause());
+            hub.report(|condition| condition.analysis_failure = Some(failure.alarm_text()));
+        }
+        hub.report(|condition| condition.is_analysis_down = outcome == Err(Failure::StillHung));
+        if let Some(outage) = outages.open.take_if(|outage| analysed_s > outage.span_s.end) {
+            outage.record(hub);
         }
     }
+    if let Some(outage) = outages.open {
+        outage.record(hub);
+    }
+    !has_failed
 }
 
-struct Pipeline {
-    feed: Feed,
-    analyzer: Analyzer,
+/// Joins failures that follow each other into one outage.
+#[derive(Default)]
+struct Outages {
+    open: Option<Outage>,
+    /// Where the samples and gaps that analysis was sent end.
+    received_s: Option<f64>,
 }
 
-impl Pipeline {
-    /// Begins with the epoch that holds `time_s`.
-    fn new(hub: &Hub, models: &Models, time_s: u32) -> Self {
-        let (channels, epoch) = (&hub.header.stream.channels, time_s / EPOCH_S);
-        let analyzer = Analyzer::new(&eegmon_store::inputs(channels), hub.header.mains, models)
-            .from_epoch(epoch);
-        Self { feed: Feed::new(channels, (epoch * EPOCH_S).into()), analyzer }
+impl Outages {
+    fn begin(&mut self, span_s: Range<f64>, cause: &'static str) {
+        let outage = self.open.get_or_insert(Outage { span_s: span_s.clone(), cause });
+        outage.span_s.end = outage.span_s.end.max(span_s.end);
     }
 
-    fn take(&mut self, batch: &Batch, hub: &Hub, analysed_s: &mut u32) {
-        let mut publish = |analyzer: &mut Analyzer| {
-            for second in analyzer.new_seconds() {
-                if second.time_s > *analysed_s {
-                    *analysed_s = second.time_s;
-                    hub.publish(Entry::Second(Box::new(second)));
-                }
-            }
-        };
-        for entry in batch.entries() {
-            let (missing_until_s, block) = match entry {
-                Entry::Samples(block) => (block.start_s, Some(block)),
-                _ => (entry.end_s().unwrap_or(0.0), None),
-            };
-            while self.feed.skip_toward(missing_until_s, &mut self.analyzer) {
-                publish(&mut self.analyzer);
-            }
-            if let Some(block) = block {
-                self.feed.push(block, &mut self.analyzer);
+    /// The hub sends nothing while too much is waiting.
+    fn note_holes(&mut self, batch: &Batch) {
+        for span_s in batch.entries().iter().filter_map(Entry::span_s) {
+            let expected_s = self.received_s.replace(span_s.end).unwrap_or(span_s.start);
+            if span_s.start > expected_s + ROUNDING_S {
+                self.begin(expected_s..span_s.start, "analysis was too far behind");
             }
         }
-        publish(&mut self.analyzer);
     }
 }

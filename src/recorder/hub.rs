@@ -2,28 +2,32 @@
 //! analysis and to the screens, and nothing here waits for any of them.
 
 mod audience;
+mod commands;
 mod desk;
+mod health;
 mod reception;
 
+use std::cmp::Ordering;
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use chrono::{SecondsFormat, SubsecRound};
 use eegmon_acquisition::{Gap, Link, Reference};
-use eegmon_analysis::Second;
-use eegmon_analysis::alarm::{AUDIO_PAUSE_S, Alarm, Alarms, Health, Trouble};
+use eegmon_analysis::alarm::{Alarm, Alarms, Trouble};
 use eegmon_store::{Anchor, Entry, Event, EventKind, Header};
-use eegmon_tui::{Bulletin, Call, Command, Impedances, Status, Update, marker_text};
+use eegmon_tui::{Bulletin, Call, Impedances, Status, Update};
 
 use self::audience::Audience;
 pub(super) use self::audience::Subscription;
 use self::desk::Desk;
+use self::health::Condition;
 use self::reception::Reception;
 use super::pager::Pager;
 use super::plan::Plan;
 use super::spool::Spool;
+use crate::reasons::Reasons;
 
 /// What may wait for the disk: some 13 minutes of 16 channels at 250 Hz. Findings, and then
 /// alarms and events, are far smaller and are kept for longer.
@@ -34,38 +38,30 @@ const ANALYSIS_BYTES: usize = 4 << 20;
 /// A worker this far behind is stuck. That is an alarm, and no source waits for it any longer.
 const STUCK_AFTER: Duration = Duration::from_secs(5);
 const STALE_AFTER: Duration = Duration::from_secs(2);
+const MAX_WARNINGS: usize = 20;
 
 pub(super) struct Hub {
     pub(super) header: Header,
-    pub(super) session: PathBuf,
     pub(super) to_store: Spool,
     pub(super) to_analyse: Spool,
     /// Multiple of real time; `None` if nobody watches and everything may wait.
     speed: Option<f64>,
-    pager: Option<Pager>,
     state: Mutex<State>,
 }
 
-/// What the threads have to report of themselves.
-#[derive(Default)]
-pub(super) struct Condition {
-    pub(super) battery_pct: Option<f32>,
-    pub(super) measured_rate_hz: Option<f64>,
-    pub(super) disk_low: Trouble,
-    pub(super) disk_failure: Trouble,
-    /// Is reported once, at the next second.
-    pub(super) analysis_failure: Trouble,
-    pub(super) lacks_contact: bool,
-    pub(super) impedances: Impedances,
-    pub(super) is_told_to_stop: bool,
-}
-
 struct State {
+    session: PathBuf,
     alarms: Alarms,
+    pager: Option<Pager>,
     audience: Audience,
     desk: Desk,
     reception: Reception,
+    /// The end of the last whole second, and the share of it that arrived.
+    last_second: (u32, f32),
+    /// The end of the last second that has findings.
+    analysed_s: u32,
     condition: Condition,
+    warnings: Vec<String>,
     link: Link,
     anchor: Anchor,
     end_reason: Option<&'static str>,
@@ -90,25 +86,28 @@ impl Hub {
         let Plan { header, session, created, start, pager, live, .. } = plan;
         let names = header.stream.channels.iter().map(|channel| channel.name.clone()).collect();
         let eeg = eegmon_analysis::eeg_inputs(&eegmon_store::inputs(&header.stream.channels));
-        let mut alarms = Alarms::new(header.profile, start.limits, names).with_eeg_inputs(eeg);
+        let mut alarms = Alarms::new(header.profile, start.limits, names).with_eeg_inputs(&eeg);
         let closed = alarms.inherit(std::mem::take(&mut start.alarms), start.stored_s);
         let state = State {
+            session: session.clone(),
             alarms,
+            pager: pager.take(),
             audience: Audience::new(live.is_some()),
             desk: Desk::new(header, created.to_utc().to_rfc3339_opts(SecondsFormat::Millis, true)),
             reception: Reception::from(start.stored_s),
+            last_second: (super::whole_seconds(start.stored_s), 1.0),
+            analysed_s: start.analysed_s,
             condition: Condition::default(),
+            warnings: Vec::new(),
             link: Link::Up,
             anchor: start.anchor,
             end_reason: None,
         };
         let hub = Self {
             header: header.clone(),
-            session: session.clone(),
             to_store: Spool::default(),
             to_analyse: Spool::default(),
             speed: live.as_ref().map(|live| live.speed),
-            pager: pager.take(),
             state: Mutex::new(state),
         };
         let interruption = start
@@ -137,7 +136,12 @@ impl Hub {
         let state = &mut *self.lock();
         let mut alarms = Vec::new();
         match &entry {
-            Entry::Second(second) => alarms = self.judge_findings(state, second),
+            // Analysis that was given up at the end has been reported as missing.
+            Entry::Second(_) if state.end_reason.is_some() => return,
+            Entry::Second(second) => {
+                state.analysed_s = second.time_s;
+                alarms = state.alarms.on_findings(second);
+            }
             Entry::Anchor(anchor) => state.anchor = *anchor,
             Entry::Samples(_) | Entry::Gap(_) => {
                 alarms = self.judge_health(state, &entry);
@@ -154,6 +158,7 @@ impl Hub {
         for entry in std::iter::once(entry).chain(alarms.into_iter().map(Entry::Alarm)) {
             self.pass_on(state, entry);
         }
+        self.poll_pager(state);
     }
 
     /// Records something that has just happened.
@@ -173,68 +178,30 @@ impl Hub {
         self.lock().condition.impedances == Impedances::Asked
     }
 
-    fn judge_findings(&self, state: &mut State, second: &Second) -> Vec<Alarm> {
-        let alarms = state.alarms.on_findings(second);
-        self.page(state, &alarms);
-        alarms
-    }
-
-    fn judge_health(&self, state: &mut State, entry: &Entry) -> Vec<Alarm> {
-        let is_stuck = |spool: &Spool| self.is_live() && spool.delay() > STUCK_AFTER;
-        let mut alarms = Vec::new();
-        while let Some((time_s, received_share)) = state.reception.next_second(entry) {
-            let condition = &mut state.condition;
-            let stalled =
-                || "The disk does not respond; samples are held in memory for now".to_owned();
-            let behind = || "Analysis is behind; samples are still being recorded".to_owned();
-            alarms.extend(
-                state.alarms.on_health(&Health {
-                    time_s,
-                    received_share,
-                    lacks_contact: condition.lacks_contact,
-                    battery_pct: condition.battery_pct,
-                    disk_low: condition.disk_low.clone(),
-                    disk_failing: condition
-                        .disk_failure
-                        .clone()
-                        .or_else(|| is_stuck(&self.to_store).then(stalled)),
-                    analysis: condition
-                        .analysis_failure
-                        .take()
-                        .or_else(|| is_stuck(&self.to_analyse).then(behind)),
-                }),
-            );
-        }
-        self.page(state, &alarms);
-        if let Some(failure) = self.pager.as_ref().and_then(Pager::take_failure) {
-            self.pass_on(state, state.event(EventKind::Notice, failure));
-        }
-        alarms
-    }
-
-    fn page(&self, state: &State, alarms: &[Alarm]) {
-        if let Some(pager) = &self.pager {
-            for alarm in alarms {
-                pager.page(
-                    alarm,
-                    state.anchor.time_at(alarm.raised_s),
-                    &self.header,
-                    &self.session,
-                );
-            }
-        }
+    /// Whether the operator has accepted a device since this was last asked.
+    pub(super) fn take_acceptance(&self) -> bool {
+        std::mem::take(&mut self.lock().condition.is_told_to_accept)
     }
 
     fn pass_on(&self, state: &mut State, entry: Entry) {
         state.audience.tell(&entry);
+        let mut is_routine = false;
         match &entry {
-            Entry::Second(second) if self.is_live() => state.desk.note_findings(second),
-            Entry::Alarm(alarm) => state.desk.note_call(state.call(alarm)),
+            Entry::Second(second) => {
+                is_routine = second.epoch.is_none();
+                if self.is_live() {
+                    state.desk.note_findings(second);
+                }
+            }
+            Entry::Alarm(alarm) => {
+                is_routine = !state.desk.note_call(state.call(alarm));
+                state.pager.iter_mut().for_each(|pager| pager.note(alarm));
+            }
             _ => {}
         }
         let limit_bytes = match &entry {
             Entry::Samples(_) | Entry::Gap(_) => STORE_BYTES,
-            Entry::Second(second) if second.epoch.is_none() => STORE_BYTES_FOR_FINDINGS,
+            _ if is_routine => STORE_BYTES_FOR_FINDINGS,
             _ => STORE_BYTES_FOR_ALARMS,
         };
         if !self.is_live() || self.to_store.waiting_bytes() < limit_bytes {
@@ -263,42 +230,49 @@ impl Hub {
                 Link::Down(why) => format!("down: {why}"),
             },
         );
-        self.lock().link = link;
+        let mut state = self.lock();
+        state.alarms.set_link_failure(match &link {
+            Link::Up => None,
+            Link::Down(why) => Some(why.clone()),
+        });
+        state.link = link;
     }
 
-    pub(super) fn obey(&self, command: Command) {
+    /// Where the session file is now.
+    pub(super) fn session(&self) -> PathBuf {
+        self.lock().session.clone()
+    }
+
+    /// Raises the alarm that the session file is now at `path`, and tells the screens.
+    pub(super) fn move_session(&self, path: &Path, text: String) {
+        self.warn(text.clone());
         let state = &mut *self.lock();
-        let now_s = state.reception.position_s();
-        let setting = |text: String| Entry::Event(Event::at(now_s, EventKind::Setting, text));
-        let entries = match command {
-            Command::Stop => return state.condition.is_told_to_stop = true,
-            Command::CheckImpedances => return state.condition.impedances = Impedances::Asked,
-            Command::Acknowledge(last_id) => {
-                state.alarms.acknowledge(last_id, now_s).into_iter().map(Entry::Alarm).collect()
-            }
-            Command::ToggleAudioPause if state.alarms.toggle_audio_pause(now_s) => {
-                vec![setting(format!("audio paused for {AUDIO_PAUSE_S} s"))]
-            }
-            Command::ToggleAudioPause => vec![setting("audio pause ended".to_owned())],
-            Command::SetLimits(limits) => {
-                let earlier = state.alarms.limits();
-                let Some(limits) = limits.checked().ok().filter(|&limits| limits != earlier) else {
-                    return;
-                };
-                state.alarms.set_limits(limits);
-                vec![
-                    Entry::Limits(limits),
-                    setting(format!("alarm limits: {limits} (were {earlier})")),
-                ]
-            }
-            Command::Mark { time_s, text } => {
-                let text = marker_text(&text);
-                vec![Entry::Event(Event::at(time_s.min(now_s).max(0.0), EventKind::Marker, text))]
-            }
-        };
-        for entry in entries {
-            self.pass_on(state, entry);
+        path.clone_into(&mut state.session);
+        self.pass_on(state, state.event(EventKind::Notice, &text));
+        state.condition.session_displaced = None;
+        state.condition.session_rescued = Some(text);
+        state.audience.greet_again();
+    }
+
+    /// What a new file needs in order to take over the session.
+    pub(super) fn entries_in_force(&self) -> Vec<Entry> {
+        let state = self.lock();
+        let alarms = state.alarms.standing().cloned().map(Entry::Alarm);
+        alarms.chain([Entry::Limits(state.alarms.limits()), Entry::Anchor(state.anchor)]).collect()
+    }
+
+    /// Keeps something that is to be said when the recording ends.
+    pub(super) fn warn(&self, text: String) {
+        let warnings = &mut self.lock().warnings;
+        match warnings.len().cmp(&MAX_WARNINGS) {
+            Ordering::Less => warnings.push(text),
+            Ordering::Equal => warnings.push("the session's events hold more warnings".to_owned()),
+            Ordering::Greater => {}
         }
+    }
+
+    pub(super) fn warnings(&self) -> Vec<String> {
+        self.lock().warnings.clone()
     }
 
     pub(super) fn status(&self) -> Status {
@@ -312,7 +286,8 @@ impl Hub {
             battery_pct: state.condition.battery_pct,
             lacks_contact: state.condition.lacks_contact,
             impedances: state.condition.impedances.clone(),
-            is_analysis_late: self.to_analyse.delay() > STALE_AFTER,
+            is_analysis_late: state.condition.is_analysis_down
+                || self.to_analyse.delay() > STALE_AFTER,
             limits: state.alarms.limits(),
             sound: state.alarms.sound(now_s),
             audio_paused_for_s: state.alarms.audio_paused_for_s(now_s),
@@ -325,6 +300,10 @@ impl Hub {
         state.desk.bulletin(&status, state.reception.position_s(), alarms)
     }
 
+    pub(super) fn reasons(&self) -> Reasons {
+        self.lock().desk.reasons()
+    }
+
     /// The alarms that have changed since the change with this number, each with that of its last.
     pub(super) fn calls_since(&self, change: u64) -> Vec<(u64, Call)> {
         self.lock().desk.calls_since(change)
@@ -334,7 +313,7 @@ impl Hub {
     pub(super) fn subscribe(&self) -> (Vec<Update>, Subscription) {
         let state = self.lock();
         let hello =
-            Update::Hello { header: Box::new(self.header.clone()), session: self.session.clone() };
+            Update::Hello { header: Box::new(self.header.clone()), session: state.session.clone() };
         let entries = state
             .audience
             .recent()
@@ -354,6 +333,10 @@ impl Hub {
         self.lock().condition.disk_failure.clone()
     }
 
+    pub(super) fn analysed_s(&self) -> u32 {
+        self.lock().analysed_s
+    }
+
     /// Notes why no more samples will come, and returns the session's length.
     pub(super) fn end(&self, reason: &'static str) -> f64 {
         let mut state = self.lock();
@@ -363,10 +346,6 @@ impl Hub {
 
     pub(super) fn end_reason(&self) -> Option<&'static str> {
         self.lock().end_reason
-    }
-
-    pub(super) fn wait_for_pages(&self) {
-        self.pager.iter().for_each(Pager::wait);
     }
 }
 

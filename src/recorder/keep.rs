@@ -1,11 +1,15 @@
 //! Writes what the hub sends to the session, and holds on to it until the disk has taken it.
 
+mod rescue;
+
 use std::thread;
 use std::time::Duration;
 
+use anyhow::{Result, bail};
 use eegmon_analysis::sleep::SleepWeights;
 use eegmon_store::{Error, Writer};
 
+use self::rescue::Rescuer;
 use super::disk;
 use super::hub::Hub;
 use crate::drill::{self, Drill, RecorderFault};
@@ -14,35 +18,86 @@ use crate::drill::{self, Drill, RecorderFault};
 const COMMIT_AGE: Duration = Duration::from_millis(400);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
+/// `stored_s` is the length that the session already has.
 pub(super) fn keep(
     hub: &Hub,
-    mut writer: Writer,
+    writer: Writer,
+    stored_s: f64,
     stager: &SleepWeights,
     mut drills: Vec<Drill<RecorderFault>>,
-) -> Result<(), Error> {
-    while let Some(batch) = hub.to_store.take(COMMIT_AGE) {
-        drill::stall(&mut drills, RecorderFault::DiskStall, batch.end_s().unwrap_or(0.0));
-        while let Err(error) = writer.write(&batch) {
-            // A file can be analysed again, but a night is worth every attempt.
-            if !hub.is_live() {
-                hub.report(|condition| condition.is_told_to_stop = true);
-                return Err(error);
-            }
-            let cause = if let Error::Unwritable { cause, .. } = &error {
-                cause.clone()
-            } else {
-                error.to_string()
-            };
-            hub.report(|condition| {
-                condition.disk_failure =
-                    Some(format!("Cannot write the session ({cause}); make room on the disk"))
-            });
-            thread::sleep(RETRY_PAUSE);
+) -> Result<()> {
+    let mut keeper = Keeper { hub, writer, stored_s, rescuer: Rescuer::default() };
+    // The file may vanish at the last moment. The alarm of that is then still to be stored.
+    loop {
+        while let Some(batch) = hub.to_store.take(COMMIT_AGE) {
+            drill::stall(&mut drills, RecorderFault::DiskStall, batch.end_s().unwrap_or(0.0));
+            keeper.persist(|writer| writer.write(&batch))?;
+            keeper.stored_s = batch.end_s().unwrap_or(keeper.stored_s);
         }
-        if hub.is_live() {
-            let disk_low = disk::running_low(&hub.session, &hub.header.stream, writer.log_bytes());
-            hub.report(|condition| (condition.disk_failure, condition.disk_low) = (None, disk_low));
+        let reason = hub.end_reason().unwrap_or("ended");
+        keeper.persist(|writer| writer.mark_finished(reason, stager))?;
+        while let Err(trouble) = keeper.rescue() {
+            keeper.retry_later(trouble)?;
+        }
+        hub.raise_last_alarms();
+        if hub.to_store.waiting_bytes() == 0 {
+            return keeper.rescuer.check_whole(keeper.writer.path());
         }
     }
-    writer.finish(hub.end_reason().unwrap_or("ended"), stager)
+}
+
+struct Keeper<'a> {
+    hub: &'a Hub,
+    writer: Writer,
+    stored_s: f64,
+    rescuer: Rescuer,
+}
+
+impl Keeper<'_> {
+    /// Tries a write until it succeeds.
+    fn persist(&mut self, write: impl Fn(&mut Writer) -> Result<(), Error>) -> Result<()> {
+        loop {
+            // A file that cannot be rescued yet still takes writes, and is copied with them later.
+            let _ = self.rescue();
+            match write(&mut self.writer) {
+                Ok(()) => break,
+                Err(error) if !self.hub.is_live() => self.retry_later(error.to_string())?,
+                Err(error) => {
+                    self.retry_later(format!("Cannot write the session: {}", advice(&error)))?
+                }
+            }
+        }
+        if self.hub.is_live() {
+            let stream = &self.hub.header.stream;
+            let disk_low = disk::running_low(self.writer.path(), stream, self.writer.log_bytes());
+            self.hub.report(|condition| {
+                condition.disk_failure = None;
+                condition.disk_low = disk_low;
+            });
+        }
+        Ok(())
+    }
+
+    fn rescue(&mut self) -> Result<(), String> {
+        self.rescuer.rescue(&mut self.writer, self.stored_s, self.hub)
+    }
+
+    /// A file can be analysed again, but a night is worth every attempt.
+    fn retry_later(&self, trouble: String) -> Result<()> {
+        if !self.hub.is_live() {
+            self.hub.report(|condition| condition.is_told_to_stop = true);
+            bail!(trouble);
+        }
+        self.hub.report(|condition| condition.disk_failure = Some(trouble));
+        thread::sleep(RETRY_PAUSE);
+        Ok(())
+    }
+}
+
+/// The cause of a failed write and its remedy, without the file's name.
+fn advice(error: &Error) -> String {
+    match error {
+        Error::Unwritable { cause, .. } => cause.clone(),
+        _ => error.to_string(),
+    }
 }

@@ -22,7 +22,7 @@ use crate::cli::SessionArgs;
 use crate::config::Config;
 use crate::drill::{Drill, RecorderFault};
 use crate::source::Opened;
-use crate::{models, sessions};
+use crate::{host, models, sessions};
 
 /// What the operator asked for.
 pub struct Request<'a> {
@@ -38,6 +38,8 @@ pub struct Live {
     pub resume: bool,
     pub drills: Vec<Drill<RecorderFault>>,
     pub reference: Option<ReferenceMonitor>,
+    /// Screens show these with the source's, but they are not stored.
+    pub host_warnings: Vec<String>,
 }
 
 /// Where the session stands when this run begins.
@@ -149,6 +151,10 @@ impl Plan {
             Some(path) => (Writer::resume(&path, &header.selections)?, path),
             None => create(flags.db.as_deref(), &header)?,
         };
+        if let Some(live) = &live {
+            header.stream.warnings.extend_from_slice(&live.host_warnings);
+            header.stream.warnings.extend(host::network_warning(&folder));
+        }
         Ok(Self {
             header,
             created: Session::open(&session)?.summary().created,

@@ -2,7 +2,11 @@
 //!
 //! Nothing is queued: what is sent is read from the hub when the broker has taken the last batch.
 //! A broker that was away is so given the present state, and the alarms that it has not confirmed.
+//!
+//! Two machines may have one name, and so one set of topics. A recorder that hears another on its
+//! own keeps a copy of its state on a further topic, where the other cannot replace it.
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, channel};
 use std::thread;
@@ -12,7 +16,7 @@ use anyhow::Result;
 use eegmon_analysis::alarm::AlarmKind;
 use eegmon_store::EventKind;
 use eegmon_tui::{Bulletin, Call, Phase};
-use rumqttc::{AsyncClient, Event, EventLoop, LastWill, Outgoing, Packet, QoS};
+use rumqttc::{AsyncClient, Event, EventLoop, LastWill, Outgoing, Packet, Publish, QoS};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep};
 
@@ -41,7 +45,14 @@ impl Publisher {
         let hub = Arc::clone(&recorder.hub);
         let Bulletin { bed, session, .. } = hub.bulletin();
         let origin = Origin { host: broker.host_name.clone(), bed, session };
-        let herald = Herald { broker, origin, hub, phases, confirmed_change: 0 };
+        let herald = Herald {
+            broker,
+            origin,
+            hub,
+            phases,
+            confirmed_change: Cell::new(0),
+            has_namesake: Cell::new(false),
+        };
         thread::spawn(move || {
             runtime.block_on(herald.run());
             let _ = done.send(());
@@ -61,16 +72,17 @@ struct Herald {
     hub: Arc<Hub>,
     phases: watch::Receiver<Phase>,
     /// The broker has taken every change of an alarm up to this one.
-    confirmed_change: u64,
+    confirmed_change: Cell<u64>,
+    /// Whether another recorder has been heard under this host's and bed's names.
+    has_namesake: Cell<bool>,
 }
 
 impl Herald {
-    async fn run(mut self) {
+    async fn run(self) {
         let mut is_out = false;
         loop {
             let (topic, will) = self.encoded(Message::Link { connected: false });
-            let mut options =
-                self.broker.options(&format!("eegmon/{}/{}", self.origin.host, self.origin.bed));
+            let mut options = self.broker.options(&self.origin.client_id());
             options.set_last_will(LastWill::new(topic, will, QoS::AtLeastOnce, true));
             let (client, mut events) = AsyncClient::new(options, BATCH_CALLS);
             let outcome = async {
@@ -94,12 +106,14 @@ impl Herald {
     }
 
     /// Returns when the last words are out, or the connection has failed.
-    async fn converse(&mut self, client: &AsyncClient, mut events: EventLoop) -> Result<()> {
+    async fn converse(&self, client: &AsyncClient, mut events: EventLoop) -> Result<()> {
+        client.subscribe(self.origin.state_topic(&self.broker.topic), QoS::AtMostOnce).await?;
         let (receipts, received) = mpsc::unbounded_channel();
         let listen = async {
             loop {
                 match events.poll().await? {
                     Event::Incoming(Packet::PubAck(_)) => receipts.send(())?,
+                    Event::Incoming(Packet::Publish(state)) => self.notice_namesake(&state),
                     Event::Outgoing(Outgoing::Disconnect) => return Ok(()),
                     _ => {}
                 }
@@ -111,8 +125,25 @@ impl Herald {
         }
     }
 
+    fn notice_namesake(&self, state: &Publish) {
+        // What is retained may be from this bed's last session.
+        if state.retain || self.has_namesake.get() {
+            return;
+        }
+        let heard = Message::decode(&self.broker.topic, &state.topic, &state.payload);
+        if heard.is_some_and(|(origin, _)| origin != self.origin) {
+            self.has_namesake.set(true);
+            let Origin { host, bed, .. } = &self.origin;
+            let notice = format!(
+                "another machine also publishes as {host}/{bed}; give each its own mqtt.host_name"
+            );
+            self.hub.note(EventKind::Notice, &notice);
+            console::warn(notice);
+        }
+    }
+
     async fn speak(
-        &mut self,
+        &self,
         client: &AsyncClient,
         mut received: mpsc::UnboundedReceiver<()>,
     ) -> Result<()> {
@@ -120,7 +151,7 @@ impl Herald {
         loop {
             // Asked before the alarms are gathered, so that none comes after the last words.
             let phase = *self.phases.borrow();
-            let mut changes = self.hub.calls_since(self.confirmed_change);
+            let mut changes = self.hub.calls_since(self.confirmed_change.get());
             let is_last = phase != Phase::Recording && changes.len() <= BATCH_CALLS;
             changes.truncate(BATCH_CALLS);
             let (last_change, has_news) =
@@ -139,22 +170,37 @@ impl Herald {
                 messages.push(self.state(if is_last { phase } else { Phase::Recording }));
                 state_due = Instant::now() + STATE_PERIOD;
             }
-            let count = messages.len();
+            let mut count = 0;
             for message in messages {
-                let is_retained = !matches!(message, Message::Alarm(_));
-                let (topic, payload) = self.encoded(message);
-                client.publish(topic, QoS::AtLeastOnce, is_retained, payload).await?;
+                count += self.publish(client, message).await?;
             }
             for _ in 0..count {
                 received.recv().await;
             }
-            (self.confirmed_change, is_first) =
-                (last_change.unwrap_or(self.confirmed_change), false);
+            self.confirmed_change.set(last_change.unwrap_or(self.confirmed_change.get()));
+            is_first = false;
             if is_last {
                 return Ok(client.disconnect().await?);
             }
             sleep(POLL).await;
         }
+    }
+
+    /// Returns the number of receipts that will come.
+    async fn publish(&self, client: &AsyncClient, message: Message) -> Result<usize> {
+        let is_retained = !matches!(message, Message::Alarm(_));
+        let phase = match &message {
+            Message::State { bulletin, .. } => Some(bulletin.state),
+            _ => None,
+        };
+        let (topic, payload) = self.encoded(message);
+        client.publish(topic, QoS::AtLeastOnce, is_retained, payload.clone()).await?;
+        let Some(phase) = phase.filter(|_| self.has_namesake.get()) else { return Ok(1) };
+        // No later session will use the topic, so a good end clears it.
+        let copy = if phase == Phase::Ended { Vec::new() } else { payload };
+        let topic = self.origin.own_state_topic(&self.broker.topic);
+        client.publish(topic, QoS::AtLeastOnce, true, copy).await?;
+        Ok(2)
     }
 
     fn state(&self, state: Phase) -> Message {
@@ -165,15 +211,18 @@ impl Herald {
             alarms: bulletin.alarms.into_iter().map(|call| self.discreet(call)).collect(),
             ..bulletin
         });
-        Message::State { bulletin, user: crate::account::name() }
+        Message::State { bulletin, user: crate::account::name(), reasons: self.hub.reasons() }
     }
 
-    /// The cause of a failed write may name the file, and the file the subject.
+    /// These alarms may name the file, and the file the subject.
     fn discreet(&self, call: Call) -> Call {
-        if self.broker.tells_subject || call.kind.parse() != Ok(AlarmKind::DiskFailing) {
-            return call;
-        }
-        Call { message: "The session cannot be written".to_owned(), ..call }
+        let message = match call.kind.parse() {
+            _ if self.broker.tells_subject => return call,
+            Ok(AlarmKind::DiskFailing) => "The session cannot be written",
+            Ok(AlarmKind::SessionMoved) => "The session file was moved; see the bed's screen",
+            _ => return call,
+        };
+        Call { message: message.to_owned(), ..call }
     }
 
     fn encoded(&self, message: Message) -> (String, Vec<u8>) {

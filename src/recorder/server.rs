@@ -2,8 +2,8 @@
 //! up nobody.
 
 use std::io;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -24,12 +24,33 @@ use crate::wire;
 const HEARTBEAT: Duration = Duration::from_millis(200);
 /// How long the screens have to take the last words.
 const FAREWELL_PATIENCE: Duration = Duration::from_secs(1);
+const RENEWAL_PERIOD: Duration = Duration::from_millis(250);
 const MAX_COMMAND_BYTES: u32 = 4096;
 
 type Farewell = Option<Result<String, String>>;
 
+/// The bed's name, until it is freed.
+#[derive(Clone)]
+struct SharedClaim(Arc<Mutex<Option<Claim>>>);
+
+impl SharedClaim {
+    fn lock(&self) -> MutexGuard<'_, Option<Claim>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Keeps the bed within reach when the data folder is deleted or renamed.
+    fn renew(&self, hub: &Hub) -> Option<UnixListener> {
+        let mut claim = self.lock();
+        let claim = claim.as_mut()?;
+        let listener = claim.renew()?;
+        claim.post(&hub.bulletin());
+        listener.set_nonblocking(true).and_then(|()| UnixListener::from_std(listener)).ok()
+    }
+}
+
 pub struct Server {
-    claim: Claim,
+    bed_name: String,
+    claim: SharedClaim,
     farewell: watch::Sender<Farewell>,
     has_had_a_screen: Arc<AtomicBool>,
     thread: JoinHandle<()>,
@@ -47,9 +68,12 @@ impl Server {
         let (farewell, ended) = watch::channel(None);
         let has_had_a_screen = Arc::new(AtomicBool::new(false));
         claim.post(&recorder.hub.bulletin());
-        let serving =
-            accept(listener, Arc::clone(&recorder.hub), ended, Arc::clone(&has_had_a_screen));
+        let bed_name = claim.name.clone();
+        let claim = SharedClaim(Arc::new(Mutex::new(Some(claim))));
+        let hub = Arc::clone(&recorder.hub);
+        let serving = accept(listener, claim.clone(), hub, ended, Arc::clone(&has_had_a_screen));
         Ok(Self {
+            bed_name,
             claim,
             farewell,
             has_had_a_screen,
@@ -58,7 +82,7 @@ impl Server {
     }
 
     pub fn bed_name(&self) -> &str {
-        &self.claim.name
+        &self.bed_name
     }
 
     /// Frees the bed and then tells the screens. If none has come yet, waits `patience` for one.
@@ -67,10 +91,11 @@ impl Server {
         while !self.has_had_a_screen.load(Ordering::Relaxed) && began.elapsed() < patience {
             thread::sleep(HEARTBEAT / 10);
         }
-        if outcome.is_ok() {
-            self.claim.withdraw();
+        if let Some(claim) = self.claim.lock().take()
+            && outcome.is_ok()
+        {
+            claim.withdraw();
         }
-        drop(self.claim);
         self.farewell.send_replace(Some(
             outcome.as_ref().map(ToString::to_string).map_err(|error| format!("{error:#}")),
         ));
@@ -79,12 +104,14 @@ impl Server {
 }
 
 async fn accept(
-    listener: UnixListener,
+    mut listener: UnixListener,
+    claim: SharedClaim,
     hub: Arc<Hub>,
     mut ended: watch::Receiver<Farewell>,
     has_had_a_screen: Arc<AtomicBool>,
 ) {
     let mut screens = JoinSet::new();
+    let mut renewal = std::pin::pin!(renewed(claim.clone(), Arc::clone(&hub)));
     loop {
         tokio::select! {
             accepted = listener.accept() => match accepted {
@@ -95,11 +122,27 @@ async fn accept(
                 // Out of descriptors, most likely, which a screen that leaves will mend.
                 Err(_) => tokio::time::sleep(HEARTBEAT).await,
             },
+            new_listener = &mut renewal => {
+                listener = new_listener;
+                renewal.set(renewed(claim.clone(), Arc::clone(&hub)));
+            }
             Some(_) = screens.join_next() => {}
             _ = ended.changed() => break,
         }
     }
     let _ = tokio::time::timeout(FAREWELL_PATIENCE, screens.join_all()).await;
+}
+
+/// Returns when the bed has had to be given a new socket.
+async fn renewed(claim: SharedClaim, hub: Arc<Hub>) -> UnixListener {
+    loop {
+        tokio::time::sleep(RENEWAL_PERIOD).await;
+        let (claim, hub) = (claim.clone(), Arc::clone(&hub));
+        // Aside, since a disk that stalls must not hold up the screens.
+        if let Ok(Some(listener)) = tokio::task::spawn_blocking(move || claim.renew(&hub)).await {
+            return listener;
+        }
+    }
 }
 
 /// Ends with the first failure either way, which only means that the screen has gone.

@@ -6,10 +6,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
 
+use eegmon_store::Entry;
 use eegmon_tui::{Bulletin, Command, Dispatch, Inbox, Phase, Recorders, Tell, Update, Whereabouts};
 
 use crate::beds;
 use crate::client::{self, Connection};
+use crate::reasons::ReasonTracker;
 
 const SCAN_PERIOD: Duration = Duration::from_millis(500);
 
@@ -63,14 +65,20 @@ impl Local {
         tell(&last, false);
         if let Ok(mut connection) = Connection::open(bed) {
             self.followed().insert(bed.to_owned(), connection.writer());
+            let mut tracker = ReasonTracker::default();
             while let Some(update) = connection.receive() {
                 match update {
+                    Update::Entry(Entry::Second(second)) => {
+                        tracker.note(&second);
+                        continue;
+                    }
                     Update::Bulletin(bulletin) => last = *bulletin,
                     Update::Ended(Ok(_)) => last.state = Phase::Ended,
                     Update::Ended(Err(_)) => last.state = Phase::Failed,
                     _ => continue,
                 }
                 tell(&last, true);
+                inbox.send(tracker.reasons().for_ward(at(&last)));
             }
         }
         match beds::posted(bed) {

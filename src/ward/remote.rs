@@ -1,5 +1,6 @@
 //! Follows the beds on a broker.
 
+use std::hash::{BuildHasher, RandomState};
 use std::thread;
 
 use anyhow::{Result, ensure};
@@ -22,38 +23,39 @@ pub fn subscribe(broker: Broker, inbox: Inbox<Dispatch>) {
 
 /// Returns when the connection fails, or the ward has gone.
 fn listen(broker: &Broker, inbox: &Inbox<Dispatch>) -> Result<()> {
-    let id = format!("eegmon-ward/{}/{}", broker.host_name, std::process::id());
+    // Machines may share a name, and containers their process ids too.
+    let id = format!("eegmon-ward/{}/{:x}", broker.host_name, RandomState::new().hash_one(()));
     let (client, mut connection) = Client::new(broker.options(&id), 8);
     // What was retained comes in this order, and a bed's link means nothing before its state.
-    for leaf in ["state", "link", "alarms"] {
+    for leaf in ["state", "state/+", "link", "alarms"] {
         // Each message holds all that its forerunners did, so none needs a receipt.
         client.subscribe(format!("{}/+/+/{leaf}", broker.topic), QoS::AtMostOnce)?;
     }
     for event in connection.iter() {
-        let dispatch = match event? {
+        let news = match event? {
             Event::Incoming(Packet::SubAck(answer)) => {
                 ensure!(
                     !answer.return_codes.contains(&SubscribeReasonCode::Failure),
                     "it does not let this user subscribe"
                 );
-                Some(Dispatch::Broker(Ok(())))
+                vec![Dispatch::Broker(Ok(()))]
             }
-            Event::Incoming(Packet::Publish(publish)) => dispatch(&broker.topic, &publish),
-            _ => None,
+            Event::Incoming(Packet::Publish(publish)) => dispatches(&broker.topic, &publish),
+            _ => Vec::new(),
         };
-        if dispatch.is_some_and(|dispatch| !inbox.send(dispatch)) {
+        if !news.into_iter().all(|dispatch| inbox.send(dispatch)) {
             break;
         }
     }
     Ok(())
 }
 
-fn dispatch(root: &str, publish: &Publish) -> Option<Dispatch> {
+fn dispatches(root: &str, publish: &Publish) -> Vec<Dispatch> {
     let Some((Origin { host, bed, session }, message)) =
         Message::decode(root, &publish.topic, &publish.payload)
     else {
         // An empty message is how a retained one is cleared.
-        return (!publish.payload.is_empty()).then_some(Dispatch::Unreadable);
+        return if publish.payload.is_empty() { Vec::new() } else { vec![Dispatch::Unreadable] };
     };
     let attach = |user: Option<String>| {
         let login = user.map(|user| user + "@").unwrap_or_default();
@@ -62,15 +64,14 @@ fn dispatch(root: &str, publish: &Publish) -> Option<Dispatch> {
     };
     let at = Whereabouts { host: Some(host.clone()), bed: bed.clone(), session };
     match message {
-        Message::State { bulletin, user } => Some(Dispatch::Bulletin {
-            at,
-            bulletin,
-            is_fresh: !publish.retain,
-            attach: Some(attach(user)),
-        }),
-        Message::Alarms(calls) => Some(Dispatch::Calls(at, calls)),
-        Message::Link { connected: false } => Some(Dispatch::Gone(at)),
-        Message::Link { .. } | Message::Alarm(_) => None,
+        Message::State { bulletin, user, reasons } => {
+            let (is_fresh, attach) = (!publish.retain, Some(attach(user)));
+            let bulletin = Dispatch::Bulletin { at: at.clone(), bulletin, is_fresh, attach };
+            vec![bulletin, reasons.for_ward(at)]
+        }
+        Message::Alarms(calls) => vec![Dispatch::Calls(at, calls)],
+        Message::Link { connected: false } => vec![Dispatch::Gone(at)],
+        Message::Link { .. } | Message::Alarm(_) => Vec::new(),
     }
 }
 
@@ -82,7 +83,8 @@ mod tests {
     fn the_command_to_attach_holds_nothing_for_a_shell_to_run() {
         let attach = |topic: &str, user: &str| {
             let json = serde_json::json!({"version": 1, "session": "s", "user": user});
-            match dispatch("eegmon", &Publish::new(topic, QoS::AtMostOnce, json.to_string())) {
+            let publish = Publish::new(topic, QoS::AtMostOnce, json.to_string());
+            match dispatches("eegmon", &publish).into_iter().next() {
                 Some(Dispatch::Bulletin { attach, .. }) => attach,
                 _ => None,
             }

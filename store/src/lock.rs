@@ -7,6 +7,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use crate::writer::FileId;
 use crate::{Error, schema};
 
 const SUFFIX: &str = "-lock";
@@ -16,7 +17,7 @@ const RETRY_PAUSE: Duration = Duration::from_millis(10);
 
 pub(crate) struct WriterLock {
     path: PathBuf,
-    _file: File,
+    file: File,
 }
 
 impl WriterLock {
@@ -30,12 +31,28 @@ impl WriterLock {
                 .open(&path)
                 .map_err(Error::writing(session))?;
             match file.try_lock() {
-                Ok(()) => return Ok(Self { path, _file: file }),
+                Ok(()) => return Ok(Self { path, file }),
                 Err(TryLockError::WouldBlock) => std::thread::sleep(RETRY_PAUSE),
                 Err(TryLockError::Error(cause)) => return Err(Error::writing(session)(cause)),
             }
         }
         Err(Error::InUse(session.to_owned()))
+    }
+
+    /// Marks a session's new path in place of its old one.
+    pub(crate) fn move_to(&mut self, session: &Path) -> Result<(), Error> {
+        let path = schema::beside(session, SUFFIX);
+        // It may have been moved along with its session.
+        if self.is_at(&path) {
+            self.path = path;
+        } else {
+            *self = Self::take(session)?;
+        }
+        Ok(())
+    }
+
+    fn is_at(&self, path: &Path) -> bool {
+        self.file.metadata().is_ok_and(|own| FileId::at(path) == Some(FileId::of(&own)))
     }
 
     pub(crate) fn is_held(session: &Path) -> bool {
@@ -46,7 +63,9 @@ impl WriterLock {
 
 impl Drop for WriterLock {
     fn drop(&mut self) {
-        // One that is left behind is unlocked, and so does no harm.
-        let _ = fs::remove_file(&self.path);
+        if self.is_at(&self.path) {
+            // One that is left behind is unlocked, and so does no harm.
+            let _ = fs::remove_file(&self.path);
+        }
     }
 }

@@ -14,7 +14,8 @@ use crate::Error;
 const APPLICATION_ID: i32 = i32::from_be_bytes(*b"EEGM");
 /// Each script takes a file from the version that is its index to the next. None may change.
 /// Those after the first only add tables, which [`emulate_latest`] relies on.
-const MIGRATIONS: [&str; 2] = [include_str!("schema.sql"), include_str!("schema_2.sql")];
+const MIGRATIONS: [&str; 3] =
+    [include_str!("schema.sql"), include_str!("schema_2.sql"), include_str!("schema_3.sql")];
 const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
 const LOCK_PATIENCE: Duration = Duration::from_secs(2);
 
@@ -103,7 +104,7 @@ pub(crate) fn beside(path: &Path, suffix: &str) -> PathBuf {
     name.into()
 }
 
-fn uri(path: &Path) -> String {
+pub(crate) fn uri(path: &Path) -> String {
     let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
     path.as_os_str().as_bytes().iter().fold("file:".to_owned(), |mut uri, byte| {
         let _ = write!(uri, "%{byte:02X}");

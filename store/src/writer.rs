@@ -1,15 +1,21 @@
 //! Writes a session as it goes.
 
+mod location;
+mod relocation;
+
 use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use eegmon_analysis::Selection;
 use eegmon_analysis::sleep::SleepWeights;
 use rusqlite::{Connection, TransactionBehavior};
 
+pub use self::location::Displacement;
+pub(crate) use self::location::FileId;
+use self::location::Location;
 use crate::lock::WriterLock;
 use crate::rows::{self, Rows};
-use crate::{Batch, Draft, Error, Header, hypnogram, schema};
+use crate::{Batch, Draft, Error, Header, hypnogram, network_file_system, schema};
 
 /// A log that a long reader has made grow is cut back to this once the reader has gone.
 const LOG_LIMIT_BYTES: i64 = 8 << 20;
@@ -17,10 +23,10 @@ const LOG_LIMIT_BYTES: i64 = 8 << 20;
 /// The one writer of a session. A session that is dropped unfinished reads as interrupted.
 pub struct Writer {
     db: Connection,
-    path: PathBuf,
     rows: Rows,
-    // Last, so that it outlasts the connection.
-    _lock: WriterLock,
+    // These two come last, so that they outlast the connection.
+    location: Location,
+    lock: WriterLock,
 }
 
 impl Writer {
@@ -34,11 +40,7 @@ impl Writer {
                 Error::SessionExists(path.to_owned())
             });
         }
-        // SQLite would apply it to the new file, and it may hold another night's last minutes.
-        let log = schema::beside(path, "-wal");
-        if log.metadata().is_ok_and(|log| log.len() > 0) {
-            return Err(Error::StrayLog(log));
-        }
+        refuse_stray_log(path)?;
         let lock = WriterLock::take(path)?;
 
         // Built under another name, so that no crash leaves a file that is not yet a session.
@@ -48,14 +50,12 @@ impl Writer {
             db.execute_batch("PRAGMA journal_mode = MEMORY; BEGIN")?;
             schema::create(&db)?;
             rows::insert_header(&db, header)?;
-            db.execute_batch("COMMIT; PRAGMA journal_mode = WAL")?;
+            db.execute_batch("COMMIT")?;
+            set_journal_mode(&db, path)?;
             db.close().map_err(|(_, cause)| cause)
         };
         build().map_err(Error::writing(path))?;
-        draft.publish()?;
-        // Some file systems cannot sync a folder, and have no need to.
-        let _ = std::path::absolute(path)
-            .and_then(|path| File::open(path.with_file_name(""))?.sync_all());
+        publish(draft)?;
         Self::open(path, lock, &header.selections)
     }
 
@@ -65,11 +65,8 @@ impl Writer {
     }
 
     fn open(path: &Path, lock: WriterLock, selections: &[Selection]) -> Result<Self, Error> {
-        let db = schema::open(path)?;
+        let db = connect(path)?;
         let begin = || {
-            db.set_prepared_statement_cache_capacity(32);
-            db.pragma_update(None, "synchronous", "FULL")?;
-            db.pragma_update(None, "journal_size_limit", LOG_LIMIT_BYTES)?;
             let transaction = db.unchecked_transaction()?;
             schema::migrate(&db)?;
             db.execute("UPDATE session SET end_reason = NULL", [])?;
@@ -78,7 +75,13 @@ impl Writer {
             transaction.commit().map(|()| rows)
         };
         let rows = begin().map_err(Error::writing(path))?;
-        Ok(Self { db, path: path.to_owned(), rows, _lock: lock })
+        let location = Location::of(path, &db)?;
+        Ok(Self { db, rows, location, lock })
+    }
+
+    /// The file, by a path that is free of links.
+    pub fn path(&self) -> &Path {
+        &self.location.path
     }
 
     /// Stores a batch durably. After a failure nothing of it is stored, and it can be tried again.
@@ -91,11 +94,16 @@ impl Writer {
 
     /// The size of the write-ahead log.
     pub fn log_bytes(&self) -> u64 {
-        schema::beside(&self.path, "-wal").metadata().map_or(0, |log| log.len())
+        schema::beside(self.path(), "-wal").metadata().map_or(0, |log| log.len())
     }
 
     /// Stages the whole session with hindsight, and marks it as ended.
     pub fn finish(mut self, reason: &str, stager: &SleepWeights) -> Result<(), Error> {
+        self.mark_finished(reason, stager)
+    }
+
+    /// Does what [`Self::finish`] does and keeps the file open, so that it can be tried again.
+    pub fn mark_finished(&mut self, reason: &str, stager: &SleepWeights) -> Result<(), Error> {
         self.transact(|db| {
             let mut update = db.prepare("UPDATE epochs SET stage_final = ? WHERE onset_s = ?")?;
             for (onset_s, stage) in hypnogram::final_stages(db, stager)? {
@@ -109,16 +117,55 @@ impl Writer {
         &mut self,
         work: impl FnOnce(&Connection) -> rusqlite::Result<()>,
     ) -> Result<(), Error> {
-        let outcome = self.db.transaction_with_behavior(TransactionBehavior::Immediate).and_then(
-            |transaction| {
-                work(&transaction)?;
-                transaction.commit()
-            },
-        );
+        let failure = Error::writing(&self.location.path);
+        let attempt = || {
+            let transaction = self
+                .db
+                .transaction_with_behavior(TransactionBehavior::Immediate)
+                .map_err(&failure)?;
+            work(&transaction).map_err(&failure)?;
+            transaction.commit().map_err(&failure)
+        };
+        let outcome = attempt();
         if outcome.is_err() {
             // If it was the log that could not grow, folding it back in makes room.
             let _ = self.db.execute_batch("PRAGMA wal_checkpoint(PASSIVE)");
         }
-        outcome.map_err(Error::writing(&self.path))
+        outcome
     }
+}
+
+/// Opens a session for durable writes.
+fn connect(path: &Path) -> Result<Connection, Error> {
+    let db = schema::open(path)?;
+    db.set_prepared_statement_cache_capacity(32);
+    set_journal_mode(&db, path)
+        .and_then(|()| db.pragma_update(None, "synchronous", "FULL"))
+        .and_then(|()| db.pragma_update(None, "journal_size_limit", LOG_LIMIT_BYTES))
+        .map_err(Error::writing(path))?;
+    Ok(db)
+}
+
+/// A write-ahead log has its index in shared memory, which a reader on another machine cannot see.
+fn set_journal_mode(db: &Connection, path: &Path) -> rusqlite::Result<()> {
+    let mode = if network_file_system(path).is_some() { "DELETE" } else { "WAL" };
+    db.pragma_update(None, "journal_mode", mode)
+}
+
+/// SQLite would apply such a log to any file at `path`, and it may hold another night's end.
+fn refuse_stray_log(path: &Path) -> Result<(), Error> {
+    let log = schema::beside(path, "-wal");
+    if log.metadata().is_ok_and(|log| log.len() > 0) {
+        return Err(Error::StrayLog(log));
+    }
+    Ok(())
+}
+
+/// Gives a new session its name, durably.
+fn publish(draft: Draft) -> Result<(), Error> {
+    let folder = std::path::absolute(draft.path()).map(|path| path.with_file_name(""));
+    draft.publish()?;
+    // Some file systems cannot sync a folder, and have no need to.
+    let _ = folder.and_then(|folder| File::open(folder)?.sync_all());
+    Ok(())
 }

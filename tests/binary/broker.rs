@@ -1,5 +1,7 @@
 //! Recorders and a ward, joined by Mosquitto.
 
+use std::net::Ipv6Addr;
+
 use serde_json::json;
 
 use crate::support::{Broker, Lab, Process, Terminal, eventually, succeed};
@@ -119,4 +121,54 @@ fn what_the_broker_says_is_only_text() {
     let mut ward = Terminal::open(&desk, &format!("ward --broker {}", broker.url()));
     ward.wait_for("2 ignored").wait_for("]0;x").wait_for("*** pc/a: Stale");
     ward.press("q").finish("");
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
+fn two_machines_of_one_name_stay_two_beds() {
+    let desk = Lab::new();
+    let broker = Broker::start(&desk, OPEN);
+    let machines = [(); 2].map(|()| machine(&format!("broker = '{}'", broker.url())));
+    let [first, second] = machines.each_ref().map(|pc| pc.record("sim:awake --db a.db"));
+    let ward = || Terminal::open(&desk, &format!("ward --broker {}", broker.url()));
+    for recorder in [&first, &second] {
+        recorder.wait_for("another machine also publishes as pc/bed1");
+    }
+    ward().wait_for("2 of 2 recording").wait_for("No alarm");
+    machines[0].wait_until_stored("a", machines[0].ledger("a").duration_s + 3.0);
+    assert!(!(first.said() + &second.said()).contains("no broker"));
+
+    drop(first);
+    machines[1].wait_until_stored("a", machines[1].ledger("a").duration_s + 3.0);
+    ward().wait_for("1 of 2 recording").wait_for("*** pc/bed1 ");
+    assert_eq!(broker.retained(&desk, "eegmon/pc/bed1/state")["state"], "recording");
+}
+
+#[test]
+#[ignore = "needs Mosquitto, OpenSSL and IPv6"]
+fn a_certificate_of_mosquittos_recipe_is_refused_with_a_remedy_that_works() {
+    let desk = Lab::new();
+    let shell = |script: &str| succeed(desk.command_of("bash", "-ec").arg(script));
+    let key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes";
+    let sign =
+        "openssl x509 -req -in hub.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out hub.crt";
+    shell(&format!(
+        "openssl req -new -x509 -extensions v3_ca {key} -subj /CN=ca -keyout ca.key -out ca.crt
+        openssl req -new {key} -subj /CN=hub -keyout hub.key -out hub.csr
+        {sign}"
+    ));
+    let settings = format!("certfile hub.crt\nkeyfile hub.key\n{OPEN}");
+    let mut broker = Broker::start_on(&desk, Ipv6Addr::LOCALHOST.into(), &settings);
+    let (port, ca_file) = (broker.port, desk.path("ca.crt"));
+    let pc =
+        machine(&format!("broker = 'mqtts://[::1]:{port}'\nca_file = '{}'", ca_file.display()));
+    let recorder = pc.record("sim:awake --db a.db");
+    let remedy = "-extfile <(echo subjectAltName=IP:::1)";
+    recorder.wait_for(remedy);
+
+    shell(&format!("{sign} {remedy}"));
+    broker.restart(&desk);
+    eventually("it connects", || {
+        pc.export("a", "events").texts("text").contains(&"the broker is connected again")
+    });
 }

@@ -1,1 +1,129 @@
-//! The worst states of the patient, from the simulator to the screen and the report.
+//! The worst states of a patient and of the electrodes, from the binary to the screen and the report.
+
+mod real;
+
+use crate::support::{Lab, Sheet, Terminal};
+
+const SITES: &str = "Fp1,F7,T7,P7";
+
+/// Watches a scenario until the screen shows all of `expected` at once, and returns that screen.
+#[track_caller]
+fn watch(words: &str, expected: &[&str]) -> String {
+    let lab = Lab::new();
+    let mut terminal = Terminal::open(&lab, &format!("monitor {words}"));
+    terminal.resize(150, 40);
+    for words in expected {
+        terminal.wait_for(words);
+    }
+    let screen = terminal.text();
+    assert!(!screen.contains("No alarm"), "{screen}");
+    screen
+}
+
+/// A lab in which `a.db` holds the first seconds of a scenario.
+fn recorded(words: &str, duration_s: u32) -> Lab {
+    let lab = Lab::new();
+    lab.run(&format!("record {words} --speed 5000 --duration {duration_s}s --db a.db"));
+    lab
+}
+
+#[track_caller]
+fn assert_reported(lab: &Lab, expected: &[&str]) {
+    lab.run("export a.db --out report --format html");
+    let report = std::fs::read_to_string(lab.path("report/report.html")).unwrap();
+    for words in expected {
+        assert!(report.contains(words), "{words:?} is missing from {report}");
+    }
+}
+
+/// When each alarm of a kind was raised, and when it ended.
+fn spans_s(alarms: &Sheet, kind: &str) -> Vec<(f64, Option<f64>)> {
+    let (raised, cleared) = (alarms.numbers("raised_s"), alarms.texts("cleared_s"));
+    let kinds = alarms.texts("kind");
+    let rows = (0..kinds.len()).filter(|&row| kinds[row] == kind);
+    rows.map(|row| (raised[row], cleared[row].parse().ok())).collect()
+}
+
+#[test]
+fn a_silent_cortex_raises_a_high_alarm_under_every_profile() {
+    let source = format!("sim:silent-cortex --channels {SITES}");
+    for profile in ["general", "sleep", "anesthesia", "epilepsy"] {
+        let lab = recorded(&format!("{source} --profile {profile}"), 420);
+        let alarms = spans_s(&lab.export("a", "alarms"), "isoelectric");
+        assert!(matches!(alarms[..], [(120.0..=150.0, None)]), "{profile}: {alarms:?}");
+        let trends = lab.export("a", "trends");
+        let since_full = |column| trends.texts(column)[195..].to_vec();
+        assert!(
+            since_full("suppression_pct").iter().all(|pct| pct.parse::<f64>().unwrap() >= 90.0)
+        );
+        assert!(since_full("depth").iter().all(|depth| depth.parse::<f64>().unwrap() <= 5.0));
+        assert_eq!(lab.export("a", "epochs").texts("stage")[4..], [""; 10]);
+        assert_reported(&lab, &["check the patient and the electrodes", "at its highest 100%"]);
+    }
+    watch(
+        &format!("{source} --speed 60"),
+        &["check the patient and the electrodes", "isoelectric"],
+    );
+}
+
+#[test]
+fn deepening_suppression_reads_ever_deeper_and_its_alarms_stand() {
+    let source = "sim:suppression --channels Fp1,Fp2 --profile anesthesia";
+    let lab = recorded(source, 600);
+    let trends = lab.export("a", "trends");
+    let depths = [119, 239, 359, 479, 599]
+        .map(|second| trends.texts("depth")[second].parse::<f64>().unwrap());
+    assert!(
+        depths.is_sorted_by(|lighter, deeper| lighter > deeper) && depths[4] < 5.0,
+        "{depths:?}"
+    );
+    let alarms = lab.export("a", "alarms");
+    for kind in ["depth_low", "burst_suppression"] {
+        assert!(matches!(spans_s(&alarms, kind).last(), Some((..=260.0, None))), "{kind}");
+    }
+    assert_reported(&lab, &["with a ratio over 10%", "is below 40 (lowest "]);
+    watch(&format!("{source} --speed 60"), &["(highest "]);
+}
+
+#[test]
+fn a_seizure_of_an_hour_stands_to_its_end_and_is_never_staged() {
+    let source = format!("sim:status --channels {SITES}");
+    let lab = recorded(&source, 3900);
+    let alarms = lab.export("a", "alarms");
+    let [seizure, prolonged] = ["seizure", "prolonged_seizure"].map(|kind| spans_s(&alarms, kind));
+    assert!(matches!(seizure[..], [(120.0..150.0, Some(3700.0..3780.0))]), "{seizure:?}");
+    assert!(matches!(prolonged[..], [(400.0..450.0, Some(3700.0..3780.0))]), "{prolonged:?}");
+    assert_eq!(lab.export("a", "epochs").texts("stage_reason")[5..123], ["seizure"; 118]);
+    assert_eq!(lab.export("a", "trends").texts("depth_unreliable")[2000], "seizure");
+    assert_reported(&lab, &["Seizure lasted"]);
+    watch(&format!("{source} --speed 150"), &["Seizure has lasted", "UNRELIABLE"]);
+}
+
+#[test]
+fn what_is_not_eeg_is_named_and_never_staged() {
+    let source = "sim:not-eeg --channels Fpz,Cz --profile sleep";
+    let lab = recorded(source, 420);
+    assert_eq!(lab.export("a", "epochs").texts("stage_reason")[2..], ["not_eeg"; 12]);
+    assert_eq!(spans_s(&lab.export("a", "alarms"), "seizure"), []);
+    assert_reported(&lab, &["not EEG"]);
+    watch(&format!("{source} --speed 40"), &["no channel holds EEG (not EEG)"]);
+}
+
+#[test]
+fn an_index_that_stays_absent_is_an_alarm_with_the_reason() {
+    let source = "sim:movement --channels Fp1,Fp2 --profile anesthesia";
+    let lab = recorded(source, 300);
+    let alarms = spans_s(&lab.export("a", "alarms"), "finding_absent");
+    assert!(matches!(alarms[..], [(90.0..110.0, Some(180.0..220.0))]), "{alarms:?}");
+    assert_reported(&lab, &["No depth index for", "not analysed"]);
+    watch(&format!("{source} --speed 20"), &["No depth index for"]);
+}
+
+#[test]
+fn a_loose_mastoid_is_a_lead_off() {
+    let lab = recorded("sim:lead-off --channels M1,F4,C4", 70);
+    let alarms = lab.export("a", "alarms");
+    assert_eq!(alarms.texts("kind"), ["lead_off"]);
+    assert!(alarms.texts("message")[0].starts_with("Check M1"));
+    assert!(!lab.run("info a.db").contains("100.0%"));
+}

@@ -14,12 +14,14 @@ fn the_urgent_bed_comes_first_rings_and_is_acknowledged_and_opened_from_the_ward
     let mut ward = Terminal::open(&lab, "ward");
     ward.wait_for("No bed is recording");
     let _calm = lab.record("sim:awake --bed a --subject Ann");
-    ward.wait_for("1 of 1 recording").press("\r").wait_for("No alarm at another bed");
+    ward.wait_for("1 of 1 recording").wait_for("warming up: no stage");
+    ward.press("\r").wait_for("No alarm at another bed");
 
     let seizing = lab.record("sim:seizure --speed 15 --bed b --subject Bo\x1b[2J --db b.db");
     ward.wait_for("*** b: Seizure").press("\x1b").wait_for("2 of 2 recording");
     assert!(first_row(&mut ward).contains("Bo"), "{}", ward.text());
     eventually("the bell rings", || !ward.text().is_empty() && ward.bells > 0);
+    ward.press("a").wait_for("This bed has nothing to acknowledge").press("k");
     eventually("it is acknowledged", || {
         ward.press("a");
         !lab.export("b", "alarms").of_kind("seizure").texts("acknowledged_s").concat().is_empty()

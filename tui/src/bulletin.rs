@@ -1,7 +1,7 @@
 //! A bed in brief, as a ward shows it. As JSON, this is what a recorder publishes.
 
 use chrono::{DateTime, FixedOffset};
-use eegmon_analysis::alarm::{Alarm, Priority};
+use eegmon_analysis::alarm::{Alarm, AlarmKind, Priority};
 use serde::{Deserialize, Serialize};
 
 /// One recording at one moment. Names are text, so that a ward can show those of a later release.
@@ -109,5 +109,11 @@ impl Call {
         let Alarm { id, kind, message, raised_s, cleared_s, acknowledged_s } = alarm;
         let (kind, priority) = (<&str>::from(kind).to_owned(), kind.priority());
         Self { id, kind, priority, message, time, raised_s, cleared_s, acknowledged_s }
+    }
+
+    /// Whether it is about a patient in danger. Wards put that before every technical alarm.
+    pub fn is_emergency(&self) -> bool {
+        use AlarmKind::{Isoelectric, ProlongedSeizure, Seizure};
+        matches!(self.kind.parse(), Ok(Seizure | ProlongedSeizure | Isoelectric))
     }
 }

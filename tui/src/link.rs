@@ -113,6 +113,8 @@ pub enum Command {
         /// What it says.
         text: String,
     },
+    /// Go on with the device that was found after a drop, though it could not be identified.
+    AcceptDevice,
 }
 
 /// To a screen, from whatever connects it to its recorder.

@@ -1,6 +1,7 @@
 //! The ward: every bed on one screen, and the screen of one of them when it is opened.
 
 pub(crate) mod board;
+mod cursor;
 pub(crate) mod row;
 
 use std::io;
@@ -52,6 +53,17 @@ pub enum Dispatch {
     Broker(Result<(), String>),
     /// A message on the broker made no sense.
     Unreadable,
+    /// Why the findings of the last bulletin are absent, by the codes of sessions and exports.
+    Reasons {
+        /// Of which recording.
+        at: Whereabouts,
+        /// For the sleep stage.
+        stage: Option<String>,
+        /// For the depth index.
+        depth: Option<String>,
+        /// For the probability of a seizure.
+        seizure_p: Option<String>,
+    },
 }
 
 /// The ways to the recorders of this machine. None of them may wait for one.

@@ -41,6 +41,11 @@ impl Audience {
         }
     }
 
+    /// Ends every subscription, so that each screen is greeted and catches up anew.
+    pub(super) fn greet_again(&mut self) {
+        self.updates = broadcast::Sender::new(BACKLOG_UPDATES);
+    }
+
     pub(super) fn recent(&self) -> impl Iterator<Item = &Entry> {
         self.pieces.iter().flat_map(|(_, piece)| piece.entries())
     }

@@ -7,6 +7,8 @@ use eegmon_analysis::Second;
 use eegmon_store::Header;
 use eegmon_tui::{Bulletin, Call, Status};
 
+use crate::reasons::{ReasonTracker, Reasons};
+
 /// So many alarms wait for a broker that is away. A restless night raises a few hundred.
 const MAX_CALLS: usize = 1000;
 
@@ -14,6 +16,7 @@ pub(super) struct Desk {
     /// As of the last second of findings.
     latest: Bulletin,
     stage: Option<String>,
+    reasons: ReasonTracker,
     /// Each alarm with the number of its last change, in that order.
     calls: VecDeque<(u64, Call)>,
 }
@@ -28,10 +31,11 @@ impl Desk {
             profile: <&str>::from(header.profile).to_owned(),
             ..Bulletin::default()
         };
-        Self { latest, stage: None, calls: VecDeque::new() }
+        Self { latest, stage: None, reasons: ReasonTracker::default(), calls: VecDeque::new() }
     }
 
     pub(super) fn note_findings(&mut self, second: &Second) {
+        self.reasons.note(second);
         let rounded =
             |value: Option<f32>, steps: f32| value.map(|value| (value * steps).round() / steps);
         let Bulletin { stage, depth, seizure_p, quality, trend, .. } = &mut self.latest;
@@ -48,11 +52,28 @@ impl Desk {
         *quality = rounded(second.quality(), 100.0);
     }
 
-    pub(super) fn note_call(&mut self, call: Call) {
+    pub(super) fn reasons(&self) -> Reasons {
+        self.reasons.reasons()
+    }
+
+    /// Returns whether this is news. A change of the text alone, which may come every second, is
+    /// kept and goes out with the next news.
+    pub(super) fn note_call(&mut self, call: Call) -> bool {
         let change = self.calls.back().map_or(1, |(last, _)| last + 1);
-        self.calls.retain(|(_, known)| known.id != call.id);
-        self.calls.drain(..self.calls.len().saturating_sub(MAX_CALLS - 1));
+        if let Some(place) = self.calls.iter().rposition(|(_, known)| known.id == call.id) {
+            let (_, known) = &mut self.calls[place];
+            if (known.cleared_s, known.acknowledged_s) == (call.cleared_s, call.acknowledged_s) {
+                known.message = call.message;
+                return false;
+            }
+            self.calls.remove(place);
+        }
+        if self.calls.len() >= MAX_CALLS {
+            let oldest_lesser = self.calls.iter().position(|(_, known)| !known.is_emergency());
+            self.calls.remove(oldest_lesser.unwrap_or(0));
+        }
         self.calls.push_back((change, call));
+        true
     }
 
     pub(super) fn calls_since(&self, change: u64) -> Vec<(u64, Call)> {
@@ -73,5 +94,45 @@ impl Desk {
                 (None, None, None, None);
         }
         bulletin
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use eegmon_analysis::alarm::{Alarm, AlarmKind};
+
+    use super::*;
+
+    fn desk() -> Desk {
+        let (latest, reasons) = Default::default();
+        Desk { latest, stage: None, reasons, calls: VecDeque::new() }
+    }
+
+    fn call(id: u32, kind: AlarmKind, message: &str, cleared_s: Option<f64>) -> Call {
+        let message = message.to_owned();
+        Call::new(Alarm { id, kind, message, raised_s: 0.0, cleared_s, acknowledged_s: None }, None)
+    }
+
+    #[test]
+    fn a_new_text_is_no_news_and_the_last_one_goes_out_with_the_end() {
+        let mut desk = desk();
+        assert!(desk.note_call(call(1, AlarmKind::DepthLow, "Depth 39", None)));
+        assert!(!desk.note_call(call(1, AlarmKind::DepthLow, "Depth 30", None)));
+        assert_eq!(desk.calls_since(1), []);
+        assert_eq!(desk.calls_since(0)[0].1.message, "Depth 30");
+        let ended = call(1, AlarmKind::DepthLow, "Depth 44, lowest 30", Some(9.0));
+        assert!(desk.note_call(ended.clone()));
+        assert_eq!(desk.calls_since(1), [(2, ended)]);
+    }
+
+    #[test]
+    fn a_flapping_link_does_not_push_a_seizure_out() {
+        let mut desk = desk();
+        desk.note_call(call(1, AlarmKind::Seizure, "", None));
+        for id in 2..3000 {
+            desk.note_call(call(id, AlarmKind::SignalLost, "", Some(1.0)));
+        }
+        let calls = desk.calls_since(0);
+        assert_eq!((calls.len(), calls[0].1.id), (MAX_CALLS, 1));
     }
 }

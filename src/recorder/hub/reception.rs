@@ -3,6 +3,8 @@
 use eegmon_acquisition::Gap;
 use eegmon_store::Entry;
 
+use crate::recorder::{LONG_GAP_S, whole_seconds};
+
 /// Times that were computed in two ways may differ by this.
 const ROUNDING_S: f64 = 1e-6;
 
@@ -14,7 +16,7 @@ pub(super) struct Reception {
 
 impl From<f64> for Reception {
     fn from(position_s: f64) -> Self {
-        let whole_seconds = crate::recorder::whole_seconds(position_s);
+        let whole_seconds = whole_seconds(position_s);
         Self { position_s, whole_seconds, received_s: position_s - f64::from(whole_seconds) }
     }
 }
@@ -25,8 +27,14 @@ impl Reception {
     }
 
     /// Moves through samples or a gap. Gives the end of each second that this completes and the
-    /// share of it that arrived, and then `None`.
+    /// share of it that arrived, and then `None`. Of a long gap it gives the first hour and the end.
     pub(super) fn next_second(&mut self, entry: &Entry) -> Option<(u32, f32)> {
+        if let Entry::Gap(gap) = entry
+            && self.position_s - gap.start_s > LONG_GAP_S
+            && gap.end_s - self.position_s > 2.0
+        {
+            *self = Self::from(gap.end_s.floor() - 1.0);
+        }
         let (end_s, second_end_s) = (entry.end_s()?, f64::from(self.whole_seconds + 1));
         let reached_s = end_s.min(second_end_s).max(self.position_s);
         // What the operator asked for is no loss.
@@ -59,5 +67,13 @@ mod tests {
             seconds.extend(std::iter::from_fn(|| reception.next_second(&entry)));
         }
         assert_eq!(seconds, [(1, 1.0), (2, 0.25), (3, 0.0), (4, 0.5)]);
+    }
+
+    #[test]
+    fn a_long_gap_is_not_counted_through() {
+        let gap = Entry::Gap(Gap { start_s: 0.0, end_s: 3e9 + 0.5, cause: String::new() });
+        let mut reception = Reception::from(0.0);
+        let seconds: Vec<_> = std::iter::from_fn(|| reception.next_second(&gap)).collect();
+        assert_eq!(seconds[3600..], [(3601, 0.0), (3_000_000_000, 0.0)]);
     }
 }

@@ -9,6 +9,7 @@ use eegmon_analysis::alarm::Limits;
 use eegmon_store::{Anchor, Error, EventKind, Header, Session, State};
 
 use super::Start;
+use crate::recorder::MAX_SESSION_S;
 use crate::sessions;
 
 /// An interrupted session that nobody names is continued only if it broke off this recently.
@@ -69,6 +70,10 @@ fn mismatch(session: &Session, header: &Header) -> Option<&'static str> {
 pub(super) fn inherit(session: &Session, header: &mut Header, limits: Limits) -> Result<Start> {
     let (earlier, path) = (session.summary(), session.path().display());
     ensure!(earlier.state != State::Recording, Error::InUse(session.path().to_owned()));
+    ensure!(
+        earlier.duration_s <= MAX_SESSION_S,
+        "{path} claims to be over 100 years long; start a new session"
+    );
     if let Some(difference) = mismatch(session, header) {
         bail!(
             "{path} is of {difference}, and cannot be resumed with this one; choose another --db"

@@ -1,6 +1,6 @@
 //! A Mosquitto of the test's own, on loopback. It keeps nothing over a restart.
 
-use std::net::{Ipv4Addr, TcpListener};
+use std::net::{IpAddr, Ipv4Addr, TcpListener};
 
 use serde_json::Value;
 
@@ -14,10 +14,13 @@ pub struct Broker {
 impl Broker {
     /// `settings` are further lines of its configuration.
     pub fn start(lab: &Lab, settings: &str) -> Self {
-        let port =
-            TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap().local_addr().unwrap().port();
+        Self::start_on(lab, Ipv4Addr::LOCALHOST.into(), settings)
+    }
+
+    pub fn start_on(lab: &Lab, loopback: IpAddr, settings: &str) -> Self {
+        let port = TcpListener::bind((loopback, 0)).unwrap().local_addr().unwrap().port();
         // Under root it would otherwise become a user who cannot read the lab.
-        lab.write("mosquitto.conf", format!("user root\nlistener {port} 127.0.0.1\n{settings}\n"));
+        lab.write("mosquitto.conf", format!("user root\nlistener {port} {loopback}\n{settings}\n"));
         let mut broker = Self { port, process: None };
         broker.restart(lab);
         broker

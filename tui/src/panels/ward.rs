@@ -1,7 +1,12 @@
 //! Lays the ward out: the most urgent alarm, a line a bed, and the latest alarms of all.
 
 mod beds;
+mod findings;
 
+use std::cmp::Reverse;
+use std::ops::Bound::{Excluded, Unbounded};
+
+use chrono::{DateTime, Local};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
@@ -34,21 +39,25 @@ pub(crate) fn draw(frame: &mut Buffer, board: &mut Board) {
     }
 
     let ranked = board.ranked();
-    let Some((_, chosen)) = ranked.get(cursor) else {
+    if ranked.is_empty() {
         let advice =
             " No bed is recording. `eegmon monitor SOURCE` starts one, and it appears here.";
         return Paragraph::new(advice.fg(theme::QUIET))
             .wrap(Wrap { trim: false })
             .render(body, frame);
-    };
+    }
     let [table, rest] = Layout::vertical([Length(cells(ranked.len() + 1)), Fill(1)]).areas(body);
-    beds::draw(frame, table, &ranked, cursor, board.now);
+    beds::draw(frame, table, &ranked, cursor, board);
     if rest.height >= MIN_LOG_ROWS {
         draw_log(frame, rest, board, 0);
     }
-    let concerns = chosen.concerns().into_iter().map(|concern| concern.text);
-    let text = chosen.attach.clone().unwrap_or_else(|| concerns.collect::<Vec<_>>().join(" · "));
-    plain(&format!(" {text}")).render(detail, frame);
+    let Some((_, chosen)) = cursor.and_then(|place| ranked.get(place)) else { return };
+    let mut texts: Vec<_> = match &chosen.attach {
+        Some(command) => vec![command.clone()],
+        None => chosen.concerns().into_iter().map(|concern| concern.text).collect(),
+    };
+    texts.extend(findings::caveats(chosen).map(|caveats| caveats.content.into_owned()));
+    plain(&format!(" {}", texts.join(" · "))).render(detail, frame);
 }
 
 /// The line under a bed that is open.
@@ -62,14 +71,32 @@ fn name(at: &Whereabouts) -> String {
     at.host.as_ref().map_or_else(|| at.bed.clone(), |host| format!("{host}/{}", at.bed))
 }
 
+/// The name, with the time at which its session was made if another machine's bed has it too.
+fn distinct_name(at: &Whereabouts, board: &Board) -> String {
+    // Rows are in order of host, bed and session.
+    let before = board.rows.range(..at).next_back();
+    let after = board.rows.range((Excluded(at), Unbounded)).next();
+    let is_namesake = |other: &Whereabouts| other.host == at.host && other.bed == at.bed;
+    let is_shared =
+        at.host.is_some() && before.into_iter().chain(after).any(|(other, _)| is_namesake(other));
+    match DateTime::parse_from_rfc3339(&at.session) {
+        Ok(made) if is_shared => {
+            format!("{} {}", name(at), made.with_timezone(&Local).format("%T"))
+        }
+        _ => name(at),
+    }
+}
+
 fn most_urgent(board: &Board, except: Option<&Whereabouts>) -> Option<Banner> {
-    let of_a_bed =
-        board.ranked().into_iter().find(|(at, _)| Some(*at) != except).and_then(|(at, row)| {
-            let concern = row.top_concern()?;
-            Some(Concern { text: format!("{}: {}", name(at), concern.text), ..concern })
-        });
-    let Concern { needs_attention, priority, text } =
-        of_a_bed.into_iter().chain(board.outage()).max_by_key(Concern::urgency)?;
+    let others = board.ranked().into_iter().filter(|(at, _)| Some(*at) != except);
+    let of_beds = others.filter_map(|(at, row)| {
+        let mut concern = row.most_urgent_concern()?;
+        concern.text = format!("{}: {}", distinct_name(at, board), concern.text);
+        Some(concern)
+    });
+    let concerns = board.outage().into_iter().chain(of_beds);
+    let Concern { needs_attention, priority, text, .. } =
+        concerns.min_by_key(|concern| Reverse(concern.urgency()))?;
     Some(alarming(priority, &text, needs_attention, board.now))
 }
 
@@ -113,12 +140,13 @@ fn draw_log(frame: &mut Buffer, area: Rect, board: &Board, scroll: usize) {
     let log = board.log();
     let inner = enclose(framed(&format!("Alarms: {}", log.len())), area, frame);
     let shown = &log[scroll.min(log.len())..log.len().min(scroll + usize::from(inner.height))];
-    let name_columns = shown.iter().map(|(at, _)| plain(&name(at)).width()).max().unwrap_or(0);
+    let name_columns =
+        shown.iter().map(|(at, _)| plain(&distinct_name(at, board)).width()).max().unwrap_or(0);
     let rows = shown.iter().map(|(at, call)| {
         let time = call.time.map(|time| time.format(" %H:%M:%S").to_string()).unwrap_or_default();
         Row::new([
             Line::from(time.fg(theme::QUIET)),
-            plain(&name(at)).into(),
+            plain(&distinct_name(at, board)).into(),
             marks(call.priority).fg(theme::priority(call.priority)).into(),
             plain(&call.message).into(),
         ])

@@ -17,6 +17,10 @@ fn at(name: &str) -> Whereabouts {
 }
 
 fn report(board: &mut Board, name: &str, kinds: &[AlarmKind]) {
+    report_with(board, name, kinds, |_| {});
+}
+
+fn report_with(board: &mut Board, name: &str, kinds: &[AlarmKind], change: fn(&mut Bulletin)) {
     let call = |(id, &kind): (u32, _)| {
         let Entry::Alarm(alarm) = alarm(id, kind, 5.0) else { unreachable!() };
         Call::new(alarm, "2026-01-01T23:10:00+01:00".parse().ok())
@@ -24,7 +28,7 @@ fn report(board: &mut Board, name: &str, kinds: &[AlarmKind]) {
     let stages = ["W", "N1", "N2", "N3", "REM"]
         .into_iter()
         .flat_map(|stage| std::iter::repeat_n(Some(stage.to_owned()), 12));
-    let bulletin = Bulletin {
+    let mut bulletin = Bulletin {
         subject: Some("Å\x1b[2J".into()),
         elapsed_s: 4000.0,
         stage: Some("REM".into()),
@@ -35,6 +39,7 @@ fn report(board: &mut Board, name: &str, kinds: &[AlarmKind]) {
         alarms: (1..).zip(kinds).map(call).collect(),
         ..Bulletin::default()
     };
+    change(&mut bulletin);
     let attach = at(name).host.map(|host| format!("ssh -t {host} eegmon attach"));
     board.on_dispatch(Dispatch::Bulletin {
         at: at(name),
@@ -48,6 +53,12 @@ fn picture(board: &mut Board, columns: u16, rows: u16) -> String {
     let mut frame = Buffer::empty(Rect::new(0, 0, columns, rows));
     panels::ward::draw(&mut frame, board);
     lines(&frame).join("\n")
+}
+
+/// The line of a bed in the table.
+fn line_of(board: &mut Board, name: &str) -> String {
+    let picture = picture(board, 160, 24);
+    picture.lines().skip(3).find(|line| line.contains(&format!("{name} "))).unwrap().to_owned()
 }
 
 fn errands(board: &mut Board, keys: &str) -> Vec<Errand> {
@@ -66,7 +77,7 @@ fn the_most_urgent_come_first_at_any_size() {
     report(&mut board, "pc/bed3", &[AlarmKind::Seizure, AlarmKind::DepthLow]);
     board.on_dispatch(Dispatch::Gone(at("dead")));
     let order: Vec<_> = board.ranked().into_iter().map(|(at, _)| at.session.clone()).collect();
-    assert_eq!(order, ["dead", "pc/bed3", "loose", "bed2", "bed10", "pc/bed1"]);
+    assert_eq!(order, ["pc/bed3", "dead", "loose", "bed2", "bed10", "pc/bed1"]);
 
     for (columns, rows) in [(5, 0), (1, 1), (9, 3), (1000, 9)] {
         picture(&mut board, columns, rows);
@@ -128,4 +139,102 @@ fn a_silent_bed_loses_its_numbers_and_one_key_answers_for_a_lost_broker() {
     board.on_dispatch(Dispatch::Broker(Ok(())));
     board.on_dispatch(Dispatch::Gone(at("pc/a")));
     assert_eq!(board.sound(), HIGH);
+}
+
+#[test]
+fn an_emergency_outranks_technical_alarms_within_a_bed_and_between_beds() {
+    for kind in [AlarmKind::Seizure, AlarmKind::ProlongedSeizure, AlarmKind::Isoelectric] {
+        let mut board = Board::default();
+        let mut kinds = vec![AlarmKind::SignalLost; 50];
+        report(&mut board, "alpha", &kinds);
+        kinds[0] = kind;
+        report(&mut board, "omega", &kinds);
+        let drawn = picture(&mut board, 80, 24);
+        let lines: Vec<_> = drawn.lines().collect();
+        for place in [1, 3, 6] {
+            assert!(lines[place].contains("omega") && lines[place].contains(&format!("{kind:?}")));
+        }
+
+        // Once it is acknowledged, the banner and the bell are for what nobody has seen.
+        report_with(&mut board, "omega", &[kind], |bed| bed.alarms[0].acknowledged_s = Some(6.0));
+        assert_eq!(board.ranked()[0].0, &at("omega"));
+        assert!(picture(&mut board, 80, 24).contains("*** alpha: SignalLost"));
+        assert_eq!(board.sound(), HIGH);
+    }
+}
+
+#[test]
+fn no_limit_drops_an_emergency() {
+    let mut board = Board::default();
+    for bed in 0..1001 {
+        report(&mut board, &format!("pc/bed{bed}"), &[]);
+    }
+    report(&mut board, "pc/late", &[AlarmKind::Seizure]);
+    assert_eq!((board.ranked()[0].0, board.rows.len()), (&at("pc/late"), 1000));
+
+    report(&mut board, "pc/late", &[]);
+    report(&mut board, "pc/bed0", &vec![AlarmKind::SignalLost; 30_000]);
+    assert!(board.log().iter().any(|(_, call)| call.kind == "seizure"));
+}
+
+#[test]
+fn the_cursor_stays_on_its_bed_whatever_the_others_do() {
+    let mut board = Board::default();
+    report(&mut board, "m", &[AlarmKind::Seizure]);
+    picture(&mut board, 80, 24);
+    board.now = Duration::from_secs(1);
+    report(&mut board, "a", &[AlarmKind::Seizure]);
+    assert!(line_of(&mut board, "m").starts_with('▶'));
+    assert_eq!(errands(&mut board, "a"), [Errand::Acknowledge(at("m"), 1)]);
+
+    report(&mut board, "m", &[]);
+    assert!(line_of(&mut board, "m").starts_with('▶'));
+    assert_eq!(errands(&mut board, "a"), []);
+
+    board.on_dispatch(Dispatch::Gone(at("m")));
+    assert_eq!(errands(&mut board, "d"), [Errand::Forget(at("m"))]);
+    assert!(!picture(&mut board, 80, 24).contains('▶'));
+    assert_eq!(errands(&mut board, "a\nd"), []);
+    assert_eq!(errands(&mut board, "ja"), [Errand::Acknowledge(at("a"), 1)]);
+}
+
+#[test]
+fn the_cursor_does_not_pass_to_the_next_patient_of_its_bed() {
+    let mut board = Board::default();
+    report(&mut board, "m", &[]);
+    picture(&mut board, 80, 24);
+    board.now = Duration::from_secs(1);
+    report_with(&mut board, "m", &[], |bed| bed.state = crate::Phase::Ended);
+    board.on_dispatch(Dispatch::Bulletin {
+        at: Whereabouts { session: "next".to_owned(), ..at("m") },
+        bulletin: Box::default(),
+        is_fresh: true,
+        attach: None,
+    });
+    assert!(!picture(&mut board, 80, 24).contains('▶'));
+    assert_eq!(errands(&mut board, "\n"), []);
+}
+
+#[test]
+fn a_bed_shows_what_fits_its_profile_and_says_what_it_lacks() {
+    let mut board = Board::default();
+    report_with(&mut board, "night", &[], |bed| bed.profile = "sleep".to_owned());
+    report_with(&mut board, "theatre", &[], |bed| bed.profile = "anesthesia".to_owned());
+    report_with(&mut board, "unit", &[], |bed| bed.profile = "epilepsy".to_owned());
+    report(&mut board, "seizing", &[AlarmKind::Seizure]);
+    let shown = ["night", "theatre", "unit", "seizing"].map(|name| {
+        let line = line_of(&mut board, name);
+        [" REM ", " 71 ", " 71? "].map(|finding| u8::from(line.contains(finding)))
+    });
+    assert_eq!(shown, [[1, 0, 0], [0, 1, 0], [0, 0, 0], [0, 0, 1]]);
+    assert!(line_of(&mut board, "seizing").contains("depth unreliable"));
+
+    report_with(&mut board, "theatre", &[], |bed| {
+        bed.profile = "anesthesia".to_owned();
+        (bed.stage, bed.depth) = (None, None);
+    });
+    assert_eq!(line_of(&mut board, "theatre").trim_end().rsplit("  ").next(), Some("no depth"));
+    let [stage, depth] = ["warm_up", "isoelectric"].map(|code| Some(code.to_owned()));
+    board.on_dispatch(Dispatch::Reasons { at: at("theatre"), stage, depth, seizure_p: None });
+    assert!(line_of(&mut board, "theatre").trim_end().ends_with(" no activity: no depth"));
 }

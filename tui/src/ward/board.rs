@@ -4,11 +4,12 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use eegmon_analysis::alarm::{Priority, Sound};
+use eegmon_analysis::alarm::Sound;
 use termina::event::KeyCode::{
     self, Char, Down, End, Enter, Escape, Home, PageDown, PageUp, Tab, Up,
 };
 
+use super::cursor::Cursor;
 use super::row::{Concern, Contact, Row, Trouble};
 use super::{Dispatch, Whereabouts};
 use crate::app::SILENCE_PATIENCE;
@@ -41,10 +42,7 @@ pub(crate) struct Board {
     is_outage_acknowledged: bool,
     /// Messages that made no sense, or were beyond the limits.
     pub(crate) ignored: usize,
-    /// Until the operator picks a bed, the cursor stays on the most urgent.
-    chosen: Option<Whereabouts>,
-    /// The row under the cursor as it was last drawn, with its newest alarm. Keys act on that.
-    shown: Option<(Whereabouts, u32)>,
+    cursor: Cursor,
     /// How far the log is scrolled, if it fills the screen.
     pub(crate) log_scroll: Option<usize>,
     pub(crate) notice: Option<&'static str>,
@@ -75,6 +73,11 @@ impl Board {
                 self.broker = Some(state);
             }
             Dispatch::Unreadable => self.ignored += 1,
+            Dispatch::Reasons { at, stage, depth, seizure_p } => {
+                if let Some(row) = self.rows.get_mut(&at) {
+                    row.reasons = [stage, depth, seizure_p];
+                }
+            }
         }
     }
 
@@ -106,24 +109,51 @@ impl Board {
         self.log.retain(|(other, _), _| {
             at.host.is_some() || other.host.is_none() || other.session != at.session
         });
+        // The same recording may first have been heard of through the broker.
+        let is_same = |chosen: &Whereabouts| chosen.bed == at.bed && chosen.session == at.session;
+        if self.chosen().is_none() && self.cursor.at().is_some_and(is_same) {
+            self.cursor.put(at.clone(), self.cursor.seen_id());
+        }
         if at.host.is_some() && self.rows.len() >= MAX_REMOTE_BEDS {
-            return self.ignored += 1;
+            self.ignored += 1;
+            if !(bulletin.alarms.iter().any(Call::is_emergency) && self.drop_least_urgent()) {
+                return;
+            }
         }
         self.rows.insert(at.clone(), Row::new(bulletin.clone(), attach, self.now));
+    }
+
+    /// Makes room for an emergency. Returns whether there was a bed to make it.
+    fn drop_least_urgent(&mut self) -> bool {
+        let least_urgent = self.ranked().into_iter().rfind(|(at, row)| {
+            at.host.is_some()
+                && Some(*at) != self.cursor.at()
+                && !row.bulletin.alarms.iter().any(Call::is_emergency)
+        });
+        let Some(at) = least_urgent.map(|(at, _)| at.clone()) else { return false };
+        self.rows.remove(&at).is_some()
     }
 
     fn log_calls(&mut self, at: &Whereabouts, calls: impl IntoIterator<Item = Call>) {
         self.log.extend(calls.into_iter().map(|call| ((at.clone(), call.id), call)));
         if self.log.len() > MAX_LOGGED_CALLS {
-            let latest = self.log().into_iter().take(MAX_LOGGED_CALLS / 2);
-            self.log = latest.map(|(at, call)| ((at.clone(), call.id), call.clone())).collect();
+            let mut log = self.log();
+            log.sort_by_key(|(_, call)| !call.is_emergency());
+            let kept = log.into_iter().take(MAX_LOGGED_CALLS / 2);
+            self.log = kept.map(|(at, call)| ((at.clone(), call.id), call.clone())).collect();
         }
     }
 
-    /// The latest first.
+    /// The emergencies that stand, and then the latest first.
     pub(crate) fn log(&self) -> Vec<(&Whereabouts, &Call)> {
         let mut log: Vec<_> = self.log.iter().map(|((at, _), call)| (at, call)).collect();
-        log.sort_by_key(|(_, call)| Reverse((call.time, call.id)));
+        let stands = |at: &Whereabouts, call: &Call| {
+            let row = self.rows.get(at).filter(|row| row.contact != Contact::Ended);
+            row.is_some_and(|row| row.bulletin.alarms.iter().any(|own| own.id == call.id))
+        };
+        log.sort_by_cached_key(|(at, call)| {
+            Reverse((call.is_emergency() && stands(at, call), call.time, call.id))
+        });
         log
     }
 
@@ -144,30 +174,49 @@ impl Board {
         };
         let mut rows: Vec<_> = self.rows.iter().collect();
         rows.sort_by_cached_key(|(at, row)| {
-            let urgency = Reverse(row.top_concern().as_ref().map(Concern::urgency));
+            let urgency = Reverse(row.top_concern().as_ref().map(Concern::rank));
             let host = at.host.as_deref().map(|host| (natural(host), host));
             (urgency, row.contact == Contact::Ended, host, natural(&at.bed))
         });
         rows
     }
 
-    /// Says that the rows are being drawn, and gives the cursor's place among them.
-    pub(crate) fn show_cursor(&mut self) -> usize {
+    /// Says that the rows are being drawn, and gives the cursor's place among them, if it has one.
+    pub(crate) fn show_cursor(&mut self) -> Option<usize> {
+        let is_opening = !self.rows.is_empty() && self.cursor.is_opening(self.now);
+        let place = if is_opening { 0 } else { self.cursor_place()? };
+        self.put_cursor(place);
+        Some(place)
+    }
+
+    fn cursor_place(&self) -> Option<usize> {
+        self.ranked().iter().position(|(at, _)| Some(*at) == self.cursor.at())
+    }
+
+    fn put_cursor(&mut self, place: usize) {
         let ranked = self.ranked();
-        let place =
-            ranked.iter().position(|(at, _)| Some(*at) == self.chosen.as_ref()).unwrap_or(0);
-        self.shown = ranked.get(place).map(|&(at, row)| (at.clone(), row.last_id()));
-        place
+        if let Some(&(at, row)) = ranked.get(place).or(ranked.last()) {
+            let (at, last_id) = (at.clone(), row.last_id());
+            self.cursor.put(at, last_id);
+        }
+    }
+
+    fn chosen(&self) -> Option<&Row> {
+        self.rows.get(self.cursor.at()?)
     }
 
     /// A broker that cannot be reached hides beds that were never seen, so it is an alarm itself.
     pub(crate) fn outage(&self) -> Option<Concern> {
         let why = self.broker.as_ref()?.as_ref().err()?;
-        Some(Concern {
-            needs_attention: !self.is_outage_acknowledged,
-            priority: Priority::High,
-            text: format!("No broker, so its beds are stale: {why}"),
-        })
+        let text = format!("No broker, so its beds are stale: {why}");
+        Some(Concern::of_lost_contact(text, self.is_outage_acknowledged))
+    }
+
+    /// Whether `a` is for the outage. An emergency under the cursor goes first.
+    fn is_outage_next(&self) -> bool {
+        let concern = self.chosen().and_then(Row::most_urgent_concern);
+        self.outage().is_some_and(|outage| outage.needs_attention)
+            && !concern.is_some_and(|concern| concern.is_waiting_emergency())
     }
 
     pub(crate) fn sound(&self) -> Option<Sound> {
@@ -180,6 +229,7 @@ impl Board {
 
     pub(crate) fn on_key(&mut self, key: KeyCode) {
         self.notice = None;
+        self.cursor.on_key();
         let key = keys::folded(key);
         match key {
             Up | Char('k') => self.move_by(-1),
@@ -190,11 +240,9 @@ impl Board {
             End => self.move_by(isize::MAX),
             Tab | Char('h') => self.log_scroll = self.log_scroll.xor(Some(0)),
             Escape if self.log_scroll.is_some() => self.log_scroll = None,
-            Escape => self.chosen = None,
+            Escape => self.put_cursor(0),
             Char('q') => self.errands.push(Errand::Leave),
-            Char('a') if self.outage().is_some_and(|outage| outage.needs_attention) => {
-                self.acknowledge_outage();
-            }
+            Char('a') if self.is_outage_next() => self.acknowledge_outage(),
             Enter | Char('a' | 'd') if self.log_scroll.is_some() => self.log_scroll = None,
             Enter | Char('a' | 'd') => self.act_on_the_row(key),
             _ => {}
@@ -206,17 +254,20 @@ impl Board {
             return *scroll =
                 scroll.saturating_add_signed(steps).min(self.log.len().saturating_sub(1));
         }
-        let ranked = self.ranked();
-        let from = self.shown.as_ref().map(|(at, _)| at);
-        let place = ranked.iter().position(|(at, _)| Some(*at) == from).unwrap_or(0);
-        let to = ranked.get(place.saturating_add_signed(steps)).or(ranked.last());
-        self.shown = to.map(|&(at, row)| (at.clone(), row.last_id()));
-        self.chosen = self.shown.clone().map(|(at, _)| at);
+        let from_the_top = if steps == isize::MAX { usize::MAX } else { 0 };
+        let place = self.cursor_place().map(|place| place.saturating_add_signed(steps));
+        self.put_cursor(place.unwrap_or(from_the_top));
     }
 
     fn act_on_the_row(&mut self, key: KeyCode) {
-        let Some((at, last_id)) = self.shown.clone() else { return };
-        let Some(row) = self.rows.get_mut(&at) else { return };
+        let Some((at, row)) =
+            self.cursor.at().and_then(|at| Some((at.clone(), self.rows.get_mut(at)?)))
+        else {
+            self.notice = Some("No bed is chosen; ↑ and ↓ choose one");
+            return;
+        };
+        let last_id = self.cursor.seen_id();
+        let is_waiting = row.most_urgent_concern().is_some_and(|concern| concern.needs_attention);
         let is_over = match row.contact {
             Contact::Troubled { trouble: Trouble::Silent, .. } => at.host.is_some(),
             contact => !matches!(contact, Contact::Awaited | Contact::Live),
@@ -230,6 +281,9 @@ impl Board {
                 self.notice =
                     Some("This bed has no recorder to show; `eegmon review` opens its session")
             }
+            Char('a') if !is_waiting => {
+                self.notice = Some("This bed has nothing to acknowledge; Home goes to the first")
+            }
             Char('a') if row.is_within_reach() => {
                 self.errands.push(Errand::Acknowledge(at, last_id))
             }
@@ -240,6 +294,7 @@ impl Board {
             }
             _ if is_over => {
                 self.rows.remove(&at);
+                self.cursor.lift();
                 self.errands.extend(at.host.is_none().then_some(Errand::Forget(at)));
             }
             _ => self.notice = Some("Only a bed whose recording is over can be dismissed"),

@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 use std::time::Duration;
 
-use eegmon_analysis::alarm::{Priority, Sound};
+use eegmon_analysis::alarm::{AlarmKind, Priority, Profile, Sound};
 
-use crate::{Bulletin, Phase};
+use crate::{Bulletin, Call, Phase};
 
 /// How things stand with a recorder.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,6 +31,8 @@ pub(crate) struct Row {
     pub(crate) bulletin: Bulletin,
     pub(crate) contact: Contact,
     pub(crate) attach: Option<String>,
+    /// The codes of why the stage, the depth and the probability of a seizure are absent.
+    pub(crate) reasons: [Option<String>; 3],
     pub(super) last_heard: Duration,
     /// Alarms up to this id were acknowledged on this ward, which could not tell their recorder.
     silenced_id: u32,
@@ -42,11 +44,35 @@ pub(crate) struct Concern {
     pub(crate) needs_attention: bool,
     pub(crate) priority: Priority,
     pub(crate) text: String,
+    /// Whether the patient is in danger, or was and nobody has seen it.
+    is_emergency: bool,
+    is_ongoing: bool,
 }
 
 impl Concern {
-    pub(crate) fn urgency(&self) -> (bool, Priority) {
-        (self.needs_attention, self.priority)
+    /// That the ward cannot see a bed.
+    pub(super) fn of_lost_contact(text: String, is_acknowledged: bool) -> Self {
+        Self {
+            needs_attention: !is_acknowledged,
+            priority: Priority::High,
+            text,
+            is_emergency: false,
+            is_ongoing: true,
+        }
+    }
+
+    /// Its place in lists. An emergency stays above technical alarms when it is acknowledged.
+    pub(crate) fn rank(&self) -> impl Ord + use<> {
+        (self.is_emergency, self.needs_attention, self.priority, self.is_ongoing)
+    }
+
+    /// Its claim to the banner and the bell, which are for what nobody has seen yet.
+    pub(crate) fn urgency(&self) -> impl Ord + use<> {
+        (self.needs_attention, self.rank())
+    }
+
+    pub(super) fn is_waiting_emergency(&self) -> bool {
+        self.is_emergency && self.needs_attention
     }
 
     pub(super) fn sound(&self) -> Sound {
@@ -56,7 +82,25 @@ impl Concern {
 
 impl Row {
     pub(super) fn new(bulletin: Bulletin, attach: Option<String>, now: Duration) -> Self {
-        Self { bulletin, contact: Contact::Awaited, attach, last_heard: now, silenced_id: 0 }
+        Self {
+            bulletin,
+            contact: Contact::Awaited,
+            attach,
+            reasons: Default::default(),
+            last_heard: now,
+            silenced_id: 0,
+        }
+    }
+
+    /// A later release may have profiles that this one does not know.
+    pub(crate) fn profile(&self) -> Profile {
+        self.bulletin.profile.parse().unwrap_or_default()
+    }
+
+    /// Whether the cause of an alarm of this kind goes on.
+    pub(crate) fn has_cause(&self, kind: AlarmKind) -> bool {
+        let mut ongoing = self.bulletin.alarms.iter().filter(|call| call.cleared_s.is_none());
+        ongoing.any(|call| call.kind.parse() == Ok(kind))
     }
 
     pub(super) fn hear(&mut self, bulletin: Bulletin, is_fresh: bool, now: Duration) {
@@ -108,29 +152,40 @@ impl Row {
                 (Trouble::Gone, Some(_)) => "The recorder has died, or lost its network",
                 (Trouble::Failed, _) => "The recording failed",
             };
-            let (needs_attention, priority) = (!is_acknowledged, Priority::High);
-            concerns.push(Concern { needs_attention, priority, text: text.to_owned() });
+            concerns.push(Concern::of_lost_contact(text.to_owned(), is_acknowledged));
         }
         let calls = self.bulletin.alarms.iter().rev().filter(|_| self.contact != Contact::Ended);
-        concerns.extend(calls.map(|call| Concern {
-            needs_attention: call.acknowledged_s.is_none() && call.id > self.silenced_id,
-            priority: call.priority,
-            text: format!(
-                "{}{}",
-                if call.cleared_s.is_some() { "Ended: " } else { "" },
-                call.message
-            ),
-        }));
-        concerns.sort_by_key(|concern| Reverse(concern.urgency()));
+        concerns.extend(calls.map(|call| self.concern_of(call)));
+        concerns.sort_by_key(|concern| Reverse(concern.rank()));
         concerns
+    }
+
+    fn concern_of(&self, call: &Call) -> Concern {
+        let needs_attention = call.acknowledged_s.is_none() && call.id > self.silenced_id;
+        // What a bed last said before it was lost is not known to go on.
+        let is_lost = matches!(self.contact, Contact::Troubled { .. });
+        let is_ongoing = call.cleared_s.is_none() && !is_lost;
+        let ended = if call.cleared_s.is_some() { "Ended: " } else { "" };
+        Concern {
+            needs_attention,
+            priority: call.priority,
+            text: format!("{ended}{}", call.message),
+            is_emergency: call.is_emergency() && (needs_attention || is_ongoing),
+            is_ongoing,
+        }
     }
 
     pub(crate) fn top_concern(&self) -> Option<Concern> {
         self.concerns().into_iter().next()
     }
 
+    /// The one for the banner and the bell.
+    pub(crate) fn most_urgent_concern(&self) -> Option<Concern> {
+        self.concerns().into_iter().min_by_key(|concern| Reverse(concern.urgency()))
+    }
+
     pub(super) fn sound(&self) -> Option<Sound> {
         let is_paused = self.bulletin.audio_paused && self.contact == Contact::Live;
-        self.top_concern().filter(|_| !is_paused).as_ref().map(Concern::sound)
+        self.most_urgent_concern().filter(|_| !is_paused).as_ref().map(Concern::sound)
     }
 }

@@ -4,18 +4,20 @@ use std::time::Duration;
 
 use eegmon_analysis::alarm::Profile;
 use eegmon_analysis::sleep::Stage;
+use eegmon_analysis::training::TaskKind;
 use eegmon_store::text::elapsed;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::Rect;
 use ratatui::style::{Color, Stylize};
 use ratatui::text::{Line, Span};
-use ratatui::widgets::{self, StatefulWidget, Table, TableState};
+use ratatui::widgets::{self, HighlightSpacing, StatefulWidget, Table, TableState};
 
-use super::name;
+use super::{distinct_name, findings};
 use crate::panels::banner::alarming;
 use crate::panels::plain;
-use crate::ward::row::{Contact, Row, Trouble};
+use crate::ward::board::Board;
+use crate::ward::row::{Contact, Row};
 use crate::{Bulletin, Trend, Whereabouts, cells, nearest, theme};
 
 const BARS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
@@ -26,12 +28,13 @@ pub(super) fn draw(
     frame: &mut Buffer,
     area: Rect,
     ranked: &[(&Whereabouts, &Row)],
-    cursor: usize,
-    now: Duration,
+    cursor: Option<usize>,
+    board: &Board,
 ) {
-    let widest = |least: u16, of: &dyn Fn(&Whereabouts, &Row) -> Line<'static>| {
+    let name = |at: &Whereabouts| distinct_name(at, board);
+    let widest = |least: u16, most: u16, of: &dyn Fn(&Whereabouts, &Row) -> Line<'static>| {
         let columns = ranked.iter().map(|(at, row)| of(at, row).width()).max().unwrap_or(0);
-        Length(cells(columns).min(area.width / 6).max(least))
+        Length(cells(columns).min(most).max(least))
     };
     let (is_wide, trend_columns) = match area.width {
         ..72 => (false, 0),
@@ -40,8 +43,8 @@ pub(super) fn draw(
         _ => (true, 30),
     };
     let columns = [
-        ("Bed", widest(3, &|at, _| plain(&name(at)).into())),
-        ("Subject", widest(7, &|_, row| subject(&row.bulletin))),
+        ("Bed", widest(3, area.width / 4, &|at, _| plain(&name(at)).into())),
+        ("Subject", widest(7, area.width / 6, &|_, row| subject(&row.bulletin))),
         ("Length", Length(8)),
         ("Stage", Length(5)),
         ("Depth", Length(5)),
@@ -50,12 +53,16 @@ pub(super) fn draw(
         ("Signal", Length(6)),
         ("Alarm", Fill(1)),
     ];
-    let is_shown = [true, true, is_wide, true, true, is_wide, trend_columns > 0, true, true];
+    let any_shows = |task| ranked.iter().any(|(_, row)| row.profile().shows(task));
+    let (has_stage, has_depth) = (any_shows(TaskKind::Sleep), any_shows(TaskKind::Depth));
+    let has_seizure = is_wide || ranked.iter().any(|(_, row)| row.profile() == Profile::Epilepsy);
+    let is_shown =
+        [true, true, is_wide, has_stage, has_depth, has_seizure, trend_columns > 0, true, true];
     let rows = ranked.iter().enumerate().map(|(place, (at, row))| {
-        let [stage, depth, seizure, signal] = findings(row);
+        let [stage, depth, seizure, signal] = findings::cells(row);
         let bed = plain(&name(at)).bold();
         let cells = [
-            if place == cursor { bed.fg(theme::ACCENT).reversed() } else { bed }.into(),
+            if Some(place) == cursor { bed.fg(theme::ACCENT).reversed() } else { bed }.into(),
             subject(&row.bulletin),
             elapsed(row.bulletin.elapsed_s).fg(theme::QUIET).into(),
             stage,
@@ -63,7 +70,7 @@ pub(super) fn draw(
             seizure,
             trend(row, trend_columns.into()),
             signal,
-            alarm(row, now),
+            alarm(row, board.now),
         ];
         widgets::Row::new(those(cells, is_shown))
     });
@@ -72,7 +79,8 @@ pub(super) fn draw(
             widgets::Row::new(those(columns.map(|(title, _)| title), is_shown)).fg(theme::QUIET),
         )
         .column_spacing(1 + u16::from(is_wide))
-        .highlight_symbol("▶");
+        .highlight_symbol("▶")
+        .highlight_spacing(HighlightSpacing::Always);
     table.render(area, frame, &mut TableState::new().with_selected(cursor));
 }
 
@@ -85,28 +93,6 @@ fn subject(bulletin: &Bulletin) -> Line<'static> {
     simulated.into_iter().chain(bulletin.subject.as_deref().map(plain)).collect()
 }
 
-/// The stage, the depth, the chance of a seizure and the signal. Old ones are not shown.
-fn findings(row: &Row) -> [Line<'static>; 4] {
-    let Bulletin { stage, depth, seizure_p, quality, .. } = &row.bulletin;
-    let percent = |share: f32, ink: Color| format!("{:>3.0}%", 100.0 * share).fg(ink);
-    let findings = [
-        stage
-            .as_deref()
-            .and_then(parsed)
-            .map(|stage| format!(" {stage}").fg(theme::stage(stage)).bold()),
-        depth.map(|index| format!("{index:>3.0}").bold()),
-        seizure_p.map(|p| percent(p, if p > 0.5 { theme::DANGER } else { theme::QUIET })),
-        quality.map(|good| percent(good, if good > 0.5 { theme::GOOD } else { theme::CAUTION })),
-    ];
-    let mut cells = findings.map(|finding| {
-        finding.filter(|_| row.contact == Contact::Live).unwrap_or(" --".fg(theme::FRAME))
-    });
-    if matches!(row.contact, Contact::Troubled { trouble: Trouble::Silent, .. }) {
-        cells[3] = "stale".fg(theme::DANGER);
-    }
-    cells.map(Line::from)
-}
-
 fn parsed(stage: &str) -> Option<Stage> {
     stage.parse().ok()
 }
@@ -114,13 +100,13 @@ fn parsed(stage: &str) -> Option<Stage> {
 /// The profile's own finding, with the latest at the right.
 fn trend(row: &Row, columns: usize) -> Line<'static> {
     let Trend { stage, depth, seizure_p } = &row.bulletin.trend;
-    let bars: Vec<Option<(f32, Color)>> = match row.bulletin.profile.parse().unwrap_or_default() {
+    let bars: Vec<Option<(f32, Color)>> = match row.profile() {
         Profile::General | Profile::Sleep => {
             let bar = |stage: Stage| (STAGE_HEIGHTS[stage as usize], theme::stage(stage));
             stage.iter().map(|stage| stage.as_deref().and_then(parsed).map(bar)).collect()
         }
         Profile::Anesthesia => {
-            depth.iter().map(|index| index.map(|index| (index / 100.0, theme::GOOD))).collect()
+            depth.iter().map(|index| index.map(|index| (index / 100.0, theme::TRACE))).collect()
         }
         Profile::Epilepsy => {
             let bar = |p: f32| (p, if p > 0.5 { theme::DANGER } else { theme::TRACE });
@@ -143,13 +129,13 @@ fn trend(row: &Row, columns: usize) -> Line<'static> {
 
 fn alarm(row: &Row, now: Duration) -> Line<'static> {
     let concerns = row.concerns();
-    let Some(top) = concerns.first() else {
-        let remark = match row.contact {
-            Contact::Awaited => "waiting for news",
-            Contact::Ended => "ended",
-            _ => row.bulletin.withheld.as_deref().unwrap_or_default(),
+    let caveats = findings::caveats(row);
+    let Some((top, others)) = concerns.split_first() else {
+        return match row.contact {
+            Contact::Awaited => "waiting for news".fg(theme::QUIET).into(),
+            Contact::Ended => "ended".fg(theme::QUIET).into(),
+            _ => caveats.into_iter().collect(),
         };
-        return plain(remark).fg(theme::QUIET).into();
     };
     let banner = alarming(top.priority, &top.text, top.needs_attention, now);
     let mut line = Line::from(if top.needs_attention {
@@ -157,6 +143,11 @@ fn alarm(row: &Row, now: Duration) -> Line<'static> {
     } else {
         plain(&format!("✓ {}", top.text)).fg(theme::priority(top.priority))
     });
-    line.extend((concerns.len() > 1).then(|| format!(" +{}", concerns.len() - 1).fg(theme::QUIET)));
+    if !others.is_empty() {
+        let waiting = others.iter().find(|concern| concern.needs_attention);
+        let ink = waiting.map_or(theme::QUIET, |concern| theme::priority(concern.priority));
+        line.push_span(format!(" +{}", others.len()).fg(ink));
+    }
+    line.extend(caveats.into_iter().flat_map(|caveats| [" · ".fg(theme::QUIET), caveats]));
     line
 }

@@ -1,0 +1,94 @@
+//! From samples and gaps to seconds of findings.
+
+use std::sync::Arc;
+
+use eegmon_acquisition::Channel;
+use eegmon_analysis::dsp::Mains;
+use eegmon_analysis::model::Models;
+use eegmon_analysis::{Analyzer, EPOCH_S, Second};
+use eegmon_store::{Batch, Entry};
+
+use crate::feed::Feed;
+use crate::recorder::{LONG_GAP_S, whole_seconds};
+
+/// Live, findings are handed over after so much of a backlog, as a sign of life.
+const LIVE_STEP_S: f64 = 60.0;
+
+/// All that is needed to start the classifiers, any number of times.
+#[derive(Clone)]
+pub struct Setup {
+    pub channels: Vec<Channel>,
+    pub lags_s: Vec<f64>,
+    pub mains: Mains,
+    pub models: Arc<Models>,
+    pub is_live: bool,
+}
+
+pub(super) struct Pipeline {
+    feed: Feed,
+    analyzer: Analyzer,
+    /// Where the last samples ended, and so where any gap began.
+    samples_end_s: f64,
+    step_s: f64,
+}
+
+impl Pipeline {
+    /// Begins with the epoch that holds `time_s`.
+    pub(super) fn new(setup: &Setup, time_s: u32) -> Self {
+        let inputs = eegmon_store::inputs(&setup.channels);
+        let epoch = time_s / EPOCH_S;
+        let start_s = f64::from(epoch * EPOCH_S);
+        Self {
+            feed: Feed::new(&setup.channels, start_s),
+            analyzer: Analyzer::new(&inputs, setup.mains, &setup.models)
+                .aligned(&setup.lags_s)
+                .from_epoch(epoch),
+            samples_end_s: start_s,
+            // A whole batch at once is faster.
+            step_s: if setup.is_live { LIVE_STEP_S } else { f64::INFINITY },
+        }
+    }
+
+    pub(super) fn take(&mut self, batch: &Batch, deliver: &mut impl FnMut(Vec<Second>)) {
+        let mut delivered_s = self.feed.position_s();
+        for entry in batch.entries() {
+            match entry {
+                Entry::Gap(gap) => self.fill_gap(gap.end_s.min(self.filled_until_s()), deliver),
+                Entry::Samples(block) => {
+                    self.end_gap(block.start_s, deliver);
+                    self.feed.push(block, &mut self.analyzer);
+                    self.samples_end_s = block.end_s;
+                }
+                _ => {}
+            }
+            if self.feed.position_s() - delivered_s >= self.step_s {
+                delivered_s = self.feed.position_s();
+                deliver(self.analyzer.new_seconds());
+            }
+        }
+        deliver(self.analyzer.new_seconds());
+    }
+
+    /// The end of the last epoch of the present gap that is given findings.
+    fn filled_until_s(&self) -> f64 {
+        let epoch_s = f64::from(EPOCH_S);
+        ((self.samples_end_s + LONG_GAP_S) / epoch_s).ceil() * epoch_s
+    }
+
+    fn fill_gap(&mut self, until_s: f64, deliver: &mut impl FnMut(Vec<Second>)) {
+        while self.feed.skip_toward(until_s, &mut self.analyzer) {
+            deliver(self.analyzer.new_seconds());
+        }
+    }
+
+    /// Moves on to samples that begin at `start_s`, past whole epochs of a long gap at no cost.
+    fn end_gap(&mut self, start_s: f64, deliver: &mut impl FnMut(Vec<Second>)) {
+        self.fill_gap(start_s.min(self.filled_until_s()), deliver);
+        let epochs = whole_seconds(start_s - self.feed.position_s()) / EPOCH_S;
+        if epochs > 0 {
+            self.analyzer.skip_epochs(epochs);
+            self.feed.jump(f64::from(epochs * EPOCH_S));
+        }
+        self.fill_gap(start_s, deliver);
+    }
+}

@@ -1,0 +1,228 @@
+//! Runs the classifiers on a thread of their own, and replaces it if it panics or hangs.
+//!
+//! A thread cannot be ended from outside. One that hangs is cut off from its channels, so that
+//! nothing it finds later goes anywhere.
+
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, SyncSender, channel, sync_channel};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use eegmon_analysis::Second;
+use eegmon_store::Batch;
+
+use super::pipeline::{Pipeline, Setup};
+use crate::drill::{self, Drill, RecorderFault};
+
+/// Classifiers that give no sign of life for this long have hung. A file comes in far larger batches.
+const LIVE_TIMEOUT: Duration = Duration::from_secs(10);
+const FILE_TIMEOUT: Duration = Duration::from_mins(1);
+/// The timeout is waited in so many parts. A process that was frozen then loses only one.
+const TIMEOUT_PARTS: u32 = 20;
+/// Each may be using a whole core, which the recording needs too.
+const MAX_HUNG_THREADS: usize = 3;
+const QUEUED_REPLIES: usize = 256;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Failure {
+    Panicked,
+    Hung,
+    /// So many threads hang that no other is started.
+    StillHung,
+}
+
+impl Failure {
+    pub(super) fn cause(self) -> &'static str {
+        match self {
+            Self::Panicked => "a classifier failed",
+            Self::Hung | Self::StillHung => "a classifier hung",
+        }
+    }
+
+    pub(super) fn alarm_text(self) -> String {
+        let trouble = match self {
+            Self::Panicked => "A classifier failed and was restarted",
+            Self::Hung => "A classifier hung and was restarted",
+            Self::StillHung => "No findings: the classifiers keep hanging, so restart the recorder",
+        };
+        format!("{trouble}; samples are still being recorded")
+    }
+}
+
+pub(super) struct Supervisor {
+    setup: Setup,
+    timeout: Duration,
+    analysed_s: u32,
+    drills: Vec<Drill<RecorderFault>>,
+    worker: Option<Worker>,
+    hung: Vec<JoinHandle<()>>,
+}
+
+struct Worker {
+    jobs: Sender<Job>,
+    replies: Receiver<Reply>,
+    thread: JoinHandle<()>,
+}
+
+struct Job {
+    batch: Batch,
+    stall: Option<Duration>,
+    panics: bool,
+}
+
+enum Reply {
+    Findings(Vec<Second>),
+    Done,
+}
+
+impl Supervisor {
+    pub(super) fn new(setup: Setup, analysed_s: u32, drills: Vec<Drill<RecorderFault>>) -> Self {
+        let timeout = if setup.is_live { LIVE_TIMEOUT } else { FILE_TIMEOUT };
+        Self { setup, timeout, analysed_s, drills, worker: None, hung: Vec::new() }
+    }
+
+    /// The last second that has been published.
+    pub(super) fn analysed_s(&self) -> u32 {
+        self.analysed_s
+    }
+
+    /// After a failure the rest of the batch is dropped, since it may be the cause.
+    pub(super) fn analyse(
+        &mut self,
+        batch: Batch,
+        mut publish: impl FnMut(Second),
+    ) -> Result<(), Failure> {
+        let worker = match self.worker.take() {
+            Some(worker) => worker,
+            None => self.start_worker()?,
+        };
+        let end_s = batch.end_s().unwrap_or(0.0);
+        let stall = drill::take_due(&mut self.drills, RecorderFault::AnalysisStall, end_s);
+        let panic = drill::take_due(&mut self.drills, RecorderFault::AnalysisPanic, end_s);
+        let job = Job { batch, stall, panics: panic.is_some() };
+        worker.jobs.send(job).map_err(|_| Failure::Panicked)?;
+        loop {
+            match worker.next_reply(self.timeout) {
+                Ok(Reply::Findings(seconds)) => {
+                    // A fresh pipeline begins with a whole epoch, and so repeats some.
+                    for second in seconds {
+                        if second.time_s > self.analysed_s {
+                            self.analysed_s = second.time_s;
+                            publish(second);
+                        }
+                    }
+                }
+                Ok(Reply::Done) => break,
+                Err(RecvTimeoutError::Disconnected) => return Err(Failure::Panicked),
+                Err(RecvTimeoutError::Timeout) => {
+                    self.hung.push(worker.thread);
+                    return Err(Failure::Hung);
+                }
+            }
+        }
+        self.worker = Some(worker);
+        Ok(())
+    }
+
+    fn start_worker(&mut self) -> Result<Worker, Failure> {
+        self.hung.retain(|thread| !thread.is_finished());
+        if self.hung.len() >= MAX_HUNG_THREADS {
+            return Err(Failure::StillHung);
+        }
+        let (jobs, inbox) = channel();
+        let (outbox, replies) = sync_channel(QUEUED_REPLIES);
+        let (setup, start_s) = (self.setup.clone(), self.analysed_s);
+        let thread = thread::Builder::new()
+            .spawn(move || work(Pipeline::new(&setup, start_s), &inbox, &outbox))
+            .map_err(|_| Failure::Panicked)?;
+        Ok(Worker { jobs, replies, thread })
+    }
+}
+
+impl Worker {
+    fn next_reply(&self, timeout: Duration) -> Result<Reply, RecvTimeoutError> {
+        (0..TIMEOUT_PARTS)
+            .map(|_| self.replies.recv_timeout(timeout / TIMEOUT_PARTS))
+            .find(|reply| !matches!(reply, Err(RecvTimeoutError::Timeout)))
+            .unwrap_or(Err(RecvTimeoutError::Timeout))
+    }
+}
+
+/// A reply that cannot be sent means that this thread was given up, and no further job will come.
+fn work(mut pipeline: Pipeline, jobs: &Receiver<Job>, replies: &SyncSender<Reply>) {
+    for Job { batch, stall, panics } in jobs {
+        thread::sleep(stall.unwrap_or_default());
+        assert!(!panics, "this is a drill");
+        pipeline.take(&batch, &mut |seconds| drop(replies.send(Reply::Findings(seconds))));
+        let _ = replies.send(Reply::Done);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use eegmon_acquisition::sim::{Scenario, Simulator};
+    use eegmon_acquisition::{Reading, Source};
+    use eegmon_analysis::dsp::Mains;
+    use eegmon_analysis::model::Models;
+    use eegmon_store::Entry;
+
+    use super::*;
+
+    struct Bench {
+        patient: Simulator,
+        supervisor: Supervisor,
+        published_s: Vec<u32>,
+    }
+
+    impl Bench {
+        fn new(drills: &[&str]) -> Self {
+            let patient = Simulator::new(Scenario::Awake, 1, &["Cz".to_owned()]);
+            let setup = Setup {
+                channels: patient.info().channels.clone(),
+                lags_s: Vec::new(),
+                mains: Mains::Hz50,
+                models: Arc::new(Models::shipped().unwrap()),
+                is_live: false,
+            };
+            let drills = drills.iter().map(|drill| drill.parse().unwrap()).collect();
+            Self { patient, supervisor: Supervisor::new(setup, 0, drills), published_s: Vec::new() }
+        }
+
+        fn analyse_until(&mut self, end_s: f64, timeout: Duration) -> Result<(), Failure> {
+            let mut batch = Batch::default();
+            while batch.end_s().is_none_or(|reached_s| reached_s < end_s) {
+                if let Some(Reading::Samples(block)) = self.patient.read().unwrap() {
+                    batch.push(Entry::Samples(block));
+                }
+            }
+            self.supervisor.timeout = timeout;
+            self.supervisor.analyse(batch, |second| self.published_s.push(second.time_s))
+        }
+    }
+
+    const SHORT: Duration = Duration::from_millis(20);
+
+    #[test]
+    fn a_thread_that_wakes_late_publishes_nothing() {
+        let mut bench = Bench::new(&["analysis-stall@15s+2s", "analysis-panic@35s"]);
+        assert_eq!(bench.analyse_until(10.0, FILE_TIMEOUT), Ok(()));
+        assert_eq!(bench.analyse_until(20.0, SHORT), Err(Failure::Hung));
+        bench.supervisor.hung.pop().unwrap().join().unwrap();
+        assert_eq!(bench.published_s.len(), 10);
+
+        assert_eq!(bench.analyse_until(30.0, FILE_TIMEOUT), Ok(()));
+        assert_eq!(bench.analyse_until(40.0, FILE_TIMEOUT), Err(Failure::Panicked));
+        assert_eq!(bench.analyse_until(50.0, FILE_TIMEOUT), Ok(()));
+        assert_eq!(bench.published_s, (1..=50).collect::<Vec<_>>());
+    }
+
+    #[test]
+    fn hung_threads_do_not_pile_up() {
+        let mut bench = Bench::new(&["analysis-stall@1s+1h"; 5]);
+        let failures = [1.0, 2.0, 3.0, 4.0, 5.0].map(|end_s| bench.analyse_until(end_s, SHORT));
+        let (hung, still_hung) = (Err(Failure::Hung), Err(Failure::StillHung));
+        assert_eq!(failures, [hung, hung, hung, still_hung, still_hung]);
+        assert_eq!(bench.supervisor.hung.len(), MAX_HUNG_THREADS);
+    }
+}

@@ -1,0 +1,119 @@
+//! What the recorder's threads report of themselves, and the alarms and pages that follow.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use eegmon_analysis::alarm::{Alarm, AlarmKind, Health, Trouble};
+use eegmon_store::{Entry, EventKind};
+use eegmon_tui::Impedances;
+
+use super::{Hub, STUCK_AFTER, State};
+use crate::recorder::pager::{self, Pager};
+use crate::recorder::spool::Spool;
+
+const DISK_STALLED: &str = "The disk does not respond; samples are held in memory for now";
+const ANALYSIS_BEHIND: &str = "Analysis is behind; samples are still being recorded";
+/// At the end, pages that fail are tried again for this long.
+const LAST_RETRIES_TIMEOUT: Duration = Duration::from_secs(5);
+const PAGE_POLL: Duration = Duration::from_millis(20);
+
+#[derive(Default)]
+pub struct Condition {
+    pub battery_pct: Option<f32>,
+    pub measured_rate_hz: Option<f64>,
+    pub disk_low: Trouble,
+    pub disk_failure: Trouble,
+    /// The session file is gone, and has no new place yet.
+    pub session_displaced: Trouble,
+    /// It has been given one. This is reported once, at the next second.
+    pub session_rescued: Trouble,
+    /// Is reported once, at the next second.
+    pub analysis_failure: Trouble,
+    pub is_analysis_down: bool,
+    pub lacks_contact: bool,
+    pub impedances: Impedances,
+    pub is_told_to_stop: bool,
+    pub is_told_to_accept: bool,
+}
+
+impl Hub {
+    /// The alarms that change with the seconds that some samples or a gap complete.
+    pub(super) fn judge_health(&self, state: &mut State, entry: &Entry) -> Vec<Alarm> {
+        let mut alarms = Vec::new();
+        while let Some(second) = state.reception.next_second(entry) {
+            state.last_second = second;
+            alarms.extend(self.judge_last_second(state));
+        }
+        alarms
+    }
+
+    fn judge_last_second(&self, state: &mut State) -> Vec<Alarm> {
+        let State { alarms, condition, pager, last_second, .. } = state;
+        let (time_s, received_share) = *last_second;
+        let if_stuck = |spool: &Spool, text: &str| {
+            (self.is_live() && spool.delay() > STUCK_AFTER).then(|| text.to_owned())
+        };
+        let moved = condition.session_rescued.take().or(condition.session_displaced.clone());
+        alarms.report(AlarmKind::SessionMoved, moved);
+        alarms.report(AlarmKind::PageFailed, pager.as_ref().and_then(Pager::trouble));
+        alarms.on_health(&Health {
+            time_s,
+            received_share,
+            lacks_contact: condition.lacks_contact,
+            battery_pct: condition.battery_pct,
+            disk_low: condition.disk_low.clone(),
+            disk_failing: (condition.disk_failure.clone())
+                .or_else(|| if_stuck(&self.to_store, DISK_STALLED)),
+            analysis: (condition.analysis_failure.take())
+                .or_else(|| if_stuck(&self.to_analyse, ANALYSIS_BEHIND)),
+        })
+    }
+
+    /// Raises the alarms of troubles that came after the last second, since no other will follow.
+    pub(in crate::recorder) fn raise_last_alarms(&self) {
+        let state = &mut *self.lock();
+        let is_paging_failing = state.pager.as_ref().and_then(Pager::trouble).is_some();
+        let is_that_known = state.alarms.standing().any(|a| a.kind == AlarmKind::PageFailed);
+        if state.condition.session_rescued.is_some()
+            || state.condition.analysis_failure.is_some()
+            || is_paging_failing != is_that_known
+        {
+            for alarm in self.judge_last_second(state) {
+                self.pass_on(state, Entry::Alarm(alarm));
+            }
+            self.poll_pager(state);
+        }
+    }
+
+    pub(super) fn poll_pager(&self, state: &mut State) {
+        let Some(pager) = &mut state.pager else { return };
+        let waiting: Vec<_> = state.alarms.standing().filter(|a| a.needs_attention()).collect();
+        let context = pager::Context {
+            header: &self.header,
+            session: &state.session,
+            anchor: state.anchor,
+            now_s: state.reception.position_s(),
+        };
+        for failure in pager.poll(&waiting, &context) {
+            self.pass_on(state, state.event(EventKind::Notice, failure));
+        }
+    }
+
+    /// Waits for the calls that are running, each of which has its time limit.
+    pub(in crate::recorder) fn wait_for_pages(&self) {
+        let began = Instant::now();
+        loop {
+            let mut state = self.lock();
+            let Some(pager) = &mut state.pager else { return };
+            if began.elapsed() > LAST_RETRIES_TIMEOUT {
+                pager.stop_retrying();
+            }
+            self.poll_pager(&mut state);
+            if !state.pager.as_ref().is_some_and(Pager::is_busy) {
+                return;
+            }
+            drop(state);
+            thread::sleep(PAGE_POLL);
+        }
+    }
+}
