@@ -327,7 +327,7 @@ mod tests {
             (Quality::Mains, &|t| eeg(t) + sine(1_500.0, 50.0, t)),
             (Quality::Cautery, &|t| eeg(t) + sine(400.0, 41.0, t)),
             (Quality::Muscle, &|t| eeg(t) + sine(50.0, 41.0, t)),
-            (Quality::Movement, &|t| eeg(t) + sine(900.0, 1.0, t)),
+            (Quality::Movement, &|t| eeg(t) + sine(900.0, 0.5 + 0.1 * t, t)),
         ];
         for (index, (expected, signal)) in cases.into_iter().enumerate() {
             assert_eq!(quality_of(signal), expected, "case {index}");

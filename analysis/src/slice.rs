@@ -19,6 +19,8 @@ const FLOOR_DB: f64 = -50.0;
 /// This first difference rises by 12 dB a decade from 2 to 15 Hz, as an aEEG's filter does.
 const EMPHASIS: f64 = 0.78;
 const EMPHASIS_GAIN_AT_10_HZ: f64 = 0.588;
+/// The power above 2 Hz of a suppressed cortex lies below this.
+const LEAST_ACTIVITY_UV2: f64 = 2.5;
 
 static AEEG_FILTERS: LazyLock<[Filter; 4]> = LazyLock::new(|| {
     let (high, low) = (Filter::high_pass(2.0, RATE_HZ), Filter::low_pass(15.0, RATE_HZ));
@@ -144,6 +146,12 @@ impl Blend {
         self.spectrum.edge_hz(0.95, Self::RANGE_HZ)
     }
 
+    /// That edge, unless there is so little activity that it would be the edge of the noise.
+    pub fn active_sef95_hz(&self) -> Option<f64> {
+        let fast_uv2: f64 = self.spectrum.bins(2.0..Self::RANGE_HZ.end).iter().sum();
+        (fast_uv2 >= LEAST_ACTIVITY_UV2).then(|| self.sef95_hz())
+    }
+
     /// The power in each band.
     pub fn band_powers(&self) -> BandPowers {
         self.spectrum.band_powers()
@@ -169,6 +177,10 @@ mod tests {
         let blend = blend_of_sine(20.0, 10.0);
         assert!((blend.band_powers()[2] / 200.0 - 1.0).abs() < 0.06);
         assert!((blend.sef95_hz() - 10.5).abs() < 1e-9);
+        assert_eq!(
+            [blend.active_sef95_hz(), blend_of_sine(1.0, 10.0).active_sef95_hz()],
+            [Some(10.5), None]
+        );
         assert!(blend.strength(9.5..11.0) > 0.8 && blend.strength(20.0..20.1) < 1e-9);
     }
 

@@ -2,7 +2,7 @@
 
 mod real;
 
-use crate::support::{Lab, Sheet, Terminal};
+use crate::support::{Lab, Sheet, Terminal, eventually};
 
 const SITES: &str = "Fp1,F7,T7,P7";
 
@@ -62,7 +62,7 @@ fn a_silent_cortex_raises_a_high_alarm_under_every_profile() {
     }
     watch(
         &format!("{source} --speed 60"),
-        &["check the patient and the electrodes", "isoelectric"],
+        &["check the patient and the electrodes", "no activity"],
     );
 }
 
@@ -114,7 +114,8 @@ fn an_index_that_stays_absent_is_an_alarm_with_the_reason() {
     let source = "sim:movement --channels Fp1,Fp2 --profile anesthesia";
     let lab = recorded(source, 300);
     let alarms = spans_s(&lab.export("a", "alarms"), "finding_absent");
-    assert!(matches!(alarms[..], [(90.0..110.0, Some(180.0..220.0))]), "{alarms:?}");
+    // The movement has a lull, in which the index returns.
+    assert!(matches!(alarms[..], [(90.0..110.0, _), .., (_, Some(180.0..220.0))]), "{alarms:?}");
     assert_reported(&lab, &["No depth index for", "not analysed"]);
     watch(&format!("{source} --speed 20"), &["No depth index for"]);
 }
@@ -126,4 +127,19 @@ fn a_loose_mastoid_is_a_lead_off() {
     assert_eq!(alarms.texts("kind"), ["lead_off"]);
     assert!(alarms.texts("message")[0].starts_with("Check M1"));
     assert!(!lab.run("info a.db").contains("100.0%"));
+}
+
+#[test]
+fn the_manuals_montage_draws_every_lane_of_a_cyton() {
+    let lab = Lab::new();
+    lab.write("config/eegmon/config.toml", "[montages]\naasm = ['F4-M1', 'C4-M1', 'E1-M2']");
+    let _emulator = lab.emulate("--speed 10");
+    let words = "monitor cyton:port --channels F4,C4,O2,M1,E1,E2,M2,Chin --montage aasm";
+    let mut terminal = Terminal::open(&lab, words);
+    terminal.resize(100, 40).wait_for("E1-M2").press("\t");
+    // A lane that is off its scale is a line along its edge, and so fills one row.
+    eventually("the traces fill their lanes", || {
+        let is_dotted = |row: &&str| row.chars().filter(|c| ('⠁'..='⣿').contains(c)).count() > 40;
+        terminal.text().lines().filter(is_dotted).count() > 6
+    });
 }

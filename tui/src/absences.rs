@@ -71,6 +71,11 @@ impl Absences {
         reasons
     }
 
+    /// Whether nothing was missed but the first moments, as in every session.
+    pub(crate) fn is_only_warm_up(&self) -> bool {
+        matches!(&self.reasons()[..], [(why, ..60.0)] if *why == Reason::WarmUp.to_string())
+    }
+
     /// Ways to say it, from the fullest to the shortest. There are none if nothing was absent.
     pub(crate) fn wordings(&self) -> Vec<String> {
         let reasons = self.reasons();

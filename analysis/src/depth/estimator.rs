@@ -21,6 +21,8 @@ const BRIDGED_S: u32 = 10;
 const STALE_S: u32 = 60;
 /// After so long without activity, the last spectrum no longer describes the patient.
 const SPECTRUM_LIFE_S: u32 = 20;
+/// With more suppression than this, what passes for activity is mostly ECG and knocks.
+const MAX_SPECTRUM_SUPPRESSION_PCT: f32 = 85.0;
 
 pub(crate) struct DepthEstimator {
     weights: Arc<Trained<DepthTask>>,
@@ -190,7 +192,9 @@ impl Observer {
 
     /// All zeros if there has been no activity of late.
     fn summary(&self) -> Summary {
-        self.context.summary().filter(|_| self.inactive_s < SPECTRUM_LIFE_S).unwrap_or_default()
+        let is_active = self.inactive_s < SPECTRUM_LIFE_S
+            && self.suppression_pct <= MAX_SPECTRUM_SUPPRESSION_PCT;
+        self.context.summary().filter(|_| is_active).unwrap_or_default()
     }
 
     /// Counts the second, and says whether the lead has a value at its end.

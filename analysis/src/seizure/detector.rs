@@ -16,6 +16,8 @@ const LEADS_PER_VOTER: usize = 8;
 /// A lead is named as part of a seizure if its log-odds are this high over about this long.
 const INVOLVED_LOG_ODDS: f32 = 1.0;
 const INVOLVED_S: f32 = 4.0;
+/// The forest has never met suppression, and can take its bursts for a seizure.
+const SUPPRESSED_LOG_ODDS: f32 = -3.0;
 /// A recipe learns from as many seizure windows as others, though seizures are rare.
 const RECIPE_PRIOR_LOG_ODDS: f32 = -3.0;
 /// Some learners are certain of every answer.
@@ -105,7 +107,11 @@ impl SeizureDetector {
 
         let mut verdicts = Vec::new();
         for leads in seconds {
-            let log_odds = leads.iter().map(|features| features.map(|_| queue.answer(forest)));
+            let mut judge = |features: SeizureFeatures| {
+                let log_odds = queue.answer(forest);
+                if features.is_suppressed { log_odds.min(SUPPRESSED_LOG_ODDS) } else { log_odds }
+            };
+            let log_odds = leads.iter().map(|features| features.map(&mut judge));
             verdicts.push(self.vote(&log_odds.collect::<Vec<_>>()));
             if self.background() != background {
                 break;

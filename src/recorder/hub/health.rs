@@ -18,6 +18,7 @@ const LAST_RETRIES_TIMEOUT: Duration = Duration::from_secs(5);
 const PAGE_POLL: Duration = Duration::from_millis(20);
 
 #[derive(Default)]
+#[expect(clippy::struct_excessive_bools, reason = "different threads report them")]
 pub struct Condition {
     pub battery_pct: Option<f32>,
     pub measured_rate_hz: Option<f64>,

@@ -50,7 +50,8 @@ fn a_page_that_fails_as_the_recording_ends_is_tried_again_and_stored() {
 fn a_high_alarm_pages_again_until_it_is_acknowledged() {
     let lab = lab_with_a_pager("on_alarm_repeat = '20s'");
     let _recorder = lab.record("sim:seizure --speed 20 --db a.db");
-    let of_the_first = || Vec::from_iter(pages(&lab).into_iter().filter(|page| page["id"] == 1));
+    let of_the_first =
+        || pages(&lab).into_iter().filter(|page| page["id"] == 1).collect::<Vec<_>>();
     eventually("it is repeated", || of_the_first().len() > 2);
     let repeats: Vec<_> = of_the_first().iter().map(|page| page["repeat"].clone()).collect();
     assert_eq!(repeats[..3], [false, true, true]);

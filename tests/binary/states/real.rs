@@ -86,3 +86,13 @@ fn a_real_ecg_under_an_eeg_label_is_not_staged() {
     lab.run("analyze ref/heart/mitdb/100.edf --channels Cz --db a.db");
     assert_eq!(lab.export("a", "epochs").texts("stage_reason"), ["not_eeg"; 10]);
 }
+
+#[test]
+#[ignore = "needs the reference data"]
+fn a_newborns_burst_suppression_is_suppression_and_no_seizure() {
+    let lab = Lab::with_reference();
+    lab.run("analyze ref/anesthesia/neonatal-burst/burst01.edf --db a.db");
+    assert!(extremes(&lab, "suppression_pct", 20).0 > 40.0 && extremes(&lab, "depth", 20).1 < 30.0);
+    assert_eq!(spans_s(&lab.export("a", "alarms"), "seizure"), []);
+    assert_eq!(lab.export("a", "epochs").texts("stage"), [""; 7]);
+}

@@ -109,8 +109,12 @@ fn of_alarms(bed: &Bed, now: Duration) -> Option<Banner> {
 
     let detail = match (alarm.cleared_s, bed.status.as_ref().map(|status| &status.link)) {
         (Some(cleared_s), _) => format!("{} to {}", elapsed(alarm.raised_s), elapsed(cleared_s)),
-        (None, Some(Link::Down(why))) if alarm.kind == AlarmKind::SignalLost => why.clone(),
-        (None, _) => format!("since {}", elapsed(alarm.raised_s)),
+        (None, Some(Link::Down(why)))
+            if alarm.kind == AlarmKind::SignalLost && !alarm.message.contains(why) =>
+        {
+            why.clone()
+        }
+        (None, _) => format!("raised {}", elapsed(alarm.raised_s)),
     };
     let ended = if alarm.cleared_s.is_some() { "Ended: " } else { "" };
     let mut banner = alarming(

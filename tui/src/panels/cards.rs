@@ -12,6 +12,7 @@ use ratatui::widgets::Widget;
 
 use self::readings::Reading;
 use super::{captioned, digits, enclose, findings, plain};
+use crate::absences::Absences;
 use crate::app::Contact;
 use crate::bed::Bed;
 use crate::theme;
@@ -49,7 +50,11 @@ impl Card {
             title,
             leads: lead_in_use.cloned().unwrap_or_else(|| chosen_leads(bed, task)),
             reading: Reading::of(task, bed, second, page_s),
-            absences: bed.absences(task).wordings(),
+            // Under a value, "warming up" would read as the present state.
+            absences: Some(bed.absences(task))
+                .filter(|absences| !absences.is_only_warm_up())
+                .map(Absences::wordings)
+                .unwrap_or_default(),
         }
     }
 

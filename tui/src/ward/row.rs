@@ -143,7 +143,9 @@ impl Row {
 
     /// The most urgent first.
     pub(crate) fn concerns(&self) -> Vec<Concern> {
-        let mut concerns = Vec::new();
+        let calls = self.bulletin.alarms.iter().rev().filter(|_| self.contact != Contact::Ended);
+        let mut concerns: Vec<_> = calls.map(|call| self.concern_of(call)).collect();
+        concerns.sort_by_key(|concern| Reverse(concern.rank()));
         if let Contact::Troubled { trouble, is_acknowledged } = self.contact {
             let text = match (trouble, &self.attach) {
                 (Trouble::Silent, None) => "The recorder is not answering",
@@ -152,11 +154,14 @@ impl Row {
                 (Trouble::Gone, Some(_)) => "The recorder has died, or lost its network",
                 (Trouble::Failed, _) => "The recording failed",
             };
-            concerns.push(Concern::of_lost_contact(text.to_owned(), is_acknowledged));
+            match concerns.first_mut().filter(|concern| concern.is_emergency) {
+                // Neither may hide the other, and a row has room for one text.
+                Some(emergency) => emergency.text = format!("{text}; last: {}", emergency.text),
+                None => {
+                    concerns.insert(0, Concern::of_lost_contact(text.to_owned(), is_acknowledged))
+                }
+            }
         }
-        let calls = self.bulletin.alarms.iter().rev().filter(|_| self.contact != Contact::Ended);
-        concerns.extend(calls.map(|call| self.concern_of(call)));
-        concerns.sort_by_key(|concern| Reverse(concern.rank()));
         concerns
     }
 

@@ -93,7 +93,7 @@ impl<'a> Timeline<'a> {
                 image width=(format!("{:.1}", self.x(end_s))) height=(HEIGHT) preserveAspectRatio="none"
                     href={ "data:image/png;base64," (BASE64_STANDARD.encode(picture)) } {}
             }
-            path.edge d=(self.line(|column| Some(y(column.blend.as_ref()?.sef95_hz())))) {}
+            path.edge d=(self.line(|column| Some(y(column.blend.as_ref()?.active_sef95_hz()?)))) {}
         };
         let Range { start: weak_db, end: strong_db } = Blend::RANGE_DB;
         html! {

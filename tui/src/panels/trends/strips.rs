@@ -213,7 +213,7 @@ impl Plot<'_> {
         for (x, column_s) in self.columns(self.area.width) {
             let Some(blend) = self.blend(column_s) else { continue };
             // With few pixels, the edge would hide too much of the spectrum.
-            let edge = (self.area.height >= 4).then(|| height(blend.sef95_hz()));
+            let edge = blend.active_sef95_hz().filter(|_| self.area.height >= 4).map(height);
             self.paint(x, |pixel| match edge {
                 Some(edge) if pixel.contains(&edge) => theme::EDGE,
                 _ => theme::heat(blend.strength(hz(pixel.start)..hz(pixel.end))),
