@@ -11,11 +11,10 @@ use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
-
-use eegmon_tui::Bulletin;
+use eegmon_store::protocol::Bulletin;
 use rustix::fs::{Mode, OFlags};
 
-use crate::paths;
+use crate::host::paths;
 
 const POSTED: &str = "json";
 const MAX_NAME_CHARS: usize = 32;

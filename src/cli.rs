@@ -11,8 +11,8 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use eegmon_acquisition::sim::Scenario;
-use eegmon_analysis::alarm::Profile;
-use eegmon_analysis::dsp::Mains;
+use eegmon_analysis::profile::Profile;
+use eegmon_analysis::signal::dsp::Mains;
 use eegmon_store::Moment;
 use eegmon_tui::{Colors, Theme};
 use strum::VariantNames;
@@ -325,8 +325,8 @@ pub fn duration(text: &str) -> Result<Duration, String> {
 
 fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
     move |text| {
-        let number =
-            eegmon_acquisition::text::parse_number(text).filter(|number| range.contains(number));
+        let number = eegmon_acquisition::file::text::parse_number(text)
+            .filter(|number| range.contains(number));
         number.ok_or_else(|| format!("give a number from {} to {}", range.start(), range.end()))
     }
 }

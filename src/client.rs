@@ -8,10 +8,11 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use eegmon_tui::{Command, Inbox, Message, Tell, Update};
+use eegmon_store::protocol::{Command, Update, framing};
+use eegmon_tui::{Inbox, Message, Tell};
 
+use crate::beds;
 use crate::recorder::Ending;
-use crate::{beds, wire};
 
 const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
 /// A live recorder speaks several times a second.
@@ -24,12 +25,12 @@ impl Connection {
         let mut stream = beds::connect(bed).with_context(|| format!("cannot reach bed {bed}"))?;
         stream.set_read_timeout(Some(PATIENCE))?;
         stream.set_write_timeout(Some(RECONNECT_PAUSE))?;
-        let mut greeting = [0; wire::GREETING.len()];
+        let mut greeting = [0; framing::GREETING.len()];
         stream.read_exact(&mut greeting).ok().with_context(|| {
             format!("the recorder of bed {bed} does not answer; it may be suspended")
         })?;
         ensure!(
-            [wire::GREETING, wire::EARLIER_GREETING].contains(&greeting),
+            [framing::GREETING, framing::EARLIER_GREETING].contains(&greeting),
             "bed {bed} is recorded by another version of eegmon; use that one, or end it with SIGTERM"
         );
         Ok(Self(BufReader::with_capacity(1 << 16, stream)))
@@ -37,7 +38,7 @@ impl Connection {
 
     /// The next update, or `None` if the recorder has gone.
     pub fn receive(&mut self) -> Option<Update> {
-        wire::read(&mut self.0).ok()
+        framing::read(&mut self.0).ok()
     }
 
     pub fn send(&self, command: &Command) {
@@ -53,7 +54,7 @@ impl Connection {
 /// A failure shows as a lost connection on the reading side.
 pub fn send(mut stream: &UnixStream, command: &Command) {
     let mut bytes = Vec::new();
-    let _ = wire::encode(command, &mut bytes).and_then(|()| stream.write_all(&bytes));
+    let _ = framing::encode(command, &mut bytes).and_then(|()| stream.write_all(&bytes));
 }
 
 /// Keeps a screen supplied from a bed, through restarts of its recorder. Returns the way back.

@@ -65,6 +65,6 @@ pub fn run(cli: Cli) -> Result<()> {
             let config = config()?;
             bci::cursor(&args, config.clone(), config.screen(plain(args.look)))
         }
-        Command::Reproduce(args) => crate::reproduce::run(&args),
+        Command::Reproduce(args) => crate::research::reproduce::run(&args),
     }
 }

@@ -5,13 +5,15 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use eegmon_analysis::alarm::{Limits, Profile};
-use eegmon_analysis::dsp::Mains;
+use eegmon_analysis::alarm::Limits;
+use eegmon_analysis::profile::Profile;
+use eegmon_analysis::signal::dsp::Mains;
 use eegmon_tui::{Colors, Settings, Theme};
 use serde::{Deserialize, Deserializer, de};
 
 use crate::cli::{self, ScreenArgs, SessionArgs};
-use crate::{broker, paths, text_file};
+use crate::host::paths;
+use crate::{broker, text_file};
 
 const FORMAT_VERSION: i64 = 1;
 

@@ -1,6 +1,8 @@
 //! What this machine may do to a night's recording: suspend, or end it at log-out.
 
+pub mod account;
 pub mod logout;
+pub mod paths;
 pub mod sleep;
 
 use std::path::Path;

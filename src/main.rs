@@ -1,7 +1,6 @@
 //! The `eegmon` program: the command line, the configuration, and the recorder that wires the
 //! other crates together.
 
-mod account;
 mod beds;
 mod broker;
 mod cli;
@@ -9,21 +8,17 @@ mod client;
 mod commands;
 mod config;
 mod console;
-mod dataset;
 mod drill;
 mod feed;
 mod host;
 mod models;
-mod paths;
 mod reasons;
-mod recipes;
 mod recorder;
-mod reproduce;
+mod research;
 mod sessions;
 mod source;
 mod text_file;
 mod ward;
-mod wire;
 
 use std::io::{self, ErrorKind};
 use std::process::ExitCode;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use eegmon_store::{Error, Session, Summary};
 
-use crate::paths;
+use crate::host::paths;
 
 const EXTENSION: &str = "db";
 const MAX_LABEL_CHARS: usize = 40;

@@ -5,13 +5,12 @@ mod amplitude;
 use std::path::Path;
 
 use anyhow::{Result, anyhow, bail, ensure};
-use eegmon_acquisition::capture::{Capture, CaptureFile};
-use eegmon_acquisition::edf::EdfFile;
+use eegmon_acquisition::device::capture::{Capture, CaptureFile};
+use eegmon_acquisition::device::{ble, lsl, serial};
+use eegmon_acquisition::file::edf::EdfFile;
+use eegmon_acquisition::file::text::TextFile;
 use eegmon_acquisition::sim::{Scenario, Simulator};
-use eegmon_acquisition::text::TextFile;
-use eegmon_acquisition::{
-    Channel, Origin, Source, StreamInfo, ble, disambiguate, lsl, microvolts_per, serial,
-};
+use eegmon_acquisition::{Channel, Origin, Source, StreamInfo, disambiguate, microvolts_per};
 use eegmon_store::{Replay, Session};
 use strum::VariantNames;
 

@@ -9,8 +9,9 @@ const MAX_MEBIBYTES: u64 = 256;
 
 /// The text of a file however it was saved, with `\n` at the end of each line.
 pub fn read(path: &Path) -> Result<String> {
-    let bytes =
-        eegmon_acquisition::text::open_decoded(path).map_err(Into::into).and_then(read_bounded);
+    let bytes = eegmon_acquisition::file::text::open_decoded(path)
+        .map_err(Into::into)
+        .and_then(read_bounded);
     let bytes = bytes.with_context(|| format!("cannot read {}", path.display()))?;
     Ok(String::from_utf8_lossy(&bytes)
         .trim_end_matches('\u{1a}')

@@ -16,7 +16,7 @@ use rand::{RngExt, SeedableRng};
 use self::cyton::{CytonFirmware, Version};
 pub use self::playback::Playback;
 use self::terminal::PseudoTerminal;
-use crate::cyton::Board;
+use crate::device::cyton::Board;
 use crate::{Channel, Error};
 
 /// The devices that can be played.

@@ -5,24 +5,19 @@
 //! whatever was not received is a [`Gap`], and later samples keep their true position.
 //!
 //! Every amplifier is the one [`Amplifier`], which keeps time and reconnects. What differs is its
-//! transport ([`serial`], [`ble`], [`lsl`]) and its [`wire`] format.
+//! transport and its wire format, which are in [`device`].
 
-mod amplifier;
-pub mod ble;
-pub mod capture;
-pub mod cyton;
-pub mod edf;
+mod compat;
+pub mod device;
 pub mod emulator;
 mod error;
-pub mod lsl;
-pub mod serial;
+pub mod file;
 pub mod sim;
 mod stream;
-pub mod text;
 mod uptime;
-pub mod wire;
 
-pub use amplifier::{Amplifier, Found};
+pub use compat::*;
+pub use device::amplifier::{Amplifier, Found};
 pub use error::Error;
 pub use stream::{
     Annotation, Block, Channel, Gap, Link, Origin, Reading, Reference, Run, StreamInfo,

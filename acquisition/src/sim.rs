@@ -11,16 +11,15 @@ mod scenario;
 mod state;
 mod waves;
 
-pub use scenario::Scenario;
-
 use std::collections::VecDeque;
 
 use rand::SeedableRng;
+pub use scenario::Scenario;
 
 use self::brain::Brain;
 use self::electrode::Electrode;
 use self::waves::Rng;
-use crate::cyton::{self, Board};
+use crate::device::cyton::{self, Board};
 use crate::{Block, Error, Gap, Link, Origin, Reading, Source, StreamInfo};
 
 const RATE_HZ: f64 = 250.0;

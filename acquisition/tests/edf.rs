@@ -4,7 +4,7 @@
 use std::fmt::Write as _;
 use std::path::{Path, PathBuf};
 
-use eegmon_acquisition::edf::EdfFile;
+use eegmon_acquisition::file::edf::EdfFile;
 use eegmon_acquisition::{Error, Reading, Source, StreamInfo};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;

@@ -5,7 +5,7 @@
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
-use eegmon_acquisition::text::TextFile;
+use eegmon_acquisition::file::text::TextFile;
 use eegmon_acquisition::{Error, Reading, Source, StreamInfo};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;

@@ -5,9 +5,9 @@
 use std::path::PathBuf;
 
 use eegmon_acquisition::Reference;
+use eegmon_acquisition::device::wire::Output::{self, BatteryPct, Contact, Lost, Sample};
+use eegmon_acquisition::device::wire::Protocol;
 use eegmon_acquisition::emulator::Model;
-use eegmon_acquisition::wire::Output::{self, BatteryPct, Contact, Lost, Sample};
-use eegmon_acquisition::wire::Protocol;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use strum::VariantArray;

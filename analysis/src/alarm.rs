@@ -22,9 +22,10 @@ use serde::{Deserialize, Serialize};
 use self::findings::FindingWatch;
 use self::health::HealthWatch;
 pub use self::health::{Health, Trouble};
-pub use self::kind::{AlarmKind, Priority, Profile};
+pub use self::kind::{AlarmKind, Priority};
 pub use self::limits::{InvalidLimits, Limits};
 use crate::Second;
+pub use crate::profile::Profile;
 
 /// How long a pause of the audio lasts.
 pub const AUDIO_PAUSE_S: f64 = 120.0;

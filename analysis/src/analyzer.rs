@@ -5,6 +5,7 @@
 
 mod judges;
 mod meters;
+pub(crate) mod second;
 mod stretch;
 
 use serde::{Deserialize, Serialize};
@@ -13,9 +14,9 @@ use self::judges::Judges;
 pub use self::meters::BandMeter;
 use self::meters::Meters;
 use self::stretch::Stretch;
-use crate::dsp::Mains;
+use crate::detect::training::TaskKind;
 use crate::model::Models;
-use crate::training::TaskKind;
+use crate::signal::dsp::Mains;
 use crate::{EPOCH_S, Input, Intake, Second};
 
 /// A stretch holds about this many seconds of one lead, which fit in the cache.
@@ -121,7 +122,7 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
-    use crate::dsp::reference::{assert_matches, signal};
+    use crate::signal::dsp::reference::{assert_matches, signal};
     use crate::{Quality, Reason};
 
     fn eeg(name: &str, rate_hz: f64) -> Input {

@@ -9,33 +9,26 @@
 
 pub mod alarm;
 mod analyzer;
-pub mod bci;
-mod cast;
-mod confusion;
-pub mod depth;
-pub mod dsp;
-mod finding;
-pub mod forecast;
-mod front_end;
-mod learn;
+mod compat;
+pub mod detect;
 pub mod model;
-mod montage;
-mod quality;
+pub mod profile;
 pub mod recipe;
-pub mod seizure;
-mod simd;
-pub mod sleep;
-mod slice;
-pub mod training;
+#[cfg(test)]
+#[path = "../reference/values.rs"]
+mod reference;
+pub mod signal;
 
+pub use analyzer::second::{ChannelSecond, Epoch, Second};
 pub use analyzer::{Analyzer, BandMeter, Selection};
-pub use cast::narrow;
-pub use confusion::Confusion;
-pub use finding::{ChannelSecond, Epoch, Finding, Reason, Second};
-pub use front_end::{Input, Intake};
-pub use montage::{Lead, Modality, Montage, Site, eeg_inputs};
-pub use quality::Quality;
-pub use slice::{Blend, Slice};
+pub use compat::*;
+pub use eegmon_learn::Confusion;
+pub use eegmon_learn::cast::narrow;
+pub use signal::front_end::{Input, Intake};
+pub use signal::montage::{Lead, Modality, Montage, Site, eeg_inputs};
+pub use signal::quality::Quality;
+pub use signal::reason::{Finding, Reason};
+pub use signal::slice::{Blend, Slice};
 
 /// The rate that all classifiers work at. It is that of the sleep model's training data.
 const RATE: usize = 100;

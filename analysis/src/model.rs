@@ -11,13 +11,13 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::RATE_HZ;
-use crate::bci::Decoder;
-use crate::depth::DepthTask;
-use crate::forecast::Forecaster;
+use crate::detect::bci::Decoder;
+use crate::detect::depth::DepthTask;
+use crate::detect::forecast::Forecaster;
+use crate::detect::seizure::SeizureTask;
+use crate::detect::sleep::SleepTask;
+use crate::detect::training::{Task, TaskKind, Trained};
 use crate::recipe::Reader;
-use crate::seizure::SeizureTask;
-use crate::sleep::SleepTask;
-use crate::training::{Task, TaskKind, Trained};
 
 const MAGIC: &str = "eegmon model ";
 const FORMAT_VERSION: &str = "1";

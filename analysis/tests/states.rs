@@ -5,9 +5,10 @@
 
 use std::f64::consts::TAU;
 
-use eegmon_analysis::alarm::{AlarmKind, Alarms, Limits, Profile};
-use eegmon_analysis::dsp::Mains;
+use eegmon_analysis::alarm::{AlarmKind, Alarms, Limits};
 use eegmon_analysis::model::Models;
+use eegmon_analysis::profile::Profile;
+use eegmon_analysis::signal::dsp::Mains;
 use eegmon_analysis::{Analyzer, Input, Intake, Quality, Reason, Second};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -258,8 +259,9 @@ fn what_two_inputs_share_cancels_between_them_though_one_is_sampled_later() {
         analyzer.push(0, shared_uv.iter().copied());
         analyzer.push(1, shared_uv[1..].iter().copied());
         let epoch = analyzer.new_seconds().remove(59).epoch.unwrap();
-        let total_power =
-            eegmon_analysis::sleep::FEATURE_NAMES.iter().position(|&name| name == "total_power");
+        let total_power = eegmon_analysis::detect::sleep::FEATURE_NAMES
+            .iter()
+            .position(|&name| name == "total_power");
         epoch.sleep.unwrap().features[total_power.unwrap()]
     };
     assert!(residue_uv2(&[0.0, LAG_S]) < 1e-4 * residue_uv2(&[0.0, 0.0]));

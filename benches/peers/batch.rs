@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use eegmon_analysis::dsp::Mains;
+use eegmon_analysis::signal::dsp::Mains;
 use eegmon_analysis::{BandMeter, Input, Intake};
 use serde_json::Value;
 

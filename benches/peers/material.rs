@@ -3,9 +3,9 @@
 use std::io::Write;
 use std::path::Path;
 
-use eegmon_acquisition::edf::EdfFile;
+use eegmon_acquisition::file::edf::EdfFile;
 use eegmon_acquisition::{Reading, Source};
-use eegmon_analysis::dsp::Resampler;
+use eegmon_analysis::signal::dsp::Resampler;
 
 use crate::support::edf::Signal;
 use crate::support::{Lab, SIXTEEN_SITES, write_edf};

@@ -1,6 +1,6 @@
 //! What every target checks: no panic, no invented samples, and time that only moves forward.
 
-use eegmon_acquisition::wire::{Output, Protocol};
+use eegmon_acquisition::device::wire::{Output, Protocol};
 use eegmon_acquisition::{Error, Reading, Source};
 
 /// Cuts the input into reads, or notifications, each of the length that the byte before it gives.

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use eegmon_tui::{Bulletin, Call};
+use eegmon_store::protocol::{Bulletin, Call};
 use serde::Deserialize;
 use serde_json::{Value, json};
 

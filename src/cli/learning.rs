@@ -4,9 +4,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Subcommand, ValueEnum};
-use eegmon_analysis::bci::Direction;
-use eegmon_analysis::forecast::Timing;
-use eegmon_analysis::training::TaskKind;
+use eegmon_analysis::detect::bci::Direction;
+use eegmon_analysis::detect::forecast::Timing;
+use eegmon_analysis::detect::training::TaskKind;
 
 use super::{LiveArgs, LookArgs, duration, one_of, within};
 

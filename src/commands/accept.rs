@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail, ensure};
 use eegmon_acquisition::Link;
 use eegmon_store::Entry;
-use eegmon_tui::{Command, Update};
+use eegmon_store::protocol::framing::NOTHING_TO_ACCEPT;
+use eegmon_store::protocol::{Command, Update};
 
 use crate::client::Connection;
-use crate::wire::NOTHING_TO_ACCEPT;
 use crate::{beds, console};
 
 /// Longer than any amplifier takes to start.

@@ -11,8 +11,9 @@ use anyhow::{Context, Result, ensure};
 use crate::cli::SessionArgs;
 use crate::config::Config;
 use crate::console::{self, Bar};
+use crate::host::paths;
 use crate::recorder::{Ending, Recorder, Request};
-use crate::{paths, source};
+use crate::source;
 
 /// The bar is told of no smaller step, since a file has tens of thousands.
 const PROGRESS_STEP: f64 = 0.002;

@@ -5,8 +5,8 @@ pub mod decoder;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
-use eegmon_analysis::bci::{Course, Direction, Goal, shuffled_rounds};
-use eegmon_analysis::training::TaskKind;
+use eegmon_analysis::detect::bci::{Course, Direction, Goal, shuffled_rounds};
+use eegmon_analysis::detect::training::TaskKind;
 use eegmon_store::{Event, EventKind, Session};
 use eegmon_tui::{Cue, Drill, Exercise, Settings};
 
@@ -15,7 +15,8 @@ use super::watch;
 use crate::cli::{CalibrateArgs, CalibrationProtocol, CursorArgs, CursorTask};
 use crate::client::{self, Connection};
 use crate::config::Config;
-use crate::{console, dataset, models};
+use crate::research::dataset;
+use crate::{console, models};
 
 const INSTRUCTIONS: [(&str, &str); 4] = [
     ("alphabet", "Say the alphabet backwards, in your head"),

@@ -1,7 +1,8 @@
 //! `devices`.
 
 use anyhow::Result;
-use eegmon_acquisition::{Found, ble, lsl, serial};
+use eegmon_acquisition::Found;
+use eegmon_acquisition::device::{ble, lsl, serial};
 
 use crate::console::{self, shell_word};
 

@@ -1,9 +1,9 @@
 //! The short form of a session's report, for `info` and `sessions`.
 
 use anyhow::Result;
-use eegmon_analysis::alarm::Profile;
-use eegmon_analysis::sleep::{SleepParameters, Stage};
-use eegmon_analysis::training::TaskKind;
+use eegmon_analysis::detect::sleep::{SleepParameters, Stage};
+use eegmon_analysis::detect::training::TaskKind;
+use eegmon_analysis::profile::Profile;
 use eegmon_store::text::{counted, length, share};
 use eegmon_store::{Excerpt, Summary};
 use serde_json::{Map, Value, json};

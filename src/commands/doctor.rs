@@ -5,7 +5,7 @@ use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use eegmon_acquisition::{ble, serial};
+use eegmon_acquisition::device::{ble, serial};
 use eegmon_tui::{MIN_COLUMNS, MIN_ROWS, Settings};
 use rustix::fs::Access;
 use serde::Serialize;
@@ -14,8 +14,9 @@ use crate::cli::ScreenArgs;
 use crate::config::Config;
 use crate::host::logout::Fate;
 use crate::host::sleep::Inhibitor;
+use crate::host::{self, account, paths};
 use crate::recorder::disk;
-use crate::{account, console, host, models, paths};
+use crate::{console, models};
 
 /// 16 channels at 250 Hz.
 const SAMPLES_PER_S: f64 = 4000.0;

@@ -5,9 +5,9 @@ mod player;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use eegmon_acquisition::capture::CaptureFile;
+use eegmon_acquisition::device::capture::CaptureFile;
+use eegmon_acquisition::device::serial::Kind;
 use eegmon_acquisition::emulator::{Emission, Emulator, EmulatorOptions, Model, Playback};
-use eegmon_acquisition::serial::Kind;
 
 use self::player::Player;
 use crate::cli::{DeviceArgs, EmulateArgs};

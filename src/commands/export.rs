@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Result, ensure};
 use eegmon_acquisition::Origin;
-use eegmon_analysis::sleep::SleepTask;
+use eegmon_analysis::detect::sleep::SleepTask;
 use eegmon_store::text::elapsed;
 use eegmon_store::{Dialect, Excerpt, Export, Session, State};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};

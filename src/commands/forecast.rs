@@ -3,14 +3,16 @@
 use std::fmt::Write;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use eegmon_analysis::forecast::{Forecaster, Method, Patient, Protocol, Timing, wilcoxon_p};
+use eegmon_analysis::detect::forecast::{
+    Forecaster, Method, Patient, Protocol, Timing, wilcoxon_p,
+};
 use eegmon_analysis::model::{Personal, Provenance};
 use serde_json::{Map, Value, json};
 
 use super::model_file::ModelFile;
 use crate::cli::{DataArgs, EvaluateArgs, TrainArgs};
 use crate::console::{self, Bar};
-use crate::dataset::patient;
+use crate::research::dataset::patient;
 
 fn protocol(args: &DataArgs) -> Result<Protocol> {
     let method = args

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use eegmon_acquisition::Reading;
-use eegmon_analysis::sleep::SleepTask;
+use eegmon_analysis::detect::sleep::SleepTask;
 use eegmon_store::text::elapsed;
 use eegmon_store::{Excerpt, Session};
 use serde::Serialize;

@@ -6,11 +6,11 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
-use eegmon_analysis::depth::DepthTask;
+use eegmon_analysis::detect::depth::DepthTask;
+use eegmon_analysis::detect::seizure::SeizureTask;
+use eegmon_analysis::detect::sleep::SleepTask;
+use eegmon_analysis::detect::training::{Example, Method, TaskKind, Trained};
 use eegmon_analysis::model::Provenance;
-use eegmon_analysis::seizure::SeizureTask;
-use eegmon_analysis::sleep::SleepTask;
-use eegmon_analysis::training::{Example, Method, TaskKind, Trained};
 use serde_json::{Value, json};
 use strum::VariantNames;
 
@@ -19,8 +19,9 @@ use super::model_file::ModelFile;
 use super::{bci, forecast};
 use crate::cli::{DataArgs, EvaluateArgs, TrainArgs};
 use crate::console::{self, Bar};
-use crate::dataset::{DataSet, Labelled, Stress};
-use crate::{models, recipes};
+use crate::models;
+use crate::research::dataset::{DataSet, Labelled, Stress};
+use crate::research::recipes;
 
 /// Unless told whom to keep out, `train` keeps out one subject in this many.
 const DEFAULT_FOLDS: usize = 5;

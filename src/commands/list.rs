@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::Result;
-use eegmon_analysis::sleep::{SleepTask, SleepWeights};
+use eegmon_analysis::detect::sleep::{SleepTask, SleepWeights};
 use eegmon_store::text::elapsed;
 use eegmon_store::{Excerpt, Session};
 use serde_json::{Map, Value, json};

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use eegmon_analysis::detect::training::TaskKind;
 use eegmon_analysis::model::{Kind, Model, Provenance};
-use eegmon_analysis::training::TaskKind;
 use eegmon_store::Draft;
 
 use crate::console;

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use eegmon_acquisition::Origin;
-use eegmon_acquisition::serial::ReferenceMonitor;
-use eegmon_tui::Phase;
+use eegmon_acquisition::device::serial::ReferenceMonitor;
+use eegmon_store::protocol::Phase;
 
 use crate::beds::Claim;
 use crate::broker::Broker;

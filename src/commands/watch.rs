@@ -6,10 +6,11 @@ use std::process::{self, Stdio};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use eegmon_analysis::alarm::Profile;
-use eegmon_analysis::sleep::SleepTask;
+use eegmon_analysis::detect::sleep::SleepTask;
+use eegmon_analysis::profile::Profile;
 use eegmon_store::Session;
-use eegmon_tui::{Command, Dispatch, Exit, Inbox, Settings, Update};
+use eegmon_store::protocol::{Command, Update};
+use eegmon_tui::{Dispatch, Exit, Inbox, Settings};
 
 use crate::broker::Broker;
 use crate::client::{self, Connection};

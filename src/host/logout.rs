@@ -7,7 +7,8 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use crate::{account, text_file};
+use super::account;
+use crate::text_file;
 
 /// A file in an earlier one hides that of the same name in a later one.
 const FOLDERS: [&str; 4] = ["etc", "run", "usr/local/lib", "usr/lib"];

@@ -6,14 +6,14 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use chrono::Local;
 use eegmon_acquisition::{Channel, Gap, Origin, Reading, Source, StreamInfo, uptime};
+use eegmon_store::protocol::Impedances;
+use eegmon_store::protocol::framing::NOTHING_TO_ACCEPT;
 use eegmon_store::{Anchor, Entry, Event, EventKind};
-use eegmon_tui::Impedances;
 
 use super::hub::Hub;
 use super::plan::Start;
 use super::timekeeper::Timekeeper;
 use super::{LONG_GAP_S, MAX_SESSION_S};
-use crate::wire::NOTHING_TO_ACCEPT;
 
 /// A paced source is let out in slices of this much real time, so that traces move smoothly.
 const SLICE: Duration = Duration::from_micros(62_500);

@@ -16,8 +16,8 @@ use std::time::Duration;
 use chrono::{SecondsFormat, SubsecRound};
 use eegmon_acquisition::{Gap, Link, Reference};
 use eegmon_analysis::alarm::{Alarm, Alarms, Trouble};
+use eegmon_store::protocol::{Bulletin, Call, Impedances, Status, Update};
 use eegmon_store::{Anchor, Entry, Event, EventKind, Header};
-use eegmon_tui::{Bulletin, Call, Impedances, Status, Update};
 
 use self::audience::Audience;
 pub(super) use self::audience::Subscription;

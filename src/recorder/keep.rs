@@ -6,7 +6,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use eegmon_analysis::sleep::SleepWeights;
+use eegmon_analysis::detect::sleep::SleepWeights;
 use eegmon_store::{Error, Writer};
 
 use self::rescue::Rescuer;

@@ -8,11 +8,11 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use chrono::{DateTime, FixedOffset, Local, TimeDelta};
 use eegmon_acquisition::StreamInfo;
-use eegmon_acquisition::serial::ReferenceMonitor;
+use eegmon_acquisition::device::serial::ReferenceMonitor;
 use eegmon_analysis::Analyzer;
 use eegmon_analysis::alarm::{Alarm, Limits};
+use eegmon_analysis::detect::training::TaskKind;
 use eegmon_analysis::model::Models;
-use eegmon_analysis::training::TaskKind;
 use eegmon_store::{Anchor, Error, Event, Header, Session, Writer};
 
 use super::acquire::Course;
@@ -109,7 +109,7 @@ impl Plan {
         let length_s = limit_s.into_iter().chain(header.stream.duration_s).reduce(f64::min);
         let folder = match resumed_path.as_ref().or(flags.db.as_ref()) {
             Some(path) => std::path::absolute(path)?.with_file_name(""),
-            None => crate::paths::data()?,
+            None => crate::host::paths::data()?,
         };
         let mut warnings = Vec::from_iter(disk::shortfall(
             &folder,

@@ -15,7 +15,7 @@ use std::time::Duration;
 use anyhow::Result;
 use eegmon_analysis::alarm::AlarmKind;
 use eegmon_store::EventKind;
-use eegmon_tui::{Bulletin, Call, Phase};
+use eegmon_store::protocol::{Bulletin, Call, Phase};
 use rumqttc::{AsyncClient, Event, EventLoop, LastWill, Outgoing, Packet, Publish, QoS};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep};
@@ -211,7 +211,7 @@ impl Herald {
             alarms: bulletin.alarms.into_iter().map(|call| self.discreet(call)).collect(),
             ..bulletin
         });
-        Message::State { bulletin, user: crate::account::name(), reasons: self.hub.reasons() }
+        Message::State { bulletin, user: crate::host::account::name(), reasons: self.hub.reasons() }
     }
 
     /// These alarms may name the file, and the file the subject.

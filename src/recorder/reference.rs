@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use eegmon_acquisition::serial::ReferenceMonitor;
+use eegmon_acquisition::device::serial::ReferenceMonitor;
 use eegmon_store::EventKind;
 
 use super::hub::Hub;

@@ -8,7 +8,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use eegmon_tui::Update;
+use eegmon_store::protocol::{Update, framing};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::unix::{OwnedReadHalf, OwnedWriteHalf};
 use tokio::net::{UnixListener, UnixStream};
@@ -19,7 +19,6 @@ use tokio::task::JoinSet;
 use super::hub::{Hub, Subscription};
 use super::{Ending, Recorder};
 use crate::beds::Claim;
-use crate::wire;
 
 const HEARTBEAT: Duration = Duration::from_millis(200);
 /// How long the screens have to take the last words.
@@ -161,7 +160,7 @@ async fn listen(mut commands: OwnedReadHalf, hub: &Hub) -> io::Result<()> {
         let length = commands.read_u32().await?;
         let mut body = Vec::new();
         (&mut commands).take(length.min(MAX_COMMAND_BYTES).into()).read_to_end(&mut body).await?;
-        hub.obey(wire::decode(&body)?);
+        hub.obey(framing::decode(&body)?);
     }
 }
 
@@ -170,7 +169,7 @@ async fn speak(
     hub: &Hub,
     mut ended: watch::Receiver<Farewell>,
 ) -> io::Result<()> {
-    let mut out = wire::GREETING.to_vec();
+    let mut out = framing::GREETING.to_vec();
     let mut updates = catch_up(hub, &mut out)?;
     let mut heartbeat = tokio::time::interval(HEARTBEAT);
     heartbeat.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
@@ -179,7 +178,7 @@ async fn speak(
         let farewell = ended.borrow_and_update().clone();
         loop {
             match updates.try_recv() {
-                Ok(update) => wire::encode(&*update, &mut out)?,
+                Ok(update) => framing::encode(&*update, &mut out)?,
                 Err(TryRecvError::Lagged(_)) => updates = catch_up(hub, &mut out)?,
                 Err(TryRecvError::Empty | TryRecvError::Closed) => break,
             }
@@ -189,7 +188,7 @@ async fn speak(
             }
         }
         if let Some(outcome) = farewell {
-            wire::encode(&Update::Ended(outcome), &mut out)?;
+            framing::encode(&Update::Ended(outcome), &mut out)?;
             return screen.write_all(&out).await;
         }
         screen.write_all(&std::mem::take(&mut out)).await?;
@@ -198,7 +197,7 @@ async fn speak(
             _ = heartbeat.tick() => beat(hub, &mut out)?,
             changed = ended.changed() => changed.map_err(io::Error::other)?,
             update = updates.recv() => match update {
-                Ok(update) => wire::encode(&*update, &mut out)?,
+                Ok(update) => framing::encode(&*update, &mut out)?,
                 Err(RecvError::Lagged(_) | RecvError::Closed) => updates = catch_up(hub, &mut out)?,
             },
         }
@@ -207,12 +206,12 @@ async fn speak(
 
 fn catch_up(hub: &Hub, out: &mut Vec<u8>) -> io::Result<Subscription> {
     let (past, future) = hub.subscribe();
-    past.iter().try_for_each(|update| wire::encode(update, out))?;
+    past.iter().try_for_each(|update| framing::encode(update, out))?;
     beat(hub, out)?;
     Ok(future)
 }
 
 fn beat(hub: &Hub, out: &mut Vec<u8>) -> io::Result<()> {
-    wire::encode(&Update::Status(hub.status()), out)?;
-    wire::encode(&Update::Bulletin(Box::new(hub.bulletin())), out)
+    framing::encode(&Update::Status(hub.status()), out)?;
+    framing::encode(&Update::Bulletin(Box::new(hub.bulletin())), out)
 }

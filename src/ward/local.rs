@@ -7,7 +7,8 @@ use std::thread;
 use std::time::Duration;
 
 use eegmon_store::Entry;
-use eegmon_tui::{Bulletin, Command, Dispatch, Inbox, Phase, Recorders, Tell, Update, Whereabouts};
+use eegmon_store::protocol::{Bulletin, Command, Phase, Update};
+use eegmon_tui::{Dispatch, Inbox, Recorders, Tell, Whereabouts};
 
 use crate::beds;
 use crate::client::{self, Connection};

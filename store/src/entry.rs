@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use chrono::{DateTime, FixedOffset};
 use eegmon_acquisition::{Annotation, Block, Channel, Gap, Reference, StreamInfo};
-use eegmon_analysis::alarm::{Alarm, Limits, Profile};
-use eegmon_analysis::dsp::Mains;
-use eegmon_analysis::seizure::SeizureEvent;
+use eegmon_analysis::alarm::{Alarm, Limits};
+use eegmon_analysis::detect::seizure::SeizureEvent;
+use eegmon_analysis::profile::Profile;
+use eegmon_analysis::signal::dsp::Mains;
 use eegmon_analysis::{Input, Second, Selection};
 use serde::{Deserialize, Serialize};
 

@@ -3,6 +3,7 @@
 mod bids;
 mod csv;
 mod edf;
+pub(crate) mod excerpt;
 mod notes;
 mod report;
 

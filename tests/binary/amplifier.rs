@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use chrono::{DateTime, Datelike, TimeDelta, Utc};
-use eegmon_acquisition::cyton::count_of;
+use eegmon_acquisition::device::cyton::count_of;
 use rustix::process::Signal;
 
 use crate::support::{Lab, Process, SIXTEEN_SITES, Sheet, Terminal, succeed, write_edf};

@@ -6,7 +6,7 @@ mod daisy;
 mod identity;
 mod lsl;
 
-use eegmon_acquisition::serial::{self, Kind, Settings};
+use eegmon_acquisition::device::serial::{self, Kind, Settings};
 use eegmon_acquisition::{Amplifier, Link, Reading, Source};
 
 use crate::support::{Lab, eventually, write_edf};

@@ -1,7 +1,7 @@
 //! Real recordings and outside peers. `EEGMON_REFERENCE` names the folder that holds `data/`,
 //! and `EEGMON_PYTHON` an interpreter with the packages of `.ci/requirements.txt`.
 
-use eegmon_acquisition::cyton::count_of;
+use eegmon_acquisition::device::cyton::count_of;
 
 use crate::support::{Lab, Sheet, python, succeed};
 

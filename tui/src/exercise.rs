@@ -7,13 +7,15 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use eegmon_analysis::Second;
-use eegmon_analysis::bci::{Course, Direction};
+use eegmon_analysis::detect::bci::{Course, Direction};
 use eegmon_store::Entry;
+use eegmon_store::protocol::Update;
 use ratatui::buffer::Buffer;
 use termina::event::KeyCode;
 
 use crate::runner::{Face, Runner};
-use crate::{Inbox, Message, Settings, Update, keys, panels};
+use crate::state::keys;
+use crate::{Inbox, Message, Settings, panels};
 
 /// One trial of a calibration.
 #[derive(Debug, Clone)]

@@ -5,40 +5,26 @@
 //! owns the terminal and the clock, and `archive` the session file. `ward` lists many beds, and
 //! opens that screen on one.
 
-mod absences;
-mod app;
-mod archive;
-mod bed;
-mod bell;
-mod bulletin;
-mod dialog;
+mod compat;
 mod exercise;
-mod keys;
-mod lanes;
-mod link;
 mod panels;
+mod render;
 mod runner;
 mod screen;
 mod settings;
-mod tape;
+mod state;
 mod terminal;
-mod theme;
-mod timeline;
-mod view;
 mod ward;
 
-pub use app::Exit;
-pub use bulletin::{Bulletin, Call, Phase, Trend};
+pub use compat::*;
 pub use exercise::{Cue, Drill, Exercise};
-pub use link::{Command, Impedances, Message, Status, Update, marker_text};
 pub use panels::{MIN_COLUMNS, MIN_ROWS};
 pub use runner::Inbox;
-pub use screen::{Tell, review, review_as, watch};
+pub use screen::{Message, Tell, review, review_as, watch};
 pub use settings::{Colors, Settings, Theme};
+pub use state::app::Exit;
 pub use ward::{Dispatch, Recorders, Whereabouts, ward};
 
-/// The longest page of traces, and so how much a screen needs to be told when it attaches.
-pub const MAX_PAGE_S: f64 = 60.0;
 /// How far back a live bed's trends reach.
 const HISTORY_S: u32 = 12 * 3600;
 

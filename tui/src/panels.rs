@@ -4,8 +4,6 @@ mod bands;
 mod banner;
 mod cards;
 mod dialog;
-mod digits;
-mod dots;
 mod electrodes;
 pub(crate) mod exercise;
 mod footer;
@@ -16,9 +14,10 @@ mod traces;
 mod trends;
 pub(crate) mod ward;
 
-use eegmon_analysis::alarm::Profile;
+use eegmon_analysis::profile::Profile;
 use eegmon_analysis::{Quality, Second};
 use eegmon_store::EventKind;
+use eegmon_store::protocol::Status;
 use eegmon_store::text::printable;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
@@ -29,10 +28,11 @@ use ratatui::widgets::{Block, BorderType, Paragraph, Widget, Wrap};
 
 pub(crate) use self::trends::Kept;
 use self::trends::Strip;
-use crate::app::{App, Contact};
-use crate::bed::Bed;
-use crate::view::{Tab, View};
-use crate::{Status, cells, theme};
+use crate::cells;
+use crate::render::theme;
+use crate::state::app::{App, Contact};
+use crate::state::bed::Bed;
+use crate::state::view::{Tab, View};
 
 /// A narrower terminal is given the findings in words.
 pub const MIN_COLUMNS: u16 = 60;

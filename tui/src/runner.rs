@@ -11,9 +11,9 @@ use eegmon_analysis::alarm::Sound;
 use ratatui::buffer::Buffer;
 use termina::event::KeyCode;
 
-use crate::bell::Bell;
+use crate::render::theme::Palette;
+use crate::terminal::bell::Bell;
 use crate::terminal::{Input, Terminal, watch_for_the_end};
-use crate::theme::Palette;
 use crate::{Message, Settings};
 
 /// A little less than the 62 ms between a recorder's blocks, so that each is drawn as it comes.

@@ -1,23 +1,24 @@
 //! The screen of one recording, joined to its recorder and to its file.
 
-use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::{Sender, channel};
-use std::thread;
 use std::time::Duration;
+use std::{io, thread};
 
-use eegmon_analysis::alarm::{Profile, Sound};
-use eegmon_analysis::sleep::SleepWeights;
+use eegmon_analysis::alarm::Sound;
+use eegmon_analysis::detect::sleep::SleepWeights;
+use eegmon_analysis::profile::Profile;
 use eegmon_store::Session;
+use eegmon_store::protocol::{Command, Update};
 use ratatui::buffer::Buffer;
 use termina::event::KeyCode;
 
-use crate::app::{App, Errand};
-use crate::archive::{self, Reply, Request};
 use crate::panels::{self, Kept};
 use crate::runner::{Face, Runner};
-use crate::{Command, Exit, Inbox, Message, Settings, Update};
+use crate::state::app::{App, Errand};
+use crate::state::archive::{self, Reply, Request};
+use crate::{Exit, Inbox, Settings};
 
 /// A page that is being read is waited for this long, so that paging does not flicker.
 const PAGE_PATIENCE: Duration = Duration::from_millis(200);
@@ -161,4 +162,13 @@ impl Face for Screen {
     fn is_awaiting(&self) -> bool {
         self.app.awaits_page_since().is_some_and(|at| self.app.now < at + PAGE_PATIENCE)
     }
+}
+
+/// To a screen, from whatever connects it to its recorder.
+#[derive(Debug)]
+pub enum Message {
+    /// The recorder has spoken.
+    Update(Update),
+    /// The connection broke while the session was open.
+    Lost,
 }

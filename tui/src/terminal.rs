@@ -1,6 +1,7 @@
 //! Takes the terminal over, sends it frames no faster than its link carries them, and gives it
 //! back however the screen ends.
 
+pub(crate) mod bell;
 mod escapes;
 mod keyboard;
 mod pacer;

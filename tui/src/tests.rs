@@ -8,18 +8,20 @@ mod traces;
 mod ward;
 
 use eegmon_acquisition::{Block, Channel, Link, Origin, StreamInfo};
-use eegmon_analysis::alarm::{Alarm, AlarmKind, Limits, Profile};
-use eegmon_analysis::depth::Depth;
-use eegmon_analysis::dsp::Mains;
+use eegmon_analysis::alarm::{Alarm, AlarmKind, Limits};
+use eegmon_analysis::detect::depth::Depth;
+use eegmon_analysis::profile::Profile;
+use eegmon_analysis::signal::dsp::Mains;
 use eegmon_analysis::{Reason, Second};
+use eegmon_store::protocol::{Command, Impedances, Status, Update};
 use eegmon_store::{Entry, Header};
 use ratatui::buffer::{Buffer, Cell};
 use ratatui::layout::Rect;
 use termina::event::KeyCode;
 
-use crate::app::{App, Errand};
 use crate::panels::{self, Kept};
-use crate::{Command, Impedances, Message, Settings, Status, Update};
+use crate::state::app::{App, Errand};
+use crate::{Message, Settings};
 
 fn tell(app: &mut App, entry: Entry) {
     app.on_message(Message::Update(Update::Entry(entry)));

@@ -9,16 +9,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use eegmon_analysis::alarm::Sound;
+use eegmon_store::protocol::{Bulletin, Call};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use termina::event::KeyCode;
 
 use self::board::{Board, Errand};
-use crate::app::App;
 use crate::panels::ward as panels;
 use crate::runner::{Face, Runner};
 use crate::screen::{self, Screen};
-use crate::{Bulletin, Call, Inbox, Settings, Tell};
+use crate::state::app::App;
+use crate::{Inbox, Settings, Tell};
 
 /// What tells one recording from all others.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -154,7 +155,7 @@ impl<R: Recorders> Face for Ward<R> {
         if key == KeyCode::Escape && screen.app.is_at_rest() {
             return screen.leave();
         }
-        if crate::keys::folded(key) == KeyCode::Char('a') && screen.app.dialog.is_none() {
+        if crate::state::keys::folded(key) == KeyCode::Char('a') && screen.app.dialog.is_none() {
             self.board.acknowledge_trouble(at);
         }
         screen.on_key(key);

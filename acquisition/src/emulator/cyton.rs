@@ -8,11 +8,11 @@ use std::time::{Duration, Instant};
 use self::dongle::Dongle;
 use super::Firmware;
 use crate::Channel;
-use crate::cyton::{
+use crate::device::cyton::{
     self, Board, DEFAULT_GAIN, GAINS, INPUT_NAMES, INPUTS_PER_CONVERTER, SERIES_KOHM, SWITCH_OFF,
     SWITCH_ON, TEST_CURRENT_HZ, TEST_CURRENT_NA, TEST_SIGNAL_HZ, TEST_SIGNAL_UV,
 };
-use crate::wire::cyton::encode;
+use crate::device::wire::cyton::encode;
 
 /// The first electrode's impedance. The second has twice that, and so on.
 const IMPEDANCE_STEP_KOHM: f64 = 5.0;

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::f64::consts::PI;
 
 use super::Emission;
-use crate::cyton::INPUTS_PER_CONVERTER;
+use crate::device::cyton::INPUTS_PER_CONVERTER;
 
 /// How many samples on either side go into the interpolation. It is then flat up to 50 Hz.
 const REACH: usize = 16;

@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::talkers::Talker;
 use super::{Firmware, Model};
 use crate::Channel;
-use crate::wire::thinkgear::{
+use crate::device::wire::thinkgear::{
     NOT_FOUND, PAIR_WITH, PAIR_WITH_ANY, UNPAIR, UNPAIRED, encode_paired, encode_report,
 };
 

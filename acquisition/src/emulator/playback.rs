@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::terminal::PseudoTerminal;
 use crate::Error;
-use crate::capture::{CaptureFile, Transfer, hexadecimal};
+use crate::device::capture::{CaptureFile, Transfer, hexadecimal};
 
 /// Time for a client that has opened the port to finish setting it up.
 const SETTLING_TIME: Duration = Duration::from_millis(100);

@@ -4,8 +4,10 @@ use std::time::Instant;
 
 use super::{Firmware, Model, counts};
 use crate::Channel;
-use crate::wire::bis_binary::{self, Frames, INDICES, RAW_EEG, START_RAW_EEG, STOP_RAW_EEG};
-use crate::wire::{bis_ascii, openeeg, thinkgear};
+use crate::device::wire::bis_binary::{
+    self, Frames, INDICES, RAW_EEG, START_RAW_EEG, STOP_RAW_EEG,
+};
+use crate::device::wire::{bis_ascii, openeeg, thinkgear};
 
 const BIS_SAMPLES_PER_FRAME: usize = 16;
 const BIS_ASCII_PERIOD_S: u64 = 5;

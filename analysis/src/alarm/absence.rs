@@ -1,7 +1,8 @@
 //! The alarm for a finding that the profile relies on, and that stays absent.
 
 use super::delay::rough_duration;
-use super::{AlarmKind, Cause, Profile};
+use super::{AlarmKind, Cause};
+use crate::profile::Profile;
 use crate::{EPOCH_S, Reason, Second};
 
 /// Twice as long as a classifier takes to warm up.

@@ -3,9 +3,10 @@
 use super::absence::AbsenceWatch;
 use super::depth::DepthWatch;
 use super::electrodes::ElectrodeWatch;
-use super::{AlarmKind, Cause, Limits, Profile};
+use super::{AlarmKind, Cause, Limits};
 use crate::Second;
-use crate::seizure::SeizureEvent;
+use crate::detect::seizure::SeizureEvent;
+use crate::profile::Profile;
 
 /// Five minutes of seizure is status epilepticus (ILAE 2015).
 const PROLONGED_SEIZURE_S: u32 = 300;

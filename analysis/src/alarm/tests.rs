@@ -4,8 +4,8 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::depth::Depth;
-use crate::seizure::{Seizure, SeizureEvent};
+use crate::detect::depth::Depth;
+use crate::detect::seizure::{Seizure, SeizureEvent};
 use crate::{ChannelSecond, Epoch, Quality, Reason};
 
 /// A machine on two channels, with all that a store would keep of it.

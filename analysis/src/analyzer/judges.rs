@@ -3,11 +3,11 @@
 use super::Selection;
 use super::meters::{Measured, Probed};
 use super::stretch::Stretch;
-use crate::depth::DepthEstimator;
+use crate::detect::depth::DepthEstimator;
+use crate::detect::seizure::{SeizureDetector, Verdict};
+use crate::detect::sleep::{Sleep, SleepFeatures, SleepStager};
+use crate::detect::training::TaskKind;
 use crate::model::Models;
-use crate::seizure::{SeizureDetector, Verdict};
-use crate::sleep::{Sleep, SleepFeatures, SleepStager};
-use crate::training::TaskKind;
 use crate::{EPOCH_S, Epoch, Finding, Reason, Second};
 
 pub(super) struct Judges {

@@ -3,17 +3,18 @@
 use std::sync::Arc;
 
 use super::Selection;
-use crate::bci::{Decision, Decoding};
-use crate::dsp::Mains;
-use crate::dsp::spectrum::{Spectrum, WINDOW};
-use crate::forecast::{Forecast, Outlook};
-use crate::front_end::FrontEnd;
+use crate::detect::bci::{Decision, Decoding};
+use crate::detect::forecast::{Forecast, Outlook};
+use crate::detect::sleep::SleepTask;
+use crate::detect::training::{Task, TaskKind, Trained};
+use crate::detect::{depth, seizure};
 use crate::model::{Model, Models};
-use crate::montage::Lead;
-use crate::sleep::SleepTask;
-use crate::slice::Slicer;
-use crate::training::{Task, TaskKind, Trained};
-use crate::{ChannelSecond, EPOCH_S, Finding, Input, Intake, Quality, RATE, Slice, depth, seizure};
+use crate::signal::dsp::Mains;
+use crate::signal::dsp::spectrum::{Spectrum, WINDOW};
+use crate::signal::front_end::FrontEnd;
+use crate::signal::montage::Lead;
+use crate::signal::slice::Slicer;
+use crate::{ChannelSecond, EPOCH_S, Finding, Input, Intake, Quality, RATE, Slice};
 
 /// Filters each electrode input, and gives its quality and, for EEG, its band powers: analysis
 /// without classifiers.

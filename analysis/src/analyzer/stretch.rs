@@ -4,9 +4,9 @@ use rayon::prelude::*;
 
 use super::meters::{Measured, Meters, Probed};
 use crate::Finding;
-use crate::depth::{self, DepthFeatures};
-use crate::dsp::bank::LANES;
-use crate::seizure::{self, SeizureFeatures};
+use crate::detect::depth::{self, DepthFeatures};
+use crate::detect::seizure::{self, SeizureFeatures};
+use crate::signal::dsp::bank::LANES;
 
 pub(super) struct Stretch {
     /// Their cuttings are spent.

@@ -2,11 +2,12 @@
 
 use std::f64::consts::TAU;
 
+use eegmon_learn::within;
 use serde::{Deserialize, Serialize};
 
+use super::RecipeError;
 use super::features::{Feature, Window};
-use super::{RecipeError, within};
-use crate::dsp::{Filter, butterworth};
+use crate::signal::dsp::{Filter, butterworth};
 
 /// The band is kept this far below the Nyquist frequency, as a share of the rate.
 const HIGHEST_EDGE: f64 = 0.47;

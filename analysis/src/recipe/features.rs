@@ -10,13 +10,13 @@ mod window;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
+use eegmon_learn::stats::{TINY, deviation, dot, max, mean, median, min, rms};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::irregularity::petrosian;
 pub use self::motifs::count_motifs;
 pub(crate) use self::window::Window;
-use crate::dsp::dual_tree;
-use crate::dsp::stats::{TINY, deviation, dot, max, mean, median, min, rms};
+use crate::signal::dsp::dual_tree;
 
 type Measure = fn(&Window) -> f64;
 
@@ -226,7 +226,7 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
-    use crate::dsp::reference::{assert_matches, signal};
+    use crate::signal::dsp::reference::{assert_matches, signal};
 
     fn measured(names: &str, samples: &[f64]) -> Vec<f64> {
         let window = Window::new(samples, 100.0);

@@ -2,14 +2,14 @@
 
 use std::collections::VecDeque;
 
+use eegmon_learn::numeric::rng;
 use ndarray::aview1;
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{Cases, Extractor, Pipeline, Recipe, RecipeError};
-use crate::learn::rng;
-use crate::training::{Example, Past, Progress, Task};
+use crate::detect::training::{Example, Past, Progress, Task};
 use crate::{EPOCH_S, Finding, RATE, RATE_HZ, Reason};
 
 /// A window is read if no more than one in this many of its periods was refused.
@@ -121,7 +121,7 @@ impl Reading {
         let afresh = || {
             let row = reader.extractor.measure(&past(lead, reader.samples())?, RATE_HZ);
             let answer = reader.pipeline.probabilities(aview1(&row).insert_axis(ndarray::Axis(0)));
-            Some((answer.into_iter().map(crate::cast::narrow).collect(), 0))
+            Some((answer.into_iter().map(eegmon_learn::cast::narrow).collect(), 0))
         };
         let answer = held.filter(|&(_, age_s)| age_s < reader.hop_s).or_else(afresh);
         Ok(&self.held.insert(answer.ok_or(Reason::WarmUp)?).0)

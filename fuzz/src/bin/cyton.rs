@@ -1,5 +1,5 @@
 #![no_main]
 
-use eegmon_acquisition::wire::Protocol::{Cyton, Daisy};
+use eegmon_acquisition::device::wire::Protocol::{Cyton, Daisy};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| eegmon_fuzz::decode(&[Cyton, Daisy], input));

@@ -1,6 +1,6 @@
 #![no_main]
 
-use eegmon_acquisition::text::TextFile;
+use eegmon_acquisition::file::text::TextFile;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     for rate_hz in [None, Some(250.0)] {

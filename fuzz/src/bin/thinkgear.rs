@@ -1,5 +1,5 @@
 #![no_main]
 
-use eegmon_acquisition::wire::Protocol::ThinkGear;
+use eegmon_acquisition::device::wire::Protocol::ThinkGear;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| eegmon_fuzz::decode(&[ThinkGear], input));

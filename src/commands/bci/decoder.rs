@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use eegmon_analysis::bci::{Agreement, Decoder, Study, Trial};
+use eegmon_analysis::detect::bci::{Agreement, Decoder, Study, Trial};
 use eegmon_analysis::model::{Personal, Provenance};
 use eegmon_analysis::recipe::{Recipe, Split};
 use serde::Serialize;
@@ -11,8 +11,9 @@ use serde::Serialize;
 use crate::cli::{EvaluateArgs, TrainArgs};
 use crate::commands::model_file::ModelFile;
 use crate::console::{self, Bar};
-use crate::dataset::cues::{self, Cued};
-use crate::{models, recipes};
+use crate::models;
+use crate::research::dataset::cues::{self, Cued};
+use crate::research::recipes;
 
 /// With no method named, whichever of these validates better.
 const RIVALS: [&str; 2] = ["csp-lda", "uyulan-pso"];

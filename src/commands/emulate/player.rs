@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use eegmon_acquisition::emulator::Emission;
 use eegmon_acquisition::{Channel, Error, Reading, Source};
 use eegmon_analysis::Intake;
-use eegmon_analysis::dsp::Resampler;
+use eegmon_analysis::signal::dsp::Resampler;
 
 use crate::feed::Feed;
 use crate::source::Opened;

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use eegmon_analysis::training::Trained;
+use eegmon_analysis::detect::training::Trained;
 use rayon::prelude::*;
 use serde_json::{Map, Value, json};
 
 use crate::console;
-use crate::dataset::{DataSet, Labelled};
+use crate::research::dataset::{DataSet, Labelled};
 
 /// Scores over all data and, where there are several sets, over each.
 #[derive(Default)]

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use eegmon_acquisition::Channel;
-use eegmon_analysis::dsp::Mains;
 use eegmon_analysis::model::Models;
+use eegmon_analysis::signal::dsp::Mains;
 use eegmon_analysis::{Analyzer, EPOCH_S, Second};
 use eegmon_store::{Batch, Entry};
 

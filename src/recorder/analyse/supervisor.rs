@@ -163,8 +163,8 @@ mod tests {
 
     use eegmon_acquisition::sim::{Scenario, Simulator};
     use eegmon_acquisition::{Reading, Source};
-    use eegmon_analysis::dsp::Mains;
     use eegmon_analysis::model::Models;
+    use eegmon_analysis::signal::dsp::Mains;
     use eegmon_store::Entry;
 
     use super::*;

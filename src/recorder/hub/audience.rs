@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use eegmon_store::protocol::{MAX_PAGE_S, Update};
 use eegmon_store::{Batch, Entry};
-use eegmon_tui::{MAX_PAGE_S, Update};
 use tokio::sync::broadcast;
 
 /// A screen that falls further behind starts again from the last page.

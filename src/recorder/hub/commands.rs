@@ -1,8 +1,8 @@
 //! What a screen can tell the recorder to do.
 
 use eegmon_analysis::alarm::{AUDIO_PAUSE_S, Limits};
+use eegmon_store::protocol::{Command, Impedances, marker_text};
 use eegmon_store::{Entry, Event, EventKind};
-use eegmon_tui::{Command, Impedances, marker_text};
 
 use super::{Hub, State};
 

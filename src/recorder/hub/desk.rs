@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use eegmon_acquisition::Origin;
 use eegmon_analysis::Second;
 use eegmon_store::Header;
-use eegmon_tui::{Bulletin, Call, Status};
+use eegmon_store::protocol::{Bulletin, Call, Status};
 
 use crate::reasons::{ReasonTracker, Reasons};
 

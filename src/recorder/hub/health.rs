@@ -4,8 +4,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use eegmon_analysis::alarm::{Alarm, AlarmKind, Health, Trouble};
+use eegmon_store::protocol::Impedances;
 use eegmon_store::{Entry, EventKind};
-use eegmon_tui::Impedances;
 
 use super::{Hub, STUCK_AFTER, State};
 use crate::recorder::pager::{self, Pager};

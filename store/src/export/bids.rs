@@ -2,7 +2,7 @@
 
 use eegmon_acquisition::{Channel, Origin};
 use eegmon_analysis::Modality;
-use eegmon_analysis::alarm::Profile;
+use eegmon_analysis::profile::Profile;
 use serde_json::{Value, json};
 
 use super::csv::Sheet;

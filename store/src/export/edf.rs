@@ -12,7 +12,7 @@ use std::io::{BufWriter, Write};
 use std::ops::Range;
 
 use chrono::Timelike;
-use eegmon_acquisition::edf::GAP_ANNOTATION;
+use eegmon_acquisition::file::edf::GAP_ANNOTATION;
 use eegmon_acquisition::{Channel, Run};
 
 use self::header::Header;

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use eegmon_analysis::EPOCH_S;
-use eegmon_analysis::sleep::Stage;
-use eegmon_analysis::training::TaskKind;
+use eegmon_analysis::detect::sleep::Stage;
+use eegmon_analysis::detect::training::TaskKind;
 
 use crate::text::printable;
 use crate::{Event, EventKind, Excerpt, Staging, Verdict};

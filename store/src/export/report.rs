@@ -7,8 +7,8 @@ mod seizure;
 mod tables;
 
 use eegmon_acquisition::Origin;
-use eegmon_analysis::alarm::Profile;
-use eegmon_analysis::training::TaskKind;
+use eegmon_analysis::detect::training::TaskKind;
+use eegmon_analysis::profile::Profile;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use self::charts::Timeline;

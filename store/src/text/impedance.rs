@@ -1,6 +1,6 @@
 //! Electrode impedances: how they are read from an event, written and judged.
 
-use eegmon_analysis::alarm::Profile;
+use eegmon_analysis::profile::Profile;
 
 /// What an impedance is worth.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display)]

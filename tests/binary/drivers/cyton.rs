@@ -2,8 +2,8 @@
 
 use std::fmt::Write;
 
-use eegmon_acquisition::capture::Capture;
-use eegmon_acquisition::serial::{self, Diagnostics, Kind, Settings};
+use eegmon_acquisition::device::capture::Capture;
+use eegmon_acquisition::device::serial::{self, Diagnostics, Kind, Settings};
 use eegmon_acquisition::{Amplifier, Link, Reading, Source};
 use rustix::process::Signal;
 

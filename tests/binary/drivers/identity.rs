@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use eegmon_acquisition::serial::{Kind, Settings};
+use eegmon_acquisition::device::serial::{Kind, Settings};
 use eegmon_acquisition::{Amplifier, Link, Reading, Source};
 
 use super::{is_down, is_samples, open, read_until};

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use eegmon_analysis::Modality;
-use eegmon_analysis::dsp::BandPowers;
+use eegmon_analysis::signal::dsp::BandPowers;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Margin, Rect};
@@ -12,10 +12,11 @@ use ratatui::text::{Line, Span, Text};
 use ratatui::widgets::Widget;
 
 use super::{captioned, enclose, plain, spectrum};
-use crate::bed::Bed;
-use crate::lanes::short_name;
-use crate::view::View;
-use crate::{cells, nearest, theme};
+use crate::render::theme;
+use crate::state::bed::Bed;
+use crate::state::lanes::short_name;
+use crate::state::view::View;
+use crate::{cells, nearest};
 
 pub(super) const MIN_ROWS: u16 = 6;
 pub(super) const LETTERS: [&str; 5] = ["δ", "θ", "α", "β", "γ"];

@@ -11,10 +11,10 @@ use ratatui::style::Style;
 use ratatui::text::Line;
 
 use super::{draw_ends, findings, plain};
-use crate::app::{App, Contact};
-use crate::bed::{Bed, gravity};
-use crate::theme;
-use crate::view::View;
+use crate::render::theme;
+use crate::state::app::{App, Contact};
+use crate::state::bed::{Bed, gravity};
+use crate::state::view::View;
 
 /// Alarms that wait together take turns, each for this long.
 const TURN_S: u64 = 2;

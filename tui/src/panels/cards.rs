@@ -2,7 +2,7 @@
 
 mod readings;
 
-use eegmon_analysis::training::TaskKind::{self, Bci, Depth, Forecast, Seizure, Sleep};
+use eegmon_analysis::detect::training::TaskKind::{self, Bci, Depth, Forecast, Seizure, Sleep};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
@@ -11,12 +11,12 @@ use ratatui::text::{Line, Text};
 use ratatui::widgets::Widget;
 
 use self::readings::Reading;
-use super::{captioned, digits, enclose, findings, plain};
-use crate::absences::Absences;
-use crate::app::Contact;
-use crate::bed::Bed;
-use crate::theme;
-use crate::view::View;
+use super::{captioned, enclose, findings, plain};
+use crate::render::{digits, theme};
+use crate::state::absences::Absences;
+use crate::state::app::Contact;
+use crate::state::bed::Bed;
+use crate::state::view::View;
 
 /// Room for three small digits.
 const SMALL_VALUE_COLUMNS: u16 = 11;

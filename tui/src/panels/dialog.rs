@@ -1,7 +1,7 @@
 //! The box that a dialog is drawn in. It never covers the alarm line.
 
-use eegmon_analysis::alarm::Profile;
-use eegmon_analysis::dsp::Mains;
+use eegmon_analysis::profile::Profile;
+use eegmon_analysis::signal::dsp::Mains;
 use eegmon_store::text::elapsed;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::Length;
@@ -11,11 +11,12 @@ use ratatui::text::Line;
 use ratatui::widgets::{Clear, Padding, Paragraph, Widget};
 
 use super::{framed, key_hints, plain};
-use crate::bed::Bed;
-use crate::dialog::{Dialog, LIMIT_NAMES, limit_values};
-use crate::keys::{self, Binding, Mode};
-use crate::view::View;
-use crate::{cells, theme};
+use crate::cells;
+use crate::render::theme;
+use crate::state::bed::Bed;
+use crate::state::dialog::{Dialog, LIMIT_NAMES, limit_values};
+use crate::state::keys::{self, Binding, Mode};
+use crate::state::view::View;
 
 const COLUMNS: u16 = 56;
 const HELP_COLUMNS: u16 = 78;

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
-use eegmon_analysis::alarm::Profile;
+use eegmon_analysis::profile::Profile;
 use eegmon_analysis::{Modality, Montage, Quality};
 use eegmon_store::EventKind;
+use eegmon_store::protocol::Impedances;
 use eegmon_store::text::impedance::{self, Grade};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
@@ -14,14 +15,15 @@ use ratatui::style::{Color, Stylize};
 use ratatui::text::{Line, Span, Text};
 use ratatui::widgets::Widget;
 
-use super::dots::Dots;
 use super::{captioned, enclose, findings, key_hints, plain};
-use crate::app::Contact;
-use crate::bed::Bed;
-use crate::lanes::short_name;
-use crate::tape::{Tape, Trace};
-use crate::view::View;
-use crate::{Impedances, cells, nearest, theme};
+use crate::render::dots::Dots;
+use crate::render::theme;
+use crate::state::app::Contact;
+use crate::state::bed::Bed;
+use crate::state::lanes::short_name;
+use crate::state::tape::{Tape, Trace};
+use crate::state::view::View;
+use crate::{cells, nearest};
 
 /// More mains than this hints at a poor contact, though the notch still copes.
 const QUIET_MAINS_UV: f64 = 50.0;

@@ -1,6 +1,6 @@
 //! A calibration's cue, and the cursor's field.
 
-use eegmon_analysis::bci::{Course, Direction, Point};
+use eegmon_analysis::detect::bci::{Course, Direction, Point};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
@@ -8,10 +8,11 @@ use ratatui::style::{Color, Stylize};
 use ratatui::text::{Line, Text};
 use ratatui::widgets::Widget;
 
-use super::dots::Dots;
-use super::{captioned, digits, draw_ends, enclose, framed, key_hints, plain};
+use super::{captioned, draw_ends, enclose, framed, key_hints, plain};
 use crate::exercise::{Cue, Drill, Exercise};
-use crate::{nearest, theme};
+use crate::nearest;
+use crate::render::dots::Dots;
+use crate::render::{digits, theme};
 
 /// The field shows at least this far around all that is on it.
 const MARGIN: f64 = 2.0 * Course::TARGET_RADIUS;

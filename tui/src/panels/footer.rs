@@ -6,9 +6,10 @@ use ratatui::style::Stylize;
 use ratatui::text::Line;
 
 use super::{draw_ends, key_hints, plain};
-use crate::app::App;
-use crate::view::Tab;
-use crate::{keys, theme};
+use crate::render::theme;
+use crate::state::app::App;
+use crate::state::keys;
+use crate::state::view::Tab;
 
 /// A narrower terminal shows only the view that is open.
 const ALL_TABS_COLUMNS: u16 = 110;

@@ -9,10 +9,10 @@ use ratatui::style::Stylize;
 use ratatui::text::{Line, Span};
 
 use super::{draw_ends, plain};
-use crate::app::Contact;
-use crate::bed::Bed;
-use crate::theme;
-use crate::view::View;
+use crate::render::theme;
+use crate::state::app::Contact;
+use crate::state::bed::Bed;
+use crate::state::view::View;
 
 pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &View, contact: &Contact) {
     let header = &bed.header;

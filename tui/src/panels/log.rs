@@ -10,10 +10,11 @@ use ratatui::text::{Line, Text};
 use ratatui::widgets::Widget;
 
 use super::{captioned, enclose, key_hints, plain};
-use crate::bed::Bed;
-use crate::timeline::{Item, Timeline};
-use crate::view::View;
-use crate::{cells, theme};
+use crate::cells;
+use crate::render::theme;
+use crate::state::bed::Bed;
+use crate::state::timeline::{Item, Timeline};
+use crate::state::view::View;
 
 pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View) {
     let (timeline, summary) = (&bed.timeline, summary(bed));

@@ -1,15 +1,16 @@
 //! The spectrum of the last ten seconds, in the bands' colours.
 
-use eegmon_analysis::dsp::Band;
+use eegmon_analysis::signal::dsp::Band;
 use eegmon_analysis::{Blend, Slice};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::style::Stylize;
 
-use super::dots::Dots;
 use super::{captioned, enclose};
-use crate::bed::Bed;
-use crate::{nearest, theme};
+use crate::nearest;
+use crate::render::dots::Dots;
+use crate::render::theme;
+use crate::state::bed::Bed;
 
 pub(super) const MIN_ROWS: u16 = 5;
 

@@ -15,12 +15,13 @@ use ratatui::text::Span;
 
 use self::page::Page;
 use self::strokes::Sampler;
-use super::dots::Dots;
 use super::{captioned, enclose, plain};
-use crate::bed::Bed;
-use crate::lanes::Lane;
-use crate::view::View;
-use crate::{cells, nearest, theme, whole_s};
+use crate::render::dots::Dots;
+use crate::render::theme;
+use crate::state::bed::Bed;
+use crate::state::lanes::Lane;
+use crate::state::view::View;
+use crate::{cells, nearest, whole_s};
 
 const MAX_LABEL_COLUMNS: usize = 12;
 /// How far from its middle a trace may swing, in lanes, before it is cut off.

@@ -16,11 +16,12 @@ use ratatui::widgets::Widget;
 use self::strips::Plot;
 pub(super) use self::strips::Strip;
 use super::{bare_frame, draw_ends, enclose, plain};
-use crate::app::Contact;
-use crate::bed::Bed;
-use crate::timeline::Timeline;
-use crate::view::View;
-use crate::{cells, nearest, theme};
+use crate::render::theme;
+use crate::state::app::Contact;
+use crate::state::bed::Bed;
+use crate::state::timeline::Timeline;
+use crate::state::view::View;
+use crate::{cells, nearest};
 
 const GUTTER_COLUMNS: u16 = 4;
 const TICK_COLUMNS: f64 = 10.0;

@@ -16,9 +16,10 @@ use ratatui::widgets::{Paragraph, Row, Table, Widget, Wrap};
 
 use super::banner::{Banner, alarming, marks};
 use super::{draw_ends, enclose, framed, key_hints, plain};
+use crate::render::theme;
 use crate::ward::board::Board;
 use crate::ward::row::{Concern, Contact};
-use crate::{Whereabouts, cells, theme};
+use crate::{Whereabouts, cells};
 
 const MIN_ROWS: u16 = 8;
 /// A frame and one line.

@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use eegmon_acquisition::Gap;
-use eegmon_analysis::seizure::{Seizure, SeizureEvent};
-use eegmon_analysis::sleep::{Sleep, Stage};
-use eegmon_analysis::training::TaskKind;
+use eegmon_analysis::detect::seizure::{Seizure, SeizureEvent};
+use eegmon_analysis::detect::sleep::{Sleep, Stage};
+use eegmon_analysis::detect::training::TaskKind;
 use eegmon_analysis::{ChannelSecond, Epoch, Quality};
 use eegmon_store::{Event, EventKind, State};
 
 use super::*;
-use crate::archive::{Page, Reply, Request};
+use crate::state::archive::{Page, Reply, Request};
 
 /// The second that completes an epoch of N3, with nothing wrong.
 fn calm(time_s: u32) -> Second {

@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::archive::{Reply, Request};
+use crate::state::archive::{Reply, Request};
 
 fn page(app: &App) -> Range<f64> {
     let (bed, view) = app.watch.as_ref().unwrap();

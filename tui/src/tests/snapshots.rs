@@ -4,15 +4,15 @@
 //! and triangles, so that no model and no maths library can move them.
 
 use eegmon_acquisition::Gap;
-use eegmon_analysis::seizure::Seizure;
-use eegmon_analysis::sleep::{Sleep, Stage};
+use eegmon_analysis::detect::seizure::Seizure;
+use eegmon_analysis::detect::sleep::{Sleep, Stage};
 use eegmon_analysis::{ChannelSecond, Epoch, Quality, Slice};
 use eegmon_store::{Event, EventKind, State};
 use ratatui::style::Color;
 
 use super::*;
-use crate::app::Contact;
-use crate::theme::Palette;
+use crate::render::theme::Palette;
+use crate::state::app::Contact;
 use crate::{Colors, Theme};
 
 const NAMES: [&str; 6] = ["Fp1", "F7", "C3", "O1", "EOG", "Chin"];

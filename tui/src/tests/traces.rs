@@ -4,7 +4,7 @@ use eegmon_acquisition::Gap;
 use eegmon_analysis::{ChannelSecond, Quality};
 
 use super::*;
-use crate::theme;
+use crate::render::theme;
 
 /// The first and last of the rows in which the traces have dots.
 fn dotted_rows(app: &mut App) -> Option<(usize, usize)> {

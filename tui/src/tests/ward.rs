@@ -3,10 +3,11 @@
 use std::time::Duration;
 
 use eegmon_analysis::alarm::{Priority, Sound};
+use eegmon_store::protocol::{Bulletin, Call, Trend};
 
 use super::*;
 use crate::ward::board::{Board, Errand};
-use crate::{Bulletin, Call, Dispatch, Trend, Whereabouts};
+use crate::{Dispatch, Whereabouts};
 
 const HIGH: Option<Sound> = Some(Sound::Alarm(Priority::High));
 
@@ -204,7 +205,7 @@ fn the_cursor_does_not_pass_to_the_next_patient_of_its_bed() {
     report(&mut board, "m", &[]);
     picture(&mut board, 80, 24);
     board.now = Duration::from_secs(1);
-    report_with(&mut board, "m", &[], |bed| bed.state = crate::Phase::Ended);
+    report_with(&mut board, "m", &[], |bed| bed.state = eegmon_store::protocol::Phase::Ended);
     board.on_dispatch(Dispatch::Bulletin {
         at: Whereabouts { session: "next".to_owned(), ..at("m") },
         bulletin: Box::default(),

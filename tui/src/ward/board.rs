@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use eegmon_analysis::alarm::Sound;
+use eegmon_store::protocol::{Bulletin, Call, Phase};
 use termina::event::KeyCode::{
     self, Char, Down, End, Enter, Escape, Home, PageDown, PageUp, Tab, Up,
 };
@@ -12,8 +13,8 @@ use termina::event::KeyCode::{
 use super::cursor::Cursor;
 use super::row::{Concern, Contact, Row, Trouble};
 use super::{Dispatch, Whereabouts};
-use crate::app::SILENCE_PATIENCE;
-use crate::{Bulletin, Call, Phase, keys};
+use crate::state::app::SILENCE_PATIENCE;
+use crate::state::keys;
 
 /// A recorder publishes once a second.
 const REMOTE_PATIENCE: Duration = Duration::from_secs(5);

@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 use std::time::Duration;
 
-use eegmon_analysis::alarm::{AlarmKind, Priority, Profile, Sound};
-
-use crate::{Bulletin, Call, Phase};
+use eegmon_analysis::alarm::{AlarmKind, Priority, Sound};
+use eegmon_analysis::profile::Profile;
+use eegmon_store::protocol::{Bulletin, Call, Phase};
 
 /// How things stand with a recorder.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -2,10 +2,10 @@
 
 use std::f64::consts::TAU;
 
+use eegmon_learn::stats::dot;
 use realfft::num_complex::Complex64;
 
 use super::window::Powers;
-use crate::dsp::stats::dot;
 
 const ORDER: usize = 9;
 const FIRST_HZ: f64 = 0.5;

@@ -1,9 +1,9 @@
 //! Uyulan's wavelet features, with periodic extension, on the last 128 samples of a window.
 
+use eegmon_learn::stats::{TINY, mean, rms};
 use realfft::num_complex::Complex64;
 
-use crate::dsp::stats::{TINY, mean, rms};
-use crate::dsp::wavelet::{DB4, SYM2, high_pass_of, periodic_half};
+use crate::signal::dsp::wavelet::{DB4, SYM2, high_pass_of, periodic_half};
 
 const LEVELS: usize = 7;
 const SAMPLES: usize = 1 << LEVELS;

@@ -1,6 +1,6 @@
 //! Measures of how irregular a signal is, and of how that changes with scale.
 
-use crate::dsp::stats::{detrended, dot, max, mean, min, variance};
+use eegmon_learn::stats::{detrended, dot, max, mean, min, variance};
 
 /// Petrosian's fractal dimension, from the signal's first differences.
 pub(crate) fn petrosian(slopes: &[f64]) -> f64 {
@@ -91,8 +91,9 @@ fn scaling_exponent(shortest: usize, longest: usize, measure: impl Fn(usize) -> 
 
 #[cfg(test)]
 mod tests {
+    use eegmon_learn::numeric::{gaussian, rng};
+
     use super::*;
-    use crate::learn::{gaussian, rng};
 
     #[test]
     fn noise_and_its_walk_scale_as_theory_says() {

@@ -1,6 +1,6 @@
 //! Ordinal patterns: the rank orders of runs of samples.
 
-use crate::dsp::stats::entropy;
+use eegmon_learn::stats::entropy;
 
 /// How often each of the `length`! motifs occurs. The first is the one that falls throughout, and
 /// the last the one that never falls: of two equal samples, the later ranks higher.

@@ -3,13 +3,13 @@
 use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
 
+use eegmon_learn::cast::nearest;
+use eegmon_learn::stats::{TINY, deviation, dot, entropy, mean, moments, variance};
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex64;
 
 use super::{autoregressive, wigner};
-use crate::cast::nearest;
-use crate::dsp::stats::{TINY, deviation, dot, entropy, mean, moments, variance};
-use crate::dsp::wavelet;
+use crate::signal::dsp::wavelet;
 
 thread_local! {
     static PLANNER: RefCell<RealFftPlanner<f64>> = RefCell::default();

@@ -1,15 +1,15 @@
 //! The files of findings, alarms and events.
 
-use eegmon_analysis::sleep::Stage;
-use eegmon_analysis::training::TaskKind;
+use eegmon_analysis::detect::sleep::Stage;
+use eegmon_analysis::detect::training::TaskKind;
 use rusqlite::params;
 use rusqlite::types::ValueRef;
 
 use super::{Dialect, Sheet};
-use crate::excerpt::Coverage;
+use crate::export::excerpt::Coverage;
 use crate::export::{Export, decimal};
-use crate::recall::{IS_SEIZING, WITH_SEIZURES};
-use crate::rows::timestamp;
+use crate::session::recall::{IS_SEIZING, WITH_SEIZURES};
+use crate::session::rows::timestamp;
 use crate::{Draft, Error, EventKind, Excerpt, Staging, text};
 
 /// The long files. Each is one query over the span from `?1` to `?2`, whose columns are its

@@ -6,7 +6,7 @@ use std::ops::Range;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use eegmon_analysis::alarm::Limits;
-use eegmon_analysis::sleep::Stage;
+use eegmon_analysis::detect::sleep::Stage;
 use eegmon_analysis::{Blend, EPOCH_S, Slice};
 use maud::{Markup, html};
 

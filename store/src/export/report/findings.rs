@@ -1,12 +1,12 @@
 //! The report's section on each finding, and what it says of the time that has none.
 
-use eegmon_analysis::sleep::{SleepParameters, Stage};
-use eegmon_analysis::training::TaskKind;
+use eegmon_analysis::detect::sleep::{SleepParameters, Stage};
+use eegmon_analysis::detect::training::TaskKind;
 use maud::{Markup, html};
 
 use super::charts::Timeline;
 use super::tables::fact;
-use crate::excerpt::DepthShares;
+use crate::export::excerpt::DepthShares;
 use crate::text::length;
 use crate::{Error, Excerpt};
 

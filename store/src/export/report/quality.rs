@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use eegmon_analysis::{Modality, Quality};
 use maud::{Markup, html};
 
-use crate::session::parsed;
+use crate::session::reader::parsed;
 use crate::text::impedance::{self, Grade};
 use crate::text::{length, printable};
 use crate::{Error, EventKind, Excerpt};

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use eegmon_analysis::dsp::{Conditioner, Passband};
+use eegmon_analysis::signal::dsp::{Conditioner, Passband};
 use eegmon_analysis::{Lead, Montage};
 use maud::{Markup, html};
 

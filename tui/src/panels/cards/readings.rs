@@ -3,17 +3,17 @@
 use std::ops::Range;
 
 use eegmon_analysis::alarm::Limits;
-use eegmon_analysis::sleep::Stage;
-use eegmon_analysis::training::TaskKind;
+use eegmon_analysis::detect::sleep::Stage;
+use eegmon_analysis::detect::training::TaskKind;
 use eegmon_analysis::{EPOCH_S, Finding, Reason, Second};
 use eegmon_store::Event;
 use eegmon_store::text::elapsed;
 use ratatui::style::{Color, Stylize};
 use ratatui::text::Line;
 
-use crate::bed::Bed;
 use crate::panels::plain;
-use crate::theme;
+use crate::render::theme;
+use crate::state::bed::Bed;
 
 /// The findings on show, or why there are none.
 type Shown<'a> = Result<&'a Second, &'static str>;

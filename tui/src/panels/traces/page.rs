@@ -9,8 +9,9 @@ use ratatui::layout::Rect;
 use ratatui::style::{Color, Stylize};
 use ratatui::text::Span;
 
-use crate::view::View;
-use crate::{cells, theme, whole_s};
+use crate::render::theme;
+use crate::state::view::View;
+use crate::{cells, whole_s};
 
 const TIME_STEPS_S: [u32; 6] = [1, 2, 5, 10, 20, 30];
 /// The least distance of the times on the axis, the rules, and the marks of seconds.

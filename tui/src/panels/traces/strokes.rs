@@ -6,8 +6,8 @@ use std::ops::Range;
 use eegmon_analysis::{Modality, Quality};
 
 use super::page::Page;
-use crate::lanes::{Against, Lane};
-use crate::tape::Tape;
+use crate::state::lanes::{Against, Lane};
+use crate::state::tape::Tape;
 
 /// The lowest and the highest value in a column of dots.
 pub(super) type Extent = [f64; 2];

@@ -3,7 +3,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use eegmon_analysis::alarm::Limits;
-use eegmon_analysis::sleep::Stage;
+use eegmon_analysis::detect::sleep::Stage;
 use eegmon_analysis::{Blend, EPOCH_S, Slice};
 use eegmon_store::Trend;
 use ratatui::buffer::Buffer;
@@ -13,9 +13,10 @@ use ratatui::text::{Line, Span};
 
 use super::GUTTER_COLUMNS;
 use crate::panels::bands::LETTERS;
-use crate::panels::dots::Dots;
-use crate::timeline::Timeline;
-use crate::{nearest, theme, whole_s};
+use crate::render::dots::Dots;
+use crate::render::theme;
+use crate::state::timeline::Timeline;
+use crate::{nearest, whole_s};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(in crate::panels) enum Strip {

@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use eegmon_analysis::alarm::Profile;
-use eegmon_analysis::sleep::Stage;
-use eegmon_analysis::training::TaskKind;
+use eegmon_analysis::detect::sleep::Stage;
+use eegmon_analysis::detect::training::TaskKind;
+use eegmon_analysis::profile::Profile;
+use eegmon_store::protocol::{Bulletin, Trend};
 use eegmon_store::text::elapsed;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
@@ -16,9 +17,10 @@ use ratatui::widgets::{self, HighlightSpacing, StatefulWidget, Table, TableState
 use super::{distinct_name, findings};
 use crate::panels::banner::alarming;
 use crate::panels::plain;
+use crate::render::theme;
 use crate::ward::board::Board;
 use crate::ward::row::{Contact, Row};
-use crate::{Bulletin, Trend, Whereabouts, cells, nearest, theme};
+use crate::{Whereabouts, cells, nearest};
 
 const BARS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
 /// Each stage's height in a hypnogram, in the order of [`Stage::ALL`].

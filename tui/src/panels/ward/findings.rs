@@ -2,14 +2,15 @@
 
 use eegmon_analysis::Reason;
 use eegmon_analysis::alarm::AlarmKind;
-use eegmon_analysis::sleep::Stage;
-use eegmon_analysis::training::TaskKind;
+use eegmon_analysis::detect::sleep::Stage;
+use eegmon_analysis::detect::training::TaskKind;
+use eegmon_store::protocol::Bulletin;
 use ratatui::style::{Color, Stylize};
 use ratatui::text::{Line, Span};
 
 use crate::panels::plain;
+use crate::render::theme;
 use crate::ward::row::{Contact, Row, Trouble};
-use crate::{Bulletin, theme};
 
 /// The stage, the depth, the chance of a seizure and the signal. Old ones are not shown.
 pub(super) fn cells(row: &Row) -> [Line<'static>; 4] {

@@ -1,0 +1,4 @@
+//! Recordings in files.
+
+pub mod edf;
+pub mod text;

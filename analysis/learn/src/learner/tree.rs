@@ -1,0 +1,125 @@
+//! C4.5 and random forests, grown to pure leaves.
+//!
+//! linfa's trees have no gain ratio, cannot draw features anew at each split, and break ties in
+//! the order of a hash map, so that one seed would not give one model.
+
+use ndarray::{Array2, ArrayView1, ArrayView2};
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use serde::{Deserialize, Serialize};
+
+use super::Classify;
+use super::cut::{Cut, Cutter, by_gain_ratio};
+use crate::Cases;
+use crate::numeric::{Rng, normalized, ranked};
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+enum Node {
+    Leaf {
+        class: usize,
+    },
+    /// The left child's place, which the right one's follows.
+    Fork {
+        feature: usize,
+        threshold: f64,
+        left: usize,
+    },
+}
+
+/// Trees with a vote each.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Trees {
+    trees: Vec<Vec<Node>>,
+    class_count: usize,
+}
+
+impl Trees {
+    pub(crate) fn c45(cases: &Cases, rng: &mut Rng) -> Self {
+        let tree = grow(cases, (0..cases.classes.len()).collect(), usize::MAX, by_gain_ratio, rng);
+        Self { trees: vec![tree], class_count: cases.class_count() }
+    }
+
+    pub(crate) fn random_forest(cases: &Cases, trees: usize, rng: &mut Rng) -> Self {
+        let by_gain = |cuts: Vec<(usize, Cut)>| {
+            cuts.into_iter().max_by(|(_, a), (_, b)| a.gain.total_cmp(&b.gain))
+        };
+        let count = cases.classes.len();
+        let tree = |_| {
+            let drawn = (0..count).map(|_| rng.random_range(0..count)).collect();
+            grow(cases, drawn, cases.rows.ncols().isqrt(), by_gain, rng)
+        };
+        Self { trees: (0..trees).map(tree).collect(), class_count: cases.class_count() }
+    }
+}
+
+/// At each fork, `choose` picks among the cuts of up to `tried` features that have one.
+fn grow(
+    cases: &Cases,
+    places: Vec<usize>,
+    tried: usize,
+    choose: impl Fn(Vec<(usize, Cut)>) -> Option<(usize, Cut)>,
+    rng: &mut Rng,
+) -> Vec<Node> {
+    let cutter = Cutter::new(places.len(), cases.class_count());
+    let mut features: Vec<usize> = (0..cases.rows.ncols()).collect();
+    let mut pending = std::collections::VecDeque::from([places]);
+    let mut nodes = Vec::new();
+    while let Some(places) = pending.pop_front() {
+        let counts = cutter.counts(places.iter().map(|&place| cases.classes[place]));
+        let cut_of = |&feature: &usize| {
+            let mut values: Vec<_> =
+                places.iter().map(|&p| (cases.rows[[p, feature]], cases.classes[p])).collect();
+            Some((feature, cutter.best(&mut values)?))
+        };
+        let fork = (!counts.contains(&places.len())).then(|| {
+            features.shuffle(rng);
+            choose(features.iter().filter_map(cut_of).take(tried).collect())
+        });
+        nodes.push(match fork.flatten() {
+            Some((feature, Cut { threshold, .. })) => {
+                let left = nodes.len() + 1 + pending.len();
+                let (low, high) =
+                    places.iter().partition(|&&p| cases.rows[[p, feature]] <= threshold);
+                pending.extend([low, high]);
+                Node::Fork { feature, threshold, left }
+            }
+            None => Node::Leaf { class: ranked(counts.iter().map(|&n| n as f64))[0] },
+        });
+    }
+    nodes
+}
+
+fn class_of(nodes: &[Node], row: ArrayView1<f64>) -> usize {
+    let mut place = 0;
+    loop {
+        match nodes[place] {
+            Node::Leaf { class } => return class,
+            Node::Fork { feature, threshold, left } => {
+                place = left + usize::from(row[feature] > threshold)
+            }
+        }
+    }
+}
+
+impl Classify for Trees {
+    fn probabilities(&self, rows: ArrayView2<f64>) -> Array2<f64> {
+        let mut votes = Array2::zeros((rows.nrows(), self.class_count));
+        for (place, row) in rows.rows().into_iter().enumerate() {
+            self.trees.iter().for_each(|tree| votes[[place, class_of(tree, row)]] += 1.0);
+        }
+        normalized(votes)
+    }
+
+    fn accepts(&self, width: usize, classes: usize) -> bool {
+        let is_sound = |tree: &Vec<Node>| {
+            let fits = |(place, node): (usize, &Node)| match *node {
+                Node::Leaf { class } => class < classes,
+                Node::Fork { feature, left, .. } => {
+                    feature < width && (place + 1..tree.len() - 1).contains(&left)
+                }
+            };
+            !tree.is_empty() && tree.iter().enumerate().all(fits)
+        };
+        self.class_count == classes && self.trees.iter().all(is_sound)
+    }
+}

@@ -1,0 +1,185 @@
+//! A cursor that is moved by mental tasks, after Uyulan 2016. The decoder is a recipe that reads
+//! all electrodes together, and decides once a second.
+
+mod course;
+mod study;
+mod trials;
+
+use std::sync::Arc;
+
+use eegmon_learn::cast::narrow;
+use eegmon_learn::numeric::{ranked, rng};
+use ndarray::{Axis, aview1};
+use rand::seq::SliceRandom;
+use serde::{Deserialize, Serialize};
+
+pub use self::course::{Course, Goal, Point};
+pub use self::study::{Agreement, Study};
+pub use self::trials::{Trial, TrialMeter};
+use super::training::TaskKind;
+use crate::model::Standalone;
+use crate::recipe::{Extractor, Pipeline};
+use crate::signal::front_end::FrontEnd;
+use crate::signal::montage::Lead;
+use crate::{Finding, Quality, Reason};
+
+const RATE: usize = 128;
+/// What a decoder is given. Its filters settle on what it does not measure.
+const HISTORY_S: usize = 3;
+/// The thesis keeps artefacts.
+const TOLERATED: Quality = Quality::Clipped;
+
+/// Where a task moves the cursor.
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::Display,
+    strum::EnumString,
+    strum::VariantNames,
+)]
+#[strum(serialize_all = "lowercase")]
+#[expect(missing_docs, reason = "the names say it")]
+pub enum Direction {
+    Up,
+    Right,
+    Left,
+    Down,
+}
+
+impl Direction {
+    /// In the order of the thesis's tasks.
+    pub const ALL: [Self; 4] = [Self::Up, Self::Right, Self::Left, Self::Down];
+
+    /// A way for each of up to four tasks: the one that its name suggests, or else one left over.
+    pub fn of_each(tasks: &[String]) -> Vec<Self> {
+        const HINTS: [&[&str]; 4] =
+            [&["alphabet", "fists"], &["right"], &["left"], &["arithmetic", "feet"]];
+        let mut free = Self::ALL.to_vec();
+        let mut take = |suits: &dyn Fn(Self) -> bool| {
+            free.iter().position(|&way| suits(way)).map(|place| free.remove(place))
+        };
+        let suggests = |task: &String, way: Self| {
+            HINTS[way as usize].iter().any(|hint| task.to_lowercase().contains(hint))
+        };
+        let suggested: Vec<_> = tasks.iter().map(|task| take(&|way| suggests(task, way))).collect();
+        suggested.into_iter().filter_map(|way| way.or_else(|| take(&|_| true))).collect()
+    }
+}
+
+/// What a second looked like.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Decision {
+    /// The likeliest task.
+    pub task: String,
+    /// Its way.
+    pub direction: Direction,
+    /// Its probability.
+    pub confidence: f32,
+}
+
+/// Each of so many tasks once in every round, in an order of its own.
+pub fn shuffled_rounds(tasks: usize, rounds: usize, seed: u64) -> Vec<usize> {
+    let round = |nth| {
+        let mut order: Vec<_> = (0..tasks).collect();
+        order.shuffle(&mut rng(seed, nth));
+        order
+    };
+    (0..rounds).flat_map(round).collect()
+}
+
+fn features(extractor: &Extractor, window_uv: &[Vec<f32>]) -> Vec<f64> {
+    let wide: Vec<Vec<f64>> =
+        window_uv.iter().map(|uv| uv.iter().copied().map(f64::from).collect()).collect();
+    extractor.measure_all(&wide, RATE as f64)
+}
+
+/// What one person's tasks look like.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Decoder {
+    tasks: Vec<(String, Direction)>,
+    electrodes: Vec<String>,
+    extractor: Extractor,
+    pipeline: Pipeline,
+}
+
+impl Decoder {
+    /// Its tasks, each with its way.
+    pub fn tasks(&self) -> &[(String, Direction)] {
+        &self.tasks
+    }
+
+    /// The electrodes that it reads.
+    pub fn electrodes(&self) -> &[String] {
+        &self.electrodes
+    }
+}
+
+impl Standalone for Decoder {
+    const KIND: TaskKind = TaskKind::Bci;
+    const FEATURE_SET: &'static str = "mental-tasks-1";
+    const RATE: usize = RATE;
+
+    fn is_well_formed(&self) -> bool {
+        self.extractor.check().is_ok()
+            && self
+                .pipeline
+                .accepts(self.extractor.width_of(self.electrodes.len()), self.tasks.len())
+    }
+}
+
+/// A [`Decoder`] at work.
+pub(crate) struct Decoding {
+    decoder: Arc<Decoder>,
+    /// Those of its electrodes that the inputs have.
+    pub(crate) leads: Vec<Lead>,
+}
+
+impl Decoding {
+    pub(crate) fn new(decoder: &Arc<Decoder>, front_end: &mut FrontEnd) -> Self {
+        front_end.tap(RATE);
+        let recorded = front_end.montage().as_recorded();
+        let leads = decoder
+            .electrodes
+            .iter()
+            .filter_map(|name| recorded.iter().find(|lead| lead.name == *name));
+        Self { decoder: Arc::clone(decoder), leads: leads.cloned().collect() }
+    }
+
+    pub(crate) fn step(&self, front_end: &FrontEnd) -> Finding<Decision> {
+        let Decoder { tasks, electrodes, extractor, pipeline } = &*self.decoder;
+        if self.leads.len() < electrodes.len() {
+            return Err(Reason::NoChannel);
+        }
+        let window = |lead| {
+            Ok(front_end
+                .tapped(lead, RATE, HISTORY_S, TOLERATED)?
+                .into_iter()
+                .map(narrow)
+                .collect())
+        };
+        let row = features(extractor, &self.leads.iter().map(window).collect::<Finding<Vec<_>>>()?);
+        let probabilities = pipeline.probabilities(aview1(&row).insert_axis(Axis(0)));
+        let best = ranked(probabilities.iter().copied())[0];
+        let (task, direction) = tasks[best].clone();
+        Ok(Decision { task, direction, confidence: narrow(probabilities[[0, best]]) })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn tasks_take_the_ways_that_their_names_suggest_and_never_share_one() {
+        let tasks = ["rest", "Imagine_Left_Fist", "left foot", "both_fists"].map(str::to_owned);
+        assert_eq!(
+            Direction::of_each(&tasks),
+            [Direction::Right, Direction::Left, Direction::Down, Direction::Up]
+        );
+    }
+}

@@ -1,0 +1,165 @@
+//! The depth of anesthesia: a learned index, joined to a rule for burst suppression.
+
+mod context;
+mod estimator;
+mod features;
+mod openibis;
+mod scores;
+mod suppression;
+mod training;
+
+use std::sync::Arc;
+
+use eegmon_learn::learner::forest::Forest;
+use serde::{Deserialize, Serialize};
+
+use self::context::INPUTS;
+pub(crate) use self::estimator::DepthEstimator;
+pub(crate) use self::features::Cutting;
+pub use self::features::DepthFeatures;
+pub use self::scores::DepthScores;
+use super::training::{Example, Measurements, Progress, Task, TaskKind, TooLittleData, Trained};
+use crate::Finding;
+use crate::signal::front_end::FrontEnd;
+use crate::signal::montage::{Lead, Montage};
+
+/// The edges of Peker's six levels, from awake down. A level takes in its lower edge.
+const LEVEL_EDGES: [f32; 7] = [100.0, 80.0, 60.0, 50.0, 40.0, 25.0, 0.0];
+
+/// The depth of anesthesia at one time.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Depth {
+    /// From 0, no activity, to 100, awake. Surgery aims at 40 to 60.
+    pub index: f32,
+    /// The share of the last 63 s that was suppressed, of the seconds that held EEG.
+    pub suppression_pct: f32,
+    /// The frequency below which 95% of the power of 0.5–30 Hz lies.
+    pub sef95_hz: f32,
+    /// The frequency below which half of it lies.
+    pub median_hz: f32,
+    /// From 0 for a pure tone to 1 for white noise, over the same range.
+    pub spectral_entropy: f32,
+    /// The lead that it was read from.
+    pub lead: String,
+}
+
+impl Depth {
+    /// Whether there was activity to take a spectrum of. If not, the two frequencies and the
+    /// entropy mean nothing.
+    pub fn has_spectrum(&self) -> bool {
+        self.sef95_hz > 0.0
+    }
+}
+
+/// How the index is found.
+#[derive(Debug, Clone, Copy, Default, strum::Display, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "lowercase")]
+pub enum DepthMethod {
+    /// Boosted trees on the shape of the spectrum.
+    #[default]
+    Trees,
+    /// The published openibis formula.
+    Openibis,
+}
+
+/// What a [`DepthMethod`] learned.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct DepthWeights(Method);
+
+#[derive(Debug, Serialize, Deserialize)]
+enum Method {
+    Trees(Forest),
+    Openibis,
+}
+
+/// A reference monitor's index at one time.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct DepthLabel {
+    /// Seconds from the first sample.
+    pub time_s: f64,
+    /// The index, from 0 to 100.
+    pub index: f32,
+}
+
+impl DepthLabel {
+    /// Which of six levels the index lies in, from 0 for awake.
+    pub fn level(self) -> usize {
+        LEVEL_EDGES[1..6].iter().filter(|&&edge| self.index < edge).count()
+    }
+
+    /// The period whose end is nearest in time.
+    fn period(self) -> usize {
+        eegmon_learn::cast::nearest(self.time_s - 1.0)
+    }
+}
+
+/// The depth of anesthesia, as something to train and to score.
+#[derive(Debug)]
+pub struct DepthTask;
+
+impl Task for DepthTask {
+    const KIND: TaskKind = TaskKind::Depth;
+    const FEATURE_SET: &'static str = "spectral-shape-1";
+    const PERIOD_S: u32 = 1;
+    const CLASSES: usize = LEVEL_EDGES.len() - 1;
+    const WINDOW_S: u32 = 30;
+
+    type Features = DepthFeatures;
+    type Labels = Vec<DepthLabel>;
+    type Method = DepthMethod;
+    type Weights = DepthWeights;
+    /// The index at the end of each second.
+    type Prediction = Vec<Option<f32>>;
+    type Scores = DepthScores;
+
+    fn leads(montage: &Montage) -> Vec<Lead> {
+        montage.for_depth()
+    }
+
+    fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<DepthFeatures> {
+        Cutting::of(front_end, lead).map(|cutting| Cutting::measure_all(&[&cutting]).remove(0))
+    }
+
+    fn is_well_formed(DepthWeights(method): &DepthWeights) -> bool {
+        match method {
+            Method::Trees(forest) => forest.accepts(INPUTS),
+            Method::Openibis => true,
+        }
+    }
+
+    fn train(
+        examples: &[&Example<Self>],
+        method: DepthMethod,
+        seed: u64,
+        progress: Progress,
+    ) -> Result<DepthWeights, TooLittleData> {
+        Ok(DepthWeights(match method {
+            DepthMethod::Trees => Method::Trees(training::train(examples, seed, progress)?),
+            DepthMethod::Openibis => Method::Openibis,
+        }))
+    }
+
+    fn classes(labels: &Self::Labels, periods: usize, _: u32) -> Vec<Option<usize>> {
+        let mut levels = vec![None; periods];
+        for label in labels.iter().filter(|label| label.period() < periods) {
+            levels[label.period()] = Some(label.level());
+        }
+        levels
+    }
+
+    fn predict(
+        weights: &Arc<Trained<DepthTask>>,
+        measurements: &Measurements<Self>,
+    ) -> Self::Prediction {
+        let mut estimator = DepthEstimator::new(weights, &measurements.leads);
+        let observations = measurements.replay(|second, past| estimator.observe(second, past));
+        observations
+            .into_iter()
+            .map(|second| Some(estimator.conclude(second).ok()?.index))
+            .collect()
+    }
+
+    fn score(cases: &[(&Example<Self>, &Self::Prediction)]) -> DepthScores {
+        DepthScores::new(cases)
+    }
+}

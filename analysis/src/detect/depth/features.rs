@@ -1,0 +1,108 @@
+//! What the depth estimator measures each second. All that is learned from lies below 30 Hz,
+//! because above that the training data shows its monitor more than its patients.
+
+use std::ops::Range;
+use std::sync::{Arc, LazyLock};
+
+use eegmon_learn::cast::narrow;
+use eegmon_learn::stats::{TINY, detrended, moments};
+
+use crate::recipe::petrosian;
+use crate::signal::dsp::Filter;
+use crate::signal::dsp::bank::measure_filtered;
+use crate::signal::dsp::spectrum::{Spectrum, WINDOW};
+use crate::signal::front_end::{FrontEnd, RATIO_WINDOW_S};
+use crate::signal::montage::Lead;
+use crate::{Finding, Quality, RATE, RATE_HZ, Reason};
+
+pub(super) const RANGE_HZ: Range<f64> = 0.5..30.0;
+/// The classical test for suppression is made twice a second.
+pub(super) const STEP: usize = RATE / 2;
+/// The classical limit of suppression (Rampil 1998).
+const SUPPRESSED_UV: f64 = 5.0;
+/// A lead that is flat for longer than this in the window of the ratio, in several spells, may be
+/// hiding suppression that is too faint for its converter.
+const MAX_FLAT_S: usize = RATIO_WINDOW_S / 3;
+
+static SMOOTHING: LazyLock<[Filter; 2]> = LazyLock::new(|| [Filter::low_pass(20.0, RATE_HZ); 2]);
+
+/// The measures of the last two seconds of one lead.
+#[derive(Debug, Clone)]
+pub struct DepthFeatures {
+    pub(super) spectrum: Arc<Spectrum>,
+    /// How peaked the fast activity is, as a logarithm of its kurtosis.
+    pub(super) peakedness: f32,
+    /// How often it turns, as Petrosian's fractal dimension less that of a line.
+    pub(super) roughness: f32,
+    /// Whether each of the two windows of 1 s that end in this second is suppressed, by the
+    /// classical test on the whole band.
+    pub(super) suppressed: [bool; 2],
+    /// Whether most of this second is, by the test that sees through drift.
+    is_suppressed: bool,
+    pub(super) suppression_pct: f32,
+    /// The windows of both half seconds, for openibis, which takes its own spectra.
+    pub(super) samples_uv: Box<[f32]>,
+}
+
+impl DepthFeatures {
+    /// Whether the spectrum is that of cortical activity, and not of what is left without it.
+    pub(super) fn is_active(&self) -> bool {
+        self.suppressed == [false; 2] && !self.is_suppressed
+    }
+}
+
+/// What the measures are taken from. Cutting it out is quick, and the rest can be done anywhere.
+pub(crate) struct Cutting {
+    samples_uv: Box<[f64; WINDOW + STEP]>,
+    spectrum: Arc<Spectrum>,
+    is_suppressed: bool,
+    suppression_pct: f32,
+}
+
+impl Cutting {
+    pub(crate) fn of(front_end: &FrontEnd, lead: &Lead) -> Finding<Self> {
+        // A swing or a clipped peak adds slow power, which would read as depth.
+        front_end.check(lead, WINDOW / RATE, Quality::Muscle)?;
+        if keeps_going_flat(front_end, lead) {
+            return Err(Reason::Signal(Quality::Flat));
+        }
+        Ok(Self {
+            samples_uv: front_end.samples(lead)?,
+            spectrum: front_end.spectrum(lead, 0),
+            is_suppressed: front_end.suppressed_share(lead, 1) > 0.5,
+            suppression_pct: narrow(100.0 * front_end.suppressed_share(lead, RATIO_WINDOW_S)),
+        })
+    }
+
+    pub(crate) fn measure_all(cuttings: &[&Self]) -> Vec<DepthFeatures> {
+        measure_filtered(cuttings, Self::window, &SMOOTHING, Self::measure)
+    }
+
+    fn window(&self) -> &[f64; WINDOW] {
+        self.samples_uv.last_chunk().expect("it is longer")
+    }
+
+    fn measure(&self, smooth: &[f64; WINDOW]) -> DepthFeatures {
+        let is_suppressed = |start: usize| {
+            detrended(&self.window()[start..][..RATE]).all(|uv| uv.abs() <= SUPPRESSED_UV)
+        };
+        let slopes: [f64; WINDOW - 1] = std::array::from_fn(|n| smooth[n + 1] - smooth[n]);
+        let [second, _, fourth] = moments(&slopes);
+        DepthFeatures {
+            spectrum: Arc::clone(&self.spectrum),
+            peakedness: narrow((fourth / (second.powi(2) + TINY) + TINY).ln()),
+            roughness: narrow(petrosian(&slopes) - 1.0),
+            suppressed: [STEP, 2 * STEP].map(is_suppressed),
+            is_suppressed: self.is_suppressed,
+            suppression_pct: self.suppression_pct,
+            samples_uv: self.samples_uv.iter().copied().map(narrow).collect(),
+        }
+    }
+}
+
+/// Reading only the bursts between such spells would make deep anesthesia look light.
+fn keeps_going_flat(front_end: &FrontEnd, lead: &Lead) -> bool {
+    let is_flat = || front_end.qualities(lead).map(|quality| quality == Quality::Flat);
+    let spells = || is_flat().zip(is_flat().skip(1)).filter(|&pair| pair == (false, true)).count();
+    is_flat().filter(|&is_flat| is_flat).count() > MAX_FLAT_S && spells() > 1
+}

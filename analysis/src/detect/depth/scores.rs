@@ -1,0 +1,132 @@
+//! Agreement with a reference monitor. Neighbouring values are not independent, so each subject
+//! is scored alone and the scores are averaged.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use eegmon_learn::stats::{mean, variance};
+use serde::Serialize;
+
+use super::DepthTask;
+use crate::detect::training::{Example, Figure};
+
+/// Reference monitors need this long to settle too.
+const SCORED_FROM_S: f64 = 30.0;
+
+/// How the index compares with the reference.
+#[derive(Debug, Serialize)]
+pub struct DepthScores {
+    #[serde(flatten)]
+    mean: Agreement,
+    by_subject: BTreeMap<String, Agreement>,
+}
+
+impl DepthScores {
+    pub(super) fn new(cases: &[(&Example<DepthTask>, &Vec<Option<f32>>)]) -> Self {
+        let mut pairs: BTreeMap<String, Vec<_>> = BTreeMap::new();
+        for (example, indices) in cases {
+            let labels = example.labels.iter().filter(|label| label.time_s >= SCORED_FROM_S);
+            let paired =
+                labels.filter_map(|label| Some((label.index, *indices.get(label.period())?)));
+            pairs.entry(example.subject.clone()).or_default().extend(paired);
+        }
+        let by_subject: BTreeMap<_, _> =
+            pairs.into_iter().map(|(subject, pairs)| (subject, Agreement::new(&pairs))).collect();
+        let mean = |of: fn(&Agreement) -> Figure| {
+            Figure::mean(by_subject.values().map(|agreement| of(agreement).0))
+        };
+        let mean = Agreement {
+            r: mean(|a| a.r),
+            mae: mean(|a| a.mae),
+            bias: mean(|a| a.bias),
+            pk: mean(|a| a.pk),
+            coverage: mean(|a| a.coverage),
+        };
+        Self { mean, by_subject }
+    }
+}
+
+impl fmt::Display for DepthScores {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "mean of subjects: {}", self.mean)?;
+        self.by_subject
+            .iter()
+            .try_for_each(|(subject, agreement)| writeln!(f, "  {subject:<14}  {agreement}"))
+    }
+}
+
+#[derive(Debug, Serialize)]
+struct Agreement {
+    r: Figure,
+    mae: Figure,
+    bias: Figure,
+    pk: Figure,
+    /// The share of reference values that we had a value for. Only they are compared.
+    coverage: Figure,
+}
+
+impl Agreement {
+    fn new(pairs: &[(f32, Option<f32>)]) -> Self {
+        let both = pairs
+            .iter()
+            .filter_map(|&(reference, ours)| Some((f64::from(reference), f64::from(ours?))));
+        let (reference, ours): (Vec<f64>, Vec<f64>) = both.clone().unzip();
+        let centres = (mean(&reference), mean(&ours));
+        let covariance = Figure::mean(both.clone().map(|(a, b)| (a - centres.0) * (b - centres.1)));
+        Self {
+            r: Figure(covariance.0 / (variance(&reference) * variance(&ours)).sqrt()),
+            mae: Figure::mean(both.clone().map(|(reference, ours)| (ours - reference).abs())),
+            bias: Figure::mean(both.map(|(reference, ours)| ours - reference)),
+            pk: prediction_probability(&reference, &ours),
+            coverage: Figure(ours.len() as f64 / pairs.len() as f64),
+        }
+    }
+}
+
+impl fmt::Display for Agreement {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { r, mae, bias, pk, coverage } = self;
+        write!(f, "r {r:.3}, MAE {mae:.2}, bias {bias:+.2}, Pk {pk:.3}, coverage {coverage:.3}")
+    }
+}
+
+/// Of all pairs whose references differ, the share that is ordered alike; a tie counts half
+/// (Smith, Dutton and Smith 1996).
+fn prediction_probability(reference: &[f64], ours: &[f64]) -> Figure {
+    let mut by_reference: Vec<_> = reference.iter().zip(ours).collect();
+    by_reference.sort_by(|a, b| a.0.total_cmp(b.0));
+    let (mut concordant, mut pairs) = (0.0, 0.0);
+    let mut lower: Vec<f64> = Vec::new();
+    for level in by_reference.chunk_by(|a, b| a.0.total_cmp(b.0).is_eq()) {
+        for (_, ours) in level {
+            let (below, up_to) =
+                (lower.partition_point(|v| v < ours), lower.partition_point(|v| v <= ours));
+            concordant += (below + up_to) as f64 / 2.0;
+            pairs += lower.len() as f64;
+        }
+        lower.extend(level.iter().map(|(_, ours)| **ours));
+        lower.sort_by(f64::total_cmp);
+    }
+    Figure(concordant / pairs)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn agreement_matches_values_worked_by_hand() {
+        // Of five pairs with different references, three agree, one is tied and one is reversed.
+        let pairs = [
+            (40.0, Some(42.0)),
+            (40.0, Some(50.0)),
+            (50.0, Some(46.0)),
+            (60.0, Some(50.0)),
+            (70.0, None),
+        ];
+        assert_eq!(
+            Agreement::new(&pairs).to_string(),
+            "r 0.455, MAE 6.50, bias -0.50, Pk 0.700, coverage 0.800"
+        );
+    }
+}

@@ -1,0 +1,212 @@
+//! Seizure forecasting for one patient, after Özcan 2020: features of 18 leads, images of them on
+//! the scalp, a network, a mean over a minute, and a warning.
+
+mod evaluation;
+mod frames;
+mod network;
+mod occlusion;
+mod patient;
+mod scalp;
+mod scores;
+mod statistics;
+mod training;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use eegmon_learn::learner::convolution::Stack;
+use eegmon_learn::numeric::sigmoid;
+use serde::{Deserialize, Serialize};
+
+pub use self::evaluation::Evaluation;
+pub use self::frames::{Frame, FrameMeter, PLANES, lead_place};
+use self::frames::{Framer, HOP_S, frame_of};
+use self::network::Imager;
+pub use self::network::Network;
+pub use self::patient::{Patient, Timing};
+pub use self::scores::Scores;
+pub use self::statistics::wilcoxon_p;
+pub use self::training::{Method, Protocol};
+use super::training::TaskKind;
+use crate::model::Standalone;
+use crate::signal::front_end::FrontEnd;
+use crate::{Finding, Reason};
+
+/// A warning is of use only if it comes this long before the onset.
+const HORIZON_S: f64 = 60.0;
+/// It then stands for this long, and no other is given meanwhile.
+const WARNING_S: f64 = 1800.0;
+const THRESHOLD: f32 = 0.5;
+const SMOOTHING_FRAMES: usize = 30;
+/// Frames that lie further apart have a break between them.
+const MAX_STEP_S: f64 = 1.5 * HOP_S as f64;
+const SIGNIFICANCE: f64 = 0.05;
+
+/// What a patient's data lacks.
+#[derive(Debug, thiserror::Error)]
+#[error("forecasting needs {0}")]
+pub struct Shortfall(String);
+
+/// Whether so many leads with EEG are enough for a model of so many.
+fn are_enough(present: usize, wanted: usize) -> bool {
+    3 * present >= 2 * wanted
+}
+
+/// The outlook at one time.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Forecast {
+    /// The mean score of the last minute, from 0 to 1. Above one half it warns.
+    pub risk: Finding<f32>,
+    /// When the warning that stands was given.
+    pub warned_s: Option<u32>,
+    /// Whether the model did better than chance on its patient.
+    pub beats_chance: bool,
+}
+
+/// One patient's trained networks.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Forecaster {
+    imager: Imager,
+    members: Vec<Vec<f32>>,
+    beats_chance: bool,
+}
+
+impl Forecaster {
+    /// Whether it did better than chance with each seizure left out.
+    pub fn beats_chance(&self) -> bool {
+        self.beats_chance
+    }
+
+    fn score(&self, stack: &Stack, inputs: &[f32]) -> f32 {
+        let scores =
+            self.members.iter().map(|weights| sigmoid(stack.run(weights, inputs.to_vec())[0]));
+        scores.sum::<f32>() / self.members.len() as f32
+    }
+
+    /// Those of the sequences that end with the frames at `ends`.
+    fn scores(&self, frames: &[Frame], ends: &[usize]) -> Vec<f32> {
+        let members: Vec<_> = self
+            .members
+            .iter()
+            .map(|weights| self.imager.log_odds(weights, frames, ends))
+            .collect();
+        (0..ends.len())
+            .map(|n| {
+                members.iter().map(|member| sigmoid(member[n])).sum::<f32>() / members.len() as f32
+            })
+            .collect()
+    }
+}
+
+impl Standalone for Forecaster {
+    const KIND: TaskKind = TaskKind::Forecast;
+    const FEATURE_SET: &'static str = "scalp-images-1";
+    const RATE: usize = frames::RATE;
+
+    fn is_well_formed(&self) -> bool {
+        self.imager.is_well_formed()
+            && !self.members.is_empty()
+            && self
+                .members
+                .iter()
+                .all(|weights| weights.len() == self.imager.stack().weight_count())
+    }
+}
+
+/// The mean of the last minute's scores, once they are unbroken.
+#[derive(Default)]
+struct Smoother {
+    scores: VecDeque<f32>,
+    last_s: f64,
+}
+
+impl Smoother {
+    fn step(&mut self, time_s: f64, score: f32) -> Option<f32> {
+        let is_broken = time_s - std::mem::replace(&mut self.last_s, time_s) > MAX_STEP_S;
+        self.scores.truncate(if is_broken { 0 } else { SMOOTHING_FRAMES - 1 });
+        self.scores.push_front(score);
+        (self.scores.len() == SMOOTHING_FRAMES)
+            .then(|| self.scores.iter().sum::<f32>() / SMOOTHING_FRAMES as f32)
+    }
+}
+
+struct Warner {
+    threshold: f32,
+    warned_s: Option<f64>,
+}
+
+impl Warner {
+    fn new(threshold: f32) -> Self {
+        Self { threshold, warned_s: None }
+    }
+
+    /// When the warning that stands was given.
+    fn step(&mut self, time_s: f64, risk: Option<f32>) -> Option<f64> {
+        let standing = self.warned_s.filter(|warned_s| time_s - warned_s < WARNING_S);
+        self.warned_s = standing.or((risk > Some(self.threshold)).then_some(time_s));
+        self.warned_s
+    }
+}
+
+/// A [`Forecaster`] at work.
+pub(crate) struct Outlook {
+    forecaster: Arc<Forecaster>,
+    stack: Stack,
+    framer: Framer,
+    /// The inputs of the last frames, the oldest first.
+    sequence: VecDeque<Vec<f32>>,
+    smoother: Smoother,
+    warner: Warner,
+    risk: Finding<f32>,
+}
+
+impl Outlook {
+    pub(crate) fn new(forecaster: &Arc<Forecaster>, front_end: &mut FrontEnd) -> Self {
+        Self {
+            forecaster: Arc::clone(forecaster),
+            stack: forecaster.imager.stack(),
+            framer: Framer::new(front_end),
+            sequence: VecDeque::new(),
+            smoother: Smoother::default(),
+            warner: Warner::new(THRESHOLD),
+            risk: Err(Reason::WarmUp),
+        }
+    }
+
+    /// Those of the model's leads that the inputs give.
+    pub(crate) fn leads(&self) -> Vec<String> {
+        self.forecaster
+            .imager
+            .leads
+            .iter()
+            .filter_map(|&lead| Some(self.framer.leads[lead].as_ref()?.name.clone()))
+            .collect()
+    }
+
+    pub(crate) fn step(&mut self, front_end: &FrontEnd, time_s: u32) -> Forecast {
+        if time_s.is_multiple_of(HOP_S) {
+            self.risk = self.measure(front_end, time_s.into());
+        }
+        let warned_s = self.warner.step(time_s.into(), self.risk.ok());
+        let warned_s =
+            warned_s.and_then(|warned_s| eegmon_learn::cast::nearest(warned_s).try_into().ok());
+        Forecast { risk: self.risk, warned_s, beats_chance: self.forecaster.beats_chance }
+    }
+
+    fn measure(&mut self, front_end: &FrontEnd, time_s: f64) -> Finding<f32> {
+        let (imager, leads) = (&self.forecaster.imager, self.framer.measure(front_end));
+        let reasons: Vec<_> = imager.leads.iter().filter_map(|&lead| leads[lead].err()).collect();
+        if !are_enough(imager.leads.len() - reasons.len(), imager.leads.len()) {
+            self.sequence.clear();
+            return Err(reasons[reasons.len() / 2]);
+        }
+        if self.sequence.len() == imager.network.frames() {
+            self.sequence.pop_front();
+        }
+        self.sequence.push_back(imager.inputs(&frame_of(&leads)));
+        let is_whole = self.sequence.len() == imager.network.frames();
+        let score = is_whole
+            .then(|| self.forecaster.score(&self.stack, &self.sequence.make_contiguous().concat()));
+        score.and_then(|score| self.smoother.step(time_s, score)).ok_or(Reason::WarmUp)
+    }
+}

@@ -1,0 +1,111 @@
+//! Seizure detection: one model reads each lead alone, so it works on any number of them.
+
+mod context;
+mod detector;
+mod events;
+mod features;
+mod scores;
+mod training;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use eegmon_learn::learner::forest::Forest;
+use serde::{Deserialize, Serialize};
+
+use self::context::INPUTS;
+pub(crate) use self::detector::{SeizureDetector, Verdict};
+pub use self::events::SeizureEvent;
+pub(crate) use self::features::Cutting;
+pub use self::features::SeizureFeatures;
+pub use self::scores::{EventCounts, SeizureScores};
+use super::training::{Example, Measurements, Progress, Task, TaskKind, TooLittleData, Trained};
+use crate::Finding;
+use crate::signal::front_end::FrontEnd;
+use crate::signal::montage::{Lead, Montage};
+
+/// How much the last seconds look like a seizure.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Seizure {
+    /// From 0 to 1. An event begins when it passes one half.
+    pub probability: f32,
+}
+
+/// How seizures are found.
+#[derive(Debug, Clone, Copy, Default, strum::Display, strum::EnumString, strum::VariantNames)]
+#[strum(serialize_all = "lowercase")]
+pub enum SeizureMethod {
+    /// Boosted trees on rhythm and on change from the background.
+    #[default]
+    Trees,
+}
+
+/// Seizure detection, as something to train and to score.
+#[derive(Debug)]
+pub struct SeizureTask;
+
+impl Task for SeizureTask {
+    const KIND: TaskKind = TaskKind::Seizure;
+    const FEATURE_SET: &'static str = "rhythm-background-1";
+    const PERIOD_S: u32 = 1;
+    const CLASSES: usize = 2;
+    const WINDOW_S: u32 = 10;
+    const TRAINING_LEADS: usize = usize::MAX;
+
+    type Features = SeizureFeatures;
+    /// Each seizure, in seconds from the first sample.
+    type Labels = Vec<Range<f64>>;
+    type Method = SeizureMethod;
+    type Weights = Forest;
+    /// Each alarm, from when it was raised to the end of its event.
+    type Prediction = Vec<Range<f64>>;
+    type Scores = SeizureScores;
+
+    fn leads(montage: &Montage) -> Vec<Lead> {
+        montage.for_seizure()
+    }
+
+    fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<SeizureFeatures> {
+        Cutting::of(front_end, lead).map(|cutting| Cutting::measure_all(&[&cutting])[0])
+    }
+
+    fn is_well_formed(forest: &Forest) -> bool {
+        forest.accepts(INPUTS)
+    }
+
+    fn train(
+        examples: &[&Example<Self>],
+        _: SeizureMethod,
+        seed: u64,
+        progress: Progress,
+    ) -> Result<Forest, TooLittleData> {
+        training::train(examples, seed, progress)
+    }
+
+    fn classes(seizures: &Self::Labels, periods: usize, window_s: u32) -> Vec<Option<usize>> {
+        let ictal_after_s = f64::from(window_s) / 2.0;
+        (0..periods)
+            .map(|second| training::is_ictal(seizures, second, ictal_after_s).map(usize::from))
+            .collect()
+    }
+
+    fn predict(
+        trained: &Arc<Trained<SeizureTask>>,
+        measurements: &Measurements<Self>,
+    ) -> Self::Prediction {
+        let mut detector = SeizureDetector::new(trained, &measurements.leads);
+        let mut alarms: Vec<Range<f64>> = Vec::new();
+        let verdicts = detector.run(&measurements.periods, |second| measurements.past(second));
+        for event in verdicts.iter().filter_map(|verdict| verdict.event.as_ref()) {
+            // A detection at the end of a second covers that second.
+            let alarm = f64::from(event.detected_s - 1)..f64::from(event.end_s);
+            alarms.pop_if(|last| last.contains(&alarm.start));
+            alarms.push(alarm);
+        }
+        alarms
+    }
+
+    fn score(cases: &[(&Example<Self>, &Self::Prediction)]) -> SeizureScores {
+        SeizureScores::new(cases)
+    }
+}

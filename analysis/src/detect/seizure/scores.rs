@@ -1,0 +1,193 @@
+//! Event scoring by the rules of SzCORE (Dan et al. 2024), with counts pooled over recordings.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::Range;
+
+use serde::Serialize;
+
+use super::SeizureTask;
+use crate::detect::training::{Example, Figure};
+
+const MERGE_BELOW_S: f64 = 90.0;
+const MAX_EVENT_S: f64 = 300.0;
+const TOLERANCE_BEFORE_S: f64 = 30.0;
+const TOLERANCE_AFTER_S: f64 = 60.0;
+
+/// The outcome of comparing detections with seizures.
+#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+pub struct EventCounts {
+    /// The seizures in the labels.
+    pub seizures: usize,
+    /// Those that were detected.
+    pub found: usize,
+    /// Detections of nothing.
+    pub false_alarms: usize,
+    /// The length of the recordings.
+    pub hours: f64,
+    /// For each one found, from its onset to the end of its detection's first second.
+    #[serde(skip)]
+    delays_s: Vec<f64>,
+}
+
+impl EventCounts {
+    /// Scores one recording. Times are in seconds.
+    pub fn of(seizures: &[Range<f64>], detections: &[Range<f64>], duration_s: f64) -> Self {
+        let (seizures, detections) = (regularize(seizures), regularize(detections));
+        let overlap = |a: &Range<f64>, b: &Range<f64>| a.start < b.end && b.start < a.end;
+        let widened = |seizure: &Range<f64>| {
+            seizure.start - TOLERANCE_BEFORE_S..seizure.end + TOLERANCE_AFTER_S
+        };
+        let delay = |seizure: &Range<f64>| {
+            let first =
+                detections.iter().find(|detection| overlap(detection, &widened(seizure)))?;
+            Some(first.start + 1.0 - seizure.start)
+        };
+        let delays_s: Vec<f64> = seizures.iter().filter_map(delay).collect();
+        let is_false = |detection: &&Range<f64>| {
+            !seizures.iter().any(|seizure| overlap(detection, &widened(seizure)))
+        };
+        Self {
+            seizures: seizures.len(),
+            found: delays_s.len(),
+            false_alarms: detections.iter().filter(is_false).count(),
+            hours: duration_s / 3600.0,
+            delays_s,
+        }
+    }
+
+    fn add(&mut self, other: &Self) {
+        self.seizures += other.seizures;
+        self.found += other.found;
+        self.false_alarms += other.false_alarms;
+        self.hours += other.hours;
+        self.delays_s.extend(&other.delays_s);
+    }
+}
+
+/// Joins events that are close together, then cuts up those that are long.
+fn regularize(events: &[Range<f64>]) -> Vec<Range<f64>> {
+    let mut sorted = events.to_vec();
+    sorted.sort_by(|a, b| a.start.total_cmp(&b.start));
+    let mut merged: Vec<Range<f64>> = Vec::new();
+    for event in sorted {
+        match merged.last_mut() {
+            Some(last) if event.start - last.end < MERGE_BELOW_S => {
+                last.end = last.end.max(event.end);
+            }
+            _ => merged.push(event),
+        }
+    }
+    let pieces = |event: Range<f64>| {
+        let starts = std::iter::successors(Some(event.start), move |start| {
+            Some(start + MAX_EVENT_S).filter(|&next| next < event.end)
+        });
+        starts.map(move |start| start..event.end.min(start + MAX_EVENT_S))
+    };
+    merged.into_iter().flat_map(pieces).collect()
+}
+
+/// How the alarms compare with the labelled seizures.
+#[derive(Debug, Serialize)]
+pub struct SeizureScores {
+    #[serde(flatten)]
+    total: EventCounts,
+    sensitivity: Figure,
+    precision: Figure,
+    f1: Figure,
+    false_alarms_per_day: Figure,
+    median_delay_s: Figure,
+    by_subject: BTreeMap<String, EventCounts>,
+}
+
+impl SeizureScores {
+    pub(super) fn new(cases: &[(&Example<SeizureTask>, &Vec<Range<f64>>)]) -> Self {
+        let mut total = EventCounts::default();
+        let mut by_subject: BTreeMap<String, EventCounts> = BTreeMap::new();
+        for (example, alarms) in cases {
+            let counts =
+                EventCounts::of(&example.labels, alarms, example.measurements.periods.len() as f64);
+            total.add(&counts);
+            by_subject.entry(example.subject.clone()).or_default().add(&counts);
+        }
+        total.delays_s.sort_by(f64::total_cmp);
+        let delays_s = &total.delays_s;
+        let middle = [delays_s.len().saturating_sub(1) / 2, delays_s.len() / 2];
+        let [seizures, found, false_alarms] =
+            [total.seizures, total.found, total.false_alarms].map(|count| count as f64);
+        Self {
+            sensitivity: Figure(found / seizures),
+            precision: Figure(found / (found + false_alarms)),
+            f1: Figure(2.0 * found / (found + seizures + false_alarms)),
+            false_alarms_per_day: Figure(24.0 * false_alarms / total.hours),
+            median_delay_s: Figure::mean(
+                middle.iter().filter_map(|&index| delays_s.get(index).copied()),
+            ),
+            total,
+            by_subject,
+        }
+    }
+}
+
+impl fmt::Display for EventCounts {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { seizures, found, false_alarms, hours, .. } = self;
+        write!(f, "{found} of {seizures} found, {false_alarms} false in {hours:.1} h")
+    }
+}
+
+impl fmt::Display for SeizureScores {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self {
+            total,
+            sensitivity,
+            precision,
+            f1,
+            false_alarms_per_day,
+            median_delay_s,
+            by_subject,
+        } = self;
+        writeln!(
+            f,
+            "{total} ({false_alarms_per_day:.2} a day), median delay {median_delay_s:.1} s"
+        )?;
+        writeln!(f, "sensitivity {sensitivity:.3}, precision {precision:.3}, F1 {f1:.3}")?;
+        let mut with_errors = by_subject
+            .iter()
+            .filter(|(_, counts)| counts.found < counts.seizures || counts.false_alarms > 0);
+        with_errors.try_for_each(|(subject, counts)| writeln!(f, "  {subject:<14}  {counts}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counts_match_timescoring() {
+        type Case = (f64, Vec<(f64, f64)>, Vec<(f64, f64)>, [usize; 3]);
+        let cases: Vec<Case> =
+            serde_json::from_str(include_str!("../../../reference/events.json")).unwrap();
+        assert_eq!(cases.len(), 60);
+        for (duration_s, seizures, detections, expected) in cases {
+            let ranges = |events: &[(f64, f64)]| {
+                events.iter().map(|&(start, end)| start..end).collect::<Vec<_>>()
+            };
+            let counts = EventCounts::of(&ranges(&seizures), &ranges(&detections), duration_s);
+            assert_eq!(
+                [counts.seizures, counts.found, counts.false_alarms],
+                expected,
+                "{seizures:?} {detections:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn delay_runs_to_the_moment_of_the_alarm() {
+        assert_eq!(
+            EventCounts::of(&[100.0..140.0, 900.0..910.0], &[20.0..21.0, 111.0..130.0], 1000.0)
+                .delays_s,
+            [12.0]
+        );
+    }
+}

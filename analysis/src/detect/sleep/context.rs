@@ -1,0 +1,180 @@
+//! Turns an epoch's measures into network inputs that an amplifier's gain cannot move.
+
+use eegmon_learn::learner::network::Sight;
+use eegmon_learn::numeric::{Rng, coloration, gaussian, row};
+use eegmon_learn::stats::Average;
+use rand::RngExt;
+
+use super::features::{SleepFeatures, WAVELET_BANDS};
+use crate::signal::dsp::Band;
+
+const POWERS: usize = WAVELET_BANDS + Band::ALL.len();
+const MEASURES: usize = POWERS + WAVELET_BANDS + 2;
+/// Each measure as it is and against the subject's mean, each power against the subject's lowest
+/// and highest, and how well the subject is known.
+pub(super) const INPUTS: usize = 2 * MEASURES + 2 * POWERS + 1;
+
+/// Five hours: several sleep cycles, yet short enough to follow a drying electrode.
+const LIVE_MEMORY_EPOCHS: f32 = 600.0;
+/// Extremes are of a few epochs together, so that one movement does not set them.
+const EXTREME_EPOCHS: f32 = 4.0;
+/// They are remembered this many times longer than the mean.
+const EXTREME_MEMORY: f32 = 4.0;
+/// Keeps the small changes of a steady state from being scaled up into large ones.
+const VARIANCE_FLOOR: f32 = 0.15;
+/// Epochs after which the subject's own statistics count as half known.
+const HALF_KNOWN_EPOCHS: f32 = 60.0;
+/// The natural logarithm of each power against the middle of the spectrum, in typical sleep.
+const TYPICAL_SHAPE: [f32; POWERS] = [4.0, 2.3, 1.1, 0.0, -1.2, -2.4, 0.3, -2.0, -2.8, -2.9, -4.2];
+/// The entropy of each wavelet band in typical sleep.
+const TYPICAL_ENTROPY: [f32; WAVELET_BANDS] = [3.65, 3.55, 4.3, 5.0, 5.7, 6.35];
+/// Which of nine steps from the slowest activity to the fastest each power lies at.
+const PITCH: [usize; POWERS] = [0, 2, 3, 5, 7, 8, 1, 4, 5, 7, 8];
+
+/// The noise that training adds to each measure of each epoch.
+const JITTER: f32 = 0.08;
+
+/// An epoch on scales where a change of gain or filter is a shift: logarithms of powers, then
+/// how evenly each wavelet band is spread over time, spectral entropy and the spectral edge.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Profile([f32; MEASURES]);
+
+impl Profile {
+    pub(super) fn of(features: &SleepFeatures) -> Self {
+        let log = |value: f32| value.max(1e-6).ln();
+        let (wavelets, _) = features[..3 * WAVELET_BANDS].as_chunks::<3>();
+        let [.., total, delta, theta, alpha, beta, gamma, spectral_entropy, edge_hz] = *features;
+        // Undoes the 1 that the definition adds to the total, through which gain would enter.
+        let unbiased = |entropy: f32, total: f32| {
+            let share = (total / (total + 1.0)).max(1e-3);
+            entropy / share + share.ln()
+        };
+        let evenness = wavelets.iter().zip(TYPICAL_ENTROPY);
+        let measures = (wavelets.iter().map(|&[_, _, variance]| log(variance)))
+            .chain([delta, theta, alpha, beta, gamma].map(|share| log(share * total)))
+            .chain(evenness.map(|(&[energy, entropy, _], typical)| {
+                2.0 * (unbiased(entropy, energy) - typical)
+            }))
+            .chain([
+                2.0 * (unbiased(spectral_entropy, total) - 2.4),
+                1.5 * (log(edge_hz + 0.5) - 2.5),
+            ]);
+        Self(row(measures))
+    }
+
+    /// The level of 1.5 to 12 Hz, which filters and noise floors touch least.
+    fn level(&self) -> f32 {
+        (1..4).map(|band| self.0[band] - TYPICAL_SHAPE[band]).sum::<f32>() / 3.0
+    }
+
+    fn shape(&self) -> [f32; MEASURES] {
+        let level = self.level();
+        std::array::from_fn(|i| {
+            self.0[i] - TYPICAL_SHAPE.get(i).map_or(0.0, |typical| typical + level)
+        })
+    }
+}
+
+/// Another montage and amplifier, as training imagines one.
+pub(super) struct Disguise {
+    shifts: [f32; MEASURES],
+    /// Other leads see less, or more, of each change.
+    contrasts: [f32; MEASURES],
+}
+
+impl Disguise {
+    pub(super) fn draw(rng: &mut Rng) -> Self {
+        let strength = rng.random::<f32>();
+        let pitch_shifts: [f32; 9] = coloration(0.9 * strength, 0.35 * strength, rng);
+        let tilt = pitch_shifts[7] - pitch_shifts[1];
+        let shifts = std::array::from_fn(|i| match PITCH.get(i) {
+            // Both ends of the spectrum are at the mercy of the amplifier's filters.
+            Some(&pitch @ (0 | 8)) => pitch_shifts[pitch] + 0.5 * strength * gaussian(rng),
+            Some(&pitch) => pitch_shifts[pitch] + 0.1 * strength * gaussian(rng),
+            None if i < POWERS + WAVELET_BANDS => 0.15 * strength * gaussian(rng),
+            None => 0.5 * tilt + 0.3 * strength * gaussian(rng),
+        });
+        let contrasts = std::array::from_fn(|_| (0.15 * strength * gaussian(rng)).exp());
+        Self { shifts, contrasts }
+    }
+
+    /// `centre` is the mean profile of the night.
+    pub(super) fn apply(&self, profile: &Profile, centre: &Context, rng: &mut Rng) -> Profile {
+        Profile(std::array::from_fn(|i| {
+            let centre = centre.mean.value[i];
+            centre
+                + self.contrasts[i] * (profile.0[i] - centre)
+                + self.shifts[i]
+                + JITTER * gaussian(rng)
+        }))
+    }
+}
+
+/// What is usual for one lead of one subject.
+#[derive(Debug, Clone)]
+pub(super) struct Context {
+    mean: Average<MEASURES>,
+    variance: Average<MEASURES>,
+    recent: Average<MEASURES>,
+    /// Unlike the mean, these do not depend on how long each stage has lasted.
+    extremes: [(f32, f32); POWERS],
+    memory_epochs: f32,
+    epochs: f32,
+}
+
+impl Context {
+    pub(super) fn new(sight: Sight) -> Self {
+        let memory = if sight == Sight::Causal { LIVE_MEMORY_EPOCHS } else { f32::INFINITY };
+        Self {
+            mean: Average::new(memory),
+            variance: Average::new(memory),
+            recent: Average::new(EXTREME_EPOCHS),
+            extremes: [(0.0, 0.0); POWERS],
+            memory_epochs: memory,
+            epochs: 0.0,
+        }
+    }
+
+    pub(super) fn of_whole<'a>(night: impl IntoIterator<Item = &'a Profile>) -> Self {
+        let mut context = Self::new(Sight::Hindsight);
+        for profile in night {
+            context.observe(profile);
+        }
+        context
+    }
+
+    pub(super) fn observe(&mut self, Profile(measures): &Profile) {
+        // Welford's update, which multiplies the distances from the old mean and the new.
+        let before = self.mean.value;
+        let after = self.mean.update(measures);
+        self.variance
+            .update(&std::array::from_fn(|i| (measures[i] - before[i]) * (measures[i] - after[i])));
+        let fading =
+            if self.epochs == 0.0 { 1.0 } else { (EXTREME_MEMORY * self.memory_epochs).recip() };
+        for ((lowest, highest), &recent) in
+            self.extremes.iter_mut().zip(self.recent.update(measures))
+        {
+            *lowest = recent.min(*lowest + fading * (recent - *lowest));
+            *highest = recent.max(*highest + fading * (recent - *highest));
+        }
+        self.epochs += 1.0;
+    }
+
+    pub(super) fn inputs(&self, profile: &Profile) -> [f32; INPUTS] {
+        let standardized = (profile.0.iter().zip(self.mean.value).zip(self.variance.value))
+            .map(|((value, mean), variance)| (value - mean) / (variance + VARIANCE_FLOOR).sqrt());
+        // Centred and scaled to be about as large as the other inputs.
+        let margins =
+            (profile.0.iter().zip(self.extremes)).flat_map(|(value, (lowest, highest))| {
+                [value - lowest - 1.2, 0.6 * (highest - value - 2.0)]
+            });
+        let known = self.epochs / (self.epochs + HALF_KNOWN_EPOCHS);
+        row(profile
+            .shape()
+            .into_iter()
+            .chain(standardized)
+            .chain(margins)
+            .chain([known])
+            .map(|input| input.clamp(-5.0, 5.0)))
+    }
+}

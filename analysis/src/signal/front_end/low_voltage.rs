@@ -1,0 +1,50 @@
+//! Tells continuous EEG of low voltage from suppression, whose test of amplitude it often passes.
+
+use std::collections::VecDeque;
+
+use eegmon_learn::stats::rms;
+
+use crate::{EPOCH_S, RATE};
+
+/// The quietest fifth of an epoch lies above this. Suppression mostly lies below.
+const LEAST_RMS_UV: f64 = 1.4;
+/// The loudest fifth is at most this many times as large, since there are no bursts.
+const MAX_CONTRAST: f64 = 3.0;
+/// The steps between samples, against the signal. White noise gives 1.3, and EEG about 0.7.
+const MAX_ROUGHNESS: f64 = 1.1;
+
+/// The size of one channel's last seconds, without their drift.
+#[derive(Debug, Default)]
+pub(super) struct LowVoltageMeter {
+    seconds: VecDeque<Size>,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Size {
+    rms_uv: f64,
+    /// That of the differences between neighbouring samples.
+    step_rms_uv: f64,
+}
+
+impl LowVoltageMeter {
+    pub(super) fn observe(&mut self, fast_uv: &[f64; RATE]) {
+        let steps_uv: [f64; RATE - 1] = std::array::from_fn(|n| fast_uv[n + 1] - fast_uv[n]);
+        self.seconds.truncate(EPOCH_S as usize - 1);
+        self.seconds.push_front(Size { rms_uv: rms(fast_uv), step_rms_uv: rms(&steps_uv) });
+    }
+
+    /// Whether the last epoch is of one size throughout, and smoother than an amplifier's noise.
+    pub(super) fn is_continuous_eeg(&self) -> bool {
+        let mut seconds = Vec::from(self.seconds.clone());
+        seconds.sort_by(|a, b| a.rms_uv.total_cmp(&b.rms_uv));
+        let fifth = seconds.len() / 5;
+        let (Some(quiet), Some(loud)) = (seconds.get(fifth), seconds.iter().nth_back(fifth)) else {
+            return false;
+        };
+        let smooth =
+            seconds.iter().filter(|second| second.step_rms_uv < MAX_ROUGHNESS * second.rms_uv);
+        quiet.rms_uv >= LEAST_RMS_UV
+            && loud.rms_uv <= MAX_CONTRAST * quiet.rms_uv
+            && 2 * smooth.count() > seconds.len()
+    }
+}

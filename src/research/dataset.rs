@@ -1,0 +1,192 @@
+//! Labelled recordings, found in the files and folders that a lab has.
+
+pub mod bonn;
+pub mod cues;
+mod files;
+mod labels;
+pub mod patient;
+mod sidecar;
+mod stress;
+mod summary;
+mod table;
+mod whole;
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::sync::Once;
+
+use anyhow::{Context, Result, ensure};
+use eegmon_acquisition::{Annotation, Origin, Reading};
+use eegmon_analysis::EPOCH_S;
+use eegmon_analysis::detect::training::{Example, Meter};
+use eegmon_store::{Event, EventKind, Session, Verdict};
+use rayon::prelude::*;
+
+pub use self::files::subfolders;
+use self::files::{Found, is_recording, is_table};
+pub use self::labels::Labelled;
+use self::sidecar::{Neighbourhood, lower_name};
+pub use self::stress::Stress;
+use self::stress::Stressed;
+pub use self::whole::Whole;
+use crate::cli::FileArgs;
+use crate::console::{self, Bar};
+use crate::feed;
+use crate::source::{self, Opened};
+
+/// The examples under one DATA argument.
+pub struct DataSet<T: Labelled> {
+    pub name: String,
+    pub examples: Vec<Example<T>>,
+}
+
+impl<T: Labelled> DataSet<T> {
+    /// Reads and measures every labelled recording at or under `root`. A recipe needs
+    /// their signals kept.
+    pub fn load(root: &Path, stress: Stress, keeps_signals: bool) -> Result<Self> {
+        let real_root =
+            root.canonicalize().with_context(|| format!("cannot read {}", root.display()))?;
+        let name = real_root.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let found = Found::all(root, |path| is_recording(path) || is_table(path))?;
+        let files: Vec<_> = found.iter().map(Found::neighbourhood).collect();
+
+        let bar = Bar::new(&format!("Reading {name}"));
+        let examples = files.par_iter().map(|file| {
+            let example = example(file, stress, keeps_signals);
+            bar.advance(1.0 / files.len() as f64);
+            example
+        });
+        let examples: Vec<_> = examples.collect::<Result<_>>()?;
+        drop(bar);
+        let skipped = files
+            .iter()
+            .zip(&examples)
+            .filter(|(file, example)| example.is_none() && is_recording(file.path));
+        let skipped: Vec<_> = skipped.map(|(file, _)| lower_name(file.path)).collect();
+        let examples: Vec<_> = examples.into_iter().flatten().collect();
+        if stress == Stress::NONE {
+            ensure!(
+                !examples.is_empty(),
+                "no recording in {} has {}{}; see docs/training.md",
+                root.display(),
+                T::LABELS,
+                if keeps_signals { ", and a recipe cannot read feature tables" } else { "" }
+            );
+            if files.iter().any(|file| bonn::set_of(file.path).is_some()) {
+                console::warn(
+                    "Bonn names no subjects, so each segment counts as one, which flatters the scores",
+                );
+            }
+            if !skipped.is_empty() {
+                console::warn(format!(
+                    "left out, for want of labels or EEG: {}",
+                    skipped.join(", ")
+                ));
+            }
+        }
+        Ok(Self { name, examples })
+    }
+
+    pub fn subjects(&self) -> BTreeSet<&str> {
+        self.examples.iter().map(|example| example.subject.as_str()).collect()
+    }
+}
+
+/// A recording's events, from beside it or from within.
+pub fn events(path: &Path) -> Result<Vec<Annotation>> {
+    let beside =
+        Found::all(path, |_| true)?.pop().map(|file| file.neighbourhood().events()).transpose()?;
+    if let Some(events) = beside.flatten() {
+        return Ok(events);
+    }
+    let (mut annotations, mut opened) = (Vec::new(), open(path)?);
+    while let Some(reading) = opened.source.read()? {
+        if let Reading::Annotation(annotation) = reading {
+            annotations.push(annotation);
+        }
+    }
+    Ok(annotations)
+}
+
+fn open(path: &Path) -> Result<Opened> {
+    static WARNING: Once = Once::new();
+    let hints = FileArgs { rate: bonn::set_of(path).map(|_| bonn::RATE_HZ), unit: None };
+    let opened = source::open_file(path, &hints, &[])?;
+    if opened.stream.origin == Origin::Simulator {
+        WARNING.call_once(|| {
+            console::warn("some of the data is SIMULATED, so no score is an accuracy")
+        });
+    }
+    Ok(opened)
+}
+
+fn example<T: Labelled>(
+    file: &Neighbourhood,
+    stress: Stress,
+    keeps_signals: bool,
+) -> Result<Option<Example<T>>> {
+    let subject = |stored: Option<String>| {
+        anyhow::Ok(file.listed_subject()?.or(stored).unwrap_or_else(|| file.named_subject()))
+    };
+    if is_table(file.path) {
+        // A table has no signal to keep, or to put under stress.
+        let contents = if stress == Stress::NONE && !keeps_signals {
+            T::feature_table(file.path)?
+        } else {
+            None
+        };
+        return contents
+            .map(|(measurements, labels)| {
+                Ok(Example { subject: subject(None)?, measurements, labels })
+            })
+            .transpose();
+    }
+
+    let mut opened = open(file.path)?;
+    let inputs = eegmon_store::inputs(&opened.stream.channels);
+    let mut meter = Stressed::new(stress, &inputs, |inputs| {
+        Meter::<T>::new(inputs, keeps_signals).aligned(&opened.stream.lags_s())
+    });
+    let mut annotations = feed::play(&mut opened, &mut meter)?;
+    let stored_subject = opened.subject.take();
+    drop(opened);
+    if bonn::set_of(file.path) == Some(bonn::SEIZURE_SET) {
+        annotations.push(Annotation {
+            onset_s: 0.0,
+            duration_s: Some(f64::MAX),
+            text: "seizure".into(),
+        });
+    }
+    if Session::is_like(file.path) {
+        annotations.extend(reviewed(&Session::open(file.path)?)?);
+    }
+    let measurements = meter.inner.finish();
+    let labels = T::labels(file, annotations, measurements.periods.len())?
+        .filter(|_| !measurements.leads.is_empty());
+    labels
+        .map(|labels| Ok(Example { subject: subject(stored_subject)?, measurements, labels }))
+        .transpose()
+}
+
+/// What a reviewer has said of a session, as labels. A model's own calls are never among them.
+fn reviewed(session: &Session) -> Result<Vec<Annotation>> {
+    let stages = session.hypnogram(None)?.into_iter().filter_map(|epoch| {
+        let (onset_s, text) = (epoch.onset_s.into(), epoch.reviewed?.to_string());
+        Some(Annotation { onset_s, duration_s: Some(EPOCH_S.into()), text })
+    });
+    let corrections = session.corrections()?;
+    let detected = session.events()?.into_iter().filter(|event| event.kind == EventKind::Seizure);
+    let seizures = detected.filter_map(|event| {
+        let text = match corrections.verdict(event.onset_s) {
+            Some(Verdict::Confirmed) => "seizure",
+            Some(Verdict::Rejected) => return None,
+            None => Event::UNREVIEWED_SEIZURE,
+        };
+        Some(Annotation {
+            onset_s: event.onset_s,
+            duration_s: event.duration_s,
+            text: text.to_owned(),
+        })
+    });
+    Ok(stages.chain(seizures).collect())
+}

@@ -1,0 +1,11 @@
+//! What a recorder, its screens and the wards say to each other.
+
+pub mod framing;
+mod message;
+mod summary;
+
+pub use self::message::{Command, Impedances, MAX_MARKER_CHARS, Status, Update, marker_text};
+pub use self::summary::{Bulletin, Call, Phase, Trend};
+
+/// The longest page of traces, and so how much a screen needs to be told when it attaches.
+pub const MAX_PAGE_S: f64 = 60.0;

@@ -1,0 +1,160 @@
+//! All that has a place on the session's time axis, but for the samples.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use eegmon_analysis::alarm::Alarm;
+use eegmon_analysis::{EPOCH_S, Second, Slice};
+use eegmon_store::{Clock, Corrections, Event, EventKind, Staging, Trend};
+
+use super::archive::History;
+use crate::{HISTORY_S, whole_s};
+
+const ROUNDING_S: f64 = 1e-5;
+
+pub(crate) struct Timeline {
+    pub(crate) clock: Clock,
+    /// By their ends.
+    pub(crate) trends: BTreeMap<u32, Trend>,
+    pub(crate) slices: BTreeMap<u32, Slice>,
+    /// By their onsets.
+    pub(crate) epochs: BTreeMap<u32, Staging>,
+    /// By their ids.
+    pub(crate) alarms: BTreeMap<u32, Alarm>,
+    /// In order of onset.
+    pub(crate) events: Vec<Event>,
+    pub(crate) corrections: Corrections,
+    /// Rises with every change, so that what was drawn from it can be kept until then.
+    pub(crate) revision: u64,
+}
+
+/// A line of the log.
+#[derive(Clone, Copy)]
+pub(crate) enum Item<'a> {
+    Alarm(&'a Alarm),
+    Event(&'a Event),
+}
+
+impl Item<'_> {
+    pub(crate) fn onset_s(self) -> f64 {
+        match self {
+            Self::Alarm(alarm) => alarm.raised_s,
+            Self::Event(event) => event.onset_s,
+        }
+    }
+}
+
+impl Timeline {
+    pub(crate) fn new(clock: Clock) -> Self {
+        Self {
+            clock,
+            trends: BTreeMap::new(),
+            slices: BTreeMap::new(),
+            epochs: BTreeMap::new(),
+            alarms: BTreeMap::new(),
+            events: Vec::new(),
+            corrections: Corrections::default(),
+            revision: 0,
+        }
+    }
+
+    pub(crate) fn add_second(&mut self, second: &Second) {
+        self.revision += 1;
+        self.trends.insert(second.time_s, Trend::from(second));
+        self.slices.extend(second.slice.clone().map(|slice| (slice.end_s, slice)));
+        second.seizure_event.iter().for_each(|seizure| self.add_event(seizure.into()));
+        let Some(epoch) = &second.epoch else { return };
+        let sleep = epoch.sleep.as_ref().ok();
+        self.epochs.entry(epoch.onset_s).or_insert(Staging {
+            onset_s: epoch.onset_s,
+            live: sleep.map(|sleep| sleep.stage),
+            is_doubtful: sleep.is_some_and(eegmon_analysis::detect::sleep::Sleep::is_doubtful),
+            ..Staging::default()
+        });
+        let oldest_s = second.time_s.saturating_sub(HISTORY_S);
+        self.trends = self.trends.split_off(&oldest_s);
+        self.slices = self.slices.split_off(&oldest_s);
+        self.epochs = self.epochs.split_off(&oldest_s);
+        self.events.retain(|event| event.span_s().end >= f64::from(oldest_s));
+    }
+
+    pub(crate) fn add_alarm(&mut self, alarm: Alarm) {
+        self.revision += 1;
+        self.alarms.insert(alarm.id, alarm);
+    }
+
+    /// An event may be heard twice, and a gap or a seizure is heard of again as it grows.
+    pub(crate) fn add_event(&mut self, event: Event) {
+        self.revision += 1;
+        let place =
+            self.events.partition_point(|known| known.onset_s <= event.onset_s + ROUNDING_S);
+        let mut earlier =
+            self.events[..place].iter_mut().rev().filter(|known| known.kind == event.kind);
+        let is_at_onset = |known: &&mut Event| known.onset_s >= event.onset_s - ROUNDING_S;
+        let same = match event.kind {
+            EventKind::Gap => earlier.next().filter(|known| {
+                known.text == event.text && known.span_s().end >= event.onset_s - ROUNDING_S
+            }),
+            EventKind::Seizure => earlier.next().filter(is_at_onset),
+            _ => earlier.take_while(is_at_onset).find(|known| known.text == event.text),
+        };
+        match same {
+            Some(known) if event.span_s().end > known.span_s().end => {
+                known.duration_s = Some(event.span_s().end - known.onset_s);
+                known.text = event.text;
+            }
+            Some(_) => {}
+            None => self.events.insert(place, event),
+        }
+    }
+
+    /// Takes in what the file holds. What a recorder has told is newer, and stands.
+    pub(crate) fn recall(&mut self, history: History, has_recorder: bool) {
+        self.revision += 1;
+        self.clock = history.clock;
+        self.corrections = history.corrections;
+        self.trends.extend(history.trends.into_iter().map(|trend| (trend.time_s, trend)));
+        self.slices.extend(history.slices.into_iter().map(|slice| (slice.end_s, slice)));
+        self.epochs.extend(history.hypnogram.into_iter().map(|epoch| (epoch.onset_s, epoch)));
+        let stored = history.alarms.into_iter().map(|alarm| (alarm.id, alarm)).collect();
+        let alarms = std::mem::replace(&mut self.alarms, stored);
+        let events = std::mem::replace(&mut self.events, history.events);
+        if has_recorder {
+            self.alarms.extend(alarms);
+            for event in events {
+                self.add_event(event);
+            }
+        }
+    }
+
+    pub(crate) fn epoch_at(&self, time_s: f64) -> Option<&Staging> {
+        self.epochs.get(&(whole_s(time_s) / EPOCH_S * EPOCH_S))
+    }
+
+    /// The events that reach into a span.
+    pub(crate) fn events_in(&self, span_s: Range<f64>) -> impl Iterator<Item = &Event> {
+        let begun = self.events.iter().take_while(move |event| event.onset_s < span_s.end);
+        begun
+            .filter(move |event| event.onset_s >= span_s.start || event.span_s().end > span_s.start)
+    }
+
+    /// The first seizure that reaches into a span.
+    pub(crate) fn seizure_in(&self, span_s: Range<f64>) -> Option<&Event> {
+        self.events_in(span_s).find(|event| event.kind == EventKind::Seizure)
+    }
+
+    /// The alarms whose cause held within a span.
+    pub(crate) fn alarms_in(&self, span_s: Range<f64>) -> impl Iterator<Item = &Alarm> {
+        self.alarms.values().filter(move |alarm| {
+            alarm.raised_s < span_s.end && alarm.cleared_s.is_none_or(|end_s| end_s >= span_s.start)
+        })
+    }
+
+    /// Alarms and events together, the latest first.
+    pub(crate) fn log(&self) -> Vec<Item<'_>> {
+        let events = self.events.iter().rev().map(Item::Event);
+        let mut items: Vec<_> = self.alarms.values().rev().map(Item::Alarm).chain(events).collect();
+        items.sort_by(|a, b| b.onset_s().total_cmp(&a.onset_s()));
+        items
+    }
+}
