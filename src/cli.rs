@@ -2,6 +2,7 @@
 
 mod learning;
 mod sources;
+pub mod values;
 
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -19,10 +20,13 @@ use strum::VariantNames;
 
 pub use self::learning::*;
 pub use self::sources::*;
+use self::values::{duration, within};
 use crate::drill::{Drill, RecorderFault};
 
 const SPEEDS: RangeInclusive<f64> = 0.01..=100_000.0;
 const SESSION_HELP: &str = "A path, or a name from `eegmon sessions` [default: the latest]";
+pub const SOURCE_FORMS: &str = "a file, sim[:SCENARIO], cyton:PORT, thinkgear:PORT, openeeg:PORT, text:PORT, \
+     bis:PORT, muse[:NAME], ganglion[:NAME] or lsl[:NAME]";
 const BED_HELP: &str = "The bed's name [default: the only one running]";
 
 /// A terminal EEG monitor for sleep, anesthesia and seizures.
@@ -206,7 +210,7 @@ pub struct SessionArgs {
 
 #[derive(Args, Default)]
 pub struct LiveArgs {
-    #[arg(help = format!("One of: {}. Scenarios: {}", crate::source::FORMS, Scenario::VARIANTS.join(", ")))]
+    #[arg(help = format!("One of: {}. Scenarios: {}", SOURCE_FORMS, Scenario::VARIANTS.join(", ")))]
     pub source: String,
     #[command(flatten)]
     pub session: SessionArgs,
@@ -315,20 +319,6 @@ where
     T: VariantNames + FromStr<Err = strum::ParseError> + Clone + Send + Sync + 'static,
 {
     PossibleValuesParser::new(T::VARIANTS).try_map(|name| name.to_lowercase().parse::<T>())
-}
-
-/// A length of time with its unit, or a bare number of seconds.
-pub fn duration(text: &str) -> Result<Duration, String> {
-    let duration = eegmon_store::parse_duration(text).filter(|duration| !duration.is_zero());
-    duration.ok_or_else(|| "give a length of time such as 90s, 45m or 8h".to_owned())
-}
-
-fn within(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
-    move |text| {
-        let number = eegmon_acquisition::file::text::parse_number(text)
-            .filter(|number| range.contains(number));
-        number.ok_or_else(|| format!("give a number from {} to {}", range.start(), range.end()))
-    }
 }
 
 #[cfg(test)]

@@ -57,7 +57,9 @@ impl<'de> Deserialize<'de> for Repeat {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
         let interval = like_flag(from, |text| match text.to_lowercase().as_str() {
             "off" | "false" => Ok(None),
-            _ => cli::duration(text).map(Some).map_err(|advice| format!("{advice}, or \"off\"")),
+            _ => cli::values::duration(text)
+                .map(Some)
+                .map_err(|advice| format!("{advice}, or \"off\"")),
         })?;
         Ok(Self(interval.flatten()))
     }
@@ -146,7 +148,7 @@ fn one_of<'de, D: Deserializer<'de>, T: std::str::FromStr + strum::VariantNames>
 }
 
 fn duration<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Duration>, D::Error> {
-    like_flag(from, cli::duration)
+    like_flag(from, cli::values::duration)
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use strum::VariantNames;
 
-use crate::cli;
+use crate::cli::values;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumString, strum::VariantNames)]
 #[strum(serialize_all = "kebab-case")]
@@ -45,8 +45,8 @@ impl<F: FromStr + VariantNames> FromStr for Drill<F> {
         let (start, length) = times.split_once('+').unwrap_or((times, "1s"));
         Ok(Self {
             fault: fault.parse().map_err(|_| usage())?,
-            start_s: cli::duration(start)?.as_secs_f64(),
-            length: cli::duration(length)?,
+            start_s: values::duration(start)?.as_secs_f64(),
+            length: values::duration(length)?,
         })
     }
 }

@@ -15,6 +15,7 @@ mod publisher;
 mod reference;
 mod server;
 mod spool;
+mod start;
 mod timekeeper;
 
 use std::fmt;
@@ -29,7 +30,7 @@ use eegmon_store::text::elapsed;
 use eegmon_store::{Session, Summary};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
-use self::acquire::End;
+use self::acquire::{Acquisition, End};
 use self::analyse::{Outage, Setup};
 use self::hub::Hub;
 use self::plan::Plan;
@@ -84,7 +85,9 @@ impl Recorder {
     /// the share that is done, if the recording has a known length.
     pub fn run(self, progress: &dyn Fn(f64)) -> Result<Ending> {
         let Self { plan, hub, signalled } = self;
-        let Plan { course, writer, models, start, mut live, .. } = plan;
+        let Plan { source, limit_s, writer, models, start, mut live, .. } = plan;
+        let speed = live.as_ref().map(|live| live.speed);
+        let acquisition = Acquisition::new(source, &hub.header.stream, speed, limit_s, &start);
         let drills = live.as_ref().map(|live| live.drills.clone()).unwrap_or_default();
         let keeper = thread::spawn({
             let (hub, models, drills) = (Arc::clone(&hub), Arc::clone(&models), drills.clone());
@@ -108,7 +111,7 @@ impl Recorder {
         }
 
         let is_told_to_stop = || signalled.load(Ordering::Relaxed) || hub.is_told_to_stop();
-        let acquired = course.run(&hub, &is_told_to_stop, progress);
+        let acquired = acquisition.run(&hub, &is_told_to_stop, progress);
         let reason = acquired.as_ref().map_or("the source failed", |end| end.reason());
         let is_analysed =
             hub.to_analyse.close(&analyst, live.is_some().then_some(ANALYSIS_PATIENCE));

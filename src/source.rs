@@ -7,18 +7,15 @@ use std::path::Path;
 use anyhow::{Result, anyhow, bail, ensure};
 use eegmon_acquisition::device::capture::{Capture, CaptureFile};
 use eegmon_acquisition::device::{ble, lsl, serial};
-use eegmon_acquisition::file::edf::EdfFile;
-use eegmon_acquisition::file::text::TextFile;
+use eegmon_acquisition::file;
 use eegmon_acquisition::sim::{Scenario, Simulator};
 use eegmon_acquisition::{Channel, Origin, Source, StreamInfo, disambiguate, microvolts_per};
 use eegmon_store::{Replay, Session};
 use strum::VariantNames;
 
-use crate::cli::{DeviceArgs, FileArgs};
+use crate::cli::{DeviceArgs, FileArgs, SOURCE_FORMS};
 
 const MAX_SIMULATED_CHANNELS: usize = 256;
-pub const FORMS: &str = "a file, sim[:SCENARIO], cyton:PORT, thinkgear:PORT, openeeg:PORT, text:PORT, \
-     bis:PORT, muse[:NAME], ganglion[:NAME] or lsl[:NAME]";
 
 /// What the operator says of a source.
 #[derive(Clone, Copy)]
@@ -118,7 +115,7 @@ pub fn open(text: &str, hints: Hints) -> Result<Opened> {
         );
         (Box::new(Simulator::new(scenario, device.seed, names)), names)
     } else if text.contains(':') && !scheme.contains('/') && !Path::new(text).exists() {
-        bail!("{text} is neither a file nor a known source; give {FORMS}")
+        bail!("{text} is neither a file nor a known source; give {SOURCE_FORMS}")
     } else {
         takes(&["--rate", "--unit"])?;
         return open_file(Path::new(text), file, names);
@@ -141,21 +138,18 @@ pub fn open_file(path: &Path, args: &FileArgs, names: &[String]) -> Result<Opene
         path.display()
     );
     let is_session = Session::is_like(path);
-    let is_text = !is_session && !EdfFile::is_like(path);
+    let states_rate = is_session || file::format_of(path).states_rate;
     ensure!(
-        is_text || args.rate.is_none(),
+        !states_rate || args.rate.is_none(),
         "--rate does not apply to {}, which states its own; leave it out",
         path.display()
     );
-    // The format is told by content, whatever the file is called.
     let (source, subject): (Box<dyn Source>, _) = if is_session {
         let session = Session::open(path)?;
         let subject = session.summary().subject.clone();
         (Box::new(Replay::new(session)?), subject)
-    } else if is_text {
-        (Box::new(TextFile::open(path, args.rate)?), None)
     } else {
-        (Box::new(EdfFile::open(path)?), None)
+        (file::open(path, args.rate)?, None)
     };
     let mut stream = source.info().clone();
     name_channels(&mut stream, names)?;

@@ -1,80 +1,88 @@
-//! Runs the classifiers side by side, a second at a time.
-//!
-//! Measuring a second and judging it need nothing of each other's state. So when many seconds are
-//! waiting, as from a file, one stretch is measured while the one before it is judged.
+//! Runs the detectors side by side, a second at a time.
 
-mod judges;
-mod meters;
-pub(crate) mod second;
-mod stretch;
+pub(crate) mod bands;
+mod epoch;
+mod extraction;
 
-use serde::{Deserialize, Serialize};
-
-use self::judges::Judges;
-pub use self::meters::BandMeter;
-use self::meters::Meters;
-use self::stretch::Stretch;
-use crate::detect::training::TaskKind;
+use self::bands::BandMeter;
+use self::epoch::EpochSums;
+use self::extraction::{Extraction, FeatureBatch};
+use crate::detect::interface::AnyDetector;
+use crate::detect::{Findings, list};
 use crate::model::Models;
 use crate::signal::dsp::Mains;
-use crate::{EPOCH_S, Input, Intake, Second};
+use crate::{EPOCH_S, Input, Intake, Second, Selection};
 
-/// A stretch holds about this many seconds of one lead, which fit in the cache.
-const STRETCH_LEAD_SECONDS: usize = 128;
+/// A batch holds about this many seconds of one lead, which fit in the cache.
+const BATCH_LEAD_SECONDS: usize = 128;
 
-/// What one classifier works with.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Selection {
-    /// The classifier.
-    pub task: TaskKind,
-    /// The id of its model.
-    pub model_id: String,
-    /// Its leads. Sleep and depth use the first that is good; seizure detection uses all.
-    pub leads: Vec<String>,
+/// Takes samples, and gives findings.
+pub struct Analyzer {
+    extraction: Extraction,
+    detection: Detectors,
+    selections: Vec<Selection>,
+    batch_seconds: usize,
 }
 
-/// Samples in, findings out.
-pub struct Analyzer {
-    meters: Meters,
-    judges: Judges,
-    selections: Vec<Selection>,
+/// The second stage of analysis: from features to findings.
+struct Detectors {
+    detectors: Vec<Box<dyn AnyDetector>>,
+    epoch: EpochSums,
+}
+
+impl Detectors {
+    fn run(&mut self, batch: &mut FeatureBatch, all: &mut Vec<Findings>) {
+        for (detector, features) in self.detectors.iter_mut().zip(&batch.features) {
+            detector.detect(features, &mut batch.findings);
+        }
+        for findings in &mut batch.findings {
+            self.epoch.step(&mut findings.second);
+        }
+        all.append(&mut batch.findings);
+    }
 }
 
 impl Analyzer {
     /// An analyzer that picks its leads from `inputs`.
     pub fn new(inputs: &[Input], mains: Mains, models: &Models) -> Self {
-        let meters = Meters::new(inputs, mains, models);
-        let selections = meters.selections(models);
+        let mut bands = BandMeter::new(inputs, mains);
+        let (mut extractors, mut detectors, mut selections) = (Vec::new(), Vec::new(), Vec::new());
+        for stages in list::start_all(&mut bands.front_end, models) {
+            extractors.push(stages.extractor);
+            detectors.push(stages.detector);
+            selections.extend(stages.selection);
+        }
+        selections.sort_by_key(|selection| selection.task as usize);
+        let leads = bands.front_end.montage().for_seizure().len();
         Self {
-            judges: Judges::new(models, &selections, meters.bands.eeg_inputs()),
-            meters,
+            detection: Detectors { detectors, epoch: EpochSums::new(bands.eeg_inputs()) },
+            extraction: Extraction::new(bands, extractors),
             selections,
+            batch_seconds: (BATCH_LEAD_SECONDS / leads.max(1)).max(2),
         }
     }
 
     /// Makes this an analyzer whose first sample is the first of a later epoch.
     #[must_use]
     pub fn from_epoch(mut self, epoch: u32) -> Self {
-        self.meters.origin_s = epoch * EPOCH_S;
-        self.judges.start_at(epoch * EPOCH_S);
+        self.extraction.bands.front_end.origin_s = epoch * EPOCH_S;
         self
     }
 
-    /// Makes this an analyzer of inputs that are each sampled so much later than their nominal
-    /// times. It brings them into line, so that what two share cancels in the lead between them.
+    /// Corrects for inputs that are each sampled `lags_s` later than their nominal times, so that
+    /// what two inputs share cancels in the lead between them.
     #[must_use]
     pub fn aligned(mut self, lags_s: &[f64]) -> Self {
-        self.meters.bands.front_end.align(lags_s);
+        self.extraction.bands.front_end.align(lags_s);
         self
     }
 
     /// Passes over whole epochs of a long gap at no cost, and gives no findings for them.
     ///
-    /// It is for a gap of which some minutes have been pushed, and whose seconds have been taken.
-    /// By then the classifiers have dropped all that more of the gap would make them drop.
+    /// Push the first minutes of the gap and take their findings before calling this. By then the
+    /// detectors have dropped all that more of the gap would make them drop.
     pub fn skip_epochs(&mut self, epochs: u32) {
-        self.meters.origin_s += epochs * EPOCH_S;
-        self.judges.start_at(self.meters.time_s());
+        self.extraction.bands.front_end.origin_s += epochs * EPOCH_S;
     }
 
     /// The model and leads of each classifier.
@@ -82,37 +90,40 @@ impl Analyzer {
         &self.selections
     }
 
-    /// The findings of each further second that every input has delivered.
+    /// As [`Self::new_findings`], without what is reported by name.
     pub fn new_seconds(&mut self) -> Vec<Second> {
-        let leads = self.selections[TaskKind::Seizure as usize].leads.len();
-        let length = (STRETCH_LEAD_SECONDS / leads.max(1)).max(2);
-        let mut measure = || Stretch::next(&mut self.meters, length);
-        let (mut stretch, mut seconds) = (measure(), Vec::new());
-        if stretch.is_full {
-            // Within the pool, so that no stretch waits for a thread to wake.
+        self.new_findings().into_iter().map(|findings| findings.second).collect()
+    }
+
+    /// The findings of each further second that every input has delivered.
+    pub fn new_findings(&mut self) -> Vec<Findings> {
+        let mut extract = || self.extraction.next_batch(self.batch_seconds);
+        let mut batch = extract();
+        let mut findings = Vec::new();
+        if batch.is_full {
+            // Running inside the pool saves waking a thread for each batch.
             rayon::scope(|_| {
-                let mut judged = None;
-                while stretch.is_full {
-                    // Freed by the thread that made it, or the two would queue for the allocator.
-                    let measure_next = || {
-                        drop(judged.take());
-                        measure()
+                let mut finished = None;
+                while batch.is_full {
+                    let extract_next = || {
+                        // Freeing it on the other thread would make the two contend for the allocator.
+                        drop(finished.take());
+                        extract()
                     };
-                    let (next, ()) = rayon::join(measure_next, || {
-                        seconds.extend(self.judges.judge(&mut stretch))
-                    });
-                    judged = Some(std::mem::replace(&mut stretch, next));
+                    let detect = || self.detection.run(&mut batch, &mut findings);
+                    let (next, ()) = rayon::join(extract_next, detect);
+                    finished = Some(std::mem::replace(&mut batch, next));
                 }
             });
         }
-        seconds.extend(self.judges.judge(&mut stretch));
-        seconds
+        self.detection.run(&mut batch, &mut findings);
+        findings
     }
 }
 
 impl Intake for Analyzer {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
-        self.meters.bands.push(input, samples_uv);
+        self.extraction.bands.push(input, samples_uv);
     }
 }
 

@@ -19,9 +19,11 @@ pub mod recipe;
 mod reference;
 pub mod signal;
 
-pub use analyzer::second::{ChannelSecond, Epoch, Second};
-pub use analyzer::{Analyzer, BandMeter, Selection};
+pub use analyzer::Analyzer;
+pub use analyzer::bands::BandMeter;
 pub use compat::*;
+pub use detect::interface::Selection;
+pub use detect::second::{ChannelSecond, Epoch, Second};
 pub use eegmon_learn::Confusion;
 pub use eegmon_learn::cast::narrow;
 pub use signal::front_end::{Input, Intake};

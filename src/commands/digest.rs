@@ -3,7 +3,6 @@
 use anyhow::Result;
 use eegmon_analysis::detect::sleep::{SleepParameters, Stage};
 use eegmon_analysis::detect::training::TaskKind;
-use eegmon_analysis::profile::Profile;
 use eegmon_store::text::{counted, length, share};
 use eegmon_store::{Excerpt, Summary};
 use serde_json::{Map, Value, json};
@@ -99,15 +98,15 @@ pub fn headline(excerpt: &Excerpt) -> Result<String> {
     if let Some(suppression) = excerpt.suppression()? {
         parts.push(format!("suppression {}", length(suppression.duration_s)));
     }
-    parts.extend(match excerpt.profile() {
-        Profile::General | Profile::Sleep => excerpt.sleep().map(|sleep| {
+    parts.extend(match excerpt.profile().leading_task() {
+        TaskKind::Sleep => excerpt.sleep().map(|sleep| {
             format!("slept {:.0} min ({:.0}%)", sleep.total_sleep_min, sleep.efficiency_pct)
         }),
-        Profile::Anesthesia => excerpt.depth_shares()?.map(|depth| {
+        TaskKind::Depth => excerpt.depth_shares()?.map(|depth| {
             let (low, high) = (depth.limits.depth_low, depth.limits.depth_high);
             format!("{} in {low} to {high}", share(depth.in_range_pct))
         }),
-        Profile::Epilepsy => None,
+        _ => None,
     });
     let seizures = excerpt.seizure_counts();
     if seizures.detected > seizures.rejected {

@@ -11,7 +11,7 @@ use eegmon_store::protocol::framing::NOTHING_TO_ACCEPT;
 use eegmon_store::{Anchor, Entry, Event, EventKind};
 
 use super::hub::Hub;
-use super::plan::Start;
+use super::start::Start;
 use super::timekeeper::Timekeeper;
 use super::{LONG_GAP_S, MAX_SESSION_S};
 
@@ -42,7 +42,7 @@ impl End {
 }
 
 /// A source, and how it is to be laid onto the session's time.
-pub(super) struct Course {
+pub(super) struct Acquisition {
     source: Box<dyn Source>,
     channels: Vec<Channel>,
     /// Multiple of real time, for a source that has no pace of its own and is being watched.
@@ -61,7 +61,7 @@ pub(super) struct Course {
     due: Instant,
 }
 
-impl Course {
+impl Acquisition {
     pub(super) fn new(
         source: Box<dyn Source>,
         stream: &StreamInfo,

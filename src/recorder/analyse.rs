@@ -51,7 +51,12 @@ pub(super) fn analyse(
     while let Some(batch) = hub.to_analyse.take(Duration::ZERO) {
         let Some(end_s) = batch.end_s() else { continue };
         outages.note_holes(&batch);
-        let outcome = supervisor.analyse(batch, |second| hub.publish(Entry::Second(second.into())));
+        let outcome = supervisor.analyse(batch, |findings| {
+            hub.publish(Entry::Second(findings.second.into()));
+            if !findings.named.is_empty() {
+                hub.publish(Entry::Named(findings.named));
+            }
+        });
         let analysed_s = f64::from(supervisor.analysed_s());
         if let Err(failure) = outcome {
             has_failed = true;

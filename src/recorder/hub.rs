@@ -137,7 +137,7 @@ impl Hub {
         let mut alarms = Vec::new();
         match &entry {
             // Analysis that was given up at the end has been reported as missing.
-            Entry::Second(_) if state.end_reason.is_some() => return,
+            Entry::Second(_) | Entry::Named(_) if state.end_reason.is_some() => return,
             Entry::Second(second) => {
                 state.analysed_s = second.time_s;
                 alarms = state.alarms.on_findings(second);
@@ -153,7 +153,7 @@ impl Hub {
                     );
                 }
             }
-            Entry::Alarm(_) | Entry::Event(_) | Entry::Limits(_) | Entry::Reference(..) => {}
+            _ => {}
         }
         for entry in std::iter::once(entry).chain(alarms.into_iter().map(Entry::Alarm)) {
             self.pass_on(state, entry);
@@ -193,6 +193,7 @@ impl Hub {
                     state.desk.note_findings(second);
                 }
             }
+            Entry::Named(findings) => is_routine = findings.detections.is_empty(),
             Entry::Alarm(alarm) => {
                 is_routine = !state.desk.note_call(state.call(alarm));
                 state.pager.iter_mut().for_each(|pager| pager.note(alarm));

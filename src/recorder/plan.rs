@@ -6,18 +6,18 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use chrono::{DateTime, FixedOffset, Local, TimeDelta};
+use chrono::{DateTime, FixedOffset, Local};
+use eegmon_acquisition::Source;
 use eegmon_acquisition::StreamInfo;
 use eegmon_acquisition::device::serial::ReferenceMonitor;
 use eegmon_analysis::Analyzer;
-use eegmon_analysis::alarm::{Alarm, Limits};
 use eegmon_analysis::detect::training::TaskKind;
 use eegmon_analysis::model::Models;
-use eegmon_store::{Anchor, Error, Event, Header, Session, Writer};
+use eegmon_store::{Error, Header, Session, Writer};
 
-use super::acquire::Course;
 use super::disk;
 use super::pager::Pager;
+use super::start::Start;
 use crate::cli::SessionArgs;
 use crate::config::Config;
 use crate::drill::{Drill, RecorderFault};
@@ -42,19 +42,6 @@ pub struct Live {
     pub host_warnings: Vec<String>,
 }
 
-/// Where the session stands when this run begins.
-pub(super) struct Start {
-    pub(super) is_resumed: bool,
-    pub(super) was_interrupted: bool,
-    pub(super) stored_s: f64,
-    pub(super) analysed_s: u32,
-    pub(super) alarms: Vec<Alarm>,
-    pub(super) annotations: Vec<Event>,
-    pub(super) limits: Limits,
-    /// The clock at `stored_s`.
-    pub(super) anchor: Anchor,
-}
-
 pub(super) struct Plan {
     pub(super) header: Header,
     pub(super) session: PathBuf,
@@ -62,7 +49,9 @@ pub(super) struct Plan {
     pub(super) created: DateTime<FixedOffset>,
     pub(super) writer: Writer,
     pub(super) start: Start,
-    pub(super) course: Course,
+    pub(super) source: Box<dyn Source>,
+    /// The longest that the session may become.
+    pub(super) limit_s: Option<f64>,
     pub(super) models: Arc<Models>,
     pub(super) pager: Option<Pager>,
     pub(super) live: Option<Live>,
@@ -140,13 +129,6 @@ impl Plan {
         }
         header.stream.warnings.extend(warnings);
 
-        let course = Course::new(
-            source,
-            &header.stream,
-            live.as_ref().map(|live| live.speed),
-            limit_s,
-            &start,
-        );
         let (writer, session) = match resumed_path {
             Some(path) => (Writer::resume(&path, &header.selections)?, path),
             None => create(flags.db.as_deref(), &header)?,
@@ -161,32 +143,12 @@ impl Plan {
             session: session.canonicalize()?,
             writer,
             start,
-            course,
+            source,
+            limit_s,
             models,
             pager,
             live,
         })
-    }
-}
-
-impl Start {
-    fn afresh(header: &Header, limits: Limits) -> Self {
-        let anchor = Anchor { time_s: 0.0, time: header.started };
-        Self {
-            is_resumed: false,
-            was_interrupted: false,
-            stored_s: 0.0,
-            analysed_s: 0,
-            alarms: Vec::new(),
-            annotations: Vec::new(),
-            limits,
-            anchor,
-        }
-    }
-
-    /// For how long nothing has been recorded.
-    pub(super) fn break_length(&self) -> TimeDelta {
-        (Local::now().fixed_offset() - self.anchor.time).max(TimeDelta::zero())
     }
 }
 

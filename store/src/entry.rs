@@ -5,6 +5,7 @@ use std::ops::Range;
 use chrono::{DateTime, FixedOffset};
 use eegmon_acquisition::{Annotation, Block, Channel, Gap, Reference, StreamInfo};
 use eegmon_analysis::alarm::{Alarm, Limits};
+use eegmon_analysis::detect::NamedFindings;
 use eegmon_analysis::detect::seizure::SeizureEvent;
 use eegmon_analysis::profile::Profile;
 use eegmon_analysis::signal::dsp::Mains;
@@ -49,6 +50,8 @@ pub enum Entry {
     Limits(Limits),
     /// What a BIS monitor showed in the second that ends at the given time.
     Reference(u32, Reference),
+    /// The measures and detections of one second.
+    Named(NamedFindings),
 }
 
 impl Entry {

@@ -5,6 +5,7 @@
 //! [`Excerpt`] is a session as reviewed, which an [`Export`] writes in another format.
 
 mod clock;
+mod compat;
 mod draft;
 mod entry;
 mod error;
@@ -15,6 +16,7 @@ mod session;
 pub mod text;
 
 pub use clock::Clock;
+pub use compat::*;
 pub use draft::Draft;
 pub use entry::{Anchor, Entry, Event, EventKind, Header, inputs};
 pub use error::Error;
@@ -26,6 +28,6 @@ pub use session::corrections::{Correction, Corrections, Ruling, Verdict};
 pub use session::hypnogram::Staging;
 pub use session::mounts::network_file_system;
 pub use session::reader::{Session, State, Summary};
-pub use session::recall::{QualityChange, Trend};
+pub use session::recall::QualityChange;
 pub use session::replay::Replay;
 pub use session::writer::{Displacement, Writer};

@@ -14,7 +14,9 @@ mod traces;
 mod trends;
 pub(crate) mod ward;
 
-use eegmon_analysis::profile::Profile;
+use eegmon_analysis::detect;
+use eegmon_analysis::detect::forecast::FORECAST_RISK;
+use eegmon_analysis::profile::Strip;
 use eegmon_analysis::{Quality, Second};
 use eegmon_store::EventKind;
 use eegmon_store::protocol::Status;
@@ -26,8 +28,8 @@ use ratatui::style::Stylize;
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, BorderType, Paragraph, Widget, Wrap};
 
+use self::trends::DrawStrip;
 pub(crate) use self::trends::Kept;
-use self::trends::Strip;
 use crate::cells;
 use crate::render::theme;
 use crate::state::app::{App, Contact};
@@ -80,16 +82,11 @@ pub(crate) fn draw(frame: &mut Buffer, app: &mut App, kept: &mut Kept) {
 
 /// The trends that the profile shows, those that matter most to it first.
 fn strips(bed: &Bed) -> Vec<Strip> {
-    use Strip::{Amplitude, Bands, Depth, Hypnogram, Risk, Seizure, Spectrogram, Suppression};
-    let usual: &[Strip] = match bed.header.profile {
-        Profile::General => {
-            &[Spectrogram, Seizure, Hypnogram, Depth, Suppression, Amplitude, Bands]
-        }
-        Profile::Sleep => &[Hypnogram, Spectrogram, Bands, Amplitude, Seizure],
-        Profile::Anesthesia => &[Depth, Spectrogram, Suppression, Bands, Amplitude, Seizure],
-        Profile::Epilepsy => &[Seizure, Spectrogram, Amplitude, Bands, Suppression],
-    };
-    bed.has_forecast().then_some(Risk).into_iter().chain(usual.iter().copied()).collect()
+    let forecast = bed.has_forecast().then_some(Strip::Measure(&FORECAST_RISK));
+    let usual = bed.header.profile.settings().strips.iter().copied();
+    let further =
+        detect::measures().filter(|measure| bed.timeline.further_measures.contains(measure.name));
+    forecast.into_iter().chain(usual).chain(further.map(Strip::Measure)).collect()
 }
 
 /// The findings that describe the patient now, or the page of a review. Otherwise, why none do.
@@ -129,7 +126,7 @@ fn draw_monitor(
     contact: &Contact,
     kept: &mut Kept,
 ) {
-    let profile = bed.header.profile;
+    let profile = bed.header.profile.settings();
     let (side_columns, first_rows) = match (area.width, area.height) {
         (150.., 44..) => (40, 16),
         (110.., 36..) => (32, 15),
@@ -143,12 +140,13 @@ fn draw_monitor(
     let left_with = |rows: u16| area.height.checked_sub(first_rows + rows * cells(tasks.len() - 1));
     let has_bands = |rows| left_with(rows) >= Some(bands::MIN_ROWS);
     let other_rows = if has_bands(5) || !has_bands(3) && left_with(5).is_some() { 5 } else { 3 };
-    let card_rows = (0..tasks.len()).map(|nth| match (profile, area.height / cells(tasks.len())) {
-        (Profile::General, 11..) => 9,
-        (Profile::General, 5..) => 5,
-        _ if nth == 0 => first_rows,
-        _ => other_rows,
-    });
+    let card_rows =
+        (0..tasks.len()).map(|nth| match (profile.focus, area.height / cells(tasks.len())) {
+            (None, 11..) => 9,
+            (None, 5..) => 5,
+            _ if nth == 0 => first_rows,
+            _ => other_rows,
+        });
     let [side, main] = Layout::horizontal([Length(side_columns), Fill(1)]).areas(area);
     let places = Layout::vertical(card_rows.map(Length).chain([Fill(1)])).split(side);
     for (&task, &place) in tasks.iter().zip(places.iter()) {
@@ -158,17 +156,12 @@ fn draw_monitor(
     let rest = bands::draw(frame, places[tasks.len()], bed, view, is_stale);
     spectrum::draw(frame, rest, bed, is_stale);
 
-    let (trend_pct, most_strips) = match profile {
-        Profile::General => (38, 2),
-        Profile::Sleep => (50, 2),
-        Profile::Anesthesia => (64, 3),
-        Profile::Epilepsy => (42, 3),
-    };
     // Many channels push the trends down to one strip, and then scroll.
-    let strips = &strips(bed)[..most_strips];
+    let strips = &strips(bed)[..profile.monitor_strips];
     let spare_rows = area.height.saturating_sub(cells(view.chosen().count()) + 2);
     let least_rows = if area.height < 20 { 0 } else { trends::rows_for(&strips[..1]) };
-    let trend_rows = (area.height * trend_pct / 100).min(spare_rows).max(least_rows);
+    let trend_rows =
+        (area.height * profile.monitor_strips_pct / 100).min(spare_rows).max(least_rows);
     let strips = &strips[..trends::room(strips, trend_rows)];
     let trend_rows = if strips.iter().any(|strip| strip.can_grow()) {
         trend_rows

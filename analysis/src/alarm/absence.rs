@@ -2,6 +2,7 @@
 
 use super::delay::rough_duration;
 use super::{AlarmKind, Cause};
+use crate::detect::training::TaskKind;
 use crate::profile::Profile;
 use crate::{EPOCH_S, Reason, Second};
 
@@ -41,13 +42,13 @@ impl AbsenceWatch {
     pub(super) fn observe(&mut self, second: &Second) {
         let time_s = second.time_s;
         self.seizure.step(time_s, second.seizure.err());
-        if self.profile == Profile::Anesthesia {
+        if self.profile.has_focus(TaskKind::Depth) {
             self.depth.step(time_s, second.depth.as_ref().err().copied());
         }
         if let Some(epoch) = &second.epoch {
             self.stage_reason = epoch.sleep.as_ref().err().copied();
         }
-        if self.profile == Profile::Sleep {
+        if self.profile.has_focus(TaskKind::Sleep) {
             // A seizure and a silent cortex have alarms of their own.
             let has_no_alarm = |why: &Reason| !matches!(why, Reason::Seizure | Reason::Isoelectric);
             self.stage.step(time_s, self.stage_reason.filter(has_no_alarm));

@@ -2,14 +2,11 @@
 //! all electrodes together, and decides once a second.
 
 mod course;
+pub(super) mod live;
 mod study;
 mod trials;
 
-use std::sync::Arc;
-
-use eegmon_learn::cast::narrow;
-use eegmon_learn::numeric::{ranked, rng};
-use ndarray::{Axis, aview1};
+use eegmon_learn::numeric::rng;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
@@ -17,11 +14,9 @@ pub use self::course::{Course, Goal, Point};
 pub use self::study::{Agreement, Study};
 pub use self::trials::{Trial, TrialMeter};
 use super::training::TaskKind;
-use crate::model::Standalone;
+use crate::Quality;
+use crate::model::file::Standalone;
 use crate::recipe::{Extractor, Pipeline};
-use crate::signal::front_end::FrontEnd;
-use crate::signal::montage::Lead;
-use crate::{Finding, Quality, Reason};
 
 const RATE: usize = 128;
 /// What a decoder is given. Its filters settle on what it does not measure.
@@ -129,44 +124,6 @@ impl Standalone for Decoder {
             && self
                 .pipeline
                 .accepts(self.extractor.width_of(self.electrodes.len()), self.tasks.len())
-    }
-}
-
-/// A [`Decoder`] at work.
-pub(crate) struct Decoding {
-    decoder: Arc<Decoder>,
-    /// Those of its electrodes that the inputs have.
-    pub(crate) leads: Vec<Lead>,
-}
-
-impl Decoding {
-    pub(crate) fn new(decoder: &Arc<Decoder>, front_end: &mut FrontEnd) -> Self {
-        front_end.tap(RATE);
-        let recorded = front_end.montage().as_recorded();
-        let leads = decoder
-            .electrodes
-            .iter()
-            .filter_map(|name| recorded.iter().find(|lead| lead.name == *name));
-        Self { decoder: Arc::clone(decoder), leads: leads.cloned().collect() }
-    }
-
-    pub(crate) fn step(&self, front_end: &FrontEnd) -> Finding<Decision> {
-        let Decoder { tasks, electrodes, extractor, pipeline } = &*self.decoder;
-        if self.leads.len() < electrodes.len() {
-            return Err(Reason::NoChannel);
-        }
-        let window = |lead| {
-            Ok(front_end
-                .tapped(lead, RATE, HISTORY_S, TOLERATED)?
-                .into_iter()
-                .map(narrow)
-                .collect())
-        };
-        let row = features(extractor, &self.leads.iter().map(window).collect::<Finding<Vec<_>>>()?);
-        let probabilities = pipeline.probabilities(aview1(&row).insert_axis(Axis(0)));
-        let best = ranked(probabilities.iter().copied())[0];
-        let (task, direction) = tasks[best].clone();
-        Ok(Decision { task, direction, confidence: narrow(probabilities[[0, best]]) })
     }
 }
 

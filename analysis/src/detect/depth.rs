@@ -3,6 +3,7 @@
 mod context;
 mod estimator;
 mod features;
+pub(super) mod live;
 mod openibis;
 mod scores;
 mod suppression;
@@ -14,17 +15,39 @@ use eegmon_learn::learner::forest::Forest;
 use serde::{Deserialize, Serialize};
 
 use self::context::INPUTS;
-pub(crate) use self::estimator::DepthEstimator;
-pub(crate) use self::features::Cutting;
+use self::estimator::DepthEstimator;
 pub use self::features::DepthFeatures;
+use self::features::DepthWindow;
 pub use self::scores::DepthScores;
+use super::named::{Measure, Pooling};
 use super::training::{Example, Measurements, Progress, Task, TaskKind, TooLittleData, Trained};
+use super::window::SignalWindow;
 use crate::Finding;
 use crate::signal::front_end::FrontEnd;
 use crate::signal::montage::{Lead, Montage};
 
 /// The edges of Peker's six levels, from awake down. A level takes in its lower edge.
 const LEVEL_EDGES: [f32; 7] = [100.0, 80.0, 60.0, 50.0, 40.0, 25.0, 0.0];
+
+/// [`Depth::index`], as a measure.
+pub const DEPTH: Measure = Measure {
+    name: "depth",
+    title: "Depth",
+    axis: [0.0, 100.0],
+    axis_labels: ["0", "100"],
+    normal: 0.0..=100.0,
+    pooling: Pooling::Mean,
+};
+
+/// [`Depth::suppression_pct`], as a measure.
+pub const SUPPRESSION: Measure = Measure {
+    name: "suppression_pct",
+    title: "Suppression %",
+    axis: [0.0, 100.0],
+    axis_labels: ["0", "100"],
+    normal: 0.0..=10.0,
+    pooling: Pooling::Mean,
+};
 
 /// The depth of anesthesia at one time.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -117,7 +140,7 @@ impl Task for DepthTask {
     }
 
     fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<DepthFeatures> {
-        Cutting::of(front_end, lead).map(|cutting| Cutting::measure_all(&[&cutting]).remove(0))
+        DepthWindow::measure(front_end, lead)
     }
 
     fn is_well_formed(DepthWeights(method): &DepthWeights) -> bool {

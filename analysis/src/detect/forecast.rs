@@ -3,6 +3,7 @@
 
 mod evaluation;
 mod frames;
+pub(super) mod live;
 mod network;
 mod occlusion;
 mod patient;
@@ -12,25 +13,24 @@ mod statistics;
 mod training;
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 
 use eegmon_learn::learner::convolution::Stack;
 use eegmon_learn::numeric::sigmoid;
 use serde::{Deserialize, Serialize};
 
 pub use self::evaluation::Evaluation;
+use self::frames::HOP_S;
 pub use self::frames::{Frame, FrameMeter, PLANES, lead_place};
-use self::frames::{Framer, HOP_S, frame_of};
 use self::network::Imager;
 pub use self::network::Network;
 pub use self::patient::{Patient, Timing};
 pub use self::scores::Scores;
 pub use self::statistics::wilcoxon_p;
 pub use self::training::{Method, Protocol};
+use super::named::{Measure, Pooling};
 use super::training::TaskKind;
-use crate::model::Standalone;
-use crate::signal::front_end::FrontEnd;
-use crate::{Finding, Reason};
+use crate::Finding;
+use crate::model::file::Standalone;
 
 /// A warning is of use only if it comes this long before the onset.
 const HORIZON_S: f64 = 60.0;
@@ -41,6 +41,16 @@ const SMOOTHING_FRAMES: usize = 30;
 /// Frames that lie further apart have a break between them.
 const MAX_STEP_S: f64 = 1.5 * HOP_S as f64;
 const SIGNIFICANCE: f64 = 0.05;
+
+/// [`Forecast::risk`], as a measure.
+pub const FORECAST_RISK: Measure = Measure {
+    name: "forecast_risk",
+    title: "Forecast risk %",
+    axis: [0.0, 1.0],
+    axis_labels: ["0", "100"],
+    normal: 0.0..=THRESHOLD,
+    pooling: Pooling::Highest,
+};
 
 /// What a patient's data lacks.
 #[derive(Debug, thiserror::Error)]
@@ -145,68 +155,5 @@ impl Warner {
         let standing = self.warned_s.filter(|warned_s| time_s - warned_s < WARNING_S);
         self.warned_s = standing.or((risk > Some(self.threshold)).then_some(time_s));
         self.warned_s
-    }
-}
-
-/// A [`Forecaster`] at work.
-pub(crate) struct Outlook {
-    forecaster: Arc<Forecaster>,
-    stack: Stack,
-    framer: Framer,
-    /// The inputs of the last frames, the oldest first.
-    sequence: VecDeque<Vec<f32>>,
-    smoother: Smoother,
-    warner: Warner,
-    risk: Finding<f32>,
-}
-
-impl Outlook {
-    pub(crate) fn new(forecaster: &Arc<Forecaster>, front_end: &mut FrontEnd) -> Self {
-        Self {
-            forecaster: Arc::clone(forecaster),
-            stack: forecaster.imager.stack(),
-            framer: Framer::new(front_end),
-            sequence: VecDeque::new(),
-            smoother: Smoother::default(),
-            warner: Warner::new(THRESHOLD),
-            risk: Err(Reason::WarmUp),
-        }
-    }
-
-    /// Those of the model's leads that the inputs give.
-    pub(crate) fn leads(&self) -> Vec<String> {
-        self.forecaster
-            .imager
-            .leads
-            .iter()
-            .filter_map(|&lead| Some(self.framer.leads[lead].as_ref()?.name.clone()))
-            .collect()
-    }
-
-    pub(crate) fn step(&mut self, front_end: &FrontEnd, time_s: u32) -> Forecast {
-        if time_s.is_multiple_of(HOP_S) {
-            self.risk = self.measure(front_end, time_s.into());
-        }
-        let warned_s = self.warner.step(time_s.into(), self.risk.ok());
-        let warned_s =
-            warned_s.and_then(|warned_s| eegmon_learn::cast::nearest(warned_s).try_into().ok());
-        Forecast { risk: self.risk, warned_s, beats_chance: self.forecaster.beats_chance }
-    }
-
-    fn measure(&mut self, front_end: &FrontEnd, time_s: f64) -> Finding<f32> {
-        let (imager, leads) = (&self.forecaster.imager, self.framer.measure(front_end));
-        let reasons: Vec<_> = imager.leads.iter().filter_map(|&lead| leads[lead].err()).collect();
-        if !are_enough(imager.leads.len() - reasons.len(), imager.leads.len()) {
-            self.sequence.clear();
-            return Err(reasons[reasons.len() / 2]);
-        }
-        if self.sequence.len() == imager.network.frames() {
-            self.sequence.pop_front();
-        }
-        self.sequence.push_back(imager.inputs(&frame_of(&leads)));
-        let is_whole = self.sequence.len() == imager.network.frames();
-        let score = is_whole
-            .then(|| self.forecaster.score(&self.stack, &self.sequence.make_contiguous().concat()));
-        score.and_then(|score| self.smoother.step(time_s, score)).ok_or(Reason::WarmUp)
     }
 }

@@ -4,6 +4,7 @@ mod context;
 mod detector;
 mod events;
 mod features;
+pub(super) mod live;
 mod scores;
 mod training;
 
@@ -14,15 +15,27 @@ use eegmon_learn::learner::forest::Forest;
 use serde::{Deserialize, Serialize};
 
 use self::context::INPUTS;
-pub(crate) use self::detector::{SeizureDetector, Verdict};
+use self::detector::SeizureDetector;
 pub use self::events::SeizureEvent;
-pub(crate) use self::features::Cutting;
 pub use self::features::SeizureFeatures;
+use self::features::SeizureWindow;
 pub use self::scores::{EventCounts, SeizureScores};
+use super::named::{Measure, Pooling};
 use super::training::{Example, Measurements, Progress, Task, TaskKind, TooLittleData, Trained};
+use super::window::SignalWindow;
 use crate::Finding;
 use crate::signal::front_end::FrontEnd;
 use crate::signal::montage::{Lead, Montage};
+
+/// [`Seizure::probability`], as a measure.
+pub const SEIZURE_P: Measure = Measure {
+    name: "seizure_p",
+    title: "Seizure %",
+    axis: [0.0, 1.0],
+    axis_labels: ["0", "100"],
+    normal: 0.0..=0.5,
+    pooling: Pooling::Highest,
+};
 
 /// How much the last seconds look like a seizure.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -66,7 +79,7 @@ impl Task for SeizureTask {
     }
 
     fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<SeizureFeatures> {
-        Cutting::of(front_end, lead).map(|cutting| Cutting::measure_all(&[&cutting])[0])
+        SeizureWindow::measure(front_end, lead)
     }
 
     fn is_well_formed(forest: &Forest) -> bool {
@@ -95,7 +108,8 @@ impl Task for SeizureTask {
     ) -> Self::Prediction {
         let mut detector = SeizureDetector::new(trained, &measurements.leads);
         let mut alarms: Vec<Range<f64>> = Vec::new();
-        let verdicts = detector.run(&measurements.periods, |second| measurements.past(second));
+        let seconds: Vec<_> = measurements.periods.iter().map(Vec::as_slice).collect();
+        let verdicts = detector.run(&seconds, |second| measurements.past(second));
         for event in verdicts.iter().filter_map(|verdict| verdict.event.as_ref()) {
             // A detection at the end of a second covers that second.
             let alarm = f64::from(event.detected_s - 1)..f64::from(event.end_s);

@@ -2,6 +2,7 @@
 
 mod context;
 mod features;
+pub(super) mod live;
 mod parameters;
 mod scores;
 mod training;

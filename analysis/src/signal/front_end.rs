@@ -4,6 +4,7 @@
 mod judge;
 mod low_voltage;
 mod not_eeg;
+mod recorded;
 mod suppression;
 mod track;
 
@@ -13,6 +14,8 @@ use std::sync::Arc;
 
 use eegmon_learn::cast::{narrow, nearest};
 
+use self::recorded::RecordedInput;
+pub(crate) use self::recorded::RecordedSecond;
 pub(crate) use self::suppression::RATIO_WINDOW_S;
 use self::track::{Group, Track};
 use super::dsp::bank::LANES;
@@ -41,6 +44,11 @@ impl Input {
         self.range_uv.is_some() && self.rate_hz >= MIN_RATE_HZ
     }
 
+    /// How many samples lie in the second that begins at `time_s`.
+    fn samples_in(&self, time_s: u32) -> usize {
+        self.samples_before(time_s + 1) - self.samples_before(time_s)
+    }
+
     fn samples_before(&self, time_s: u32) -> usize {
         // The margin keeps a rate that is a rounding error high from asking for one sample more.
         nearest((f64::from(time_s) * self.rate_hz - 1e-4).ceil())
@@ -49,7 +57,8 @@ impl Input {
 
 /// Something that takes samples, one channel at a time and in blocks of any size.
 pub trait Intake {
-    /// Appends samples, in µV, to one input. NaN stands for a sample that was lost.
+    /// Appends samples to one input: in µV for a voltage, and else in the input's own unit. NaN
+    /// stands for a sample that was lost.
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>);
 }
 
@@ -62,6 +71,10 @@ pub struct FrontEnd {
     /// For each electrode input, its group and its lane there.
     places: Vec<Option<(usize, usize)>>,
     montage: Montage,
+    /// For each input, its unfiltered samples if a detector reads them.
+    recorded: Vec<Option<RecordedInput>>,
+    /// The time in the session at which [`Self::time_s`] was zero.
+    pub(crate) origin_s: u32,
     time_s: u32,
 }
 
@@ -93,12 +106,33 @@ impl FrontEnd {
             groups,
             places,
             montage,
+            recorded: vec![None; inputs.len()],
+            origin_s: 0,
             time_s: 0,
         }
     }
 
     pub(crate) fn montage(&self) -> &Montage {
         &self.montage
+    }
+
+    pub(crate) fn inputs(&self) -> &[Input] {
+        &self.inputs
+    }
+
+    /// Keeps an input of any kind for [`Self::recorded`]. It comes before the first sample.
+    pub(crate) fn keep_recorded(&mut self, input: usize) {
+        self.recorded[input].get_or_insert_default();
+    }
+
+    /// The last second of an input that is kept, unfiltered and at its own rate.
+    pub(crate) fn recorded(&self, input: usize) -> RecordedSecond {
+        let first_sample = self.inputs[input].samples_before(self.time_s - 1);
+        let kept = self.recorded[input].as_ref().expect("a detector keeps what it reads");
+        RecordedSecond {
+            start_s: f64::from(self.origin_s) + first_sample as f64 / self.inputs[input].rate_hz,
+            values: kept.last_second.clone(),
+        }
     }
 
     /// Keeps the last seconds at another rate too, from the start.
@@ -117,7 +151,12 @@ impl FrontEnd {
         }
     }
 
-    /// The end of the last whole second.
+    /// The end of the last whole second, from the session's first sample.
+    pub(crate) fn session_time_s(&self) -> u32 {
+        self.origin_s + self.time_s
+    }
+
+    /// How many whole seconds have been processed.
     pub(crate) fn time_s(&self) -> u32 {
         self.time_s
     }
@@ -130,6 +169,11 @@ impl FrontEnd {
         if is_ready {
             self.groups.iter_mut().for_each(|group| group.advance(self.time_s));
             self.blame_lone_silent_electrodes();
+            for (input, recorded) in self.inputs.iter().zip(&mut self.recorded) {
+                if let Some(recorded) = recorded {
+                    recorded.advance(input.samples_in(self.time_s));
+                }
+            }
             self.time_s += 1;
         }
         is_ready
@@ -287,8 +331,14 @@ impl FrontEnd {
 impl Intake for FrontEnd {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
         self.received[input] += samples_uv.len();
-        if let Some((group, lane)) = self.places[input] {
-            self.groups[group].tracks[lane].push(samples_uv);
+        let track = self.places[input].map(|(group, lane)| &mut self.groups[group].tracks[lane]);
+        match (track, &mut self.recorded[input]) {
+            (Some(track), Some(recorded)) => {
+                track.push(samples_uv.inspect(|&value| recorded.waiting.push_back(value)));
+            }
+            (Some(track), None) => track.push(samples_uv),
+            (None, Some(recorded)) => recorded.waiting.extend(samples_uv),
+            (None, None) => {}
         }
     }
 }

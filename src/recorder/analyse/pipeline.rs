@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use eegmon_acquisition::Channel;
+use eegmon_analysis::detect::Findings;
 use eegmon_analysis::model::Models;
 use eegmon_analysis::signal::dsp::Mains;
-use eegmon_analysis::{Analyzer, EPOCH_S, Second};
+use eegmon_analysis::{Analyzer, EPOCH_S};
 use eegmon_store::{Batch, Entry};
 
 use crate::feed::Feed;
@@ -49,7 +50,7 @@ impl Pipeline {
         }
     }
 
-    pub(super) fn take(&mut self, batch: &Batch, deliver: &mut impl FnMut(Vec<Second>)) {
+    pub(super) fn take(&mut self, batch: &Batch, deliver: &mut impl FnMut(Vec<Findings>)) {
         let mut delivered_s = self.feed.position_s();
         for entry in batch.entries() {
             match entry {
@@ -63,10 +64,10 @@ impl Pipeline {
             }
             if self.feed.position_s() - delivered_s >= self.step_s {
                 delivered_s = self.feed.position_s();
-                deliver(self.analyzer.new_seconds());
+                deliver(self.analyzer.new_findings());
             }
         }
-        deliver(self.analyzer.new_seconds());
+        deliver(self.analyzer.new_findings());
     }
 
     /// The end of the last epoch of the present gap that is given findings.
@@ -75,14 +76,14 @@ impl Pipeline {
         ((self.samples_end_s + LONG_GAP_S) / epoch_s).ceil() * epoch_s
     }
 
-    fn fill_gap(&mut self, until_s: f64, deliver: &mut impl FnMut(Vec<Second>)) {
+    fn fill_gap(&mut self, until_s: f64, deliver: &mut impl FnMut(Vec<Findings>)) {
         while self.feed.skip_toward(until_s, &mut self.analyzer) {
-            deliver(self.analyzer.new_seconds());
+            deliver(self.analyzer.new_findings());
         }
     }
 
     /// Moves on to samples that begin at `start_s`, past whole epochs of a long gap at no cost.
-    fn end_gap(&mut self, start_s: f64, deliver: &mut impl FnMut(Vec<Second>)) {
+    fn end_gap(&mut self, start_s: f64, deliver: &mut impl FnMut(Vec<Findings>)) {
         self.fill_gap(start_s.min(self.filled_until_s()), deliver);
         let epochs = whole_seconds(start_s - self.feed.position_s()) / EPOCH_S;
         if epochs > 0 {

@@ -7,7 +7,7 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, SyncSender, channel, s
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use eegmon_analysis::Second;
+use eegmon_analysis::detect::Findings;
 use eegmon_store::Batch;
 
 use super::pipeline::{Pipeline, Setup};
@@ -70,7 +70,7 @@ struct Job {
 }
 
 enum Reply {
-    Findings(Vec<Second>),
+    Findings(Vec<Findings>),
     Done,
 }
 
@@ -89,7 +89,7 @@ impl Supervisor {
     pub(super) fn analyse(
         &mut self,
         batch: Batch,
-        mut publish: impl FnMut(Second),
+        mut publish: impl FnMut(Findings),
     ) -> Result<(), Failure> {
         let worker = match self.worker.take() {
             Some(worker) => worker,
@@ -104,10 +104,10 @@ impl Supervisor {
             match worker.next_reply(self.timeout) {
                 Ok(Reply::Findings(seconds)) => {
                     // A fresh pipeline begins with a whole epoch, and so repeats some.
-                    for second in seconds {
-                        if second.time_s > self.analysed_s {
-                            self.analysed_s = second.time_s;
-                            publish(second);
+                    for findings in seconds {
+                        if findings.second.time_s > self.analysed_s {
+                            self.analysed_s = findings.second.time_s;
+                            publish(findings);
                         }
                     }
                 }
@@ -197,7 +197,7 @@ mod tests {
                 }
             }
             self.supervisor.timeout = timeout;
-            self.supervisor.analyse(batch, |second| self.published_s.push(second.time_s))
+            self.supervisor.analyse(batch, |findings| self.published_s.push(findings.second.time_s))
         }
     }
 

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
+use eegmon_acquisition::file;
 
 use super::bonn;
 use super::sidecar::{Neighbourhood, lower_name};
@@ -80,8 +81,10 @@ fn has_ending(path: &Path, endings: &[&str]) -> bool {
 }
 
 pub fn is_recording(path: &Path) -> bool {
-    has_ending(path, &[".edf", ".bdf", ".rec", ".db"]) && !has_ending(path, &["-hypnogram.edf"])
-        || bonn::set_of(path).is_some()
+    let is_of_known_format = file::FORMATS.iter().any(|format| has_ending(path, format.endings));
+    let is_session = has_ending(path, &[".db"]);
+    let is_scoring = has_ending(path, &["-hypnogram.edf"]);
+    (is_of_known_format || is_session) && !is_scoring || bonn::set_of(path).is_some()
 }
 
 pub fn is_table(path: &Path) -> bool {

@@ -2,7 +2,6 @@
 
 use eegmon_acquisition::{Channel, Origin};
 use eegmon_analysis::Modality;
-use eegmon_analysis::profile::Profile;
 use serde_json::{Value, json};
 
 use super::csv::Sheet;
@@ -25,10 +24,7 @@ pub(super) fn write(export: &Export) -> Result<Vec<Draft>, Error> {
     let subject = if subject.is_empty() { "unnamed" } else { &subject[..subject.len().min(64)] };
     let started = excerpt.clock.time_at(span_s.start).unwrap_or(summary.started);
     let session = started.format(if excerpt.is_anonymous { "%H%M%S" } else { "%Y%m%dT%H%M%S" });
-    let task = match excerpt.profile() {
-        Profile::General => "monitoring",
-        profile => profile.into(),
-    };
+    let task = excerpt.profile().settings().bids_task;
     let (folder, name) =
         (format!("sub-{subject}/ses-{session}"), format!("sub-{subject}_ses-{session}"));
     let stem = format!("{folder}/eeg/{name}_task-{task}");

@@ -5,6 +5,7 @@
 //! that MNE has for it.
 
 mod header;
+mod number;
 mod scale;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -185,7 +186,7 @@ fn record_length_s(channels: &[Channel]) -> Option<f64> {
     let others = (whole(slowest_hz).max(1)..).map(|samples| samples as f64 / slowest_hz);
     let others = others.take_while(|&length_s| length_s <= MAX_RECORD_S.max(1.0 / slowest_hz));
     let is_whole = |samples: f64| (samples - samples.round()).abs() <= RATE_TOLERANCE * samples;
-    ((1..=30).map(f64::from).chain(others.filter_map(header::as_written)))
+    ((1..=30).map(f64::from).chain(others.filter_map(number::as_written)))
         .find(|length_s| channels.iter().all(|channel| is_whole(channel.rate_hz * length_s)))
 }
 

@@ -3,6 +3,7 @@
 
 mod coverage;
 mod depth;
+mod detections;
 mod profile;
 mod sleep;
 
@@ -11,6 +12,7 @@ use std::ops::Range;
 
 use chrono::{NaiveDate, NaiveTime};
 use eegmon_analysis::alarm::{Alarm, Priority};
+use eegmon_analysis::detect::Detection;
 use eegmon_analysis::detect::sleep::SleepWeights;
 use eegmon_analysis::detect::training::TaskKind;
 use eegmon_analysis::profile::Profile;
@@ -37,6 +39,8 @@ pub struct Excerpt {
     /// Those that reach into the span.
     pub(crate) alarms: Vec<Alarm>,
     pub(crate) events: Vec<Event>,
+    /// All but seizures, which are events.
+    pub(crate) detections: Vec<Detection>,
     pub(crate) corrections: Corrections,
     /// Lights off and lights on, where they were marked.
     pub(crate) lights_s: [Option<f64>; 2],
@@ -83,6 +87,7 @@ impl Excerpt {
             span_s: 0.0..summary.duration_s,
             hypnogram: session.hypnogram(Some(stager))?,
             alarms: session.alarms()?,
+            detections: session.detections()?,
             corrections: session.corrections()?,
             lights_s: [off_s, on_s.filter(|&on_s| Some(on_s) > off_s)],
             is_anonymous: false,
@@ -111,6 +116,7 @@ impl Excerpt {
         self.hypnogram.retain(|epoch| (from_s..to_s).contains(&epoch.onset_s.into()));
         self.alarms.retain(|alarm| reaches_in(alarm.raised_s..alarm.cleared_s.unwrap_or(f64::MAX)));
         self.events.retain(|event| reaches_in(event.span_s()));
+        self.detections.retain(|detection| reaches_in(detection.span_s()));
         Ok(())
     }
 

@@ -1,4 +1,4 @@
-//! Stages, seizures, alarms and markers as one list, for the formats that annotate signals.
+//! Stages, detections, alarms and markers as one list, for the formats that annotate signals.
 
 use std::ops::Range;
 
@@ -62,6 +62,13 @@ pub(super) fn of(excerpt: &Excerpt, span_s: &Range<f64>) -> Vec<Note> {
         };
         Note { onset_s: event.onset_s, duration_s: event.duration_s, kind, text, author }
     });
+    let detections = excerpt.detections.iter().map(|detection| Note {
+        onset_s: detection.onset_s,
+        duration_s: Some(detection.duration_s),
+        kind: "detection",
+        text: detection.kind.to_string(),
+        author: "model",
+    });
 
     let cut = |note: Note| {
         let within = |time_s: f64| time_s.clamp(span_s.start, span_s.end) - span_s.start;
@@ -69,7 +76,7 @@ pub(super) fn of(excerpt: &Excerpt, span_s: &Range<f64>) -> Vec<Note> {
         let duration_s = note.duration_s.map(|s| (within(note.onset_s + s) - onset_s).max(0.0));
         Note { onset_s, duration_s, text: printable(&note.text).into_owned(), ..note }
     };
-    let mut notes: Vec<_> = stages.chain(alarms).chain(events).map(cut).collect();
+    let mut notes: Vec<_> = stages.chain(alarms).chain(events).chain(detections).map(cut).collect();
     notes.sort_by(|a, b| a.onset_s.total_cmp(&b.onset_s));
     notes
 }

@@ -8,7 +8,6 @@ mod tables;
 
 use eegmon_acquisition::Origin;
 use eegmon_analysis::detect::training::TaskKind;
-use eegmon_analysis::profile::Profile;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use self::charts::Timeline;
@@ -33,7 +32,7 @@ pub(super) fn write(export: &Export) -> Result<Draft, Error> {
     }
     // The spectrogram follows the profile's own finding.
     let mut spectrogram = Some(html! { section { h2 { "Spectrogram" } (timeline.spectrogram()) } });
-    if let Some(section) = spectrogram.take_if(|_| profile != Profile::Epilepsy) {
+    if let Some(section) = spectrogram.take_if(|_| !profile.has_focus(TaskKind::Seizure)) {
         put(section)?;
     }
     put(findings::seizures(excerpt, &timeline)?)?;
@@ -45,6 +44,7 @@ pub(super) fn write(export: &Export) -> Result<Draft, Error> {
     if !profile.shows(TaskKind::Depth) && excerpt.suppression()?.is_some() {
         put(html! { section { h2 { "Suppression" } (timeline.suppression()) } })?;
     }
+    put(findings::named(excerpt, &timeline)?)?;
     put(html! {
         section { h2 { "Signal quality" } (quality::channels(excerpt)?) }
         section { h2 { "Impedances" } (quality::impedances(excerpt)) }
@@ -65,12 +65,7 @@ pub(super) fn write(export: &Export) -> Result<Draft, Error> {
 
 fn opening(excerpt: &Excerpt) -> Result<Markup, Error> {
     let Excerpt { summary, span_s, .. } = excerpt;
-    let title = match excerpt.profile() {
-        Profile::General => "EEG report",
-        Profile::Sleep => "Sleep report",
-        Profile::Anesthesia => "Anesthesia report",
-        Profile::Epilepsy => "Seizure report",
-    };
+    let title = excerpt.profile().settings().report_title;
     let subject = summary.subject.as_deref().map(printable);
     let format = if excerpt.is_anonymous { "%H:%M:%S" } else { "%Y-%m-%d %H:%M:%S %:z" };
     let good_pct = excerpt.good_signal_pct()?;

@@ -13,6 +13,7 @@ pub const EARLIER_GREETING: [u8; 8] = *b"eegmon/2";
 pub const NOTHING_TO_ACCEPT: &str = "no device was waiting to be accepted";
 const MAX_MESSAGE_BYTES: u32 = 1 << 30;
 
+/// Appends a message, after its length.
 pub fn encode(message: &impl Serialize, out: &mut Vec<u8>) -> io::Result<()> {
     let body = postcard::to_stdvec(message).map_err(io::Error::other)?;
     out.extend(u32::try_from(body.len()).map_err(io::Error::other)?.to_be_bytes());
@@ -20,10 +21,12 @@ pub fn encode(message: &impl Serialize, out: &mut Vec<u8>) -> io::Result<()> {
     Ok(())
 }
 
+/// A message from its bytes, without the length.
 pub fn decode<T: DeserializeOwned>(body: &[u8]) -> io::Result<T> {
     postcard::from_bytes(body).map_err(io::Error::other)
 }
 
+/// Waits for the next message.
 pub fn read<T: DeserializeOwned>(from: &mut impl Read) -> io::Result<T> {
     let mut length = [0; 4];
     from.read_exact(&mut length)?;

@@ -41,6 +41,7 @@ impl Batch {
             (_, Entry::Second(second)) => {
                 (size_of_val(&**second) + size_of_val(&second.channels[..])) / OVERHEAD_BYTES
             }
+            (_, Entry::Named(findings)) => findings.measures.len() + 2 * findings.detections.len(),
             _ => 0,
         };
         if entry.end_s().is_some() {

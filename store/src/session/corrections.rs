@@ -6,9 +6,9 @@ use chrono::Local;
 use eegmon_analysis::detect::sleep::Stage;
 use rusqlite::{Connection, OptionalExtension, Row, TransactionBehavior};
 
-use super::reader::parsed;
 use super::rows::{microseconds, put_event, timestamp};
 use super::schema;
+use super::sql::parsed;
 use crate::{Error, Event, Session};
 
 /// A reviewer's word on a seizure that the detector saw.

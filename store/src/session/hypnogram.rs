@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use eegmon_analysis::detect::sleep::{Sleep, SleepFeatures, SleepWeights, Stage};
 use rusqlite::{Connection, Row};
 
-use super::reader::{all, parsed, parsed_if_any};
+use super::sql::{all, parsed, parsed_if_any};
 use crate::{Error, Session, State};
 
 /// All that has been said of one epoch's stage.

@@ -7,8 +7,8 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::file_id::FileId;
 use super::schema;
-use super::writer::FileId;
 use crate::Error;
 
 const SUFFIX: &str = "-lock";

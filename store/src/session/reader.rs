@@ -1,7 +1,6 @@
 //! Reads a session. Every read is short, so that a writer's log can be folded back in.
 
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 
 use chrono::{DateTime, FixedOffset};
 use eegmon_acquisition::{Channel, Reference, StreamInfo};
@@ -9,11 +8,11 @@ use eegmon_analysis::Selection;
 use eegmon_analysis::alarm::{Alarm, Limits};
 use eegmon_analysis::profile::Profile;
 use eegmon_analysis::signal::dsp::Mains;
-use rusqlite::types::{Type, ValueRef};
 use rusqlite::{Connection, Params, Row};
 
 use super::lock::WriterLock;
 use super::schema;
+use super::sql::{all, parsed};
 use crate::{Anchor, Clock, Error, Event, Header};
 
 /// Whether a session is complete.
@@ -183,32 +182,6 @@ impl Session {
     ) -> Result<Vec<T>, Error> {
         all(&self.db, sql, params, read).map_err(Error::reading(&self.path))
     }
-}
-
-pub(crate) fn all<T>(
-    db: &Connection,
-    sql: &str,
-    params: impl Params,
-    read: impl FnMut(&Row) -> rusqlite::Result<T>,
-) -> rusqlite::Result<Vec<T>> {
-    db.prepare_cached(sql)?.query_map(params, read)?.collect()
-}
-
-pub(crate) fn parsed<T: FromStr<Err: std::error::Error + Send + Sync + 'static>>(
-    row: &Row,
-    column: usize,
-) -> rusqlite::Result<T> {
-    let text: String = row.get(column)?;
-    text.parse().map_err(|cause| {
-        rusqlite::Error::FromSqlConversionFailure(column, Type::Text, Box::new(cause))
-    })
-}
-
-pub(crate) fn parsed_if_any<T: FromStr<Err: std::error::Error + Send + Sync + 'static>>(
-    row: &Row,
-    column: usize,
-) -> rusqlite::Result<Option<T>> {
-    (row.get_ref(column)? != ValueRef::Null).then(|| parsed(row, column)).transpose()
 }
 
 fn summarize(db: &Connection, is_being_written: bool) -> rusqlite::Result<Summary> {

@@ -9,7 +9,7 @@ use eegmon_analysis::{ChannelSecond, EPOCH_S, Epoch, Finding, Quality, Reason, S
 use rusqlite::Row;
 
 use super::hypnogram::{SLEEP_COLUMNS, read_sleep};
-use super::reader::parsed;
+use super::sql::parsed;
 use crate::{Error, Session};
 
 /// Opens a query that uses [`IS_SEIZING`], so that the events are read once and not for each row.
@@ -19,55 +19,6 @@ pub(crate) const WITH_SEIZURES: &str = "WITH seizures AS MATERIALIZED (
 /// Whether a row of `trends` lies within a seizure that the detector saw.
 pub(crate) const IS_SEIZING: &str =
     "EXISTS (SELECT 1 FROM seizures WHERE trends.time_s > onset_s AND trends.time_s <= end_s)";
-
-/// The trended values of one second.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Trend {
-    /// The end of the second.
-    pub time_s: u32,
-    /// The depth index.
-    pub depth: Option<f32>,
-    /// The suppression ratio.
-    pub suppression_pct: Option<f32>,
-    /// The seizure probability.
-    pub seizure_p: Option<f32>,
-    /// The forecast risk of one.
-    pub risk: Option<f32>,
-}
-
-impl Trend {
-    /// One trend for many seconds. It has their highest seizure probability, so that a short
-    /// seizure does not vanish from a long night, and the means of the rest.
-    pub fn over<'a>(trends: impl IntoIterator<Item = &'a Self, IntoIter: Clone>) -> Self {
-        let trends = trends.into_iter();
-        let mean = |value: fn(&Self) -> Option<f32>| {
-            let values = trends.clone().filter_map(value);
-            let (count, sum) =
-                values.fold((0.0, 0.0), |(count, sum), value| (count + 1.0, sum + value));
-            (count > 0.0).then(|| sum / count)
-        };
-        Self {
-            time_s: trends.clone().map(|trend| trend.time_s).max().unwrap_or(0),
-            depth: mean(|trend| trend.depth),
-            suppression_pct: mean(|trend| trend.suppression_pct),
-            seizure_p: trends.clone().filter_map(|trend| trend.seizure_p).reduce(f32::max),
-            risk: trends.clone().filter_map(|trend| trend.risk).reduce(f32::max),
-        }
-    }
-}
-
-impl From<&Second> for Trend {
-    fn from(second: &Second) -> Self {
-        let depth = second.depth.as_ref().ok();
-        Self {
-            time_s: second.time_s,
-            depth: depth.map(|depth| depth.index),
-            suppression_pct: depth.map(|depth| depth.suppression_pct),
-            seizure_p: second.seizure.ok().map(|seizure| seizure.probability),
-            risk: second.forecast.and_then(|forecast| forecast.risk.ok()),
-        }
-    }
-}
 
 /// A channel's signal takes on a quality.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -81,16 +32,6 @@ pub struct QualityChange {
 }
 
 impl Session {
-    /// The seconds that end within `span_s`, or with it.
-    pub fn trends(&self, span_s: &Range<f64>) -> Result<Vec<Trend>, Error> {
-        let sql = "SELECT time_s, depth, suppression_pct, seizure_p, risk
-            FROM trends LEFT JOIN forecasts USING (time_s) WHERE time_s > ? AND time_s <= ?";
-        self.all(sql, [span_s.start, span_s.end], |row| {
-            let (time_s, depth, suppression_pct, seizure_p, risk) = row.try_into()?;
-            Ok(Trend { time_s, depth, suppression_pct, seizure_p, risk })
-        })
-    }
-
     /// The slices that end within `span_s`, or with it.
     pub fn slices(&self, span_s: &Range<f64>) -> Result<Vec<Slice>, Error> {
         let sql = "SELECT * FROM slices WHERE end_s > ? AND end_s <= ?";

@@ -6,12 +6,13 @@ use eegmon_analysis::alarm::Alarm;
 use eegmon_analysis::detect::forecast::Forecast;
 use eegmon_analysis::detect::seizure::SeizureEvent;
 use eegmon_analysis::detect::training::TaskKind;
-use eegmon_analysis::{Epoch, Finding, Quality, Second, Selection, Slice};
+use eegmon_analysis::{Epoch, Quality, Second, Selection, Slice};
 use rusqlite::Error::ToSqlConversionFailure;
-use rusqlite::{Connection, Params, Result, params};
+use rusqlite::{Connection, Result, params};
 
 use super::batch::{can_join, continues};
-use super::codec;
+use super::sql::{reason, rounded, run};
+use super::{codec, named};
 use crate::{Batch, Entry, Event, Header};
 
 /// What the writer remembers from one transaction to the next.
@@ -36,20 +37,6 @@ pub(crate) fn timestamp(time: DateTime<FixedOffset>) -> String {
 #[expect(clippy::cast_possible_truncation, reason = "sessions are shorter than 290,000 years")]
 pub(crate) fn microseconds(time_s: f64) -> i64 {
     (time_s * 1e6).round() as i64
-}
-
-/// A finding without the digits that mean nothing.
-fn rounded(value: f32, decimals: i32) -> f64 {
-    let scale = 10_f64.powi(decimals);
-    (f64::from(value) * scale).round() / scale
-}
-
-fn reason<T>(finding: &Finding<T>) -> Option<&'static str> {
-    finding.as_ref().err().map(|reason| reason.code())
-}
-
-fn run(db: &Connection, sql: &str, params: impl Params) -> Result<()> {
-    db.prepare_cached(sql)?.execute(params).map(drop)
 }
 
 pub(crate) fn insert_header(db: &Connection, header: &Header) -> Result<()> {
@@ -109,6 +96,7 @@ impl Rows {
                 Entry::Samples(block) => self.block(db, block),
                 Entry::Gap(gap) => self.gap(db, gap),
                 Entry::Second(second) => self.second(db, second),
+                Entry::Named(findings) => named::insert(db, findings),
                 Entry::Alarm(alarm) => insert_alarm(db, alarm),
                 Entry::Event(event) => put_event(db, None, event).map(drop),
                 Entry::Anchor(anchor) => run(

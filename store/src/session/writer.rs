@@ -11,7 +11,6 @@ use eegmon_analysis::detect::sleep::SleepWeights;
 use rusqlite::{Connection, TransactionBehavior};
 
 pub use self::location::Displacement;
-pub(crate) use self::location::FileId;
 use self::location::Location;
 use super::lock::WriterLock;
 use super::rows::{self, Rows};

@@ -18,23 +18,14 @@ impl Grade {
     /// Judges an impedance as [`figure`] writes it, so that the word never contradicts the figure.
     pub fn of(kohm: f32, profile: Profile) -> Self {
         let shown_kohm = rounded(kohm);
-        if shown_kohm <= aim_kohm(profile) {
+        if shown_kohm <= profile.settings().good_impedance_kohm {
             Self::Good
-        } else if shown_kohm <= usable_kohm(profile) {
+        } else if shown_kohm <= profile.settings().usable_impedance_kohm {
             Self::Fair
         } else {
             Self::Poor
         }
     }
-}
-
-/// The highest impedance that is good. The AASM manual asks a sleep lab for 5 kΩ or less.
-pub fn aim_kohm(profile: Profile) -> f32 {
-    if profile == Profile::Sleep { 5.0 } else { 10.0 }
-}
-
-fn usable_kohm(profile: Profile) -> f32 {
-    if profile == Profile::Sleep { 20.0 } else { 50.0 }
 }
 
 /// An impedance with its unit.

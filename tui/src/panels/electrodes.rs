@@ -58,7 +58,7 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View, c
     let kohm = measured_kohm(bed, end_s);
     let mut remarks = vec![unknown.map_or_else(|| tally(tape, &states), str::to_owned)];
     if !kohm.is_empty() {
-        let aim = impedance::figure(impedance::aim_kohm(bed.header.profile));
+        let aim = impedance::figure(bed.header.profile.settings().good_impedance_kohm);
         remarks.push(format!("aim {aim} or less"));
     }
     let block = captioned("Electrodes", &remarks, area);

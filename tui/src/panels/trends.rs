@@ -5,6 +5,7 @@ mod strips;
 use std::ops::Range;
 
 use eegmon_analysis::alarm::{Limits, Priority};
+use eegmon_analysis::profile::Strip;
 use eegmon_store::EventKind;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
@@ -13,8 +14,8 @@ use ratatui::style::Stylize;
 use ratatui::text::Line;
 use ratatui::widgets::Widget;
 
+pub(super) use self::strips::DrawStrip;
 use self::strips::Plot;
-pub(super) use self::strips::Strip;
 use super::{bare_frame, draw_ends, enclose, plain};
 use crate::render::theme;
 use crate::state::app::Contact;

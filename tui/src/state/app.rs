@@ -118,9 +118,7 @@ impl App {
         if let Some((bed, view)) = &mut self.watch {
             bed.position_s = bed.header.stream.duration_s.unwrap_or(0.0);
             view.frozen_s = Some(0.0);
-            if bed.header.profile == Profile::General {
-                view.page_s = EPOCH_S.into();
-            }
+            view.page_s = bed.header.profile.settings().review_page_s;
         }
         self.ask(Request::History { since_s: 0.0 });
     }

@@ -8,9 +8,10 @@ use eegmon_acquisition::Block;
 use eegmon_analysis::alarm::{Alarm, Limits};
 use eegmon_analysis::detect::sleep::SleepWeights;
 use eegmon_analysis::detect::training::TaskKind;
+use eegmon_analysis::detect::{self, Measure};
 use eegmon_analysis::{Second, Slice};
 use eegmon_store::{
-    Clock, Correction, Corrections, Error, Event, QualityChange, Session, Staging, State, Trend,
+    Clock, Correction, Corrections, Error, Event, QualityChange, Session, Staging, State,
 };
 
 use super::absences::Reasons;
@@ -56,7 +57,9 @@ pub(crate) struct History {
     pub(crate) state: State,
     pub(crate) clock: Clock,
     pub(crate) limits: Option<Limits>,
-    pub(crate) trends: Vec<Trend>,
+    /// Each measure's name, and its values with the ends of their seconds.
+    pub(crate) measures: Vec<(&'static str, Vec<(u32, f32)>)>,
+    pub(crate) further_measures: Vec<String>,
     pub(crate) slices: Vec<Slice>,
     pub(crate) hypnogram: Vec<Staging>,
     pub(crate) alarms: Vec<Alarm>,
@@ -109,12 +112,15 @@ fn history(
 ) -> Result<History, Error> {
     let duration_s = session.summary().duration_s;
     let span_s = if since_s < 0.0 { duration_s + since_s } else { since_s }..f64::MAX;
+    let measures =
+        detect::measures().map(|Measure { name, .. }| Ok((*name, session.measure(name, &span_s)?)));
     Ok(History {
         duration_s,
         state: session.summary().state,
         clock: session.clock()?,
         limits: session.limits()?,
-        trends: session.trends(&span_s)?,
+        measures: measures.collect::<Result<_, Error>>()?,
+        further_measures: session.further_measures()?,
         slices: session.slices(&span_s)?,
         hypnogram: session.hypnogram(stager)?,
         alarms: session.alarms()?,

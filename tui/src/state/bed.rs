@@ -87,6 +87,7 @@ impl Bed {
                 self.epoch = second.epoch.take().or(self.epoch.take());
                 self.second = Some(*second);
             }
+            Entry::Named(findings) => self.timeline.add_named(findings),
             Entry::Alarm(alarm) => {
                 self.standing.insert(alarm.id, alarm.clone());
                 self.standing.retain(|_, alarm| alarm.stands());
@@ -124,8 +125,7 @@ impl Bed {
 
     /// The findings that the profile shows, its own first.
     pub(crate) fn shown_tasks(&self) -> Vec<TaskKind> {
-        let mut tasks = vec![TaskKind::Sleep, TaskKind::Depth, TaskKind::Seizure];
-        tasks.retain(|&task| self.header.profile.shows(task));
+        let mut tasks = self.header.profile.settings().shown.to_vec();
         if self.has_forecast() {
             tasks.insert(1, TaskKind::Forecast);
         }

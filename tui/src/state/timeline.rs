@@ -1,11 +1,12 @@
 //! All that has a place on the session's time axis, but for the samples.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use eegmon_analysis::alarm::Alarm;
+use eegmon_analysis::detect::{Measure, NamedFindings};
 use eegmon_analysis::{EPOCH_S, Second, Slice};
-use eegmon_store::{Clock, Corrections, Event, EventKind, Staging, Trend};
+use eegmon_store::{Clock, Corrections, Event, EventKind, Staging};
 
 use super::archive::History;
 use crate::{HISTORY_S, whole_s};
@@ -14,8 +15,11 @@ const ROUNDING_S: f64 = 1e-5;
 
 pub(crate) struct Timeline {
     pub(crate) clock: Clock,
+    /// By name, and then by the end of their second.
+    measures: BTreeMap<String, BTreeMap<u32, f32>>,
+    /// The names of those that the session has beside the classifiers'.
+    pub(crate) further_measures: BTreeSet<String>,
     /// By their ends.
-    pub(crate) trends: BTreeMap<u32, Trend>,
     pub(crate) slices: BTreeMap<u32, Slice>,
     /// By their onsets.
     pub(crate) epochs: BTreeMap<u32, Staging>,
@@ -48,7 +52,8 @@ impl Timeline {
     pub(crate) fn new(clock: Clock) -> Self {
         Self {
             clock,
-            trends: BTreeMap::new(),
+            measures: BTreeMap::new(),
+            further_measures: BTreeSet::new(),
             slices: BTreeMap::new(),
             epochs: BTreeMap::new(),
             alarms: BTreeMap::new(),
@@ -60,7 +65,9 @@ impl Timeline {
 
     pub(crate) fn add_second(&mut self, second: &Second) {
         self.revision += 1;
-        self.trends.insert(second.time_s, Trend::from(second));
+        for (name, value) in second.measures() {
+            self.values_mut(name).insert(second.time_s, value);
+        }
         self.slices.extend(second.slice.clone().map(|slice| (slice.end_s, slice)));
         second.seizure_event.iter().for_each(|seizure| self.add_event(seizure.into()));
         let Some(epoch) = &second.epoch else { return };
@@ -72,10 +79,30 @@ impl Timeline {
             ..Staging::default()
         });
         let oldest_s = second.time_s.saturating_sub(HISTORY_S);
-        self.trends = self.trends.split_off(&oldest_s);
+        for values in self.measures.values_mut() {
+            *values = values.split_off(&oldest_s);
+        }
         self.slices = self.slices.split_off(&oldest_s);
         self.epochs = self.epochs.split_off(&oldest_s);
         self.events.retain(|event| event.span_s().end >= f64::from(oldest_s));
+    }
+
+    pub(crate) fn add_named(&mut self, findings: NamedFindings) {
+        self.revision += 1;
+        for (name, finding) in findings.measures {
+            self.values_mut(&name).extend(finding.map(|value| (findings.time_s, value)));
+            self.further_measures.insert(name.into_owned());
+        }
+    }
+
+    fn values_mut(&mut self, measure: &str) -> &mut BTreeMap<u32, f32> {
+        self.measures.entry(measure.to_owned()).or_default()
+    }
+
+    /// One value of a measure for the seconds of a span.
+    pub(crate) fn pooled(&self, measure: &Measure, span_s: Range<u32>) -> Option<f32> {
+        let values = self.measures.get(measure.name)?.range(span_s.start + 1..=span_s.end);
+        measure.pool(values.map(|(_, &value)| value))
     }
 
     pub(crate) fn add_alarm(&mut self, alarm: Alarm) {
@@ -113,7 +140,10 @@ impl Timeline {
         self.revision += 1;
         self.clock = history.clock;
         self.corrections = history.corrections;
-        self.trends.extend(history.trends.into_iter().map(|trend| (trend.time_s, trend)));
+        for (name, values) in history.measures {
+            self.values_mut(name).extend(values);
+        }
+        self.further_measures.extend(history.further_measures);
         self.slices.extend(history.slices.into_iter().map(|slice| (slice.end_s, slice)));
         self.epochs.extend(history.hypnogram.into_iter().map(|epoch| (epoch.onset_s, epoch)));
         let stored = history.alarms.into_iter().map(|alarm| (alarm.id, alarm)).collect();

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use eegmon_analysis::Modality;
-use eegmon_analysis::profile::Profile;
+use eegmon_analysis::profile::ProfileSettings;
 use eegmon_analysis::signal::dsp::Passband;
 use eegmon_store::Header;
 use eegmon_store::protocol::MAX_PAGE_S;
@@ -61,13 +61,8 @@ pub(crate) struct View {
 
 impl View {
     pub(crate) fn new(header: &Header, settings: &Settings) -> Self {
-        // The filters of the AASM manual for sleep, and of the ACNS guidelines for seizures.
-        let (scale_uv, page_s, low_hz, high_hz) = match header.profile {
-            Profile::General => (200.0, 10.0, 0.5, 70.0),
-            Profile::Sleep => (200.0, 30.0, 0.3, 35.0),
-            Profile::Anesthesia => (150.0, 10.0, 0.5, 35.0),
-            Profile::Epilepsy => (300.0, 10.0, 1.0, 70.0),
-        };
+        let ProfileSettings { scale_uv, page_s, passband_hz: [low_hz, high_hz], .. } =
+            *header.profile.settings();
         let montages = Montages::new(&header.stream.channels, &settings.montages);
         let own = montages.all.iter().position(|(name, _)| Some(name) == settings.montage.as_ref());
         Self {

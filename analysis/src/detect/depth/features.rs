@@ -7,6 +7,7 @@ use std::sync::{Arc, LazyLock};
 use eegmon_learn::cast::narrow;
 use eegmon_learn::stats::{TINY, detrended, moments};
 
+use crate::detect::window::SignalWindow;
 use crate::recipe::petrosian;
 use crate::signal::dsp::Filter;
 use crate::signal::dsp::bank::measure_filtered;
@@ -51,16 +52,18 @@ impl DepthFeatures {
     }
 }
 
-/// What the measures are taken from. Cutting it out is quick, and the rest can be done anywhere.
-pub(crate) struct Cutting {
+/// What the measures are taken from.
+pub(super) struct DepthWindow {
     samples_uv: Box<[f64; WINDOW + STEP]>,
     spectrum: Arc<Spectrum>,
     is_suppressed: bool,
     suppression_pct: f32,
 }
 
-impl Cutting {
-    pub(crate) fn of(front_end: &FrontEnd, lead: &Lead) -> Finding<Self> {
+impl SignalWindow for DepthWindow {
+    type Task = super::DepthTask;
+
+    fn read(front_end: &FrontEnd, lead: &Lead) -> Finding<Self> {
         // A swing or a clipped peak adds slow power, which would read as depth.
         front_end.check(lead, WINDOW / RATE, Quality::Muscle)?;
         if keeps_going_flat(front_end, lead) {
@@ -74,15 +77,17 @@ impl Cutting {
         })
     }
 
-    pub(crate) fn measure_all(cuttings: &[&Self]) -> Vec<DepthFeatures> {
-        measure_filtered(cuttings, Self::window, &SMOOTHING, Self::measure)
+    fn features(windows: &[&Self]) -> Vec<DepthFeatures> {
+        measure_filtered(windows, Self::window, &SMOOTHING, Self::compute)
     }
+}
 
+impl DepthWindow {
     fn window(&self) -> &[f64; WINDOW] {
         self.samples_uv.last_chunk().expect("it is longer")
     }
 
-    fn measure(&self, smooth: &[f64; WINDOW]) -> DepthFeatures {
+    fn compute(&self, smooth: &[f64; WINDOW]) -> DepthFeatures {
         let is_suppressed = |start: usize| {
             detrended(&self.window()[start..][..RATE]).all(|uv| uv.abs() <= SUPPRESSED_UV)
         };

@@ -34,7 +34,7 @@ pub(crate) struct Verdict {
 }
 
 /// The features of each lead in one second.
-type LeadFeatures = Vec<Finding<SeizureFeatures>>;
+type LeadFeatures = [Finding<SeizureFeatures>];
 
 pub(crate) struct SeizureDetector {
     trained: Arc<Trained<SeizureTask>>,
@@ -71,7 +71,7 @@ impl SeizureDetector {
     /// Judges the next seconds. `past_at` gives the leads' samples as of one of them.
     pub(crate) fn run<P: Fn(usize, usize) -> Option<Vec<f64>>>(
         &mut self,
-        seconds: &[LeadFeatures],
+        seconds: &[&LeadFeatures],
         past_at: impl Fn(usize) -> P,
     ) -> Vec<Verdict> {
         let trained = Arc::clone(&self.trained);
@@ -84,7 +84,7 @@ impl SeizureDetector {
                     verdicts.extend(self.ask_forest(forest, batch));
                 }
                 Trained::Recipe(reader) => {
-                    verdicts.push(self.ask_recipe(reader, &seconds[next], &past_at(next)));
+                    verdicts.push(self.ask_recipe(reader, seconds[next], &past_at(next)));
                 }
             }
         }
@@ -100,7 +100,7 @@ impl SeizureDetector {
     ///
     /// The forest is much faster on many rows at once. So all rows are made as if the background
     /// kept its state, and those after a change are dropped. The result is that of one at a time.
-    fn ask_forest(&mut self, forest: &Forest, seconds: &[LeadFeatures]) -> Vec<Verdict> {
+    fn ask_forest(&mut self, forest: &Forest, seconds: &[&LeadFeatures]) -> Vec<Verdict> {
         let background = self.background();
         let contexts_before = (seconds.len() > 1).then(|| self.contexts.clone());
         let mut queue = Queue::<INPUTS>::default();
@@ -127,12 +127,12 @@ impl SeizureDetector {
 
     fn step_contexts(
         &mut self,
-        seconds: &[LeadFeatures],
+        seconds: &[&LeadFeatures],
         background: Background,
         mut take_row: impl FnMut(&[f32; INPUTS]),
     ) {
         for leads in seconds {
-            for (context, features) in self.contexts.iter_mut().zip(leads) {
+            for (context, features) in self.contexts.iter_mut().zip(*leads) {
                 if let Ok(features) = features {
                     take_row(&context.step(features, background));
                 }

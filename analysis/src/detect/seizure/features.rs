@@ -12,6 +12,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, f64x4};
 use fearless_simd_macros::simd;
 
+use crate::detect::window::SignalWindow;
 use crate::signal::dsp::Filter;
 use crate::signal::dsp::bank::measure_filtered;
 use crate::signal::dsp::spectrum::{BIN_HZ, Spectrum};
@@ -49,15 +50,17 @@ pub struct SeizureFeatures {
     pub(super) is_suppressed: bool,
 }
 
-/// What the measures are taken from. Cutting it out is quick, and the rest can be done anywhere.
-pub(crate) struct Cutting {
+/// What the measures are taken from.
+pub(super) struct SeizureWindow {
     window_uv: Box<[f64; SAMPLES]>,
     spectra: [Arc<Spectrum>; 3],
     is_suppressed: bool,
 }
 
-impl Cutting {
-    pub(crate) fn of(front_end: &FrontEnd, lead: &Lead) -> Finding<Self> {
+impl SignalWindow for SeizureWindow {
+    type Task = super::SeizureTask;
+
+    fn read(front_end: &FrontEnd, lead: &Lead) -> Finding<Self> {
         // A convulsion brings muscle, movement and clipping with it.
         front_end.check(lead, SAMPLES / RATE, Quality::Clipped)?;
         let spectra = [2, 1, 0].map(|age_s| front_end.spectrum(lead, age_s));
@@ -65,11 +68,13 @@ impl Cutting {
         Ok(Self { window_uv: front_end.samples(lead)?, spectra, is_suppressed })
     }
 
-    pub(crate) fn measure_all(cuttings: &[&Self]) -> Vec<SeizureFeatures> {
-        measure_filtered(cuttings, |cutting| &cutting.window_uv, &RHYTHM_FILTERS, Self::measure)
+    fn features(windows: &[&Self]) -> Vec<SeizureFeatures> {
+        measure_filtered(windows, |window| &window.window_uv, &RHYTHM_FILTERS, Self::compute)
     }
+}
 
-    fn measure(&self, wave: &[f64; SAMPLES]) -> SeizureFeatures {
+impl SeizureWindow {
+    fn compute(&self, wave: &[f64; SAMPLES]) -> SeizureFeatures {
         let spectrum = Spectrum::mean(self.spectra.iter().map(Arc::as_ref));
         let slope: [f64; SAMPLES - 1] = std::array::from_fn(|n| wave[n + 1] - wave[n]);
         let log_levels = |signal: &[f64]| -> [f64; SAMPLES / PART] {

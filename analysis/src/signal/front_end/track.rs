@@ -86,7 +86,7 @@ impl Group {
 
     /// Deals with the second that begins at `time_s`.
     pub(super) fn advance(&mut self, time_s: u32) {
-        let count = self.input.samples_before(time_s + 1) - self.input.samples_before(time_s);
+        let count = self.input.samples_in(time_s);
         self.frames_uv.resize(count, [0.0; LANES]);
         for (lane, track) in self.tracks.iter().enumerate() {
             self.frames_uv

@@ -1,5 +1,7 @@
 //! The files of findings, alarms and events.
 
+use std::collections::BTreeSet;
+
 use eegmon_analysis::detect::sleep::Stage;
 use eegmon_analysis::detect::training::TaskKind;
 use rusqlite::params;
@@ -8,14 +10,17 @@ use rusqlite::types::ValueRef;
 use super::{Dialect, Sheet};
 use crate::export::excerpt::Coverage;
 use crate::export::{Export, decimal};
+use crate::session::named;
 use crate::session::recall::{IS_SEIZING, WITH_SEIZURES};
 use crate::session::rows::timestamp;
+use crate::session::sql::rounded;
 use crate::{Draft, Error, EventKind, Excerpt, Staging, text};
 
 /// The long files. Each is one query over the span from `?1` to `?2`, whose columns are its
 /// header. A column named `time` is given in seconds and written as a time. `?3` says whether the
 /// export is anonymous: a mental task is named by the operator, and then goes by its direction.
-fn queries() -> [(&'static str, String); 4] {
+fn queries(further_measures: &[String]) -> [(&'static str, String); 4] {
+    let measure_columns: String = further_measures.iter().map(|name| columns_of(name)).collect();
     let epochs =
         "SELECT onset_s, onset_s AS time, stage, stage_final, p_w, p_n1, p_n2, p_n3, p_rem,
             depth, seizure_p, quality, max(p_w, p_n1, p_n2, p_n3, p_rem) AS confidence, stage_lead,
@@ -31,7 +36,7 @@ fn queries() -> [(&'static str, String); 4] {
             (SELECT reference_index FROM reference WHERE time_s = trends.time_s) AS reference_index,
             risk AS forecast_risk, warned_s AS forecast_warned_s, f.reason AS forecast_reason,
             iif(?3, direction, task) AS bci_task, confidence AS bci_confidence,
-            iif({IS_SEIZING}, 'seizure', NULL) AS depth_unreliable
+            iif({IS_SEIZING}, 'seizure', NULL) AS depth_unreliable{measure_columns}
         FROM trends LEFT JOIN forecasts f USING (time_s) LEFT JOIN decisions USING (time_s)
         WHERE time_s > ?1 AND time_s <= ?2 + 1e-6 ORDER BY time_s"
     );
@@ -50,6 +55,16 @@ fn queries() -> [(&'static str, String); 4] {
         ("bands.csv", bands.to_owned()),
         ("quality.csv", quality.to_owned()),
     ]
+}
+
+/// The value and the reason of a measure, as further columns of a query over `trends`.
+fn columns_of(measure: &str) -> String {
+    // The name comes from the file, so it is quoted as a value and as a column.
+    let (value, column) = (measure.replace('\'', "''"), text::cell(measure).replace('"', "\"\""));
+    let row = format!("FROM measures m WHERE m.name = '{value}' AND m.time_s = trends.time_s");
+    format!(
+        r#", (SELECT m.value {row}) AS "{column}", (SELECT m.reason {row}) AS "{column}_reason""#
+    )
 }
 
 enum Cell<'a> {
@@ -76,11 +91,12 @@ pub(super) fn write(export: &Export, dialect: Dialect) -> Result<Vec<Draft>, Err
     // One snapshot, so that the files of a running session agree with each other.
     let snapshot = excerpt.session.db.unchecked_transaction();
     let _snapshot = snapshot.map_err(Error::reading(excerpt.session.path()))?;
-    let queries = queries();
+    let queries = queries(&excerpt.session.further_measures()?);
     let queried = queries.iter().map(|(name, sql)| table(name).and_then(|table| table.query(sql)));
     let mut drafts = queried.collect::<Result<Vec<_>, Error>>()?;
     drafts.push(table("alarms.csv")?.alarms()?);
     drafts.push(table("events.csv")?.events()?);
+    drafts.push(table("detections.csv")?.detections()?);
     drafts.push(table("session.csv")?.session()?);
     Ok(drafts)
 }
@@ -164,6 +180,33 @@ impl Table<'_> {
                 Time(event.onset_s),
                 Text(verdict.map_or("", Into::into)),
             ])?;
+        }
+        self.sheet.finish()
+    }
+
+    fn detections(mut self) -> Result<Draft, Error> {
+        let excerpt = self.excerpt;
+        let detections = excerpt.all_detections()?;
+        let properties = excerpt.detections.iter().flat_map(|detection| &detection.properties);
+        let names: BTreeSet<&str> = properties.map(|(name, _)| &**name).collect();
+        let columns = "onset_s,duration_s,kind,channel,stage,made_by,verdict,time".split(',');
+        self.row(columns.chain(names.iter().copied()).map(Text))?;
+        for (detection, verdict) in &detections {
+            let property = |name: &&str| {
+                let found = detection.properties.iter().find(|(other, _)| other == name);
+                Number(found.map(|&(_, value)| rounded(value, named::DECIMALS)))
+            };
+            let cells = [
+                Number(Some(detection.onset_s)),
+                Number(Some(detection.duration_s)),
+                Text(&detection.kind),
+                Text(&detection.channel),
+                Text(excerpt.stage_at(detection.onset_s).map_or("", Into::into)),
+                Text(&detection.made_by),
+                Text(verdict.map_or("", Into::into)),
+                Time(detection.onset_s),
+            ];
+            self.row(cells.into_iter().chain(names.iter().map(property)))?;
         }
         self.sheet.finish()
     }

@@ -6,10 +6,10 @@ use chrono::{DateTime, Datelike, FixedOffset};
 use eegmon_acquisition::{Channel, Origin};
 
 use super::Records;
+use super::number::number;
 use super::scale::{Scale, Width};
 use crate::{Error, Excerpt};
 
-const NUMBER_CHARS: usize = 8;
 const LABEL_CHARS: usize = 16;
 
 pub(super) struct Header<'a> {
@@ -114,34 +114,10 @@ fn ascii(text: &str) -> String {
     text.chars().map(plain).collect()
 }
 
-/// A number with as many decimals as its field holds.
-fn number(value: f64) -> Result<String, Error> {
-    let mut texts = (0..NUMBER_CHARS - 1).rev().map(|decimals| format!("{value:.decimals$}"));
-    let text = texts.find(|text| text.len() <= NUMBER_CHARS);
-    let text = text.ok_or(Error::NotForEdf("a channel's values have more than eight digits"))?;
-    Ok(if text.contains('.') {
-        text.trim_end_matches('0').trim_end_matches('.').to_owned()
-    } else {
-        text
-    })
-}
-
-/// The value that a reader gets back, if it fits the field.
-pub(super) fn as_written(value: f64) -> Option<f64> {
-    number(value).ok()?.parse().ok()
-}
-
 #[cfg(test)]
 mod tests {
     use super::super::scale::tests::channel;
     use super::*;
-
-    #[test]
-    fn numbers_fill_their_field_and_no_more() {
-        let texts = [-187_500.02, 0.123_456_789, 100.0, -3276.8].map(|n| number(n).unwrap());
-        assert_eq!(texts, ["-187500", "0.123457", "100", "-3276.8"]);
-        assert!(number(-1e7).is_err());
-    }
 
     #[test]
     fn labels_are_short_plain_and_distinct() {

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use eegmon_acquisition::Channel;
 
-use super::header::as_written;
+use super::number::as_written;
 use crate::Error;
 use crate::export::Export;
 

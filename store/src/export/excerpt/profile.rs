@@ -20,11 +20,10 @@ impl Excerpt {
 
     /// The classifiers whose findings are shown, the profile's own first.
     pub fn shown_tasks(&self) -> Result<Vec<TaskKind>, Error> {
-        let mut tasks = vec![TaskKind::Sleep, TaskKind::Depth, TaskKind::Seizure];
+        let mut tasks = self.profile.settings().shown.to_vec();
         if self.session.models()?.iter().any(|model| model.task == TaskKind::Forecast) {
             tasks.push(TaskKind::Forecast);
         }
-        tasks.retain(|&task| self.profile.shows(task));
         Ok(tasks)
     }
 

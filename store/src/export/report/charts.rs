@@ -1,18 +1,23 @@
 //! The report's trends, in SVG, all on one time axis.
 
+use std::collections::BTreeMap;
 use std::fmt::Write;
 use std::ops::Range;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use eegmon_analysis::alarm::Limits;
+use eegmon_analysis::detect::depth::{DEPTH, SUPPRESSION};
+use eegmon_analysis::detect::forecast::FORECAST_RISK;
+use eegmon_analysis::detect::seizure::SEIZURE_P;
 use eegmon_analysis::detect::sleep::Stage;
+use eegmon_analysis::detect::{self, Measure};
 use eegmon_analysis::{Blend, EPOCH_S, Slice};
 use maud::{Markup, html};
 
 use crate::export::Export;
 use crate::text::printable;
-use crate::{Error, Excerpt, Trend};
+use crate::{Error, Excerpt};
 
 /// The plot's width in the picture's units, and the most columns that it has.
 pub(super) const WIDTH: u32 = 900;
@@ -28,7 +33,14 @@ pub(super) struct Timeline<'a> {
 
 struct Column {
     blend: Option<Blend>,
-    peaks: Trend,
+    /// Each measure that has a value, pooled over the column.
+    values: BTreeMap<&'static str, f32>,
+}
+
+impl Column {
+    fn value(&self, measure: &Measure) -> Option<f32> {
+        self.values.get(measure.name).copied()
+    }
 }
 
 impl<'a> Timeline<'a> {
@@ -40,8 +52,13 @@ impl<'a> Timeline<'a> {
         let column = |start_s: f64| {
             export.report((start_s - span_s.start) / length_s)?;
             let span_s = start_s..span_s.end.min(start_s + column_s);
-            let peaks = Trend::over(&session.trends(&span_s)?);
-            Ok(Column { blend: Blend::of(&session.slices(&span_s)?), peaks })
+            let mut values = BTreeMap::new();
+            for measure in detect::measures() {
+                let seconds = session.measure(measure.name, &span_s)?;
+                let pooled = measure.pool(seconds.into_iter().map(|(_, value)| value));
+                values.extend(pooled.map(|value| (measure.name, value)));
+            }
+            Ok(Column { blend: Blend::of(&session.slices(&span_s)?), values })
         };
         let columns = starts_s.take_while(|&start_s| start_s < span_s.end).map(column);
         Ok(Self { excerpt, column_s, columns: columns.collect::<Result<_, Error>>()? })
@@ -132,10 +149,10 @@ impl<'a> Timeline<'a> {
                 @let [top, bottom] = [depth_high, depth_low].map(|limit| y(limit.into()));
                 (self.bar(&self.excerpt.span_s, top, bottom - top, "target", "target range"))
             }
-            (self.absences(HEIGHT, |trend| trend.depth))
+            (self.absences(HEIGHT, &DEPTH))
             @for (event, _) in self.excerpt.seizures() { (self.bar(&event.span_s(), 0.0, HEIGHT, "ictal", "unreliable: seizure")) }
-            path.suppression d=(self.line(|column| column.peaks.suppression_pct.map(y))) {}
-            path.depth d=(self.line(|column| column.peaks.depth.map(y))) {}
+            path.suppression d=(self.line(|column| column.value(&SUPPRESSION).map(y))) {}
+            path.depth d=(self.line(|column| column.value(&DEPTH).map(y))) {}
         };
         let inner = target.map_or(vec![50], |limits| vec![limits.depth_low, limits.depth_high]);
         let levels = [0, 100].into_iter().chain(inner).map(|n| (y(n.into()), n.to_string()));
@@ -146,16 +163,27 @@ impl<'a> Timeline<'a> {
         const HEIGHT: f64 = 60.0;
         let y = |pct: f32| HEIGHT * (1.0 - f64::from(pct) / 100.0);
         let plot = html! {
-            (self.absences(HEIGHT, |trend| trend.suppression_pct))
-            path.suppression d=(self.line(|column| column.peaks.suppression_pct.map(y))) {}
+            (self.absences(HEIGHT, &SUPPRESSION))
+            path.suppression d=(self.line(|column| column.value(&SUPPRESSION).map(y))) {}
         };
         let levels = [0.0, 50.0, 100.0].map(|pct| (y(pct), format!("{pct}%")));
         self.chart("Suppression ratio", HEIGHT, &levels, &plot)
     }
 
+    pub(super) fn measure(&self, measure: &Measure) -> Markup {
+        const HEIGHT: f64 = 60.0;
+        let y = |value: f32| HEIGHT * (1.0 - measure.height(value));
+        let plot = html! {
+            (self.absences(HEIGHT, measure))
+            path.depth d=(self.line(|column| column.value(measure).map(y))) {}
+        };
+        let levels = [0, 1].map(|end| (y(measure.axis[end]), measure.axis_labels[end].to_owned()));
+        self.chart(measure.title, HEIGHT, &levels, &plot)
+    }
+
     /// Shades the columns that have no value, so that they are not taken for a low one.
-    fn absences(&self, height: f64, value: fn(&Trend) -> Option<f32>) -> Markup {
-        let is_absent = |column: &Column| value(&column.peaks).is_none();
+    fn absences(&self, height: f64, measure: &Measure) -> Markup {
+        let is_absent = |column: &Column| column.value(measure).is_none();
         let mut start_s = self.excerpt.span_s.start;
         let mut absences_s = Vec::new();
         for run in self.columns.chunk_by(|a, b| is_absent(a) == is_absent(b)) {
@@ -172,10 +200,10 @@ impl<'a> Timeline<'a> {
         const HEIGHT: f64 = 60.0;
         let y = |p: f32| HEIGHT * (1.0 - f64::from(p));
         let plot = html! {
-            (self.absences(HEIGHT, |trend| trend.seizure_p))
+            (self.absences(HEIGHT, &SEIZURE_P))
             @for (event, _) in self.excerpt.seizures() { (self.bar(&event.span_s(), 0.0, HEIGHT, "ictal", &event.text)) }
-            path.risk d=(self.line(|column| column.peaks.seizure_p.map(y))) {}
-            path.forecast d=(self.line(|column| column.peaks.risk.map(y))) {}
+            path.risk d=(self.line(|column| column.value(&SEIZURE_P).map(y))) {}
+            path.forecast d=(self.line(|column| column.value(&FORECAST_RISK).map(y))) {}
         };
         self.chart(
             "Seizure probability",

@@ -1,5 +1,9 @@
 //! The report's section on each finding, and what it says of the time that has none.
 
+use std::collections::BTreeMap;
+
+use crate::text::printable;
+use eegmon_analysis::detect;
 use eegmon_analysis::detect::sleep::{SleepParameters, Stage};
 use eegmon_analysis::detect::training::TaskKind;
 use maud::{Markup, html};
@@ -128,6 +132,33 @@ pub(super) fn seizures(excerpt: &Excerpt, timeline: &Timeline) -> Result<Markup,
             p.note {
                 "Grey is the time that was not analysed."
                 @if has_forecast { " The orange line is the forecast risk." }
+            }
+        }
+    })
+}
+
+/// A chart of each further measure, and a count of each further kind of detection.
+pub(super) fn named(excerpt: &Excerpt, timeline: &Timeline) -> Result<Markup, Error> {
+    let stored = excerpt.session.further_measures()?;
+    let measures =
+        detect::measures().filter(|measure| stored.iter().any(|name| name == measure.name));
+    let mut counts = BTreeMap::<_, usize>::new();
+    for detection in &excerpt.detections {
+        *counts.entry(printable(&detection.kind)).or_default() += 1;
+    }
+    Ok(html! {
+        @for measure in measures {
+            section {
+                h2 { (measure.title) }
+                (timeline.measure(measure))
+                p.note { "Grey is the time without a value." }
+            }
+        }
+        @if !counts.is_empty() {
+            section {
+                h2 { "Other detections" }
+                dl.figures { @for (kind, count) in &counts { (fact(kind, count)) } }
+                p.note { "Each is in detections.csv, which the CSV export writes." }
             }
         }
     })

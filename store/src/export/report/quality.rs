@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use eegmon_analysis::{Modality, Quality};
 use maud::{Markup, html};
 
-use crate::session::reader::parsed;
+use crate::session::sql::parsed;
 use crate::text::impedance::{self, Grade};
 use crate::text::{length, printable};
 use crate::{Error, EventKind, Excerpt};
@@ -71,7 +71,7 @@ fn quality_times_s(excerpt: &Excerpt) -> Result<BTreeMap<usize, BTreeMap<Quality
 /// Each check, judged by the profile.
 pub(super) fn impedances(excerpt: &Excerpt) -> Markup {
     let profile = excerpt.profile();
-    let aim = impedance::figure(impedance::aim_kohm(profile));
+    let aim = impedance::figure(profile.settings().good_impedance_kohm);
     let checks: Vec<_> =
         excerpt.events.iter().filter(|event| event.kind == EventKind::Impedance).collect();
     if checks.is_empty() {

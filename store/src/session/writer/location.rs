@@ -3,7 +3,7 @@
 //! SQLite goes on writing to files that were deleted or renamed, and reports success.
 
 use std::fmt;
-use std::fs::{self, File, Metadata};
+use std::fs::{self, File};
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use rusqlite::Connection;
 
 use crate::Error;
+use crate::session::file_id::FileId;
 use crate::session::schema;
 
 /// The write-ahead log and its index.
@@ -46,23 +47,6 @@ impl fmt::Display for Displacement {
             Self::Unmounted => "was unmounted",
             Self::Overwritten => "was overwritten",
         })
-    }
-}
-
-/// What tells a file from all others, whatever its name.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct FileId {
-    device: u64,
-    inode: u64,
-}
-
-impl FileId {
-    pub(crate) fn of(metadata: &Metadata) -> Self {
-        Self { device: metadata.dev(), inode: metadata.ino() }
-    }
-
-    pub(crate) fn at(path: &Path) -> Option<Self> {
-        path.metadata().ok().as_ref().map(Self::of)
     }
 }
 

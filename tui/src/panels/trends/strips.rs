@@ -3,9 +3,12 @@
 use std::ops::{Range, RangeInclusive};
 
 use eegmon_analysis::alarm::Limits;
+use eegmon_analysis::detect::Measure;
+use eegmon_analysis::detect::depth::{DEPTH, SUPPRESSION};
+use eegmon_analysis::detect::seizure::SEIZURE_P;
 use eegmon_analysis::detect::sleep::Stage;
+use eegmon_analysis::profile::Strip;
 use eegmon_analysis::{Blend, EPOCH_S, Slice};
-use eegmon_store::Trend;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::style::{Color, Style, Stylize};
@@ -18,55 +21,51 @@ use crate::render::theme;
 use crate::state::timeline::Timeline;
 use crate::{nearest, whole_s};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(in crate::panels) enum Strip {
-    Hypnogram,
-    Spectrogram,
-    Depth,
-    Suppression,
-    Seizure,
-    Risk,
-    Amplitude,
-    Bands,
+/// The size and the looks of a [`Strip`].
+pub(in crate::panels) trait DrawStrip: Copy {
+    fn title(self) -> &'static str;
+    fn least_rows(self) -> u16;
+    /// Its share of any further rows.
+    fn weight(self) -> u16;
+    fn legend(self, target: Option<Limits>) -> Line<'static>;
+    fn draw(self, plot: &mut Plot);
+
+    fn can_grow(self) -> bool {
+        self.weight() > 0
+    }
 }
 
-impl Strip {
-    pub(super) fn title(self) -> &'static str {
+impl DrawStrip for Strip {
+    fn title(self) -> &'static str {
         match self {
             Self::Hypnogram => "Hypnogram",
             Self::Spectrogram => "Spectrogram",
-            Self::Depth => "Depth",
-            Self::Suppression => "Suppression %",
-            Self::Seizure => "Seizure %",
-            Self::Risk => "Forecast risk %",
             Self::Amplitude => "aEEG µV",
             Self::Bands => "Band shares",
+            Self::Measure(measure) => measure.title,
         }
     }
 
-    pub(super) fn least_rows(self) -> u16 {
+    fn least_rows(self) -> u16 {
         match self {
-            Self::Hypnogram | Self::Depth => 5,
+            Self::Hypnogram => 5,
             Self::Spectrogram | Self::Amplitude | Self::Bands => 3,
-            Self::Suppression | Self::Seizure | Self::Risk => 2,
+            Self::Measure(measure) if *measure == DEPTH => 5,
+            Self::Measure(_) => 2,
         }
     }
 
-    /// Its share of any further rows.
-    pub(super) fn weight(self) -> u16 {
+    fn weight(self) -> u16 {
         match self {
-            Self::Hypnogram | Self::Suppression => 0,
-            Self::Seizure | Self::Risk | Self::Amplitude | Self::Bands => 1,
-            Self::Depth => 4,
+            Self::Hypnogram => 0,
             Self::Spectrogram => 6,
+            Self::Measure(measure) if *measure == DEPTH => 4,
+            Self::Measure(measure) if *measure == SUPPRESSION => 0,
+            Self::Measure(_) | Self::Amplitude | Self::Bands => 1,
         }
     }
 
-    pub(in crate::panels) fn can_grow(self) -> bool {
-        self.weight() > 0
-    }
-
-    pub(super) fn legend(self, target: Option<Limits>) -> Line<'static> {
+    fn legend(self, target: Option<Limits>) -> Line<'static> {
         let quiet = |text: String| text.fg(theme::QUIET);
         match self {
             Self::Spectrogram => {
@@ -76,9 +75,11 @@ impl Strip {
                 let before = [" ─".fg(theme::EDGE), quiet(format!(" SEF95 · {start} "))];
                 before.into_iter().chain(ramp).chain([quiet(format!(" {end} dB "))]).collect()
             }
-            Self::Depth => target.map_or_else(Line::default, |limits| {
-                quiet(format!(" target {}–{} ", limits.depth_low, limits.depth_high)).into()
-            }),
+            Self::Measure(measure) if *measure == DEPTH => {
+                target.map_or_else(Line::default, |limits| {
+                    quiet(format!(" target {}–{} ", limits.depth_low, limits.depth_high)).into()
+                })
+            }
             Self::Bands => {
                 let key = |(letter, ink): (&&str, Color)| {
                     [" ".into(), "▀".fg(ink).bg(ink), quiet(format!("{letter} "))]
@@ -89,17 +90,12 @@ impl Strip {
         }
     }
 
-    pub(super) fn draw(self, plot: &mut Plot) {
+    fn draw(self, plot: &mut Plot) {
         match self {
             Self::Hypnogram => plot.hypnogram(),
             Self::Spectrogram => plot.spectrogram(),
-            Self::Depth => plot.depth(),
-            Self::Suppression => {
-                let limit = f64::from(plot.target.unwrap_or_default().suppression_pct) / 100.0;
-                plot.bars(|trend| Some(trend.suppression_pct? / 100.0), limit, theme::CAUTION);
-            }
-            Self::Seizure => plot.bars(|trend| trend.seizure_p, 0.5, theme::DANGER),
-            Self::Risk => plot.bars(|trend| trend.risk, 0.5, theme::CAUTION),
+            Self::Measure(measure) if *measure == DEPTH => plot.depth(),
+            Self::Measure(measure) => plot.bars(measure),
             Self::Amplitude => plot.amplitude(),
             Self::Bands => plot.bands(),
         }
@@ -107,7 +103,7 @@ impl Strip {
 }
 
 /// The place of one strip, and what it is drawn from. Heights are shares, from 0 at the bottom.
-pub(super) struct Plot<'a> {
+pub(in crate::panels) struct Plot<'a> {
     pub(super) frame: &'a mut Buffer,
     pub(super) area: Rect,
     pub(super) span_s: &'a Range<f64>,
@@ -122,12 +118,6 @@ impl Plot<'_> {
         let Range { start, end } = *self.span_s;
         let edge_s = move |x: u16| whole_s(start + (end - start) * f64::from(x) / f64::from(count));
         (0..count).map(move |x| (x, edge_s(x)..edge_s(x + 1).max(edge_s(x) + 1)))
-    }
-
-    fn trend(&self, column_s: Range<u32>) -> Trend {
-        Trend::over(
-            self.timeline.trends.range(column_s.start + 1..=column_s.end).map(|(_, trend)| trend),
-        )
     }
 
     fn blend(&self, column_s: Range<u32>) -> Option<Blend> {
@@ -230,7 +220,8 @@ impl Plot<'_> {
         let mut previous = None;
         for (x, column_s) in self.columns(2 * self.area.width) {
             let span_s = column_s.start.into()..column_s.end.into();
-            let height = self.trend(column_s).depth.map(|index| f64::from(index) / 100.0);
+            let height =
+                self.timeline.pooled(&DEPTH, column_s).map(|index| f64::from(index) / 100.0);
             if let Some(height) = height {
                 let ink = match &range {
                     _ if self.timeline.seizure_in(span_s).is_some() => theme::FRAME,
@@ -261,13 +252,19 @@ impl Plot<'_> {
         low..=high
     }
 
-    /// Columns that rise from the bottom, in another ink above `limit`.
-    fn bars(&mut self, height: impl Fn(Trend) -> Option<f32>, limit: f64, alarming: Color) {
-        self.label(0.0, "0");
-        self.label(1.0, "100");
+    /// Columns that rise from the bottom, in a warning colour where the value is not normal.
+    fn bars(&mut self, measure: &Measure) {
+        let normal = match self.target {
+            Some(limits) if *measure == SUPPRESSION => 0.0..=limits.suppression_pct.into(),
+            _ => measure.normal.clone(),
+        };
+        let warning = if *measure == SEIZURE_P { theme::DANGER } else { theme::CAUTION };
+        self.label(0.0, measure.axis_labels[0]);
+        self.label(1.0, measure.axis_labels[1]);
         for (x, column_s) in self.columns(2 * self.area.width) {
-            if let Some(height) = height(self.trend(column_s)).map(f64::from) {
-                self.stroke(x, [0.0, height], if height > limit { alarming } else { theme::GOOD });
+            if let Some(value) = self.timeline.pooled(measure, column_s) {
+                let ink = if normal.contains(&value) { theme::GOOD } else { warning };
+                self.stroke(x, [0.0, measure.height(value)], ink);
             }
         }
     }

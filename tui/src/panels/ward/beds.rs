@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use eegmon_analysis::detect::sleep::Stage;
 use eegmon_analysis::detect::training::TaskKind;
-use eegmon_analysis::profile::Profile;
 use eegmon_store::protocol::{Bulletin, Trend};
 use eegmon_store::text::elapsed;
 use ratatui::buffer::Buffer;
@@ -57,7 +56,8 @@ pub(super) fn draw(
     ];
     let any_shows = |task| ranked.iter().any(|(_, row)| row.profile().shows(task));
     let (has_stage, has_depth) = (any_shows(TaskKind::Sleep), any_shows(TaskKind::Depth));
-    let has_seizure = is_wide || ranked.iter().any(|(_, row)| row.profile() == Profile::Epilepsy);
+    let has_seizure =
+        is_wide || ranked.iter().any(|(_, row)| row.profile().has_focus(TaskKind::Seizure));
     let is_shown =
         [true, true, is_wide, has_stage, has_depth, has_seizure, trend_columns > 0, true, true];
     let rows = ranked.iter().enumerate().map(|(place, (at, row))| {
@@ -102,15 +102,15 @@ fn parsed(stage: &str) -> Option<Stage> {
 /// The profile's own finding, with the latest at the right.
 fn trend(row: &Row, columns: usize) -> Line<'static> {
     let Trend { stage, depth, seizure_p } = &row.bulletin.trend;
-    let bars: Vec<Option<(f32, Color)>> = match row.profile() {
-        Profile::General | Profile::Sleep => {
+    let bars: Vec<Option<(f32, Color)>> = match row.profile().leading_task() {
+        TaskKind::Sleep => {
             let bar = |stage: Stage| (STAGE_HEIGHTS[stage as usize], theme::stage(stage));
             stage.iter().map(|stage| stage.as_deref().and_then(parsed).map(bar)).collect()
         }
-        Profile::Anesthesia => {
+        TaskKind::Depth => {
             depth.iter().map(|index| index.map(|index| (index / 100.0, theme::TRACE))).collect()
         }
-        Profile::Epilepsy => {
+        _ => {
             let bar = |p: f32| (p, if p > 0.5 { theme::DANGER } else { theme::TRACE });
             seizure_p.iter().map(|p| p.map(bar)).collect()
         }

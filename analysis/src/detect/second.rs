@@ -3,12 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use crate::detect::bci::Decision;
-use crate::detect::depth::Depth;
-use crate::detect::forecast::Forecast;
-use crate::detect::seizure::{Seizure, SeizureEvent};
+use crate::detect::depth::{DEPTH, Depth, SUPPRESSION};
+use crate::detect::forecast::{FORECAST_RISK, Forecast};
+use crate::detect::seizure::{SEIZURE_P, Seizure, SeizureEvent};
 use crate::detect::sleep::Sleep;
 use crate::signal::dsp::BandPowers;
-use crate::{Finding, Quality, Reason, Slice};
+use crate::{EPOCH_S, Finding, Quality, Reason, Slice};
 
 /// One electrode input over one second: EEG, mastoid, EOG, EMG or ECG.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -21,7 +21,10 @@ pub struct ChannelSecond {
     pub bands: Option<BandPowers>,
 }
 
-/// Everything known at the end of one second.
+/// The signal quality and the classifiers' findings at the end of one second.
+///
+/// Its fields are fixed by the socket and by callers that build one. Further detectors report
+/// through [`NamedFindings`](super::NamedFindings).
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Second {
     /// The end of the second, which is when its values became known.
@@ -47,6 +50,42 @@ pub struct Second {
 }
 
 impl Second {
+    /// A second that no detector has yet reported on.
+    pub(crate) fn new(time_s: u32, channels: Vec<ChannelSecond>, slice: Option<Slice>) -> Self {
+        let epoch = time_s.is_multiple_of(EPOCH_S).then(|| Epoch {
+            onset_s: time_s - EPOCH_S,
+            sleep: Err(Reason::NoChannel),
+            depth: None,
+            seizure_p: None,
+            quality: None,
+            bands: Vec::new(),
+        });
+        Self {
+            time_s,
+            depth: Err(Reason::NoChannel),
+            seizure: Err(Reason::NoChannel),
+            seizure_event: None,
+            seizure_burden_pct: 0.0,
+            forecast: None,
+            decision: None,
+            channels,
+            slice,
+            epoch,
+        }
+    }
+
+    /// The measures among its fields that have a value, by name.
+    pub fn measures(&self) -> impl Iterator<Item = (&'static str, f32)> {
+        let depth = self.depth.as_ref().ok();
+        let values = [
+            (DEPTH.name, depth.map(|depth| depth.index)),
+            (SUPPRESSION.name, depth.map(|depth| depth.suppression_pct)),
+            (SEIZURE_P.name, self.seizure.ok().map(|seizure| seizure.probability)),
+            (FORECAST_RISK.name, self.forecast.and_then(|forecast| forecast.risk.ok())),
+        ];
+        values.into_iter().filter_map(|(name, value)| Some((name, value?)))
+    }
+
     /// Whether a seizure is under way. Its discharges make the depth index unreliable.
     pub fn is_seizing(&self) -> bool {
         self.seizure_event.as_ref().is_some_and(|event| event.ongoing)

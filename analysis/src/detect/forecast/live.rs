@@ -1,0 +1,86 @@
+//! A patient's forecaster, as one of the detectors.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use eegmon_learn::cast::nearest;
+use eegmon_learn::learner::convolution::Stack;
+
+use super::frames::{Framer, HOP_S, frame_of};
+use super::{Forecast, Forecaster, Smoother, THRESHOLD, Warner, are_enough};
+use crate::detect::interface::{Detector, EachSecond, Findings, Stages};
+use crate::model::file::{Model, Personal};
+use crate::signal::front_end::FrontEnd;
+use crate::{Finding, Reason};
+
+/// The features of each lead in one frame.
+type LeadPlanes = Vec<Finding<[f32; 14]>>;
+
+pub(crate) fn start(front_end: &mut FrontEnd, model: &Model<Personal<Forecaster>>) -> Stages {
+    let forecaster = model.weights();
+    let framer = Framer::new(front_end);
+    let present = forecaster.imager.leads.iter().filter_map(|&lead| framer.leads[lead].as_ref());
+    let leads = present.map(|lead| lead.name.clone()).collect();
+    let extractor = EachSecond::new(move |front_end: &FrontEnd| {
+        let ends_frame = front_end.session_time_s().is_multiple_of(HOP_S);
+        ends_frame.then(|| framer.measure(front_end))
+    });
+    let detector = LiveForecaster {
+        forecaster: Arc::clone(forecaster),
+        stack: forecaster.imager.stack(),
+        sequence: VecDeque::new(),
+        smoother: Smoother::default(),
+        warner: Warner::new(THRESHOLD),
+        risk: Err(Reason::WarmUp),
+    };
+    Stages::new(extractor, detector).with_model(model, leads)
+}
+
+struct LiveForecaster {
+    forecaster: Arc<Forecaster>,
+    stack: Stack,
+    /// The inputs of the last frames, the oldest first.
+    sequence: VecDeque<Vec<f32>>,
+    smoother: Smoother,
+    warner: Warner,
+    risk: Finding<f32>,
+}
+
+impl Detector for LiveForecaster {
+    type Features = Option<LeadPlanes>;
+
+    fn detect(&mut self, frames: &[Self::Features], findings: &mut [Findings]) {
+        for (frame, Findings { second, .. }) in frames.iter().zip(findings) {
+            let time_s = f64::from(second.time_s);
+            if let Some(leads) = frame {
+                self.risk = self.score(leads, time_s);
+            }
+            let warned_s = self.warner.step(time_s, self.risk.ok());
+            second.forecast = Some(Forecast {
+                risk: self.risk,
+                warned_s: warned_s.and_then(|warned_s| nearest(warned_s).try_into().ok()),
+                beats_chance: self.forecaster.beats_chance,
+            });
+        }
+    }
+}
+
+impl LiveForecaster {
+    fn score(&mut self, leads: &LeadPlanes, time_s: f64) -> Finding<f32> {
+        let imager = &self.forecaster.imager;
+        let reasons: Vec<_> = imager.leads.iter().filter_map(|&lead| leads[lead].err()).collect();
+        if !are_enough(imager.leads.len() - reasons.len(), imager.leads.len()) {
+            self.sequence.clear();
+            return Err(reasons[reasons.len() / 2]);
+        }
+        if self.sequence.len() == imager.network.frames() {
+            self.sequence.pop_front();
+        }
+        self.sequence.push_back(imager.inputs(&frame_of(leads)));
+        if self.sequence.len() < imager.network.frames() {
+            return Err(Reason::WarmUp);
+        }
+        let score = self.forecaster.score(&self.stack, &self.sequence.make_contiguous().concat());
+        self.smoother.step(time_s, score).ok_or(Reason::WarmUp)
+    }
+}

@@ -1,0 +1,133 @@
+//! What a detector implements, whether it is a rule or a trained model.
+//!
+//! A detector has two stages. Its [`Extractor`] takes features from each second of signal, and its
+//! [`Detector`] turns those into findings. The two share no state, so when seconds are waiting, as
+//! they are from a file, one batch is extracted while the batch before it is judged.
+
+use std::any::Any;
+
+use serde::{Deserialize, Serialize};
+
+use super::named::NamedFindings;
+use super::second::Second;
+use super::training::TaskKind;
+use crate::model::file::{Kind, Model};
+use crate::signal::front_end::FrontEnd;
+
+/// All that the detectors say of one second.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Findings {
+    /// Signal quality, and the classifiers' findings.
+    pub second: Second,
+    /// The measures and detections of all other detectors.
+    pub named: NamedFindings,
+}
+
+/// What one classifier works with.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Selection {
+    /// The classifier.
+    pub task: TaskKind,
+    /// The id of its model.
+    pub model_id: String,
+    /// Its leads. Sleep and depth use the first that is good; seizure detection uses all.
+    pub leads: Vec<String>,
+}
+
+/// The stage of a detector that reads signals.
+pub(crate) trait Extractor: Send + 'static {
+    /// What it takes from one second.
+    type Features: Send + 'static;
+
+    /// Reads the second that has just ended.
+    fn read(&mut self, front_end: &FrontEnd);
+
+    /// The features of each second that was read since the last call. Costly work belongs here,
+    /// where it can be done for many seconds at once.
+    fn take(&mut self, may_use_all_cores: bool) -> Vec<Self::Features>;
+}
+
+/// The stage of a detector that decides.
+pub(crate) trait Detector: Send + 'static {
+    /// What it needs of one second.
+    type Features;
+
+    /// Adds to the findings of consecutive seconds, which already hold those of the detectors
+    /// before it in the list. The result must not depend on how the seconds are split into calls.
+    fn detect(&mut self, features: &[Self::Features], findings: &mut [Findings]);
+}
+
+/// An extractor that is one function, called each second.
+pub(crate) struct EachSecond<R, F> {
+    read: R,
+    features: Vec<F>,
+}
+
+impl<R: FnMut(&FrontEnd) -> F, F> EachSecond<R, F> {
+    pub(crate) fn new(read: R) -> Self {
+        Self { read, features: Vec::new() }
+    }
+}
+
+impl<R: FnMut(&FrontEnd) -> F + Send + 'static, F: Send + 'static> Extractor for EachSecond<R, F> {
+    type Features = F;
+
+    fn read(&mut self, front_end: &FrontEnd) {
+        self.features.push((self.read)(front_end));
+    }
+
+    fn take(&mut self, _: bool) -> Vec<F> {
+        std::mem::take(&mut self.features)
+    }
+}
+
+/// Both stages of a detector, with their types hidden so that any can stand in one list.
+pub(crate) struct Stages {
+    pub(crate) extractor: Box<dyn AnyExtractor>,
+    pub(crate) detector: Box<dyn AnyDetector>,
+    pub(crate) selection: Option<Selection>,
+}
+
+impl Stages {
+    pub(crate) fn new<E: Extractor>(
+        extractor: E,
+        detector: impl Detector<Features = E::Features>,
+    ) -> Self {
+        Self { extractor: Box::new(extractor), detector: Box::new(detector), selection: None }
+    }
+
+    /// Names the model and leads, for the session to record.
+    pub(crate) fn with_model<T: Kind>(self, model: &Model<T>, leads: Vec<String>) -> Self {
+        let selection = Selection { task: T::TASK, model_id: model.id().to_owned(), leads };
+        Self { selection: Some(selection), ..self }
+    }
+}
+
+pub(crate) type AnyFeatures = Box<dyn Any + Send>;
+
+pub(crate) trait AnyExtractor: Send {
+    fn read(&mut self, front_end: &FrontEnd);
+    fn take(&mut self, may_use_all_cores: bool) -> AnyFeatures;
+}
+
+impl<E: Extractor> AnyExtractor for E {
+    fn read(&mut self, front_end: &FrontEnd) {
+        Extractor::read(self, front_end);
+    }
+
+    fn take(&mut self, may_use_all_cores: bool) -> AnyFeatures {
+        Box::new(Extractor::take(self, may_use_all_cores))
+    }
+}
+
+pub(crate) trait AnyDetector: Send {
+    fn detect(&mut self, features: &AnyFeatures, findings: &mut [Findings]);
+}
+
+impl<D: Detector> AnyDetector for D {
+    fn detect(&mut self, features: &AnyFeatures, findings: &mut [Findings]) {
+        let features: &Vec<_> = features.downcast_ref().expect("`Stages::new` matches the types");
+        Detector::detect(self, features, findings);
+    }
+}

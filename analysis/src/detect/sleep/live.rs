@@ -1,0 +1,48 @@
+//! The sleep stager, as one of the detectors.
+
+use super::{SleepFeatures, SleepStager, SleepTask, features};
+use crate::detect::interface::{Detector, Findings, Stages};
+use crate::detect::leads::{LeadExtractor, PerLead};
+use crate::detect::window::SignalWindow;
+use crate::model::file::Model;
+use crate::signal::front_end::FrontEnd;
+use crate::signal::montage::Lead;
+use crate::{Finding, Reason};
+
+pub(crate) fn start(front_end: &FrontEnd, model: &Model<SleepTask>) -> Stages {
+    let extractor = LeadExtractor::<SleepFeatures>::new(front_end, model.weights());
+    let leads = extractor.lead_names();
+    Stages::new(extractor, SleepStager::new(model.weights(), &leads)).with_model(model, leads)
+}
+
+/// Epochs are too few to gain from batching, so their features are computed at once.
+impl SignalWindow for SleepFeatures {
+    type Task = SleepTask;
+
+    fn read(front_end: &FrontEnd, lead: &Lead) -> Finding<Self> {
+        features::measure(front_end, lead)
+    }
+
+    fn features(windows: &[&Self]) -> Vec<Self> {
+        windows.iter().copied().copied().collect()
+    }
+}
+
+impl Detector for SleepStager {
+    type Features = PerLead<SleepFeatures>;
+
+    fn detect(&mut self, seconds: &[Self::Features], findings: &mut [Findings]) {
+        for (leads, Findings { second, .. }) in seconds.iter().zip(findings) {
+            let Some(epoch) = &mut second.epoch else { continue };
+            let seizure = second.seizure_event.as_ref();
+            let has_seizure =
+                seizure.is_some_and(|event| event.ongoing || event.end_s > epoch.onset_s);
+            // The stager is not shown such an epoch, or it would take it for the sleeper's own EEG.
+            epoch.sleep = if has_seizure {
+                self.step(&vec![Err(Reason::Seizure); leads.features.len()], &leads.past())
+            } else {
+                self.step(&leads.features, &leads.past())
+            };
+        }
+    }
+}
