@@ -31,7 +31,7 @@ use eegmon_store::{Session, Summary};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 use self::acquire::{Acquisition, End};
-use self::analyse::{Outage, Setup};
+use self::analyse::{Outage, Setup, StoredSpan};
 use self::hub::Hub;
 use self::plan::Plan;
 pub use self::plan::{Live, Request};
@@ -102,7 +102,9 @@ impl Recorder {
         };
         let analyst = thread::spawn({
             let hub = Arc::clone(&hub);
-            move || analyse::analyse(&hub, setup, start.analysed_s, drills)
+            let span_s = start.replay_from_s..start.stored_s;
+            let to_replay = start.is_resumed.then(|| StoredSpan { session: hub.session(), span_s });
+            move || analyse::analyse(&hub, setup, start.analysed_s, to_replay, drills)
         });
 
         if let Some(monitor) = live.as_mut().and_then(|live| live.reference.take()) {

@@ -201,6 +201,37 @@ fn one_silent_electrode_is_a_fault_and_one_noisy_electrode_hides_no_silent_corte
 }
 
 #[test]
+fn half_a_silent_head_is_an_alarm_whatever_the_other_half_shows() {
+    let (active, silent) = (|s| (State::Active, s), |s| (State::Suppressed(1.0), s));
+    let play = |seed, script: &[_]| Patient::new(seed).play(script);
+    let stays_silent = |seed| play(seed, &[active(60), silent(200)]);
+    let turns_noisy = play(1, &[active(60), silent(80), active(120)]);
+    let channels = vec![("Fp1", turns_noisy), ("Fp2", stays_silent(2))];
+    assert_silent_cortex(&monitor(Profile::General, channels), 60);
+
+    let left = [("Fp1", stays_silent(1)), ("C3", stays_silent(2))];
+    let right = [("Fp2", play(3, &[active(260)])), ("C4", play(4, &[active(260)]))];
+    let (_, alarms) = monitor(Profile::General, [left, right].concat()).pop().unwrap();
+    assert_eq!(alarms, [AlarmKind::Isoelectric]);
+}
+
+#[test]
+fn noise_that_hides_a_silent_cortex_never_reads_as_awake() {
+    for noise_uv in [2.0, 3.0, 4.0, 5.0] {
+        let mut patient = Patient::new(1);
+        let mut samples_uv = patient.play(&[(State::Active, 60)]);
+        samples_uv.extend((0..200 * RATE).map(|_| noise_uv * patient.gaussian()));
+        let seconds = monitor(Profile::Anesthesia, vec![("Fp1", samples_uv)]);
+        for (second, alarms) in &seconds[130..] {
+            let index = second.depth.as_ref().map_or(0.0, |depth| depth.index);
+            assert!(index <= 40.0, "{noise_uv} µV reads {index}");
+            assert!(!alarms.is_empty() && !alarms.contains(&AlarmKind::DepthHigh), "{alarms:?}");
+        }
+        assert!(stage_reasons(&seconds[90..]).iter().all(Option::is_some));
+    }
+}
+
+#[test]
 fn what_is_not_eeg_gets_no_finding_and_an_ecg_artefact_is_still_eeg() {
     use State::{Ecg, Square, Tone};
     for state in [Tone(1.3), Tone(3.0), Tone(10.0), Tone(23.7), Square(0.98), Square(3.0), Ecg] {

@@ -9,7 +9,7 @@ use std::time::Duration;
 use eegmon_store::text::elapsed;
 use eegmon_store::{Batch, Entry, Event, EventKind};
 
-pub(super) use self::pipeline::Setup;
+pub(super) use self::pipeline::{Setup, StoredSpan};
 use self::supervisor::{Failure, Supervisor};
 use super::hub::Hub;
 use crate::drill::{Drill, RecorderFault};
@@ -43,9 +43,11 @@ pub(super) fn analyse(
     hub: &Hub,
     setup: Setup,
     analysed_s: u32,
+    to_replay: Option<StoredSpan>,
     drills: Vec<Drill<RecorderFault>>,
 ) -> bool {
     let mut supervisor = Supervisor::new(setup, analysed_s, drills);
+    supervisor.to_replay = to_replay;
     let mut outages = Outages::default();
     let mut has_failed = false;
     while let Some(batch) = hub.to_analyse.take(Duration::ZERO) {

@@ -10,6 +10,8 @@ pub(super) struct Start {
     pub(super) was_interrupted: bool,
     pub(super) stored_s: f64,
     pub(super) analysed_s: u32,
+    /// From here on, the stored samples are analysed again.
+    pub(super) replay_from_s: f64,
     pub(super) alarms: Vec<Alarm>,
     pub(super) annotations: Vec<Event>,
     pub(super) limits: Limits,
@@ -25,6 +27,7 @@ impl Start {
             was_interrupted: false,
             stored_s: 0.0,
             analysed_s: 0,
+            replay_from_s: 0.0,
             alarms: Vec::new(),
             annotations: Vec::new(),
             limits,

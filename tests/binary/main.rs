@@ -5,6 +5,7 @@
 
 mod amplifier;
 mod broker;
+mod detections;
 mod drivers;
 mod exports;
 mod faults;

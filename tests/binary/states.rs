@@ -143,3 +143,18 @@ fn the_manuals_montage_draws_every_lane_of_a_cyton() {
         terminal.text().lines().filter(is_dotted).count() > 6
     });
 }
+
+#[test]
+fn a_seizure_that_is_under_way_survives_a_resumed_recording() {
+    let lab = recorded(&format!("sim:status --channels {SITES}"), 900);
+    let record = "record a.db --speed 5000 --db b.db";
+    lab.run(&format!("{record} --duration 400s"));
+    lab.run(&format!("{record} --resume"));
+    for (table, column) in
+        [("trends", "seizure_p"), ("epochs", "stage"), ("detections", "duration_s")]
+    {
+        assert_eq!(lab.export("b", table).texts(column), lab.export("a", table).texts(column));
+    }
+    let standing = |name| spans_s(&lab.export(name, "alarms"), "prolonged_seizure").pop();
+    assert_eq!(standing("b").unwrap().1, None);
+}

@@ -179,18 +179,40 @@ impl FrontEnd {
         is_ready
     }
 
-    /// A channel that is silent while as many others are active is more likely shorted than over
-    /// a silent cortex. It is called flat, so that classifiers leave it and an alarm names it.
+    /// Channels that are silent while more are active are more likely shorted than over a silent
+    /// cortex. They are called flat, so that classifiers leave them and an alarm names them.
+    ///
+    /// Of two channels, one is blamed only if it fell silent alone. So noise on one electrode does
+    /// not end the silence of both.
     fn blame_lone_silent_electrodes(&mut self) {
-        let is_silent = |track: &Track| track.qualities.front() == Some(&Quality::Silent);
-        let silent = self.readable_eeg().filter(|track| is_silent(track)).count();
-        if silent == 0 || silent > self.readable_eeg().filter(|t| t.judge.is_active()).count() {
+        let silent = self.readable_eeg().filter(|track| track.was_silent(0)).count();
+        if silent == 0 {
             return;
         }
-        let tracks = self.groups.iter_mut().flat_map(|group| &mut group.tracks);
-        for track in tracks.filter(|track| is_silent(track)) {
-            track.qualities[0] = Quality::Flat;
+        let active = self.readable_eeg().filter(|track| track.judge.is_active()).count();
+        let fell_silent_alone =
+            silent == 1 && !self.readable_eeg().any(|track| track.was_silent(1));
+        if silent < active || active == 1 && fell_silent_alone {
+            let tracks = self.groups.iter_mut().flat_map(|group| &mut group.tracks);
+            for track in tracks.filter(|track| track.was_silent(0)) {
+                track.qualities[0] = Quality::Flat;
+            }
         }
+    }
+
+    /// If half the EEG channels are silent, the least share of their last seconds that was
+    /// suppressed. Whatever the others show then, it says little of the patient.
+    pub(crate) fn suppressed_share_of_silent_head(&self, seconds: usize) -> Option<f64> {
+        let silent = || self.readable_eeg().filter(|track| track.was_silent(0));
+        let least = silent().map(|track| track.judge.suppression.share(seconds).0).reduce(f64::min);
+        least.filter(|_| 2 * silent().count() >= self.readable_eeg().count())
+    }
+
+    /// Whether most of a lead's last seconds held faint noise and nothing else.
+    pub(crate) fn is_only_noise(&self, lead: &Lead, seconds: usize) -> bool {
+        let (plus, minus) = self.tracks_of(lead);
+        let is_noise = |track: &Track| track.judge.low_voltage.is_only_noise(seconds);
+        is_noise(plus) && minus.is_none_or(is_noise)
     }
 
     /// The EEG channels that held EEG in the last second.

@@ -24,6 +24,8 @@ pub enum Reason {
     Seizure,
     /// The cortex falls silent between bursts, as it does in no stage of sleep.
     Suppression,
+    /// There is only faint noise, which may hide either a silent cortex or a waking one.
+    Noise,
 }
 
 impl Reason {
@@ -36,13 +38,20 @@ impl Reason {
             Self::Isoelectric => "isoelectric",
             Self::Seizure => "seizure",
             Self::Suppression => "suppression",
+            Self::Noise => "noise",
         }
     }
 
     /// The reason with that name.
     pub fn from_code(code: &str) -> Option<Self> {
-        let others =
-            [Self::WarmUp, Self::NoChannel, Self::Isoelectric, Self::Seizure, Self::Suppression];
+        let others = [
+            Self::WarmUp,
+            Self::NoChannel,
+            Self::Isoelectric,
+            Self::Seizure,
+            Self::Suppression,
+            Self::Noise,
+        ];
         let other = others.into_iter().find(|reason| reason.code() == code);
         other.or_else(|| code.parse().ok().map(Self::Signal))
     }
@@ -57,6 +66,7 @@ impl fmt::Display for Reason {
             Self::Isoelectric => f.write_str("no activity"),
             Self::Seizure => f.write_str("seizure"),
             Self::Suppression => f.write_str("suppression"),
+            Self::Noise => f.write_str("only noise"),
         }
     }
 }

@@ -1,13 +1,15 @@
 //! From samples and gaps to seconds of findings.
 
+use std::ops::Range;
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use eegmon_acquisition::Channel;
+use eegmon_acquisition::{Block, Channel};
 use eegmon_analysis::detect::Findings;
 use eegmon_analysis::model::Models;
 use eegmon_analysis::signal::dsp::Mains;
 use eegmon_analysis::{Analyzer, EPOCH_S};
-use eegmon_store::{Batch, Entry};
+use eegmon_store::{Batch, Entry, Error, Session};
 
 use crate::feed::Feed;
 use crate::recorder::{LONG_GAP_S, whole_seconds};
@@ -23,6 +25,13 @@ pub struct Setup {
     pub mains: Mains,
     pub models: Arc<Models>,
     pub is_live: bool,
+}
+
+/// Samples of a resumed session that are analysed again, so that the detectors go on with the
+/// backgrounds and the events that they had.
+pub struct StoredSpan {
+    pub session: PathBuf,
+    pub span_s: Range<f64>,
 }
 
 pub(super) struct Pipeline {
@@ -50,16 +59,30 @@ impl Pipeline {
         }
     }
 
+    /// Analyses stored samples, from the time at which this pipeline began.
+    pub(super) fn replay(
+        &mut self,
+        stored: &StoredSpan,
+        deliver: &mut impl FnMut(Vec<Findings>),
+    ) -> Result<(), Error> {
+        let session = Session::open(&stored.session)?;
+        let (start_s, end_s) = (self.feed.position_s(), stored.span_s.end);
+        for block in session.blocks(start_s..end_s) {
+            let block = block?.slice(start_s, end_s, &session.summary().stream.channels);
+            if block.start_s < block.end_s {
+                self.push(&block, deliver);
+                deliver(self.analyzer.new_findings());
+            }
+        }
+        Ok(())
+    }
+
     pub(super) fn take(&mut self, batch: &Batch, deliver: &mut impl FnMut(Vec<Findings>)) {
         let mut delivered_s = self.feed.position_s();
         for entry in batch.entries() {
             match entry {
                 Entry::Gap(gap) => self.fill_gap(gap.end_s.min(self.filled_until_s()), deliver),
-                Entry::Samples(block) => {
-                    self.end_gap(block.start_s, deliver);
-                    self.feed.push(block, &mut self.analyzer);
-                    self.samples_end_s = block.end_s;
-                }
+                Entry::Samples(block) => self.push(block, deliver),
                 _ => {}
             }
             if self.feed.position_s() - delivered_s >= self.step_s {
@@ -68,6 +91,12 @@ impl Pipeline {
             }
         }
         deliver(self.analyzer.new_findings());
+    }
+
+    fn push(&mut self, block: &Block, deliver: &mut impl FnMut(Vec<Findings>)) {
+        self.end_gap(block.start_s, deliver);
+        self.feed.push(block, &mut self.analyzer);
+        self.samples_end_s = block.end_s;
     }
 
     /// The end of the last epoch of the present gap that is given findings.

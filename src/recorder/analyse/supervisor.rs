@@ -10,8 +10,9 @@ use std::time::Duration;
 use eegmon_analysis::detect::Findings;
 use eegmon_store::Batch;
 
-use super::pipeline::{Pipeline, Setup};
+use super::pipeline::{Pipeline, Setup, StoredSpan};
 use crate::drill::{self, Drill, RecorderFault};
+use crate::recorder::whole_seconds;
 
 /// Classifiers that give no sign of life for this long have hung. A file comes in far larger batches.
 const LIVE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -53,6 +54,8 @@ pub(super) struct Supervisor {
     timeout: Duration,
     analysed_s: u32,
     drills: Vec<Drill<RecorderFault>>,
+    /// For the first worker alone, since the same samples may make the next one fail too.
+    pub(super) to_replay: Option<StoredSpan>,
     worker: Option<Worker>,
     hung: Vec<JoinHandle<()>>,
 }
@@ -77,7 +80,7 @@ enum Reply {
 impl Supervisor {
     pub(super) fn new(setup: Setup, analysed_s: u32, drills: Vec<Drill<RecorderFault>>) -> Self {
         let timeout = if setup.is_live { LIVE_TIMEOUT } else { FILE_TIMEOUT };
-        Self { setup, timeout, analysed_s, drills, worker: None, hung: Vec::new() }
+        Self { setup, timeout, analysed_s, drills, to_replay: None, worker: None, hung: Vec::new() }
     }
 
     /// The last second that has been published.
@@ -130,9 +133,12 @@ impl Supervisor {
         }
         let (jobs, inbox) = channel();
         let (outbox, replies) = sync_channel(QUEUED_REPLIES);
-        let (setup, start_s) = (self.setup.clone(), self.analysed_s);
+        let setup = self.setup.clone();
+        let stored = self.to_replay.take();
+        let start_s =
+            stored.as_ref().map_or(self.analysed_s, |stored| whole_seconds(stored.span_s.start));
         let thread = thread::Builder::new()
-            .spawn(move || work(Pipeline::new(&setup, start_s), &inbox, &outbox))
+            .spawn(move || work(Pipeline::new(&setup, start_s), stored, &inbox, &outbox))
             .map_err(|_| Failure::Panicked)?;
         Ok(Worker { jobs, replies, thread })
     }
@@ -148,11 +154,21 @@ impl Worker {
 }
 
 /// A reply that cannot be sent means that this thread was given up, and no further job will come.
-fn work(mut pipeline: Pipeline, jobs: &Receiver<Job>, replies: &SyncSender<Reply>) {
+fn work(
+    mut pipeline: Pipeline,
+    stored: Option<StoredSpan>,
+    jobs: &Receiver<Job>,
+    replies: &SyncSender<Reply>,
+) {
+    let mut deliver = |seconds| drop(replies.send(Reply::Findings(seconds)));
+    if stored.is_some_and(|stored| pipeline.replay(&stored, &mut deliver).is_err()) {
+        // The supervisor raises an alarm, and starts a worker that begins afresh.
+        return;
+    }
     for Job { batch, stall, panics } in jobs {
         thread::sleep(stall.unwrap_or_default());
         assert!(!panics, "this is a drill");
-        pipeline.take(&batch, &mut |seconds| drop(replies.send(Reply::Findings(seconds))));
+        pipeline.take(&batch, &mut deliver);
         let _ = replies.send(Reply::Done);
     }
 }

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 use chrono::{Local, TimeDelta};
 use eegmon_acquisition::{Channel, Origin, StreamInfo};
 use eegmon_analysis::alarm::Limits;
-use eegmon_store::{Anchor, Error, EventKind, Header, Session, State};
+use eegmon_store::{Anchor, Error, Event, EventKind, Header, Session, State};
 
 use super::Start;
 use crate::recorder::MAX_SESSION_S;
@@ -17,6 +17,11 @@ use crate::sessions;
 const MAX_UNNAMED_BREAK: TimeDelta = TimeDelta::hours(2);
 
 const MAX_BREAK: TimeDelta = TimeDelta::days(7);
+
+/// Twice the span of the seizure detector's background.
+const BACKGROUND_S: f64 = 1200.0;
+/// A longer replay would hold up the live findings of a dense montage.
+const MAX_REPLAY_S: f64 = 3.0 * 3600.0;
 
 /// The session that `--resume` means, if there is one.
 pub(super) fn find(db: Option<&Path>, header: &Header) -> Result<Option<Session>> {
@@ -66,6 +71,17 @@ fn mismatch(session: &Session, header: &Header) -> Option<&'static str> {
     }
 }
 
+/// Where the detectors must begin in order to know, at `analysed_s`, what they knew before: a
+/// background from ahead of any seizure that was under way.
+fn replay_from_s(events: &[Event], analysed_s: f64) -> f64 {
+    let is_recent_seizure = |event: &&Event| {
+        event.kind == EventKind::Seizure && event.span_s().end > analysed_s - BACKGROUND_S
+    };
+    let onsets_s = events.iter().filter(is_recent_seizure).map(|event| event.onset_s);
+    let from_s = onsets_s.fold(analysed_s, f64::min) - BACKGROUND_S;
+    from_s.max(analysed_s - MAX_REPLAY_S).max(0.0)
+}
+
 /// A resumed session keeps its own settings, so that it stays one recording.
 pub(super) fn inherit(session: &Session, header: &mut Header, limits: Limits) -> Result<Start> {
     let (earlier, path) = (session.summary(), session.path().display());
@@ -83,14 +99,16 @@ pub(super) fn inherit(session: &Session, header: &mut Header, limits: Limits) ->
         (earlier.profile, earlier.mains, earlier.started);
     header.subject.clone_from(&earlier.subject);
     header.stream.channels.clone_from(&earlier.stream.channels);
+    let analysed_s = session.analysed_s()?;
+    let events = session.events()?;
     let start = Start {
         is_resumed: true,
         was_interrupted: earlier.state == State::Interrupted,
         stored_s: earlier.duration_s,
-        analysed_s: session.analysed_s()?,
+        analysed_s,
+        replay_from_s: replay_from_s(&events, analysed_s.into()),
         alarms: session.alarms()?,
-        annotations: session
-            .events()?
+        annotations: events
             .into_iter()
             .filter(|event| event.kind == EventKind::Annotation)
             .collect(),

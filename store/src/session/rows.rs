@@ -23,9 +23,10 @@ pub(crate) struct Rows {
     /// The samples since the last full block. They are stored piece by piece, and once more as
     /// one row when that is full, which takes less room.
     tail: Option<Block>,
-    /// The last gap and the last seizure, each with its row in `events`, since they may grow.
+    /// The last gap, with its row in `events`, since it may grow.
     gap: Option<(i64, Gap)>,
-    seizure: Option<(i64, SeizureEvent)>,
+    /// The last seizure, as it is stored.
+    seizure: Option<SeizureEvent>,
     qualities: Vec<Quality>,
 }
 
@@ -154,12 +155,19 @@ impl Rows {
         Ok(())
     }
 
+    /// Adds a seizure, or lengthens the stored one that it overlaps. That may be of an earlier run.
     fn seizure(&mut self, db: &Connection, seizure: &SeizureEvent) -> Result<()> {
-        let continued = self.seizure.as_ref().filter(|(_, last)| last.onset_s == seizure.onset_s);
-        if continued.is_none_or(|(_, last)| last != seizure) {
-            let id = put_event(db, continued.map(|&(id, _)| id), &seizure.into())?;
-            self.seizure = Some((id, seizure.clone()));
+        if self.seizure.as_ref() == Some(seizure) {
+            return Ok(());
         }
+        let event = Event::from(seizure);
+        let sql = "UPDATE events SET duration_s = max(duration_s, ?2 - onset_s), text = ?3
+            WHERE id = (SELECT max(id) FROM events WHERE kind = 'seizure')
+            AND onset_s + duration_s > ?1";
+        if db.prepare_cached(sql)?.execute((seizure.onset_s, seizure.end_s, &event.text))? == 0 {
+            put_event(db, None, &event)?;
+        }
+        self.seizure = Some(seizure.clone());
         Ok(())
     }
 

@@ -1,5 +1,5 @@
 -- Format 3. Beside these tables it has words that a reader of format 2 does not know: the qualities
--- silent and not_eeg, the reasons seizure and suppression, and the alarms isoelectric,
+-- silent and not_eeg, the reasons seizure, suppression and noise, and the alarms isoelectric,
 -- finding_absent, session_moved and page_failed. A depth may lack its spectral measures, inputs
 -- other than EEG have qualities, and only the first hour of a gap has rows of findings.
 

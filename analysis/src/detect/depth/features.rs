@@ -7,6 +7,7 @@ use std::sync::{Arc, LazyLock};
 use eegmon_learn::cast::narrow;
 use eegmon_learn::stats::{TINY, detrended, moments};
 
+use super::suppression;
 use crate::detect::window::SignalWindow;
 use crate::recipe::petrosian;
 use crate::signal::dsp::Filter;
@@ -24,6 +25,7 @@ const SUPPRESSED_UV: f64 = 5.0;
 /// A lead that is flat for longer than this in the window of the ratio, in several spells, may be
 /// hiding suppression that is too faint for its converter.
 const MAX_FLAT_S: usize = RATIO_WINDOW_S / 3;
+const NOISE_WINDOW_S: usize = 15;
 
 static SMOOTHING: LazyLock<[Filter; 2]> = LazyLock::new(|| [Filter::low_pass(20.0, RATE_HZ); 2]);
 
@@ -69,11 +71,22 @@ impl SignalWindow for DepthWindow {
         if keeps_going_flat(front_end, lead) {
             return Err(Reason::Signal(Quality::Flat));
         }
+        let suppressed_share = |seconds| {
+            let of_head = front_end.suppressed_share_of_silent_head(seconds);
+            front_end.suppressed_share(lead, seconds).max(of_head.unwrap_or(0.0))
+        };
+        let suppression_pct = narrow(100.0 * suppressed_share(RATIO_WINDOW_S));
+        let is_suppressed = suppressed_share(1) > 0.5;
+        // The spectrum of noise reads as awake.
+        let is_deep = is_suppressed || suppression::decides_alone(suppression_pct);
+        if !is_deep && front_end.is_only_noise(lead, NOISE_WINDOW_S) {
+            return Err(Reason::Noise);
+        }
         Ok(Self {
             samples_uv: front_end.samples(lead)?,
             spectrum: front_end.spectrum(lead, 0),
-            is_suppressed: front_end.suppressed_share(lead, 1) > 0.5,
-            suppression_pct: narrow(100.0 * front_end.suppressed_share(lead, RATIO_WINDOW_S)),
+            is_suppressed,
+            suppression_pct,
         })
     }
 

@@ -50,6 +50,9 @@ pub(super) fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<SleepFeature
     if suppression_pct > UNSTAGED_SUPPRESSION_PCT && !is_low_voltage() {
         return Err(Reason::Suppression);
     }
+    if front_end.is_only_noise(lead, EPOCH_S as usize) {
+        return Err(Reason::Noise);
+    }
     front_end.samples(lead).map(|epoch| of_epoch(&epoch))
 }
 

@@ -1,6 +1,7 @@
 //! Tells continuous EEG of low voltage from suppression, whose test of amplitude it often passes.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use eegmon_learn::stats::rms;
 
@@ -12,6 +13,9 @@ const LEAST_RMS_UV: f64 = 1.4;
 const MAX_CONTRAST: f64 = 3.0;
 /// The steps between samples, against the signal. White noise gives 1.3, and EEG about 0.7.
 const MAX_ROUGHNESS: f64 = 1.1;
+/// Noise of this size can hide a silent cortex. Larger noise cannot be told from the muscle on a
+/// waking forehead.
+const FAINT_NOISE_RMS_UV: Range<f64> = LEAST_RMS_UV..4.0;
 
 /// The size of one channel's last seconds, without their drift.
 #[derive(Debug, Default)]
@@ -26,11 +30,24 @@ struct Size {
     step_rms_uv: f64,
 }
 
+impl Size {
+    fn is_smooth(self) -> bool {
+        self.step_rms_uv < MAX_ROUGHNESS * self.rms_uv
+    }
+}
+
 impl LowVoltageMeter {
     pub(super) fn observe(&mut self, fast_uv: &[f64; RATE]) {
         let steps_uv: [f64; RATE - 1] = std::array::from_fn(|n| fast_uv[n + 1] - fast_uv[n]);
         self.seconds.truncate(EPOCH_S as usize - 1);
         self.seconds.push_front(Size { rms_uv: rms(fast_uv), step_rms_uv: rms(&steps_uv) });
+    }
+
+    /// Whether most of the last seconds were faint, and as rough as an amplifier's noise.
+    pub(super) fn is_only_noise(&self, seconds: usize) -> bool {
+        let is_noise =
+            |size: &&Size| FAINT_NOISE_RMS_UV.contains(&size.rms_uv) && !size.is_smooth();
+        2 * self.seconds.iter().take(seconds).filter(is_noise).count() > seconds
     }
 
     /// Whether the last epoch is of one size throughout, and smoother than an amplifier's noise.
@@ -41,8 +58,7 @@ impl LowVoltageMeter {
         let (Some(quiet), Some(loud)) = (seconds.get(fifth), seconds.iter().nth_back(fifth)) else {
             return false;
         };
-        let smooth =
-            seconds.iter().filter(|second| second.step_rms_uv < MAX_ROUGHNESS * second.rms_uv);
+        let smooth = seconds.iter().filter(|second| second.is_smooth());
         quiet.rms_uv >= LEAST_RMS_UV
             && loud.rms_uv <= MAX_CONTRAST * quiet.rms_uv
             && 2 * smooth.count() > seconds.len()

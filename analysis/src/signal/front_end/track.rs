@@ -167,6 +167,11 @@ impl Track {
         Some(&stream.samples_uv[end.checked_sub(count)?..end])
     }
 
+    /// Whether the second that ended `age_s` ago was judged silent.
+    pub(super) fn was_silent(&self, age_s: usize) -> bool {
+        self.qualities.get(age_s) == Some(&Quality::Silent)
+    }
+
     fn last_second(&self) -> &[f64] {
         self.latest(RATE, RATE, 0).unwrap_or_default()
     }
