@@ -11,7 +11,7 @@ use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
-use eegmon_store::protocol::Bulletin;
+use eegmon_store::protocol::BedSummary;
 use rustix::fs::{Mode, OFlags};
 
 use crate::host::paths;
@@ -106,7 +106,7 @@ impl Claim {
     }
 
     /// A full disk is no reason not to record, and even an empty file names the bed.
-    pub fn post(&self, bulletin: &Bulletin) {
+    pub fn post(&self, bulletin: &BedSummary) {
         let (draft, json) = (self.socket.with_extension("draft"), serde_json::to_vec(bulletin));
         let _ = fs::write(&draft, json.unwrap_or_default());
         let _ = fs::rename(draft, self.socket.with_extension(POSTED));
@@ -166,9 +166,9 @@ pub fn in_use() -> Vec<String> {
 }
 
 /// What the recorder of such a bed posted.
-pub fn posted(name: &str) -> Option<Bulletin> {
+pub fn posted(name: &str) -> Option<BedSummary> {
     let json = fs::read(socket_of(name).ok()?.with_extension(POSTED)).ok()?;
-    Some(Bulletin { bed: name.to_owned(), ..serde_json::from_slice(&json).unwrap_or_default() })
+    Some(BedSummary { bed: name.to_owned(), ..serde_json::from_slice(&json).unwrap_or_default() })
 }
 
 /// Withdraws what a dead recorder posted, unless another has taken its place.

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use eegmon_store::protocol::{Command, Update, framing};
-use eegmon_tui::{Inbox, Message, Tell};
+use eegmon_tui::{CommandSender, Inbox, Message};
 
 use crate::beds;
 use crate::recorder::Ending;
@@ -58,7 +58,7 @@ pub fn send(mut stream: &UnixStream, command: &Command) {
 }
 
 /// Keeps a screen supplied from a bed, through restarts of its recorder. Returns the way back.
-pub fn relay(bed: String, first: Option<Connection>, inbox: Inbox) -> Tell {
+pub fn relay(bed: String, first: Option<Connection>, inbox: Inbox) -> CommandSender {
     let writer = Arc::new(Mutex::new(None));
     let shared = Arc::clone(&writer);
     thread::spawn(move || {

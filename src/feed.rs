@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use eegmon_acquisition::{Annotation, Block, Channel, Reading};
-use eegmon_analysis::Intake;
+use eegmon_analysis::SampleSink;
 use eegmon_store::text::elapsed;
 
 use crate::source::Opened;
@@ -11,7 +11,7 @@ use crate::source::Opened;
 const MAX_GAP_DAYS: f64 = 7.0;
 
 /// Feeds a whole recording to `intake`, and gives its annotations.
-pub fn play(opened: &mut Opened, intake: &mut impl Intake) -> Result<Vec<Annotation>> {
+pub fn play(opened: &mut Opened, intake: &mut impl SampleSink) -> Result<Vec<Annotation>> {
     let (mut feed, mut annotations) = (Feed::new(&opened.stream.channels, 0.0), Vec::new());
     let mut missing_s = 0.0;
     while let Some(reading) = opened.source.read()? {
@@ -60,7 +60,7 @@ impl Feed {
 
     /// Passes over up to one second of what is missing before `time_s`, and says whether there
     /// was any. The caller takes its results between calls, so a long gap needs no memory.
-    pub fn skip_toward(&mut self, time_s: f64, intake: &mut impl Intake) -> bool {
+    pub fn skip_toward(&mut self, time_s: f64, intake: &mut impl SampleSink) -> bool {
         if self.position_s >= time_s {
             return false;
         }
@@ -71,7 +71,7 @@ impl Feed {
         true
     }
 
-    pub fn push(&mut self, block: &Block, intake: &mut impl Intake) {
+    pub fn push(&mut self, block: &Block, intake: &mut impl SampleSink) {
         for (input, run) in block.runs.iter().enumerate() {
             self.fill(input, run.first_sample, intake);
             intake.push(input, run.counts.iter().copied().map(self.channels[input].calibration()));
@@ -80,7 +80,7 @@ impl Feed {
         self.position_s = block.end_s;
     }
 
-    fn fill(&mut self, input: usize, end_sample: u64, intake: &mut impl Intake) {
+    fn fill(&mut self, input: usize, end_sample: u64, intake: &mut impl SampleSink) {
         let missing = end_sample.saturating_sub(self.next_samples[input]);
         intake.push(input, std::iter::repeat_n(f64::NAN, usize::try_from(missing).unwrap_or(0)));
         self.next_samples[input] += missing;

@@ -1,7 +1,7 @@
 //! Why the findings that a ward lists are absent.
 
 use eegmon_analysis::{Finding, Reason, Second};
-use eegmon_tui::{Dispatch, Whereabouts};
+use eegmon_tui::{BedId, WardEvent};
 use serde::{Deserialize, Serialize};
 
 /// The code of each finding's reason, or `None` where it has a value.
@@ -14,9 +14,9 @@ pub struct Reasons {
 }
 
 impl Reasons {
-    pub fn for_ward(self, at: Whereabouts) -> Dispatch {
+    pub fn for_ward(self, at: BedId) -> WardEvent {
         let Self { stage, depth, seizure_p } = self;
-        Dispatch::Reasons { at, stage, depth, seizure_p }
+        WardEvent::Reasons { at, stage, depth, seizure_p }
     }
 }
 

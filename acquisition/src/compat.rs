@@ -4,3 +4,5 @@
 pub use crate::device::{ble, cyton, lsl, serial, wire};
 #[doc(hidden)]
 pub use crate::file::{edf, text};
+#[doc(hidden)]
+pub use crate::{FoundDevice as Found, SampleRun as Run};

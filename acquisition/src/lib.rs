@@ -17,10 +17,10 @@ mod stream;
 mod uptime;
 
 pub use compat::*;
-pub use device::amplifier::{Amplifier, Found};
+pub use device::amplifier::{Amplifier, FoundDevice};
 pub use error::Error;
 pub use stream::{
-    Annotation, Block, Channel, Gap, Link, Origin, Reading, Reference, Run, StreamInfo,
+    Annotation, Block, Channel, Gap, Link, Origin, Reading, Reference, SampleRun, StreamInfo,
     disambiguate, microvolts_per,
 };
 pub use uptime::uptime;

@@ -166,14 +166,14 @@ pub fn disambiguate(channels: &mut [Channel]) {
 
 /// Consecutive samples of one channel.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Run {
+pub struct SampleRun {
     /// Index of the first sample, counting lost ones, from the start of the stream.
     pub first_sample: u64,
     /// The converter's counts.
     pub counts: Vec<i32>,
 }
 
-impl Run {
+impl SampleRun {
     /// Index of the sample after the last.
     pub fn end_sample(&self) -> u64 {
         self.first_sample + self.counts.len() as u64
@@ -205,7 +205,7 @@ pub struct Block {
     /// Where it ends, exclusive.
     pub end_s: f64,
     /// One run a channel. A slow channel may have no sample in a short block.
-    pub runs: Vec<Run>,
+    pub runs: Vec<SampleRun>,
 }
 
 impl Block {
@@ -215,7 +215,7 @@ impl Block {
         Self {
             start_s: first_sample as f64 / rate_hz,
             end_s: end_sample as f64 / rate_hz,
-            runs: channels.into_iter().map(|counts| Run { first_sample, counts }).collect(),
+            runs: channels.into_iter().map(|counts| SampleRun { first_sample, counts }).collect(),
         }
     }
 
@@ -366,10 +366,10 @@ mod tests {
         #[test]
         fn touching_slices_hold_every_sample_once(per_record in 1..700i32, step_s in 0.01..4.0) {
             let channels = [channel("Cz", "uV", f64::from(per_record) / 3.0)];
-            let run = Run { first_sample: 5 * u64::try_from(per_record).unwrap(), counts: (0..per_record).collect() };
+            let run = SampleRun { first_sample: 5 * u64::try_from(per_record).unwrap(), counts: (0..per_record).collect() };
             let block = Block { start_s: 15.0, end_s: 18.0, runs: vec![run.clone()] };
 
-            let mut joined = Run { first_sample: run.first_sample, counts: Vec::new() };
+            let mut joined = SampleRun { first_sample: run.first_sample, counts: Vec::new() };
             let mut start_s = block.start_s;
             while start_s < block.end_s {
                 let slice = block.slice(start_s, start_s + step_s, &channels);

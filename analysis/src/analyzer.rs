@@ -11,7 +11,7 @@ use crate::detect::interface::AnyDetector;
 use crate::detect::{Findings, list};
 use crate::model::Models;
 use crate::signal::dsp::Mains;
-use crate::{EPOCH_S, Input, Intake, Second, Selection};
+use crate::{EPOCH_S, Input, SampleSink, Second, Selection};
 
 /// A batch holds about this many seconds of one lead, which fit in the cache.
 const BATCH_LEAD_SECONDS: usize = 128;
@@ -121,7 +121,7 @@ impl Analyzer {
     }
 }
 
-impl Intake for Analyzer {
+impl SampleSink for Analyzer {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
         self.extraction.bands.push(input, samples_uv);
     }

@@ -26,11 +26,11 @@ pub use detect::interface::Selection;
 pub use detect::second::{ChannelSecond, Epoch, Second};
 pub use eegmon_learn::Confusion;
 pub use eegmon_learn::cast::narrow;
-pub use signal::front_end::{Input, Intake};
+pub use signal::front_end::{Input, SampleSink};
 pub use signal::montage::{Lead, Modality, Montage, Site, eeg_inputs};
 pub use signal::quality::Quality;
 pub use signal::reason::{Finding, Reason};
-pub use signal::slice::{Blend, Slice};
+pub use signal::slice::{PooledSlices, Slice};
 
 /// The rate that all classifiers work at. It is that of the sleep model's training data.
 const RATE: usize = 100;

@@ -9,7 +9,7 @@ use eegmon_analysis::alarm::{AlarmKind, Alarms, Limits};
 use eegmon_analysis::model::Models;
 use eegmon_analysis::profile::Profile;
 use eegmon_analysis::signal::dsp::Mains;
-use eegmon_analysis::{Analyzer, Input, Intake, Quality, Reason, Second};
+use eegmon_analysis::{Analyzer, Input, Quality, Reason, SampleSink, Second};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rand::rngs::Xoshiro256PlusPlus;

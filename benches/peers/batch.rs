@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use eegmon_analysis::signal::dsp::Mains;
-use eegmon_analysis::{BandMeter, Input, Intake};
+use eegmon_analysis::{BandMeter, Input, SampleSink};
 use serde_json::Value;
 
 use crate::support::{Lab, python, succeed};

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use eegmon_store::protocol::{Bulletin, Call};
+use eegmon_store::protocol::{AlarmRecord, BedSummary};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -48,11 +48,11 @@ impl Origin {
 #[derive(Debug, Clone, PartialEq)]
 pub enum Message {
     /// With the account that the recorder runs under.
-    State { bulletin: Box<Bulletin>, user: Option<String>, reasons: Reasons },
+    State { bulletin: Box<BedSummary>, user: Option<String>, reasons: Reasons },
     /// One alarm that was raised or has changed.
-    Alarm(Call),
+    Alarm(AlarmRecord),
     /// The session's alarms so far.
-    Alarms(Vec<Call>),
+    Alarms(Vec<AlarmRecord>),
     /// The broker says `false`, as the recorder's last will.
     Link { connected: bool },
 }
@@ -91,7 +91,7 @@ impl Message {
         let session = json["session"].as_str().filter(|_| json["version"] == VERSION)?.to_owned();
         let message = match leaf {
             "state" => {
-                let mut bulletin = Box::new(Bulletin::deserialize(&json).ok()?);
+                let mut bulletin = Box::new(BedSummary::deserialize(&json).ok()?);
                 bulletin.trend.trim();
                 keep_most_urgent(&mut bulletin.alarms);
                 let user = json["user"].as_str().filter(|user| is_word(user)).map(str::to_owned);
@@ -99,7 +99,7 @@ impl Message {
                 let reasons = Reasons::deserialize(&json["reasons"]).unwrap_or_default();
                 Self::State { bulletin, user, reasons }
             }
-            "alarm" => Self::Alarm(Call::deserialize(&json).ok()?),
+            "alarm" => Self::Alarm(AlarmRecord::deserialize(&json).ok()?),
             "alarms" => Self::Alarms(Vec::deserialize(&json["alarms"]).ok()?),
             "link" => Self::Link { connected: json["connected"].as_bool()? },
             _ => return None,
@@ -108,14 +108,14 @@ impl Message {
     }
 }
 
-fn keep_most_urgent(calls: &mut Vec<Call>) {
+fn keep_most_urgent(calls: &mut Vec<AlarmRecord>) {
     calls.sort_by_key(|call| Reverse((call.is_emergency(), call.priority, call.id)));
     calls.truncate(MAX_STANDING_CALLS);
     calls.sort_by_key(|call| call.id);
 }
 
 /// By way of text, which keeps 0.1 from becoming 0.10000000149.
-fn shortest(bulletin: &Bulletin) -> Value {
+fn shortest(bulletin: &BedSummary) -> Value {
     serde_json::to_vec(bulletin).and_then(|text| serde_json::from_slice(&text)).unwrap_or_default()
 }
 
@@ -141,7 +141,7 @@ mod tests {
     }
 
     fn messages() -> [Message; 4] {
-        let call = Call {
+        let call = AlarmRecord {
             id: 3,
             kind: "seizure".into(),
             priority: Priority::High,
@@ -152,12 +152,12 @@ mod tests {
             acknowledged_s: None,
         };
         let Origin { bed, session, .. } = origin();
-        let bulletin = Bulletin {
+        let bulletin = BedSummary {
             bed,
             session,
             seizure_p: Some(0.1),
             alarms: vec![call.clone()],
-            ..Bulletin::default()
+            ..BedSummary::default()
         };
         [
             Message::Alarm(call.clone()),
@@ -201,7 +201,7 @@ mod tests {
     #[test]
     fn a_seizure_is_not_cut_from_a_long_list_of_alarms() {
         let [Message::Alarm(seizure), ..] = messages() else { unreachable!() };
-        let outage = |id| Call { id, kind: "signal_lost".into(), ..seizure.clone() };
+        let outage = |id| AlarmRecord { id, kind: "signal_lost".into(), ..seizure.clone() };
         let alarms: Vec<_> = [seizure.clone()].into_iter().chain((4..500).map(outage)).collect();
         let json = json!({"version": 1, "session": "s", "alarms": alarms}).to_string();
         let Some((_, Message::State { bulletin, .. })) =

@@ -5,10 +5,10 @@ pub mod decoder;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
-use eegmon_analysis::detect::bci::{Course, Direction, Goal, shuffled_rounds};
+use eegmon_analysis::detect::bci::{CursorPath, Direction, Goal, shuffled_rounds};
 use eegmon_analysis::detect::training::TaskKind;
 use eegmon_store::{Event, EventKind, Session};
-use eegmon_tui::{Cue, Drill, Exercise, Settings};
+use eegmon_tui::{Cue, Exercise, ExerciseKind, Settings};
 
 use super::model_file::ModelFile;
 use super::watch;
@@ -70,7 +70,7 @@ pub fn calibrate(args: &CalibrateArgs, settings: Settings) -> Result<()> {
         Session::add_event(session, &trial).map_err(|error| error.to_string())
     };
     let mut exercise = Exercise::new(
-        Drill::Calibration(order.into_iter().zip(0..).map(cue).collect()),
+        ExerciseKind::Calibration(order.into_iter().zip(0..).map(cue).collect()),
         settings,
         &label,
     );
@@ -119,15 +119,15 @@ pub fn cursor(args: &CursorArgs, config: Config, settings: Settings) -> Result<(
         CursorTask::Targets => (Goal::targets(&path, leg_s), LEAD_IN_S),
         CursorTask::Free => (Goal::Free, LEAD_IN_S),
     };
-    let drill = Drill::Cursor {
-        course: Course::new(goal),
+    let drill = ExerciseKind::Cursor {
+        course: CursorPath::new(goal),
         start_s,
         tasks,
         gate: eegmon_analysis::narrow(args.gate),
     };
     let mut exercise = Exercise::new(drill, settings, &|_, _| Ok(()));
     let session = record(&mut exercise)?;
-    if let Drill::Cursor { course, .. } = &exercise.drill {
+    if let ExerciseKind::Cursor { course, .. } = &exercise.drill {
         let length_s = (course.trail.len() - 1) as f64;
         Session::add_event(
             &session,

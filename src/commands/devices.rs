@@ -1,7 +1,7 @@
 //! `devices`.
 
 use anyhow::Result;
-use eegmon_acquisition::Found;
+use eegmon_acquisition::FoundDevice;
 use eegmon_acquisition::device::{ble, lsl, serial};
 
 use crate::console::{self, shell_word};
@@ -22,7 +22,9 @@ pub fn devices(as_json: bool) -> Result<()> {
         );
     }
     found.sort();
-    let row = |Found { source, description }: &Found| [shell_word(source), description.clone()];
+    let row = |FoundDevice { source, description }: &FoundDevice| {
+        [shell_word(source), description.clone()]
+    };
     match (as_json, found.is_empty()) {
         (true, _) => console::print_json(&found)?,
         (false, true) => console::note("No device is in reach. `eegmon monitor sim` needs none."),

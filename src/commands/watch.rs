@@ -10,7 +10,7 @@ use eegmon_analysis::detect::sleep::SleepTask;
 use eegmon_analysis::profile::Profile;
 use eegmon_store::Session;
 use eegmon_store::protocol::{Command, Update};
-use eegmon_tui::{Dispatch, Exit, Inbox, Settings};
+use eegmon_tui::{Exit, Inbox, Settings, WardEvent};
 
 use crate::broker::Broker;
 use crate::client::{self, Connection};
@@ -77,7 +77,7 @@ pub fn attach(bed: Option<&str>, settings: Settings) -> Result<()> {
 
 pub fn ward(broker: Option<Broker>, settings: Settings) -> Result<()> {
     need_terminal("`ward`")?;
-    let connect = |inbox: Inbox<Dispatch>| {
+    let connect = |inbox: Inbox<WardEvent>| {
         if let Some(broker) = broker {
             ward::subscribe(broker, inbox.clone());
         }

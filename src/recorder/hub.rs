@@ -16,7 +16,7 @@ use std::time::Duration;
 use chrono::{SecondsFormat, SubsecRound};
 use eegmon_acquisition::{Gap, Link, Reference};
 use eegmon_analysis::alarm::{Alarm, Alarms, Trouble};
-use eegmon_store::protocol::{Bulletin, Call, Impedances, Status, Update};
+use eegmon_store::protocol::{AlarmRecord, BedSummary, Impedances, Status, Update};
 use eegmon_store::{Anchor, Entry, Event, EventKind, Header};
 
 use self::audience::Audience;
@@ -73,8 +73,8 @@ impl State {
         Entry::Event(Event::at(self.reception.position_s(), kind, text))
     }
 
-    fn call(&self, alarm: &Alarm) -> Call {
-        Call::new(
+    fn call(&self, alarm: &Alarm) -> AlarmRecord {
+        AlarmRecord::new(
             alarm.clone(),
             self.anchor.time_at(alarm.raised_s).map(|time| time.trunc_subsecs(3)),
         )
@@ -295,7 +295,7 @@ impl Hub {
         }
     }
 
-    pub(super) fn bulletin(&self) -> Bulletin {
+    pub(super) fn bulletin(&self) -> BedSummary {
         let (status, state) = (self.status(), self.lock());
         let alarms = state.alarms.standing().map(|alarm| state.call(alarm)).collect();
         state.desk.bulletin(&status, state.reception.position_s(), alarms)
@@ -306,7 +306,7 @@ impl Hub {
     }
 
     /// The alarms that have changed since the change with this number, each with that of its last.
-    pub(super) fn calls_since(&self, change: u64) -> Vec<(u64, Call)> {
+    pub(super) fn calls_since(&self, change: u64) -> Vec<(u64, AlarmRecord)> {
         self.lock().desk.calls_since(change)
     }
 

@@ -15,7 +15,7 @@ use std::time::Duration;
 use anyhow::Result;
 use eegmon_analysis::alarm::AlarmKind;
 use eegmon_store::EventKind;
-use eegmon_store::protocol::{Bulletin, Call, Phase};
+use eegmon_store::protocol::{AlarmRecord, BedSummary, Phase};
 use rumqttc::{AsyncClient, Event, EventLoop, LastWill, Outgoing, Packet, Publish, QoS};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep};
@@ -43,7 +43,7 @@ impl Publisher {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let ((phase, phases), (done, is_done)) = (watch::channel(Phase::Recording), channel());
         let hub = Arc::clone(&recorder.hub);
-        let Bulletin { bed, session, .. } = hub.bulletin();
+        let BedSummary { bed, session, .. } = hub.bulletin();
         let origin = Origin { host: broker.host_name.clone(), bed, session };
         let herald = Herald {
             broker,
@@ -205,7 +205,7 @@ impl Herald {
 
     fn state(&self, state: Phase) -> Message {
         let bulletin = self.hub.bulletin();
-        let bulletin = Box::new(Bulletin {
+        let bulletin = Box::new(BedSummary {
             state,
             subject: bulletin.subject.filter(|_| self.broker.tells_subject),
             alarms: bulletin.alarms.into_iter().map(|call| self.discreet(call)).collect(),
@@ -215,14 +215,14 @@ impl Herald {
     }
 
     /// These alarms may name the file, and the file the subject.
-    fn discreet(&self, call: Call) -> Call {
+    fn discreet(&self, call: AlarmRecord) -> AlarmRecord {
         let message = match call.kind.parse() {
             _ if self.broker.tells_subject => return call,
             Ok(AlarmKind::DiskFailing) => "The session cannot be written",
             Ok(AlarmKind::SessionMoved) => "The session file was moved; see the bed's screen",
             _ => return call,
         };
-        Call { message: message.to_owned(), ..call }
+        AlarmRecord { message: message.to_owned(), ..call }
     }
 
     fn encoded(&self, message: Message) -> (String, Vec<u8>) {

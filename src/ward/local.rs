@@ -7,8 +7,8 @@ use std::thread;
 use std::time::Duration;
 
 use eegmon_store::Entry;
-use eegmon_store::protocol::{Bulletin, Command, Phase, Update};
-use eegmon_tui::{Dispatch, Inbox, Recorders, Tell, Whereabouts};
+use eegmon_store::protocol::{BedSummary, Command, Phase, Update};
+use eegmon_tui::{BedId, CommandSender, Inbox, Recorders, WardEvent};
 
 use crate::beds;
 use crate::client::{self, Connection};
@@ -21,7 +21,7 @@ const SCAN_PERIOD: Duration = Duration::from_millis(500);
 pub struct Local(Arc<Mutex<BTreeMap<String, Option<UnixStream>>>>);
 
 impl Local {
-    pub fn watch(inbox: Inbox<Dispatch>) -> Self {
+    pub fn watch(inbox: Inbox<WardEvent>) -> Self {
         let local = Self::default();
         let scanner = local.clone();
         thread::spawn(move || {
@@ -39,7 +39,7 @@ impl Local {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn take_up(&self, bed: String, inbox: &Inbox<Dispatch>) {
+    fn take_up(&self, bed: String, inbox: &Inbox<WardEvent>) {
         if self.followed().contains_key(&bed) {
             return;
         }
@@ -52,16 +52,16 @@ impl Local {
     }
 
     /// Returns when the recorder has ended or cannot be reached.
-    fn follow(&self, bed: &str, inbox: &Inbox<Dispatch>) {
+    fn follow(&self, bed: &str, inbox: &Inbox<WardEvent>) {
         let Some(mut last) = beds::posted(bed) else { return };
-        let at = |bulletin: &Bulletin| Whereabouts {
+        let at = |bulletin: &BedSummary| BedId {
             host: None,
             bed: bed.to_owned(),
             session: bulletin.session.clone(),
         };
-        let tell = |bulletin: &Bulletin, is_fresh| {
+        let tell = |bulletin: &BedSummary, is_fresh| {
             let (at, bulletin) = (at(bulletin), Box::new(bulletin.clone()));
-            inbox.send(Dispatch::Bulletin { at, bulletin, is_fresh, attach: None });
+            inbox.send(WardEvent::Bulletin { at, bulletin, is_fresh, attach: None });
         };
         tell(&last, false);
         if let Ok(mut connection) = Connection::open(bed) {
@@ -84,10 +84,10 @@ impl Local {
         }
         match beds::posted(bed) {
             _ if last.state != Phase::Recording => {}
-            None => tell(&Bulletin { state: Phase::Ended, ..last }, false),
+            None => tell(&BedSummary { state: Phase::Ended, ..last }, false),
             // One that still listens is suspended, and its silence is its alarm.
             Some(posted) if posted.session == last.session && beds::connect(bed).is_ok() => {}
-            Some(_) => drop(inbox.send(Dispatch::Gone(at(&last)))),
+            Some(_) => drop(inbox.send(WardEvent::Gone(at(&last)))),
         }
     }
 }
@@ -99,11 +99,11 @@ impl Recorders for Local {
         }
     }
 
-    fn open(&mut self, bed: &str, inbox: Inbox) -> Tell {
+    fn open(&mut self, bed: &str, inbox: Inbox) -> CommandSender {
         client::relay(bed.to_owned(), None, inbox)
     }
 
-    fn forget(&mut self, at: &Whereabouts) {
+    fn forget(&mut self, at: &BedId) {
         beds::forget(&at.bed, &at.session);
     }
 }

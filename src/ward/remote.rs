@@ -4,17 +4,17 @@ use std::hash::{BuildHasher, RandomState};
 use std::thread;
 
 use anyhow::{Result, ensure};
-use eegmon_tui::{Dispatch, Inbox, Whereabouts};
+use eegmon_tui::{BedId, Inbox, WardEvent};
 use rumqttc::{Client, Event, Packet, Publish, QoS, SubscribeReasonCode};
 
 use crate::broker::message::{Message, Origin};
 use crate::broker::{Broker, RETRY_PAUSE};
 use crate::console::shell_word;
 
-pub fn subscribe(broker: Broker, inbox: Inbox<Dispatch>) {
+pub fn subscribe(broker: Broker, inbox: Inbox<WardEvent>) {
     thread::spawn(move || {
         while let Err(error) = listen(&broker, &inbox)
-            && inbox.send(Dispatch::Broker(Err(broker.explain(&error))))
+            && inbox.send(WardEvent::Broker(Err(broker.explain(&error))))
         {
             thread::sleep(RETRY_PAUSE);
         }
@@ -22,7 +22,7 @@ pub fn subscribe(broker: Broker, inbox: Inbox<Dispatch>) {
 }
 
 /// Returns when the connection fails, or the ward has gone.
-fn listen(broker: &Broker, inbox: &Inbox<Dispatch>) -> Result<()> {
+fn listen(broker: &Broker, inbox: &Inbox<WardEvent>) -> Result<()> {
     // Machines may share a name, and containers their process ids too.
     let id = format!("eegmon-ward/{}/{:x}", broker.host_name, RandomState::new().hash_one(()));
     let (client, mut connection) = Client::new(broker.options(&id), 8);
@@ -38,7 +38,7 @@ fn listen(broker: &Broker, inbox: &Inbox<Dispatch>) -> Result<()> {
                     !answer.return_codes.contains(&SubscribeReasonCode::Failure),
                     "it does not let this user subscribe"
                 );
-                vec![Dispatch::Broker(Ok(()))]
+                vec![WardEvent::Broker(Ok(()))]
             }
             Event::Incoming(Packet::Publish(publish)) => dispatches(&broker.topic, &publish),
             _ => Vec::new(),
@@ -50,27 +50,27 @@ fn listen(broker: &Broker, inbox: &Inbox<Dispatch>) -> Result<()> {
     Ok(())
 }
 
-fn dispatches(root: &str, publish: &Publish) -> Vec<Dispatch> {
+fn dispatches(root: &str, publish: &Publish) -> Vec<WardEvent> {
     let Some((Origin { host, bed, session }, message)) =
         Message::decode(root, &publish.topic, &publish.payload)
     else {
         // An empty message is how a retained one is cleared.
-        return if publish.payload.is_empty() { Vec::new() } else { vec![Dispatch::Unreadable] };
+        return if publish.payload.is_empty() { Vec::new() } else { vec![WardEvent::Unreadable] };
     };
     let attach = |user: Option<String>| {
         let login = user.map(|user| user + "@").unwrap_or_default();
         // The bed's name passes through a shell on either machine.
         format!("ssh -t {login}{host} eegmon attach {}", shell_word(&shell_word(&bed)))
     };
-    let at = Whereabouts { host: Some(host.clone()), bed: bed.clone(), session };
+    let at = BedId { host: Some(host.clone()), bed: bed.clone(), session };
     match message {
         Message::State { bulletin, user, reasons } => {
             let (is_fresh, attach) = (!publish.retain, Some(attach(user)));
-            let bulletin = Dispatch::Bulletin { at: at.clone(), bulletin, is_fresh, attach };
+            let bulletin = WardEvent::Bulletin { at: at.clone(), bulletin, is_fresh, attach };
             vec![bulletin, reasons.for_ward(at)]
         }
-        Message::Alarms(calls) => vec![Dispatch::Calls(at, calls)],
-        Message::Link { connected: false } => vec![Dispatch::Gone(at)],
+        Message::Alarms(calls) => vec![WardEvent::Calls(at, calls)],
+        Message::Link { connected: false } => vec![WardEvent::Gone(at)],
         Message::Link { .. } | Message::Alarm(_) => Vec::new(),
     }
 }
@@ -85,7 +85,7 @@ mod tests {
             let json = serde_json::json!({"version": 1, "session": "s", "user": user});
             let publish = Publish::new(topic, QoS::AtMostOnce, json.to_string());
             match dispatches("eegmon", &publish).into_iter().next() {
-                Some(Dispatch::Bulletin { attach, .. }) => attach,
+                Some(WardEvent::Bulletin { attach, .. }) => attach,
                 _ => None,
             }
         };

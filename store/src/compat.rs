@@ -1,4 +1,4 @@
-//! Names of earlier releases. [`Session::measure`] replaces these.
+//! Names of earlier releases. [`Session::measure`] replaces the trends.
 
 use std::ops::Range;
 
@@ -8,6 +8,8 @@ use eegmon_analysis::detect::depth::{DEPTH, SUPPRESSION};
 use eegmon_analysis::detect::forecast::FORECAST_RISK;
 use eegmon_analysis::detect::seizure::SEIZURE_P;
 
+#[doc(hidden)]
+pub use crate::CorrectionKind as Ruling;
 use crate::{Error, Session};
 
 /// The trended values of one second.

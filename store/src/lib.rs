@@ -24,7 +24,7 @@ pub use export::excerpt::{DepthTimes, Excerpt, SeizureCounts};
 pub use export::{Dialect, Export, Format};
 pub use moment::{Moment, parse_duration};
 pub use session::batch::Batch;
-pub use session::corrections::{Correction, Corrections, Ruling, Verdict};
+pub use session::corrections::{Correction, CorrectionKind, Corrections, Verdict};
 pub use session::hypnogram::Staging;
 pub use session::mounts::network_file_system;
 pub use session::reader::{Session, State, Summary};

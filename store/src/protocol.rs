@@ -5,7 +5,7 @@ mod message;
 mod summary;
 
 pub use self::message::{Command, Impedances, MAX_MARKER_CHARS, Status, Update, marker_text};
-pub use self::summary::{Bulletin, Call, Phase, Trend};
+pub use self::summary::{AlarmRecord, BedSummary, EpochTrends, Phase};
 
 /// The longest page of traces, and so how much a screen needs to be told when it attaches.
 pub const MAX_PAGE_S: f64 = 60.0;

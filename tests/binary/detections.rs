@@ -49,7 +49,7 @@ fn a_measure_has_a_trend_live_and_in_review() {
         let mut terminal = Terminal::open(&lab, words);
         terminal.resize(150, 60);
         terminal.wait_for("Spectrogram");
-        terminal.press("3");
+        terminal.press("t");
         terminal.wait_for("SpO2 %");
     }
 }

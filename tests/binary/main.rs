@@ -19,6 +19,7 @@ mod recipes;
 mod recorder;
 mod reference;
 mod refusals;
+mod released_names;
 mod review;
 mod screen;
 mod states;

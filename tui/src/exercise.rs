@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use eegmon_analysis::Second;
-use eegmon_analysis::detect::bci::{Course, Direction};
+use eegmon_analysis::detect::bci::{CursorPath, Direction};
 use eegmon_store::Entry;
 use eegmon_store::protocol::Update;
 use ratatui::buffer::Buffer;
@@ -29,13 +29,13 @@ pub struct Cue {
 }
 
 /// What the subject is asked to do.
-pub enum Drill {
+pub enum ExerciseKind {
     /// Follow cues, which are in order.
     Calibration(Vec<Cue>),
     /// Move the cursor.
     Cursor {
         /// Where to.
-        course: Course,
+        course: CursorPath,
         /// When it begins.
         start_s: u32,
         /// Each task with its way.
@@ -48,7 +48,7 @@ pub enum Drill {
 /// A drill on a live bed.
 pub struct Exercise<'a> {
     /// The drill, as far as it has come.
-    pub drill: Drill,
+    pub drill: ExerciseKind,
     /// The session, once the recorder has named it.
     pub session: Option<PathBuf>,
     /// How the recording ended, if it did so by itself.
@@ -63,7 +63,7 @@ pub struct Exercise<'a> {
 impl<'a> Exercise<'a> {
     /// An exercise that has not begun.
     pub fn new(
-        drill: Drill,
+        drill: ExerciseKind,
         settings: Settings,
         on_trial: &'a dyn Fn(&PathBuf, &Cue) -> Result<(), String>,
     ) -> Self {
@@ -92,8 +92,10 @@ impl<'a> Exercise<'a> {
     /// Whether the drill was seen through.
     pub fn is_over(&self) -> bool {
         match &self.drill {
-            Drill::Calibration(cues) => cues.iter().all(|cue| cue.span_s.end <= self.time_s()),
-            Drill::Cursor { course, .. } => course.is_over(),
+            ExerciseKind::Calibration(cues) => {
+                cues.iter().all(|cue| cue.span_s.end <= self.time_s())
+            }
+            ExerciseKind::Cursor { course, .. } => course.is_over(),
         }
     }
 
@@ -101,14 +103,14 @@ impl<'a> Exercise<'a> {
         let passed_s = self.time_s() + 1..=second.time_s;
         match &mut self.drill {
             _ if passed_s.is_empty() => return,
-            Drill::Calibration(cues) => {
+            ExerciseKind::Calibration(cues) => {
                 let done = cues.iter().filter(|cue| passed_s.contains(&cue.span_s.end));
                 let failure = done
                     .zip(self.session.iter().cycle())
                     .find_map(|(cue, session)| (self.on_trial)(session, cue).err());
                 self.ending = self.ending.take().or(failure.map(Err));
             }
-            Drill::Cursor { course, start_s, gate, .. } => {
+            ExerciseKind::Cursor { course, start_s, gate, .. } => {
                 let decision =
                     second.decision.iter().flatten().find(|decision| decision.confidence >= *gate);
                 for time_s in passed_s.filter(|time_s| time_s > start_s) {

@@ -17,13 +17,13 @@ mod terminal;
 mod ward;
 
 pub use compat::*;
-pub use exercise::{Cue, Drill, Exercise};
+pub use exercise::{Cue, Exercise, ExerciseKind};
 pub use panels::{MIN_COLUMNS, MIN_ROWS};
 pub use runner::Inbox;
-pub use screen::{Message, Tell, review, review_as, watch};
+pub use screen::{CommandSender, Message, review, review_as, watch};
 pub use settings::{Colors, Settings, Theme};
 pub use state::app::Exit;
-pub use ward::{Dispatch, Recorders, Whereabouts, ward};
+pub use ward::{BedId, Recorders, WardEvent, ward};
 
 /// How far back a live bed's trends reach.
 const HISTORY_S: u32 = 12 * 3600;

@@ -28,10 +28,10 @@ pub(crate) const MOVING_FRAME_LIFE: Duration = Duration::from_millis(150);
 const FROZEN_FRAME_LIFE: Duration = Duration::from_millis(900);
 
 /// The way to a recorder.
-pub type Tell = Box<dyn FnMut(Command) + Send>;
+pub type CommandSender = Box<dyn FnMut(Command) + Send>;
 
 /// Shows a live bed until the operator leaves. `connect` is given the screen's inbox.
-pub fn watch(settings: Settings, connect: impl FnOnce(Inbox) -> Tell) -> io::Result<Exit> {
+pub fn watch(settings: Settings, connect: impl FnOnce(Inbox) -> CommandSender) -> io::Result<Exit> {
     let (runner, inbox) = Runner::new();
     runner.run(&mut Screen::new(App::new(settings), &inbox, connect, None))
 }
@@ -69,7 +69,7 @@ pub(crate) enum News {
 pub(crate) struct Screen {
     pub(crate) app: App,
     kept: Kept,
-    tell: Tell,
+    tell: CommandSender,
     /// To the thread that reads and corrects the file.
     requests: Sender<(PathBuf, Request)>,
 }
@@ -78,7 +78,7 @@ impl Screen {
     pub(crate) fn new(
         app: App,
         inbox: &Inbox<News>,
-        connect: impl FnOnce(Inbox) -> Tell,
+        connect: impl FnOnce(Inbox) -> CommandSender,
         stager: Option<Arc<SleepWeights>>,
     ) -> Self {
         let ((requests, asked), replies) =
@@ -132,7 +132,7 @@ impl Face for Screen {
         self.app.fetch_absences();
         for errand in self.app.outbox.drain(..) {
             match errand {
-                Errand::Tell(command) => (self.tell)(command),
+                Errand::CommandSender(command) => (self.tell)(command),
                 Errand::Ask(path, request) => drop(self.requests.send((path, request))),
             }
         }

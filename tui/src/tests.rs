@@ -160,7 +160,7 @@ fn press(app: &mut App, keys: &str) -> Vec<Command> {
     app.outbox.clear();
     keys.chars().for_each(|key| app.on_key(key_of(key)));
     let told = |errand: &Errand| {
-        if let Errand::Tell(command) = errand { Some(command.clone()) } else { None }
+        if let Errand::CommandSender(command) = errand { Some(command.clone()) } else { None }
     };
     app.outbox.iter().filter_map(told).collect()
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use eegmon_analysis::alarm::Sound;
-use eegmon_store::protocol::{Bulletin, Call};
+use eegmon_store::protocol::{AlarmRecord, BedSummary};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use termina::event::KeyCode;
@@ -19,11 +19,11 @@ use crate::panels::ward as panels;
 use crate::runner::{Face, Runner};
 use crate::screen::{self, Screen};
 use crate::state::app::App;
-use crate::{Inbox, Settings, Tell};
+use crate::{CommandSender, Inbox, Settings};
 
 /// What tells one recording from all others.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Whereabouts {
+pub struct BedId {
     /// Its machine, unless that is this one.
     pub host: Option<String>,
     /// Its bed.
@@ -34,22 +34,22 @@ pub struct Whereabouts {
 
 /// News for a ward.
 #[derive(Debug)]
-pub enum Dispatch {
+pub enum WardEvent {
     /// How a recording stands.
     Bulletin {
         /// Which.
-        at: Whereabouts,
+        at: BedId,
         /// How.
-        bulletin: Box<Bulletin>,
+        bulletin: Box<BedSummary>,
         /// Whether the recorder has just said it. Otherwise it was kept, and may be of any age.
         is_fresh: bool,
         /// For a bed on another machine, the shell command that opens a screen on it.
         attach: Option<String>,
     },
     /// Alarms of a recording, whether or not they still stand.
-    Calls(Whereabouts, Vec<Call>),
+    Calls(BedId, Vec<AlarmRecord>),
     /// Its recorder has gone without ending it.
-    Gone(Whereabouts),
+    Gone(BedId),
     /// Whether the broker is connected, or why not.
     Broker(Result<(), String>),
     /// A message on the broker made no sense.
@@ -57,7 +57,7 @@ pub enum Dispatch {
     /// Why the findings of the last bulletin are absent, by the codes of sessions and exports.
     Reasons {
         /// Of which recording.
-        at: Whereabouts,
+        at: BedId,
         /// For the sleep stage.
         stage: Option<String>,
         /// For the depth index.
@@ -72,24 +72,24 @@ pub trait Recorders {
     /// Acknowledges a bed's alarms up to this id.
     fn acknowledge(&mut self, bed: &str, last_id: u32);
     /// Joins a screen to a bed.
-    fn open(&mut self, bed: &str, inbox: Inbox) -> Tell;
+    fn open(&mut self, bed: &str, inbox: Inbox) -> CommandSender;
     /// Takes a recording whose recorder has gone off every ward.
-    fn forget(&mut self, at: &Whereabouts);
+    fn forget(&mut self, at: &BedId);
 }
 
 /// Shows the ward until the operator leaves. `connect` is given its inbox.
 pub fn ward<R: Recorders>(
     settings: Settings,
-    connect: impl FnOnce(Inbox<Dispatch>) -> R,
+    connect: impl FnOnce(Inbox<WardEvent>) -> R,
 ) -> io::Result<()> {
     let (runner, inbox) = Runner::new();
-    let recorders = connect(inbox.taking(News::Dispatch));
+    let recorders = connect(inbox.taking(News::WardEvent));
     let board = Board::default();
     runner.run(&mut Ward { settings, board, recorders, inbox, visit: None, visits: 0 })
 }
 
 enum News {
-    Dispatch(Dispatch),
+    WardEvent(WardEvent),
     /// For the screen of the visit with this number.
     Visit(u32, screen::News),
 }
@@ -105,14 +105,14 @@ struct Ward<R> {
 
 /// A bed that is open.
 struct Visit {
-    at: Whereabouts,
+    at: BedId,
     screen: Screen,
     /// The screen's threads end when this is dropped.
     _lease: Arc<()>,
 }
 
 impl<R: Recorders> Ward<R> {
-    fn open(&mut self, at: Whereabouts) {
+    fn open(&mut self, at: BedId) {
         self.visits += 1;
         let (number, lease) = (self.visits, Arc::new(()));
         let inbox = self.inbox.taking(move |news| News::Visit(number, news)).leased(&lease);
@@ -141,7 +141,7 @@ impl<R: Recorders> Face for Ward<R> {
 
     fn on_news(&mut self, news: News) -> bool {
         match (news, &mut self.visit) {
-            (News::Dispatch(dispatch), _) => self.board.on_dispatch(dispatch),
+            (News::WardEvent(dispatch), _) => self.board.on_dispatch(dispatch),
             (News::Visit(number, news), Some(visit)) if number == self.visits => {
                 return visit.screen.on_news(news);
             }

@@ -30,7 +30,7 @@ const UNCALIBRATED: &str = "uncalibrated: the scale in µV is a guess. That affe
 
 /// A device that is in reach.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
-pub struct Found {
+pub struct FoundDevice {
     /// The SOURCE that names it.
     pub source: String,
     /// What is known of it.

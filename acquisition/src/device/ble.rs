@@ -13,7 +13,7 @@ use tokio::time::{sleep, timeout};
 pub use self::headset::Kind;
 use super::amplifier::Started;
 use super::capture::{Capture, Event};
-use crate::{Amplifier, Error, Found};
+use crate::{Amplifier, Error, FoundDevice};
 
 const STEP_DEADLINE: Duration = Duration::from_secs(5);
 /// Headsets advertise several times a second. A scan for any of them lasts this long, so that
@@ -52,11 +52,14 @@ pub fn check() -> Result<(), Error> {
 }
 
 /// The headsets in reach.
-pub fn list() -> Result<Vec<Found>, Error> {
+pub fn list() -> Result<Vec<FoundDevice>, Error> {
     let found = |Sighting { kind, name, address, signal_dbm, .. }| {
         let signal =
             signal_dbm.map_or_else(|| "not heard now".to_owned(), |dbm| format!("{dbm} dBm"));
-        Found { source: format!("{kind}:{name}"), description: format!("{address}, {signal}") }
+        FoundDevice {
+            source: format!("{kind}:{name}"),
+            description: format!("{address}, {signal}"),
+        }
     };
     Ok(runtime()?
         .block_on(scan(|_| true, |_, elapsed| elapsed >= SURVEY))?

@@ -12,7 +12,7 @@ use self::columns::Columns;
 use self::subscription::Subscription;
 use super::amplifier::Started;
 use crate::stream::{MAX_CHANNELS, MAX_RATE_HZ};
-use crate::{Amplifier, Error, Found};
+use crate::{Amplifier, Error, FoundDevice};
 
 /// Every stream that is going to answer has by then.
 const SURVEY: Duration = Duration::from_secs(2);
@@ -123,9 +123,9 @@ impl Sender {
 }
 
 /// The streams on the network that can be recorded.
-pub fn list() -> Result<Vec<Found>, Error> {
+pub fn list() -> Result<Vec<FoundDevice>, Error> {
     let streams = survey("")?;
-    let found = |stream: &StreamInfo| Found {
+    let found = |stream: &StreamInfo| FoundDevice {
         source: format!("lsl:{}", handle(stream, &streams)),
         description: format!(
             "{}, {} channels at {} Hz, from {}",

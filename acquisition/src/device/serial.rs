@@ -16,7 +16,7 @@ use self::port::Port;
 use super::amplifier::{Connection, Started};
 use super::capture::Capture;
 use super::wire::{Decoder, Output, Protocol};
-use crate::{Amplifier, Error, Found, Reference};
+use crate::{Amplifier, Error, FoundDevice, Reference};
 
 /// The kinds of serial amplifier, by the word that names each in a SOURCE.
 #[derive(
@@ -107,7 +107,7 @@ pub fn open_with(
 }
 
 /// The USB and Bluetooth serial ports. None is opened, so each one's kind is only a guess.
-pub fn list() -> Vec<Found> {
+pub fn list() -> Vec<FoundDevice> {
     let found = |SerialPortInfo { port_name, port_type }| {
         let (kind, description) = match port_type {
             SerialPortType::UsbPort(usb) => {
@@ -129,7 +129,7 @@ pub fn list() -> Vec<Found> {
             _ if port_name.contains("rfcomm") => ("thinkgear", "Bluetooth serial port".to_owned()),
             _ => return None,
         };
-        Some(Found {
+        Some(FoundDevice {
             source: format!("{kind}:{}", Adapter::at(&port_name).lasting_name()),
             description: format!("{description}; the kind is a guess"),
         })

@@ -16,7 +16,7 @@ use chrono::TimeDelta;
 
 use self::header::{Fault, Header, Role};
 use crate::stream::MAX_DURATION_S;
-use crate::{Annotation, Block, Error, Gap, Origin, Reading, Run, Source, StreamInfo};
+use crate::{Annotation, Block, Error, Gap, Origin, Reading, SampleRun, Source, StreamInfo};
 
 /// Marks samples that only fill the place of lost ones. The name is MNE's.
 pub const GAP_ANNOTATION: &str = "BAD_ACQ_SKIP";
@@ -145,9 +145,12 @@ impl EdfFile {
 
         let runs = self.signals(Role::Samples).zip(&self.next_samples);
         let runs: Vec<_> = runs
-            .map(|(bytes, &first_sample)| Run { first_sample, counts: self.header.counts(bytes) })
+            .map(|(bytes, &first_sample)| SampleRun {
+                first_sample,
+                counts: self.header.counts(bytes),
+            })
             .collect();
-        self.next_samples = runs.iter().map(Run::end_sample).collect();
+        self.next_samples = runs.iter().map(SampleRun::end_sample).collect();
         let start_s = self.position_s();
         self.unbroken.1 += 1;
         self.deliver(Block { start_s, end_s: self.position_s(), runs });

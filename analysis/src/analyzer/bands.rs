@@ -6,7 +6,7 @@ use crate::signal::dsp::Mains;
 use crate::signal::dsp::spectrum::{Spectrum, WINDOW};
 use crate::signal::front_end::FrontEnd;
 use crate::signal::montage::Lead;
-use crate::{ChannelSecond, Input, Intake, Quality, RATE};
+use crate::{ChannelSecond, Input, Quality, RATE, SampleSink};
 
 /// Filters each electrode input, and gives its quality and, for EEG, its band powers: analysis
 /// without classifiers.
@@ -46,7 +46,7 @@ impl BandMeter {
     }
 }
 
-impl Intake for BandMeter {
+impl SampleSink for BandMeter {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
         self.front_end.push(input, samples_uv);
     }

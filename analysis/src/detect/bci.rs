@@ -10,7 +10,7 @@ use eegmon_learn::numeric::rng;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-pub use self::course::{Course, Goal, Point};
+pub use self::course::{CursorPath, Goal, Point};
 pub use self::study::{Agreement, Study};
 pub use self::trials::{Trial, TrialMeter};
 use super::training::TaskKind;

@@ -55,7 +55,7 @@ pub const FORECAST_RISK: Measure = Measure {
 /// What a patient's data lacks.
 #[derive(Debug, thiserror::Error)]
 #[error("forecasting needs {0}")]
-pub struct Shortfall(String);
+pub struct MissingData(String);
 
 /// Whether so many leads with EEG are enough for a model of so many.
 fn are_enough(present: usize, wanted: usize) -> bool {

@@ -112,7 +112,7 @@ pub enum SleepMethod {
 
 /// Two committees of networks. Each gives the mean of its members' probabilities.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct Committees {
+pub struct Ensembles {
     live: Vec<Network>,
     hindsight: Vec<Network>,
 }
@@ -125,7 +125,7 @@ impl SleepWeights {
     /// epochs that had a live call, whose probabilities count for half: the two err differently.
     pub fn restage(&self, epochs: &[Sleep]) -> Vec<Stage> {
         // A recipe reads each epoch alone, and has nothing to add.
-        let Self::Own(Committees { hindsight, .. }) = self else {
+        let Self::Own(Ensembles { hindsight, .. }) = self else {
             return epochs.iter().map(|sleep| sleep.stage).collect();
         };
         let mut contexts: HashMap<&String, Context> = HashMap::new();
@@ -210,7 +210,7 @@ impl LeadStager {
         past: (Past, usize),
     ) -> Finding<Sleep> {
         let probabilities = match weights {
-            Trained::Own(Committees { live, .. }) => {
+            Trained::Own(Ensembles { live, .. }) => {
                 let profile = Profile::of(&features?);
                 self.context.observe(&profile);
                 if self.memories.is_empty() {
@@ -253,7 +253,7 @@ impl Task for SleepTask {
     /// The scorer's stage of each epoch.
     type Labels = Vec<Option<Stage>>;
     type Method = SleepMethod;
-    type Weights = Committees;
+    type Weights = Ensembles;
     type Prediction = Stagings;
     type Scores = SleepScores;
 
@@ -265,7 +265,7 @@ impl Task for SleepTask {
         features::measure(front_end, lead)
     }
 
-    fn is_well_formed(weights: &Committees) -> bool {
+    fn is_well_formed(weights: &Ensembles) -> bool {
         [(&weights.live, Sight::Causal), (&weights.hindsight, Sight::Hindsight)].iter().all(
             |(committee, sight)| {
                 !committee.is_empty()
@@ -279,7 +279,7 @@ impl Task for SleepTask {
         _: SleepMethod,
         seed: u64,
         progress: Progress,
-    ) -> Result<Committees, TooLittleData> {
+    ) -> Result<Ensembles, TooLittleData> {
         training::train(examples, seed, progress)
     }
 

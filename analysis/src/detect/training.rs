@@ -13,7 +13,7 @@ use crate::recipe::{Reader, Recipe, RecipeError};
 use crate::signal::dsp::Mains;
 use crate::signal::front_end::FrontEnd;
 use crate::signal::montage::{Lead, Montage};
-use crate::{Finding, Input, Intake, RATE, Reason};
+use crate::{Finding, Input, RATE, Reason, SampleSink};
 
 /// The name of a classifier.
 #[derive(
@@ -227,7 +227,7 @@ impl<T: Task> Meter<T> {
     }
 }
 
-impl<T: Task> Intake for Meter<T> {
+impl<T: Task> SampleSink for Meter<T> {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
         self.front_end.push(input, samples_uv);
         while self.front_end.advance() {

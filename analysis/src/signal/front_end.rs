@@ -56,7 +56,7 @@ impl Input {
 }
 
 /// Something that takes samples, one channel at a time and in blocks of any size.
-pub trait Intake {
+pub trait SampleSink {
     /// Appends samples to one input: in µV for a voltage, and else in the input's own unit. NaN
     /// stands for a sample that was lost.
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>);
@@ -350,7 +350,7 @@ impl FrontEnd {
     }
 }
 
-impl Intake for FrontEnd {
+impl SampleSink for FrontEnd {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
         self.received[input] += samples_uv.len();
         let track = self.places[input].map(|(group, lane)| &mut self.groups[group].tracks[lane]);

@@ -97,13 +97,13 @@ impl Slicer {
 /// Slices taken together, as one column of a trend shows them. Spectra are averaged in decibels,
 /// so that one movement does not colour minutes.
 #[derive(Debug, Clone)]
-pub struct Blend {
+pub struct PooledSlices {
     spectrum: Spectrum,
     /// The aEEG's lower and upper margin.
     pub aeeg_uv: Option<[f32; 2]>,
 }
 
-impl Blend {
+impl PooledSlices {
     /// The frequencies that a spectrogram shows.
     pub const RANGE_HZ: Range<f64> = 0.5..30.0;
     /// The densities, against 1 µV²/Hz, that its colours span.
@@ -162,14 +162,14 @@ impl Blend {
 mod tests {
     use super::*;
 
-    fn blend_of_sine(peak_uv: f64, hz: f64) -> Blend {
+    fn blend_of_sine(peak_uv: f64, hz: f64) -> PooledSlices {
         let phase = |n: usize| std::f64::consts::TAU * hz * n as f64 / RATE_HZ;
         let window = std::array::from_fn(|n| peak_uv * phase(n).sin());
         let mut slicer = Slicer::default();
         slicer.add_spectrum(Arc::new(Spectrum::of(&window)));
         slicer.add_amplitude(&window);
         assert_eq!(slicer.close(4), None);
-        Blend::of(&slicer.close(5)).unwrap()
+        PooledSlices::of(&slicer.close(5)).unwrap()
     }
 
     #[test]

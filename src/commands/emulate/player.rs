@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use anyhow::{Result, ensure};
 use eegmon_acquisition::emulator::Emission;
 use eegmon_acquisition::{Channel, Error, Reading, Source};
-use eegmon_analysis::Intake;
+use eegmon_analysis::SampleSink;
 use eegmon_analysis::signal::dsp::Resampler;
 
 use crate::feed::Feed;
@@ -90,7 +90,7 @@ impl Player {
     }
 }
 
-impl Intake for Inputs {
+impl SampleSink for Inputs {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
         let Some(Input { resampler, offset_uv, ready_uv, .. }) = &mut self.0[input] else { return };
         let samples_uv: Vec<_> = samples_uv.collect();

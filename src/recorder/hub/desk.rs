@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use eegmon_acquisition::Origin;
 use eegmon_analysis::Second;
 use eegmon_store::Header;
-use eegmon_store::protocol::{Bulletin, Call, Status};
+use eegmon_store::protocol::{AlarmRecord, BedSummary, Status};
 
 use crate::reasons::{ReasonTracker, Reasons};
 
@@ -14,22 +14,22 @@ const MAX_CALLS: usize = 1000;
 
 pub(super) struct Desk {
     /// As of the last second of findings.
-    latest: Bulletin,
+    latest: BedSummary,
     stage: Option<String>,
     reasons: ReasonTracker,
     /// Each alarm with the number of its last change, in that order.
-    calls: VecDeque<(u64, Call)>,
+    calls: VecDeque<(u64, AlarmRecord)>,
 }
 
 impl Desk {
     pub(super) fn new(header: &Header, session: String) -> Self {
-        let latest = Bulletin {
+        let latest = BedSummary {
             bed: header.bed.clone().unwrap_or_default(),
             session,
             subject: header.subject.clone(),
             simulated: header.stream.origin == Origin::Simulator,
             profile: <&str>::from(header.profile).to_owned(),
-            ..Bulletin::default()
+            ..BedSummary::default()
         };
         Self { latest, stage: None, reasons: ReasonTracker::default(), calls: VecDeque::new() }
     }
@@ -38,7 +38,7 @@ impl Desk {
         self.reasons.note(second);
         let rounded =
             |value: Option<f32>, steps: f32| value.map(|value| (value * steps).round() / steps);
-        let Bulletin { stage, depth, seizure_p, quality, trend, .. } = &mut self.latest;
+        let BedSummary { stage, depth, seizure_p, quality, trend, .. } = &mut self.latest;
         if let Some(epoch) = &second.epoch {
             self.stage = epoch.sleep.as_ref().ok().map(|sleep| sleep.stage.to_string());
             trend.stage.push(self.stage.clone());
@@ -58,7 +58,7 @@ impl Desk {
 
     /// Returns whether this is news. A change of the text alone, which may come every second, is
     /// kept and goes out with the next news.
-    pub(super) fn note_call(&mut self, call: Call) -> bool {
+    pub(super) fn note_call(&mut self, call: AlarmRecord) -> bool {
         let change = self.calls.back().map_or(1, |(last, _)| last + 1);
         if let Some(place) = self.calls.iter().rposition(|(_, known)| known.id == call.id) {
             let (_, known) = &mut self.calls[place];
@@ -76,12 +76,17 @@ impl Desk {
         true
     }
 
-    pub(super) fn calls_since(&self, change: u64) -> Vec<(u64, Call)> {
+    pub(super) fn calls_since(&self, change: u64) -> Vec<(u64, AlarmRecord)> {
         self.calls.iter().skip_while(|(number, _)| *number <= change).cloned().collect()
     }
 
-    pub(super) fn bulletin(&self, status: &Status, elapsed_s: f64, alarms: Vec<Call>) -> Bulletin {
-        let mut bulletin = Bulletin {
+    pub(super) fn bulletin(
+        &self,
+        status: &Status,
+        elapsed_s: f64,
+        alarms: Vec<AlarmRecord>,
+    ) -> BedSummary {
+        let mut bulletin = BedSummary {
             time: status.time,
             elapsed_s,
             withheld: status.staleness().map(str::to_owned),
@@ -108,9 +113,12 @@ mod tests {
         Desk { latest, stage: None, reasons, calls: VecDeque::new() }
     }
 
-    fn call(id: u32, kind: AlarmKind, message: &str, cleared_s: Option<f64>) -> Call {
+    fn call(id: u32, kind: AlarmKind, message: &str, cleared_s: Option<f64>) -> AlarmRecord {
         let message = message.to_owned();
-        Call::new(Alarm { id, kind, message, raised_s: 0.0, cleared_s, acknowledged_s: None }, None)
+        AlarmRecord::new(
+            Alarm { id, kind, message, raised_s: 0.0, cleared_s, acknowledged_s: None },
+            None,
+        )
     }
 
     #[test]

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 use std::fmt;
 
 use eegmon_analysis::signal::dsp::Resampler;
-use eegmon_analysis::{Input, Intake};
+use eegmon_analysis::{Input, SampleSink};
 
 /// The range of a 24-bit amplifier, which an altered signal no longer clips at.
 const WIDE_RANGE_UV: f64 = 187_500.0;
@@ -103,7 +103,7 @@ impl<I> Stressed<I> {
     }
 }
 
-impl<I: Intake> Intake for Stressed<I> {
+impl<I: SampleSink> SampleSink for Stressed<I> {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
         let (resampler, passed) = &mut self.inputs[input];
         let mut samples_uv: Vec<_> = samples_uv.collect();

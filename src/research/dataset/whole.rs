@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use eegmon_acquisition::Annotation;
 use eegmon_analysis::detect::depth::{DepthLabel, DepthTask};
-use eegmon_analysis::{Input, Intake, eeg_inputs};
+use eegmon_analysis::{Input, SampleSink, eeg_inputs};
 
 use super::sidecar::events_in;
 use super::table::Table;
@@ -20,7 +20,7 @@ pub struct Whole {
 
 struct Keeper(Vec<Vec<f64>>);
 
-impl Intake for Keeper {
+impl SampleSink for Keeper {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
         self.0[input].extend(samples_uv);
     }

@@ -14,7 +14,7 @@ use std::ops::Range;
 
 use chrono::Timelike;
 use eegmon_acquisition::file::edf::GAP_ANNOTATION;
-use eegmon_acquisition::{Channel, Run};
+use eegmon_acquisition::{Channel, SampleRun};
 
 use self::header::Header;
 pub(super) use self::header::{labels, unit};
@@ -118,7 +118,7 @@ struct Lane {
     scale: Scale,
     per_record: u64,
     next_sample: u64,
-    runs: VecDeque<Run>,
+    runs: VecDeque<SampleRun>,
 }
 
 impl Lane {

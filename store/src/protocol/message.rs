@@ -7,7 +7,7 @@ use eegmon_acquisition::Link;
 use eegmon_analysis::alarm::{Limits, Sound};
 use serde::{Deserialize, Serialize};
 
-use super::Bulletin;
+use super::BedSummary;
 use crate::{Entry, Header};
 
 /// The longest text of a marker.
@@ -34,7 +34,7 @@ pub enum Update {
     /// Comes several times a second, so that its absence means something too.
     Status(Status),
     /// Comes with each status, for a ward.
-    Bulletin(Box<Bulletin>),
+    Bulletin(Box<BedSummary>),
     /// The session is closed. The text says why, and where it is.
     Ended(Result<String, String>),
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 /// One recording at one moment. Names are text, so that a ward can show those of a later release.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Bulletin {
+pub struct BedSummary {
     /// The bed's name.
     pub bed: String,
     /// When the session was made, which tells it from the bed's other sessions.
@@ -35,11 +35,11 @@ pub struct Bulletin {
     /// Why there are no findings at all.
     pub withheld: Option<String>,
     /// The latest epochs.
-    pub trend: Trend,
+    pub trend: EpochTrends,
     /// Whether someone at the bed has paused the bell.
     pub audio_paused: bool,
     /// The alarms that stand.
-    pub alarms: Vec<Call>,
+    pub alarms: Vec<AlarmRecord>,
 }
 
 /// Where a recording stands.
@@ -58,7 +58,7 @@ pub enum Phase {
 /// Each finding for each of the latest epochs, the oldest first.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Trend {
+pub struct EpochTrends {
     /// The stages.
     pub stage: Vec<Option<String>>,
     /// The mean depth indices.
@@ -67,14 +67,14 @@ pub struct Trend {
     pub seizure_p: Vec<Option<f32>>,
 }
 
-impl Trend {
+impl EpochTrends {
     /// How many epochs it holds at most.
     pub const EPOCHS: usize = 60;
 
     /// Forgets all but the latest epochs.
     pub fn trim(&mut self) {
         fn trim<T>(values: &mut Vec<T>) {
-            values.drain(..values.len().saturating_sub(Trend::EPOCHS));
+            values.drain(..values.len().saturating_sub(EpochTrends::EPOCHS));
         }
         trim(&mut self.stage);
         trim(&mut self.depth);
@@ -84,7 +84,7 @@ impl Trend {
 
 /// An [`Alarm`], with all that someone away from the bed needs to know of it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Call {
+pub struct AlarmRecord {
     /// Its number in the session.
     pub id: u32,
     /// What it is about.
@@ -103,7 +103,7 @@ pub struct Call {
     pub acknowledged_s: Option<f64>,
 }
 
-impl Call {
+impl AlarmRecord {
     /// The call for an alarm that was raised at `time`.
     pub fn new(alarm: Alarm, time: Option<DateTime<FixedOffset>>) -> Self {
         let Alarm { id, kind, message, raised_s, cleared_s, acknowledged_s } = alarm;

@@ -8,7 +8,7 @@
 
 mod bits;
 
-use eegmon_acquisition::Run;
+use eegmon_acquisition::SampleRun;
 
 use self::bits::{Reader, Writer};
 
@@ -16,7 +16,7 @@ use self::bits::{Reader, Writer};
 pub(crate) const RICE: i64 = 1;
 const MAX_ORDER: u8 = 3;
 
-pub(crate) fn encode(runs: &[Run]) -> Vec<u8> {
+pub(crate) fn encode(runs: &[SampleRun]) -> Vec<u8> {
     let mut bits = Writer::default();
     for run in runs {
         let (order, values) = smallest_differences(&run.counts);
@@ -35,7 +35,7 @@ pub(crate) fn encode(runs: &[Run]) -> Vec<u8> {
 }
 
 /// `None` if the bytes are not those of so many channels.
-pub(crate) fn decode(bytes: &[u8], channels: usize) -> Option<Vec<Run>> {
+pub(crate) fn decode(bytes: &[u8], channels: usize) -> Option<Vec<SampleRun>> {
     let mut bits = Reader::new(bytes);
     let mut run = || {
         let first_sample = u64::from(bits.read(16)?) << 32 | u64::from(bits.read(32)?);
@@ -56,7 +56,7 @@ pub(crate) fn decode(bytes: &[u8], channels: usize) -> Option<Vec<Run>> {
                 *count = sum;
             }
         }
-        Some(Run { first_sample, counts })
+        Some(SampleRun { first_sample, counts })
     };
     (0..channels).map(|_| run()).collect()
 }
@@ -96,7 +96,7 @@ mod tests {
 
     #[test]
     fn the_stored_bits_are_as_documented() {
-        let runs = [Run { first_sample: 5, counts: vec![100, 103, 101] }];
+        let runs = [SampleRun { first_sample: 5, counts: vec![100, 103, 101] }];
         // Order 1 and k = 1; then 100, and +3 and -2 as 0001 0 and 01 1.
         let bytes = [0, 0, 0, 0, 0, 5, 0, 0, 0, 3, 0b0100_0001, 0, 0, 0, 100, 0b0001_0011];
         assert_eq!(encode(&runs), bytes);
@@ -113,7 +113,7 @@ mod tests {
             shift in 0..32,
         ) {
             let smooth = (0..).zip(&noise).map(|(n, noise): (i32, &i32)| (curvature * n.pow(3)).wrapping_add(noise >> shift));
-            let runs = [Run { first_sample: 1 << 40, counts: smooth.collect() }, Run { first_sample: 0, counts: noise }];
+            let runs = [SampleRun { first_sample: 1 << 40, counts: smooth.collect() }, SampleRun { first_sample: 0, counts: noise }];
             prop_assert_eq!(decode(&encode(&runs), 2).unwrap(), runs);
         }
 

@@ -27,12 +27,12 @@ pub struct Correction {
     /// The onset of what it is about.
     pub onset_s: f64,
     /// What is said of that.
-    pub ruling: Ruling,
+    pub ruling: CorrectionKind,
 }
 
 /// What a [`Correction`] says.
 #[derive(Debug, Clone, PartialEq)]
-pub enum Ruling {
+pub enum CorrectionKind {
     /// The stage of an epoch.
     Stage(Stage),
     /// Whether a seizure was one.
@@ -44,15 +44,15 @@ pub enum Ruling {
 impl Correction {
     fn read(row: &Row) -> rusqlite::Result<Self> {
         let ruling = match row.get_ref(1)?.as_str()? {
-            "stage" => Ruling::Stage(parsed(row, 2)?),
-            "seizure" => Ruling::Seizure(parsed(row, 2)?),
-            _ => Ruling::Marker(row.get(2)?),
+            "stage" => CorrectionKind::Stage(parsed(row, 2)?),
+            "seizure" => CorrectionKind::Seizure(parsed(row, 2)?),
+            _ => CorrectionKind::Marker(row.get(2)?),
         };
         Ok(Self { onset_s: row.get(0)?, ruling })
     }
 }
 
-impl Ruling {
+impl CorrectionKind {
     /// Its kind and its value, as they are stored.
     pub fn words(&self) -> (&'static str, &str) {
         match self {
@@ -71,7 +71,7 @@ impl Corrections {
     /// The last word on the seizure that began at `onset_s`.
     pub fn verdict(&self, onset_s: f64) -> Option<Verdict> {
         self.0.iter().rev().find_map(|correction| match correction.ruling {
-            Ruling::Seizure(verdict) if microseconds(correction.onset_s - onset_s) == 0 => {
+            CorrectionKind::Seizure(verdict) if microseconds(correction.onset_s - onset_s) == 0 => {
                 Some(verdict)
             }
             _ => None,

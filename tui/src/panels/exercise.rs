@@ -1,6 +1,6 @@
 //! A calibration's cue, and the cursor's field.
 
-use eegmon_analysis::detect::bci::{Course, Direction, Point};
+use eegmon_analysis::detect::bci::{CursorPath, Direction, Point};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
@@ -9,13 +9,13 @@ use ratatui::text::{Line, Text};
 use ratatui::widgets::Widget;
 
 use super::{captioned, draw_ends, enclose, framed, key_hints, plain};
-use crate::exercise::{Cue, Drill, Exercise};
+use crate::exercise::{Cue, Exercise, ExerciseKind};
 use crate::nearest;
 use crate::render::dots::Dots;
 use crate::render::{digits, theme};
 
 /// The field shows at least this far around all that is on it.
-const MARGIN: f64 = 2.0 * Course::TARGET_RADIUS;
+const MARGIN: f64 = 2.0 * CursorPath::TARGET_RADIUS;
 
 pub(crate) fn draw(frame: &mut Buffer, exercise: &Exercise) {
     let [top, body, foot] = Layout::vertical([Length(1), Fill(1), Length(1)]).areas(frame.area);
@@ -24,11 +24,11 @@ pub(crate) fn draw(frame: &mut Buffer, exercise: &Exercise) {
     let ink = if good == channels.len() { theme::QUIET } else { theme::DANGER };
     let signal = format!("{good} of {} channels hold EEG ", channels.len()).fg(ink);
     let status = match &exercise.drill {
-        Drill::Calibration(cues) => {
+        ExerciseKind::Calibration(cues) => {
             draw_cue(frame, body, cues, exercise.time_s());
             Line::from(" Keep still, with your eyes open".fg(theme::QUIET))
         }
-        Drill::Cursor { course, start_s, tasks, gate } => {
+        ExerciseKind::Cursor { course, start_s, tasks, gate } => {
             let waiting_s = start_s.checked_sub(exercise.time_s()).filter(|&left_s| left_s > 0);
             let asked = tasks.iter().find(|&&(_, way)| Some(way) == course.cue());
             let title = match (waiting_s, asked) {
@@ -86,7 +86,7 @@ fn tasks_line(exercise: &Exercise, tasks: &[(String, Direction)], gate: f32) -> 
     tasks.iter().map(entry).chain(remark).collect()
 }
 
-fn draw_field(frame: &mut Buffer, area: Rect, course: &Course) {
+fn draw_field(frame: &mut Buffer, area: Rect, course: &CursorPath) {
     let mut dots = Dots::new(frame, area);
     let size = [dots.width(), dots.height()].map(f64::from);
     let [across, up] = [0, 1].map(|axis| {
@@ -111,8 +111,9 @@ fn draw_field(frame: &mut Buffer, area: Rect, course: &Course) {
         Some([x, y]) => {
             let corners = [[1.0, 1.0], [1.0, -1.0], [-1.0, -1.0], [-1.0, 1.0], [1.0, 1.0]];
             path(
-                &corners
-                    .map(|[a, b]| [x + a * Course::TARGET_RADIUS, y + b * Course::TARGET_RADIUS]),
+                &corners.map(|[a, b]| {
+                    [x + a * CursorPath::TARGET_RADIUS, y + b * CursorPath::TARGET_RADIUS]
+                }),
                 theme::DANGER,
             );
         }

@@ -19,7 +19,7 @@ use super::{draw_ends, enclose, framed, key_hints, plain};
 use crate::render::theme;
 use crate::ward::board::Board;
 use crate::ward::row::{Concern, Contact};
-use crate::{Whereabouts, cells};
+use crate::{BedId, cells};
 
 const MIN_ROWS: u16 = 8;
 /// A frame and one line.
@@ -62,22 +62,22 @@ pub(crate) fn draw(frame: &mut Buffer, board: &mut Board) {
 }
 
 /// The line under a bed that is open.
-pub(crate) fn draw_other_beds(frame: &mut Buffer, area: Rect, board: &Board, open: &Whereabouts) {
+pub(crate) fn draw_other_beds(frame: &mut Buffer, area: Rect, board: &Board, open: &BedId) {
     let calm = || Banner::quiet("No alarm at another bed".to_owned());
     let banner = most_urgent(board, Some(open)).unwrap_or_else(calm);
     Banner { note: "Esc: back to the ward".to_owned(), ..banner }.draw(frame, area);
 }
 
-fn name(at: &Whereabouts) -> String {
+fn name(at: &BedId) -> String {
     at.host.as_ref().map_or_else(|| at.bed.clone(), |host| format!("{host}/{}", at.bed))
 }
 
 /// The name, with the time at which its session was made if another machine's bed has it too.
-fn distinct_name(at: &Whereabouts, board: &Board) -> String {
+fn distinct_name(at: &BedId, board: &Board) -> String {
     // Rows are in order of host, bed and session.
     let before = board.rows.range(..at).next_back();
     let after = board.rows.range((Excluded(at), Unbounded)).next();
-    let is_namesake = |other: &Whereabouts| other.host == at.host && other.bed == at.bed;
+    let is_namesake = |other: &BedId| other.host == at.host && other.bed == at.bed;
     let is_shared =
         at.host.is_some() && before.into_iter().chain(after).any(|(other, _)| is_namesake(other));
     match DateTime::parse_from_rfc3339(&at.session) {
@@ -88,7 +88,7 @@ fn distinct_name(at: &Whereabouts, board: &Board) -> String {
     }
 }
 
-fn most_urgent(board: &Board, except: Option<&Whereabouts>) -> Option<Banner> {
+fn most_urgent(board: &Board, except: Option<&BedId>) -> Option<Banner> {
     let others = board.ranked().into_iter().filter(|(at, _)| Some(*at) != except);
     let of_beds = others.filter_map(|(at, row)| {
         let mut concern = row.most_urgent_concern()?;

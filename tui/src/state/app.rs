@@ -12,7 +12,7 @@ use eegmon_analysis::alarm::{Priority, Sound};
 use eegmon_analysis::profile::Profile;
 use eegmon_store::protocol::{Command, Update};
 use eegmon_store::text::elapsed;
-use eegmon_store::{Correction, Header, Ruling, State};
+use eegmon_store::{Correction, CorrectionKind, Header, State};
 
 use super::archive::{Reply, Request};
 use super::bed::Bed;
@@ -60,7 +60,7 @@ pub(crate) enum Contact {
 /// Something to be done outside.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Errand {
-    Tell(Command),
+    CommandSender(Command),
     Ask(PathBuf, Request),
 }
 
@@ -356,6 +356,6 @@ impl App {
 
 fn describe(Correction { onset_s, ruling }: &Correction) -> String {
     let (kind, value) = ruling.words();
-    let separator = if matches!(ruling, Ruling::Marker(_)) { ": " } else { " " };
+    let separator = if matches!(ruling, CorrectionKind::Marker(_)) { ": " } else { " " };
     format!("{} {kind}{separator}{value}", elapsed(*onset_s))
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use eegmon_acquisition::{Block, Channel, Run, StreamInfo};
+use eegmon_acquisition::{Block, Channel, SampleRun, StreamInfo};
 use eegmon_analysis::signal::dsp::{Conditioner, Mains, Passband};
 use eegmon_analysis::{Modality, Quality};
 use eegmon_store::QualityChange;
@@ -168,7 +168,7 @@ fn filter_for(channel: &Channel, modality: Modality, chosen: Passband) -> Option
 }
 
 impl Trace {
-    fn push(&mut self, run: &Run) {
+    fn push(&mut self, run: &SampleRun) {
         if self.values.is_empty() {
             self.first_sample = run.first_sample;
         }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use eegmon_acquisition::Gap;
-use eegmon_store::{Correction, Event, EventKind, Ruling, State};
+use eegmon_store::{Correction, CorrectionKind, Event, EventKind, State};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -92,7 +92,8 @@ fn what_is_heard_twice_or_in_pieces_is_logged_once() {
 fn a_review_does_not_close_on_a_correction_that_is_not_saved() {
     let mut app = reviewing();
     press(&mut app, "→zq");
-    let correction = Correction { onset_s: 30.0, ruling: Ruling::Marker("lights off".into()) };
+    let correction =
+        Correction { onset_s: 30.0, ruling: CorrectionKind::Marker("lights off".into()) };
     let request = Request::Correct(correction.clone());
     assert_eq!(
         (&app.outbox[..], app.exit()),

@@ -3,46 +3,46 @@
 use std::time::Duration;
 
 use eegmon_analysis::alarm::{Priority, Sound};
-use eegmon_store::protocol::{Bulletin, Call, Trend};
+use eegmon_store::protocol::{AlarmRecord, BedSummary, EpochTrends};
 
 use super::*;
 use crate::ward::board::{Board, Errand};
-use crate::{Dispatch, Whereabouts};
+use crate::{BedId, WardEvent};
 
 const HIGH: Option<Sound> = Some(Sound::Alarm(Priority::High));
 
 /// `name` is a bed's, or `HOST/BED`.
-fn at(name: &str) -> Whereabouts {
+fn at(name: &str) -> BedId {
     let (host, bed) = name.split_once('/').map_or((None, name), |(host, bed)| (Some(host), bed));
-    Whereabouts { host: host.map(str::to_owned), bed: bed.to_owned(), session: name.to_owned() }
+    BedId { host: host.map(str::to_owned), bed: bed.to_owned(), session: name.to_owned() }
 }
 
 fn report(board: &mut Board, name: &str, kinds: &[AlarmKind]) {
     report_with(board, name, kinds, |_| {});
 }
 
-fn report_with(board: &mut Board, name: &str, kinds: &[AlarmKind], change: fn(&mut Bulletin)) {
+fn report_with(board: &mut Board, name: &str, kinds: &[AlarmKind], change: fn(&mut BedSummary)) {
     let call = |(id, &kind): (u32, _)| {
         let Entry::Alarm(alarm) = alarm(id, kind, 5.0) else { unreachable!() };
-        Call::new(alarm, "2026-01-01T23:10:00+01:00".parse().ok())
+        AlarmRecord::new(alarm, "2026-01-01T23:10:00+01:00".parse().ok())
     };
     let stages = ["W", "N1", "N2", "N3", "REM"]
         .into_iter()
         .flat_map(|stage| std::iter::repeat_n(Some(stage.to_owned()), 12));
-    let mut bulletin = Bulletin {
+    let mut bulletin = BedSummary {
         subject: Some("Å\x1b[2J".into()),
         elapsed_s: 4000.0,
         stage: Some("REM".into()),
         depth: Some(71.4),
         seizure_p: Some(0.02),
         quality: Some(0.75),
-        trend: Trend { stage: stages.collect(), ..Trend::default() },
+        trend: EpochTrends { stage: stages.collect(), ..EpochTrends::default() },
         alarms: (1..).zip(kinds).map(call).collect(),
-        ..Bulletin::default()
+        ..BedSummary::default()
     };
     change(&mut bulletin);
     let attach = at(name).host.map(|host| format!("ssh -t {host} eegmon attach"));
-    board.on_dispatch(Dispatch::Bulletin {
+    board.on_dispatch(WardEvent::Bulletin {
         at: at(name),
         bulletin: bulletin.into(),
         is_fresh: true,
@@ -70,13 +70,13 @@ fn errands(board: &mut Board, keys: &str) -> Vec<Errand> {
 #[test]
 fn the_most_urgent_come_first_at_any_size() {
     let mut board = Board::default();
-    board.on_dispatch(Dispatch::Broker(Ok(())));
+    board.on_dispatch(WardEvent::Broker(Ok(())));
     for name in ["bed10", "bed2", "pc/bed1", "dead"] {
         report(&mut board, name, &[]);
     }
     report(&mut board, "loose", &[AlarmKind::LeadOff]);
     report(&mut board, "pc/bed3", &[AlarmKind::Seizure, AlarmKind::DepthLow]);
-    board.on_dispatch(Dispatch::Gone(at("dead")));
+    board.on_dispatch(WardEvent::Gone(at("dead")));
     let order: Vec<_> = board.ranked().into_iter().map(|(at, _)| at.session.clone()).collect();
     assert_eq!(order, ["pc/bed3", "dead", "loose", "bed2", "bed10", "pc/bed1"]);
 
@@ -133,12 +133,12 @@ fn a_silent_bed_loses_its_numbers_and_one_key_answers_for_a_lost_broker() {
     board.on_quiet();
     assert_eq!((picture(&mut board, 80, 24).matches("REM").count(), board.sound()), (1, HIGH));
 
-    board.on_dispatch(Dispatch::Broker(Err("refused".into())));
+    board.on_dispatch(WardEvent::Broker(Err("refused".into())));
     assert!(!picture(&mut board, 80, 24).contains("REM"));
     errands(&mut board, "a");
     assert_eq!(board.sound(), Some(Sound::Reminder));
-    board.on_dispatch(Dispatch::Broker(Ok(())));
-    board.on_dispatch(Dispatch::Gone(at("pc/a")));
+    board.on_dispatch(WardEvent::Broker(Ok(())));
+    board.on_dispatch(WardEvent::Gone(at("pc/a")));
     assert_eq!(board.sound(), HIGH);
 }
 
@@ -192,7 +192,7 @@ fn the_cursor_stays_on_its_bed_whatever_the_others_do() {
     assert!(line_of(&mut board, "m").starts_with('▶'));
     assert_eq!(errands(&mut board, "a"), []);
 
-    board.on_dispatch(Dispatch::Gone(at("m")));
+    board.on_dispatch(WardEvent::Gone(at("m")));
     assert_eq!(errands(&mut board, "d"), [Errand::Forget(at("m"))]);
     assert!(!picture(&mut board, 80, 24).contains('▶'));
     assert_eq!(errands(&mut board, "a\nd"), []);
@@ -206,8 +206,8 @@ fn the_cursor_does_not_pass_to_the_next_patient_of_its_bed() {
     picture(&mut board, 80, 24);
     board.now = Duration::from_secs(1);
     report_with(&mut board, "m", &[], |bed| bed.state = eegmon_store::protocol::Phase::Ended);
-    board.on_dispatch(Dispatch::Bulletin {
-        at: Whereabouts { session: "next".to_owned(), ..at("m") },
+    board.on_dispatch(WardEvent::Bulletin {
+        at: BedId { session: "next".to_owned(), ..at("m") },
         bulletin: Box::default(),
         is_fresh: true,
         attach: None,
@@ -236,6 +236,6 @@ fn a_bed_shows_what_fits_its_profile_and_says_what_it_lacks() {
     });
     assert_eq!(line_of(&mut board, "theatre").trim_end().rsplit("  ").next(), Some("no depth"));
     let [stage, depth] = ["warm_up", "isoelectric"].map(|code| Some(code.to_owned()));
-    board.on_dispatch(Dispatch::Reasons { at: at("theatre"), stage, depth, seizure_p: None });
+    board.on_dispatch(WardEvent::Reasons { at: at("theatre"), stage, depth, seizure_p: None });
     assert!(line_of(&mut board, "theatre").trim_end().ends_with(" no activity: no depth"));
 }

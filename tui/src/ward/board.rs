@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use eegmon_analysis::alarm::Sound;
-use eegmon_store::protocol::{Bulletin, Call, Phase};
+use eegmon_store::protocol::{AlarmRecord, BedSummary, Phase};
 use termina::event::KeyCode::{
     self, Char, Down, End, Enter, Escape, Home, PageDown, PageUp, Tab, Up,
 };
 
 use super::cursor::Cursor;
 use super::row::{Concern, Contact, Row, Trouble};
-use super::{Dispatch, Whereabouts};
+use super::{BedId, WardEvent};
 use crate::state::app::SILENCE_PATIENCE;
 use crate::state::keys;
 
@@ -26,18 +26,18 @@ const PAGE_ROWS: isize = 10;
 /// Something to be done outside.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Errand {
-    Acknowledge(Whereabouts, u32),
-    Open(Whereabouts),
-    Forget(Whereabouts),
+    Acknowledge(BedId, u32),
+    Open(BedId),
+    Forget(BedId),
     Leave,
 }
 
 #[derive(Default)]
 pub(crate) struct Board {
     pub(crate) now: Duration,
-    pub(crate) rows: BTreeMap<Whereabouts, Row>,
+    pub(crate) rows: BTreeMap<BedId, Row>,
     /// Every alarm that was heard of, by its recording and id.
-    log: BTreeMap<(Whereabouts, u32), Call>,
+    log: BTreeMap<(BedId, u32), AlarmRecord>,
     /// `None` unless a broker is in use.
     pub(crate) broker: Option<Result<(), String>>,
     is_outage_acknowledged: bool,
@@ -51,10 +51,10 @@ pub(crate) struct Board {
 }
 
 impl Board {
-    pub(crate) fn on_dispatch(&mut self, dispatch: Dispatch) {
+    pub(crate) fn on_dispatch(&mut self, dispatch: WardEvent) {
         match dispatch {
-            Dispatch::Bulletin { at, .. } | Dispatch::Calls(at, _) if self.is_also_here(&at) => {}
-            Dispatch::Bulletin { at, bulletin, is_fresh, attach } => {
+            WardEvent::Bulletin { at, .. } | WardEvent::Calls(at, _) if self.is_also_here(&at) => {}
+            WardEvent::Bulletin { at, bulletin, is_fresh, attach } => {
                 self.log_calls(&at, bulletin.alarms.iter().filter(|_| is_fresh).cloned());
                 if !self.rows.contains_key(&at) {
                     self.admit(&at, &bulletin, is_fresh, attach);
@@ -63,18 +63,18 @@ impl Board {
                     row.hear(*bulletin, is_fresh, self.now);
                 }
             }
-            Dispatch::Calls(at, calls) => self.log_calls(&at, calls),
-            Dispatch::Gone(at) => {
+            WardEvent::Calls(at, calls) => self.log_calls(&at, calls),
+            WardEvent::Gone(at) => {
                 self.rows.get_mut(&at).into_iter().for_each(|row| row.suffer(Trouble::Gone))
             }
-            Dispatch::Broker(state) => {
+            WardEvent::Broker(state) => {
                 self.is_outage_acknowledged &= state.is_err();
                 let remote = self.rows.values_mut().filter(|row| row.attach.is_some());
                 remote.filter(|_| state.is_err()).for_each(|row| row.suffer(Trouble::Silent));
                 self.broker = Some(state);
             }
-            Dispatch::Unreadable => self.ignored += 1,
-            Dispatch::Reasons { at, stage, depth, seizure_p } => {
+            WardEvent::Unreadable => self.ignored += 1,
+            WardEvent::Reasons { at, stage, depth, seizure_p } => {
                 if let Some(row) = self.rows.get_mut(&at) {
                     row.reasons = [stage, depth, seizure_p];
                 }
@@ -83,22 +83,16 @@ impl Board {
     }
 
     /// A bed of this machine may be on the broker too.
-    fn is_also_here(&self, at: &Whereabouts) -> bool {
-        at.host.is_some() && self.rows.contains_key(&Whereabouts { host: None, ..at.clone() })
+    fn is_also_here(&self, at: &BedId) -> bool {
+        at.host.is_some() && self.rows.contains_key(&BedId { host: None, ..at.clone() })
     }
 
-    fn admit(
-        &mut self,
-        at: &Whereabouts,
-        bulletin: &Bulletin,
-        is_fresh: bool,
-        attach: Option<String>,
-    ) {
+    fn admit(&mut self, at: &BedId, bulletin: &BedSummary, is_fresh: bool, attach: Option<String>) {
         if bulletin.state == Phase::Ended && !is_fresh {
             return;
         }
         // A death stays on the ward until it has been seen, even if its bed is in use again.
-        let is_superseded = |other: &Whereabouts, row: &Row| {
+        let is_superseded = |other: &BedId, row: &Row| {
             let is_settled = matches!(
                 row.contact,
                 Contact::Ended | Contact::Troubled { is_acknowledged: true, .. }
@@ -111,13 +105,14 @@ impl Board {
             at.host.is_some() || other.host.is_none() || other.session != at.session
         });
         // The same recording may first have been heard of through the broker.
-        let is_same = |chosen: &Whereabouts| chosen.bed == at.bed && chosen.session == at.session;
+        let is_same = |chosen: &BedId| chosen.bed == at.bed && chosen.session == at.session;
         if self.chosen().is_none() && self.cursor.at().is_some_and(is_same) {
             self.cursor.put(at.clone(), self.cursor.seen_id());
         }
         if at.host.is_some() && self.rows.len() >= MAX_REMOTE_BEDS {
             self.ignored += 1;
-            if !(bulletin.alarms.iter().any(Call::is_emergency) && self.drop_least_urgent()) {
+            if !(bulletin.alarms.iter().any(AlarmRecord::is_emergency) && self.drop_least_urgent())
+            {
                 return;
             }
         }
@@ -129,13 +124,13 @@ impl Board {
         let least_urgent = self.ranked().into_iter().rfind(|(at, row)| {
             at.host.is_some()
                 && Some(*at) != self.cursor.at()
-                && !row.bulletin.alarms.iter().any(Call::is_emergency)
+                && !row.bulletin.alarms.iter().any(AlarmRecord::is_emergency)
         });
         let Some(at) = least_urgent.map(|(at, _)| at.clone()) else { return false };
         self.rows.remove(&at).is_some()
     }
 
-    fn log_calls(&mut self, at: &Whereabouts, calls: impl IntoIterator<Item = Call>) {
+    fn log_calls(&mut self, at: &BedId, calls: impl IntoIterator<Item = AlarmRecord>) {
         self.log.extend(calls.into_iter().map(|call| ((at.clone(), call.id), call)));
         if self.log.len() > MAX_LOGGED_CALLS {
             let mut log = self.log();
@@ -146,9 +141,9 @@ impl Board {
     }
 
     /// The emergencies that stand, and then the latest first.
-    pub(crate) fn log(&self) -> Vec<(&Whereabouts, &Call)> {
+    pub(crate) fn log(&self) -> Vec<(&BedId, &AlarmRecord)> {
         let mut log: Vec<_> = self.log.iter().map(|((at, _), call)| (at, call)).collect();
-        let stands = |at: &Whereabouts, call: &Call| {
+        let stands = |at: &BedId, call: &AlarmRecord| {
             let row = self.rows.get(at).filter(|row| row.contact != Contact::Ended);
             row.is_some_and(|row| row.bulletin.alarms.iter().any(|own| own.id == call.id))
         };
@@ -169,7 +164,7 @@ impl Board {
     }
 
     /// The most urgent first, and then by name, with bed2 before bed10.
-    pub(crate) fn ranked(&self) -> Vec<(&Whereabouts, &Row)> {
+    pub(crate) fn ranked(&self) -> Vec<(&BedId, &Row)> {
         let natural = |name: &str| {
             (name.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned(), name.len())
         };
@@ -313,7 +308,7 @@ impl Board {
     }
 
     /// For a bed whose own screen is showing it.
-    pub(super) fn acknowledge_trouble(&mut self, at: &Whereabouts) {
+    pub(super) fn acknowledge_trouble(&mut self, at: &BedId) {
         if let Some(row) = self.rows.get_mut(at).filter(|row| !row.is_within_reach()) {
             row.silence(row.last_id());
         }

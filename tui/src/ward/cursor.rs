@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::Whereabouts;
+use super::BedId;
 
 /// When a ward opens, its beds are heard of within this time of each other.
 const OPENING: Duration = Duration::from_millis(500);
@@ -10,7 +10,7 @@ const OPENING: Duration = Duration::from_millis(500);
 #[derive(Debug, Default)]
 pub(super) struct Cursor {
     /// `None` once its bed has left the ward, until the operator picks another.
-    at: Option<Whereabouts>,
+    at: Option<BedId>,
     /// The newest alarm of that bed when it was last drawn. Only what was seen is acknowledged.
     seen_id: u32,
     first_drawn: Option<Duration>,
@@ -28,7 +28,7 @@ impl Cursor {
         self.is_placed = self.first_drawn.is_some();
     }
 
-    pub(super) fn put(&mut self, at: Whereabouts, seen_id: u32) {
+    pub(super) fn put(&mut self, at: BedId, seen_id: u32) {
         self.at = Some(at);
         self.seen_id = seen_id;
     }
@@ -37,7 +37,7 @@ impl Cursor {
         self.at = None;
     }
 
-    pub(super) fn at(&self) -> Option<&Whereabouts> {
+    pub(super) fn at(&self) -> Option<&BedId> {
         self.at.as_ref()
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use eegmon_analysis::alarm::{AlarmKind, Priority, Sound};
 use eegmon_analysis::profile::Profile;
-use eegmon_store::protocol::{Bulletin, Call, Phase};
+use eegmon_store::protocol::{AlarmRecord, BedSummary, Phase};
 
 /// How things stand with a recorder.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -28,7 +28,7 @@ pub(crate) enum Trouble {
 }
 
 pub(crate) struct Row {
-    pub(crate) bulletin: Bulletin,
+    pub(crate) bulletin: BedSummary,
     pub(crate) contact: Contact,
     pub(crate) attach: Option<String>,
     /// The codes of why the stage, the depth and the probability of a seizure are absent.
@@ -81,7 +81,7 @@ impl Concern {
 }
 
 impl Row {
-    pub(super) fn new(bulletin: Bulletin, attach: Option<String>, now: Duration) -> Self {
+    pub(super) fn new(bulletin: BedSummary, attach: Option<String>, now: Duration) -> Self {
         Self {
             bulletin,
             contact: Contact::Awaited,
@@ -103,7 +103,7 @@ impl Row {
         ongoing.any(|call| call.kind.parse() == Ok(kind))
     }
 
-    pub(super) fn hear(&mut self, bulletin: Bulletin, is_fresh: bool, now: Duration) {
+    pub(super) fn hear(&mut self, bulletin: BedSummary, is_fresh: bool, now: Duration) {
         match bulletin.state {
             Phase::Recording if !is_fresh => return,
             Phase::Recording => self.contact = Contact::Live,
@@ -165,7 +165,7 @@ impl Row {
         concerns
     }
 
-    fn concern_of(&self, call: &Call) -> Concern {
+    fn concern_of(&self, call: &AlarmRecord) -> Concern {
         let needs_attention = call.acknowledged_s.is_none() && call.id > self.silenced_id;
         // What a bed last said before it was lost is not known to go on.
         let is_lost = matches!(self.contact, Contact::Troubled { .. });

@@ -64,7 +64,7 @@ fn distance(a: Point, b: Point) -> f64 {
 
 /// One attempt at a [`Goal`], a second at a time.
 #[derive(Debug, Clone)]
-pub struct Course {
+pub struct CursorPath {
     goal: Goal,
     /// Where the cursor has been at the end of each second, from the start.
     pub trail: Vec<Point>,
@@ -77,7 +77,7 @@ pub struct Course {
     seeking_s: u32,
 }
 
-impl Course {
+impl CursorPath {
     /// How near a target the cursor must come.
     pub const TARGET_RADIUS: f64 = 1.5 * STEP;
 
@@ -179,7 +179,7 @@ impl Course {
 }
 
 /// The scores so far.
-impl fmt::Display for Course {
+impl fmt::Display for CursorPath {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let seconds = self.trail.len() - 1;
         match self.goal {
@@ -213,7 +213,7 @@ mod tests {
     use super::*;
 
     fn scores(goal: Goal, ways: &[Option<Direction>]) -> String {
-        let mut course = Course::new(goal);
+        let mut course = CursorPath::new(goal);
         for &way in ways {
             assert!(!course.is_over());
             course.step(way);

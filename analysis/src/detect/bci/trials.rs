@@ -10,7 +10,7 @@ use crate::recipe::{Cases, Extractor};
 use crate::signal::dsp::Mains;
 use crate::signal::front_end::FrontEnd;
 use crate::signal::montage::Lead;
-use crate::{Input, Intake};
+use crate::{Input, SampleSink};
 
 /// After a cue, the first fifteenth of a trial goes to starting the task, within these limits.
 const SETTLING_S: Range<f64> = 0.5..2.0;
@@ -91,7 +91,7 @@ impl TrialMeter {
     }
 }
 
-impl Intake for TrialMeter {
+impl SampleSink for TrialMeter {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
         self.front_end.push(input, samples_uv);
         while self.front_end.advance() {

@@ -4,7 +4,7 @@ use proptest::test_runner::RngSeed;
 use crate::detect::{Detection, NamedFindings};
 use crate::model::Models;
 use crate::signal::dsp::Mains;
-use crate::{Analyzer, Input, Intake, Quality, Reason};
+use crate::{Analyzer, Input, Quality, Reason, SampleSink};
 
 fn analyze(rate_hz: f64, samples_pct: &[f64], block_size: usize) -> Vec<NamedFindings> {
     let input = Input { name: "SaO2 %".into(), rate_hz, range_uv: None };

@@ -10,7 +10,7 @@ use super::patient::{Patient, Periods, hours};
 use super::scores::{Scores, Trial};
 use super::statistics::auc;
 use super::training::Protocol;
-use super::{Forecaster, Shortfall, Smoother};
+use super::{Forecaster, MissingData, Smoother};
 use crate::detect::training::Progress;
 
 /// Training on the past starts once it holds this much.
@@ -62,7 +62,7 @@ impl Protocol {
         &self,
         patient: &Patient,
         progress: Progress,
-    ) -> Result<Evaluation, Shortfall> {
+    ) -> Result<Evaluation, MissingData> {
         let Periods { preictal, interictal } = patient.sufficient_periods(self.timing)?;
         let folds = preictal.par_iter().enumerate().map(|(nth, (seizure, frames))| {
             let mut known = Periods { preictal: preictal.clone(), interictal: interictal.clone() };
@@ -103,7 +103,7 @@ impl Protocol {
         &self,
         patient: &Patient,
         progress: Progress,
-    ) -> Result<Option<Scores>, Shortfall> {
+    ) -> Result<Option<Scores>, MissingData> {
         let counted = patient.sufficient_periods(self.timing)?.preictal;
         let trials = patient.seizures.par_iter().enumerate().filter_map(|(nth, last)| {
             let known = patient.periods(self.timing, last.end);
@@ -135,7 +135,7 @@ impl Protocol {
         &self,
         patient: &Patient,
         progress: Progress,
-    ) -> Result<(Forecaster, Evaluation), Shortfall> {
+    ) -> Result<(Forecaster, Evaluation), MissingData> {
         let evaluation = self.leave_one_out(patient, &|share| progress(0.8 * share))?;
         let forecaster = self.fit(patient, &patient.sufficient_periods(self.timing)?);
         Ok((

@@ -11,7 +11,7 @@ use crate::recipe::Window;
 use crate::signal::dsp::Mains;
 use crate::signal::front_end::FrontEnd;
 use crate::signal::montage::Lead;
-use crate::{Finding, Input, Intake, Quality, Reason};
+use crate::{Finding, Input, Quality, Reason, SampleSink};
 
 pub(super) const RATE: usize = 256;
 pub(super) const HOP_S: u32 = 2;
@@ -127,7 +127,7 @@ impl FrameMeter {
     }
 }
 
-impl Intake for FrameMeter {
+impl SampleSink for FrameMeter {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
         self.front_end.push(input, samples_uv);
         while self.front_end.advance() {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::frames::{Frame, HOP_S};
 use super::scalp::LEADS;
-use super::{HORIZON_S, MAX_STEP_S, Shortfall};
+use super::{HORIZON_S, MAX_STEP_S, MissingData};
 
 const POSTICTAL_S: f64 = 600.0;
 /// A seizure counts if the last one leaves this much time before it, of which this much has EEG.
@@ -164,7 +164,7 @@ impl Patient {
     }
 
     /// All periods, if they are enough to train on and to test.
-    pub(super) fn sufficient_periods(&self, timing: Timing) -> Result<Periods, Shortfall> {
+    pub(super) fn sufficient_periods(&self, timing: Timing) -> Result<Periods, MissingData> {
         let periods = self.periods(timing, f64::MAX);
         let (seizures, interictal_h) = (periods.preictal.len(), hours(periods.interictal.len()));
         let lacks = [
@@ -196,6 +196,6 @@ impl Patient {
             }),
         ];
         let lacks: Vec<_> = lacks.into_iter().flatten().collect();
-        if lacks.is_empty() { Ok(periods) } else { Err(Shortfall(lacks.join(", and "))) }
+        if lacks.is_empty() { Ok(periods) } else { Err(MissingData(lacks.join(", and "))) }
     }
 }

@@ -9,7 +9,7 @@ use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
 use super::context::{Context, Disguise, INPUTS, Profile};
-use super::{Committees, STAGES, SleepTask, Stage};
+use super::{Ensembles, STAGES, SleepTask, Stage};
 use crate::detect::training::{Example, Progress, TooLittleData};
 
 /// In two equal halves, so that two cores finish together.
@@ -39,7 +39,7 @@ pub(super) fn train(
     examples: &[&Example<SleepTask>],
     seed: u64,
     progress: Progress,
-) -> Result<Committees, TooLittleData> {
+) -> Result<Ensembles, TooLittleData> {
     let is_scored = |night: &Sequence<Profile>| night.iter().any(|(_, stage)| stage.is_some());
     let nights: Vec<_> = examples.iter().map(|example| night(example)).filter(is_scored).collect();
     if nights.is_empty() {
@@ -60,7 +60,7 @@ pub(super) fn train(
         Sight::Causal => rayon::iter::Either::Left(network),
         Sight::Hindsight => rayon::iter::Either::Right(network),
     });
-    Ok(Committees { live, hindsight })
+    Ok(Ensembles { live, hindsight })
 }
 
 /// The usable epochs of a recording's best lead.

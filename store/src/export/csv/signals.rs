@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use eegmon_acquisition::{Block, Channel, Run};
+use eegmon_acquisition::{Block, Channel, SampleRun};
 use rayon::prelude::*;
 
 use super::fixed::Fixed;
@@ -159,7 +159,7 @@ impl<'a> Group<'a> {
         blocks.par_iter().map(piece).collect()
     }
 
-    fn rows(&self, samples: Range<u64>, runs: &[Run]) -> Vec<u8> {
+    fn rows(&self, samples: Range<u64>, runs: &[SampleRun]) -> Vec<u8> {
         let (time, separator) =
             (Fixed::new(TIME_DECIMALS, self.dialect.decimal_mark()), self.dialect.separator());
         let column = |(index, channel, format): &(usize, &Channel, Fixed)| {

@@ -12,7 +12,7 @@ use eegmon_analysis::detect::forecast::FORECAST_RISK;
 use eegmon_analysis::detect::seizure::SEIZURE_P;
 use eegmon_analysis::detect::sleep::Stage;
 use eegmon_analysis::detect::{self, Measure};
-use eegmon_analysis::{Blend, EPOCH_S, Slice};
+use eegmon_analysis::{EPOCH_S, PooledSlices, Slice};
 use maud::{Markup, html};
 
 use crate::export::Export;
@@ -32,7 +32,7 @@ pub(super) struct Timeline<'a> {
 }
 
 struct Column {
-    blend: Option<Blend>,
+    blend: Option<PooledSlices>,
     /// Each measure that has a value, pooled over the column.
     values: BTreeMap<&'static str, f32>,
 }
@@ -58,7 +58,7 @@ impl<'a> Timeline<'a> {
                 let pooled = measure.pool(seconds.into_iter().map(|(_, value)| value));
                 values.extend(pooled.map(|value| (measure.name, value)));
             }
-            Ok(Column { blend: Blend::of(&session.slices(&span_s)?), values })
+            Ok(Column { blend: PooledSlices::of(&session.slices(&span_s)?), values })
         };
         let columns = starts_s.take_while(|&start_s| start_s < span_s.end).map(column);
         Ok(Self { excerpt, column_s, columns: columns.collect::<Result<_, Error>>()? })
@@ -102,7 +102,7 @@ impl<'a> Timeline<'a> {
         let Some(picture) = self.spectrogram_png() else {
             return html! { p { "The session holds no spectra." } };
         };
-        let Range { start: low_hz, end: high_hz } = Blend::RANGE_HZ;
+        let Range { start: low_hz, end: high_hz } = PooledSlices::RANGE_HZ;
         let y = |hz: f64| HEIGHT * (high_hz - hz) / (high_hz - low_hz);
         let end_s = self.excerpt.span_s.start + self.column_s * self.columns.len() as f64;
         let plot = html! {
@@ -112,7 +112,7 @@ impl<'a> Timeline<'a> {
             }
             path.edge d=(self.line(|column| Some(y(column.blend.as_ref()?.active_sef95_hz()?)))) {}
         };
-        let Range { start: weak_db, end: strong_db } = Blend::RANGE_DB;
+        let Range { start: weak_db, end: strong_db } = PooledSlices::RANGE_DB;
         html! {
             (self.chart("Spectrogram", HEIGHT, &[1.0, 10.0, 20.0, 30.0].map(|hz| (y(hz), format!("{hz} Hz"))), &plot))
             p.note { "The mean of the EEG channels, from " (weak_db) " dB (dark blue) to " (strong_db) " dB (red) against 1 µV²/Hz. The white line is the 95% spectral edge." }
@@ -121,9 +121,10 @@ impl<'a> Timeline<'a> {
 
     fn spectrogram_png(&self) -> Option<Vec<u8>> {
         self.columns.iter().find(|column| column.blend.is_some())?;
-        let step_hz = (Blend::RANGE_HZ.end - Blend::RANGE_HZ.start) / f64::from(SPECTROGRAM_ROWS);
+        let step_hz = (PooledSlices::RANGE_HZ.end - PooledSlices::RANGE_HZ.start)
+            / f64::from(SPECTROGRAM_ROWS);
         let pixel = |row: u32, column: &Column| {
-            let hz = Blend::RANGE_HZ.start + f64::from(row) * step_hz;
+            let hz = PooledSlices::RANGE_HZ.start + f64::from(row) * step_hz;
             let strength = column.blend.as_ref().map(|blend| blend.strength(hz..hz + step_hz));
             strength
                 .map_or([255; 3], |strength| colorous::TURBO.eval_continuous(strength).into_array())

@@ -8,7 +8,7 @@ use eegmon_analysis::detect::depth::{DEPTH, SUPPRESSION};
 use eegmon_analysis::detect::seizure::SEIZURE_P;
 use eegmon_analysis::detect::sleep::Stage;
 use eegmon_analysis::profile::Strip;
-use eegmon_analysis::{Blend, EPOCH_S, Slice};
+use eegmon_analysis::{EPOCH_S, PooledSlices, Slice};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::style::{Color, Style, Stylize};
@@ -71,7 +71,7 @@ impl DrawStrip for Strip {
             Self::Spectrogram => {
                 let ramp = (0..8).map(|step| theme::heat(f64::from(step) / 7.0));
                 let ramp = ramp.map(|ink| "▀".fg(ink).bg(ink));
-                let Range { start, end } = Blend::RANGE_DB;
+                let Range { start, end } = PooledSlices::RANGE_DB;
                 let before = [" ─".fg(theme::EDGE), quiet(format!(" SEF95 · {start} "))];
                 before.into_iter().chain(ramp).chain([quiet(format!(" {end} dB "))]).collect()
             }
@@ -120,9 +120,9 @@ impl Plot<'_> {
         (0..count).map(move |x| (x, edge_s(x)..edge_s(x + 1).max(edge_s(x) + 1)))
     }
 
-    fn blend(&self, column_s: Range<u32>) -> Option<Blend> {
+    fn blend(&self, column_s: Range<u32>) -> Option<PooledSlices> {
         let ends_s = column_s.start + 1..=column_s.end.max(column_s.start + Slice::LENGTH_S);
-        Blend::of(self.timeline.slices.range(ends_s).map(|(_, slice)| slice))
+        PooledSlices::of(self.timeline.slices.range(ends_s).map(|(_, slice)| slice))
     }
 
     /// How far from the top a height lies, in steps of which each row has `steps`.
@@ -194,7 +194,7 @@ impl Plot<'_> {
     }
 
     fn spectrogram(&mut self) {
-        let Range { start: low_hz, end: high_hz } = Blend::RANGE_HZ;
+        let Range { start: low_hz, end: high_hz } = PooledSlices::RANGE_HZ;
         let hz = |height: f64| low_hz + height * (high_hz - low_hz);
         let height = |hz: f64| (hz - low_hz) / (high_hz - low_hz);
         for label_hz in [20.0, 10.0, 30.0] {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use eegmon_analysis::detect::sleep::Stage;
 use eegmon_analysis::detect::training::TaskKind;
-use eegmon_store::protocol::{Bulletin, Trend};
+use eegmon_store::protocol::{BedSummary, EpochTrends};
 use eegmon_store::text::elapsed;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
@@ -19,7 +19,7 @@ use crate::panels::plain;
 use crate::render::theme;
 use crate::ward::board::Board;
 use crate::ward::row::{Contact, Row};
-use crate::{Whereabouts, cells, nearest};
+use crate::{BedId, cells, nearest};
 
 const BARS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
 /// Each stage's height in a hypnogram, in the order of [`Stage::ALL`].
@@ -28,12 +28,12 @@ const STAGE_HEIGHTS: [f32; 5] = [1.0, 0.55, 0.3, 0.0, 0.75];
 pub(super) fn draw(
     frame: &mut Buffer,
     area: Rect,
-    ranked: &[(&Whereabouts, &Row)],
+    ranked: &[(&BedId, &Row)],
     cursor: Option<usize>,
     board: &Board,
 ) {
-    let name = |at: &Whereabouts| distinct_name(at, board);
-    let widest = |least: u16, most: u16, of: &dyn Fn(&Whereabouts, &Row) -> Line<'static>| {
+    let name = |at: &BedId| distinct_name(at, board);
+    let widest = |least: u16, most: u16, of: &dyn Fn(&BedId, &Row) -> Line<'static>| {
         let columns = ranked.iter().map(|(at, row)| of(at, row).width()).max().unwrap_or(0);
         Length(cells(columns).min(most).max(least))
     };
@@ -90,7 +90,7 @@ fn those<T, const N: usize>(all: [T; N], is_shown: [bool; N]) -> impl Iterator<I
     all.into_iter().zip(is_shown).filter_map(|(item, is_shown)| is_shown.then_some(item))
 }
 
-fn subject(bulletin: &Bulletin) -> Line<'static> {
+fn subject(bulletin: &BedSummary) -> Line<'static> {
     let simulated = bulletin.simulated.then(|| "SIM ".fg(theme::MARKER));
     simulated.into_iter().chain(bulletin.subject.as_deref().map(plain)).collect()
 }
@@ -101,7 +101,7 @@ fn parsed(stage: &str) -> Option<Stage> {
 
 /// The profile's own finding, with the latest at the right.
 fn trend(row: &Row, columns: usize) -> Line<'static> {
-    let Trend { stage, depth, seizure_p } = &row.bulletin.trend;
+    let EpochTrends { stage, depth, seizure_p } = &row.bulletin.trend;
     let bars: Vec<Option<(f32, Color)>> = match row.profile().leading_task() {
         TaskKind::Sleep => {
             let bar = |stage: Stage| (STAGE_HEIGHTS[stage as usize], theme::stage(stage));
@@ -125,7 +125,7 @@ fn trend(row: &Row, columns: usize) -> Line<'static> {
             .fg(if row.contact == Contact::Live { ink } else { theme::FRAME }),
         None => Span::raw(" "),
     };
-    let epochs_a_column = Trend::EPOCHS.div_ceil(columns.max(1));
+    let epochs_a_column = EpochTrends::EPOCHS.div_ceil(columns.max(1));
     bars.rchunks(epochs_a_column).rev().map(column).collect::<Line>().right_aligned()
 }
 

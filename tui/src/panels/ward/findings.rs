@@ -4,7 +4,7 @@ use eegmon_analysis::Reason;
 use eegmon_analysis::alarm::AlarmKind;
 use eegmon_analysis::detect::sleep::Stage;
 use eegmon_analysis::detect::training::TaskKind;
-use eegmon_store::protocol::Bulletin;
+use eegmon_store::protocol::BedSummary;
 use ratatui::style::{Color, Stylize};
 use ratatui::text::{Line, Span};
 
@@ -14,7 +14,7 @@ use crate::ward::row::{Contact, Row, Trouble};
 
 /// The stage, the depth, the chance of a seizure and the signal. Old ones are not shown.
 pub(super) fn cells(row: &Row) -> [Line<'static>; 4] {
-    let Bulletin { seizure_p, quality, .. } = &row.bulletin;
+    let BedSummary { seizure_p, quality, .. } = &row.bulletin;
     let percent = |share: f32, ink: Color| format!("{:>3.0}%", 100.0 * share).fg(ink);
     let cell = |finding: Option<Span<'static>>| {
         Line::from(
@@ -56,7 +56,7 @@ fn depth(row: &Row) -> Option<Span<'static>> {
 
 /// What is absent or unreliable of the findings that the bed shows, and why.
 pub(super) fn caveats(row: &Row) -> Option<Span<'static>> {
-    let Bulletin { depth, seizure_p, withheld, .. } = &row.bulletin;
+    let BedSummary { depth, seizure_p, withheld, .. } = &row.bulletin;
     if row.contact != Contact::Live {
         return None;
     }

@@ -3,7 +3,7 @@
 use eegmon_analysis::EPOCH_S;
 use eegmon_analysis::alarm::AlarmKind;
 use eegmon_store::protocol::Command;
-use eegmon_store::{Correction, EventKind, Ruling};
+use eegmon_store::{Correction, CorrectionKind, EventKind};
 use termina::event::KeyCode;
 
 use super::{App, Contact, Errand};
@@ -77,14 +77,19 @@ impl App {
                 // Scoring is by the epoch, whatever the page was.
                 view.page_s = EPOCH_S.into();
                 view.go_to(onset_s + view.page_s, bed.position_s);
-                self.ask(Request::Correct(Correction { onset_s, ruling: Ruling::Stage(stage) }));
+                self.ask(Request::Correct(Correction {
+                    onset_s,
+                    ruling: CorrectionKind::Stage(stage),
+                }));
             }
             (Action::Judge(verdict), _, Some((bed, view))) => {
                 let Some(seizure) = bed.timeline.seizure_in(view.page(bed.position_s)) else {
                     return self.notify("No seizure was detected on this page; j goes to the next");
                 };
-                let correction =
-                    Correction { onset_s: seizure.onset_s, ruling: Ruling::Seizure(verdict) };
+                let correction = Correction {
+                    onset_s: seizure.onset_s,
+                    ruling: CorrectionKind::Seizure(verdict),
+                };
                 self.ask(Request::Correct(correction));
             }
 
@@ -207,13 +212,16 @@ impl App {
             return self.tell(Command::Mark { time_s, text });
         }
         let text = eegmon_store::protocol::marker_text(&text);
-        self.ask(Request::Correct(Correction { onset_s: time_s, ruling: Ruling::Marker(text) }));
+        self.ask(Request::Correct(Correction {
+            onset_s: time_s,
+            ruling: CorrectionKind::Marker(text),
+        }));
     }
 
     fn tell(&mut self, command: Command) {
         if command == Command::Stop {
             self.contact = Contact::Stopping;
         }
-        self.outbox.push(Errand::Tell(command));
+        self.outbox.push(Errand::CommandSender(command));
     }
 }
