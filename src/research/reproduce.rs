@@ -16,6 +16,9 @@ use serde::Serialize;
 use crate::cli::{Paper, ReproduceArgs};
 use crate::console::{self, Bar, aligned};
 
+/// The learners that no paper used, which are reported beside C4.5 and the forest.
+const CART_LEARNERS: [&str; 2] = ["cart", "bagged-cart"];
+
 pub fn run(args: &ReproduceArgs) -> Result<()> {
     let mut study =
         Study { args, rows: Vec::new(), figures: String::new(), systems: Vec::new(), bar: None };

@@ -1,6 +1,7 @@
 //! The learners that a recipe can name, and what each leaves behind.
 
 pub mod boosting;
+mod cart;
 mod complex;
 pub mod convolution;
 mod cut;
@@ -62,6 +63,11 @@ pub enum Learner {
         centres_per_class: usize,
     },
     Svm(SvmTraining),
+    Cart {},
+    BaggedCart {
+        #[serde(default = "number::<10>")]
+        trees: usize,
+    },
 }
 
 fn number<const N: usize>() -> usize {
@@ -98,11 +104,12 @@ impl Learner {
             Self::A1de {}
             | Self::A2de {}
             | Self::C45 {}
+            | Self::Cart {}
             | Self::Lda {}
             | Self::Logistic {}
             | Self::NaiveBayes {} => Ok(()),
             Self::Complex(ref training) => training.check(),
-            Self::Forest { trees } => within("trees", trees, 1..=2000),
+            Self::Forest { trees } | Self::BaggedCart { trees } => within("trees", trees, 1..=2000),
             Self::FunctionalTree(training) => training.check(),
             Self::KMeans { clusters } => within("clusters", clusters, 2..=1000),
             Self::Knn { neighbours } => within("neighbours", neighbours, 1..=1000),
@@ -141,6 +148,8 @@ impl Learner {
                 Classifier::Radial(RadialNetwork::fit(cases, centres_per_class)?)
             }
             Self::Svm(ref training) => Classifier::Svm(training.fit(cases)?),
+            Self::Cart {} => Classifier::Trees(cart::single(cases)?),
+            Self::BaggedCart { trees } => Classifier::Trees(cart::bagged(cases, trees, rng)?),
         })
     }
 }

@@ -124,8 +124,8 @@ mod tests {
     }
 
     fn learners() -> Vec<Value> {
-        let plain =
-            "a1de a2de c45 complex forest functional-tree knn lda logistic mlp naive-bayes rbf svm";
+        let plain = "a1de a2de bagged-cart c45 cart complex forest functional-tree knn lda \
+            logistic mlp naive-bayes rbf svm";
         let others = [
             json!({"name": "k-means", "clusters": 9}),
             json!({"name": "pnn", "spread": 0.2}),

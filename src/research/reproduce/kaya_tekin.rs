@@ -4,8 +4,8 @@ use anyhow::Result;
 use eegmon_analysis::recipe::{Cases, count_motifs};
 use serde_json::json;
 
-use super::Study;
 use super::segments::{self, Segment, measured, of_sets};
+use super::{CART_LEARNERS, Study};
 use crate::research::recipes::published;
 
 const TASKS: [&str; 4] = ["A-E", "A-D", "C-E", "D-E"];
@@ -57,7 +57,7 @@ pub(super) fn run(study: &mut Study) -> Result<()> {
     }
     if study.begin("functional tree", BY_WINDOW.len() * TASKS.len()) {
         for (window, accuracies) in BY_WINDOW {
-            tasks(study, &bonn, "ft", window, accuracies)?;
+            tasks(study, &bonn, "ft", window, accuracies.map(Some))?;
         }
     }
     if study.begin("tuned tree", TASKS.len()) {
@@ -75,9 +75,12 @@ pub(super) fn run(study: &mut Study) -> Result<()> {
             );
         }
     }
-    if study.begin("classifiers", BY_CLASSIFIER.len() * TASKS.len()) {
+    if study.begin("classifiers", (BY_CLASSIFIER.len() + CART_LEARNERS.len()) * TASKS.len()) {
         for (classifier, accuracies) in BY_CLASSIFIER {
-            tasks(study, &bonn, classifier, 4, accuracies)?;
+            tasks(study, &bonn, classifier, 4, accuracies.map(Some))?;
+        }
+        for learner in CART_LEARNERS {
+            tasks(study, &bonn, learner, 4, [None; 4])?;
         }
     }
     Ok(())
@@ -88,7 +91,7 @@ fn tasks(
     bonn: &[Segment],
     classifier: &str,
     window: usize,
-    accuracies: [f64; 4],
+    accuracies: [Option<f64>; 4],
 ) -> Result<()> {
     let recipe = published(&format!("kaya-{classifier}"))?
         .with("features", json!([format!("motifs-{window}")]))?;

@@ -6,8 +6,8 @@ use anyhow::Result;
 use eegmon_analysis::recipe::{Cases, Recipe};
 use serde_json::{Value, json};
 
-use super::Study;
 use super::segments::{self, Segment, measured, of_classes, of_sets};
+use super::{CART_LEARNERS, Study};
 use crate::research::recipes::published;
 
 const CLASSIFIERS: [&str; 5] = ["forest", "c45", "rbf", "mlp", "svm"];
@@ -76,7 +76,7 @@ fn bonn(study: &Study) -> Result<Vec<Segment>> {
 }
 
 fn sleep(study: &mut Study) -> Result<()> {
-    if !study.begin("S1 sleep", 2 * 25 + 3) {
+    if !study.begin("S1 sleep", 2 * (25 + 1 + CART_LEARNERS.len()) + 3) {
         return Ok(());
     }
     let (headline, recordings) =
@@ -142,13 +142,22 @@ fn sleep(study: &mut Study) -> Result<()> {
     );
 
     let merged = by_epoch.classes.iter().map(|&stage| stage - usize::from(stage > 3)).collect();
-    let found = study.test(&headline, &Cases { classes: merged, ..by_epoch }, &epoch_folds)?;
+    let found =
+        study.test(&headline, &Cases { classes: merged, ..by_epoch.clone() }, &epoch_folds)?;
     study.accuracy("fisher 12, forest, AASM stages", 97.01, &found, UCDDB);
+
+    for learner in ["c45"].into_iter().chain(CART_LEARNERS) {
+        let recipe = headline.with("learner", json!({"name": learner}))?;
+        let found = study.test(&recipe, &by_epoch, &epoch_folds)?;
+        study.accuracy(&format!("fisher 12, {learner}"), None, &found, UCDDB);
+        let found = study.test(&recipe, &by_subject, &subject_folds)?;
+        study.accuracy(&format!("fisher 12, {learner}, by subject"), None, &found, UCDDB_SUBJECTS);
+    }
     Ok(())
 }
 
 fn seizures(study: &mut Study) -> Result<()> {
-    if !study.begin("S2 seizures", 2 * SEIZURE.len()) {
+    if !study.begin("S2 seizures", 2 * (SEIZURE.len() + CART_LEARNERS.len())) {
         return Ok(());
     }
     let bonn = bonn(study)?;
@@ -163,6 +172,11 @@ fn seizures(study: &mut Study) -> Result<()> {
                 base.with("learner", own["learner"].take())?.with("tune", own["tune"].take())?;
             let found = study.test(&recipe, &cases, &study.folds(&cases, 10, 5))?;
             study.accuracy(&format!("{features}, {classifier}, A-E"), accuracy, &found, BONN);
+        }
+        for learner in CART_LEARNERS {
+            let recipe = base.with("learner", json!({"name": learner}))?;
+            let found = study.test(&recipe, &cases, &study.folds(&cases, 10, 5))?;
+            study.accuracy(&format!("{features}, {learner}, A-E"), None, &found, BONN);
         }
     }
     Ok(())
@@ -274,7 +288,9 @@ fn fast(study: &mut Study) -> Result<()> {
 
 fn anesthesia(study: &mut Study) -> Result<()> {
     let scored_networks = if study.args.full { NETWORKS.len() } else { 1 };
-    if !study.begin("S6 anesthesia", NETWORKS.len() + 2 * (scored_networks + 2)) {
+    if !study
+        .begin("S6 anesthesia", NETWORKS.len() + 2 * (scored_networks + 2 + CART_LEARNERS.len()))
+    {
         return Ok(());
     }
     let base = published("peker-depth")?;
@@ -299,12 +315,11 @@ fn anesthesia(study: &mut Study) -> Result<()> {
         scored.push((name, recipe, None));
     }
     scored.truncate(scored_networks);
-    for (name, accuracy) in [("c45", 94.7), ("forest", 94.8)] {
-        scored.push((
-            name.to_owned(),
-            base.with("learner", json!({"name": name}))?,
-            Some(accuracy),
-        ));
+    let published_trees = [("c45", Some(94.7)), ("forest", Some(94.8))];
+    for (name, accuracy) in
+        published_trees.into_iter().chain(CART_LEARNERS.map(|name| (name, None)))
+    {
+        scored.push((name.to_owned(), base.with("learner", json!({"name": name}))?, accuracy));
     }
     for (name, recipe, accuracy) in scored {
         let found = study.test(&recipe, &by_epoch, &study.folds(&by_epoch, 10, 1))?;

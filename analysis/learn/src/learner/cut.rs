@@ -56,10 +56,8 @@ impl Cutter {
             if value < next && (place + 1).min(values.len() - place - 1) >= self.min_side {
                 let after = self.disorder(&left) + self.disorder(&right);
                 if after < least {
-                    // Between neighbouring floats the middle may round up.
-                    let middle = value.midpoint(next);
-                    (least, best) =
-                        (after, Some((if middle < next { middle } else { value }, place + 1)));
+                    least = after;
+                    best = Some((threshold_between(value, next), place + 1));
                 }
             }
         }
@@ -67,6 +65,12 @@ impl Cutter {
         let balance = self.disorder(&[left, count - left]) / count as f64;
         Some(Cut { threshold, left, gain: (before - least) / count as f64, balance })
     }
+}
+
+/// The midpoint, or `low` where two adjacent floats would round it up to `high`.
+pub(super) fn threshold_between(low: f64, high: f64) -> f64 {
+    let middle = low.midpoint(high);
+    if middle < high { middle } else { low }
 }
 
 /// C4.5's choice: the best ratio among the cuts of at least average gain.

@@ -1,7 +1,7 @@
 //! C4.5 and random forests, grown to pure leaves.
 //!
-//! linfa's trees have no gain ratio, cannot draw features anew at each split, and break ties in
-//! the order of a hash map, so that one seed would not give one model.
+//! These are our own because linfa's trees have no gain ratio and cannot draw new features at
+//! each split.
 
 use ndarray::{Array2, ArrayView1, ArrayView2};
 use rand::RngExt;
@@ -14,7 +14,7 @@ use crate::Cases;
 use crate::numeric::{Rng, normalized, ranked};
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-enum Node {
+pub(super) enum Node {
     Leaf {
         class: usize,
     },
@@ -29,8 +29,8 @@ enum Node {
 /// Trees with a vote each.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Trees {
-    trees: Vec<Vec<Node>>,
-    class_count: usize,
+    pub(super) trees: Vec<Vec<Node>>,
+    pub(super) class_count: usize,
 }
 
 impl Trees {
@@ -43,13 +43,15 @@ impl Trees {
         let by_gain = |cuts: Vec<(usize, Cut)>| {
             cuts.into_iter().max_by(|(_, a), (_, b)| a.gain.total_cmp(&b.gain))
         };
-        let count = cases.classes.len();
-        let tree = |_| {
-            let drawn = (0..count).map(|_| rng.random_range(0..count)).collect();
-            grow(cases, drawn, cases.rows.ncols().isqrt(), by_gain, rng)
-        };
+        let tree = |_| grow(cases, bootstrap(cases, rng), cases.rows.ncols().isqrt(), by_gain, rng);
         Self { trees: (0..trees).map(tree).collect(), class_count: cases.class_count() }
     }
+}
+
+/// Draws as many indices as there are cases, with replacement.
+pub(super) fn bootstrap(cases: &Cases, rng: &mut Rng) -> Vec<usize> {
+    let count = cases.classes.len();
+    (0..count).map(|_| rng.random_range(0..count)).collect()
 }
 
 /// At each fork, `choose` picks among the cuts of up to `tried` features that have one.
