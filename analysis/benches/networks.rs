@@ -15,15 +15,15 @@ const DESCENT: Descent = Descent { epochs: 500, rate: 0.7, momentum: 0.7, batch:
 const ROWS: usize = 3113;
 const RUNS: usize = 3;
 
-/// Seconds, and the last epoch's loss.
+/// The training time in seconds, and the last epoch's loss.
 type Outcome = (f64, f32);
 
 fn main() -> Result<(), Box<dyn Error>> {
     let mut rng = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(1);
     let inputs = Array2::from_shape_simple_fn((ROWS, 44), || rng.random::<f32>());
     let targets = inputs.map_axis(Axis(1), |row| ((row[0] + row[1] * row[2]) * 2.5).round() / 5.0);
-    let (wide_inputs, wide_targets) =
-        (inputs.mapv(f64::from), targets.mapv(f64::from).insert_axis(Axis(1)));
+    let wide_inputs = inputs.mapv(f64::from);
+    let wide_targets = targets.mapv(f64::from).insert_axis(Axis(1));
     let targets = targets.to_vec();
 
     println!("network      ms/epoch  × scalar  × NumPy  loss: ours, scalar, NumPy");
@@ -33,12 +33,12 @@ fn main() -> Result<(), Box<dyn Error>> {
             fastest(|| start.clone().descend(wide_inputs.view(), wide_targets.view(), DESCENT, 1));
         let plain = fastest(|| scalar(widths, start.weights().to_vec(), &inputs, &targets));
         let data = [start.weights(), inputs.as_slice().ok_or("not contiguous")?, &targets].concat();
-        let [one, all] = [Some("1"), None].map(|threads| numpy(widths, &data, threads));
-        let (one, all) = (one?, all?);
-        let numpy = if one.0 < all.0 { one } else { all };
+        let one_thread = numpy(widths, &data, Some("1"))?;
+        let all_threads = numpy(widths, &data, None)?;
+        let numpy = if one_thread.0 < all_threads.0 { one_thread } else { all_threads };
         let name = widths.iter().map(usize::to_string).collect::<Vec<_>>().join("-");
-        let (ms, [by_plain, by_numpy]) =
-            (1e3 * ours.0 / DESCENT.epochs as f64, [plain, numpy].map(|(s, _)| s / ours.0));
+        let ms = 1e3 * ours.0 / DESCENT.epochs as f64;
+        let [by_plain, by_numpy] = [plain, numpy].map(|(seconds, _)| seconds / ours.0);
         println!(
             "{name:<12} {ms:>8.3} {by_plain:>9.1} {by_numpy:>8.2}  {:.6}, {:.6}, {:.6}",
             ours.1, plain.1, numpy.1
@@ -52,8 +52,9 @@ fn main() -> Result<(), Box<dyn Error>> {
 
 fn fastest(train: impl Fn() -> f32) -> Outcome {
     let run = |(least_s, _): Outcome, _| {
-        let (began, loss) = (Instant::now(), train());
-        (began.elapsed().as_secs_f64().min(least_s), loss)
+        let start_time = Instant::now();
+        let loss = train();
+        (start_time.elapsed().as_secs_f64().min(least_s), loss)
     };
     (0..RUNS).fold((f64::MAX, 0.0), run)
 }
@@ -61,7 +62,9 @@ fn fastest(train: impl Fn() -> f32) -> Outcome {
 /// Back-propagation as a textbook writes it, one case at a time.
 fn scalar(widths: &[usize], mut weights: Vec<f32>, inputs: &Array2<f32>, targets: &[f32]) -> f32 {
     let mut values: Vec<_> = widths.iter().map(|&width| vec![1.0f32; width + 1]).collect();
-    let (mut errors, mut velocity, mut loss) = (values.clone(), vec![0.0; weights.len()], 0.0);
+    let mut errors = values.clone();
+    let mut velocity = vec![0.0; weights.len()];
+    let mut loss = 0.0;
     let last = widths.len() - 1;
     for _ in 0..DESCENT.epochs {
         let mut gradient = vec![0.0; weights.len()];
@@ -85,15 +88,11 @@ fn scalar(widths: &[usize], mut weights: Vec<f32>, inputs: &Array2<f32>, targets
                     start -= widths[layer - 1] + 1;
                     let delta =
                         errors[layer][unit] * values[layer][unit] * (1.0 - values[layer][unit]);
-                    gradient[start..]
-                        .iter_mut()
-                        .zip(&values[layer - 1])
-                        .for_each(|(g, x)| *g += delta * x);
+                    let pairs = gradient[start..].iter_mut().zip(&values[layer - 1]);
+                    pairs.for_each(|(sum, value)| *sum += delta * value);
                     if layer > 1 {
-                        errors[layer - 1]
-                            .iter_mut()
-                            .zip(&weights[start..])
-                            .for_each(|(e, w)| *e += delta * w);
+                        let pairs = errors[layer - 1].iter_mut().zip(&weights[start..]);
+                        pairs.for_each(|(error, weight)| *error += delta * weight);
                     }
                 }
             }

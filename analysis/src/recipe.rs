@@ -17,17 +17,17 @@ use self::extractor::Preparation;
 use self::features::Feature;
 pub use self::features::count_motifs;
 pub(crate) use self::features::{Window, petrosian};
+pub(crate) use self::reader::LiveReader;
 pub use self::reader::Reader;
-pub(crate) use self::reader::Reading;
 use crate::EPOCH_S;
 
-/// A way from windows of one lead to classes.
+/// A method that classifies windows of one lead.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Recipe {
     /// `None` leaves it to the task.
     window_s: Option<u32>,
-    /// For how long an answer stands before the next window is read.
+    /// How long a prediction is held before the next window is read.
     #[serde(default)]
     hop_s: u32,
     #[serde(default = "Recipe::default_rows_per_class")]
@@ -64,58 +64,54 @@ impl Recipe {
     /// The recipe with another value for the setting at a path such as `learner.rate`.
     pub fn with(&self, path: &str, value: Value) -> Result<Self, RecipeError> {
         let mut settings = serde_json::json!(self);
-        let setting = settings.pointer_mut(&format!("/{}", path.replace('.', "/")));
-        *setting
-            .ok_or_else(|| RecipeError::Invalid(format!("the recipe has no setting {path}")))? =
-            value;
+        let Some(setting) = settings.pointer_mut(&format!("/{}", path.replace('.', "/"))) else {
+            return Err(RecipeError::Invalid(format!("the recipe has no setting {path}")));
+        };
+        *setting = value;
         Self::from_value(&settings)
     }
 
-    /// The recipe with its settings as they are written.
+    /// The recipe without its `tune` table.
     #[must_use]
     pub fn untuned(&self) -> Self {
         Self { tune: Tuning::default(), ..self.clone() }
     }
 
-    /// What it measures.
+    /// The part of the recipe that computes features.
     pub fn extractor(&self) -> Extractor {
         Extractor { prepare: self.prepare.clone(), features: self.features.clone() }
     }
 
-    /// Tunes, fits each step and learns, from these cases alone, to tell `class_count` classes.
+    /// Tunes and fits a pipeline for `class_count` classes, on these cases alone.
     pub fn fit(
         &self,
         cases: &Cases,
         class_count: usize,
         seed: u64,
     ) -> Result<Pipeline, RecipeError> {
-        let settle = |cases: &Cases| {
-            let Self { steps, learner, .. } = self.tune.settle(self.untuned(), cases, seed)?;
+        let choose = |cases: &Cases| {
+            let Self { steps, learner, .. } =
+                self.tune.best_settings(&self.untuned(), cases, seed)?;
             Ok((steps, learner))
         };
-        Pipeline::fit(cases, class_count, seed, settle)
+        Pipeline::fit(cases, class_count, seed, choose)
     }
 
-    /// Fits anew for each split, and pools the calls on the cases that are tested.
+    /// Fits anew for each split, and pools the predictions on the cases that are tested.
     pub fn test(
         &self,
         cases: &Cases,
         splits: &[Split],
         seed: u64,
     ) -> Result<Confusion, RecipeError> {
-        let calls = splits.par_iter().enumerate().map(|(nth, split)| {
-            let pipeline = self.fit(
-                &cases.pick(&split.train),
-                cases.class_count(),
-                seed.wrapping_add(nth as u64),
-            )?;
+        let predictions = splits.par_iter().enumerate().map(|(fold, split)| {
+            let seed = seed.wrapping_add(fold as u64);
+            let pipeline = self.fit(&cases.pick(&split.train), cases.class_count(), seed)?;
             let test = cases.pick(&split.test);
             Ok(test.classes.iter().copied().zip(pipeline.classes(test.rows.view())).collect())
         });
-        Ok(Confusion::new(
-            cases.class_count(),
-            calls.collect::<Result<Vec<Vec<_>>, RecipeError>>()?.concat(),
-        ))
+        let predictions = predictions.collect::<Result<Vec<Vec<_>>, RecipeError>>()?;
+        Ok(Confusion::new(cases.class_count(), predictions.concat()))
     }
 }
 
@@ -142,7 +138,7 @@ mod tests {
     }
 
     #[test]
-    fn tuning_mends_a_bad_setting() {
+    fn tuning_replaces_a_bad_setting() {
         let bad = recipe(&json!({"name": "knn", "neighbours": 1000}));
         let tuned = bad.with("tune", json!({"learner.neighbours": [1000, 5]})).unwrap();
         let rows: Vec<_> = (0..90).map(|case| vec![f64::from(case % 3)]).collect();

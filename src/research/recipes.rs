@@ -22,7 +22,8 @@ pub fn published(name: &str) -> Result<Recipe> {
     resolve(published_table(name)?)
 }
 
-/// The recipe that `--method` names, with a name for a model's card. `others` are methods too.
+/// The recipe that `--method` names, with a name for a model's card. An error also
+/// offers `others`, the methods that are not recipes.
 pub fn named(name: &str, others: &[&str]) -> Result<(String, Recipe)> {
     let (path, lower) = (Path::new(name), name.to_lowercase());
     if PUBLISHED.contains_key(&lower) {

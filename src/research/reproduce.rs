@@ -20,8 +20,13 @@ use crate::console::{self, Bar, aligned};
 const CART_LEARNERS: [&str; 2] = ["cart", "bagged-cart"];
 
 pub fn run(args: &ReproduceArgs) -> Result<()> {
-    let mut study =
-        Study { args, rows: Vec::new(), figures: String::new(), systems: Vec::new(), bar: None };
+    let mut study = Reproduction {
+        args,
+        rows: Vec::new(),
+        plots: String::new(),
+        systems: Vec::new(),
+        bar: None,
+    };
     match args.paper {
         Paper::KayaTekin2018 => kaya_tekin::run(&mut study),
         Paper::Peker2014 => peker::run(&mut study),
@@ -30,13 +35,13 @@ pub fn run(args: &ReproduceArgs) -> Result<()> {
         Paper::Yildiz2009 => yildiz::run(&mut study),
     }?;
     study.bar = None;
-    let is_any = !study.rows.is_empty() || !study.figures.is_empty();
+    let is_any = !study.rows.is_empty() || !study.plots.is_empty();
     ensure!(is_any, "--only matches no system; choose from {}", study.systems.join(", "));
     Ok(console::print_either(args.json, &study.rows, study.text())?)
 }
 
 #[derive(Serialize)]
-struct Row {
+struct ResultRow {
     system: String,
     setting: String,
     metric: String,
@@ -47,24 +52,27 @@ struct Row {
 }
 
 /// One paper's experiments, and what they have found so far.
-struct Study<'a> {
+struct Reproduction<'a> {
     args: &'a ReproduceArgs,
-    rows: Vec<Row>,
-    /// What is drawn beneath the table.
-    figures: String,
-    /// Those that have been begun. Rows belong to the last.
+    rows: Vec<ResultRow>,
+    /// Text that is drawn beneath the table.
+    plots: String,
+    /// The systems begun so far. New rows belong to the last.
     systems: Vec<&'static str>,
     bar: Option<(Bar, usize)>,
 }
 
-impl Study<'_> {
-    /// Begins a system of so many experiments, unless `--only` leaves it out.
+impl Reproduction<'_> {
+    /// Begins a system with this many experiments. Returns false if `--only` leaves it out.
     fn begin(&mut self, system: &'static str, experiments: usize) -> bool {
         self.systems.push(system);
         let asks_for = |only: &String| system.to_lowercase().contains(&only.to_lowercase());
         let is_wanted = self.args.only.is_empty() || self.args.only.iter().any(asks_for);
+        // The old bar must be cleared before the new one is drawn.
         self.bar = None;
-        self.bar = is_wanted.then(|| (Bar::new(system), experiments));
+        if is_wanted {
+            self.bar = Some((Bar::new(system), experiments));
+        }
         is_wanted
     }
 
@@ -74,21 +82,27 @@ impl Study<'_> {
         }
     }
 
-    /// One experiment.
+    /// Runs one experiment.
     fn test(&self, recipe: &Recipe, cases: &Cases, splits: &[Split]) -> Result<Confusion> {
         let confusion = recipe.test(cases, splits, self.args.seed)?;
         self.advance();
         Ok(confusion)
     }
 
-    /// Cross-validation, dealt anew for each repeat. It is by group if the cases have groups.
-    fn folds(&self, cases: &Cases, folds: usize, repeats: u64) -> Vec<Split> {
-        (0..repeats)
-            .flat_map(|repeat| cases.folds(folds, self.args.seed.wrapping_add(repeat)))
-            .collect()
+    /// Runs one experiment, with new folds for each repeat. They keep the cases' groups whole.
+    fn cross_validate(
+        &self,
+        recipe: &Recipe,
+        cases: &Cases,
+        folds: usize,
+        repeats: u64,
+    ) -> Result<Confusion> {
+        let seeds = (0..repeats).map(|repeat| self.args.seed.wrapping_add(repeat));
+        let splits: Vec<_> = seeds.flat_map(|seed| cases.folds(folds, seed)).collect();
+        self.test(recipe, cases, &splits)
     }
 
-    /// Random draws. `sizes` says how many of a class of so many to train on, and to test.
+    /// Random splits. `sizes` maps a class's size to its numbers of training and test cases.
     fn draws(
         &self,
         cases: &Cases,
@@ -97,10 +111,11 @@ impl Study<'_> {
     ) -> Vec<Split> {
         let draw = |repeat| {
             let mut split = Split::default();
-            for places in cases.shuffled_by_class(self.args.seed.wrapping_add(repeat)) {
-                let ([train, test], mut places) = (sizes(places.len()), places.into_iter());
-                split.train.extend(places.by_ref().take(train));
-                split.test.extend(places.take(test));
+            for indices in cases.shuffled_by_class(self.args.seed.wrapping_add(repeat)) {
+                let [train, test] = sizes(indices.len());
+                let mut indices = indices.into_iter();
+                split.train.extend(indices.by_ref().take(train));
+                split.test.extend(indices.take(test));
             }
             split
         };
@@ -115,7 +130,7 @@ impl Study<'_> {
         measured: f64,
         note: &str,
     ) {
-        self.rows.push(Row {
+        self.rows.push(ResultRow {
             system: self.systems.last().copied().unwrap_or_default().to_owned(),
             setting: setting.to_owned(),
             metric: metric.to_owned(),
@@ -141,26 +156,24 @@ impl Study<'_> {
         let mut lines = vec![
             ["SYSTEM", "SETTING", "METRIC", "PUBLISHED", "MEASURED", "NOTE"].map(str::to_owned),
         ];
-        for Row { system, setting, metric, published, measured, note } in &self.rows {
-            notes.extend((!note.is_empty() && !notes.contains(&note)).then_some(note));
+        for ResultRow { system, setting, metric, published, measured, note } in &self.rows {
+            if !note.is_empty() && !notes.contains(&note) {
+                notes.push(note);
+            }
+            let note_index = notes.iter().position(|&other| other == note);
             let decimals = if published.unwrap_or(*measured).abs() < 1.0 { 3 } else { 2 };
+            let published = published.map_or_else(|| "-".to_owned(), |x| format!("{x:.decimals$}"));
             lines.push([
                 system.clone(),
                 setting.clone(),
                 metric.clone(),
-                format!(
-                    "{:>9}",
-                    published.map_or_else(|| "-".to_owned(), |x| format!("{x:.decimals$}"))
-                ),
+                format!("{published:>9}"),
                 format!("{measured:>8.decimals$}"),
-                notes
-                    .iter()
-                    .position(|&other| other == note)
-                    .map_or_else(String::new, |n| format!("[{}]", n + 1)),
+                note_index.map_or_else(String::new, |index| format!("[{}]", index + 1)),
             ]);
         }
         let notes = notes.iter().zip(1..).map(|(note, number)| format!("\n[{number}] {note}"));
         let table = if self.rows.is_empty() { String::new() } else { aligned(&lines) };
-        format!("{table}{}\n{}", notes.collect::<String>(), self.figures)
+        format!("{table}{}\n{}", notes.collect::<String>(), self.plots)
     }
 }

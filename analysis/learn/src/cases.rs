@@ -17,7 +17,7 @@ pub struct Cases {
 }
 
 impl Cases {
-    /// Cases of no known group, from rows of one length.
+    /// Builds ungrouped cases from rows of equal length.
     pub fn new(rows: &[Vec<f64>], classes: Vec<usize>) -> Self {
         let shape = (rows.len(), rows.first().map_or(0, Vec::len));
         let rows = Array2::from_shape_fn(shape, |(row, column)| rows[row][column]);
@@ -29,53 +29,54 @@ impl Cases {
         self.classes.iter().max().map_or(0, |highest| highest + 1)
     }
 
-    /// The cases at those places.
+    /// The cases at those indices.
     #[must_use]
-    pub fn pick(&self, places: &[usize]) -> Self {
-        let pick = |values: &Vec<usize>| places.iter().map(|&place| values[place]).collect();
+    pub fn pick(&self, indices: &[usize]) -> Self {
+        let pick = |values: &Vec<usize>| indices.iter().map(|&index| values[index]).collect();
         Self {
-            rows: self.rows.select(Axis(0), places),
+            rows: self.rows.select(Axis(0), indices),
             classes: pick(&self.classes),
             groups: self.groups.as_ref().map(pick),
         }
     }
 
-    /// The places of each class's cases.
+    /// The indices of each class's cases.
     pub fn by_class(&self) -> Vec<Vec<usize>> {
-        let mut places = vec![Vec::new(); self.class_count()];
-        self.classes.iter().enumerate().for_each(|(place, &class)| places[class].push(place));
-        places
+        let mut indices = vec![Vec::new(); self.class_count()];
+        self.classes.iter().enumerate().for_each(|(index, &class)| indices[class].push(index));
+        indices
     }
 
-    /// A row for each class.
+    /// The mean row of each class.
     pub(crate) fn class_means(&self) -> Array2<f64> {
         normalized(one_hot(&self.classes, self.class_count()).reversed_axes()).dot(&self.rows)
     }
 
-    /// Each row less the mean of its class.
-    pub(crate) fn less_class_means(&self) -> Array2<f64> {
+    /// Each row minus the mean of its class.
+    pub(crate) fn centred_by_class(&self) -> Array2<f64> {
         &self.rows - self.class_means().select(Axis(0), &self.classes)
     }
 
-    /// The places of each class's cases, in random order.
+    /// The indices of each class's cases, in random order.
     pub fn shuffled_by_class(&self, seed: u64) -> Vec<Vec<usize>> {
-        let (mut places, mut rng) = (self.by_class(), rng(seed, 0));
-        for places in &mut places {
-            places.shuffle(&mut rng);
+        let mut by_class = self.by_class();
+        let mut rng = rng(seed, 0);
+        for indices in &mut by_class {
+            indices.shuffle(&mut rng);
         }
-        places
+        by_class
     }
 
-    /// Up to `folds` splits, in one of which each case is tested. Groups, or else cases, are
-    /// dealt class by class, so that every fold has its share of each.
+    /// Up to `folds` stratified splits, in which each case is tested exactly once. Whole groups
+    /// are assigned to folds if there are several, and single cases otherwise.
     pub fn folds(&self, folds: usize, seed: u64) -> Vec<Split> {
         let has_groups = |groups: &&Vec<usize>| groups.iter().any(|group| *group != groups[0]);
         let groups = self.groups.as_ref().filter(has_groups);
-        let group_of = |place: usize| groups.map_or(place, |groups| groups[place]);
+        let group_of = |index: usize| groups.map_or(index, |groups| groups[index]);
         let mut fold_of = std::collections::HashMap::new();
-        for place in self.shuffled_by_class(seed).concat() {
+        for index in self.shuffled_by_class(seed).concat() {
             let next = fold_of.len() % folds;
-            fold_of.entry(group_of(place)).or_insert(next);
+            fold_of.entry(group_of(index)).or_insert(next);
         }
         let split = |fold| {
             let (test, train) =
@@ -86,7 +87,7 @@ impl Cases {
     }
 }
 
-/// Places of cases to learn from, and of others to test on.
+/// Indices of cases to learn from, and of others to test on.
 #[derive(Debug, Clone, Default)]
 #[expect(missing_docs, reason = "the names say it")]
 pub struct Split {
@@ -101,8 +102,8 @@ pub(crate) mod tests {
 
     /// Clouds around the corners of a triangle, in the first two of four columns.
     pub(crate) fn clouds(count: usize, seed: u64) -> Cases {
-        let (mut rng, classes) =
-            (rng(seed, 0), (0..count).map(|case| case % 3).collect::<Vec<_>>());
+        let mut rng = rng(seed, 0);
+        let classes: Vec<_> = (0..count).map(|case| case % 3).collect();
         let rows = Array2::from_shape_fn((count, 4), |(case, column)| {
             f64::from(gaussian(&mut rng))
                 + 6.0 * f64::from(classes[case] == column + 1 && column < 2)

@@ -1,6 +1,6 @@
 //! The two lossy conversions that signal processing needs, each justified once.
 
-/// Filters run in `f64` to carry large offsets; features and findings need no such precision.
+/// Rounds to `f32`. Filters need `f64` for large offsets, but features and findings do not.
 #[expect(clippy::cast_possible_truncation, reason = "rounding to the nearest f32 is meant")]
 #[inline]
 pub fn narrow(value: f64) -> f32 {
@@ -11,6 +11,6 @@ pub fn narrow(value: f64) -> f32 {
 #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "saturation is meant")]
 #[inline]
 pub fn nearest(value: f64) -> usize {
-    // Without SSE4.1, which a portable build cannot assume, `round` is a call.
+    // Without SSE4.1, which a portable build cannot assume, `round` is a slow library call.
     (value + 0.5) as usize
 }

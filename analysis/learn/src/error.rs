@@ -1,4 +1,4 @@
-//! Why no model was made.
+//! The errors of checking and training a recipe.
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
@@ -6,16 +6,16 @@ use std::ops::RangeInclusive;
 /// Why a recipe gave no model.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    /// The recipe is at fault.
+    /// A setting is unknown or out of range.
     #[error("{0}")]
     Invalid(String),
-    /// The data is.
+    /// The data does not allow training.
     #[error("the recipe cannot be trained: {0}")]
     Unfit(String),
 }
 
 impl Error {
-    /// The data is at fault, for this cause.
+    /// An [`Error::Unfit`] with this cause.
     pub fn unfit(cause: impl Display) -> Self {
         Self::Unfit(cause.to_string())
     }
@@ -27,7 +27,9 @@ pub fn within<T: PartialOrd + Display + Copy>(
     value: T,
     range: RangeInclusive<T>,
 ) -> Result<(), Error> {
-    let (low, high) = (range.start(), range.end());
-    let refusal = || Error::Invalid(format!("{name} is {value}; it must be from {low} to {high}"));
-    range.contains(&value).then_some(()).ok_or_else(refusal)
+    if range.contains(&value) {
+        return Ok(());
+    }
+    let (low, high) = range.into_inner();
+    Err(Error::Invalid(format!("{name} is {value}; it must be from {low} to {high}")))
 }

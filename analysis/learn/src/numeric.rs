@@ -11,24 +11,29 @@ pub fn rng(seed: u64, stream: usize) -> Rng {
     Rng::seed_from_u64(Rng::seed_from_u64(seed).random::<u64>().wrapping_add(stream as u64))
 }
 
+/// A draw from the standard normal distribution.
 #[inline]
 pub fn gaussian(rng: &mut Rng) -> f32 {
     rng.sample(rand_distr::StandardNormal)
 }
 
-/// Lays exactly `N` values out as a model's input.
+/// Collects exactly `N` values into a model's input row.
+///
+/// # Panics
+/// If there are more or fewer.
 #[inline]
 pub fn row<T: Copy + Default, const N: usize>(values: impl IntoIterator<Item = T>) -> [T; N] {
     let mut row = [T::default(); N];
     // A fold goes through a chain of iterators far faster than `next` does.
-    let count = values.into_iter().fold(0, |place, value| {
-        row[place] = value;
-        place + 1
+    let count = values.into_iter().fold(0, |index, value| {
+        row[index] = value;
+        index + 1
     });
-    assert_eq!(count, N, "as many values as the row has places");
+    assert_eq!(count, N, "the values must fill the row exactly");
     row
 }
 
+/// The logistic function.
 #[inline]
 pub fn sigmoid(x: f32) -> f32 {
     1.0 / (1.0 + (-x).exp())
@@ -46,32 +51,32 @@ pub fn coloration<const N: usize>(tilt: f32, ripple: f32, rng: &mut Rng) -> [f32
 /// Turns each row of scores into probabilities.
 pub fn softmax<F: NdFloat>(mut scores: Array2<F>) -> Array2<F> {
     for mut row in scores.rows_mut() {
-        let top = row.fold(F::min_value(), |top, &score| top.max(score));
-        row.mapv_inplace(|score| (score - top).exp());
+        let highest = row.fold(F::min_value(), |highest, &score| highest.max(score));
+        row.mapv_inplace(|score| (score - highest).exp());
         row /= row.sum();
     }
     scores
 }
 
 /// Turns each row of weights into shares. A negative weight counts as none.
-pub fn normalized(weights: Array2<f64>) -> Array2<f64> {
+pub(crate) fn normalized(weights: Array2<f64>) -> Array2<f64> {
     let weights = weights.mapv_into(|weight| weight.max(1e-30));
     &weights / &weights.sum_axis(Axis(1)).insert_axis(Axis(1))
 }
 
-pub fn one_hot(classes: &[usize], class_count: usize) -> Array2<f64> {
+pub(crate) fn one_hot(classes: &[usize], class_count: usize) -> Array2<f64> {
     Array2::from_shape_fn((classes.len(), class_count), |(case, class)| {
         f64::from(classes[case] == class)
     })
 }
 
-pub fn column_means(rows: ArrayView2<f64>) -> Array1<f64> {
+pub(crate) fn column_means(rows: ArrayView2<f64>) -> Array1<f64> {
     rows.sum_axis(Axis(0)) / rows.nrows() as f64
 }
 
-/// The places of the scores from the highest down, and of equal ones in order.
+/// The indices of the scores in descending order. Equal scores keep their order.
 pub fn ranked(scores: impl IntoIterator<Item = f64>) -> Vec<usize> {
     let mut scores: Vec<_> = scores.into_iter().enumerate().collect();
     scores.sort_by(|(_, a), (_, b)| b.total_cmp(a));
-    scores.into_iter().map(|(place, _)| place).collect()
+    scores.into_iter().map(|(index, _)| index).collect()
 }

@@ -13,14 +13,14 @@ use crate::{Cases, Error, Learner, Step};
 pub struct Pipeline {
     transforms: Vec<Transform>,
     classifier: Classifier,
-    /// The classes that it has met, which are all that the classifier knows.
+    /// The classes that occurred in training. The classifier numbers them from zero.
     seen: Vec<usize>,
     class_count: usize,
 }
 
 impl Pipeline {
-    /// Fits the steps and the learner that `choose` gives. It is shown the cases as they will be,
-    /// with their classes numbered without holes.
+    /// Fits the steps and the learner that `choose` returns. `choose` receives the cases with
+    /// their classes renumbered consecutively, so that it can tune on them.
     pub fn fit(
         cases: &Cases,
         class_count: usize,
@@ -66,7 +66,7 @@ impl Pipeline {
         })
     }
 
-    /// For each row, the probability of each class. Where a learner has diverged, all are alike.
+    /// For each row, the probability of each class. They are equal if the learner has diverged.
     pub fn probabilities(&self, rows: ArrayView2<f64>) -> Array2<f64> {
         let mut of_seen = self.classifier.probabilities(self.transform(rows).view());
         for mut row in of_seen.rows_mut().into_iter().filter(|row| !row.sum().is_finite()) {
@@ -81,17 +81,16 @@ impl Pipeline {
 
     /// The likeliest class of each row.
     pub fn classes(&self, rows: ArrayView2<f64>) -> Vec<usize> {
-        self.probabilities(rows)
-            .rows()
-            .into_iter()
-            .map(|row| ranked(row.iter().copied())[0])
-            .collect()
+        let probabilities = self.probabilities(rows);
+        probabilities.outer_iter().map(|row| ranked(row.iter().copied())[0]).collect()
     }
 
-    /// Whether it tells `class_count` classes from `width` features, as one from a file may not.
+    /// Whether it maps `width` features to `class_count` classes. This validates a model file.
     pub fn accepts(&self, width: usize, class_count: usize) -> bool {
-        let width =
-            self.transforms.iter().try_fold(width, |width, transform| transform.width_from(width));
+        let width = self
+            .transforms
+            .iter()
+            .try_fold(width, |width, transform| transform.output_width(width));
         self.class_count == class_count
             && self.seen.len() > 1
             && self.seen.iter().all(|&class| class < class_count)
@@ -99,6 +98,7 @@ impl Pipeline {
                 .is_some_and(|width| width > 0 && self.classifier.accepts(width, self.seen.len()))
     }
 }
+
 #[cfg(test)]
 mod tests {
     use serde_json::{Value, json};
@@ -112,15 +112,16 @@ mod tests {
         Pipeline::fit(cases, class_count, 1, |_| Ok((vec![Step::Range { signed: false }], learner)))
     }
 
-    /// Over two folds.
+    /// The accuracy of two-fold cross-validation.
     fn accuracy(learner: &Value, cases: &Cases) -> f64 {
-        let mut calls = Vec::new();
+        let mut predictions = Vec::new();
         for split in cases.folds(2, 1) {
             let pipeline = fit(learner, &cases.pick(&split.train), cases.class_count()).unwrap();
             let test = cases.pick(&split.test);
-            calls.extend(test.classes.iter().copied().zip(pipeline.classes(test.rows.view())));
+            predictions
+                .extend(test.classes.iter().copied().zip(pipeline.classes(test.rows.view())));
         }
-        Confusion::new(cases.class_count(), calls).accuracy()
+        Confusion::new(cases.class_count(), predictions).accuracy()
     }
 
     fn learners() -> Vec<Value> {

@@ -1,12 +1,12 @@
-//! Functions on vectors of the widest kind that the processor has, which is found at run time.
+//! Elementary functions on SIMD vectors, whose instruction set is chosen at run time.
 
-use fearless_simd::{f32x8, f64x4};
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
 
 use fearless_simd::prelude::*;
+use fearless_simd::{f32x8, f64x4};
 use fearless_simd_macros::simd;
 
-/// Added to a number, it leaves the nearest integer in the low bits, biased as an exponent is.
+/// Adding this leaves the nearest integer in the low bits, with the bias of an `f32` exponent.
 const ROUNDER: f32 = 12_582_912.0 + 127.0;
 /// The series of 2^x from its highest term, which is good to 2e-7 for |x| ≤ ½.
 const EXP2_SERIES: [f32; 7] = [
@@ -21,7 +21,7 @@ const EXP2_SERIES: [f32; 7] = [
 
 /// e^x, for arguments clamped to ±40. Beyond that, products of results would be subnormal.
 #[simd]
-pub fn exp<S: Simd>(simd: S, x: f32x8<S>) -> f32x8<S> {
+pub(crate) fn exp<S: Simd>(simd: S, x: f32x8<S>) -> f32x8<S> {
     let power = x.max(-40.0).min(40.0) * std::f32::consts::LOG2_E;
     let rounded = power + ROUNDER;
     let fraction = power - (rounded - ROUNDER);
@@ -32,19 +32,20 @@ pub fn exp<S: Simd>(simd: S, x: f32x8<S>) -> f32x8<S> {
     series * f32x8::from_bits(rounded.to_bits() << 23)
 }
 
+/// The logistic function.
 #[simd]
-pub fn sigmoid<S: Simd>(simd: S, x: f32x8<S>) -> f32x8<S> {
+pub(crate) fn sigmoid<S: Simd>(simd: S, x: f32x8<S>) -> f32x8<S> {
     f32x8::splat(simd, 1.0) / (exp(simd, -x) + 1.0)
 }
 
 /// The natural logarithm of positive, normal numbers, to 1e-14.
 #[simd]
-pub fn ln<S: Simd>(simd: S, x: f64x4<S>) -> f64x4<S> {
-    const WHOLE: f64 = (1u64 << 52) as f64;
+pub(crate) fn ln<S: Simd>(simd: S, x: f64x4<S>) -> f64x4<S> {
+    const TWO_TO_THE_52: f64 = (1u64 << 52) as f64;
     // x is a power of two times a number from √½ to √2, whose logarithm is 2·atanh of `ratio`.
     let exponent = (x.to_bits() + (1f64.to_bits() - FRAC_1_SQRT_2.to_bits())) >> 52;
     let reduced = f64x4::from_bits(x.to_bits() + 1f64.to_bits() - (exponent << 52));
-    let power = f64x4::from_bits(exponent + WHOLE.to_bits()) - (WHOLE + 1023.0);
+    let power = f64x4::from_bits(exponent + TWO_TO_THE_52.to_bits()) - (TWO_TO_THE_52 + 1023.0);
     let ratio = (reduced - 1.0) / (reduced + 1.0);
     let mut series = f64x4::splat(simd, 2.0 / 17.0);
     for odd in [15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0, 1.0] {

@@ -1,4 +1,4 @@
-//! What may be done to features before a learner sees them: scalers, selectors and projections.
+//! The steps that transform features before learning: scalers, selectors and projections.
 
 mod project;
 mod select;
@@ -13,10 +13,12 @@ use crate::learner::kernel::Kernel;
 use crate::numeric::{column_means, ranked};
 use crate::{Cases, Error, within};
 
+/// A step and its settings.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[expect(missing_docs, reason = "these are the names in recipes, which docs/methods.md lists")]
 #[serde(tag = "name", rename_all = "kebab-case", deny_unknown_fields)]
 pub enum Step {
-    /// From 0 to 1, or from −1.
+    /// Scales each feature to 0 to 1, or to −1 to 1 if `signed`.
     Range {
         #[serde(default)]
         signed: bool,
@@ -64,7 +66,7 @@ pub enum Step {
     },
 }
 
-/// A step, fitted.
+/// A fitted step. Model files hold the index of each variant, so new ones go last.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) enum Transform {
     Scale { origin: Array1<f64>, gain: Array1<f64> },
@@ -74,8 +76,9 @@ pub(crate) enum Transform {
 }
 
 impl Step {
+    /// Refuses settings that are out of range.
     pub fn check(&self) -> Result<(), Error> {
-        let kept = |keep: usize| within("keep", keep, 1..=10_000);
+        let check_keep = |keep: usize| within("keep", keep, 1..=10_000);
         match *self {
             Self::Range { .. } | Self::Standard {} | Self::Swarm {} => Ok(()),
             Self::Fisher { keep }
@@ -83,13 +86,13 @@ impl Step {
             | Self::TTest { keep }
             | Self::Relieff { keep }
             | Self::Mrmr { keep, .. }
-            | Self::Pca { keep, .. } => kept(keep),
+            | Self::Pca { keep, .. } => check_keep(keep),
             Self::Fcbf { threshold } => within("threshold", threshold, 0.0..=1.0),
             Self::PolynomialPca { keep, degree, .. } => {
-                kept(keep).and(within("degree", degree, 0.01..=10.0))
+                check_keep(keep).and(within("degree", degree, 0.01..=10.0))
             }
             Self::RadialPca { keep, variance, .. } => {
-                kept(keep).and(within("variance", variance.abs(), 1e-6..=1e12))
+                check_keep(keep).and(within("variance", variance.abs(), 1e-6..=1e12))
             }
         }
     }
@@ -132,12 +135,10 @@ impl Step {
 }
 
 impl Transform {
-    /// A feature that never varied is silenced.
+    /// A constant feature becomes zero.
     fn scale(origin: Array1<f64>, spread: &Array1<f64>) -> Self {
-        Self::Scale {
-            origin,
-            gain: spread.mapv(|spread| if spread > 1e-12 { 1.0 / spread } else { 0.0 }),
-        }
+        let gain = spread.mapv(|spread| if spread > 1e-12 { 1.0 / spread } else { 0.0 });
+        Self::Scale { origin, gain }
     }
 
     fn to_range(rows: ArrayView2<f64>, is_signed: bool) -> Self {
@@ -163,8 +164,8 @@ impl Transform {
         }
     }
 
-    /// The width of what it makes of rows of `width`, if it takes those.
-    pub(crate) fn width_from(&self, width: usize) -> Option<usize> {
+    /// The output's width for rows of `width`, or `None` if it was fitted to other rows.
+    pub(crate) fn output_width(&self, width: usize) -> Option<usize> {
         match self {
             Self::Scale { origin, gain } => {
                 ([origin.len(), gain.len()] == [width; 2]).then_some(width)
@@ -172,9 +173,9 @@ impl Transform {
             Self::Keep(columns) => {
                 columns.iter().all(|&column| column < width).then_some(columns.len())
             }
-            Self::Project(projection) => projection.width_from(width),
+            Self::Project(projection) => projection.output_width(width),
             Self::Spatial(filters) => {
-                (filters.nrows().checked_pow(2) == Some(width)).then(|| filters.ncols())
+                (filters.nrows().checked_pow(2) == Some(width)).then_some(filters.ncols())
             }
         }
     }

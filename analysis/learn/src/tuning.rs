@@ -20,7 +20,7 @@ pub trait Tunable: Clone + Sync {
     /// These settings with another value at a path such as `learner.rate`.
     fn with(&self, path: &str, value: Value) -> Result<Self, Error>;
 
-    /// Learns from these cases alone to tell `class_count` classes.
+    /// Fits a pipeline for `class_count` classes to these cases.
     fn fit(&self, cases: &Cases, class_count: usize, seed: u64) -> Result<Pipeline, Error>;
 }
 
@@ -36,6 +36,7 @@ pub struct Tuning {
 }
 
 impl Tuning {
+    /// Refuses unknown paths, invalid levels and grids that are too large.
     pub fn check(&self, recipe: &impl Tunable) -> Result<(), Error> {
         let mut combinations = 1usize;
         for (path, levels) in &self.factors {
@@ -57,8 +58,13 @@ impl Tuning {
     }
 
     /// The recipe with the best level of each factor, and nothing left to tune.
-    pub fn settle<T: Tunable>(&self, recipe: T, cases: &Cases, seed: u64) -> Result<T, Error> {
-        let at = |levels: &[usize]| {
+    pub fn best_settings<T: Tunable>(
+        &self,
+        recipe: &T,
+        cases: &Cases,
+        seed: u64,
+    ) -> Result<T, Error> {
+        let with_levels = |levels: &[usize]| {
             let mut settings = self.factors.iter().zip(levels);
             settings.try_fold(recipe.clone(), |recipe, ((path, values), &level)| {
                 recipe.with(path, values[level].clone())
@@ -66,13 +72,14 @@ impl Tuning {
         };
         let trials = self.trials();
         if let [only] = &trials[..] {
-            return at(only);
+            return with_levels(only);
         }
         let splits = cases.folds(INNER_FOLDS, seed);
         let squared_error = |levels: &Vec<usize>| {
-            let recipe = at(levels)?;
+            let recipe = with_levels(levels)?;
             let errors = splits.iter().map(|split| {
-                let (test, count) = (cases.pick(&split.test), cases.class_count());
+                let test = cases.pick(&split.test);
+                let count = cases.class_count();
                 let pipeline = recipe.fit(&cases.pick(&split.train), count, seed)?;
                 let errors =
                     pipeline.probabilities(test.rows.view()) - one_hot(&test.classes, count);
@@ -80,10 +87,10 @@ impl Tuning {
             });
             Ok(mean(&errors.collect::<Result<Vec<_>, Error>>()?))
         };
-        // The smaller-is-better ratio of signal to noise, in decibels.
-        let merits =
+        // A trial's score is Taguchi's smaller-is-better signal-to-noise ratio, in decibels.
+        let scores =
             trials.par_iter().map(|levels| Ok(-10.0 * (squared_error(levels)? + TINY).log10()));
-        at(&self.best(&trials, &merits.collect::<Result<Vec<_>, Error>>()?))
+        with_levels(&self.best(&trials, &scores.collect::<Result<Vec<_>, Error>>()?))
     }
 
     /// For each trial, the level of each factor.
@@ -104,18 +111,15 @@ impl Tuning {
         })
     }
 
-    /// The best trial of a grid. Taguchi takes each factor's best level on average, tried or not.
-    fn best(&self, trials: &[Vec<usize>], merits: &[f64]) -> Vec<usize> {
+    /// The best trial of a grid. Taguchi's method takes each factor's best level on average, even
+    /// if that combination was never tried.
+    fn best(&self, trials: &[Vec<usize>], scores: &[f64]) -> Vec<usize> {
         if !self.taguchi {
-            return trials[ranked(merits.iter().copied())[0]].clone();
+            return trials[ranked(scores.iter().copied())[0]].clone();
         }
         let total = |factor: usize, level| -> f64 {
-            trials
-                .iter()
-                .zip(merits)
-                .filter(|(trial, _)| trial[factor] == level)
-                .map(|(_, merit)| merit)
-                .sum()
+            let matching = trials.iter().zip(scores).filter(|(trial, _)| trial[factor] == level);
+            matching.map(|(_, score)| score).sum()
         };
         (0..self.factors.len())
             .map(|factor| ranked((0..LEVELS).map(|level| total(factor, level)))[0])
@@ -139,10 +143,10 @@ mod tests {
             assert_eq!(trials.iter().map(|t| (t[a], t[b])).collect::<HashSet<_>>().len(), 25);
         }
         let optimum = vec![4, 4, 0, 1, 1];
-        let merit = |trial: &Vec<usize>| {
+        let score = |trial: &Vec<usize>| {
             trial.iter().zip(&optimum).map(|(a, &b)| -(a.abs_diff(b) as f64)).sum()
         };
         assert!(!trials.contains(&optimum));
-        assert_eq!(tuning.best(&trials, &trials.iter().map(merit).collect::<Vec<_>>()), optimum);
+        assert_eq!(tuning.best(&trials, &trials.iter().map(score).collect::<Vec<_>>()), optimum);
     }
 }

@@ -14,7 +14,7 @@ mod training;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use eegmon_learn::learner::convolution::Stack;
+use eegmon_learn::learner::convolution::ConvNet;
 use eegmon_learn::numeric::sigmoid;
 use serde::{Deserialize, Serialize};
 
@@ -77,7 +77,7 @@ impl Forecaster {
         self.beats_chance
     }
 
-    fn score(&self, stack: &Stack, inputs: &[f32]) -> f32 {
+    fn score(&self, stack: &ConvNet, inputs: &[f32]) -> f32 {
         let scores =
             self.members.iter().map(|weights| sigmoid(stack.run(weights, inputs.to_vec())[0]));
         scores.sum::<f32>() / self.members.len() as f32
@@ -151,7 +151,7 @@ impl Warner {
 /// A [`Forecaster`] at work.
 pub(crate) struct Outlook {
     forecaster: Arc<Forecaster>,
-    stack: Stack,
+    stack: ConvNet,
     framer: Framer,
     /// The inputs of the last frames, the oldest first.
     sequence: VecDeque<Vec<f32>>,

@@ -9,7 +9,7 @@ mod training;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use eegmon_learn::learner::network::{Memory, Network, Sight};
+use eegmon_learn::learner::network::{Causality, HiddenState, RecurrentNetwork};
 use eegmon_learn::numeric::{row, softmax};
 use ndarray::{Array2, ArrayView1, ArrayView2, aview1, aview2};
 use serde::{Deserialize, Serialize};
@@ -22,7 +22,7 @@ use super::training::{
     Example, Measurements, Past, Progress, Task, TaskKind, TooLittleData, Trained, first_available,
 };
 use crate::Finding;
-use crate::recipe::Reading;
+use crate::recipe::LiveReader;
 use crate::signal::front_end::FrontEnd;
 use crate::signal::montage::{Lead, Montage};
 
@@ -112,8 +112,8 @@ pub enum SleepMethod {
 /// Two committees of networks. Each gives the mean of its members' probabilities.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Committees {
-    live: Vec<Network>,
-    hindsight: Vec<Network>,
+    live: Vec<RecurrentNetwork>,
+    hindsight: Vec<RecurrentNetwork>,
 }
 
 /// What stages sleep.
@@ -129,7 +129,8 @@ impl SleepWeights {
         };
         let mut contexts: HashMap<&String, Context> = HashMap::new();
         for Sleep { lead, features, .. } in epochs {
-            let context = contexts.entry(lead).or_insert_with(|| Context::new(Sight::Hindsight));
+            let context =
+                contexts.entry(lead).or_insert_with(|| Context::new(Causality::Bidirectional));
             context.observe(&Profile::of(features));
         }
         let inputs = |sleep: &Sleep| contexts[&sleep.lead].inputs(&Profile::of(&sleep.features));
@@ -152,11 +153,15 @@ impl SleepWeights {
     }
 }
 
-fn blank_memories(committee: &[Network]) -> Vec<Memory> {
-    committee.iter().map(|network| network.blank_memory(1)).collect()
+fn blank_memories(committee: &[RecurrentNetwork]) -> Vec<HiddenState> {
+    committee.iter().map(|network| network.initial_state(1)).collect()
 }
 
-fn vote(committee: &[Network], rows: ArrayView2<f32>, memories: &mut [Memory]) -> Array2<f32> {
+fn vote(
+    committee: &[RecurrentNetwork],
+    rows: ArrayView2<f32>,
+    memories: &mut [HiddenState],
+) -> Array2<f32> {
     let votes =
         committee.iter().zip(memories).map(|(network, memory)| softmax(network.run(rows, memory)));
     votes.fold(Array2::zeros((rows.nrows(), STAGES)), |sum, vote| sum + vote)
@@ -173,9 +178,9 @@ impl SleepStager {
     pub(crate) fn new(weights: &Arc<SleepWeights>, leads: &[String]) -> Self {
         let start = |name: &String| LeadStager {
             name: name.clone(),
-            context: Context::new(Sight::Causal),
+            context: Context::new(Causality::Causal),
             memories: Vec::new(),
-            reading: Reading::default(),
+            reading: LiveReader::default(),
         };
         Self { weights: Arc::clone(weights), leads: leads.iter().map(start).collect() }
     }
@@ -197,8 +202,8 @@ impl SleepStager {
 struct LeadStager {
     name: String,
     context: Context,
-    memories: Vec<Memory>,
-    reading: Reading,
+    memories: Vec<HiddenState>,
+    reading: LiveReader,
 }
 
 impl LeadStager {
@@ -265,12 +270,12 @@ impl Task for SleepTask {
     }
 
     fn is_well_formed(weights: &Committees) -> bool {
-        [(&weights.live, Sight::Causal), (&weights.hindsight, Sight::Hindsight)].iter().all(
-            |(committee, sight)| {
+        [(&weights.live, Causality::Causal), (&weights.hindsight, Causality::Bidirectional)]
+            .iter()
+            .all(|(committee, sight)| {
                 !committee.is_empty()
                     && committee.iter().all(|network| network.accepts(INPUTS, STAGES, *sight))
-            },
-        )
+            })
     }
 
     fn train(

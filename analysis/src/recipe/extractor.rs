@@ -9,7 +9,7 @@ use super::RecipeError;
 use super::features::{Feature, Window};
 use crate::signal::dsp::{Filter, butterworth};
 
-/// The band is kept this far below the Nyquist frequency, as a share of the rate.
+/// The highest band edge, as a share of the sample rate. It stays below the Nyquist frequency.
 const HIGHEST_EDGE: f64 = 0.47;
 const MAX_FEATURES: usize = 10_000;
 
@@ -18,15 +18,15 @@ const MAX_FEATURES: usize = 10_000;
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Preparation {
     band_hz: Option<[f64; 2]>,
-    /// Of the Butterworth prototype: half that of the band-pass.
+    /// The order of the Butterworth prototype, which is half that of the band-pass.
     order: u8,
     notch_hz: Option<f64>,
     /// The length of a moving average.
     smooth_samples: usize,
-    /// Keeps only so many, so that the filters settle on the rest.
+    /// How many of the last samples to keep. The earlier ones let the filters settle.
     last_samples: Option<usize>,
     hamming: bool,
-    /// 0.001 measures in mV.
+    /// A factor on the samples. 0.001 gives mV.
     gain: f64,
 }
 
@@ -52,11 +52,8 @@ impl Preparation {
         within("order", self.order, 1..=8)?;
         within("notch_hz", self.notch_hz.unwrap_or(50.0), 1.0..=1000.0)?;
         within("smooth_samples", self.smooth_samples, 1..=25)?;
-        within(
-            "last_samples",
-            self.last_samples.unwrap_or(1000),
-            Extractor::MIN_SAMPLES..=100_000,
-        )?;
+        let last_samples = self.last_samples.unwrap_or(1000);
+        within("last_samples", last_samples, Extractor::MIN_SAMPLES..=100_000)?;
         within("gain", self.gain, 1e-9..=1e9)
     }
 
@@ -64,29 +61,26 @@ impl Preparation {
         let band = self.band_hz.map(|[low, high]| [low, high.min(HIGHEST_EDGE * rate_hz)]);
         let sections =
             band.into_iter().flat_map(|band| butterworth::band_pass(self.order, band, rate_hz));
-        let mut filters: Vec<_> = sections
-            .map(Filter::from)
-            .chain(self.notch_hz.map(|hz| Filter::notch(hz, rate_hz)))
-            .collect();
-        // A band-pass starts at rest on the first sample.
+        let notch = self.notch_hz.map(|hz| Filter::notch(hz, rate_hz));
+        let mut filters: Vec<_> = sections.map(Filter::from).chain(notch).collect();
+        // Subtracting the first sample keeps an offset from ringing in the band-pass.
         let origin_uv = band.map_or(0.0, |_| window_uv[0]);
         let filter =
             |uv: &f64| filters.iter_mut().fold(uv - origin_uv, |uv, filter| filter.step(uv));
         let filtered: Vec<f64> = window_uv.iter().map(filter).collect();
-        let filtered =
-            &filtered[self.last_samples.map_or(0, |kept| filtered.len().saturating_sub(kept))..];
+        let skipped = self.last_samples.map_or(0, |kept| filtered.len().saturating_sub(kept));
+        let filtered = &filtered[skipped..];
         let finish = |n: usize| {
             let recent = &filtered[(n + 1).saturating_sub(self.smooth_samples)..=n];
             let taper = || 0.54 - 0.46 * (TAU * n as f64 / (filtered.len() - 1) as f64).cos();
-            recent.iter().sum::<f64>() / recent.len() as f64
-                * self.gain
-                * if self.hamming { taper() } else { 1.0 }
+            let smoothed = recent.iter().sum::<f64>() / recent.len() as f64 * self.gain;
+            if self.hamming { smoothed * taper() } else { smoothed }
         };
         (0..filtered.len()).map(finish).collect()
     }
 }
 
-/// The part of a recipe that learns nothing.
+/// The part of a recipe that computes features. It needs no training.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Extractor {
     pub(super) prepare: Preparation,
@@ -98,14 +92,11 @@ impl Extractor {
     pub const MIN_SAMPLES: usize = 100;
 
     pub(crate) fn check(&self) -> Result<(), RecipeError> {
-        self.prepare.check().and(within(
-            "the number of features",
-            self.width_of(1),
-            1..=MAX_FEATURES,
-        ))
+        self.prepare.check()?;
+        within("the number of features", self.width_of(1), 1..=MAX_FEATURES)
     }
 
-    /// The length of a row from so many leads.
+    /// The length of a row for this number of leads.
     pub(crate) fn width_of(&self, leads: usize) -> usize {
         leads * self.features.iter().map(|feature| feature.width(leads)).sum::<usize>()
     }
@@ -120,7 +111,7 @@ impl Extractor {
         self.measure_all(&[window_uv], rate_hz)
     }
 
-    /// Those of several leads' windows, one lead after another.
+    /// The features of several leads' windows, one lead after another.
     pub(crate) fn measure_all(&self, windows_uv: &[impl AsRef<[f64]>], rate_hz: f64) -> Vec<f64> {
         let leads: Vec<_> =
             windows_uv.iter().map(|uv| self.prepare.apply(uv.as_ref(), rate_hz)).collect();

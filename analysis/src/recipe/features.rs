@@ -4,6 +4,7 @@ mod autoregressive;
 mod filter_bank;
 mod irregularity;
 mod motifs;
+mod power_spectrum;
 mod wigner;
 mod window;
 
@@ -18,11 +19,11 @@ pub use self::motifs::count_motifs;
 pub(crate) use self::window::Window;
 use crate::signal::dsp::dual_tree;
 
-type Measure = fn(&Window) -> f64;
+type MeasureFn = fn(&Window) -> f64;
 
-/// The first 41 are Peker's for sleep, and the 44 from the second on his for anesthesia.
+/// The order matters: [`PEKER_SLEEP`] and [`PEKER_ANESTHESIA`] are ranges of this table.
 #[rustfmt::skip]
-const MEASURES: [(&str, Measure); 58] = [
+const MEASURES: [(&str, MeasureFn); 58] = [
     ("a5-ratio", |w| w.band_ratio(0)),
     ("mean", |w| mean(w.samples)),
     ("max", |w| max(w.samples)),
@@ -35,7 +36,7 @@ const MEASURES: [(&str, Measure); 58] = [
     ("zero-crossings", |w| w.zero_crossings()),
     ("activity", |w| w.hjorth()[0].powi(2)),
     ("mobility", |w| w.mobilities()[0]),
-    // The bandwidth form, which both theses use.
+    // Both theses use this form of the complexity, which is a bandwidth.
     ("complexity", |w| (w.mobilities()[1].powi(2) - w.mobilities()[0].powi(2)).max(0.0).sqrt()),
     ("petrosian", |w| irregularity::petrosian(w.slopes())),
     ("curve-length", |w| w.slopes().iter().map(|slope| slope.abs()).sum::<f64>() / w.length()),
@@ -91,17 +92,17 @@ const PEKER_ANESTHESIA: RangeInclusive<usize> = 1..=44;
 #[serde(try_from = "String", into = "String")]
 pub(super) struct Feature {
     name: String,
-    kind: Kind,
+    kind: FeatureKind,
     is_logarithm: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-enum Kind {
-    /// Places in [`MEASURES`].
+enum FeatureKind {
+    /// Indices in [`MEASURES`].
     Measures(RangeInclusive<usize>),
     Motifs(usize),
     FilterBank,
-    /// With each of the leads that are read together, itself among them.
+    /// The covariance with each lead that is read, including its own.
     Covariance,
     DualTree {
         level: usize,
@@ -110,59 +111,57 @@ enum Kind {
 }
 
 impl Feature {
-    /// Its values for one of so many leads.
+    /// The number of its values for one lead, when `leads` are read together.
     pub(super) fn width(&self, leads: usize) -> usize {
         match &self.kind {
-            Kind::Measures(places) => places.clone().count(),
-            Kind::Motifs(length) => (1..=*length).product(),
-            Kind::FilterBank => filter_bank::BANDS,
-            Kind::Covariance => leads,
-            Kind::DualTree { .. } => 10,
+            FeatureKind::Measures(indices) => indices.clone().count(),
+            FeatureKind::Motifs(length) => (1..=*length).product(),
+            FeatureKind::FilterBank => filter_bank::BANDS,
+            FeatureKind::Covariance => leads,
+            FeatureKind::DualTree { .. } => 10,
         }
     }
 
     /// The name of each value.
     pub(super) fn names(&self) -> Vec<String> {
         match &self.kind {
-            Kind::Measures(places) if self.width(1) > 1 => {
-                MEASURES[places.clone()].iter().map(|&(name, _)| name.to_owned()).collect()
+            FeatureKind::Measures(indices) if self.width(1) > 1 => {
+                MEASURES[indices.clone()].iter().map(|&(name, _)| name.to_owned()).collect()
             }
-            Kind::Measures(_) => vec![self.name.clone()],
+            FeatureKind::Measures(_) => vec![self.name.clone()],
             _ => (1..=self.width(1)).map(|nth| format!("{}/{nth}", self.name)).collect(),
         }
     }
 
-    /// What a flat window leaves undefined is zero.
+    /// The feature's values. Those that are undefined, as on a flat window, become zero.
     pub(super) fn measure(
         &self,
         window: &Window,
         leads: &[Vec<f64>],
     ) -> impl Iterator<Item = f64> + use<> {
         let values: Vec<f64> = match self.kind.clone() {
-            Kind::Measures(places) => {
-                MEASURES[places].iter().map(|(_, measure)| measure(window)).collect()
+            FeatureKind::Measures(indices) => {
+                MEASURES[indices].iter().map(|(_, measure)| measure(window)).collect()
             }
-            Kind::FilterBank => filter_bank::log_energies(window.samples),
-            Kind::Covariance => {
+            FeatureKind::FilterBank => filter_bank::log_energies(window.samples),
+            FeatureKind::Covariance => {
                 let with = |other: &Vec<f64>| {
                     dot(window.samples, other) / window.length()
                         - mean(window.samples) * mean(other)
                 };
                 leads.iter().map(with).collect()
             }
-            // Shares, so that windows of any length compare.
-            Kind::Motifs(length) => {
+            // Counts become shares, so that windows of any length are comparable.
+            FeatureKind::Motifs(length) => {
                 let total = window.length() + 1.0 - length as f64;
                 count_motifs(window.samples, length).iter().map(|&n| f64::from(n) / total).collect()
             }
-            // Each statistic of the real tree, then of the imaginary: one complex input.
-            Kind::DualTree { level, is_low } => {
+            // A statistic of the real tree and that of the imaginary tree form one complex input.
+            FeatureKind::DualTree { level, is_low } => {
                 let trees = dual_tree::last_level(window.samples, level);
                 let [re, im] = trees.map(|tree| if is_low { tree.low } else { tree.detail });
-                [max, min, mean, deviation, median]
-                    .iter()
-                    .flat_map(|of| [of(&re), of(&im)])
-                    .collect()
+                let statistics = [max, min, mean, deviation, median];
+                statistics.iter().flat_map(|statistic| [statistic(&re), statistic(&im)]).collect()
             }
         };
         let is_logarithm = self.is_logarithm;
@@ -182,18 +181,19 @@ impl FromStr for Feature {
             bare.strip_prefix(stem)?.parse().ok().filter(|number| range.contains(number))
         };
         let dual_tree =
-            |stem, is_low| Some(Kind::DualTree { level: numbered(stem, 1..=5)?, is_low });
-        let places = match bare {
-            "peker-41" => Some(PEKER_SLEEP),
-            "peker-44" => Some(PEKER_ANESTHESIA),
-            _ => MEASURES.iter().position(|&(known, _)| known == bare).map(|place| place..=place),
+            |stem, is_low| Some(FeatureKind::DualTree { level: numbered(stem, 1..=5)?, is_low });
+        let measure = MEASURES.iter().position(|&(known, _)| known == bare);
+        let kind = match bare {
+            "peker-41" => Some(FeatureKind::Measures(PEKER_SLEEP)),
+            "peker-44" => Some(FeatureKind::Measures(PEKER_ANESTHESIA)),
+            "filter-bank" => Some(FeatureKind::FilterBank),
+            "covariance" => Some(FeatureKind::Covariance),
+            _ => measure
+                .map(|index| FeatureKind::Measures(index..=index))
+                .or_else(|| numbered("motifs-", 3..=7).map(FeatureKind::Motifs))
+                .or_else(|| dual_tree("dual-tree-", false))
+                .or_else(|| dual_tree("dual-tree-low-", true)),
         };
-        let kind = (places.map(Kind::Measures))
-            .or((bare == "filter-bank").then_some(Kind::FilterBank))
-            .or((bare == "covariance").then_some(Kind::Covariance))
-            .or_else(|| numbered("motifs-", 3..=7).map(Kind::Motifs))
-            .or_else(|| dual_tree("dual-tree-", false))
-            .or_else(|| dual_tree("dual-tree-low-", true));
         let kind = kind.ok_or_else(|| {
             format!(
                 "there is no feature {name:?}; choose from motifs-3 to motifs-7, dual-tree-1 to \

@@ -1,4 +1,4 @@
-//! A trained recipe in the place of a classifier's own model.
+//! A trained recipe, which replaces a classifier's built-in model.
 
 use std::collections::VecDeque;
 
@@ -15,7 +15,7 @@ use crate::{EPOCH_S, Finding, RATE, RATE_HZ, Reason};
 /// A window is read if no more than one in this many of its periods was refused.
 const PERIODS_PER_FAULT: usize = 5;
 
-/// What a recipe has learned of windows of one lead.
+/// A trained recipe that classifies windows of one lead.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Reader {
     window_s: u32,
@@ -32,20 +32,19 @@ impl Reader {
         seed: u64,
         progress: Progress,
     ) -> Result<Self, RecipeError> {
-        let (window_s, extractor) = (recipe.window_s.unwrap_or(T::WINDOW_S), recipe.extractor());
+        let window_s = recipe.window_s.unwrap_or(T::WINDOW_S);
+        let extractor = recipe.extractor();
         let mut by_class = vec![Vec::new(); T::CLASSES];
         for &example in examples {
             let measurements = &example.measurements;
             let classes = T::classes(&example.labels, measurements.periods.len(), window_s);
             for lead in 0..measurements.signals_uv.len().min(T::TRAINING_LEADS) {
-                let mut gate = Gate::default();
-                for (period, (features, class)) in
-                    measurements.periods.iter().zip(&classes).enumerate()
-                {
-                    if let (Ok(()), Some(class)) =
-                        (gate.admit::<T>(&features[lead], window_s), class)
-                    {
-                        by_class[*class].push((example, lead, period, *class));
+                let mut gate = QualityGate::default();
+                let labelled = measurements.periods.iter().zip(&classes);
+                for (period, (features, &class)) in labelled.enumerate() {
+                    let is_admitted = gate.admit::<T>(&features[lead], window_s).is_ok();
+                    if is_admitted && let Some(class) = class {
+                        by_class[class].push((example, lead, period, class));
                     }
                 }
             }
@@ -68,7 +67,7 @@ impl Reader {
         Ok(Self { window_s, hop_s: recipe.hop_s, extractor, pipeline })
     }
 
-    /// The length of its window.
+    /// The number of samples in its window.
     pub(crate) fn samples(&self) -> usize {
         self.window_s as usize * RATE
     }
@@ -82,33 +81,40 @@ impl Reader {
 
 /// Which of a lead's last periods the classifier's own quality rules refused.
 #[derive(Default)]
-struct Gate {
+struct QualityGate {
     refusals: VecDeque<Option<Reason>>,
 }
 
-impl Gate {
+impl QualityGate {
     fn admit<T: Task>(&mut self, features: &Finding<T::Features>, window_s: u32) -> Finding<()> {
-        let (refusal, periods) =
-            (features.as_ref().err().copied(), window_s.div_ceil(T::PERIOD_S) as usize);
+        let refusal = features.as_ref().err().copied();
+        let periods = window_s.div_ceil(T::PERIOD_S) as usize;
         self.refusals.push_front(refusal);
         self.refusals.truncate(periods);
-        let refused = self.refusals.iter().flatten();
-        let too_many =
-            refused.clone().next().filter(|_| refused.count() > periods / PERIODS_PER_FAULT);
-        let too_young = (self.refusals.len() < periods).then_some(Reason::WarmUp);
-        refusal.or(too_young).or(too_many.copied()).map_or(Ok(()), Err)
+        if let Some(reason) = refusal {
+            return Err(reason);
+        }
+        if self.refusals.len() < periods {
+            return Err(Reason::WarmUp);
+        }
+        let mut reasons = self.refusals.iter().flatten();
+        let has_too_many = reasons.clone().count() > periods / PERIODS_PER_FAULT;
+        match reasons.next() {
+            Some(&latest) if has_too_many => Err(latest),
+            _ => Ok(()),
+        }
     }
 }
 
-/// A [`Reader`] at work on one lead.
+/// The state of a [`Reader`] on one lead of a live recording.
 #[derive(Default)]
-pub(crate) struct Reading {
-    gate: Gate,
-    /// The last answer, and its age in seconds.
+pub(crate) struct LiveReader {
+    gate: QualityGate,
+    /// The last prediction, and its age in seconds.
     held: Option<(Vec<f32>, u32)>,
 }
 
-impl Reading {
+impl LiveReader {
     /// The probability of each class at the end of a period.
     pub(crate) fn step<T: Task>(
         &mut self,
@@ -116,14 +122,15 @@ impl Reading {
         features: &Finding<T::Features>,
         (past, lead): (Past, usize),
     ) -> Finding<&[f32]> {
-        let held = self.held.take().map(|(answer, age_s)| (answer, age_s + T::PERIOD_S));
+        let held = self.held.take().map(|(prediction, age_s)| (prediction, age_s + T::PERIOD_S));
         self.gate.admit::<T>(features, reader.window_s)?;
-        let afresh = || {
+        let predict = || {
             let row = reader.extractor.measure(&past(lead, reader.samples())?, RATE_HZ);
-            let answer = reader.pipeline.probabilities(aview1(&row).insert_axis(ndarray::Axis(0)));
-            Some((answer.into_iter().map(eegmon_learn::cast::narrow).collect(), 0))
+            let prediction =
+                reader.pipeline.probabilities(aview1(&row).insert_axis(ndarray::Axis(0)));
+            Some((prediction.into_iter().map(eegmon_learn::cast::narrow).collect(), 0))
         };
-        let answer = held.filter(|&(_, age_s)| age_s < reader.hop_s).or_else(afresh);
-        Ok(&self.held.insert(answer.ok_or(Reason::WarmUp)?).0)
+        let prediction = held.filter(|&(_, age_s)| age_s < reader.hop_s).or_else(predict);
+        Ok(&self.held.insert(prediction.ok_or(Reason::WarmUp)?).0)
     }
 }

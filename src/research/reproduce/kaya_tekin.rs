@@ -1,11 +1,11 @@
 //! Kaya and Tekin 2018: motif counts on the Bonn sets.
 
 use anyhow::Result;
-use eegmon_analysis::recipe::{Cases, count_motifs};
+use eegmon_analysis::recipe::count_motifs;
 use serde_json::json;
 
-use super::segments::{self, Segment, measured, of_sets};
-use super::{CART_LEARNERS, Study};
+use super::segments::{self, Segment, select_sets, to_cases};
+use super::{CART_LEARNERS, Reproduction};
 use crate::research::recipes::published;
 
 const TASKS: [&str; 4] = ["A-E", "A-D", "C-E", "D-E"];
@@ -14,7 +14,7 @@ const MEANS: [(usize, [f64; 5]); 2] = [
     (1, [964.03, 1124.18, 990.99, 1118.75, 1406.89]),
     (24, [1067.58, 1234.26, 1175.64, 1225.86, 1430.37]),
 ];
-const BY_WINDOW: [(usize, [f64; 4]); 5] = [
+const BY_MOTIF_LENGTH: [(usize, [f64; 4]); 5] = [
     (3, [99.5, 85.0, 98.5, 96.0]),
     (4, [100.0, 98.0, 98.0, 95.5]),
     (5, [99.5, 99.0, 98.5, 97.5]),
@@ -30,49 +30,40 @@ const BY_CLASSIFIER: [(&str, [f64; 4]); 7] = [
     ("mlp", [98.5, 98.0, 97.5, 95.0]),
     ("svm", [98.5, 94.5, 96.5, 95.5]),
 ];
-const PROTOCOL: &str = "10-fold by segment, repeated and pooled. Bonn names no subjects, so one \
+const PROTOCOL_NOTE: &str = "10-fold by segment, repeated and pooled. Bonn names no subjects, so one \
     patient is on both sides of each split.";
-const TREE: &str = "10-fold by segment, repeated and pooled. The paper gives one run, and no \
+const TREE_NOTE: &str = "10-fold by segment, repeated and pooled. The paper gives one run, and no \
     settings for Weka's tree, which at its defaults scores about as ours does.";
 
-pub(super) fn run(study: &mut Study) -> Result<()> {
+pub(super) fn run(study: &mut Reproduction) -> Result<()> {
     let bonn = segments::bonn(&study.args.data)?;
     if study.begin("motif means", 1) {
-        for ((motif, means), (class, set)) in
-            MEANS.iter().flat_map(|means| ('A'..='E').enumerate().map(move |set| (means, set)))
-        {
-            let count =
-                |segment: &Segment| f64::from(count_motifs(&segment.samples_uv, 4)[motif - 1]);
-            let counts: Vec<_> =
-                bonn.iter().filter(|segment| segment.class == class).map(count).collect();
-            let mean = counts.iter().sum::<f64>() / counts.len() as f64;
-            study.record(
-                &format!("M{motif} of 4, set {set}"),
-                "mean count",
-                means[class],
-                mean,
-                "",
-            );
+        for (motif, means) in MEANS {
+            for (class, set) in ('A'..='E').enumerate() {
+                let count =
+                    |segment: &Segment| f64::from(count_motifs(&segment.samples_uv, 4)[motif - 1]);
+                let counts: Vec<_> =
+                    bonn.iter().filter(|segment| segment.class == class).map(count).collect();
+                let mean = counts.iter().sum::<f64>() / counts.len() as f64;
+                let setting = format!("M{motif} of 4, set {set}");
+                study.record(&setting, "mean count", means[class], mean, "");
+            }
         }
     }
-    if study.begin("functional tree", BY_WINDOW.len() * TASKS.len()) {
-        for (window, accuracies) in BY_WINDOW {
-            tasks(study, &bonn, "ft", window, accuracies.map(Some))?;
+    if study.begin("functional tree", BY_MOTIF_LENGTH.len() * TASKS.len()) {
+        for (motif_length, accuracies) in BY_MOTIF_LENGTH {
+            tasks(study, &bonn, "ft", motif_length, accuracies.map(Some))?;
         }
     }
     if study.begin("tuned tree", TASKS.len()) {
         let slower = json!({"learner.rounds": [15, 100], "learner.rate": [1.0, 0.1]});
         let recipe = published("kaya-ft")?.with("tune", slower)?;
-        let all = measured(&recipe, &bonn);
-        for (task, accuracy) in TASKS.into_iter().zip(BY_WINDOW[3].1) {
-            let cases = of_sets(&all, task);
-            let found = study.test(&recipe, &cases, &study.folds(&cases, 10, 2))?;
-            study.accuracy(
-                &format!("ft, motifs of 6, {task}"),
-                accuracy,
-                &found,
-                "Its boosting is tuned inside the folds.",
-            );
+        let all = to_cases(&recipe, &bonn);
+        for (task, accuracy) in TASKS.into_iter().zip(BY_MOTIF_LENGTH[3].1) {
+            let cases = select_sets(&all, task);
+            let found = study.cross_validate(&recipe, &cases, 10, 2)?;
+            let note = "Its boosting is tuned inside the folds.";
+            study.accuracy(&format!("ft, motifs of 6, {task}"), accuracy, &found, note);
         }
     }
     if study.begin("classifiers", (BY_CLASSIFIER.len() + CART_LEARNERS.len()) * TASKS.len()) {
@@ -87,28 +78,22 @@ pub(super) fn run(study: &mut Study) -> Result<()> {
 }
 
 fn tasks(
-    study: &mut Study,
+    study: &mut Reproduction,
     bonn: &[Segment],
     classifier: &str,
-    window: usize,
+    motif_length: usize,
     accuracies: [Option<f64>; 4],
 ) -> Result<()> {
     let recipe = published(&format!("kaya-{classifier}"))?
-        .with("features", json!([format!("motifs-{window}")]))?;
-    let all: Cases = measured(&recipe, bonn);
+        .with("features", json!([format!("motifs-{motif_length}")]))?;
+    let all = to_cases(&recipe, bonn);
+    let repeats = if study.args.full { 20 } else { 5 };
+    let note = if classifier == "ft" { TREE_NOTE } else { PROTOCOL_NOTE };
     for (task, accuracy) in TASKS.into_iter().zip(accuracies) {
-        let cases = of_sets(&all, task);
-        let found = study.test(
-            &recipe,
-            &cases,
-            &study.folds(&cases, 10, if study.args.full { 20 } else { 5 }),
-        )?;
-        study.accuracy(
-            &format!("{classifier}, motifs of {window}, {task}"),
-            accuracy,
-            &found,
-            if classifier == "ft" { TREE } else { PROTOCOL },
-        );
+        let cases = select_sets(&all, task);
+        let found = study.cross_validate(&recipe, &cases, 10, repeats)?;
+        let setting = format!("{classifier}, motifs of {motif_length}, {task}");
+        study.accuracy(&setting, accuracy, &found, note);
     }
     Ok(())
 }

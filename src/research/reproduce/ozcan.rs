@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 use eegmon_acquisition::sim::Scenario;
 use eegmon_analysis::detect::forecast::{Method, Network, Patient, Protocol, Scores, Timing};
 
-use super::Study;
+use super::Reproduction;
 use crate::commands::forecast::{against_the_best, aucs_by_timing};
 use crate::console;
 use crate::research::dataset::patient::{self, Chart};
@@ -23,27 +23,25 @@ const PUBLISHED: [(&str, [f64; 3]); 6] = [
     ("cnn3d", [85.7, 0.096, 0.891]),
     ("cnn3d-ramp", [88.3, 0.116, 0.903]),
 ];
-/// Of the best timing against each of the others.
+/// The published p-values of the best timing against each of the others.
 const WILCOXON: [f64; 5] = [0.001, 0.014, 0.006, 0.021, 0.212];
 const BEST: Timing = Timing::GRID[5];
 
-const FEATURES: &str = "One patient, on two planes in place of 14 and 14 min before each seizure, at a fixed threshold. \
+const FEATURES_NOTE: &str = "One patient, on two planes in index of 14 and 14 min before each seizure, at a fixed threshold. \
     The published figures are of 16 patients' raw EEG, probably at thresholds chosen on the test data. This tries the pipeline, and checks no forecasting.";
 
-fn protocol(study: &Study, method: &str, timing: Timing) -> Result<Protocol> {
+fn protocol(study: &Reproduction, method: &str, timing: Timing) -> Result<Protocol> {
     let method: Method = method.parse().map_err(anyhow::Error::msg)?;
     Ok(Protocol { method, timing, is_full: study.args.full, seed: study.args.seed })
 }
 
-pub(super) fn run(study: &mut Study) -> Result<()> {
+pub(super) fn run(study: &mut Reproduction) -> Result<()> {
     let folders = |is_wanted: &dyn Fn(&str) -> bool| subfolders(&study.args.data, is_wanted);
     let is_case =
         |name: &str| name.strip_prefix("chb").is_some_and(|number| number.parse::<u8>().is_ok());
-    let [cases, tables, clips] = [
-        folders(&is_case)?,
-        folders(&|name| name == "chbmit-chb01-features")?,
-        folders(&|name| name == "chbmit-23ch")?,
-    ];
+    let cases = folders(&is_case)?;
+    let tables = folders(&|name| name == "chbmit-chb01-features")?;
+    let clips = folders(&|name| name == "chbmit-23ch")?;
     ensure!(
         !cases.is_empty() || !tables.is_empty(),
         "{} holds neither CHB-MIT's folders, such as chb01, nor chbmit-chb01-features",
@@ -79,34 +77,24 @@ pub(super) fn run(study: &mut Study) -> Result<()> {
             let scores =
                 protocol(study, "cnn2d", Timing::GRID[0])?.leave_one_out(&patient, &|_| {})?.scores;
             let note = "SIMULATED: whether a planted change is found, and nothing else is. It is no accuracy.";
-            study.record(
-                &format!("cnn2d, {scenario}"),
-                "seizures forecast of 4",
-                None,
-                scores.forecast as f64,
-                note,
-            );
-            study.record(&format!("cnn2d, {scenario}"), "p against chance", None, scores.p, note);
+            let setting = format!("cnn2d, {scenario}");
+            study.record(&setting, "seizures forecast of 4", None, scores.forecast as f64, note);
+            study.record(&setting, "p against chance", None, scores.p, note);
             study.advance();
         }
     }
     if study.begin("speed", 1) {
-        let began = Instant::now();
+        let start = Instant::now();
         Network::Deep.rehearse(10_000);
-        study.record(
-            "cnn3d, 10,000 sequences",
-            "seconds an epoch",
-            None,
-            began.elapsed().as_secs_f64(),
-            "",
-        );
+        let epoch_s = start.elapsed().as_secs_f64();
+        study.record("cnn3d, 10,000 sequences", "seconds an epoch", None, epoch_s, "");
     }
     Ok(())
 }
 
 /// Seizures and hours are pooled, and the rest is averaged over patients.
 fn record(
-    study: &mut Study,
+    study: &mut Reproduction,
     setting: &str,
     published: Option<[f64; 3]>,
     patients: &[Scores],
@@ -115,84 +103,62 @@ fn record(
     let sum = |of: fn(&Scores) -> f64| patients.iter().map(of).sum::<f64>();
     let [sensitivity, per_h, auc] = [0, 1, 2].map(|nth| published.map(|figures| figures[nth]));
     let count = patients.len() as f64;
-    study.record(
-        setting,
-        "sensitivity %",
-        sensitivity,
-        100.0 * sum(|s| s.forecast as f64) / sum(|s| s.seizures as f64),
-        note,
-    );
-    study.record(
-        setting,
-        "false warnings an hour",
-        per_h,
-        sum(|s| s.false_warnings as f64) / sum(|s| s.interictal_h),
-        note,
-    );
-    study.record(
-        setting,
-        "time in warning %",
-        None,
-        100.0 * sum(|s| s.time_in_warning) / count,
-        note,
-    );
-    study.record(setting, "AUC", auc, sum(|s| s.auc) / count, note);
+    let mut add_row =
+        |metric, published, measured| study.record(setting, metric, published, measured, note);
+    let found_pct = 100.0 * sum(|s| s.forecast as f64) / sum(|s| s.seizures as f64);
+    add_row("sensitivity %", sensitivity, found_pct);
+    let false_per_h = sum(|s| s.false_warnings as f64) / sum(|s| s.interictal_h);
+    add_row("false warnings an hour", per_h, false_per_h);
+    add_row("time in warning %", None, 100.0 * sum(|s| s.time_in_warning) / count);
+    add_row("AUC", auc, sum(|s| s.auc) / count);
     match patients {
-        [only] => study.record(setting, "p against chance", None, only.p, note),
-        _ => study.record(
-            setting,
-            "patients above chance",
-            None,
-            sum(|s| s.beats_chance().into()),
-            note,
-        ),
+        [only] => add_row("p against chance", None, only.p),
+        _ => add_row("patients above chance", None, sum(|s| s.beats_chance().into())),
     }
 }
 
-fn record_timings(study: &mut Study, method: &str, patients: &[[Option<Vec<f64>>; 6]], note: &str) {
+fn record_wilcoxon(
+    study: &mut Reproduction,
+    method: &str,
+    patients: &[[Option<Vec<f64>>; 6]],
+    note: &str,
+) {
     for (nth, published) in WILCOXON.into_iter().enumerate() {
         if let (_, Some(p)) = against_the_best(patients, nth) {
-            study.record(
-                &format!("{method}, {BEST} over {}", Timing::GRID[nth]),
-                "Wilcoxon p",
-                published,
-                p,
-                note,
-            );
+            let setting = format!("{method}, {BEST} over {}", Timing::GRID[nth]);
+            study.record(&setting, "Wilcoxon p", published, p, note);
         }
     }
 }
 
-fn features(study: &mut Study, patient: &Patient) -> Result<()> {
+fn features(study: &mut Reproduction, patient: &Patient) -> Result<()> {
     let published = PUBLISHED.map(|(method, figures)| (method, Some(figures)));
     for (method, figures) in published.into_iter().chain([("smoothness", None)]) {
         let scores = protocol(study, method, BEST)?.leave_one_out(patient, &|_| {})?.scores;
-        record(study, &format!("{method} at {BEST}, one left out"), figures, &[scores], FEATURES);
+        record(
+            study,
+            &format!("{method} at {BEST}, one left out"),
+            figures,
+            &[scores],
+            FEATURES_NOTE,
+        );
         study.advance();
         if study.args.full || !method.ends_with("-ramp") {
             let past = protocol(study, method, Timing::GRID[0])?.on_the_past(patient, &|_| {})?;
-            record(
-                study,
-                &format!("{method} at {}, on the past", Timing::GRID[0]),
-                None,
-                past.as_slice(),
-                FEATURES,
-            );
+            let setting = format!("{method} at {}, on the past", Timing::GRID[0]);
+            record(study, &setting, None, past.as_slice(), FEATURES_NOTE);
         }
         study.advance();
     }
     let aucs = aucs_by_timing(protocol(study, "cnn2d", BEST)?, patient, true, &|_| {});
-    record_timings(
-        study,
-        "cnn2d",
-        &[aucs],
-        "Over one patient's seizures, where the thesis has patients.",
-    );
+    let note = "Over one patient's seizures, where the thesis has patients.";
+    record_wilcoxon(study, "cnn2d", &[aucs], note);
     Ok(())
 }
 
-fn database(study: &mut Study, cases: &[PathBuf]) -> Result<()> {
-    let (mut scores, mut timings) = (PUBLISHED.map(|_| Vec::new()), Vec::new());
+fn database(study: &mut Reproduction, cases: &[PathBuf]) -> Result<()> {
+    let mut scores = PUBLISHED.map(|_| Vec::new());
+    let mut timings = Vec::new();
     let compared = if study.args.full { "cnn3d" } else { "cnn2d" };
     'patients: for (name, chart) in patient::charts(cases)? {
         let patient = chart.load(&name, 0)?;
@@ -217,6 +183,6 @@ fn database(study: &mut Study, cases: &[PathBuf]) -> Result<()> {
     {
         record(study, &format!("{method} at {BEST}, one left out"), Some(figures), &scores, &note);
     }
-    record_timings(study, compared, &timings, &note);
+    record_wilcoxon(study, compared, &timings, &note);
     Ok(())
 }

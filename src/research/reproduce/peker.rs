@@ -6,12 +6,12 @@ use anyhow::Result;
 use eegmon_analysis::recipe::{Cases, Recipe};
 use serde_json::{Value, json};
 
-use super::segments::{self, Segment, measured, of_classes, of_sets};
-use super::{CART_LEARNERS, Study};
+use super::segments::{self, Segment, select_classes, select_sets, to_cases};
+use super::{CART_LEARNERS, Reproduction};
 use crate::research::recipes::published;
 
 const CLASSIFIERS: [&str; 5] = ["forest", "c45", "rbf", "mlp", "svm"];
-/// For each of those, the best accuracy and the number of features that gave it.
+/// For each selector and classifier, the best accuracy and the number of features that gave it.
 const SLEEP: [(&str, [(f64, usize); 5]); 5] = [
     ("fisher", [(96.39, 12), (93.30, 38), (89.25, 20), (71.53, 39), (93.27, 34)]),
     ("mrmr", [(96.33, 37), (92.32, 24), (89.36, 37), (71.14, 36), (93.26, 30)]),
@@ -49,15 +49,17 @@ const NETWORKS: [(&[usize], f64); 4] =
     [(&[10], 38.0), (&[10, 10], 45.0), (&[20, 20], 116.0), (&[50], 135.0)];
 const ANESTHESIA_ROWS: usize = 3113;
 
-const BONN: &str = "10-fold by segment. Bonn names no subjects.";
-const UCDDB: &str = "On ucddb-*: 10 of his 25 subjects, with S1, S2 and REM from one. 10-fold by epoch, \
+const BONN_NOTE: &str = "10-fold by segment. Bonn names no subjects.";
+const EPOCH_NOTE: &str = "On ucddb-*: 10 of his 25 subjects, with S1, S2 and REM from one. 10-fold by epoch, \
     selecting inside the folds. He picked a quarter of the epochs by no stated rule, and the number of features on the test folds.";
-const UCDDB_SUBJECTS: &str =
+const SUBJECT_NOTE: &str =
     "On ucddb-*, 5-fold by subject, on W, S3 and S4: the stages that more than one subject has.";
-const NTUH: &str = "On ntuh-bis, as his data is private. He gives no accuracy for the networks; those of the \
+const BAND_NOTE: &str = "10-fold by segment. He does not say which band he took. Bonn is cut off at 40 Hz, \
+    so the finest details hold little, and his rates saturate the network on them.";
+const NTUH_NOTE: &str = "On ntuh-bis, as his data is private. He gives no accuracy for the networks; those of the \
     trees are read off screenshots, of data with repeated rows.";
 
-pub(super) fn run(study: &mut Study) -> Result<()> {
+pub(super) fn run(study: &mut Reproduction) -> Result<()> {
     sleep(study)?;
     seizures(study)?;
     dual_tree(study)?;
@@ -67,7 +69,7 @@ pub(super) fn run(study: &mut Study) -> Result<()> {
 }
 
 /// Peker left the last of each segment's 4097 samples out.
-fn bonn(study: &Study) -> Result<Vec<Segment>> {
+fn bonn(study: &Reproduction) -> Result<Vec<Segment>> {
     let mut segments = segments::bonn(&study.args.data)?;
     for segment in &mut segments {
         segment.samples_uv.truncate(4096);
@@ -75,21 +77,27 @@ fn bonn(study: &Study) -> Result<Vec<Segment>> {
     Ok(segments)
 }
 
-fn sleep(study: &mut Study) -> Result<()> {
+fn sleep(study: &mut Reproduction) -> Result<()> {
     if !study.begin("S1 sleep", 2 * (25 + 1 + CART_LEARNERS.len()) + 3) {
         return Ok(());
     }
-    let (headline, recordings) =
-        (published("peker-sleep")?, segments::recordings(&study.args.data, "ucddb*")?);
-    let all = measured(&headline, &segments::epochs(&recordings, 0, None)?);
+    let headline = published("peker-sleep")?;
+    let recordings = segments::recordings(&study.args.data, "ucddb*")?;
+    let all = to_cases(&headline, &segments::epochs(&recordings, 0, None)?);
     let stages = all.shuffled_by_class(study.args.seed).into_iter().zip(STAGE_COUNTS);
-    let drawn = all.pick(
-        &stages.flat_map(|(places, count)| places.into_iter().take(count)).collect::<Vec<_>>(),
-    );
-    let (by_epoch, by_subject) =
-        (Cases { groups: None, ..drawn.clone() }, of_classes(&drawn, &[0, 3, 4]));
-    let (epoch_folds, subject_folds) =
-        (study.folds(&by_epoch, 10, 1), study.folds(&by_subject, 5, 1));
+    let indices = stages.flat_map(|(indices, count)| indices.into_iter().take(count));
+    let drawn = all.pick(&indices.collect::<Vec<_>>());
+    let by_subject = select_classes(&drawn, &[0, 3, 4]);
+    let by_epoch = Cases { groups: None, ..drawn };
+    let test_by_epoch = |study: &mut Reproduction, name: &str, recipe: &Recipe, accuracy| {
+        let found = study.cross_validate(recipe, &by_epoch, 10, 1);
+        found.map(|found| study.accuracy(name, accuracy, &found, EPOCH_NOTE))
+    };
+    let test_by_subject = |study: &mut Reproduction, name: &str, recipe: &Recipe| {
+        let found = study.cross_validate(recipe, &by_subject, 5, 1);
+        found
+            .map(|found| study.accuracy(&format!("{name}, by subject"), None, &found, SUBJECT_NOTE))
+    };
     let tuned =
         |recipe: &Recipe| recipe.with("tune", json!({"steps.0.keep": [4, 8, 12, 20, 30, 41]}));
 
@@ -97,66 +105,57 @@ fn sleep(study: &mut Study) -> Result<()> {
         for (classifier, (accuracy, keep)) in CLASSIFIERS.into_iter().zip(results) {
             let recipe =
                 published(format!("peker-sleep-{classifier}").trim_end_matches("-forest"))?;
-            let (step, name) = match selector {
-                "fcbf" => (json!({"name": selector}), format!("fcbf, {classifier}")),
-                _ => (
-                    json!({"name": selector, "keep": keep}),
-                    format!("{selector} {keep}, {classifier}"),
-                ),
-            };
+            let mut step = json!({"name": selector});
+            let mut name = format!("{selector}, {classifier}");
+            // FCBF decides for itself how many features to keep.
+            let has_keep = selector != "fcbf";
+            if has_keep {
+                step["keep"] = json!(keep);
+                name = format!("{selector} {keep}, {classifier}");
+            }
             let recipe = recipe.with("steps.0", step)?;
-            study.accuracy(&name, accuracy, &study.test(&recipe, &by_epoch, &epoch_folds)?, UCDDB);
-            let is_tuned = study.args.full && selector != "fcbf";
-            let (recipe, name) = if is_tuned {
-                (tuned(&recipe)?, format!("{selector} tuned, {classifier}"))
+            test_by_epoch(study, &name, &recipe, Some(accuracy))?;
+            if study.args.full && has_keep {
+                test_by_subject(
+                    study,
+                    &format!("{selector} tuned, {classifier}"),
+                    &tuned(&recipe)?,
+                )?;
             } else {
-                (recipe, name)
-            };
-            let found = study.test(&recipe, &by_subject, &subject_folds)?;
-            study.accuracy(&format!("{name}, by subject"), None, &found, UCDDB_SUBJECTS);
+                test_by_subject(study, &name, &recipe)?;
+            }
         }
     }
-    let found = study.test(&tuned(&headline)?, &by_subject, &subject_folds)?;
-    study.accuracy("fisher tuned in the folds, forest, by subject", None, &found, UCDDB_SUBJECTS);
+    test_by_subject(study, "fisher tuned in the folds, forest", &tuned(&headline)?)?;
 
     let names = headline.extractor().names();
-    let twelve: Vec<_> = (0..names.len())
-        .filter(|&column| FISHERS_TWELVE.contains(&names[column].as_str()))
-        .collect();
+    let is_his = |&column: &usize| FISHERS_TWELVE.contains(&names[column].as_str());
+    let twelve: Vec<_> = (0..names.len()).filter(is_his).collect();
     let his = Cases { rows: by_epoch.rows.select(ndarray::Axis(1), &twelve), ..by_epoch.clone() };
-    study.accuracy(
-        "his own twelve, forest",
-        96.39,
-        &study.test(&headline, &his, &epoch_folds)?,
-        UCDDB,
-    );
+    let found = study.cross_validate(&headline, &his, 10, 1)?;
+    study.accuracy("his own twelve, forest", 96.39, &found, EPOCH_NOTE);
     let ours =
         headline.fit(&by_epoch, by_epoch.class_count(), study.args.seed)?.selected(names.len());
     let shared = ours.iter().flatten().filter(|column| twelve.contains(column)).count();
-    study.record(
-        "fisher 12",
-        "features among his twelve",
-        12.0,
-        shared as f64,
-        "His form of the score changes with a feature's offset; ours is the usual one.",
-    );
+    let note = "His form of the score changes with a feature's offset; ours is the usual one.";
+    study.record("fisher 12", "features among his twelve", 12.0, shared as f64, note);
 
+    // The folds are those of the six stages, so that only the labels differ.
+    let folds = by_epoch.folds(10, study.args.seed);
     let merged = by_epoch.classes.iter().map(|&stage| stage - usize::from(stage > 3)).collect();
-    let found =
-        study.test(&headline, &Cases { classes: merged, ..by_epoch.clone() }, &epoch_folds)?;
-    study.accuracy("fisher 12, forest, AASM stages", 97.01, &found, UCDDB);
+    let found = study.test(&headline, &Cases { classes: merged, ..by_epoch.clone() }, &folds)?;
+    study.accuracy("fisher 12, forest, AASM stages", 97.01, &found, EPOCH_NOTE);
 
     for learner in ["c45"].into_iter().chain(CART_LEARNERS) {
         let recipe = headline.with("learner", json!({"name": learner}))?;
-        let found = study.test(&recipe, &by_epoch, &epoch_folds)?;
-        study.accuracy(&format!("fisher 12, {learner}"), None, &found, UCDDB);
-        let found = study.test(&recipe, &by_subject, &subject_folds)?;
-        study.accuracy(&format!("fisher 12, {learner}, by subject"), None, &found, UCDDB_SUBJECTS);
+        let name = format!("fisher 12, {learner}");
+        test_by_epoch(study, &name, &recipe, None)?;
+        test_by_subject(study, &name, &recipe)?;
     }
     Ok(())
 }
 
-fn seizures(study: &mut Study) -> Result<()> {
+fn seizures(study: &mut Reproduction) -> Result<()> {
     if !study.begin("S2 seizures", 2 * (SEIZURE.len() + CART_LEARNERS.len())) {
         return Ok(());
     }
@@ -165,51 +164,40 @@ fn seizures(study: &mut Study) -> Result<()> {
         [("peker-seizure", "his seven"), ("peker-seizure-fcbf", "fcbf in the folds")]
     {
         let base = published(base)?;
-        let cases = of_sets(&measured(&base, &bonn), "A-E");
+        let cases = select_sets(&to_cases(&base, &bonn), "A-E");
         for (classifier, suffix, accuracy) in SEIZURE {
             let mut own = json!(published(&format!("peker-seizure{suffix}"))?);
             let recipe =
                 base.with("learner", own["learner"].take())?.with("tune", own["tune"].take())?;
-            let found = study.test(&recipe, &cases, &study.folds(&cases, 10, 5))?;
-            study.accuracy(&format!("{features}, {classifier}, A-E"), accuracy, &found, BONN);
+            let found = study.cross_validate(&recipe, &cases, 10, 5)?;
+            study.accuracy(&format!("{features}, {classifier}, A-E"), accuracy, &found, BONN_NOTE);
         }
         for learner in CART_LEARNERS {
             let recipe = base.with("learner", json!({"name": learner}))?;
-            let found = study.test(&recipe, &cases, &study.folds(&cases, 10, 5))?;
-            study.accuracy(&format!("{features}, {learner}, A-E"), None, &found, BONN);
+            let found = study.cross_validate(&recipe, &cases, 10, 5)?;
+            study.accuracy(&format!("{features}, {learner}, A-E"), None, &found, BONN_NOTE);
         }
     }
     Ok(())
 }
 
-fn dual_tree(study: &mut Study) -> Result<()> {
+fn dual_tree(study: &mut Reproduction) -> Result<()> {
     let tuned_levels = if study.args.full { &DUAL_TREE[..] } else { &DUAL_TREE[2..] };
     if !study.begin("S3 dual tree", 2 * DUAL_TREE.len() + tuned_levels.len() + 1) {
         return Ok(());
     }
-    let (bonn, band_note) = (
-        bonn(study)?,
-        "10-fold by segment. He does not say which band he took. Bonn is cut off at 40 Hz, so the finest details hold little, and his rates saturate the network on them.",
-    );
-    let test = |study: &Study, name: &str, features: Value, folds| {
+    let bonn = bonn(study)?;
+    let test = |study: &Reproduction, name: &str, features: Value, folds| {
         let recipe = published(name)?.with("features", features)?;
-        let cases = of_sets(&measured(&recipe, &bonn), "A-E");
-        study.test(&recipe, &cases, &study.folds(&cases, folds, 1))
+        let cases = select_sets(&to_cases(&recipe, &bonn), "A-E");
+        study.cross_validate(&recipe, &cases, folds, 1)
     };
     for (level, accuracy) in DUAL_TREE {
         for (band, feature) in [("details", "dual-tree"), ("low-pass", "dual-tree-low")] {
-            let found = test(
-                study,
-                &format!("peker-dual-tree-{level}"),
-                json!([format!("{feature}-{level}")]),
-                10,
-            )?;
-            study.accuracy(
-                &format!("level {level} {band}, his settings, A-E"),
-                accuracy,
-                &found,
-                band_note,
-            );
+            let features = json!([format!("{feature}-{level}")]);
+            let found = test(study, &format!("peker-dual-tree-{level}"), features, 10)?;
+            let setting = format!("level {level} {band}, his settings, A-E");
+            study.accuracy(&setting, accuracy, &found, BAND_NOTE);
         }
     }
     for &(level, accuracy) in tuned_levels {
@@ -218,67 +206,49 @@ fn dual_tree(study: &mut Study) -> Result<()> {
         let note = format!(
             "{folds}-fold. Each fold runs its own L25 array three times, and judges by the error on held-out cases."
         );
-        study.accuracy(
-            &format!("level {level} low-pass, Taguchi in the folds, A-E"),
-            accuracy,
-            &found,
-            &note,
-        );
+        let setting = format!("level {level} low-pass, Taguchi in the folds, A-E");
+        study.accuracy(&setting, accuracy, &found, &note);
     }
     let found =
         test(study, "peker-seizure", json!(["d3-mean", "d3-sd", "d4-mean", "d4-sd", "d5-sd"]), 10)?;
-    study.accuracy(
-        "db4 and a real network, A-E",
-        92.5,
-        &found,
-        "10-fold by segment. He does not name this baseline's five inputs.",
-    );
+    let note = "10-fold by segment. He does not name this baseline's five inputs.";
+    study.accuracy("db4 and a real network, A-E", 92.5, &found, note);
     Ok(())
 }
 
-fn complex(study: &mut Study) -> Result<()> {
+fn complex(study: &mut Reproduction) -> Result<()> {
     if !study.begin("S4 complex network", 2) {
         return Ok(());
     }
     let recipe = published("peker-complex")?;
-    let all = measured(&recipe, &bonn(study)?);
+    let all = to_cases(&recipe, &bonn(study)?);
     for (task, accuracy, recalls) in
         [("A-E", 100.0, &[100.0, 100.0][..]), ("A-D-E", 97.01, &[97.0, 96.0, 98.0])]
     {
-        let cases = of_sets(&all, task);
-        let found = study.test(&recipe, &cases, &study.folds(&cases, 10, 5))?;
-        study.accuracy(task, accuracy, &found, BONN);
+        let cases = select_sets(&all, task);
+        let found = study.cross_validate(&recipe, &cases, 10, 5)?;
+        study.accuracy(task, accuracy, &found, BONN_NOTE);
         for (class, (set, &recall)) in task.split('-').zip(recalls).enumerate() {
-            study.record(
-                task,
-                &format!("recall of {set} %"),
-                recall,
-                100.0 * found.recall(class),
-                BONN,
-            );
+            let metric = format!("recall of {set} %");
+            study.record(task, &metric, recall, 100.0 * found.recall(class), BONN_NOTE);
         }
     }
     Ok(())
 }
 
-fn fast(study: &mut Study) -> Result<()> {
+fn fast(study: &mut Reproduction) -> Result<()> {
     if !study.begin("S5 fast network", 2) {
         return Ok(());
     }
     let recipe = published("peker-fast")?;
-    let cases = of_sets(&measured(&recipe, &bonn(study)?), "A-E");
+    let cases = select_sets(&to_cases(&recipe, &bonn(study)?), "A-E");
     for (pct, accuracy, sensitivity, specificity) in
         [(50, 96.8, 96.9, 96.1), (70, 98.5, 98.02, 98.9)]
     {
-        let found = study.test(
-            &recipe,
-            &cases,
-            &study.draws(&cases, 10, |count| [count * pct / 100, count]),
-        )?;
-        let (setting, note) = (
-            format!("9-5-1, {pct}:{}, A-E", 100 - pct),
-            "Ten random splits. He does not name the nine features.",
-        );
+        let splits = study.draws(&cases, 10, |count| [count * pct / 100, count]);
+        let found = study.test(&recipe, &cases, &splits)?;
+        let setting = format!("9-5-1, {pct}:{}, A-E", 100 - pct);
+        let note = "Ten random splits. He does not name the nine features.";
         study.accuracy(&setting, accuracy, &found, note);
         study.record(&setting, "sensitivity %", sensitivity, 100.0 * found.recall(1), note);
         study.record(&setting, "specificity %", specificity, 100.0 * found.recall(0), note);
@@ -286,18 +256,15 @@ fn fast(study: &mut Study) -> Result<()> {
     Ok(())
 }
 
-fn anesthesia(study: &mut Study) -> Result<()> {
+fn anesthesia(study: &mut Reproduction) -> Result<()> {
     let scored_networks = if study.args.full { NETWORKS.len() } else { 1 };
-    if !study
-        .begin("S6 anesthesia", NETWORKS.len() + 2 * (scored_networks + 2 + CART_LEARNERS.len()))
-    {
+    let scored_count = scored_networks + 2 + CART_LEARNERS.len();
+    if !study.begin("S6 anesthesia", NETWORKS.len() + 2 * scored_count) {
         return Ok(());
     }
     let base = published("peker-depth")?;
-    let by_subject = measured(
-        &base,
-        &segments::anesthesia(&segments::recordings(&study.args.data, "ntuh-bis")?)?,
-    );
+    let recordings = segments::recordings(&study.args.data, "ntuh-bis")?;
+    let by_subject = to_cases(&base, &segments::anesthesia(&recordings)?);
     let by_epoch = Cases { groups: None, ..by_subject.clone() };
     let timed = by_epoch
         .pick(&(0..by_epoch.classes.len()).cycle().take(ANESTHESIA_ROWS).collect::<Vec<_>>());
@@ -306,26 +273,24 @@ fn anesthesia(study: &mut Study) -> Result<()> {
         let recipe = base.with("learner.hidden", json!(hidden))?;
         let name =
             format!("44-{}-1", hidden.iter().map(usize::to_string).collect::<Vec<_>>().join("-"));
-        let began = Instant::now();
+        let start = Instant::now();
         recipe.fit(&timed, timed.class_count(), study.args.seed)?;
         let note =
             "10,000 epochs of 3113 rows: his on a Quadro 2000, ours on one core of this processor.";
-        study.record(&name, "training time s", gpu_s, began.elapsed().as_secs_f64(), note);
+        study.record(&name, "training time s", gpu_s, start.elapsed().as_secs_f64(), note);
         study.advance();
         scored.push((name, recipe, None));
     }
     scored.truncate(scored_networks);
-    let published_trees = [("c45", Some(94.7)), ("forest", Some(94.8))];
-    for (name, accuracy) in
-        published_trees.into_iter().chain(CART_LEARNERS.map(|name| (name, None)))
-    {
+    let trees = [("c45", Some(94.7)), ("forest", Some(94.8))].into_iter();
+    for (name, accuracy) in trees.chain(CART_LEARNERS.map(|name| (name, None))) {
         scored.push((name.to_owned(), base.with("learner", json!({"name": name}))?, accuracy));
     }
     for (name, recipe, accuracy) in scored {
-        let found = study.test(&recipe, &by_epoch, &study.folds(&by_epoch, 10, 1))?;
-        study.accuracy(&format!("{name}, six levels, by epoch"), accuracy, &found, NTUH);
-        let found = study.test(&recipe, &by_subject, &study.folds(&by_subject, 6, 1))?;
-        study.accuracy(&format!("{name}, six levels, by subject"), None, &found, NTUH);
+        let found = study.cross_validate(&recipe, &by_epoch, 10, 1)?;
+        study.accuracy(&format!("{name}, six levels, by epoch"), accuracy, &found, NTUH_NOTE);
+        let found = study.cross_validate(&recipe, &by_subject, 6, 1)?;
+        study.accuracy(&format!("{name}, six levels, by subject"), None, &found, NTUH_NOTE);
     }
     Ok(())
 }

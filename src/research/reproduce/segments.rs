@@ -22,8 +22,8 @@ pub struct Segment {
     pub subject: String,
 }
 
-/// What a recipe measures of each segment, with the subjects as groups.
-pub fn measured(recipe: &Recipe, segments: &[Segment]) -> Cases {
+/// The recipe's features of each segment, with the subjects as groups.
+pub fn to_cases(recipe: &Recipe, segments: &[Segment]) -> Cases {
     let extractor = recipe.extractor();
     let rows: Vec<_> =
         segments.par_iter().map(|s| extractor.measure(&s.samples_uv, s.rate_hz)).collect();
@@ -32,23 +32,21 @@ pub fn measured(recipe: &Recipe, segments: &[Segment]) -> Cases {
         let next = numbers.len();
         *numbers.entry(&segment.subject).or_insert(next)
     });
-    Cases {
-        groups: Some(groups.collect()),
-        ..Cases::new(&rows, segments.iter().map(|s| s.class).collect())
-    }
+    let classes = segments.iter().map(|segment| segment.class).collect();
+    Cases { groups: Some(groups.collect()), ..Cases::new(&rows, classes) }
 }
 
-/// The cases of these classes alone, which are numbered anew in this order.
-pub fn of_classes(cases: &Cases, classes: &[usize]) -> Cases {
+/// The cases of these classes alone, renumbered in this order.
+pub fn select_classes(cases: &Cases, classes: &[usize]) -> Cases {
     let renumbered =
-        |place: usize| Some((place, classes.iter().position(|&c| c == cases.classes[place])?));
-    let (places, classes): (Vec<_>, _) = (0..cases.classes.len()).filter_map(renumbered).unzip();
-    Cases { classes, ..cases.pick(&places) }
+        |index: usize| Some((index, classes.iter().position(|&c| c == cases.classes[index])?));
+    let (indices, classes): (Vec<_>, _) = (0..cases.classes.len()).filter_map(renumbered).unzip();
+    Cases { classes, ..cases.pick(&indices) }
 }
 
 /// The cases of a Bonn task such as `A-E`.
-pub fn of_sets(cases: &Cases, task: &str) -> Cases {
-    of_classes(cases, &task.chars().filter_map(|set| "ABCDE".find(set)).collect::<Vec<_>>())
+pub fn select_sets(cases: &Cases, task: &str) -> Cases {
+    select_classes(cases, &task.chars().filter_map(|set| "ABCDE".find(set)).collect::<Vec<_>>())
 }
 
 /// The Bonn segments, with sets A to E as the classes 0 to 4. Their subjects are not known.
@@ -56,16 +54,12 @@ pub fn bonn(data: &Path) -> Result<Vec<Segment>> {
     let files =
         Whole::find(data, "Bonn segments, such as Z001.txt", |path| bonn::set_of(path).is_some())?;
     let segment = |mut file: Whole| {
-        let (class, (_, samples_uv)) =
-            ("ABCDE".find(bonn::set_of(file.path())?)?, file.channels.swap_remove(0));
-        is_usable(&samples_uv).then(|| Segment {
-            samples_uv,
-            rate_hz: bonn::RATE_HZ,
-            class,
-            subject: String::new(),
-        })
+        let class = "ABCDE".find(bonn::set_of(file.path())?)?;
+        let (_, samples_uv) = file.channels.swap_remove(0);
+        Some(Segment { samples_uv, rate_hz: bonn::RATE_HZ, class, subject: String::new() })
     };
-    let segments: Vec<_> = files.into_iter().filter_map(segment).collect();
+    let mut segments: Vec<_> = files.into_iter().filter_map(segment).collect();
+    segments.retain(|segment| is_usable(&segment.samples_uv));
     for (class, set) in ('A'..='E').enumerate() {
         let count = segments.iter().filter(|segment| segment.class == class).count();
         ensure!(
@@ -77,15 +71,11 @@ pub fn bonn(data: &Path) -> Result<Vec<Segment>> {
     Ok(segments)
 }
 
-/// The EDF files in folders whose names are, or begin with, `set`.
+/// The EDF files in folders named `set`, which may end in the wildcard `*`.
 pub fn recordings(data: &Path, set: &str) -> Result<Vec<Whole>> {
     let is_of_set = |path: &Path| {
-        let folder = path
-            .parent()
-            .and_then(Path::file_name)
-            .unwrap_or_default()
-            .to_string_lossy()
-            .to_lowercase();
+        let folder = path.parent().and_then(Path::file_name).unwrap_or_default();
+        let folder = folder.to_string_lossy().to_lowercase();
         let is_inside =
             set.strip_suffix('*').map_or(folder == set, |start| folder.starts_with(start));
         is_inside && path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("edf"))
@@ -98,7 +88,8 @@ pub fn epochs(recordings: &[Whole], channel: usize, rate_hz: Option<f64>) -> Res
     let mut segments = Vec::new();
     for recording in recordings {
         let Some((input, recorded)) = recording.channels.get(channel) else { continue };
-        let (rate_hz, mut samples_uv) = (rate_hz.unwrap_or(input.rate_hz), Vec::new());
+        let rate_hz = rate_hz.unwrap_or(input.rate_hz);
+        let mut samples_uv = Vec::new();
         Resampler::new(input.rate_hz, rate_hz).process(recorded.iter().copied(), &mut samples_uv);
         segments.extend(recording.events(&["rkstage"])?.iter().filter_map(|event| {
             let class =
@@ -113,18 +104,14 @@ pub fn epochs(recordings: &[Whole], channel: usize, rate_hz: Option<f64>) -> Res
 pub fn anesthesia(recordings: &[Whole]) -> Result<Vec<Segment>> {
     let mut segments = Vec::new();
     for recording in recordings {
-        let ((input, samples_uv), mut free_s) = (&recording.channels[0], 0.0);
+        let (input, samples_uv) = &recording.channels[0];
+        let mut next_onset_s = 0.0;
         for label in recording.depths()? {
             let onset_s = label.time_s - f64::from(EPOCH_S);
-            if onset_s >= free_s {
-                free_s = label.time_s;
-                segments.extend(epoch(
-                    recording,
-                    samples_uv,
-                    input.rate_hz,
-                    onset_s,
-                    label.level(),
-                ));
+            if onset_s >= next_onset_s {
+                next_onset_s = label.time_s;
+                let class = label.level();
+                segments.extend(epoch(recording, samples_uv, input.rate_hz, onset_s, class));
             }
         }
     }
@@ -146,7 +133,7 @@ fn epoch(
     Some(Segment { samples_uv, rate_hz, class, subject: recording.subject() })
 }
 
-/// Long enough, with nothing lost and no stretch that is exactly flat.
+/// Whether the samples are enough, all finite, and without a long flat stretch.
 fn is_usable(samples_uv: &[f64]) -> bool {
     let mut runs = samples_uv.chunk_by(|a, b| a.total_cmp(b).is_eq());
     samples_uv.len() >= Extractor::MIN_SAMPLES

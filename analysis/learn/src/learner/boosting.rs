@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand::seq::index;
 use rayon::prelude::*;
 
-use super::forest::{Forest, Split, Tree};
+use super::forest::{Forest, RegressionTree, Threshold};
 use crate::Progress;
 use crate::numeric::{Rng, sigmoid};
 
@@ -13,27 +13,40 @@ const BINS: usize = 64;
 /// One row to learn from.
 #[derive(Debug, Clone)]
 pub struct Sample<const N: usize> {
+    /// The features.
     pub row: [f32; N],
+    /// The value to predict.
     pub target: f32,
+    /// The row's weight in the loss.
     pub weight: f32,
 }
 
+/// What boosting minimizes.
 #[derive(Debug, Clone, Copy)]
 pub enum Loss {
-    /// For a number. Errors beyond `limit` pull no harder, so that outliers do not steer.
-    Huber { limit: f32 },
+    /// For regression that is robust to outliers.
+    Huber {
+        /// Errors beyond this do not increase the gradient.
+        limit: f32,
+    },
     /// For a target of 0 or 1. The forest then predicts log-odds.
     Logistic,
 }
 
+/// The settings of gradient boosting.
 #[derive(Debug, Clone, Copy)]
 pub struct Boosting {
+    /// The loss to minimize.
     pub loss: Loss,
+    /// The number of trees.
     pub trees: usize,
+    /// The levels of splits in each tree.
     pub depth: u32,
+    /// The factor on each tree's leaves.
     pub learning_rate: f32,
     /// The chance that a tree sees any given row.
     pub row_share: f32,
+    /// How many randomly drawn features a tree may split on.
     pub features_per_tree: usize,
     /// Curvature added to every leaf, which shrinks those with little evidence.
     pub damping: f32,
@@ -41,12 +54,12 @@ pub struct Boosting {
 
 /// The loss's first and second derivative, summed over some rows.
 #[derive(Debug, Clone, Copy, Default)]
-struct Slope {
+struct Derivatives {
     gradient: f32,
     curvature: f32,
 }
 
-impl Slope {
+impl Derivatives {
     fn add(&mut self, other: Self) {
         self.gradient += other.gradient;
         self.curvature += other.curvature;
@@ -54,13 +67,13 @@ impl Slope {
 }
 
 /// One feature of all rows, as the numbers of quantile bins.
-struct Column {
+struct BinnedFeature {
     /// The top of each bin but the last.
     edges: Vec<f32>,
     bins: Vec<u8>,
 }
 
-impl Column {
+impl BinnedFeature {
     fn new(values: &[f32]) -> Self {
         let mut sorted = values.to_vec();
         sorted.sort_unstable_by(f32::total_cmp);
@@ -72,11 +85,11 @@ impl Column {
     }
 }
 
-/// A row that the present tree learns from, and the node of the present level that it is in.
-struct Member {
+/// A row that the current tree learns from, and its node in the current level.
+struct SampledRow {
     row: usize,
     node: usize,
-    slope: Slope,
+    derivatives: Derivatives,
 }
 
 impl Boosting {
@@ -87,9 +100,10 @@ impl Boosting {
         rng: &mut Rng,
         progress: Progress,
     ) -> Forest {
-        let column =
-            |feature| Column::new(&samples.iter().map(|s| s.row[feature]).collect::<Vec<_>>());
-        let columns: Vec<Column> = (0..N).into_par_iter().map(column).collect();
+        let column = |feature| {
+            BinnedFeature::new(&samples.iter().map(|s| s.row[feature]).collect::<Vec<_>>())
+        };
+        let columns: Vec<BinnedFeature> = (0..N).into_par_iter().map(column).collect();
         let total =
             |of: fn(&Sample<N>) -> f32| samples.iter().map(|s| f64::from(of(s))).sum::<f64>();
         let mean = crate::cast::narrow(total(|s| s.weight * s.target) / total(|s| s.weight));
@@ -102,14 +116,14 @@ impl Boosting {
         let mut trees = Vec::new();
         for _ in 0..self.trees {
             let rows = (0..samples.len()).filter(|_| rng.random::<f32>() < self.row_share);
-            let members = rows.map(|row| Member {
+            let sampled = rows.map(|row| SampledRow {
                 row,
                 node: 0,
-                slope: self.slope(&samples[row], predictions[row]),
+                derivatives: self.derivatives(&samples[row], predictions[row]),
             });
-            let members = members.collect();
+            let sampled = sampled.collect();
             let features = index::sample(rng, N, self.features_per_tree.min(N)).into_vec();
-            let tree = self.grow(members, &columns, &features);
+            let tree = self.grow(sampled, &columns, &features);
             predictions
                 .par_iter_mut()
                 .zip(samples)
@@ -120,7 +134,7 @@ impl Boosting {
         Forest { base, trees }
     }
 
-    fn slope<const N: usize>(&self, sample: &Sample<N>, prediction: f32) -> Slope {
+    fn derivatives<const N: usize>(&self, sample: &Sample<N>, prediction: f32) -> Derivatives {
         let (gradient, curvature) = match self.loss {
             Loss::Huber { limit } => ((prediction - sample.target).clamp(-limit, limit), 1.0),
             Loss::Logistic => {
@@ -128,16 +142,19 @@ impl Boosting {
                 (p - sample.target, p * (1.0 - p))
             }
         };
-        Slope { gradient: sample.weight * gradient, curvature: sample.weight * curvature }
+        Derivatives { gradient: sample.weight * gradient, curvature: sample.weight * curvature }
     }
 
-    fn grow(&self, mut members: Vec<Member>, columns: &[Column], features: &[usize]) -> Tree {
+    fn grow(
+        &self,
+        mut sampled: Vec<SampledRow>,
+        columns: &[BinnedFeature],
+        features: &[usize],
+    ) -> RegressionTree {
         let mut splits = Vec::new();
         for nodes in (0..self.depth).map(|level| 1 << level) {
-            let cuts: Vec<_> = features
-                .par_iter()
-                .map(|&f| self.best_cuts(&members, &columns[f], nodes))
-                .collect();
+            let cuts_of = |&feature: &usize| self.best_cuts(&sampled, &columns[feature], nodes);
+            let cuts: Vec<_> = features.par_iter().map(cuts_of).collect();
             let best = |node: usize| {
                 let candidates =
                     features.iter().zip(&cuts).map(|(&feature, cuts)| (feature, cuts[node]));
@@ -145,44 +162,49 @@ impl Boosting {
                 best.map_or((0, BINS), |(feature, (_, bin))| (feature, bin))
             };
             let level: Vec<(usize, usize)> = (0..nodes).map(best).collect();
-            for member in &mut members {
-                let (feature, bin) = level[member.node];
-                member.node = 2 * member.node
-                    + usize::from(usize::from(columns[feature].bins[member.row]) > bin);
+            for entry in &mut sampled {
+                let (feature, bin) = level[entry.node];
+                let goes_right = usize::from(columns[feature].bins[entry.row]) > bin;
+                entry.node = 2 * entry.node + usize::from(goes_right);
             }
-            splits.extend(level.into_iter().map(|(feature, bin)| Split {
+            splits.extend(level.into_iter().map(|(feature, bin)| Threshold {
                 feature,
                 threshold: columns[feature].edges.get(bin).copied().unwrap_or(f32::MAX),
             }));
         }
-        let mut leaves = vec![Slope::default(); 1 << self.depth];
-        for member in &members {
-            leaves[member.node].add(member.slope);
+        let mut leaves = vec![Derivatives::default(); 1 << self.depth];
+        for entry in &sampled {
+            leaves[entry.node].add(entry.derivatives);
         }
-        let step =
-            |leaf: Slope| -self.learning_rate * leaf.gradient / (leaf.curvature + self.damping);
-        Tree { splits, leaves: leaves.into_iter().map(step).collect() }
+        let step = |leaf: Derivatives| {
+            -self.learning_rate * leaf.gradient / (leaf.curvature + self.damping)
+        };
+        RegressionTree { splits, leaves: leaves.into_iter().map(step).collect() }
     }
 
-    /// For each node, the merit of the best cut through a column and the last bin to its left.
-    fn best_cuts(&self, members: &[Member], column: &Column, nodes: usize) -> Vec<(f32, usize)> {
-        let mut histograms = vec![[Slope::default(); BINS]; nodes];
-        for member in members {
-            histograms[member.node][usize::from(column.bins[member.row])].add(member.slope);
+    /// For each node, the gain of the best cut through a column and the last bin to its left.
+    fn best_cuts(
+        &self,
+        sampled: &[SampledRow],
+        column: &BinnedFeature,
+        nodes: usize,
+    ) -> Vec<(f32, usize)> {
+        let mut histograms = vec![[Derivatives::default(); BINS]; nodes];
+        for entry in sampled {
+            histograms[entry.node][usize::from(column.bins[entry.row])].add(entry.derivatives);
         }
-        let merit =
-            |gradient: f32, curvature: f32| gradient * gradient / (curvature + self.damping);
-        let best_cut = |histogram: &[Slope; BINS]| {
-            let mut total = Slope::default();
+        let gain = |gradient: f32, curvature: f32| gradient * gradient / (curvature + self.damping);
+        let best_cut = |histogram: &[Derivatives; BINS]| {
+            let mut total = Derivatives::default();
             let running = histogram.map(|bin| {
                 total.add(bin);
                 total
             });
-            let merits = running.iter().map(|left| {
-                merit(left.gradient, left.curvature)
-                    + merit(total.gradient - left.gradient, total.curvature - left.curvature)
+            let gains = running.iter().map(|left| {
+                gain(left.gradient, left.curvature)
+                    + gain(total.gradient - left.gradient, total.curvature - left.curvature)
             });
-            merits.zip(0..).fold((0.0, BINS), |best, cut| if cut.0 > best.0 { cut } else { best })
+            gains.zip(0..).fold((0.0, BINS), |best, cut| if cut.0 > best.0 { cut } else { best })
         };
         histograms.iter().map(best_cut).collect()
     }

@@ -12,7 +12,7 @@ use linfa_trees::DecisionTree;
 use ndarray::{Array1, Array2, ArrayView1};
 
 use super::cut::threshold_between;
-use super::tree::{Node, Trees, bootstrap};
+use super::tree::{TreeNode, Trees, bootstrap};
 use crate::cast::nearest;
 use crate::numeric::Rng;
 use crate::{Cases, Error};
@@ -62,7 +62,7 @@ impl Hash for StableLabel {
     }
 }
 
-fn grow(cases: &Cases) -> Result<Vec<Node>, Error> {
+fn grow(cases: &Cases) -> Result<Vec<TreeNode>, Error> {
     // linfa treats values within 1e-5 as equal, whatever their unit, so it is given their ranks.
     let levels: Vec<_> = cases.rows.columns().into_iter().map(distinct_values).collect();
     let ranks = Array2::from_shape_fn(cases.rows.dim(), |(case, feature)| {
@@ -78,14 +78,14 @@ fn grow(cases: &Cases) -> Result<Vec<Node>, Error> {
     let mut pending = VecDeque::from([tree.root_node()]);
     while let Some(node) = pending.pop_front() {
         if let Some(label) = node.prediction() {
-            nodes.push(Node::Leaf { class: label.class });
+            nodes.push(TreeNode::Leaf { class: label.class });
             continue;
         }
         // The split lies halfway between two ranks, and rounds to the upper one.
         let (feature, rank, _) = node.split();
         let upper = nearest(rank);
         let threshold = threshold_between(levels[feature][upper - 1], levels[feature][upper]);
-        nodes.push(Node::Fork { feature, threshold, left: nodes.len() + 1 + pending.len() });
+        nodes.push(TreeNode::Fork { feature, threshold, left: nodes.len() + 1 + pending.len() });
         pending.extend(node.children().into_iter().filter_map(Option::as_deref));
     }
     Ok(nodes)

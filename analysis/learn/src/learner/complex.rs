@@ -33,7 +33,7 @@ enum Activation {
     MexicanHat,
 }
 
-/// The value and the slope.
+/// Returns the activation's value and its derivative.
 #[simd]
 fn activate<S: Simd>(simd: S, activation: Activation, u: f32x8<S>) -> [f32x8<S>; 2] {
     let one = f32x8::splat(simd, 1.0);
@@ -47,7 +47,7 @@ fn activate<S: Simd>(simd: S, activation: Activation, u: f32x8<S>) -> [f32x8<S>;
             [value, one - value * value]
         }
         Activation::Haar => {
-            // Further down it grows without bound.
+            // The function grows without bound for negative arguments.
             let u = u.max(-4.0);
             let decay = simd::exp(simd, u * -0.5);
             [(one - u) * decay, (u - 3.0) * decay * 0.5]
@@ -66,7 +66,7 @@ fn activate<S: Simd>(simd: S, activation: Activation, u: f32x8<S>) -> [f32x8<S>;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct ComplexTraining {
+pub struct ComplexSettings {
     hidden: usize,
     activation: Activation,
     epochs: usize,
@@ -74,7 +74,7 @@ pub struct ComplexTraining {
     momentum: f32,
 }
 
-impl Default for ComplexTraining {
+impl Default for ComplexSettings {
     fn default() -> Self {
         Self { hidden: 10, activation: Activation::Sigmoid, epochs: 500, rate: 0.7, momentum: 0.3 }
     }
@@ -83,7 +83,7 @@ impl Default for ComplexTraining {
 /// One more unit follows the hidden ones. It is always 1, and its weights are the outputs' biases.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct ComplexNetwork {
-    /// With the constant one that carries the hidden biases.
+    /// The number of inputs, including a constant 1 for the hidden biases.
     inputs: usize,
     hidden: usize,
     outputs: usize,
@@ -92,14 +92,14 @@ pub(crate) struct ComplexNetwork {
     weights: Vec<Pack>,
 }
 
-/// What a forward pass leaves for the backward one.
-struct Pass {
+/// The values of a forward pass that the backward pass needs.
+struct ForwardValues {
     /// For each eight units, their values and their slopes.
     hidden: Vec<[Pack; 2]>,
     outputs: Vec<Complex32>,
 }
 
-impl ComplexTraining {
+impl ComplexSettings {
     pub(crate) fn check(&self) -> Result<(), Error> {
         within("hidden", self.hidden, 1..=4096)?;
         within("epochs", self.epochs, 1..=1_000_000)?;
@@ -108,15 +108,15 @@ impl ComplexTraining {
 
     pub(crate) fn fit(&self, cases: &Cases, rng: &mut Rng) -> ComplexNetwork {
         let mut network = self.untrained(cases, rng);
-        let mut lessons: Vec<_> =
+        let mut examples: Vec<_> =
             cases.rows.rows().into_iter().map(paired).zip(&cases.classes).collect();
-        let (mut pass, mut steps) =
-            (network.blank_pass(), vec![Pack::default(); network.weights.len()]);
+        let mut state = network.empty_values();
+        let mut steps = vec![Pack::default(); network.weights.len()];
         for _ in 0..self.epochs {
-            lessons.shuffle(rng);
-            dispatch!(Level::new(), simd => for (inputs, class) in &lessons {
-                forward(simd, &network, inputs, &mut pass);
-                learn(simd, self, (inputs, **class), &mut pass, &mut network, &mut steps);
+            examples.shuffle(rng);
+            dispatch!(Level::new(), simd => for (inputs, class) in &examples {
+                forward(simd, &network, inputs, &mut state);
+                update_weights(simd, self, (inputs, **class), &mut state, &mut network, &mut steps);
             });
         }
         network
@@ -139,17 +139,14 @@ impl ComplexTraining {
 }
 
 fn paired(row: ArrayView1<f64>) -> Vec<Complex32> {
-    let part = |place: usize| row.get(place).map_or(0.0, |&x| narrow(x));
-    (0..row.len())
-        .step_by(2)
-        .map(|place| Complex32::new(part(place), part(place + 1)))
-        .chain([Complex32::ONE])
-        .collect()
+    let part = |index: usize| row.get(index).map_or(0.0, |&x| narrow(x));
+    let pairs = (0..row.len()).step_by(2).map(|index| Complex32::new(part(index), part(index + 1)));
+    pairs.chain([Complex32::ONE]).collect()
 }
 
 impl ComplexNetwork {
-    fn blank_pass(&self) -> Pass {
-        Pass {
+    fn empty_values(&self) -> ForwardValues {
+        ForwardValues {
             hidden: vec![Default::default(); (self.hidden + 1).div_ceil(LANES)],
             outputs: vec![Complex32::ZERO; self.outputs],
         }
@@ -178,72 +175,80 @@ fn splat<S: Simd>(simd: S, number: Complex32) -> [f32x8<S>; 2] {
 }
 
 #[simd]
-fn forward<S: Simd>(simd: S, network: &ComplexNetwork, inputs: &[Complex32], pass: &mut Pass) {
+fn forward<S: Simd>(
+    simd: S,
+    network: &ComplexNetwork,
+    inputs: &[Complex32],
+    state: &mut ForwardValues,
+) {
     let zero = splat(simd, Complex32::ZERO);
     let mut units = f32x8::load_array(simd, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]);
-    pass.outputs.fill(Complex32::ZERO);
-    for (weights, kept) in
-        network.weights.chunks_exact(network.inputs + network.outputs).zip(&mut pass.hidden)
+    state.outputs.fill(Complex32::ZERO);
+    for (weights, stored) in
+        network.weights.chunks_exact(network.inputs + network.outputs).zip(&mut state.hidden)
     {
         let mut sum = zero;
         for (weight, &input) in weights.iter().zip(inputs) {
             sum = multiply_add(simd, load(simd, weight), splat(simd, input), sum);
         }
-        let (is_hidden, is_bias) =
-            (units.simd_lt(network.hidden as f32), units.simd_eq(network.hidden as f32));
+        let is_hidden = units.simd_lt(network.hidden as f32);
+        let is_bias = units.simd_eq(network.hidden as f32);
         let otherwise = [is_bias.select(f32x8::splat(simd, 1.0), zero[0]), zero[0]];
         for part in 0..2 {
             let [value, slope] = activate(simd, network.activation, sum[part]);
-            is_hidden.select(value, otherwise[part]).store_array(&mut kept[0][part]);
-            is_hidden.select(slope, zero[0]).store_array(&mut kept[1][part]);
+            is_hidden.select(value, otherwise[part]).store_array(&mut stored[0][part]);
+            is_hidden.select(slope, zero[0]).store_array(&mut stored[1][part]);
         }
-        for (weight, output) in weights[network.inputs..].iter().zip(&mut pass.outputs) {
-            let [re, im] = multiply_add(simd, load(simd, weight), load(simd, &kept[0]), zero);
+        for (weight, output) in weights[network.inputs..].iter().zip(&mut state.outputs) {
+            let [re, im] = multiply_add(simd, load(simd, weight), load(simd, &stored[0]), zero);
             *output += Complex32::new(re.reduce_sum(), im.reduce_sum());
         }
         units += LANES as f32;
     }
-    // The limit keeps the errors of a case that is long learned from becoming subnormal.
-    let squash = |u: f32| sigmoid(u.clamp(-20.0, 20.0));
-    for output in &mut pass.outputs {
-        *output = Complex32::new(squash(output.re), squash(output.im));
+    // Without the clamp, the errors of well-learned cases become subnormal, which is slow.
+    let clamped_sigmoid = |u: f32| sigmoid(u.clamp(-20.0, 20.0));
+    for output in &mut state.outputs {
+        *output = Complex32::new(clamped_sigmoid(output.re), clamped_sigmoid(output.im));
     }
 }
 
-/// One step toward 1 + i on the output of the lesson's class and 0 on the others, after `forward`.
+/// Steps toward 1 + i on the output of `class` and 0 on the others. It must follow `forward`.
 #[simd]
-fn learn<S: Simd>(
+fn update_weights<S: Simd>(
     simd: S,
-    training: &ComplexTraining,
-    lesson: (&[Complex32], usize),
-    pass: &mut Pass,
+    settings: &ComplexSettings,
+    (inputs, class): (&[Complex32], usize),
+    state: &mut ForwardValues,
     network: &mut ComplexNetwork,
     steps: &mut [Pack],
 ) {
-    let (inputs, class) = lesson;
-    for (unit, output) in pass.outputs.iter_mut().enumerate() {
-        let delta = |o: f32| training.rate * (f32::from(unit == class) - o) * o * (1.0 - o);
+    for (unit, output) in state.outputs.iter_mut().enumerate() {
+        let delta = |o: f32| settings.rate * (f32::from(unit == class) - o) * o * (1.0 - o);
         *output = Complex32::new(delta(output.re), delta(output.im));
     }
-    let (deltas, width) = (&pass.outputs, network.inputs + network.outputs);
-    for ((weights, steps), [values, slopes]) in
-        network.weights.chunks_exact_mut(width).zip(steps.chunks_exact_mut(width)).zip(&pass.hidden)
+    let deltas = &state.outputs;
+    let width = network.inputs + network.outputs;
+    for ((weights, steps), [values, slopes]) in network
+        .weights
+        .chunks_exact_mut(width)
+        .zip(steps.chunks_exact_mut(width))
+        .zip(&state.hidden)
     {
         let (values, slopes) = (load(simd, values), load(simd, slopes));
-        let mut blame = splat(simd, Complex32::ZERO);
+        let mut hidden_deltas = splat(simd, Complex32::ZERO);
         for (weight, &delta) in weights[inputs.len()..].iter().zip(deltas) {
             let [re, im] = load(simd, weight);
-            blame = multiply_add(simd, [re, -im], splat(simd, delta), blame);
+            hidden_deltas = multiply_add(simd, [re, -im], splat(simd, delta), hidden_deltas);
         }
-        let blame = [blame[0] * slopes[0], blame[1] * slopes[1]];
-        for (place, (weight, step)) in weights.iter_mut().zip(steps).enumerate() {
-            let (vector, number) = match inputs.get(place) {
-                Some(input) => (blame, input.conj()),
-                None => ([values[0], -values[1]], deltas[place - inputs.len()]),
+        let hidden_deltas = [hidden_deltas[0] * slopes[0], hidden_deltas[1] * slopes[1]];
+        for (index, (weight, step)) in weights.iter_mut().zip(steps).enumerate() {
+            let (vector, number) = match inputs.get(index) {
+                Some(input) => (hidden_deltas, input.conj()),
+                None => ([values[0], -values[1]], deltas[index - inputs.len()]),
             };
             let (old, last) = (load(simd, weight), load(simd, step));
-            let carried = [last[0] * training.momentum, last[1] * training.momentum];
-            let new = multiply_add(simd, vector, splat(simd, number), carried);
+            let momentum_term = [last[0] * settings.momentum, last[1] * settings.momentum];
+            let new = multiply_add(simd, vector, splat(simd, number), momentum_term);
             for part in 0..2 {
                 new[part].store_array(&mut step[part]);
                 (old[part] + new[part]).store_array(&mut weight[part]);
@@ -254,14 +259,13 @@ fn learn<S: Simd>(
 
 impl Classify for ComplexNetwork {
     fn probabilities(&self, rows: ArrayView2<f64>) -> Array2<f64> {
-        let (mut scores, mut pass) =
-            (Array2::zeros((rows.nrows(), self.outputs)), self.blank_pass());
+        let mut scores = Array2::zeros((rows.nrows(), self.outputs));
+        let mut state = self.empty_values();
         for (row, scores) in rows.rows().into_iter().zip(scores.rows_mut()) {
-            dispatch!(Level::new(), simd => forward(simd, self, &paired(row), &mut pass));
-            scores
-                .into_iter()
-                .zip(&pass.outputs)
-                .for_each(|(score, o)| *score = (o.re + o.im).into());
+            dispatch!(Level::new(), simd => forward(simd, self, &paired(row), &mut state));
+            for (score, output) in scores.into_iter().zip(&state.outputs) {
+                *score = (output.re + output.im).into();
+            }
         }
         normalized(scores)
     }
@@ -285,31 +289,30 @@ mod tests {
         let cases = clouds(3, 1);
         let inputs = paired((&cases.rows.row(0) / 2.0).view());
         for activation in [Sigmoid, Tanh, Haar, Sech, MexicanHat] {
-            let training = ComplexTraining { activation, rate: 1.0, ..ComplexTraining::default() };
-            let network = training.untrained(&cases, &mut rng(1, 0));
+            let settings = ComplexSettings { activation, rate: 1.0, ..ComplexSettings::default() };
+            let network = settings.untrained(&cases, &mut rng(1, 0));
             let run = |network: &ComplexNetwork| {
-                let mut pass = network.blank_pass();
-                dispatch!(Level::new(), simd => forward(simd, network, &inputs, &mut pass));
-                pass
+                let mut state = network.empty_values();
+                dispatch!(Level::new(), simd => forward(simd, network, &inputs, &mut state));
+                state
             };
-            let error_at = |place: usize, nudge: f32| {
+            let error_at = |index: usize, delta: f32| {
                 let mut network = network.clone();
-                network.weights.as_flattened_mut().as_flattened_mut()[place] += nudge;
+                network.weights.as_flattened_mut().as_flattened_mut()[index] += delta;
                 let targets = [Complex32::ZERO, Complex32::new(1.0, 1.0), Complex32::ZERO];
-                run(&network)
-                    .outputs
-                    .iter()
-                    .zip(targets)
-                    .map(|(o, t)| (t - o).norm_sqr() / 2.0)
-                    .sum::<f32>()
+                let outputs = run(&network).outputs;
+                outputs.iter().zip(targets).map(|(o, t)| (t - o).norm_sqr() / 2.0).sum::<f32>()
             };
             let mut steps = vec![Pack::default(); network.weights.len()];
-            dispatch!(Level::new(), simd => learn(simd, &training, (&inputs, 1), &mut run(&network), &mut network.clone(), &mut steps));
+            let (mut state, mut trained) = (run(&network), network.clone());
+            dispatch!(Level::new(), simd => {
+                update_weights(simd, &settings, (&inputs, 1), &mut state, &mut trained, &mut steps)
+            });
             let steps = steps.as_flattened().as_flattened();
             assert!(steps.iter().filter(|step| step.abs() > 0.005).count() > 40);
-            for (place, step) in steps.iter().enumerate() {
-                let slope = (error_at(place, 0.01) - error_at(place, -0.01)) / 0.02;
-                assert!((slope + step).abs() < 2e-4, "{activation:?} {place}: {slope} {step}");
+            for (index, step) in steps.iter().enumerate() {
+                let slope = (error_at(index, 0.01) - error_at(index, -0.01)) / 0.02;
+                assert!((slope + step).abs() < 2e-4, "{activation:?} {index}: {slope} {step}");
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Convolutional networks in up to three dimensions, on ndarray's matrix products.
 //!
-//! A batch has a row for each place of each case, and a column for each channel. candle has no
-//! three-dimensional convolution or pooling to offer, and would double the time of a build.
+//! A batch has a row for each position of each case, and a column for each channel. A name such
+//! as `d_sums` holds the gradient of the loss with respect to `sums`.
 
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
@@ -13,89 +13,98 @@ const DROPOUT: f64 = 0.5;
 
 /// Frames, rows and columns.
 pub type Extent = [usize; 3];
+/// The extent of a single position.
 pub const POINT: Extent = [1; 3];
 
+/// The shape of a layer.
 #[derive(Debug, Clone, Copy)]
-pub enum Design {
+pub enum LayerSpec {
     /// A kernel and a number of filters, padded with zeros, then a maximum over each pool.
     Convolution(Extent, usize, Extent),
-    /// With dropout, unless it is the last.
+    /// A number of fully connected units. All but the last layer have dropout.
     Dense(usize),
 }
 
 /// Rectified layers, and a last one that gives the log-odds.
-pub struct Stack(Vec<Layer>);
+pub struct ConvNet(Vec<ConvLayer>);
 
-struct Layer {
+struct ConvLayer {
     is_dense: bool,
     channels: usize,
     filters: usize,
     /// Where its weights begin. They have a row for each input of a filter, and one of biases.
     start: usize,
-    /// For each place and each part of the kernel, the place that lies under it.
+    /// For each position and each part of the kernel, the input position, or `None` in the padding.
     sources: Vec<Vec<Option<usize>>>,
-    /// The places in each pool.
+    /// The positions in each pool.
     pools: Vec<Vec<usize>>,
 }
 
-/// What a layer's forward pass leaves for the backward one.
-struct Trace {
+/// The values of a layer's forward pass that the backward pass needs.
+struct LayerTrace {
     patches: Array2<f32>,
     /// For each pooled value, the row that it came from.
     origins: Vec<u32>,
-    /// And its slope by that row.
+    /// For each pooled value, the factor that the rectifier and dropout applied.
     gates: Vec<f32>,
 }
 
-fn places([frames, rows, columns]: Extent) -> impl Iterator<Item = Extent> + Clone {
+fn positions([frames, rows, columns]: Extent) -> impl Iterator<Item = Extent> + Clone {
     (0..frames * rows * columns)
         .map(move |n| [n / (rows * columns), n / columns % rows, n % columns])
 }
 
-impl Stack {
-    pub fn new(mut extent: Extent, mut channels: usize, designs: &[Design]) -> Self {
-        let mut layers: Vec<Layer> = Vec::new();
-        for &design in designs.iter().chain([&Design::Dense(1)]) {
-            let (kernel, filters, pool) = match design {
-                Design::Convolution(kernel, filters, pool) => (kernel, filters, pool),
-                Design::Dense(units) => {
-                    channels *= std::mem::replace(&mut extent, POINT).iter().product::<usize>();
+impl ConvNet {
+    /// A network for inputs of this extent and number of channels. Its weights are kept apart.
+    pub fn new(mut extent: Extent, mut channels: usize, specs: &[LayerSpec]) -> Self {
+        let mut layers: Vec<ConvLayer> = Vec::new();
+        for &spec in specs.iter().chain([&LayerSpec::Dense(1)]) {
+            let (kernel, filters, pool) = match spec {
+                LayerSpec::Convolution(kernel, filters, pool) => (kernel, filters, pool),
+                LayerSpec::Dense(units) => {
+                    channels *= extent.iter().product::<usize>();
+                    extent = POINT;
                     (POINT, units, POINT)
                 }
             };
             let index = |at: Extent| (at[0] * extent[1] + at[1]) * extent[2] + at[2];
-            let under = |place: Extent, part: Extent| {
+            let source_of = |position: Extent, part: Extent| {
                 let at: Extent = std::array::from_fn(|axis| {
-                    (place[axis] + part[axis]).wrapping_sub(kernel[axis] / 2)
+                    (position[axis] + part[axis]).wrapping_sub(kernel[axis] / 2)
                 });
-                at.iter().zip(extent).all(|(&at, length)| at < length).then(|| index(at))
+                let is_inside = at.iter().zip(extent).all(|(&at, length)| at < length);
+                if is_inside { Some(index(at)) } else { None }
             };
             let pooled: Extent = std::array::from_fn(|axis| extent[axis] / pool[axis]);
-            let member = |place: Extent, part: Extent| {
-                index(std::array::from_fn(|axis| place[axis] * pool[axis] + part[axis]))
+            let member = |position: Extent, part: Extent| {
+                index(std::array::from_fn(|axis| position[axis] * pool[axis] + part[axis]))
             };
-            layers.push(Layer {
-                is_dense: matches!(design, Design::Dense(_)),
+            layers.push(ConvLayer {
+                is_dense: matches!(spec, LayerSpec::Dense(_)),
                 channels,
                 filters,
-                start: layers.last().map_or(0, Layer::end),
-                sources: places(extent)
-                    .map(|place| places(kernel).map(|part| under(place, part)).collect())
+                start: layers.last().map_or(0, ConvLayer::end),
+                sources: positions(extent)
+                    .map(|position| {
+                        positions(kernel).map(|part| source_of(position, part)).collect()
+                    })
                     .collect(),
-                pools: places(pooled)
-                    .map(|place| places(pool).map(|part| member(place, part)).collect())
+                pools: positions(pooled)
+                    .map(|position| positions(pool).map(|part| member(position, part)).collect())
                     .collect(),
             });
-            (extent, channels) = (pooled, filters);
+            extent = pooled;
+            channels = filters;
         }
         Self(layers)
     }
 
+    /// The number of weights, with the biases.
     pub fn weight_count(&self) -> usize {
-        self.0.last().map_or(0, Layer::end)
+        self.0.last().map_or(0, ConvLayer::end)
     }
 
-    /// Glorot's, with biases of zero.
+    /// Glorot's uniform initialization, with biases of zero.
     pub fn initial_weights(&self, rng: &mut Rng) -> Vec<f32> {
         let mut weights = Vec::new();
         for layer in &self.0 {
@@ -114,8 +123,8 @@ impl Stack {
         self.forward(weights, inputs, None).0
     }
 
-    /// The gradient of a loss whose slope by each case's log-odds `slope` gives. With a generator
-    /// there is dropout.
+    /// The gradient of a loss. `slope` gives its derivative from a case's index and log-odds.
+    /// Dropout is applied only if there is an `rng`.
     pub fn gradient(
         &self,
         weights: &[f32],
@@ -138,13 +147,14 @@ impl Stack {
         weights: &[f32],
         mut values: Vec<f32>,
         mut rng: Option<&mut Rng>,
-    ) -> (Vec<f32>, Vec<Trace>) {
+    ) -> (Vec<f32>, Vec<LayerTrace>) {
         let mut traces = Vec::new();
         for (depth, layer) in self.0.iter().enumerate() {
-            let (patches, matrix) = (layer.patches(&values), layer.matrix(weights));
+            let patches = layer.patches(&values);
+            let matrix = layer.matrix(weights);
             let sums = patches.dot(&matrix.slice(s![..-1, ..])) + matrix.row(layer.width());
-            let origins;
-            (values, origins) = layer.pool(&sums);
+            let (pooled, origins) = layer.pool(&sums);
+            values = pooled;
             let is_rectified = depth + 1 < self.0.len();
             let mut gates: Vec<_> =
                 values.iter().map(|&sum| f32::from(sum > 0.0 || !is_rectified)).collect();
@@ -154,14 +164,14 @@ impl Stack {
                 }
             }
             values.iter_mut().zip(&gates).for_each(|(value, gate)| *value *= gate);
-            traces.push(Trace { patches, origins, gates });
+            traces.push(LayerTrace { patches, origins, gates });
         }
         (values, traces)
     }
 }
 
-impl Layer {
-    /// The inputs of one filter.
+impl ConvLayer {
+    /// The number of inputs of one filter.
     fn width(&self) -> usize {
         self.sources[0].len() * self.channels
     }
@@ -175,15 +185,14 @@ impl Layer {
             .expect("the layer's own weights")
     }
 
-    /// For each place, all that lies under the kernel.
+    /// For each position, the inputs that the kernel covers.
     fn patches(&self, values: &[f32]) -> Array2<f32> {
         let mut patches = Vec::with_capacity(values.len() * self.sources[0].len());
         for case in values.chunks_exact(self.sources.len() * self.channels) {
             for source in self.sources.iter().flatten() {
                 match source {
-                    Some(place) => {
-                        patches.extend_from_slice(&case[place * self.channels..][..self.channels])
-                    }
+                    Some(position) => patches
+                        .extend_from_slice(&case[position * self.channels..][..self.channels]),
                     None => patches.resize(patches.len() + self.channels, 0.0),
                 }
             }
@@ -194,75 +203,71 @@ impl Layer {
 
     /// The highest sum of each pool and filter, and its row.
     fn pool(&self, sums: &Array2<f32>) -> (Vec<f32>, Vec<u32>) {
-        let (places, filters) = (self.sources.len(), self.filters);
-        let count = sums.nrows() / places * self.pools.len() * filters;
-        let (mut highest, mut origins) = (vec![f32::MIN; count], vec![0; count]);
+        let (positions, filters) = (self.sources.len(), self.filters);
+        let count = sums.nrows() / positions * self.pools.len() * filters;
+        let mut highest = vec![f32::MIN; count];
+        let mut origins = vec![0; count];
         let pools = (0..)
-            .step_by(places)
+            .step_by(positions)
             .flat_map(|first| self.pools.iter().map(move |pool| (first, pool)));
         let sums = sums.as_standard_layout();
         let sums = sums.as_slice().expect("the standard layout");
         let outputs = highest.chunks_exact_mut(filters).zip(origins.chunks_exact_mut(filters));
         for ((highest, origins), (first, pool)) in outputs.zip(pools) {
-            for row in pool.iter().map(|place| first + place) {
+            for row in pool.iter().map(|position| first + position) {
                 let number = u32::try_from(row).expect("a few cases");
-                let rivals = highest.iter_mut().zip(&mut *origins).zip(&sums[row * filters..]);
-                for ((best, origin), &sum) in rivals {
-                    (*best, *origin) = if sum > *best { (sum, number) } else { (*best, *origin) };
+                let candidates = highest.iter_mut().zip(&mut *origins).zip(&sums[row * filters..]);
+                for ((best, origin), &sum) in candidates {
+                    // Assigning in both cases avoids a branch.
+                    *origin = if sum > *best { number } else { *origin };
+                    *best = if sum > *best { sum } else { *best };
                 }
             }
         }
         (highest, origins)
     }
 
-    /// Sets its part of `gradient`, and turns slopes by its outputs into slopes by its inputs.
+    /// Sets its part of `gradient`. Returns the gradient of its inputs, given that of its outputs.
     fn backward(
         &self,
         weights: &[f32],
-        trace: &Trace,
+        trace: &LayerTrace,
         slopes: &[f32],
         gradient: &mut [f32],
     ) -> Vec<f32> {
-        let mut by_sums = Array2::zeros((trace.patches.nrows(), self.filters));
+        let mut d_sums = Array2::zeros((trace.patches.nrows(), self.filters));
         let gated = trace.gates.iter().zip(slopes).map(|(gate, slope)| gate * slope);
         for ((&row, slope), filter) in
             trace.origins.iter().zip(gated).zip((0..self.filters).cycle())
         {
-            by_sums[[row as usize, filter]] = slope;
+            d_sums[[row as usize, filter]] = slope;
         }
         let own = ArrayViewMut2::from_shape(
             (self.width() + 1, self.filters),
             &mut gradient[self.start..],
         );
-        let (mut by_weights, mut by_biases) =
+        let (mut d_weights, mut d_biases) =
             own.expect("the layer's own weights").split_at(Axis(0), self.width());
-        general_mat_mul(1.0, &trace.patches.t(), &by_sums, 0.0, &mut by_weights);
-        by_biases.assign(&by_sums.sum_axis(Axis(0)));
+        general_mat_mul(1.0, &trace.patches.t(), &d_sums, 0.0, &mut d_weights);
+        d_biases.assign(&d_sums.sum_axis(Axis(0)));
         if self.start == 0 {
             return Vec::new();
         }
 
-        let mut by_patches = Array2::zeros(trace.patches.dim());
-        general_mat_mul(
-            1.0,
-            &by_sums,
-            &self.matrix(weights).slice(s![..-1, ..]).t(),
-            0.0,
-            &mut by_patches,
-        );
-        let (by_patches, _) = by_patches.into_raw_vec_and_offset();
-        let mut by_inputs = vec![0.0; trace.patches.nrows() * self.channels];
-        let mut parts = by_patches.chunks_exact(self.channels);
-        for case in by_inputs.chunks_exact_mut(self.sources.len() * self.channels) {
+        let mut d_patches = Array2::zeros(trace.patches.dim());
+        let matrix = self.matrix(weights);
+        general_mat_mul(1.0, &d_sums, &matrix.slice(s![..-1, ..]).t(), 0.0, &mut d_patches);
+        let (d_patches, _) = d_patches.into_raw_vec_and_offset();
+        let mut d_inputs = vec![0.0; trace.patches.nrows() * self.channels];
+        let mut parts = d_patches.chunks_exact(self.channels);
+        for case in d_inputs.chunks_exact_mut(self.sources.len() * self.channels) {
             for (source, part) in self.sources.iter().flatten().zip(parts.by_ref()) {
-                let Some(place) = source else { continue };
-                case[place * self.channels..]
-                    .iter_mut()
-                    .zip(part)
-                    .for_each(|(sum, slope)| *sum += slope);
+                let Some(position) = source else { continue };
+                let sums = &mut case[position * self.channels..];
+                sums.iter_mut().zip(part).for_each(|(sum, slope)| *sum += slope);
             }
         }
-        by_inputs
+        d_inputs
     }
 }
 
@@ -273,33 +278,35 @@ mod tests {
 
     #[test]
     fn a_kernel_sums_its_neighbours_within_the_edges_and_the_pool_takes_the_highest() {
-        let stack = Stack::new([1, 1, 4], 1, &[Design::Convolution([1, 1, 3], 1, [1, 1, 2])]);
+        let network =
+            ConvNet::new([1, 1, 4], 1, &[LayerSpec::Convolution([1, 1, 3], 1, [1, 1, 2])]);
         // The filter gives 210, 321, 432 and 43.
         let weights = [1.0, 10.0, 100.0, 0.0, 1.0, 1000.0, 0.5];
-        assert_eq!(stack.run(&weights, vec![1.0, 2.0, 3.0, 4.0]), [321.0 + 432_000.0 + 0.5]);
+        assert_eq!(network.run(&weights, vec![1.0, 2.0, 3.0, 4.0]), [321.0 + 432_000.0 + 0.5]);
     }
 
     #[test]
     fn the_gradient_matches_finite_differences() {
-        let designs = [
-            Design::Convolution([3, 1, 1], 3, [2, 1, 1]),
-            Design::Convolution([3; 3], 4, [2; 3]),
-            Design::Dense(5),
+        let specs = [
+            LayerSpec::Convolution([3, 1, 1], 3, [2, 1, 1]),
+            LayerSpec::Convolution([3; 3], 4, [2; 3]),
+            LayerSpec::Dense(5),
         ];
-        let (stack, mut rng) = (Stack::new([4; 3], 2, &designs), rng(1, 0));
-        let weights: Vec<_> = stack.initial_weights(&mut rng).iter().map(|w| w + 0.01).collect();
+        let (network, mut rng) = (ConvNet::new([4; 3], 2, &specs), rng(1, 0));
+        let weights: Vec<_> = network.initial_weights(&mut rng).iter().map(|w| w + 0.01).collect();
         let inputs: Vec<_> = (0..2 * 64 * 2).map(|_| gaussian(&mut rng)).collect();
-        let gradient = stack.gradient(&weights, inputs.clone(), None, |case, _| [1.0, -2.0][case]);
-        let loss_at = |place: usize, nudge: f32| {
+        let gradient =
+            network.gradient(&weights, inputs.clone(), None, |case, _| [1.0, -2.0][case]);
+        let loss_at = |position: usize, delta: f32| {
             let mut weights = weights.clone();
-            weights[place] += nudge;
-            let log_odds = stack.run(&weights, inputs.clone());
+            weights[position] += delta;
+            let log_odds = network.run(&weights, inputs.clone());
             log_odds[0] - 2.0 * log_odds[1]
         };
         assert!(gradient.iter().filter(|slope| slope.abs() > 0.05).count() > 100);
-        for (place, slope) in gradient.into_iter().enumerate() {
-            let measured = (loss_at(place, 2e-4) - loss_at(place, -2e-4)) / 4e-4;
-            assert!((measured - slope).abs() < 0.005, "{place}: {measured} {slope}");
+        for (position, slope) in gradient.into_iter().enumerate() {
+            let measured = (loss_at(position, 2e-4) - loss_at(position, -2e-4)) / 4e-4;
+            assert!((measured - slope).abs() < 0.005, "{position}: {measured} {slope}");
         }
     }
 }

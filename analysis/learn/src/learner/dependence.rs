@@ -7,72 +7,67 @@ use ndarray::{Array2, ArrayView1, ArrayView2};
 use serde::{Deserialize, Serialize};
 
 use super::Classify;
-use super::cut::Cutter;
+use super::cut::CutFinder;
 use crate::numeric::{normalized, softmax};
 use crate::{Cases, Error, within};
 
-/// The cost of an answer grows with the square of the features, or with their cube.
+/// The limits for A1DE and A2DE, whose predictions cost the square and the cube of the features.
 const MAX_FEATURES: [usize; 2] = [1000, 120];
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Set(Vec<u64>);
+struct CaseSet(Vec<u64>);
 
-impl Set {
+impl CaseSet {
     fn of(members: &[bool]) -> Self {
-        Self(
-            members
-                .chunks(64)
-                .map(|bits| bits.iter().fold(0, |word, &bit| word << 1 | u64::from(bit)))
-                .collect(),
-        )
+        let word = |bits: &[bool]| bits.iter().fold(0, |word, &bit| word << 1 | u64::from(bit));
+        Self(members.chunks(64).map(word).collect())
     }
 
     fn and(&self, other: &Self) -> Self {
         Self(self.0.iter().zip(&other.0).map(|(a, b)| a & b).collect())
     }
 
-    fn shared_with(&self, other: &Self) -> f64 {
+    fn count_shared(&self, other: &Self) -> f64 {
         self.0.iter().zip(&other.0).map(|(a, b)| (a & b).count_ones()).sum::<u32>().into()
     }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Binned {
+struct DiscreteFeature {
     column: usize,
     thresholds: Vec<f64>,
-    bins: Vec<Set>,
+    bins: Vec<CaseSet>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Dependences {
-    /// Those with more than one bin.
-    features: Vec<Binned>,
-    classes: Vec<Set>,
+pub(crate) struct DependenceEstimator {
+    /// Only features with more than one bin are kept.
+    features: Vec<DiscreteFeature>,
+    classes: Vec<CaseSet>,
     has_two_parents: bool,
 }
 
-impl Dependences {
+impl DependenceEstimator {
     pub(crate) fn fit(cases: &Cases, has_two_parents: bool) -> Result<Self, Error> {
-        let cutter = Cutter::new(cases.classes.len(), cases.class_count());
+        let finder = CutFinder::new(cases.classes.len(), cases.class_count());
         let sets = |symbols: &[usize], count| -> Vec<_> {
             (0..count)
-                .map(|symbol| Set::of(&symbols.iter().map(|&s| s == symbol).collect::<Vec<_>>()))
+                .map(|symbol| {
+                    CaseSet::of(&symbols.iter().map(|&s| s == symbol).collect::<Vec<_>>())
+                })
                 .collect()
         };
         let binned = |(column, values): (usize, ArrayView1<f64>)| {
             let mut labelled: Vec<_> =
                 values.iter().copied().zip(cases.classes.iter().copied()).collect();
-            let thresholds = mdl_thresholds(&cutter, &mut labelled);
+            let thresholds = mdl_thresholds(&finder, &mut labelled);
             let bins: Vec<_> =
                 values.iter().map(|x| thresholds.partition_point(|t| t < x)).collect();
-            (!thresholds.is_empty()).then(|| Binned {
-                column,
-                bins: sets(&bins, thresholds.len() + 1),
-                thresholds,
-            })
+            let bins = sets(&bins, thresholds.len() + 1);
+            DiscreteFeature { column, thresholds, bins }
         };
-        let features: Vec<_> =
-            cases.rows.columns().into_iter().enumerate().filter_map(binned).collect();
+        let features = cases.rows.columns().into_iter().enumerate().map(binned);
+        let features: Vec<_> = features.filter(|feature| feature.bins.len() > 1).collect();
         let limit = MAX_FEATURES[usize::from(has_two_parents)];
         within(
             "the number of telling features that reach this learner",
@@ -83,45 +78,51 @@ impl Dependences {
     }
 
     /// The log-probability of a row with each class, under each choice of parents that was ever
-    /// seen. Every estimate is smoothed by one imagined case.
+    /// seen. Every estimate is smoothed by one pseudo-count.
     fn log_joints(&self, row: ArrayView1<f64>) -> Vec<Vec<f64>> {
-        let bin = |f: &'_ Binned| f.thresholds.partition_point(|&t| t < row[f.column]);
-        let own: Vec<_> =
+        let bin = |f: &'_ DiscreteFeature| f.thresholds.partition_point(|&t| t < row[f.column]);
+        let row_bins: Vec<_> =
             self.features.iter().map(|f| (&f.bins[bin(f)], f.bins.len() as f64)).collect();
-        let with_class = |parents: &[usize], class: &Set| {
-            let alike = parents.iter().fold(class.clone(), |set, &parent| set.and(own[parent].0));
-            let count = alike.shared_with(&alike);
-            let cells = parents.iter().map(|&parent| own[parent].1).product::<f64>()
+        let with_class = |parents: &[usize], class: &CaseSet| {
+            let matching =
+                parents.iter().fold(class.clone(), |set, &parent| set.and(row_bins[parent].0));
+            let count = matching.count_shared(&matching);
+            let cells = parents.iter().map(|&parent| row_bins[parent].1).product::<f64>()
                 * self.classes.len() as f64;
-            let children = own.iter().enumerate().filter(|(feature, _)| !parents.contains(feature));
+            let children =
+                row_bins.iter().enumerate().filter(|(feature, _)| !parents.contains(feature));
             let given = children.map(|(_, (set, bins))| {
-                ((alike.shared_with(set) + 1.0 / bins) / (count + 1.0)).ln()
+                ((matching.count_shared(set) + 1.0 / bins) / (count + 1.0)).ln()
             });
             (count + 1.0 / cells).ln() + given.sum::<f64>()
         };
-        let mut choices: Vec<Vec<usize>> = if self.has_two_parents {
-            let pairs = (0..own.len()).flat_map(|a| (0..a).map(move |b| vec![a, b]));
-            pairs.filter(|pair| own[pair[0]].0.shared_with(own[pair[1]].0) > 0.0).collect()
+        let mut parent_sets: Vec<Vec<usize>> = if self.has_two_parents {
+            let pairs = (0..row_bins.len()).flat_map(|a| (0..a).map(move |b| vec![a, b]));
+            pairs
+                .filter(|pair| row_bins[pair[0]].0.count_shared(row_bins[pair[1]].0) > 0.0)
+                .collect()
         } else {
-            (0..own.len()).map(|parent| vec![parent]).collect()
+            (0..row_bins.len()).map(|parent| vec![parent]).collect()
         };
         // With no parents it is naive Bayes.
-        choices.extend(choices.is_empty().then(Vec::new));
-        choices
+        if parent_sets.is_empty() {
+            parent_sets.push(Vec::new());
+        }
+        parent_sets
             .iter()
             .map(|parents| self.classes.iter().map(|class| with_class(parents, class)).collect())
             .collect()
     }
 }
 
-/// Fayyad and Irani's: cut, and cut each side again, while a cut saves more than it takes to state.
-fn mdl_thresholds(cutter: &Cutter, values: &mut [(f64, usize)]) -> Vec<f64> {
-    let Some(cut) = cutter.best(values) else { return Vec::new() };
+/// Fayyad and Irani's rule cuts recursively while a cut's gain exceeds its description length.
+fn mdl_thresholds(finder: &CutFinder, values: &mut [(f64, usize)]) -> Vec<f64> {
+    let Some(cut) = finder.best(values) else { return Vec::new() };
     let count = values.len() as f64;
     let describe = |values: &[(f64, usize)]| {
-        let counts = cutter.counts(values.iter().map(|&(_, class)| class));
+        let counts = finder.counts(values.iter().map(|&(_, class)| class));
         let classes = counts.iter().filter(|&&n| n > 0).count() as f64;
-        (classes, classes * cutter.disorder(&counts) / values.len() as f64)
+        (classes, classes * finder.total_entropy(&counts) / values.len() as f64)
     };
     let (classes, whole) = describe(values);
     let (left, right) = values.split_at_mut(cut.left);
@@ -131,29 +132,26 @@ fn mdl_thresholds(cutter: &Cutter, values: &mut [(f64, usize)]) -> Vec<f64> {
     if cut.gain * count <= cost {
         return Vec::new();
     }
-    [mdl_thresholds(cutter, left), vec![cut.threshold], mdl_thresholds(cutter, right)].concat()
+    [mdl_thresholds(finder, left), vec![cut.threshold], mdl_thresholds(finder, right)].concat()
 }
 
-impl Classify for Dependences {
+impl Classify for DependenceEstimator {
     fn probabilities(&self, rows: ArrayView2<f64>) -> Array2<f64> {
         let mut sums = Array2::zeros((rows.nrows(), self.classes.len()));
         for (row, mut sums) in rows.rows().into_iter().zip(sums.rows_mut()) {
             let joints = ndarray::Array1::from(self.log_joints(row).concat());
             let shares = softmax(joints.insert_axis(ndarray::Axis(0)));
-            shares
-                .iter()
-                .zip((0..self.classes.len()).cycle())
-                .for_each(|(share, class)| sums[class] += share);
+            for (share, class) in shares.iter().zip((0..self.classes.len()).cycle()) {
+                sums[class] += share;
+            }
         }
         normalized(sums)
     }
 
     fn accepts(&self, width: usize, classes: usize) -> bool {
-        self.classes.len() == classes
-            && self
-                .features
-                .iter()
-                .all(|f| f.column < width && f.bins.len() == f.thresholds.len() + 1)
+        let is_valid =
+            |f: &DiscreteFeature| f.column < width && f.bins.len() == f.thresholds.len() + 1;
+        self.classes.len() == classes && self.features.iter().all(is_valid)
     }
 }
 
@@ -165,7 +163,7 @@ mod tests {
     fn the_mdl_rule_cuts_where_the_class_changes_and_not_in_noise() {
         let thresholds = |class: fn(usize) -> usize| {
             let mut values: Vec<_> = (0..90).map(|n| (n as f64, class(n))).collect();
-            mdl_thresholds(&Cutter::new(90, 3), &mut values)
+            mdl_thresholds(&CutFinder::new(90, 3), &mut values)
         };
         assert_eq!(thresholds(|n| n / 30), [29.5, 59.5]);
         assert!(thresholds(|n| n % 3).is_empty());

@@ -1,4 +1,4 @@
-//! A sum of decision trees, which many rows go through side by side.
+//! A sum of regression trees, evaluated on 16 rows at once.
 
 use std::collections::VecDeque;
 
@@ -11,19 +11,19 @@ const LANES: usize = 8;
 
 /// Rows whose feature is above the threshold go right.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Split {
+pub(super) struct Threshold {
     pub(super) feature: usize,
     pub(super) threshold: f32,
 }
 
 /// A complete binary tree in heap order, so that descending it needs no pointers.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Tree {
-    pub(super) splits: Vec<Split>,
+pub(super) struct RegressionTree {
+    pub(super) splits: Vec<Threshold>,
     pub(super) leaves: Vec<f32>,
 }
 
-impl Tree {
+impl RegressionTree {
     pub(super) fn predict(&self, row: &[f32]) -> f32 {
         let mut node = 0;
         while let Some(split) = self.splits.get(node) {
@@ -37,21 +37,22 @@ impl Tree {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Forest {
     pub(super) base: f32,
-    pub(super) trees: Vec<Tree>,
+    pub(super) trees: Vec<RegressionTree>,
 }
 
 impl Forest {
     #[cfg(test)]
-    pub fn predict(&self, row: &[f32]) -> f32 {
+    pub(super) fn predict(&self, row: &[f32]) -> f32 {
         self.base + self.trees.iter().map(|tree| tree.predict(row)).sum::<f32>()
     }
 
-    /// The forest that predicts `by` more.
+    /// Adds `by` to every prediction.
+    #[must_use]
     pub fn shifted(self, by: f32) -> Self {
         Self { base: self.base + by, ..self }
     }
 
-    /// Whether any row of `width` features can be evaluated, to a number.
+    /// Whether every row of `width` features gives a finite prediction.
     pub fn accepts(&self, width: usize) -> bool {
         self.base.is_finite()
             && self.trees.iter().all(|tree| {
@@ -62,63 +63,60 @@ impl Forest {
     }
 }
 
-/// Rows that wait to go through a forest together. The answers come in the order of the asking.
+/// Collects rows so that a forest can evaluate them together, which is faster.
 #[derive(Default)]
-pub struct Queue<const WIDTH: usize> {
+pub struct BatchPredictor<const WIDTH: usize> {
     rows: Vec<[f32; WIDTH]>,
-    answers: VecDeque<f32>,
+    predictions: VecDeque<f32>,
 }
 
-impl<const WIDTH: usize> Queue<WIDTH> {
-    pub fn ask(&mut self, row: &[f32; WIDTH]) {
+impl<const WIDTH: usize> BatchPredictor<WIDTH> {
+    /// Adds a row to the batch.
+    pub fn push(&mut self, row: &[f32; WIDTH]) {
         self.rows.push(*row);
     }
 
-    pub fn answer(&mut self, forest: &Forest) -> f32 {
+    /// The prediction for the oldest row that has not had one.
+    ///
+    /// # Panics
+    /// If there is no such row.
+    pub fn next_prediction(&mut self, forest: &Forest) -> f32 {
         for rows in self.rows.chunks(2 * LANES) {
-            let sums = dispatch!(Level::new(), simd => predict_together(simd, forest, rows));
-            self.answers.extend(&sums.as_flattened()[..rows.len()]);
+            let sums = dispatch!(Level::new(), simd => predict_batch(simd, forest, rows));
+            self.predictions.extend(&sums.as_flattened()[..rows.len()]);
         }
         self.rows.clear();
-        self.answers.pop_front().expect("a row was asked about")
+        self.predictions.pop_front().expect("a row was pushed for each prediction")
     }
 }
 
 /// One feature of each of up to 16 rows.
-type Column = [[f32; LANES]; 2];
+type FeatureLanes = [[f32; LANES]; 2];
 
-/// To the last bit what each row would get alone.
+/// The results are bit for bit those of evaluating each row alone.
 #[simd]
-fn predict_together<S: Simd, const WIDTH: usize>(
+fn predict_batch<S: Simd, const WIDTH: usize>(
     simd: S,
     forest: &Forest,
     rows: &[[f32; WIDTH]],
-) -> Column {
-    let mut columns = [Column::default(); WIDTH];
+) -> FeatureLanes {
+    let mut columns = [FeatureLanes::default(); WIDTH];
     for (lane, row) in rows.iter().enumerate() {
-        columns
-            .iter_mut()
-            .zip(row)
-            .for_each(|(column, &value)| column.as_flattened_mut()[lane] = value);
+        for (column, &value) in columns.iter_mut().zip(row) {
+            column.as_flattened_mut()[lane] = value;
+        }
     }
     let mut sums = [f32x8::splat(simd, 0.0); 2];
     for tree in &forest.trees {
+        let batch = (tree, &columns[..]);
         let leaves = match tree.leaves.len() {
-            16 => of_16(simd, (tree, &columns), 0),
-            32 => fork(
-                simd,
-                (tree, &columns),
-                0,
-                of_16(simd, (tree, &columns), 1),
-                of_16(simd, (tree, &columns), 2),
-            ),
+            16 => subtree_16(simd, batch, 0),
+            32 => subtree_32(simd, batch, 0),
             _ => {
-                let mut leaves = Column::default();
-                leaves
-                    .as_flattened_mut()
-                    .iter_mut()
-                    .zip(rows)
-                    .for_each(|(leaf, row)| *leaf = tree.predict(row));
+                let mut leaves = FeatureLanes::default();
+                for (leaf, row) in leaves.as_flattened_mut().iter_mut().zip(rows) {
+                    *leaf = tree.predict(row);
+                }
                 [f32x8::load_array(simd, leaves[0]), f32x8::load_array(simd, leaves[1])]
             }
         };
@@ -127,20 +125,20 @@ fn predict_together<S: Simd, const WIDTH: usize>(
     [(sums[0] + forest.base).to_array(), (sums[1] + forest.base).to_array()]
 }
 
-type Question<'a> = (&'a Tree, &'a [Column]);
+type Batch<'a> = (&'a RegressionTree, &'a [FeatureLanes]);
 type Leaves<S> = [f32x8<S>; 2];
 
-/// Rows do not descend: every split is tried on all, and picks between what its two sides gave.
-#[expect(clippy::inline_always, reason = "or its vectors would not be the caller's")]
+/// Picks for each row the leaf of the left or the right subtree. Evaluating both avoids branches.
+#[expect(clippy::inline_always, reason = "it must use the caller's instruction set")]
 #[inline(always)]
-fn fork<S: Simd>(
+fn select_side<S: Simd>(
     simd: S,
-    (tree, columns): Question,
+    (tree, columns): Batch,
     node: usize,
     left: Leaves<S>,
     right: Leaves<S>,
 ) -> Leaves<S> {
-    let Split { feature, threshold } = tree.splits[node];
+    let Threshold { feature, threshold } = tree.splits[node];
     let [first, second] = &columns[feature];
     [
         f32x8::load_array_ref(simd, first).simd_gt(threshold).select(right[0], left[0]),
@@ -148,22 +146,26 @@ fn fork<S: Simd>(
     ]
 }
 
-/// Declares what each row reaches below a node that has so many leaves under it.
+/// Defines functions that give each row's leaf in a subtree with a fixed number of leaves.
 macro_rules! subtrees {
     ($($name:ident from $half:ident),*) => {$(
         #[inline(always)]
-        fn $name<S: Simd>(simd: S, question: Question, node: usize) -> Leaves<S> {
-            let (left, right) = ($half(simd, question, 2 * node + 1), $half(simd, question, 2 * node + 2));
-            fork(simd, question, node, left, right)
+        fn $name<S: Simd>(simd: S, batch: Batch, node: usize) -> Leaves<S> {
+            let left = $half(simd, batch, 2 * node + 1);
+            let right = $half(simd, batch, 2 * node + 2);
+            select_side(simd, batch, node, left, right)
         }
     )*};
 }
 
-subtrees!(of_2 from leaf, of_4 from of_2, of_8 from of_4, of_16 from of_8);
+subtrees!(
+    subtree_2 from leaf, subtree_4 from subtree_2, subtree_8 from subtree_4,
+    subtree_16 from subtree_8, subtree_32 from subtree_16
+);
 
-#[expect(clippy::inline_always, reason = "or its vectors would not be the caller's")]
+#[expect(clippy::inline_always, reason = "it must use the caller's instruction set")]
 #[inline(always)]
-fn leaf<S: Simd>(simd: S, (tree, _): Question, node: usize) -> Leaves<S> {
+fn leaf<S: Simd>(simd: S, (tree, _): Batch, node: usize) -> Leaves<S> {
     [f32x8::splat(simd, tree.leaves[node - tree.splits.len()]); 2]
 }
 
@@ -177,21 +179,24 @@ mod tests {
     #[test]
     fn rows_get_the_same_answers_together_as_alone() {
         let mut rng = rng(1, 0);
-        let tree = |depth: u32| Tree {
+        let tree = |depth: u32| RegressionTree {
             splits: (1..1 << depth)
-                .map(|_| Split { feature: rng.random_range(0..7), threshold: gaussian(&mut rng) })
+                .map(|_| Threshold {
+                    feature: rng.random_range(0..7),
+                    threshold: gaussian(&mut rng),
+                })
                 .collect(),
             leaves: (0..1 << depth).map(|_| gaussian(&mut rng)).collect(),
         };
         let forest = Forest { base: 0.3, trees: [4, 5, 0, 3, 6, 5, 4].map(tree).into() };
         let rows: Vec<[f32; 7]> =
             (0..37).map(|_| std::array::from_fn(|_| gaussian(&mut rng))).collect();
-        let mut queue = Queue::default();
+        let mut predictor = BatchPredictor::default();
         for row in &rows {
-            queue.ask(row);
+            predictor.push(row);
         }
         for row in &rows {
-            assert_eq!(queue.answer(&forest).to_bits(), forest.predict(row).to_bits());
+            assert_eq!(predictor.next_prediction(&forest).to_bits(), forest.predict(row).to_bits());
         }
     }
 }

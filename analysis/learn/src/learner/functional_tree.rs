@@ -5,7 +5,7 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate};
 use serde::{Deserialize, Serialize};
 
 use super::Classify;
-use super::cut::{Cutter, by_gain_ratio};
+use super::cut::{CutFinder, by_gain_ratio};
 use super::linear::Linear;
 use crate::numeric::{one_hot, ranked};
 use crate::stats::TINY;
@@ -14,22 +14,22 @@ use crate::{Cases, Error, within};
 /// The limit that Friedman, Hastie and Tibshirani put on a working response.
 const MAX_RESPONSE: f64 = 3.0;
 /// The normal deviate of C4.5's confidence of 25%.
-const PESSIMISM: f64 = 0.6745;
+const CONFIDENCE_Z: f64 = 0.6745;
 const MAX_DEPTH: usize = 16;
 
 /// The root comes first, and each node before its children.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct FunctionalTree(Vec<Node>);
+pub(crate) struct FunctionalTree(Vec<ModelNode>);
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Node {
+struct ModelNode {
     model: Linear,
     fork: Option<Fork>,
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 struct Fork {
-    /// The features are followed by the model's probabilities.
+    /// An index into the features followed by the model's probabilities.
     column: usize,
     threshold: f64,
     children: [usize; 2],
@@ -37,29 +37,29 @@ struct Fork {
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct FunctionalTraining {
-    /// Of LogitBoost, at each node.
+pub struct FunctionalTreeSettings {
+    /// The rounds of LogitBoost at each node.
     rounds: usize,
-    /// The share of each round's line that is kept.
+    /// The shrinkage of each round.
     rate: f64,
-    /// On either side of a fork.
+    /// The fewest rows on either side of a fork.
     min_rows: usize,
 }
 
-/// Weka's.
-impl Default for FunctionalTraining {
+/// These are Weka's defaults.
+impl Default for FunctionalTreeSettings {
     fn default() -> Self {
         Self { rounds: 15, rate: 1.0, min_rows: 15 }
     }
 }
 
-struct Grower {
-    training: FunctionalTraining,
-    cutter: Cutter,
-    nodes: Vec<Node>,
+struct TreeBuilder {
+    settings: FunctionalTreeSettings,
+    finder: CutFinder,
+    nodes: Vec<ModelNode>,
 }
 
-impl FunctionalTraining {
+impl FunctionalTreeSettings {
     pub(crate) fn check(self) -> Result<(), Error> {
         within("rounds", self.rounds, 1..=1000)?;
         within("rate", self.rate, 0.001..=1.0).and(within("min_rows", self.min_rows, 1..=100_000))
@@ -67,57 +67,63 @@ impl FunctionalTraining {
 
     pub(crate) fn fit(self, cases: &Cases) -> FunctionalTree {
         let (width, classes) = (cases.rows.ncols(), cases.class_count());
-        let blank =
+        let zero_model =
             Linear { weights: Array2::zeros((width, classes)), offsets: Array1::zeros(classes) };
-        let cutter = Cutter::new(cases.classes.len(), classes).leaving(self.min_rows);
-        let mut grower = Grower { training: self, cutter, nodes: Vec::new() };
-        grower.grow(cases, blank, 0);
-        FunctionalTree(grower.nodes)
+        let finder = CutFinder::new(cases.classes.len(), classes).with_min_side(self.min_rows);
+        let mut builder = TreeBuilder { settings: self, finder, nodes: Vec::new() };
+        builder.grow(cases, zero_model, 0);
+        FunctionalTree(builder.nodes)
     }
 }
 
-impl Grower {
-    /// Adds a node and what pruning leaves beneath it. Returns the errors expected of it.
+impl TreeBuilder {
+    /// Adds a node and its pruned subtree. Returns the subtree's expected errors.
     fn grow(&mut self, cases: &Cases, mut model: Linear, depth: usize) -> f64 {
         let squares = cases.rows.pow2();
-        (0..self.training.rounds)
-            .for_each(|_| boost(&mut model, cases, &squares, self.training.rate));
-        let (place, probabilities) = (self.nodes.len(), model.probabilities(cases.rows.view()));
-        self.nodes.push(Node { model: model.clone(), fork: None });
-        let calls = probabilities.rows().into_iter().map(|row| ranked(row.iter().copied())[0]);
-        let errors = calls.zip(&cases.classes).filter(|(call, class)| call != *class).count();
-        let as_leaf = expected_errors(errors, cases.classes.len());
+        for _ in 0..self.settings.rounds {
+            boost(&mut model, cases, &squares, self.settings.rate);
+        }
+        let index = self.nodes.len();
+        let probabilities = model.probabilities(cases.rows.view());
+        self.nodes.push(ModelNode { model: model.clone(), fork: None });
+        let predictions =
+            probabilities.rows().into_iter().map(|row| ranked(row.iter().copied())[0]);
+        let errors = predictions
+            .zip(&cases.classes)
+            .filter(|(prediction, class)| prediction != *class)
+            .count();
+        let leaf_errors = expected_errors(errors, cases.classes.len());
         if errors == 0 || depth == MAX_DEPTH {
-            return as_leaf;
+            return leaf_errors;
         }
 
         let columns = concatenate![Axis(1), cases.rows, probabilities];
         let cuts = columns.columns().into_iter().enumerate().filter_map(|(column, values)| {
             let mut values: Vec<_> =
                 values.iter().copied().zip(cases.classes.iter().copied()).collect();
-            Some((column, self.cutter.best(&mut values)?))
+            Some((column, self.finder.best(&mut values)?))
         });
-        let Some((column, cut)) = by_gain_ratio(cuts.collect()) else { return as_leaf };
+        let Some((column, cut)) = by_gain_ratio(cuts.collect()) else { return leaf_errors };
         let sides: (Vec<_>, Vec<_>) =
             (0..cases.classes.len()).partition(|&case| columns[[case, column]] <= cut.threshold);
-        let mut as_fork = 0.0;
+        let mut fork_errors = 0.0;
         let children = <[_; 2]>::from(sides).map(|side| {
             let child = self.nodes.len();
-            as_fork += self.grow(&cases.pick(&side), model.clone(), depth + 1);
+            fork_errors += self.grow(&cases.pick(&side), model.clone(), depth + 1);
             child
         });
-        if as_fork < as_leaf {
-            self.nodes[place].fork = Some(Fork { column, threshold: cut.threshold, children });
+        if fork_errors < leaf_errors {
+            self.nodes[index].fork = Some(Fork { column, threshold: cut.threshold, children });
         } else {
-            self.nodes.truncate(place + 1);
+            self.nodes.truncate(index + 1);
         }
-        as_fork.min(as_leaf)
+        fork_errors.min(leaf_errors)
     }
 }
 
 /// The upper confidence limit of the errors, by which C4.5 prunes.
 fn expected_errors(errors: usize, cases: usize) -> f64 {
-    let (count, z) = (cases as f64, PESSIMISM);
+    let (count, z) = (cases as f64, CONFIDENCE_Z);
     if errors == 0 {
         return count * (1.0 - 0.25f64.powf(1.0 / count));
     }
@@ -134,7 +140,7 @@ fn boost(model: &mut Linear, cases: &Cases, squares: &Array2<f64>, rate: f64) {
     for (class, (residuals, p)) in
         residuals.columns().into_iter().zip(probabilities.columns()).enumerate()
     {
-        // Where the response is cut off, the weight grows, so that their product stays.
+        // Where the response is clipped, the weight grows to keep their product unchanged.
         let weights = ndarray::Zip::from(residuals)
             .and(p)
             .map_collect(|r, p| (p * (1.0 - p)).max(r.abs() / MAX_RESPONSE));
@@ -160,26 +166,27 @@ fn boost(model: &mut Linear, cases: &Cases, squares: &Array2<f64>, rate: f64) {
 
 impl Classify for FunctionalTree {
     fn probabilities(&self, rows: ArrayView2<f64>) -> Array2<f64> {
-        let mut answers = self.0[0].model.probabilities(rows);
-        for (row, mut answer) in rows.rows().into_iter().zip(answers.rows_mut()) {
+        let mut all_probabilities = self.0[0].model.probabilities(rows);
+        for (row, mut probabilities) in rows.rows().into_iter().zip(all_probabilities.rows_mut()) {
             let mut node = &self.0[0];
             while let Some(Fork { column, threshold, children }) = node.fork {
-                let value = row.get(column).copied().unwrap_or_else(|| answer[column - row.len()]);
+                let value =
+                    row.get(column).copied().unwrap_or_else(|| probabilities[column - row.len()]);
                 node = &self.0[children[usize::from(value > threshold)]];
-                answer.assign(&node.model.probabilities(row.insert_axis(Axis(0))).row(0));
+                probabilities.assign(&node.model.probabilities(row.insert_axis(Axis(0))).row(0));
             }
         }
-        answers
+        all_probabilities
     }
 
     fn accepts(&self, width: usize, classes: usize) -> bool {
-        let is_sound = |(place, node): (usize, &Node)| {
-            let leads_on = |fork: Fork| {
+        let is_valid_node = |(index, node): (usize, &ModelNode)| {
+            let is_valid_fork = |fork: Fork| {
                 fork.column < width + classes
-                    && fork.children.iter().all(|child| (place + 1..self.0.len()).contains(child))
+                    && fork.children.iter().all(|child| (index + 1..self.0.len()).contains(child))
             };
-            node.model.accepts(width, classes) && node.fork.is_none_or(leads_on)
+            node.model.accepts(width, classes) && node.fork.is_none_or(is_valid_fork)
         };
-        !self.0.is_empty() && self.0.iter().enumerate().all(is_sound)
+        !self.0.is_empty() && self.0.iter().enumerate().all(is_valid_node)
     }
 }

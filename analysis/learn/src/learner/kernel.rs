@@ -1,4 +1,4 @@
-//! Likeness between rows.
+//! Kernel functions and distances between rows.
 
 use ndarray::{Array2, ArrayView2, Axis};
 use serde::{Deserialize, Serialize};
@@ -11,16 +11,16 @@ pub(crate) enum Kernel {
 }
 
 impl Kernel {
-    /// A row for each of `a`, and a column for each of `b`.
+    /// The kernel matrix, with a row for each of `a` and a column for each of `b`.
     pub(crate) fn between(self, a: ArrayView2<f64>, b: ArrayView2<f64>) -> Array2<f64> {
         match self {
             Self::Linear => a.dot(&b.t()),
-            // A fractional power of a negative number is no number.
+            // A fractional power of a negative number would be NaN.
             Self::Polynomial { degree } if degree.fract() > 0.0 => {
                 a.dot(&b.t()).mapv_into(|dot| (dot + 1.0).max(0.0).powf(degree))
             }
             Self::Polynomial { degree } => a.dot(&b.t()).mapv_into(|dot| (dot + 1.0).powf(degree)),
-            // The limit is for a negative gamma.
+            // The limit prevents an overflow when gamma is negative.
             Self::Radial { gamma } => {
                 squared_distances(a, b).mapv_into(|d| (-gamma * d).min(100.0).exp())
             }

@@ -1,6 +1,6 @@
 //! Linear discriminants; and logistic regression and Gaussian naive Bayes, which linfa trains.
 //!
-//! What they learn is copied out of linfa's types, whose layout no model file may depend on.
+//! The fitted values are copied out, so that model files do not depend on linfa's layout.
 
 use std::collections::BTreeMap;
 
@@ -16,7 +16,7 @@ use super::Classify;
 use crate::numeric::softmax;
 use crate::{Cases, Error};
 
-/// Enough to keep the weights finite where the classes separate.
+/// This penalty keeps the weights finite when the classes are separable.
 const RIDGE: f64 = 1e-3;
 
 /// A score for each class.
@@ -38,9 +38,10 @@ impl Linear {
         Ok(Self { weights: fitted.params().clone(), offsets: fitted.intercept().clone() })
     }
 
-    /// Fisher's, with the classes taken as equally likely.
+    /// Fisher's linear discriminant, with the classes taken as equally likely.
     pub(crate) fn discriminant(cases: &Cases) -> Result<Self, Error> {
-        let (centred, means) = (cases.less_class_means(), cases.class_means().reversed_axes());
+        let centred = cases.centred_by_class();
+        let means = cases.class_means().reversed_axes();
         let mut scatter = centred.t().dot(&centred) / cases.classes.len() as f64;
         let ridge = RIDGE * scatter.diag().mean().unwrap_or(0.0) + 1e-9;
         scatter.diag_mut().mapv_inplace(|variance| variance + ridge);
@@ -63,7 +64,7 @@ impl Classify for Linear {
     }
 }
 
-/// linfa shows what it learned only when serialized, under these names.
+/// linfa exposes its fitted values only through serde, so the fields take its names.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct GaussianBayes {
     #[serde(rename = "class_info")]
@@ -90,8 +91,8 @@ impl Classify for GaussianBayes {
     fn probabilities(&self, rows: ArrayView2<f64>) -> Array2<f64> {
         let mut scores = Array2::zeros((rows.nrows(), self.classes.len()));
         for (mut scores, class) in scores.columns_mut().into_iter().zip(self.classes.values()) {
-            let surprise = (&rows - &class.means).pow2() / &class.variances + class.variances.ln();
-            scores.assign(&(class.prior.ln() - surprise.sum_axis(Axis(1)) / 2.0));
+            let deviance = (&rows - &class.means).pow2() / &class.variances + class.variances.ln();
+            scores.assign(&(class.prior.ln() - deviance.sum_axis(Axis(1)) / 2.0));
         }
         softmax(scores)
     }

@@ -12,19 +12,19 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-use self::kernels::{LANES, Lanes, correlate, weigh};
-pub(crate) use self::mlp::{Mlp, MlpTraining};
+use self::kernels::{CaseVector, LANES, add_gradient, weighted_sums};
+pub(crate) use self::mlp::{Mlp, MlpSettings};
 use crate::cast::narrow;
-use crate::numeric::{Rng, rng};
+use crate::numeric::rng;
 use crate::simd::sigmoid;
 
-/// So many cases go through all layers together, and stay in the cache meanwhile.
+/// The number of cases that go through all layers together. They are few enough to stay in cache.
 const TILE_CASES: usize = 16 * LANES;
 
 /// A network that is trained on half the squared error.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Perceptron {
-    /// Of the inputs, then of each layer.
+    /// The number of inputs, then the number of units in each layer.
     widths: Vec<usize>,
     weights: Vec<f32>,
     has_linear_outputs: bool,
@@ -43,36 +43,36 @@ pub struct Descent {
 /// Cases laid out for the kernels. Each block of inputs ends in ones, for the biases, which are
 /// zero in the lanes that hold no case.
 struct Tile {
-    inputs: Vec<Lanes>,
-    targets: Vec<Lanes>,
+    inputs: Vec<CaseVector>,
+    targets: Vec<CaseVector>,
 }
 
 impl Tile {
-    fn all(inputs: ArrayView2<f64>, targets: ArrayView2<f64>, places: &[usize]) -> Vec<Self> {
-        let blocks = |rows: ArrayView2<f64>, places: &[usize], width: usize| {
+    fn all(inputs: ArrayView2<f64>, targets: ArrayView2<f64>, indices: &[usize]) -> Vec<Self> {
+        let blocks = |rows: ArrayView2<f64>, indices: &[usize], width: usize| {
             let lanes = |(block, unit): (&[usize], usize)| {
                 let value = |&case: &usize| rows.get([case, unit]).map_or(1.0, |&x| narrow(x));
-                Lanes(std::array::from_fn(|lane| block.get(lane).map_or(0.0, value)))
+                CaseVector(std::array::from_fn(|lane| block.get(lane).map_or(0.0, value)))
             };
-            places
+            indices
                 .chunks(LANES)
                 .flat_map(|block| (0..width).map(move |unit| (block, unit)))
                 .map(lanes)
                 .collect()
         };
-        let tile = |places| Self {
-            inputs: blocks(inputs, places, inputs.ncols() + 1),
-            targets: blocks(targets, places, targets.ncols()),
+        let tile = |indices| Self {
+            inputs: blocks(inputs, indices, inputs.ncols() + 1),
+            targets: blocks(targets, indices, targets.ncols()),
         };
-        places.chunks(TILE_CASES).map(tile).collect()
+        indices.chunks(TILE_CASES).map(tile).collect()
     }
 }
 
-/// Room for one tile's values and errors in each layer. Values end in the ones of their block.
+/// Buffers for one tile's values and errors in each layer. Values end in the ones of their block.
 #[derive(Default)]
 struct Scratch {
-    values: Vec<Vec<Lanes>>,
-    errors: Vec<Vec<Lanes>>,
+    values: Vec<Vec<CaseVector>>,
+    errors: Vec<Vec<CaseVector>>,
     transposed: Vec<f32>,
 }
 
@@ -80,9 +80,9 @@ impl Perceptron {
     /// A network with the given numbers of inputs and of units in each layer, and weights from
     /// −½ to ½.
     pub fn new(widths: &[usize], seed: u64) -> Self {
-        let (mut rng, count) =
-            (rng(seed, 0), widths.array_windows().map(|[a, b]| (a + 1) * b).sum());
-        let weights = (0..count).map(|_: usize| rng.random_range(-0.5..0.5)).collect();
+        let mut rng = rng(seed, 0);
+        let count = weight_count(widths);
+        let weights = (0..count).map(|_| rng.random_range(-0.5..0.5)).collect();
         Self { widths: widths.to_vec(), weights, has_linear_outputs: false }
     }
 
@@ -91,7 +91,7 @@ impl Perceptron {
         &self.weights
     }
 
-    /// Trains it. Returns the mean loss of a case during the last epoch.
+    /// Trains by gradient descent. Returns the mean loss of a case during the last epoch.
     pub fn descend(
         &mut self,
         inputs: ArrayView2<f64>,
@@ -99,13 +99,15 @@ impl Perceptron {
         descent: Descent,
         seed: u64,
     ) -> f32 {
-        let mut rng: Rng = rng(seed, 1);
-        let mut places: Vec<_> = (0..inputs.nrows()).collect();
-        places.shuffle(&mut rng);
-        let batch = |places: &[usize]| (places.len() as f32, Tile::all(inputs, targets, places));
-        let mut batches: Vec<_> = places.chunks(descent.batch).map(batch).collect();
-        let (mut scratch, mut loss) = (Scratch::default(), 0.0);
-        let [mut gradient, mut velocity] = [(); 2].map(|()| vec![0.0; self.weights.len()]);
+        let mut rng = rng(seed, 1);
+        let mut indices: Vec<_> = (0..inputs.nrows()).collect();
+        indices.shuffle(&mut rng);
+        let batch = |indices: &[usize]| (indices.len() as f32, Tile::all(inputs, targets, indices));
+        let mut batches: Vec<_> = indices.chunks(descent.batch).map(batch).collect();
+        let mut scratch = Scratch::default();
+        let mut loss = 0.0;
+        let mut gradient = vec![0.0; self.weights.len()];
+        let mut velocity = gradient.clone();
         for _ in 0..descent.epochs {
             batches.shuffle(&mut rng);
             loss = 0.0;
@@ -123,10 +125,11 @@ impl Perceptron {
     }
 
     fn outputs(&self, rows: ArrayView2<f64>) -> Array2<f64> {
-        let (places, units): (Vec<_>, _) =
-            ((0..rows.nrows()).collect(), self.widths[self.widths.len() - 1]);
-        let (mut scratch, mut blocks) = (Scratch::default(), Vec::new());
-        for tile in Tile::all(rows, Array2::zeros((rows.nrows(), 0)).view(), &places) {
+        let indices: Vec<_> = (0..rows.nrows()).collect();
+        let units = self.widths[self.widths.len() - 1];
+        let mut scratch = Scratch::default();
+        let mut blocks = Vec::new();
+        for tile in Tile::all(rows, Array2::zeros((rows.nrows(), 0)).view(), &indices) {
             dispatch!(Level::new(), simd => forward(simd, self, &tile, &mut scratch));
             blocks.extend_from_slice(&scratch.values[self.widths.len() - 2]);
         }
@@ -147,13 +150,12 @@ impl Perceptron {
         tiles.iter().map(pass).sum()
     }
 
-    /// Each layer's number of inputs with the bias, its number of units, and its weights' places.
+    /// For each layer: its index, its inputs with the bias, its units, and its range of weights.
     fn layers(
         &self,
     ) -> impl DoubleEndedIterator<Item = (usize, usize, usize, std::ops::Range<usize>)> {
         (0..self.widths.len() - 1).map(|layer| {
-            let start: usize =
-                self.widths[..=layer].array_windows().map(|[a, b]| (a + 1) * b).sum();
+            let start = weight_count(&self.widths[..=layer]);
             let (width, units) = (self.widths[layer] + 1, self.widths[layer + 1]);
             (layer, width, units, start..start + width * units)
         })
@@ -162,25 +164,26 @@ impl Perceptron {
     fn accepts(&self, width: usize, outputs: usize) -> bool {
         matches!(self.widths[..], [first, .., last] if (first, last) == (width, outputs))
             && self.widths.iter().all(|units| (1..=1 << 20).contains(units))
-            && self
-                .layers()
-                .next_back()
-                .is_some_and(|(.., places)| places.end == self.weights.len())
+            && weight_count(&self.widths) == self.weights.len()
     }
+}
+
+fn weight_count(widths: &[usize]) -> usize {
+    widths.array_windows().map(|[inputs, units]| (inputs + 1) * units).sum()
 }
 
 #[simd]
 fn forward<S: Simd>(simd: S, network: &Perceptron, tile: &Tile, scratch: &mut Scratch) {
     let depth = network.widths.len() - 1;
     scratch.values.resize(depth, Vec::new());
-    for (layer, width, units, places) in network.layers() {
+    for (layer, width, units, indices) in network.layers() {
         let (earlier, later) = scratch.values.split_at_mut(layer);
         let inputs = earlier.last().unwrap_or(&tile.inputs);
-        later[0].resize(inputs.len() / width * (units + 1), Lanes::default());
+        later[0].resize(inputs.len() / width * (units + 1), CaseVector::default());
         for (inputs, values) in inputs.chunks_exact(width).zip(later[0].chunks_exact_mut(units + 1))
         {
             values[units] = inputs[width - 1];
-            weigh(simd, &network.weights[places.clone()], inputs, &mut values[..units]);
+            weighted_sums(simd, &network.weights[indices.clone()], inputs, &mut values[..units]);
             if layer + 1 < depth || !network.has_linear_outputs {
                 for value in &mut values[..units] {
                     for half in value.0.as_chunks_mut().0 {
@@ -204,7 +207,7 @@ fn backward<S: Simd>(
     let Scratch { values, errors, transposed } = scratch;
     errors.resize(values.len(), Vec::new());
     let mut loss = f32x16::splat(simd, 0.0);
-    for (layer, width, units, places) in network.layers().rev() {
+    for (layer, width, units, indices) in network.layers().rev() {
         let is_output = layer + 1 == values.len();
         if is_output {
             errors[layer].clone_from(&tile.targets);
@@ -226,16 +229,16 @@ fn backward<S: Simd>(
             }
         }
         let inputs = layer.checked_sub(1).map_or(&tile.inputs, |earlier| &values[earlier]);
-        correlate(simd, &errors[layer], inputs, width, &mut gradient[places.clone()]);
+        add_gradient(simd, &errors[layer], inputs, width, &mut gradient[indices.clone()]);
 
         if let [.., earlier, own] = &mut errors[..=layer] {
-            let weights = &network.weights[places];
+            let weights = &network.weights[indices];
             transposed.clear();
             transposed
                 .extend((0..width - 1).flat_map(|input| weights[input..].iter().step_by(width)));
-            earlier.resize(own.len() / units * (width - 1), Lanes::default());
+            earlier.resize(own.len() / units * (width - 1), CaseVector::default());
             for (own, earlier) in own.chunks_exact(units).zip(earlier.chunks_exact_mut(width - 1)) {
-                weigh(simd, transposed, own, earlier);
+                weighted_sums(simd, transposed, own, earlier);
             }
         }
     }
@@ -257,17 +260,17 @@ mod tests {
             let network = Perceptron { has_linear_outputs, ..Perceptron::new(&[4, 11, 6, 3], 1) };
             let mut gradient = network.weights.clone();
             let loss = network.gradient(&tiles, &mut Scratch::default(), &mut gradient);
-            let loss_at = |place: usize, nudge: f32| {
+            let loss_at = |index: usize, delta: f32| {
                 let mut network = network.clone();
-                network.weights[place] += nudge;
+                network.weights[index] += delta;
                 (network.outputs(rows) - &targets).pow2().sum() / 2.0
             };
             assert!((loss_at(0, 0.0) / f64::from(loss) - 1.0).abs() < 1e-5);
-            for (place, slope) in gradient.into_iter().map(f64::from).enumerate() {
-                let measured = (loss_at(place, 0.01) - loss_at(place, -0.01)) / 0.02;
+            for (index, slope) in gradient.into_iter().map(f64::from).enumerate() {
+                let measured = (loss_at(index, 0.01) - loss_at(index, -0.01)) / 0.02;
                 assert!(
                     (measured - slope).abs() < 1e-3 * slope.abs().max(1.0),
-                    "{place}: {measured} {slope}"
+                    "{index}: {measured} {slope}"
                 );
             }
         }

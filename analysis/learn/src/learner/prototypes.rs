@@ -1,10 +1,10 @@
-//! Learners that answer by the distance to rows or to centres that they have kept.
+//! Learners that classify by the distance to stored rows or cluster centres.
 
 use linfa::DatasetBase;
 use linfa::traits::Fit;
 use linfa_clustering::KMeans;
 use linfa_linalg::cholesky::SolveCInplace;
-use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate};
+use ndarray::{Array2, ArrayView2, Axis, concatenate};
 use serde::{Deserialize, Serialize};
 
 use super::Classify;
@@ -18,7 +18,7 @@ const RIDGE: f64 = 1e-4;
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) enum Vote {
-    /// So many nearest neighbours have a vote each.
+    /// This many nearest neighbours have one vote each.
     Nearest(usize),
     /// A probabilistic neural network: all vote, with a weight that is one half at the spread.
     Parzen { spread: f64 },
@@ -27,7 +27,7 @@ pub(crate) enum Vote {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Prototypes {
     rows: Array2<f64>,
-    /// Each one's share in each class.
+    /// Each row's share in each class.
     shares: Array2<f64>,
     vote: Vote,
 }
@@ -41,7 +41,7 @@ impl Prototypes {
         }
     }
 
-    /// k-means, each cluster standing for the classes of its members.
+    /// Clusters by k-means. Each centre votes for the classes of its members.
     pub(crate) fn of_clusters(cases: &Cases, clusters: usize) -> Result<Self, Error> {
         let centres = centres(cases.rows.view(), clusters)?;
         let members = nearest(squared_distances(cases.rows.view(), centres.view()), 1);
@@ -67,14 +67,13 @@ impl Classify for Prototypes {
     }
 }
 
-/// 1 for the `count` least of each row, and 0 for the others.
+/// Marks the `count` smallest distances of each row with 1, and the others with 0.
 fn nearest(mut distances: Array2<f64>, count: usize) -> Array2<f64> {
     for mut row in distances.rows_mut() {
         let order = ranked(row.iter().map(|distance| -distance));
-        order
-            .into_iter()
-            .enumerate()
-            .for_each(|(rank, place)| row[place] = f64::from(rank < count));
+        for (rank, index) in order.into_iter().enumerate() {
+            row[index] = f64::from(rank < count);
+        }
     }
     distances
 }
@@ -95,22 +94,20 @@ pub(crate) struct RadialNetwork {
 impl RadialNetwork {
     pub(crate) fn fit(cases: &Cases, centres_per_class: usize) -> Result<Self, Error> {
         let of_class =
-            |places: &Vec<usize>| centres(cases.pick(places).rows.view(), centres_per_class);
+            |indices: &Vec<usize>| centres(cases.pick(indices).rows.view(), centres_per_class);
         let centres = cases.by_class().iter().map(of_class).collect::<Result<Vec<_>, _>>()?;
         let centres = concatenate(Axis(0), &centres.iter().map(Array2::view).collect::<Vec<_>>())
             .map_err(Error::unfit)?;
         let spread = squared_distances(cases.rows.view(), centres.view()).mean().unwrap_or(1.0);
         let kernel = Kernel::Radial { gamma: 2.0 / (spread + TINY) };
 
-        let (hidden, targets) = (
-            kernel.between(cases.rows.view(), centres.view()),
-            one_hot(&cases.classes, cases.class_count()),
-        );
-        let level: Array1<f64> = column_means(hidden.view());
-        let hidden = hidden - &level;
-        let mut scatter = hidden.t().dot(&hidden) + Array2::<f64>::eye(level.len()) * RIDGE;
+        let hidden = kernel.between(cases.rows.view(), centres.view());
+        let targets = one_hot(&cases.classes, cases.class_count());
+        let hidden_means = column_means(hidden.view());
+        let hidden = hidden - &hidden_means;
+        let mut scatter = hidden.t().dot(&hidden) + Array2::<f64>::eye(hidden_means.len()) * RIDGE;
         let weights = scatter.solvec_into(hidden.t().dot(&targets)).map_err(Error::unfit)?;
-        let offsets = column_means(targets.view()) - level.dot(&weights);
+        let offsets = column_means(targets.view()) - hidden_means.dot(&weights);
         Ok(Self { centres, kernel, output: Linear { weights, offsets } })
     }
 }
@@ -135,7 +132,10 @@ mod tests {
     fn a_pattern_unit_gives_one_half_at_the_spread_and_far_rows_do_not_tie() {
         let cases = Cases::new(&[vec![0.0], vec![2.0]], vec![0, 1]);
         let network = Prototypes::new(&cases, Vote::Parzen { spread: 2.0 });
-        let answers = network.probabilities(array![[0.0], [1e4]].view());
-        assert!((answers[[0, 1]] / answers[[0, 0]] - 0.5).abs() < 1e-9 && answers[[1, 1]] > 0.999);
+        let probabilities = network.probabilities(array![[0.0], [1e4]].view());
+        assert!(
+            (probabilities[[0, 1]] / probabilities[[0, 0]] - 0.5).abs() < 1e-9
+                && probabilities[[1, 1]] > 0.999
+        );
     }
 }

@@ -11,21 +11,21 @@ use super::kernel::Kernel;
 use crate::numeric::softmax;
 use crate::{Cases, Error, within};
 
-/// linfa holds a pair's whole kernel matrix.
+/// linfa keeps the whole kernel matrix of a pair of classes in memory.
 const MAX_ROWS_OF_A_PAIR: usize = 10_000;
 /// The log-odds of a case on the margin. They must outweigh the rarity of seizures.
 const LOG_ODDS_PER_MARGIN: f64 = 5.0;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct SvmTraining {
+pub struct SvmSettings {
     c: f64,
     linear: bool,
     /// `None` is one over the number of features.
     gamma: Option<f64>,
 }
 
-impl Default for SvmTraining {
+impl Default for SvmSettings {
     fn default() -> Self {
         Self { c: 10.0, linear: false, gamma: None }
     }
@@ -33,7 +33,7 @@ impl Default for SvmTraining {
 
 /// The machines of all pairs, over the support vectors of any of them.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Machines {
+pub(crate) struct PairwiseSvm {
     kernel: Kernel,
     supports: Array2<f64>,
     /// A column for each pair.
@@ -46,14 +46,14 @@ fn pairs(class_count: usize) -> impl Iterator<Item = [usize; 2]> {
     (0..class_count).flat_map(|a| (0..a).map(move |b| [a, b]))
 }
 
-impl SvmTraining {
+impl SvmSettings {
     pub(crate) fn check(&self) -> Result<(), Error> {
         within("c", self.c, 1e-6..=1e4).and(within("gamma", self.gamma.unwrap_or(1.0), 1e-12..=1e6))
     }
 
-    pub(crate) fn fit(&self, cases: &Cases) -> Result<Machines, Error> {
-        let (by_class, gamma) =
-            (cases.by_class(), self.gamma.unwrap_or(1.0 / cases.rows.ncols() as f64));
+    pub(crate) fn fit(&self, cases: &Cases) -> Result<PairwiseSvm, Error> {
+        let by_class = cases.by_class();
+        let gamma = self.gamma.unwrap_or(1.0 / cases.rows.ncols() as f64);
         let settings = Svm::<f64, bool>::params().pos_neg_weights(self.c, self.c).eps(1e-3);
         let (settings, kernel) = if self.linear {
             (settings.linear_kernel(), Kernel::Linear)
@@ -63,17 +63,17 @@ impl SvmTraining {
         let mut weights = Array2::zeros((cases.classes.len(), pairs(by_class.len()).count()));
         let mut offsets = Vec::new();
         for ([a, b], mut weights) in pairs(by_class.len()).zip(weights.columns_mut()) {
-            let places = [&by_class[a][..], &by_class[b]].concat();
-            within("the rows of two classes of an svm", places.len(), 2..=MAX_ROWS_OF_A_PAIR)?;
-            let pair = cases.pick(&places);
+            let indices = [&by_class[a][..], &by_class[b]].concat();
+            within("the rows of two classes of an svm", indices.len(), 2..=MAX_ROWS_OF_A_PAIR)?;
+            let pair = cases.pick(&indices);
             let is_first: Array1<_> = pair.classes.iter().map(|&class| class == a).collect();
             let machine = settings.fit(&Dataset::new(pair.rows, is_first)).map_err(Error::unfit)?;
-            places.iter().zip(&machine.alpha).for_each(|(&place, &alpha)| weights[place] = alpha);
+            indices.iter().zip(&machine.alpha).for_each(|(&index, &alpha)| weights[index] = alpha);
             offsets.push(-machine.rho);
         }
-        let is_support = |&place: &usize| weights.row(place).iter().any(|&weight| weight != 0.0);
+        let is_support = |&index: &usize| weights.row(index).iter().any(|&weight| weight != 0.0);
         let supports: Vec<_> = (0..weights.nrows()).filter(is_support).collect();
-        Ok(Machines {
+        Ok(PairwiseSvm {
             kernel,
             supports: cases.rows.select(Axis(0), &supports),
             weights: weights.select(Axis(0), &supports),
@@ -83,24 +83,23 @@ impl SvmTraining {
     }
 }
 
-impl Machines {
+impl PairwiseSvm {
     fn margins(&self, rows: ArrayView2<f64>) -> Array2<f64> {
         self.kernel.between(rows, self.supports.view()).dot(&self.weights) + &self.offsets
     }
 }
 
-impl Classify for Machines {
-    /// A class is as likely as its winning every contest that it is in.
+impl Classify for PairwiseSvm {
+    /// A class's score is the probability that it wins against every other class.
     fn probabilities(&self, rows: ArrayView2<f64>) -> Array2<f64> {
-        let log_chance = |margin: f64| -(-LOG_ODDS_PER_MARGIN * margin).min(500.0).exp().ln_1p();
+        let log_probability =
+            |margin: f64| -(-LOG_ODDS_PER_MARGIN * margin).min(500.0).exp().ln_1p();
         let mut scores = Array2::zeros((rows.nrows(), self.class_count));
         for ([a, b], margins) in pairs(self.class_count).zip(self.margins(rows).columns()) {
-            scores
-                .column_mut(a)
-                .zip_mut_with(&margins, |score, &margin| *score += log_chance(margin));
-            scores
-                .column_mut(b)
-                .zip_mut_with(&margins, |score, &margin| *score += log_chance(-margin));
+            for (row, &margin) in margins.iter().enumerate() {
+                scores[[row, a]] += log_probability(margin);
+                scores[[row, b]] += log_probability(-margin);
+            }
         }
         softmax(scores)
     }
@@ -122,7 +121,7 @@ mod tests {
     fn margins_match_scikit_learn() {
         let mut cases = reference();
         cases.classes.iter_mut().for_each(|class| *class %= 2);
-        let margins = SvmTraining::default().fit(&cases).unwrap().margins(cases.rows.view());
+        let margins = SvmSettings::default().fit(&cases).unwrap().margins(cases.rows.view());
         assert_matches("svm_margins", &margins.column(0).to_vec(), 0.01);
     }
 }

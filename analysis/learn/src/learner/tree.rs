@@ -9,16 +9,16 @@ use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
 use super::Classify;
-use super::cut::{Cut, Cutter, by_gain_ratio};
+use super::cut::{Cut, CutFinder, by_gain_ratio};
 use crate::Cases;
 use crate::numeric::{Rng, normalized, ranked};
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(super) enum Node {
+pub(super) enum TreeNode {
     Leaf {
         class: usize,
     },
-    /// The left child's place, which the right one's follows.
+    /// `left` is the index of the left child. The right child follows it.
     Fork {
         feature: usize,
         threshold: f64,
@@ -26,10 +26,10 @@ pub(super) enum Node {
     },
 }
 
-/// Trees with a vote each.
+/// An ensemble in which each tree has one vote.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Trees {
-    pub(super) trees: Vec<Vec<Node>>,
+    pub(super) trees: Vec<Vec<TreeNode>>,
     pub(super) class_count: usize,
 }
 
@@ -54,50 +54,53 @@ pub(super) fn bootstrap(cases: &Cases, rng: &mut Rng) -> Vec<usize> {
     (0..count).map(|_| rng.random_range(0..count)).collect()
 }
 
-/// At each fork, `choose` picks among the cuts of up to `tried` features that have one.
+/// At each fork, `choose` picks among the cuts of up to `max_features` features that have one.
 fn grow(
     cases: &Cases,
-    places: Vec<usize>,
-    tried: usize,
+    indices: Vec<usize>,
+    max_features: usize,
     choose: impl Fn(Vec<(usize, Cut)>) -> Option<(usize, Cut)>,
     rng: &mut Rng,
-) -> Vec<Node> {
-    let cutter = Cutter::new(places.len(), cases.class_count());
+) -> Vec<TreeNode> {
+    let finder = CutFinder::new(indices.len(), cases.class_count());
     let mut features: Vec<usize> = (0..cases.rows.ncols()).collect();
-    let mut pending = std::collections::VecDeque::from([places]);
+    let mut pending = std::collections::VecDeque::from([indices]);
     let mut nodes = Vec::new();
-    while let Some(places) = pending.pop_front() {
-        let counts = cutter.counts(places.iter().map(|&place| cases.classes[place]));
+    while let Some(indices) = pending.pop_front() {
+        let counts = finder.counts(indices.iter().map(|&index| cases.classes[index]));
         let cut_of = |&feature: &usize| {
             let mut values: Vec<_> =
-                places.iter().map(|&p| (cases.rows[[p, feature]], cases.classes[p])).collect();
-            Some((feature, cutter.best(&mut values)?))
+                indices.iter().map(|&p| (cases.rows[[p, feature]], cases.classes[p])).collect();
+            Some((feature, finder.best(&mut values)?))
         };
-        let fork = (!counts.contains(&places.len())).then(|| {
+        let is_pure = counts.contains(&indices.len());
+        let fork = if is_pure {
+            None
+        } else {
             features.shuffle(rng);
-            choose(features.iter().filter_map(cut_of).take(tried).collect())
-        });
-        nodes.push(match fork.flatten() {
+            choose(features.iter().filter_map(cut_of).take(max_features).collect())
+        };
+        nodes.push(match fork {
             Some((feature, Cut { threshold, .. })) => {
                 let left = nodes.len() + 1 + pending.len();
                 let (low, high) =
-                    places.iter().partition(|&&p| cases.rows[[p, feature]] <= threshold);
+                    indices.iter().partition(|&&p| cases.rows[[p, feature]] <= threshold);
                 pending.extend([low, high]);
-                Node::Fork { feature, threshold, left }
+                TreeNode::Fork { feature, threshold, left }
             }
-            None => Node::Leaf { class: ranked(counts.iter().map(|&n| n as f64))[0] },
+            None => TreeNode::Leaf { class: ranked(counts.iter().map(|&n| n as f64))[0] },
         });
     }
     nodes
 }
 
-fn class_of(nodes: &[Node], row: ArrayView1<f64>) -> usize {
-    let mut place = 0;
+fn class_of(nodes: &[TreeNode], row: ArrayView1<f64>) -> usize {
+    let mut index = 0;
     loop {
-        match nodes[place] {
-            Node::Leaf { class } => return class,
-            Node::Fork { feature, threshold, left } => {
-                place = left + usize::from(row[feature] > threshold)
+        match nodes[index] {
+            TreeNode::Leaf { class } => return class,
+            TreeNode::Fork { feature, threshold, left } => {
+                index = left + usize::from(row[feature] > threshold)
             }
         }
     }
@@ -106,22 +109,22 @@ fn class_of(nodes: &[Node], row: ArrayView1<f64>) -> usize {
 impl Classify for Trees {
     fn probabilities(&self, rows: ArrayView2<f64>) -> Array2<f64> {
         let mut votes = Array2::zeros((rows.nrows(), self.class_count));
-        for (place, row) in rows.rows().into_iter().enumerate() {
-            self.trees.iter().for_each(|tree| votes[[place, class_of(tree, row)]] += 1.0);
+        for (index, row) in rows.rows().into_iter().enumerate() {
+            self.trees.iter().for_each(|tree| votes[[index, class_of(tree, row)]] += 1.0);
         }
         normalized(votes)
     }
 
     fn accepts(&self, width: usize, classes: usize) -> bool {
-        let is_sound = |tree: &Vec<Node>| {
-            let fits = |(place, node): (usize, &Node)| match *node {
-                Node::Leaf { class } => class < classes,
-                Node::Fork { feature, left, .. } => {
-                    feature < width && (place + 1..tree.len() - 1).contains(&left)
+        let is_valid_tree = |tree: &Vec<TreeNode>| {
+            let is_valid_node = |(index, node): (usize, &TreeNode)| match *node {
+                TreeNode::Leaf { class } => class < classes,
+                TreeNode::Fork { feature, left, .. } => {
+                    feature < width && (index + 1..tree.len() - 1).contains(&left)
                 }
             };
-            !tree.is_empty() && tree.iter().enumerate().all(fits)
+            !tree.is_empty() && tree.iter().enumerate().all(is_valid_node)
         };
-        self.class_count == classes && self.trees.iter().all(is_sound)
+        self.class_count == classes && self.trees.iter().all(is_valid_tree)
     }
 }

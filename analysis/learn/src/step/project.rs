@@ -8,7 +8,7 @@ use crate::learner::kernel::Kernel;
 use crate::numeric::column_means;
 use crate::{Cases, Error};
 
-/// The eigenproblem is cubic in its side: the features of a plain PCA, the rows of a kernel's.
+/// The cost is cubic in the features of a plain PCA, and in the rows of a kernel PCA.
 pub(super) const MAX_PCA_FEATURES: usize = 1000;
 const MAX_KERNEL_ROWS: usize = 400;
 
@@ -29,7 +29,7 @@ impl Projection {
     ) -> Result<Self, Error> {
         let centre = column_means(cases.rows.view());
         let centred =
-            if is_within_class { cases.less_class_means() } else { &cases.rows - &centre };
+            if is_within_class { cases.centred_by_class() } else { &cases.rows - &centre };
         let (_, axes) = leading_eigenvectors(centred.t().dot(&centred), keep)?;
         Ok(Self { kernel: None, centre, axes })
     }
@@ -47,7 +47,7 @@ impl Projection {
             rows.select(Axis(0), &(0..count).map(|n| n * rows.nrows() / count).collect::<Vec<_>>());
         let gram = kernel.between(rows.view(), rows.view());
         let centre = column_means(gram.view());
-        let (values, axes) = leading_eigenvectors(less_row_means(gram - &centre), keep)?;
+        let (values, axes) = leading_eigenvectors(minus_row_means(gram - &centre), keep)?;
         let axes = if has_unit_axes { axes } else { axes / values.mapv(f64::sqrt) };
         Ok(Self { kernel: Some((kernel, rows)), centre, axes })
     }
@@ -55,33 +55,35 @@ impl Projection {
     pub(super) fn apply(&self, rows: ArrayView2<f64>) -> Array2<f64> {
         let centred = match &self.kernel {
             Some((kernel, fitted)) => {
-                less_row_means(kernel.between(rows, fitted.view()) - &self.centre)
+                minus_row_means(kernel.between(rows, fitted.view()) - &self.centre)
             }
             None => &rows - &self.centre,
         };
         centred.dot(&self.axes)
     }
 
-    pub(super) fn width_from(&self, width: usize) -> Option<usize> {
+    pub(super) fn output_width(&self, width: usize) -> Option<usize> {
         let (inner, outer) = self.kernel.as_ref().map_or((width, width), |(_, rows)| rows.dim());
-        (outer == width && [self.centre.len(), self.axes.nrows()] == [inner; 2])
-            .then(|| self.axes.ncols())
+        let fits = outer == width && self.centre.len() == inner && self.axes.nrows() == inner;
+        fits.then_some(self.axes.ncols())
     }
 }
 
-fn less_row_means(matrix: Array2<f64>) -> Array2<f64> {
+fn minus_row_means(matrix: Array2<f64>) -> Array2<f64> {
     let means = column_means(matrix.t()).insert_axis(Axis(1));
     matrix - &means
 }
 
-/// Up to `keep` of those with positive eigenvalues, each with its largest element positive.
+/// Up to `keep` positive eigenvalues and their vectors, each signed so that its largest element
+/// is positive.
 pub(crate) fn leading_eigenvectors(
     symmetric: Array2<f64>,
     keep: usize,
 ) -> Result<(Array1<f64>, Array2<f64>), Error> {
-    let flat = || Error::Unfit("the features do not vary, or overflow; scale them first".into());
+    let no_variance =
+        || Error::Unfit("the features do not vary, or overflow; scale them first".into());
     if !symmetric.iter().all(|value| value.is_finite()) {
-        return Err(flat());
+        return Err(no_variance());
     }
     let (values, mut vectors) = symmetric.eigh_into().map_err(Error::unfit)?.sort_eig_desc();
     let kept =
@@ -90,9 +92,10 @@ pub(crate) fn leading_eigenvectors(
         let largest = vector.fold(0.0, |most: f64, &x| if x.abs() > most.abs() { x } else { most });
         vector *= largest.signum();
     }
-    (kept > 0)
-        .then(|| (values.slice(s![..kept]).to_owned(), vectors.slice(s![.., ..kept]).to_owned()))
-        .ok_or_else(flat)
+    if kept == 0 {
+        return Err(no_variance());
+    }
+    Ok((values.slice(s![..kept]).to_owned(), vectors.slice(s![.., ..kept]).to_owned()))
 }
 
 #[cfg(test)]

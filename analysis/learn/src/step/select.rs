@@ -10,11 +10,11 @@ const BINS: usize = 10;
 const RELIEF_NEIGHBOURS: usize = 10;
 const RELIEF_SAMPLES: usize = 300;
 
-/// Each feature's values, class by class, put to `score`.
+/// Scores each feature from its values, grouped by class.
 fn scores(cases: &Cases, score: impl Fn(&[Vec<f64>]) -> f64) -> Vec<f64> {
     let classes = cases.by_class();
     let of_feature = |feature: ArrayView1<f64>| {
-        let values = |places: &Vec<usize>| places.iter().map(|&place| feature[place]).collect();
+        let values = |indices: &Vec<usize>| indices.iter().map(|&index| feature[index]).collect();
         score(&classes.iter().map(values).collect::<Vec<_>>())
     };
     cases.rows.columns().into_iter().map(of_feature).collect()
@@ -24,7 +24,8 @@ fn scatter(values: &[f64]) -> f64 {
     values.len() as f64 * variance(values)
 }
 
-/// Scatter between classes over scatter within them. Peker's own form changes with an offset.
+/// The scatter between classes over that within them. Peker's own formula is not used, because
+/// it changes with a feature's offset.
 pub(super) fn fisher(cases: &Cases) -> Vec<f64> {
     scores(cases, |classes| {
         let within: f64 = classes.iter().map(|values| scatter(values)).sum();
@@ -46,19 +47,21 @@ pub(super) fn t_test(cases: &Cases) -> Vec<f64> {
 }
 
 /// How much farther each feature puts a case from its neighbours of other classes than from
-/// those of its own. `scaled` are the rows, from 0 to 1.
+/// those of its own. `scaled` holds the rows scaled to 0 to 1.
 pub(super) fn relief(cases: &Cases, scaled: &Array2<f64>) -> Vec<f64> {
-    let (classes, count) = (cases.by_class(), cases.classes.len());
+    let classes = cases.by_class();
+    let count = cases.classes.len();
     let mut weights = Array1::zeros(scaled.ncols());
     for case in (0..count).step_by(count.div_ceil(RELIEF_SAMPLES)) {
         let differences = (scaled - &scaled.row(case)).mapv_into(f64::abs);
-        let (distances, own) = (differences.sum_axis(Axis(1)), cases.classes[case]);
-        for (class, places) in classes.iter().enumerate() {
+        let distances = differences.sum_axis(Axis(1));
+        let own = cases.classes[case];
+        for (class, indices) in classes.iter().enumerate() {
             let mut nearest: Vec<_> =
-                places.iter().copied().filter(|&other| other != case).collect();
+                indices.iter().copied().filter(|&other| other != case).collect();
             nearest.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
             nearest.truncate(RELIEF_NEIGHBOURS);
-            let share_of_rest = places.len() as f64 / (count - classes[own].len()) as f64;
+            let share_of_rest = indices.len() as f64 / (count - classes[own].len()) as f64;
             let weight = if class == own { -1.0 } else { share_of_rest } / nearest.len() as f64;
             for other in nearest {
                 weights.scaled_add(weight, &differences.row(other).mapv(|x| x * x));
@@ -73,9 +76,10 @@ pub(super) fn mrmr(cases: &Cases, keep: usize, by_quotient: bool) -> Vec<usize> 
     let features = binned(cases);
     let relevance: Vec<_> =
         features.iter().map(|f| mutual_information(f, &cases.classes)).collect();
-    let (mut chosen, mut redundancy) = (Vec::new(), vec![0.0; features.len()]);
+    let mut chosen = Vec::new();
+    let mut redundancy = vec![0.0; features.len()];
     while chosen.len() < keep.min(features.len()) {
-        let merit = |feature: usize| {
+        let criterion = |feature: usize| {
             let redundancy = redundancy[feature] / chosen.len().max(1) as f64;
             match by_quotient {
                 _ if chosen.contains(&feature) => f64::NEG_INFINITY,
@@ -83,7 +87,7 @@ pub(super) fn mrmr(cases: &Cases, keep: usize, by_quotient: bool) -> Vec<usize> 
                 false => relevance[feature] - redundancy,
             }
         };
-        let best = ranked((0..features.len()).map(merit))[0];
+        let best = ranked((0..features.len()).map(criterion))[0];
         chosen.push(best);
         for (sum, feature) in redundancy.iter_mut().zip(&features) {
             *sum += mutual_information(feature, &features[best]);
@@ -92,8 +96,8 @@ pub(super) fn mrmr(cases: &Cases, keep: usize, by_quotient: bool) -> Vec<usize> 
     chosen
 }
 
-/// The fast correlation-based filter: those that no better feature predicts as well as they
-/// predict the class. The best is kept whatever the threshold.
+/// The fast correlation-based filter drops a feature if a better one predicts it as well as it
+/// predicts the class. The best feature is kept whatever the threshold.
 pub(super) fn fcbf(cases: &Cases, threshold: f64) -> Vec<usize> {
     let features = binned(cases);
     let uncertainty = |a: &[usize], b: &[usize]| {
@@ -102,10 +106,11 @@ pub(super) fn fcbf(cases: &Cases, threshold: f64) -> Vec<usize> {
     let relevance: Vec<_> = features.iter().map(|f| uncertainty(f, &cases.classes)).collect();
     let mut kept: Vec<usize> = Vec::new();
     for feature in ranked(relevance.iter().copied()) {
-        let covers = |&better: &usize| {
+        let makes_redundant = |&better: &usize| {
             uncertainty(&features[better], &features[feature]) >= relevance[feature]
         };
-        if kept.is_empty() || (relevance[feature] > threshold && !kept.iter().any(covers)) {
+        if kept.is_empty() || (relevance[feature] > threshold && !kept.iter().any(makes_redundant))
+        {
             kept.push(feature);
         }
     }
@@ -145,11 +150,8 @@ mod tests {
         assert_matches("fisher", &fisher(&cases), 1e-8);
         assert_matches("t_test", &t_test(&cases), 1e-8);
         let information = |feature: &Vec<usize>| mutual_information(feature, &cases.classes);
-        assert_matches(
-            "information",
-            &binned(&cases).iter().map(information).collect::<Vec<_>>(),
-            1e-8,
-        );
+        let informations: Vec<_> = binned(&cases).iter().map(information).collect();
+        assert_matches("information", &informations, 1e-8);
     }
 
     #[test]

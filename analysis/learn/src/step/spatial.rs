@@ -3,24 +3,25 @@
 use ndarray::{Array2, ArrayView2, Axis, concatenate};
 
 use super::project::leading_eigenvectors;
+use crate::numeric::ranked;
 use crate::stats::TINY;
 use crate::{Cases, Error};
 
-/// Each class's covariance is drawn this far toward a sphere, against noise in few trials.
+/// Each class's covariance shrinks this far toward the identity, since few trials make it noisy.
 const SHRINKAGE: f64 = 0.01;
 
-/// A column for each filter. Of two classes they are the `keep` under which the powers differ
-/// most; of more, so many for each class against the rest.
+/// The spatial filters, as columns. For two classes they are the `keep` whose powers differ
+/// most. For more, each class gets `keep` filters against the rest.
 pub(super) fn filters(cases: &Cases, keep: usize) -> Result<Array2<f64>, Error> {
     let side = cases.rows.ncols().isqrt();
     if side * side != cases.rows.ncols() {
         return Err(Error::Invalid("csp takes the feature covariance, and no other".into()));
     }
-    let covariance = |places: &Vec<usize>| {
+    let covariance = |indices: &Vec<usize>| {
         let mut sum = Array2::<f64>::zeros((side, side));
-        for matrix in places.iter().map(|&place| square(cases.rows.row(place), side)) {
-            // By its trace, so that no artefact outweighs the other windows.
-            sum.scaled_add(1.0 / (matrix.diag().sum() + TINY) / places.len() as f64, &matrix);
+        for matrix in indices.iter().map(|&index| square(cases.rows.row(index), side)) {
+            // Dividing by the trace keeps an artefact from outweighing the other windows.
+            sum.scaled_add(1.0 / (matrix.diag().sum() + TINY) / indices.len() as f64, &matrix);
         }
         sum + Array2::<f64>::eye(side) * (SHRINKAGE / side as f64)
     };
@@ -32,9 +33,8 @@ pub(super) fn filters(cases: &Cases, keep: usize) -> Result<Array2<f64>, Error> 
     let mut chosen = Vec::new();
     for class in classes.iter().take(if classes.len() == 2 { 1 } else { usize::MAX }) {
         let (shares, axes) = leading_eigenvectors(whitening.t().dot(class).dot(&whitening), side)?;
-        let mut order = crate::numeric::ranked(
-            shares.iter().map(|share| (share * classes.len() as f64).ln().abs()),
-        );
+        let contrasts = shares.iter().map(|share| (share * classes.len() as f64).ln().abs());
+        let mut order = ranked(contrasts);
         order.truncate(keep);
         chosen.push(whitening.dot(&axes.select(Axis(1), &order)));
     }

@@ -6,38 +6,39 @@ use rayon::prelude::*;
 
 use crate::Cases;
 use crate::learner::Classify;
-use crate::learner::perceptron::MlpTraining;
+use crate::learner::perceptron::MlpSettings;
 use crate::numeric::{Rng, one_hot, ranked, rng};
 
 const PARTICLES: usize = 20;
 const ITERATIONS: usize = 30;
 const INERTIA: f64 = 0.72;
-const PULL: f64 = 1.49;
-/// A weighting is judged by a small network that has learned from at most so many cases.
-const MAX_JUDGED_CASES: usize = 400;
+const ACCELERATION: f64 = 1.49;
+/// Each weighting is scored by a small network, which is trained on at most this many cases.
+const MAX_TRAINING_CASES: usize = 400;
 
 /// The weights under which a small network errs least on groups that it has not seen.
 pub(super) fn weights(cases: &Cases, seed: u64) -> Array1<f64> {
     let Some(split) = cases.folds(4, seed).pop().filter(|split| !split.train.is_empty()) else {
         return Array1::ones(cases.rows.ncols());
     };
-    let thinned: Vec<_> =
-        split.train.iter().copied().step_by(split.train.len().div_ceil(MAX_JUDGED_CASES)).collect();
+    let thinned: Vec<_> = split
+        .train
+        .iter()
+        .copied()
+        .step_by(split.train.len().div_ceil(MAX_TRAINING_CASES))
+        .collect();
     let (train, test) = (cases.pick(&thinned), cases.pick(&split.test));
     let targets = one_hot(&test.classes, cases.class_count());
     let fitness = |weights: &Array1<f64>| {
-        let judge = MlpTraining::quick()
-            .fit(&Cases { rows: &train.rows * weights, ..train.clone() }, &mut rng(seed, 2));
-        let answers = judge.probabilities((&test.rows * weights).view());
-        -answers
-            .indexed_iter()
-            .map(|(place, answer)| (answer - targets[place]).powi(2))
-            .sum::<f64>()
+        let weighted = Cases { rows: &train.rows * weights, ..train.clone() };
+        let network = MlpSettings::quick().fit(&weighted, &mut rng(seed, 2));
+        let probabilities = network.probabilities((&test.rows * weights).view());
+        -probabilities.indexed_iter().map(|(index, p)| (p - targets[index]).powi(2)).sum::<f64>()
     };
     maximize(cases.rows.ncols(), fitness, &mut rng(seed, 3))
 }
 
-/// Within the unit cube.
+/// The position of highest fitness that the swarm finds in the unit cube.
 fn maximize(
     width: usize,
     fitness: impl Fn(&Array1<f64>) -> f64 + Sync,
@@ -47,7 +48,7 @@ fn maximize(
     let mut positions: Vec<_> = (0..PARTICLES).map(|_| uniform()).collect();
     let mut velocities = vec![Array1::<f64>::zeros(width); PARTICLES];
     let mut bests: Vec<_> = positions.iter().map(|position| (f64::MIN, position.clone())).collect();
-    let mut leader = positions[0].clone();
+    let mut global_best = positions[0].clone();
     for _ in 0..ITERATIONS {
         let scores: Vec<_> = positions.par_iter().map(&fitness).collect();
         for ((best, score), position) in bests.iter_mut().zip(scores).zip(&positions) {
@@ -55,16 +56,17 @@ fn maximize(
                 *best = (score, position.clone());
             }
         }
-        leader.clone_from(&bests[ranked(bests.iter().map(|&(score, _)| score))[0]].1);
+        global_best.clone_from(&bests[ranked(bests.iter().map(|&(score, _)| score))[0]].1);
         for ((position, velocity), (_, own)) in
             positions.iter_mut().zip(&mut velocities).zip(&bests)
         {
             *velocity = &*velocity * INERTIA
-                + (uniform() * (own - &*position) + uniform() * (&leader - &*position)) * PULL;
+                + (uniform() * (own - &*position) + uniform() * (&global_best - &*position))
+                    * ACCELERATION;
             *position = (&*position + &*velocity).clamp(0.0, 1.0);
         }
     }
-    leader
+    global_best
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use eegmon_learn::learner::forest::Queue;
+use eegmon_learn::learner::forest::BatchPredictor;
 use eegmon_learn::stats::Average;
 
 use super::context::{Context, INPUTS, Summary};
@@ -10,7 +10,7 @@ use super::openibis::Openibis;
 use super::suppression::{self, SuppressionLimit};
 use super::{Depth, DepthFeatures, DepthTask, DepthWeights, LEVEL_EDGES, Method};
 use crate::detect::training::{Past, Trained, first_available};
-use crate::recipe::Reading;
+use crate::recipe::LiveReader;
 use crate::{Finding, Reason};
 
 const SMOOTHING_S: f32 = 6.0;
@@ -30,7 +30,7 @@ pub(crate) struct DepthEstimator {
     names: Vec<String>,
     observers: Vec<Observer>,
     indices: Vec<SpectralIndex>,
-    queue: Queue<INPUTS>,
+    queue: BatchPredictor<INPUTS>,
 }
 
 /// One second, but for what the forest has yet to say of it.
@@ -76,7 +76,7 @@ impl DepthEstimator {
             names: leads.to_vec(),
             observers: leads.iter().map(|_| Observer::new()).collect(),
             indices: leads.iter().map(|_| SpectralIndex::new()).collect(),
-            queue: Queue::default(),
+            queue: BatchPredictor::default(),
         }
     }
 
@@ -110,7 +110,7 @@ impl DepthEstimator {
                 (Change::Restart, _) => *index = SpectralIndex::new(),
                 (Change::Learned(value), _) => index.learn(value),
                 (Change::Queued, Trained::Own(DepthWeights(Method::Trees(forest)))) => {
-                    index.learn(self.queue.answer(forest));
+                    index.learn(self.queue.next_prediction(forest));
                 }
                 (Change::Set(value), _) => index.value = Some(value),
                 (Change::None | Change::Queued, _) => {}
@@ -142,7 +142,7 @@ struct Observer {
     /// Usable seconds since the last one with activity.
     inactive_s: u32,
     openibis: Openibis,
-    reading: Reading,
+    reading: LiveReader,
     usable_s: u32,
     unusable_s: u32,
 }
@@ -154,7 +154,7 @@ impl Observer {
             suppression_pct: 0.0,
             inactive_s: 0,
             openibis: Openibis::new(),
-            reading: Reading::default(),
+            reading: LiveReader::default(),
             usable_s: 0,
             unusable_s: 0,
         }
@@ -165,7 +165,7 @@ impl Observer {
         trained: &Trained<DepthTask>,
         features: &Finding<DepthFeatures>,
         past: (Past, usize),
-        queue: &mut Queue<INPUTS>,
+        queue: &mut BatchPredictor<INPUTS>,
     ) -> Finding<Change> {
         // A recipe's gate must see the seconds that are refused too.
         let levels = match trained {
@@ -178,7 +178,7 @@ impl Observer {
         let inputs = features.is_active().then(|| self.context.step(features));
         Ok(match trained {
             Trained::Own(DepthWeights(Method::Trees(_))) => inputs.map_or(Change::None, |inputs| {
-                queue.ask(&inputs);
+                queue.push(&inputs);
                 Change::Queued
             }),
             Trained::Own(DepthWeights(Method::Openibis)) => {

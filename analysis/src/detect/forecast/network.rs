@@ -1,8 +1,8 @@
 //! Özcan's three networks and a baseline, and how they learn from a patient's frames.
 
 use eegmon_learn::cast::narrow;
-use eegmon_learn::learner::convolution::Design::{self, Convolution, Dense};
-use eegmon_learn::learner::convolution::{Extent, POINT, Stack};
+use eegmon_learn::learner::convolution::LayerSpec::{self, Convolution, Dense};
+use eegmon_learn::learner::convolution::{ConvNet, Extent, POINT};
 use eegmon_learn::learner::optimizer::Optimizer;
 use eegmon_learn::numeric::{Rng, rng, sigmoid};
 use eegmon_learn::stats::{TINY, mean, variance};
@@ -63,7 +63,7 @@ impl Network {
         matches!(self, Self::Flat | Self::Deep)
     }
 
-    fn designs(self) -> &'static [Design] {
+    fn designs(self) -> &'static [LayerSpec] {
         const SQUARE: Extent = [1, 3, 3];
         const CUBE: Extent = [3; 3];
         match self {
@@ -155,13 +155,13 @@ impl Imager {
         self.scales.ncols()
     }
 
-    pub(super) fn stack(&self) -> Stack {
+    pub(super) fn stack(&self) -> ConvNet {
         let (extent, channels) = match self.network {
             Network::Smoothness => (POINT, 1),
             Network::Mlp => (POINT, self.scales.len()),
             Network::Flat | Network::Deep => ([self.network.frames(), SIDE, SIDE], self.planes()),
         };
-        Stack::new(extent, channels, self.network.designs())
+        ConvNet::new(extent, channels, self.network.designs())
     }
 
     pub(super) fn is_well_formed(&self) -> bool {
@@ -310,7 +310,7 @@ mod tests {
     #[test]
     fn the_networks_have_as_many_weights_as_the_thesis_implies() {
         let count = |network: Network| {
-            Stack::new([network.frames(), SIDE, SIDE], 14, network.designs()).weight_count()
+            ConvNet::new([network.frames(), SIDE, SIDE], 14, network.designs()).weight_count()
         };
         assert_eq!([Network::Flat, Network::Deep].map(count), [42_145, 156_441]);
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use eegmon_learn::learner::forest::{Forest, Queue};
+use eegmon_learn::learner::forest::{BatchPredictor, Forest};
 use eegmon_learn::stats::Average;
 
 use super::context::{Background, Context, INPUTS};
@@ -10,7 +10,7 @@ use super::events::EventTracker;
 use super::{Seizure, SeizureEvent, SeizureFeatures, SeizureTask};
 use crate::Finding;
 use crate::detect::training::{Past, Trained, first_available};
-use crate::recipe::{Reader, Reading};
+use crate::recipe::{LiveReader, Reader};
 
 /// A focal seizure reaches about one lead in this many, and one lead alone is often an artefact.
 const LEADS_PER_VOTER: usize = 8;
@@ -45,7 +45,7 @@ pub(crate) struct SeizureDetector {
 
 struct LeadDetector {
     name: String,
-    reading: Reading,
+    reading: LiveReader,
     recent_log_odds: Average<1>,
 }
 
@@ -53,7 +53,7 @@ impl SeizureDetector {
     pub(crate) fn new(trained: &Arc<Trained<SeizureTask>>, leads: &[String]) -> Self {
         let start = |name: &String| LeadDetector {
             name: name.clone(),
-            reading: Reading::default(),
+            reading: LiveReader::default(),
             recent_log_odds: Average::new(INVOLVED_S),
         };
         Self {
@@ -103,13 +103,13 @@ impl SeizureDetector {
     fn ask_forest(&mut self, forest: &Forest, seconds: &[LeadFeatures]) -> Vec<Verdict> {
         let background = self.background();
         let contexts_before = (seconds.len() > 1).then(|| self.contexts.clone());
-        let mut queue = Queue::<INPUTS>::default();
-        self.step_contexts(seconds, background, |row| queue.ask(row));
+        let mut queue = BatchPredictor::<INPUTS>::default();
+        self.step_contexts(seconds, background, |row| queue.push(row));
 
         let mut verdicts = Vec::new();
         for leads in seconds {
             let mut judge = |features: SeizureFeatures| {
-                let log_odds = queue.answer(forest);
+                let log_odds = queue.next_prediction(forest);
                 if features.is_suppressed { log_odds.min(SUPPRESSED_LOG_ODDS) } else { log_odds }
             };
             let log_odds = leads.iter().map(|features| features.map(&mut judge));

@@ -1,6 +1,6 @@
 //! Turns an epoch's measures into network inputs that an amplifier's gain cannot move.
 
-use eegmon_learn::learner::network::Sight;
+use eegmon_learn::learner::network::Causality;
 use eegmon_learn::numeric::{Rng, coloration, gaussian, row};
 use eegmon_learn::stats::Average;
 use rand::RngExt;
@@ -123,8 +123,8 @@ pub(super) struct Context {
 }
 
 impl Context {
-    pub(super) fn new(sight: Sight) -> Self {
-        let memory = if sight == Sight::Causal { LIVE_MEMORY_EPOCHS } else { f32::INFINITY };
+    pub(super) fn new(sight: Causality) -> Self {
+        let memory = if sight == Causality::Causal { LIVE_MEMORY_EPOCHS } else { f32::INFINITY };
         Self {
             mean: Average::new(memory),
             variance: Average::new(memory),
@@ -136,7 +136,7 @@ impl Context {
     }
 
     pub(super) fn of_whole<'a>(night: impl IntoIterator<Item = &'a Profile>) -> Self {
-        let mut context = Self::new(Sight::Hindsight);
+        let mut context = Self::new(Causality::Bidirectional);
         for profile in night {
             context.observe(profile);
         }

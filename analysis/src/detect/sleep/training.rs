@@ -1,6 +1,6 @@
 //! Trains the stager's networks on stretches of nights, each time in another disguise.
 
-use eegmon_learn::learner::network::{Network, Sight};
+use eegmon_learn::learner::network::{Causality, RecurrentNetwork};
 use eegmon_learn::learner::optimizer::Optimizer;
 use eegmon_learn::numeric::{Rng, rng, softmax};
 use ndarray::{Array2, aview1};
@@ -13,9 +13,9 @@ use super::{Committees, STAGES, SleepTask, Stage};
 use crate::detect::training::{Example, Progress, TooLittleData};
 
 /// In two equal halves, so that two cores finish together.
-const MEMBERS: [Sight; 6] = {
-    use Sight::{Causal, Hindsight};
-    [Hindsight, Causal, Causal, Hindsight, Causal, Causal]
+const MEMBERS: [Causality; 6] = {
+    use Causality::{Bidirectional, Causal};
+    [Bidirectional, Causal, Causal, Bidirectional, Causal, Causal]
 };
 const WIDTH: usize = 48;
 /// Two hours, so that a network sees a whole sleep cycle.
@@ -57,8 +57,8 @@ pub(super) fn train(
         )
     });
     let (live, hindsight) = members.partition_map(|(sight, network)| match sight {
-        Sight::Causal => rayon::iter::Either::Left(network),
-        Sight::Hindsight => rayon::iter::Either::Right(network),
+        Causality::Causal => rayon::iter::Either::Left(network),
+        Causality::Bidirectional => rayon::iter::Either::Right(network),
     });
     Ok(Committees { live, hindsight })
 }
@@ -71,10 +71,15 @@ fn night(example: &Example<SleepTask>) -> Sequence<Profile> {
         .collect()
 }
 
-fn fit(nights: &[Sequence<Profile>], sight: Sight, rng: &mut Rng, progress: Progress) -> Network {
+fn fit(
+    nights: &[Sequence<Profile>],
+    sight: Causality,
+    rng: &mut Rng,
+    progress: Progress,
+) -> RecurrentNetwork {
     let epochs: usize = nights.iter().map(Vec::len).sum();
     let steps = (PASSES * epochs / (STRETCH_EPOCHS * BATCH_STRETCHES)).max(MIN_STEPS);
-    let mut network = Network::new(INPUTS, WIDTH, STAGES, sight, rng);
+    let mut network = RecurrentNetwork::new(INPUTS, WIDTH, STAGES, sight, rng);
     let mut optimizer = Optimizer::new(LEARNING_RATE, WEIGHT_DECAY, steps);
 
     let mut stretches = Vec::new();
@@ -97,7 +102,7 @@ fn fit(nights: &[Sequence<Profile>], sight: Sight, rng: &mut Rng, progress: Prog
 }
 
 /// The inputs that a night would have given on other equipment, perhaps started late.
-fn retell(night: &Sequence<Profile>, sight: Sight, rng: &mut Rng) -> Sequence<[f32; INPUTS]> {
+fn retell(night: &Sequence<Profile>, sight: Causality, rng: &mut Rng) -> Sequence<[f32; INPUTS]> {
     let whole_night = Context::of_whole(night.iter().map(|(profile, _)| profile));
     let disguise = Disguise::draw(rng);
     let split =
@@ -108,11 +113,11 @@ fn retell(night: &Sequence<Profile>, sight: Sight, rng: &mut Rng) -> Sequence<[f
         let profiles: Vec<_> =
             part.iter().map(|(profile, _)| disguise.apply(profile, &whole_night, rng)).collect();
         let mut context = match sight {
-            Sight::Causal => Context::new(sight),
-            Sight::Hindsight => Context::of_whole(&profiles),
+            Causality::Causal => Context::new(sight),
+            Causality::Bidirectional => Context::of_whole(&profiles),
         };
         for (profile, &(_, stage)) in profiles.iter().zip(part) {
-            if sight == Sight::Causal {
+            if sight == Causality::Causal {
                 context.observe(profile);
             }
             sequence.push((context.inputs(profile), stage));

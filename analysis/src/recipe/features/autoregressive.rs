@@ -5,14 +5,14 @@ use std::f64::consts::TAU;
 use eegmon_learn::stats::dot;
 use realfft::num_complex::Complex64;
 
-use super::window::Powers;
+use super::power_spectrum::PowerSpectrum;
 
 const ORDER: usize = 9;
 const FIRST_HZ: f64 = 0.5;
 const STEP_HZ: f64 = 0.1;
 const BINS: u16 = 445;
 
-pub(super) fn spectrum(samples: &[f64], rate_hz: f64) -> Powers {
+pub(super) fn spectrum(samples: &[f64], rate_hz: f64) -> PowerSpectrum {
     let correlations: Vec<f64> =
         (0..=ORDER).map(|lag| dot(samples, &samples[lag..]) / samples.len() as f64).collect();
     let (coefficients, error) = levinson_durbin(&correlations);
@@ -21,12 +21,13 @@ pub(super) fn spectrum(samples: &[f64], rate_hz: f64) -> Powers {
         let response = coefficients.iter().rev().fold(Complex64::ZERO, |sum, a| sum * delay + a);
         error / response.norm_sqr()
     };
-    Powers { values: (0..BINS).map(power).collect(), first_hz: FIRST_HZ, step_hz: STEP_HZ }
+    PowerSpectrum { values: (0..BINS).map(power).collect(), first_hz: FIRST_HZ, step_hz: STEP_HZ }
 }
 
-/// The whitening filter, which begins with 1, and the power of what it leaves.
+/// The whitening filter, which begins with 1, and the power of its residual.
 fn levinson_durbin(correlations: &[f64]) -> (Vec<f64>, f64) {
-    let (mut filter, mut error) = (vec![1.0], correlations[0]);
+    let mut filter = vec![1.0];
+    let mut error = correlations[0];
     for order in 1..correlations.len() {
         let lagged = filter.iter().zip(correlations[..=order].iter().rev());
         let reflection = -lagged.map(|(a, r)| a * r).sum::<f64>() / error;

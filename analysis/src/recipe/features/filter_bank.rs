@@ -9,7 +9,7 @@ const LEVELS: usize = 7;
 const SAMPLES: usize = 1 << LEVELS;
 const HOPS: usize = 8;
 const HOP_SAMPLES: usize = 16;
-/// The packet that told his tasks apart best, in natural order: 1.5 to 2 Hz at 128 Hz.
+/// The packet that best separated his tasks, in natural order: 1.5 to 2 Hz at 128 Hz.
 const NODE: usize = 2;
 
 pub(super) const BANDS: usize = LEVELS + 1;
@@ -18,15 +18,17 @@ fn log_energy(coefficients: &[f64]) -> f64 {
     (rms(coefficients).powi(2) + TINY).ln()
 }
 
-/// So many samples before the last `skipped`, with zeros where the window is too short.
+/// The [`SAMPLES`] before the last `skipped`, padded with zeros if the window is too short.
 fn latest(samples: &[f64], skipped: usize) -> Vec<f64> {
     let end = samples.len().saturating_sub(skipped);
     (0..SAMPLES).map(|n| (end + n).checked_sub(SAMPLES).map_or(0.0, |n| samples[n])).collect()
 }
 
-/// Of each detail of Symlet 2 from the finest, then of the approximation.
+/// The log-energy of each Symlet 2 detail from the finest, then of the approximation.
 pub(super) fn log_energies(samples: &[f64]) -> Vec<f64> {
-    let (mut low, high_pass, mut energies) = (latest(samples, 0), high_pass_of(&SYM2), Vec::new());
+    let high_pass = high_pass_of(&SYM2);
+    let mut low = latest(samples, 0);
+    let mut energies = Vec::new();
     for _ in 0..LEVELS {
         energies.push(log_energy(&periodic_half(&low, &high_pass)));
         low = periodic_half(&low, &SYM2);
@@ -40,11 +42,8 @@ fn packet_energies(samples: &[f64]) -> [f64; HOPS] {
     let filters = [DB4.to_vec(), high_pass_of(&DB4)];
     std::array::from_fn(|hop| {
         let window = latest(samples, (HOPS - 1 - hop) * HOP_SAMPLES);
-        log_energy(
-            &(0..LEVELS)
-                .rev()
-                .fold(window, |node, bit| periodic_half(&node, &filters[NODE >> bit & 1])),
-        )
+        let descend = |node: Vec<f64>, bit: usize| periodic_half(&node, &filters[NODE >> bit & 1]);
+        log_energy(&(0..LEVELS).rev().fold(window, descend))
     })
 }
 
@@ -52,14 +51,9 @@ pub(super) fn packet_energy(samples: &[f64]) -> f64 {
     mean(&packet_energies(samples))
 }
 
-/// His γ. The sum of the differences of a transform leaves only its last term less its first.
+/// Uyulan's γ. His sum of a transform's differences reduces to its last term minus its first.
 pub(super) fn packet_gamma(samples: &[f64]) -> f64 {
     let turn = |hop: usize| Complex64::cis(std::f64::consts::TAU * hop as f64 / HOPS as f64) - 1.0;
-    packet_energies(samples)
-        .iter()
-        .enumerate()
-        .map(|(hop, energy)| turn(hop) * energy)
-        .sum::<Complex64>()
-        .norm()
-        .sqrt()
+    let terms = packet_energies(samples).into_iter().enumerate();
+    terms.map(|(hop, energy)| turn(hop) * energy).sum::<Complex64>().norm().sqrt()
 }

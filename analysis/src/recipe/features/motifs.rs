@@ -13,12 +13,10 @@ pub fn count_motifs(samples: &[f64], length: usize) -> Vec<u32> {
     counts
 }
 
-/// Of motifs of three, in nats.
+/// The entropy of the motifs of three samples, in nats.
 pub(super) fn permutation_entropy(samples: &[f64]) -> f64 {
-    entropy(
-        &count_motifs(samples, 3).into_iter().map(f64::from).collect::<Vec<_>>(),
-        samples.len() as f64 - 2.0,
-    )
+    let counts: Vec<_> = count_motifs(samples, 3).into_iter().map(f64::from).collect();
+    entropy(&counts, samples.len() as f64 - 2.0)
 }
 
 #[cfg(test)]
@@ -26,10 +24,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn each_order_has_a_place_of_its_own_and_ties_rise() {
-        let place =
+    fn each_order_has_its_own_index_and_ties_rise() {
+        let index =
             |run: [u8; 3]| count_motifs(&run.map(f64::from), 3).iter().position(|&n| n == 1);
         let runs = [[3, 2, 1], [3, 1, 2], [2, 3, 1], [2, 1, 3], [1, 3, 2], [1, 2, 3], [7, 7, 7]];
-        assert_eq!(runs.map(place), [0, 1, 2, 3, 4, 5, 5].map(Some));
+        assert_eq!(runs.map(index), [0, 1, 2, 3, 4, 5, 5].map(Some));
     }
 }

@@ -1,7 +1,7 @@
 //! The ridge of the Wigner-Ville distribution.
 //!
 //! The full distribution takes a transform of the whole window at every sample. This one looks at
-//! a fixed number of moments and lags, which a cubic cannot tell from all of them.
+//! a fixed number of times and lags, which is enough to fit a cubic.
 
 use std::cell::RefCell;
 
@@ -10,7 +10,7 @@ use ndarray::Array2;
 use realfft::num_complex::Complex64;
 use rustfft::FftPlanner;
 
-const MOMENTS: usize = 96;
+const TIME_POINTS: usize = 96;
 const LAGS: usize = 256;
 
 thread_local! {
@@ -26,9 +26,9 @@ pub(super) fn ridge(transform: &[Complex64], length: usize, rate_hz: f64) -> [f6
     analytic.resize(length, Complex64::ZERO);
     inverse.process(&mut analytic);
 
-    let time = |moment: usize| (moment as f64 + 0.5) / MOMENTS as f64;
-    let peak_hz = |(moment, _): (usize, usize)| {
-        let at = (2 * moment + 1) * length / (2 * MOMENTS);
+    let time = |point: usize| (point as f64 + 0.5) / TIME_POINTS as f64;
+    let peak_hz = |(point, _): (usize, usize)| {
+        let at = (2 * point + 1) * length / (2 * TIME_POINTS);
         let mut products = [Complex64::ZERO; LAGS];
         for lag in 0..=at.min(length - 1 - at).min(LAGS / 2 - 1) {
             products[lag] = analytic[at + lag] * analytic[at - lag].conj();
@@ -38,8 +38,8 @@ pub(super) fn ridge(transform: &[Complex64], length: usize, rate_hz: f64) -> [f6
         let peak = (0..LAGS).max_by(|&a, &b| products[a].re.total_cmp(&products[b].re));
         peak.unwrap_or(0) as f64 * rate_hz / (2 * LAGS) as f64
     };
-    let powers = Array2::from_shape_fn((MOMENTS, 4), |(moment, n)| time(moment).powf(n as f64));
-    let cubic = powers.least_squares_into(Array2::from_shape_fn((MOMENTS, 1), peak_hz));
+    let powers = Array2::from_shape_fn((TIME_POINTS, 4), |(point, n)| time(point).powf(n as f64));
+    let cubic = powers.least_squares_into(Array2::from_shape_fn((TIME_POINTS, 1), peak_hz));
     cubic.map_or([0.0; 4], |cubic| std::array::from_fn(|term| cubic[[term, 0]]))
 }
 

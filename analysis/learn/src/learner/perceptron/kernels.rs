@@ -1,45 +1,50 @@
-//! The two matrix products of back-propagation, for matrices too thin for a BLAS to repay packing.
+//! The two matrix products of back-propagation, for matrices too thin to gain from a BLAS.
 //!
-//! A layer's values are blocks of [`LANES`] cases. A block holds one [`Lanes`] for each unit.
+//! A layer's values are blocks of [`LANES`] cases. A block holds one [`CaseVector`] for each unit.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f32x8, f32x16};
 use fearless_simd_macros::simd;
 
 pub(super) const LANES: usize = 16;
-/// Units worked on at once: with two vectors each, they fill ten of AVX2's sixteen registers.
+/// The number of units computed at once. Their sums fill ten of AVX2's sixteen registers.
 const GROUP: usize = 5;
 
 #[derive(Debug, Clone, Copy, Default)]
 #[repr(align(64))]
-pub(super) struct Lanes(pub(super) [f32; LANES]);
+pub(super) struct CaseVector(pub(super) [f32; LANES]);
 
-/// Within one block, each output becomes the sum of the inputs under its row of `weights`.
+/// Sets each output of one block to the inputs' sum, weighted by its row of `weights`.
 #[simd]
-pub(super) fn weigh<S: Simd>(simd: S, weights: &[f32], inputs: &[Lanes], outputs: &mut [Lanes]) {
+pub(super) fn weighted_sums<S: Simd>(
+    simd: S,
+    weights: &[f32],
+    inputs: &[CaseVector],
+    outputs: &mut [CaseVector],
+) {
     let (groups, rest) = outputs.as_chunks_mut::<GROUP>();
     let (of_groups, of_rest) = weights.split_at(groups.len() * GROUP * inputs.len());
     for (outputs, weights) in groups.iter_mut().zip(of_groups.chunks_exact(GROUP * inputs.len())) {
-        weigh_group(simd, weights, inputs, outputs);
+        weighted_sums_of_group(simd, weights, inputs, outputs);
     }
     for (output, weights) in rest.iter_mut().zip(of_rest.chunks_exact(inputs.len())) {
-        weigh_group(simd, weights, inputs, std::array::from_mut(output));
+        weighted_sums_of_group(simd, weights, inputs, std::array::from_mut(output));
     }
 }
 
 #[simd]
-fn weigh_group<S: Simd, const N: usize>(
+fn weighted_sums_of_group<S: Simd, const N: usize>(
     simd: S,
     weights: &[f32],
-    inputs: &[Lanes],
-    outputs: &mut [Lanes; N],
+    inputs: &[CaseVector],
+    outputs: &mut [CaseVector; N],
 ) {
     let rows: [_; N] = std::array::from_fn(|unit| &weights[unit * inputs.len()..][..inputs.len()]);
     let mut sums = [f32x16::splat(simd, 0.0); N];
-    for (place, input) in inputs.iter().enumerate() {
+    for (index, input) in inputs.iter().enumerate() {
         let input = f32x16::load_array_ref(simd, &input.0);
         for (sum, row) in sums.iter_mut().zip(rows) {
-            *sum = input.mul_add(row[place], *sum);
+            *sum = input.mul_add(row[index], *sum);
         }
     }
     for (sum, output) in sums.into_iter().zip(outputs) {
@@ -50,41 +55,39 @@ fn weigh_group<S: Simd, const N: usize>(
 /// Adds to each of `sums`, a row for each unit, the product of its error and its input over all
 /// cases. Blocks hold `units` errors and `width` inputs.
 #[simd]
-pub(super) fn correlate<S: Simd>(
+pub(super) fn add_gradient<S: Simd>(
     simd: S,
-    errors: &[Lanes],
-    inputs: &[Lanes],
+    errors: &[CaseVector],
+    inputs: &[CaseVector],
     width: usize,
     sums: &mut [f32],
 ) {
     let units = sums.len() / width;
     let grouped = units - units % GROUP;
+    let errors_from = |unit| (errors, units, unit);
+    let inputs = (inputs, width);
     for unit in (0..grouped).step_by(GROUP) {
-        correlate_group::<S, GROUP>(
+        add_gradient_of_group::<S, GROUP>(
             simd,
-            (errors, units, unit),
-            (inputs, width),
+            errors_from(unit),
+            inputs,
             &mut sums[unit * width..],
         );
     }
     for unit in grouped..units {
-        correlate_group::<S, 1>(
-            simd,
-            (errors, units, unit),
-            (inputs, width),
-            &mut sums[unit * width..],
-        );
+        add_gradient_of_group::<S, 1>(simd, errors_from(unit), inputs, &mut sums[unit * width..]);
     }
 }
 
 #[simd]
-fn correlate_group<S: Simd, const N: usize>(
+fn add_gradient_of_group<S: Simd, const N: usize>(
     simd: S,
-    errors: (&[Lanes], usize, usize),
-    inputs: (&[Lanes], usize),
+    errors: (&[CaseVector], usize, usize),
+    inputs: (&[CaseVector], usize),
     sums: &mut [f32],
 ) {
-    let ((errors, units, first), (inputs, width)) = (errors, inputs);
+    let (errors, units, first) = errors;
+    let (inputs, width) = inputs;
     for input in (0..width).step_by(2) {
         let pair = [input, (input + 1).min(width - 1)];
         let mut totals = [[f32x8::splat(simd, 0.0); 2]; N];

@@ -11,22 +11,23 @@ use crate::{Cases, Error, Split, within};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct MlpTraining {
+pub struct MlpSettings {
     /// The units of each hidden layer. `None` is one layer, of half the features and classes.
     hidden: Option<Vec<usize>>,
     epochs: usize,
     rate: f32,
     momentum: f32,
-    /// Cases to an update, or 0 for all.
+    /// The number of cases per update, or 0 for all.
     batch: usize,
     /// Whether the classes are levels, which one output spans from 0 to 1.
     ordinal: bool,
-    /// Whether to train linear outputs by scaled conjugate gradient, stopped by a fifth of the cases.
+    /// Whether to train linear outputs by scaled conjugate gradient. A fifth of the cases is then
+    /// held out for early stopping.
     conjugate: bool,
 }
 
-/// Weka's.
-impl Default for MlpTraining {
+/// These are Weka's defaults.
+impl Default for MlpSettings {
     fn default() -> Self {
         Self {
             hidden: None,
@@ -47,8 +48,8 @@ pub(crate) struct Mlp {
     levels: Option<usize>,
 }
 
-impl MlpTraining {
-    /// For where hundreds are trained.
+impl MlpSettings {
+    /// A small network, for searches that train hundreds of them.
     pub(crate) fn quick() -> Self {
         Self { hidden: Some(vec![5]), epochs: 30, conjugate: true, ..Self::default() }
     }
@@ -76,21 +77,12 @@ impl MlpTraining {
         let Self { epochs, rate, momentum, batch, .. } = *self;
         if self.conjugate {
             let Split { train, test } = cases.folds(5, rng.random()).swap_remove(0);
-            let [inputs, targets] = [&cases.rows, &targets]
-                .map(|rows| [&train, &test].map(|places| rows.select(Axis(0), places)));
+            let pick = |indices| [&cases.rows, &targets].map(|rows| rows.select(Axis(0), indices));
             network.has_linear_outputs = true;
-            network.conjugate(
-                (inputs[0].view(), targets[0].view()),
-                (inputs[1].view(), targets[1].view()),
-                epochs,
-            );
+            network.conjugate(&pick(&train), &pick(&test), epochs);
         } else {
-            let descent = Descent {
-                epochs,
-                rate,
-                momentum,
-                batch: if batch == 0 { usize::MAX } else { batch },
-            };
+            let batch = if batch == 0 { usize::MAX } else { batch };
+            let descent = Descent { epochs, rate, momentum, batch };
             network.descend(cases.rows.view(), targets.view(), descent, rng.random());
         }
         Mlp { network, levels: self.ordinal.then_some(classes) }
