@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use eegmon_learn::cast::nearest;
-use eegmon_learn::learner::convolution::Stack;
+use eegmon_learn::learner::convolution::ConvNet;
 
 use super::frames::{Framer, HOP_S, frame_of};
 use super::{Forecast, Forecaster, Smoother, THRESHOLD, Warner, are_enough};
@@ -38,7 +38,7 @@ pub(crate) fn start(front_end: &mut FrontEnd, model: &Model<Personal<Forecaster>
 
 struct LiveForecaster {
     forecaster: Arc<Forecaster>,
-    stack: Stack,
+    stack: ConvNet,
     /// The inputs of the last frames, the oldest first.
     sequence: VecDeque<Vec<f32>>,
     smoother: Smoother,
