@@ -1,6 +1,7 @@
 //! Opens what a SOURCE argument names.
 
 mod amplitude;
+mod names;
 
 use std::path::Path;
 
@@ -9,7 +10,7 @@ use eegmon_acquisition::device::capture::{Capture, CaptureFile};
 use eegmon_acquisition::device::{ble, lsl, serial};
 use eegmon_acquisition::file;
 use eegmon_acquisition::sim::{Scenario, Simulator};
-use eegmon_acquisition::{Channel, Origin, Source, StreamInfo, disambiguate, microvolts_per};
+use eegmon_acquisition::{Source, StreamInfo, microvolts_per};
 use eegmon_store::{Replay, Session};
 use strum::VariantNames;
 
@@ -76,7 +77,7 @@ pub fn open(text: &str, hints: Hints) -> Result<Opened> {
             serial::Kind::Text => &["--baud", "--scale", "--rate"],
             serial::Kind::Bis => &["--baud"],
         })?;
-        let inputs_in_use = amplifier_names.iter().map(|name| !is_unused(name)).collect();
+        let inputs_in_use = amplifier_names.iter().map(|name| !names::is_unused(name)).collect();
         let settings = serial::Settings {
             baud: device.baud,
             rate_hz: file.rate,
@@ -121,7 +122,8 @@ pub fn open(text: &str, hints: Hints) -> Result<Opened> {
         return open_file(Path::new(text), file, names);
     };
     let mut stream = source.info().clone();
-    name_channels(&mut stream, names)?;
+    names::assign(&mut stream, names)?;
+    names::check(&mut stream, names);
     Ok(Opened { source, stream, subject: None })
 }
 
@@ -152,34 +154,9 @@ pub fn open_file(path: &Path, args: &FileArgs, names: &[String]) -> Result<Opene
         (file::open(path, args.rate)?, None)
     };
     let mut stream = source.info().clone();
-    name_channels(&mut stream, names)?;
+    names::assign(&mut stream, names)?;
     amplitude::set_unit(&mut stream, args.unit.as_deref());
+    names::check(&mut stream, names);
     let source = if is_session { source } else { amplitude::check(source, &mut stream) };
     Ok(Opened { source, stream, subject })
-}
-
-fn is_unused(name: &str) -> bool {
-    matches!(name.trim(), "-" | "")
-}
-
-/// Gives the first inputs the operator's names. On an amplifier the others have no electrode.
-fn name_channels(stream: &mut StreamInfo, names: &[String]) -> Result<()> {
-    let (given, inputs) = (names.len(), stream.channels.len());
-    ensure!(
-        given <= inputs,
-        "{given} channels are named, but {} has {inputs}; name fewer",
-        stream.description
-    );
-    let beyond = (given > 0 && stream.origin == Origin::Amplifier).then_some("-");
-    for (index, channel) in stream.channels.iter_mut().enumerate() {
-        match names.get(index).map(|name| name.trim()).or(beyond) {
-            Some(name) if is_unused(name) => {
-                channel.name = format!("{} {}", Channel::UNUSED, index + 1)
-            }
-            Some(name) => name.clone_into(&mut channel.name),
-            None => {}
-        }
-    }
-    disambiguate(&mut stream.channels);
-    Ok(())
 }
