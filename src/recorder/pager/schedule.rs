@@ -18,7 +18,7 @@ const MIN_REPEAT_PAUSE: Duration = Duration::from_secs(1);
 pub(super) struct Schedule {
     repeat_s: Option<f64>,
     pages: BTreeMap<u32, Page>,
-    /// Why the last call failed, unless one has succeeded since.
+    /// Why the last call failed, until a page is delivered and no failed page is left.
     failure: Option<String>,
     may_retry: bool,
 }
@@ -96,6 +96,12 @@ impl Schedule {
         if let Some(page) = self.pages.get_mut(&id) {
             page.state = State::Delivered { at: now, at_s: now_s };
             page.failures = 0;
+        }
+        // The program works again, so the pages that failed need wait no longer.
+        for page in self.pages.values_mut() {
+            if let State::Due(at) = &mut page.state {
+                *at = now;
+            }
         }
         if self.pages.values().all(|page| page.failures == 0) {
             self.failure = None;
@@ -183,6 +189,26 @@ mod tests {
         let times_s: Vec<_> = calls.iter().map(|&(time_s, _)| time_s).collect();
         assert_eq!(times_s, [0, 1, 3, 7, 15, 31, 63, 123, 183]);
         assert!(!has_trouble && calls.iter().all(|&(_, is_repeat)| !is_repeat));
+    }
+
+    #[test]
+    fn a_delivery_has_a_failed_page_tried_at_once_and_the_trouble_ends_with_that() {
+        let now = Instant::now();
+        let mut schedule = Schedule::new(None);
+        let alarms = [alarm(1, AlarmKind::Seizure), alarm(2, AlarmKind::LeadOff)];
+        let waiting = alarms.each_ref();
+        for alarm in waiting {
+            schedule.add(alarm, now);
+        }
+        assert_eq!(schedule.take_due(&waiting, now, 0.0).len(), 2);
+        schedule.note_failure(1, "exit status: 1".to_owned(), now);
+        assert!(schedule.take_due(&waiting, now, 0.0).is_empty());
+
+        schedule.note_delivery(2, now, 0.0);
+        assert!(schedule.trouble().is_some());
+        assert_eq!(schedule.take_due(&waiting, now, 0.0)[0].alarm.id, 1);
+        schedule.note_delivery(1, now, 0.0);
+        assert_eq!(schedule.trouble(), None);
     }
 
     #[test]
