@@ -1,6 +1,7 @@
 //! The short form of a session's report, for `info` and `sessions`.
 
 use anyhow::Result;
+use eegmon_analysis::alarm::AlarmKind;
 use eegmon_analysis::detect::sleep::{SleepParameters, Stage};
 use eegmon_analysis::detect::training::TaskKind;
 use eegmon_store::text::{counted, length, share};
@@ -30,7 +31,9 @@ pub fn figures(excerpt: &Excerpt) -> Result<Map<String, Value>> {
 /// The findings that fit the profile, as names and values for a table. The gravest come first.
 pub fn fields(excerpt: &Excerpt) -> Result<Vec<[String; 2]>> {
     let mut fields = Vec::new();
-    let high_alarms: Vec<_> = excerpt.high_alarms().iter().map(ToString::to_string).collect();
+    let mut high_alarms = excerpt.high_alarms();
+    high_alarms.sort_by_key(|alarms| !alarms.kind.parse().is_ok_and(AlarmKind::is_emergency));
+    let high_alarms: Vec<_> = high_alarms.iter().map(ToString::to_string).collect();
     if !high_alarms.is_empty() {
         fields.push(("HIGH ALARMS", high_alarms.join(", ")));
     }
@@ -89,11 +92,22 @@ fn describe_depth(excerpt: &Excerpt) -> Result<String> {
     Ok(format!("mean {mean}; {}", shares.join(", ")))
 }
 
-/// What was grave, the profile's own finding, any seizures and what was not analysed, in a line.
+/// The session in a line: the patient's emergencies, the profile's own finding, the technical high
+/// alarms, and what was not analysed.
 pub fn headline(excerpt: &Excerpt) -> Result<String> {
     let mut parts = Vec::new();
-    for alarms in excerpt.high_alarms().iter().filter(|alarms| alarms.kind != "seizure") {
-        parts.push(alarms.kind.replace('_', " ").to_uppercase());
+    let mut technical = Vec::new();
+    for alarms in excerpt.high_alarms() {
+        let name = alarms.kind.replace('_', " ");
+        match alarms.kind.parse() {
+            Ok(AlarmKind::Seizure) => {}
+            Ok(kind) if kind.is_emergency() => parts.push(name.to_uppercase()),
+            _ => technical.push(name),
+        }
+    }
+    let seizures = excerpt.seizure_counts();
+    if seizures.detected > seizures.rejected {
+        parts.push(counted(seizures.detected - seizures.rejected, "seizure"));
     }
     if let Some(suppression) = excerpt.suppression()? {
         parts.push(format!("suppression {}", length(suppression.duration_s)));
@@ -108,16 +122,13 @@ pub fn headline(excerpt: &Excerpt) -> Result<String> {
         }),
         _ => None,
     });
-    let seizures = excerpt.seizure_counts();
-    if seizures.detected > seizures.rejected {
-        parts.push(counted(seizures.detected - seizures.rejected, "seizure"));
-    } else if seizures.rejected > 0 {
-        parts.push(format!("{} rejected", counted(seizures.rejected, "detection")));
-    } else if excerpt.coverage(TaskKind::Seizure)?.analysed_s > 0.0 {
+    if seizures.detected == 0 && excerpt.coverage(TaskKind::Seizure)?.analysed_s > 0.0 {
         parts.push("no seizure detected".to_owned());
+    } else if seizures.detected > 0 && seizures.detected <= seizures.rejected {
+        parts.push(format!("{} rejected", counted(seizures.rejected, "detection")));
     }
 
-    let clauses = [parts.join(", "), not_analysed(excerpt)?];
+    let clauses = [parts.join(", "), technical.join(", "), not_analysed(excerpt)?];
     let clauses: Vec<_> = clauses.into_iter().filter(|clause| !clause.is_empty()).collect();
     Ok(clauses.join("; "))
 }

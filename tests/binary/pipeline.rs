@@ -107,6 +107,33 @@ fn sessions_are_listed_described_and_found_by_name() {
 }
 
 #[test]
+fn mistyped_and_repeated_channel_names_are_warned_of() {
+    for (names, expected) in [
+        ("Fpz,Czz,O1", Some("warning: Czz is no known electrode or signal")),
+        ("Cz,Cz", Some("warning: inputs 1 and 2 are both Cz")),
+        ("T3,O1,t7", Some("warning: inputs 1 and 3 are both t7")),
+        ("Cz,ECG,ecg", Some("warning: inputs 2 and 3 are both ecg")),
+        ("Fpz,-,-,M1,E1,Chin,ECG,Resp", None),
+        ("left,right", None),
+    ] {
+        let words = format!("record sim --speed 100 --duration 1s --channels {names}");
+        let (_, output) = succeed(&mut Lab::new().command(&words));
+        assert_eq!(output.matches("check the names").count(), expected.iter().count(), "{output}");
+        assert!(output.contains(expected.unwrap_or_default()), "{output}");
+    }
+}
+
+#[test]
+fn the_list_of_sessions_puts_the_patient_before_the_machine() {
+    let lab = Lab::new();
+    lab.run("record sim --speed 1000 --duration 1m --db a.db");
+    let sql = "INSERT INTO alarms VALUES (99, 'disk_failing', 'high', '', 5, 6, NULL)";
+    rusqlite::Connection::open(lab.path("a.db")).unwrap().execute(sql, []).unwrap();
+    let list = lab.run("sessions");
+    assert!(list.contains("  1 seizure, slept 0 min (0%); disk failing; "), "{list}");
+}
+
+#[test]
 fn a_running_bed_is_closed_to_other_users() {
     let lab = Lab::new();
     let _recorder = lab.record("sim --db a.db");
