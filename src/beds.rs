@@ -135,7 +135,7 @@ fn socket_of(name: &str) -> Result<PathBuf> {
     ensure!(
         is_name(name),
         "{name:?} cannot name a bed; use up to {MAX_NAME_CHARS} letters, digits, \
-             spaces, '-', '_' and '.'"
+             spaces, '-', '_' and '.', beginning with a letter or a digit"
     );
     Ok(paths::beds()?.join(format!("{name}.sock")))
 }

@@ -76,8 +76,9 @@ pub fn doctor(ports: &[PathBuf], config: Result<Config>, as_json: bool) -> Resul
     };
     let rows: Vec<_> = findings.iter().flat_map(lines).collect();
     console::print_either(as_json, &findings, console::aligned(&rows))?;
-    let problems: Vec<_> =
+    let mut problems: Vec<_> =
         findings.iter().filter(|f| f.verdict == Verdict::Problem).map(|f| f.check).collect();
+    problems.dedup();
     ensure!(problems.is_empty(), "this machine is not ready: see {}", problems.join(", "));
     Ok(())
 }
@@ -204,7 +205,11 @@ fn configuration(config: Result<Config>) -> Finding {
         config.mqtt.broker(None)
     });
     match checked {
-        Ok(_) => Finding::fine("Configuration", "it can be used"),
+        Ok(None) => Finding::fine("Configuration", "it can be used"),
+        Ok(Some(_)) => Finding::fine(
+            "Configuration",
+            "it can be read, but its broker was not tried; `eegmon ward` tries it",
+        ),
         Err(error) => {
             let finding = Finding::flawed("Configuration", Verdict::Problem, &format!("{error:#}"));
             let remedy =

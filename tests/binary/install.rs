@@ -9,6 +9,11 @@ fn the_doctor_names_each_problem_and_its_remedy() {
     let mut terminal = Terminal::open(&lab, "doctor port");
     terminal.wait_for("port can be read and written").wait_for("80×24").wait_for("systemctl start");
 
+    lab.write("config/eegmon/config.toml", "[mqtt]\nbroker = 'mqtt://127.0.0.1:1'");
+    let output = lab.command("doctor one two").output().unwrap();
+    assert!(String::from_utf8_lossy(&output.stdout).contains("its broker was not tried"));
+    assert_eq!(String::from_utf8_lossy(&output.stderr).matches("Serial port").count(), 1);
+
     lab.write("config/eegmon/config.toml", "main = 50");
     lab.write("data", "a file where the folder should be");
     let output = lab.command("doctor unplugged --json").output().unwrap();

@@ -34,6 +34,7 @@ fn wrong_files_and_names_are_told_apart() {
         ("record cython:/dev/ttyUSB0", "neither a file nor a known source"),
         ("record cyton:nowhere", "serial port nowhere does not exist"),
         ("record sim --bed ../x", "cannot name a bed"),
+        ("record sim --bed=-x", "beginning with a letter or a digit"),
         ("record sim --model notes.edf", "notes.edf is not an eegmon model"),
         ("record sim --db no/folder.db", "cannot write no/folder.db"),
         ("record sim --config notes.edf", "in notes.edf: line 1"),
