@@ -18,6 +18,7 @@ mod uptime;
 
 pub use compat::*;
 pub use device::amplifier::{Amplifier, FoundDevice};
+pub use device::id::DeviceId;
 pub use error::Error;
 pub use stream::{
     Annotation, Block, Channel, Gap, Link, Origin, Reading, Reference, SampleRun, StreamInfo,
@@ -47,5 +48,10 @@ pub trait Source: Send {
     /// seconds if the device is still there and has the same channels.
     fn accept_device(&mut self) -> bool {
         false
+    }
+
+    /// The id of the device that was last connected, if it has one.
+    fn device_id(&self) -> Option<&DeviceId> {
+        None
     }
 }

@@ -144,7 +144,11 @@ impl Acquisition {
                     self.release(&self.shifted(Entry::Gap(gap)), hub, is_told_to_stop)?
                 }
                 Some(Reading::Annotation(note)) => self.annotate(note.into(), hub),
-                Some(Reading::Link(link)) => hub.set_link(link),
+                Some(Reading::Link(link)) => {
+                    // The operator may have accepted another device.
+                    hub.set_device_id(self.source.device_id().cloned());
+                    hub.set_link(link);
+                }
                 Some(Reading::BatteryPct(pct)) => {
                     hub.report(|condition| condition.battery_pct = Some(pct))
                 }
@@ -159,7 +163,7 @@ impl Acquisition {
                 Some(Reading::ImpedancesKohm(impedances)) => {
                     self.report_impedances(impedances, hub)
                 }
-                Some(Reading::Notice(text)) => hub.note(EventKind::Notice, text),
+                Some(Reading::Notice(text)) => hub.warn_of_source(text),
                 Some(Reading::Idle) => {}
             }
             progress(self.position_s / length_s);
@@ -279,10 +283,7 @@ impl Acquisition {
         {
             self.has_doubted_rate = true;
             let rates = format!("{:.1} samples a second, not {nominal_hz}", pace * nominal_hz);
-            hub.note(
-                EventKind::Notice,
-                format!("the device sends {rates}, so frequencies are off"),
-            );
+            hub.warn_of_source(format!("the device sends {rates}, so frequencies are off"));
         }
         hub.report(|condition| {
             condition.measured_rate_hz =

@@ -7,17 +7,16 @@ mod desk;
 mod health;
 mod reception;
 
-use std::cmp::Ordering;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use chrono::{SecondsFormat, SubsecRound};
-use eegmon_acquisition::{Gap, Link, Reference};
+use eegmon_acquisition::{DeviceId, Gap, Link, Reference};
 use eegmon_analysis::alarm::{Alarm, Alarms, Trouble};
 use eegmon_store::protocol::{AlarmRecord, BedSummary, Impedances, Status, Update};
-use eegmon_store::{Anchor, Entry, Event, EventKind, Header};
+use eegmon_store::{Anchor, Entry, Event, EventKind, Header, Writer};
 
 use self::audience::Audience;
 pub(super) use self::audience::Subscription;
@@ -49,7 +48,25 @@ pub(super) struct Hub {
     state: Mutex<State>,
 }
 
+/// What has come to light about the source in this run. The session stores it beside its header.
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct SourceFacts {
+    pub(super) device_id: Option<DeviceId>,
+    pub(super) warnings: Vec<String>,
+}
+
+impl SourceFacts {
+    /// A device without an id leaves the stored id in place, so that it still rules others out.
+    pub(super) fn store(&self, writer: &mut Writer) -> Result<(), eegmon_store::Error> {
+        if let Some(id) = &self.device_id {
+            writer.set_device_id(id)?;
+        }
+        self.warnings.iter().try_for_each(|warning| writer.add_warning(warning))
+    }
+}
+
 struct State {
+    source: SourceFacts,
     session: PathBuf,
     alarms: Alarms,
     pager: Option<Pager>,
@@ -83,12 +100,13 @@ impl State {
 
 impl Hub {
     pub(super) fn new(plan: &mut Plan) -> Self {
-        let Plan { header, session, created, start, pager, live, .. } = plan;
+        let Plan { header, session, created, start, pager, live, source, .. } = plan;
         let names = header.stream.channels.iter().map(|channel| channel.name.clone()).collect();
         let eeg = eegmon_analysis::eeg_inputs(&eegmon_store::inputs(&header.stream.channels));
         let mut alarms = Alarms::new(header.profile, start.limits, names).with_eeg_inputs(&eeg);
         let closed = alarms.inherit(std::mem::take(&mut start.alarms), start.stored_s);
         let state = State {
+            source: SourceFacts { device_id: source.device_id().cloned(), warnings: Vec::new() },
             session: session.clone(),
             alarms,
             pager: pager.take(),
@@ -110,15 +128,17 @@ impl Hub {
             speed: live.as_ref().map(|live| live.speed),
             state: Mutex::new(state),
         };
-        let interruption = start
-            .was_interrupted
-            .then(|| Event::at(start.stored_s, EventKind::Interrupted, Event::INTERRUPTION));
-        let opening = closed
-            .into_iter()
-            .map(Entry::Alarm)
-            .chain(interruption.map(Entry::Event))
-            .chain([Entry::Limits(start.limits)]);
-        opening.for_each(|entry| hub.pass_on(&mut hub.lock(), entry));
+        let mut opening: Vec<_> = closed.into_iter().map(Entry::Alarm).collect();
+        if start.was_interrupted {
+            opening.push(hub.lock().event(EventKind::Interrupted, Event::INTERRUPTION));
+        }
+        opening.push(Entry::Limits(start.limits));
+        for entry in opening {
+            hub.pass_on(&mut hub.lock(), entry);
+        }
+        if let Some(warning) = start.identity_warning.take() {
+            hub.warn_of_source(warning);
+        }
         hub
     }
 
@@ -262,14 +282,28 @@ impl Hub {
         alarms.chain([Entry::Limits(state.alarms.limits()), Entry::Anchor(state.anchor)]).collect()
     }
 
-    /// Keeps something that is to be said when the recording ends.
+    /// Keeps a warning for the end of the recording.
     pub(super) fn warn(&self, text: String) {
-        let warnings = &mut self.lock().warnings;
-        match warnings.len().cmp(&MAX_WARNINGS) {
-            Ordering::Less => warnings.push(text),
-            Ordering::Equal => warnings.push("the session's events hold more warnings".to_owned()),
-            Ordering::Greater => {}
+        add_warning(&mut self.lock().warnings, text);
+    }
+
+    /// Records a notice that bears on the whole session, and so becomes one of its warnings.
+    pub(super) fn warn_of_source(&self, text: String) {
+        let state = &mut *self.lock();
+        self.pass_on(state, state.event(EventKind::Notice, &text));
+        if let Some(pager) = &state.pager {
+            pager.log(format!("warning: {text}"));
         }
+        add_warning(&mut state.source.warnings, text.clone());
+        add_warning(&mut state.warnings, text);
+    }
+
+    pub(super) fn set_device_id(&self, id: Option<DeviceId>) {
+        self.lock().source.device_id = id;
+    }
+
+    pub(super) fn source_facts(&self) -> SourceFacts {
+        self.lock().source.clone()
     }
 
     pub(super) fn warnings(&self) -> Vec<String> {
@@ -313,17 +347,12 @@ impl Hub {
     /// All that a screen needs to catch up, and what comes after it.
     pub(super) fn subscribe(&self) -> (Vec<Update>, Subscription) {
         let state = self.lock();
-        let hello =
-            Update::Hello { header: Box::new(self.header.clone()), session: state.session.clone() };
-        let entries = state
-            .audience
-            .recent()
-            .cloned()
-            .chain(state.alarms.standing().cloned().map(Entry::Alarm));
-        (
-            std::iter::once(hello).chain(entries.map(Update::Entry)).collect(),
-            state.audience.subscribe(),
-        )
+        let mut header = Box::new(self.header.clone());
+        header.stream.warnings.extend_from_slice(&state.source.warnings);
+        let mut updates = vec![Update::Hello { header, session: state.session.clone() }];
+        updates.extend(state.audience.recent().cloned().map(Update::Entry));
+        updates.extend(state.alarms.standing().cloned().map(Entry::Alarm).map(Update::Entry));
+        (updates, state.audience.subscribe())
     }
 
     pub(super) fn is_told_to_stop(&self) -> bool {
@@ -347,6 +376,15 @@ impl Hub {
 
     pub(super) fn end_reason(&self) -> Option<&'static str> {
         self.lock().end_reason
+    }
+}
+
+fn add_warning(warnings: &mut Vec<String>, text: String) {
+    match warnings.len() {
+        _ if warnings.contains(&text) => {}
+        ..MAX_WARNINGS => warnings.push(text),
+        MAX_WARNINGS => warnings.push("the session's events hold more warnings".to_owned()),
+        _ => {}
     }
 }
 

@@ -11,7 +11,7 @@ use eegmon_store::{Error, Writer};
 
 use self::rescue::Rescuer;
 use super::disk;
-use super::hub::Hub;
+use super::hub::{Hub, SourceFacts};
 use crate::drill::{self, Drill, RecorderFault};
 
 /// With the time that a commit takes, this is the most that a crash can lose.
@@ -26,11 +26,18 @@ pub(super) fn keep(
     stager: &SleepWeights,
     mut drills: Vec<Drill<RecorderFault>>,
 ) -> Result<()> {
-    let mut keeper = Keeper { hub, writer, stored_s, rescuer: Rescuer::default() };
+    let mut keeper = Keeper {
+        hub,
+        writer,
+        stored_s,
+        stored_facts: SourceFacts::default(),
+        rescuer: Rescuer::default(),
+    };
     // The file may vanish at the last moment. The alarm of that is then still to be stored.
     loop {
         while let Some(batch) = hub.to_store.take(COMMIT_AGE) {
             drill::stall(&mut drills, RecorderFault::DiskStall, batch.end_s().unwrap_or(0.0));
+            keeper.store_source_facts()?;
             keeper.persist(|writer| writer.write(&batch))?;
             keeper.stored_s = batch.end_s().unwrap_or(keeper.stored_s);
         }
@@ -50,10 +57,20 @@ struct Keeper<'a> {
     hub: &'a Hub,
     writer: Writer,
     stored_s: f64,
+    stored_facts: SourceFacts,
     rescuer: Rescuer,
 }
 
 impl Keeper<'_> {
+    fn store_source_facts(&mut self) -> Result<()> {
+        let facts = self.hub.source_facts();
+        if facts != self.stored_facts {
+            self.persist(|writer| facts.store(writer))?;
+            self.stored_facts = facts;
+        }
+        Ok(())
+    }
+
     /// Tries a write until it succeeds.
     fn persist(&mut self, write: impl Fn(&mut Writer) -> Result<(), Error>) -> Result<()> {
         loop {

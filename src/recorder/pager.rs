@@ -115,7 +115,7 @@ impl Pager {
     }
 
     /// A terminal that has stalled misses lines; the session has them all.
-    fn log(&self, line: String) {
+    pub(super) fn log(&self, line: String) {
         let _ = self.log.try_send(line);
     }
 }

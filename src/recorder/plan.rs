@@ -79,14 +79,13 @@ impl Plan {
         };
         let pager = live.as_ref().map(|_| Pager::new(&config)).transpose()?;
 
-        let earlier = live
-            .as_ref()
-            .filter(|live| live.resume)
-            .map(|_| resume::find(flags.db.as_deref(), &header))
-            .transpose()?
-            .flatten();
+        let device = source.device_id();
+        let earlier = match &live {
+            Some(live) if live.resume => resume::find(flags.db.as_deref(), &mut header, device)?,
+            _ => None,
+        };
         let start = match &earlier {
-            Some(session) => resume::inherit(session, &mut header, config.limits)?,
+            Some(session) => resume::inherit(session, &mut header, device, config.limits)?,
             None => Start::afresh(&header, config.limits),
         };
         let resumed_path = earlier.map(|session| session.path().to_owned());

@@ -8,6 +8,8 @@ use eegmon_store::{Anchor, Event, Header};
 pub(super) struct Start {
     pub(super) is_resumed: bool,
     pub(super) was_interrupted: bool,
+    /// Set if the session is resumed with a device that may be another.
+    pub(super) identity_warning: Option<String>,
     pub(super) stored_s: f64,
     pub(super) analysed_s: u32,
     /// From here on, the stored samples are analysed again.
@@ -25,6 +27,7 @@ impl Start {
         Self {
             is_resumed: false,
             was_interrupted: false,
+            identity_warning: None,
             stored_s: 0.0,
             analysed_s: 0,
             replay_from_s: 0.0,

@@ -164,6 +164,21 @@ fn exported_times_follow_a_step_of_the_clock() {
 }
 
 #[test]
+fn a_rate_that_is_off_is_a_warning_of_the_session() {
+    let lab = Lab::new();
+    let _emulator = lab.emulate("--speed 10");
+    let recorder = lab.record("cyton:port --db a.db");
+    recorder.wait_for("warning: the device sends ");
+    lab.run("stop");
+    lab.run("export a.db --out report --format html");
+    let report = std::fs::read_to_string(lab.path("report/report.html")).unwrap();
+    let column = lab.export("a", "session").texts("warnings").concat();
+    for text in [lab.run("info a.db"), report, column] {
+        assert!(text.contains("not 250, so frequencies are off"), "{text}");
+    }
+}
+
+#[test]
 fn inputs_take_the_operators_names() {
     let lab = Lab::new();
     lab.write(

@@ -12,6 +12,7 @@ use std::time::Duration;
 use self::reconnection::Reconnection;
 use self::timeline::{NO_SIGNAL, Timeline};
 use super::capture::Capture;
+use super::id::DeviceId;
 use super::wire::Output;
 use crate::{Channel, Error, Gap, Link, Origin, Reading, Source, StreamInfo, disambiguate, uptime};
 
@@ -69,6 +70,7 @@ pub(crate) trait Connection: Send {
 pub(crate) struct Started {
     pub(crate) connection: Box<dyn Connection>,
     pub(crate) description: String,
+    pub(crate) id: Option<DeviceId>,
     /// All of one rate. The device may send more, which are left out.
     pub(crate) channels: Vec<Channel>,
     pub(crate) is_calibrated: bool,
@@ -78,6 +80,7 @@ pub(crate) struct Started {
 /// A connection that is streaming again, and what came to light meanwhile.
 struct Resumed {
     connection: Box<dyn Connection>,
+    id: Option<DeviceId>,
     impedances_kohm: Vec<Option<f32>>,
     warnings: Vec<String>,
 }
@@ -95,6 +98,7 @@ enum State {
 /// A live device, on any transport.
 pub struct Amplifier {
     info: StreamInfo,
+    id: Option<DeviceId>,
     reconnection: Reconnection,
     capture: Option<Capture>,
     state: State,
@@ -122,7 +126,7 @@ impl Amplifier {
         reconnect: impl FnMut(Option<&str>) -> Result<Started, Error> + Send + 'static,
         capture: Option<Capture>,
     ) -> Self {
-        let Started { connection, description, mut channels, is_calibrated, mut warnings } =
+        let Started { connection, description, id, mut channels, is_calibrated, mut warnings } =
             started;
         let reconnection = Reconnection::new(reconnect, channels.clone());
         disambiguate(&mut channels);
@@ -140,6 +144,7 @@ impl Amplifier {
                 is_calibrated,
                 warnings,
             },
+            id,
             reconnection,
             capture,
             state: State::Streaming(connection),
@@ -222,7 +227,8 @@ impl Amplifier {
             let impedances_kohm = outcome.as_ref().map(|resumed| resumed.impedances_kohm.clone());
             self.ready.push_back(Reading::ImpedancesKohm(impedances_kohm.unwrap_or_default()));
         }
-        let Resumed { connection, mut warnings, .. } = outcome?;
+        let Resumed { connection, id, mut warnings, .. } = outcome?;
+        self.id = id;
         warnings.retain(|warning| !self.info.warnings.contains(warning));
         self.ready.extend(warnings.into_iter().map(Reading::Notice));
         self.state = State::Streaming(connection);
@@ -299,9 +305,9 @@ impl Amplifier {
         let job = thread::spawn(move || {
             // Hanging up can take seconds too.
             drop(stale);
-            let Started { connection, warnings, .. } =
+            let Started { connection, id, warnings, .. } =
                 attempt().inspect_err(|_| thread::sleep(RETRY_PAUSE))?;
-            Ok(Resumed { connection, impedances_kohm: Vec::new(), warnings })
+            Ok(Resumed { connection, id, impedances_kohm: Vec::new(), warnings })
         });
         self.state = State::Away { job, is_measuring: false };
     }
@@ -355,15 +361,20 @@ impl Source for Amplifier {
                 if self.link == Link::Up && connection.can_measure_impedances() =>
             {
                 let is_closing = Arc::clone(&self.is_closing);
+                let id = self.id.clone();
                 let job = thread::spawn(move || {
                     let impedances_kohm = connection.measure_impedances_kohm(&is_closing)?;
-                    Ok(Resumed { connection, impedances_kohm, warnings: Vec::new() })
+                    Ok(Resumed { connection, id, impedances_kohm, warnings: Vec::new() })
                 });
                 State::Away { job, is_measuring: true }
             }
             other => other,
         };
         matches!(self.state, State::Away { is_measuring: true, .. })
+    }
+
+    fn device_id(&self) -> Option<&DeviceId> {
+        self.id.as_ref()
     }
 
     fn accept_device(&mut self) -> bool {

@@ -13,7 +13,7 @@ use tokio::time::{sleep, timeout};
 pub use self::headset::Kind;
 use super::amplifier::Started;
 use super::capture::{Capture, Event};
-use crate::{Amplifier, Error, FoundDevice};
+use crate::{Amplifier, DeviceId, Error, FoundDevice};
 
 const STEP_DEADLINE: Duration = Duration::from_secs(5);
 /// Headsets advertise several times a second. A scan for any of them lasts this long, so that
@@ -194,5 +194,7 @@ fn start(kind: Kind, wanted: &str, capture: Option<Capture>) -> Result<(Started,
     if let Some(capture) = &capture {
         capture.log(Event::Opened(&format!("{name} {address}")));
     }
-    Ok((radio::connect(runtime, peripheral, kind, &name, capture)?, address))
+    let mut started = radio::connect(runtime, peripheral, kind, &name, capture)?;
+    started.id = Some(DeviceId::unique(format!("headset {address}")));
+    Ok((started, address))
 }

@@ -12,7 +12,7 @@ use self::columns::Columns;
 use self::subscription::Subscription;
 use super::amplifier::Started;
 use crate::stream::{MAX_CHANNELS, MAX_RATE_HZ};
-use crate::{Amplifier, Error, FoundDevice};
+use crate::{Amplifier, DeviceId, Error, FoundDevice};
 
 /// Every stream that is going to answer has by then.
 const SURVEY: Duration = Duration::from_secs(2);
@@ -26,12 +26,23 @@ pub fn open(wanted: &str, uv_per_unit: Option<f64>) -> Result<Amplifier, Error> 
     let stream = described(&stream)?;
     let subscription = Subscription::open(&stream)?;
     let columns = Columns::new(&stream, uv_per_unit, &subscription.first_samples());
-    let started = subscription.start(columns.clone());
+    let started = Started { id: Some(device_id(&stream)), ..subscription.start(columns.clone()) };
 
     let mut neighbours: Vec<_> = streams.iter().map(Identity::of).collect();
     neighbours.retain(|other| other.is_unique() && *other != Identity::of(&stream));
     let mut sender = Sender { stream, columns, neighbours };
     Ok(Amplifier::new(started, move |accepted| sender.reconnect(accepted), None))
+}
+
+/// Some programs give every device one source id, so the machine is part of the id.
+fn device_id(stream: &StreamInfo) -> DeviceId {
+    let host = stream.hostname();
+    match stream.source_id() {
+        "" => {
+            DeviceId { name: format!("LSL stream {} on {host}", stream.name()), is_unique: false }
+        }
+        id => DeviceId::unique(format!("LSL source {id} on {host}")),
+    }
 }
 
 /// What a stream says of where it comes from.
@@ -79,7 +90,10 @@ impl Sender {
             Err(_) => self.subscribe_to_successor(accepted)?,
         };
         subscription.skip_backlog()?;
-        Ok(subscription.start(self.columns.clone()))
+        Ok(Started {
+            id: Some(device_id(&self.stream)),
+            ..subscription.start(self.columns.clone())
+        })
     }
 
     fn subscribe_to_successor(&mut self, accepted: Option<&str>) -> Result<Subscription, Error> {

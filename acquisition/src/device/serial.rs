@@ -97,9 +97,11 @@ pub fn open_with(
     };
     let port = Port::open(port_name, baud)?;
     let mut adapter = Adapter::at(port_name);
-    let started = start(port, None)?;
+    let mut started = start(port, None)?;
+    started.id = started.id.or_else(|| adapter.id());
     let reconnect = move |accepted: Option<&str>| {
         let mut started = start(adapter.reopen(baud, accepted)?, accepted)?;
+        started.id = started.id.or_else(|| adapter.id());
         started.warnings.extend(adapter.caveat.take());
         Ok(started)
     };

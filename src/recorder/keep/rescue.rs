@@ -142,6 +142,7 @@ fn start_again(
     }
     hub.entries_in_force().into_iter().for_each(|entry| batch.push(entry));
     let mut writer = Writer::create(path, &hub.header)?;
+    hub.source_facts().store(&mut writer)?;
     writer.write(&batch)?;
     Ok(writer)
 }

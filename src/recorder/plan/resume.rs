@@ -4,8 +4,9 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use chrono::{Local, TimeDelta};
-use eegmon_acquisition::{Channel, Origin, StreamInfo};
+use eegmon_acquisition::{Channel, DeviceId, Origin, StreamInfo};
 use eegmon_analysis::alarm::Limits;
+use eegmon_store::text::elapsed;
 use eegmon_store::{Anchor, Error, Event, EventKind, Header, Session, State};
 
 use super::Start;
@@ -23,8 +24,13 @@ const BACKGROUND_S: f64 = 1200.0;
 /// A longer replay would hold up the live findings of a dense montage.
 const MAX_REPLAY_S: f64 = 3.0 * 3600.0;
 
-/// The session that `--resume` means, if there is one.
-pub(super) fn find(db: Option<&Path>, header: &Header) -> Result<Option<Session>> {
+/// The session that `--resume` means, if there is one. If only its device keeps the bed's last
+/// session from being continued, the header of the new one is given a warning.
+pub(super) fn find(
+    db: Option<&Path>,
+    header: &mut Header,
+    device: Option<&DeviceId>,
+) -> Result<Option<Session>> {
     if let Some(path) = db {
         return Ok(path.exists().then(|| Session::open(path)).transpose()?);
     }
@@ -39,7 +45,43 @@ pub(super) fn find(db: Option<&Path>, header: &Header) -> Result<Option<Session>
     let is_recent = summary.stream.origin == Origin::File || since_last_write < MAX_UNNAMED_BREAK;
     let is_meant =
         summary.state == State::Interrupted && is_recent && mismatch(&session, header).is_none();
+    if is_meant && let Some(difference) = device_mismatch(&session, device)? {
+        let name = sessions::name_of(session.path());
+        header.stream.warnings.push(format!(
+            "this is a new session, since {name} {difference}; check whose EEG this is"
+        ));
+        return Ok(None);
+    }
     Ok(is_meant.then_some(session))
+}
+
+/// How the device differs from the session's, if it is provably another.
+fn device_mismatch(session: &Session, device: Option<&DeviceId>) -> Result<Option<String>> {
+    Ok(match (session.device_id()?, device) {
+        (Some(stored), Some(device)) if stored != *device => {
+            Some(format!("was recorded from {stored}, and this is {device}"))
+        }
+        _ => None,
+    })
+}
+
+/// A warning, unless the source is provably the session's own. An unattended restart must record
+/// all the same.
+fn identity_warning(
+    session: &Session,
+    stream: &StreamInfo,
+    device: Option<&DeviceId>,
+) -> Result<Option<String>> {
+    let is_same = session.device_id()?.is_some_and(|id| id.is_unique && Some(&id) == device);
+    if is_same || stream.origin != Origin::Amplifier {
+        return Ok(None);
+    }
+    Ok(Some(format!(
+        "resumed after {} with a device that cannot be shown to be the same ({}); check that it \
+         is on the same patient",
+        elapsed(session.summary().duration_s),
+        stream.description
+    )))
 }
 
 fn end_anchor(session: &Session) -> Result<Anchor> {
@@ -83,7 +125,12 @@ fn replay_from_s(events: &[Event], analysed_s: f64) -> f64 {
 }
 
 /// A resumed session keeps its own settings, so that it stays one recording.
-pub(super) fn inherit(session: &Session, header: &mut Header, limits: Limits) -> Result<Start> {
+pub(super) fn inherit(
+    session: &Session,
+    header: &mut Header,
+    device: Option<&DeviceId>,
+    limits: Limits,
+) -> Result<Start> {
     let (earlier, path) = (session.summary(), session.path().display());
     ensure!(earlier.state != State::Recording, Error::InUse(session.path().to_owned()));
     ensure!(
@@ -95,8 +142,12 @@ pub(super) fn inherit(session: &Session, header: &mut Header, limits: Limits) ->
             "{path} is of {difference}, and cannot be resumed with this one; choose another --db"
         );
     }
-    (header.profile, header.mains, header.started) =
-        (earlier.profile, earlier.mains, earlier.started);
+    if let Some(difference) = device_mismatch(session, device)? {
+        bail!("{path} {difference}; connect the session's own device, or choose another --db");
+    }
+    header.profile = earlier.profile;
+    header.mains = earlier.mains;
+    header.started = earlier.started;
     header.subject.clone_from(&earlier.subject);
     header.stream.channels.clone_from(&earlier.stream.channels);
     let analysed_s = session.analysed_s()?;
@@ -104,6 +155,7 @@ pub(super) fn inherit(session: &Session, header: &mut Header, limits: Limits) ->
     let start = Start {
         is_resumed: true,
         was_interrupted: earlier.state == State::Interrupted,
+        identity_warning: identity_warning(session, &header.stream, device)?,
         stored_s: earlier.duration_s,
         analysed_s,
         replay_from_s: replay_from_s(&events, analysed_s.into()),

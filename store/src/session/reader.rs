@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use chrono::{DateTime, FixedOffset};
-use eegmon_acquisition::{Channel, Reference, StreamInfo};
+use eegmon_acquisition::{Channel, DeviceId, Reference, StreamInfo};
 use eegmon_analysis::Selection;
 use eegmon_analysis::alarm::{Alarm, Limits};
 use eegmon_analysis::profile::Profile;
@@ -138,6 +138,12 @@ impl Session {
             let (time_s, index, suppression_pct, quality_pct) = row.try_into()?;
             Ok((time_s, Reference { index, suppression_pct, quality_pct }))
         })
+    }
+
+    /// The amplifier that was last recorded, if it has an id.
+    pub fn device_id(&self) -> Result<Option<DeviceId>, Error> {
+        let id = |row: &Row| Ok(DeviceId { name: row.get(0)?, is_unique: row.get(1)? });
+        Ok(self.all("SELECT name, is_unique FROM device", [], id)?.pop())
     }
 
     /// The alarm limits that were last in force.

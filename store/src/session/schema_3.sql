@@ -22,3 +22,9 @@ CREATE TABLE detections (
     properties TEXT NOT NULL,   -- a JSON object of numbers
     PRIMARY KEY (onset_s, kind, channel)
 ) STRICT, WITHOUT ROWID;
+
+-- One row: the amplifier that was last recorded, if it has an id. A resumed session checks it.
+CREATE TABLE device (
+    name TEXT NOT NULL,
+    is_unique INTEGER NOT NULL  -- 0 if other devices may have the same name
+) STRICT;

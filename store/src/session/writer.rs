@@ -2,6 +2,7 @@
 
 mod location;
 mod relocation;
+mod source;
 
 use std::fs::File;
 use std::path::Path;

@@ -6,11 +6,11 @@ use eegmon_acquisition::device::serial::{Kind, Settings};
 use eegmon_acquisition::{Amplifier, Link, Reading, Source};
 
 use super::{is_down, is_samples, open, read_until};
-use crate::support::{Lab, Process, eventually};
+use crate::support::{Lab, Process, eventually, succeed};
 
 const SHARED_NAME: &str = "by-id/usb-1a86_USB_Serial-if00-port0";
 
-/// An adapter with no serial number, linked as udev would link it.
+/// An adapter, linked as udev would link it.
 struct Plugged {
     _emulator: Process,
     /// Keeps its pseudo-terminal's number from being given to the next one.
@@ -19,10 +19,15 @@ struct Plugged {
 }
 
 impl Plugged {
+    /// An adapter with no serial number.
     fn into_socket(lab: &Lab, socket: &str) -> Self {
+        Self::named(lab, SHARED_NAME, socket)
+    }
+
+    fn named(lab: &Lab, name: &str, socket: &str) -> Self {
         let emulator = lab.emulate("");
         let port = lab.path("port").canonicalize().unwrap();
-        let links = [lab.path(SHARED_NAME), lab.path("by-path").join(socket)];
+        let links = [lab.path(name), lab.path("by-path").join(socket)];
         for link in &links {
             fs::create_dir_all(link.parent().unwrap()).unwrap();
             std::os::unix::fs::symlink(&port, link).unwrap();
@@ -120,4 +125,73 @@ fn a_recorder_asks_in_its_alarm_and_goes_on_when_the_operator_accepts() {
     lab.run("stop");
     recorder.finish();
     assert!(lab.export("a", "events").texts("text").iter().any(|text| text.contains("accepted")));
+}
+
+/// Records `a.db` for a moment, and kills the recorder.
+fn record_and_kill(lab: &Lab, source: &str) {
+    let _recorder = lab.record(&format!("{source} --db a.db"));
+    lab.wait_until_stored("a", 0.5);
+}
+
+#[test]
+fn a_session_is_never_resumed_with_another_headset() {
+    let lab = Lab::new();
+    let source = "thinkgear:port --baud 115200";
+    let emulator = lab.emulate_device("mindwave", "--seed 1");
+    record_and_kill(&lab, source);
+    let stored_s = lab.ledger("a").duration_s;
+    drop(emulator);
+
+    let emulator = lab.emulate_device("mindwave", "--seed 2");
+    let why = "was recorded from headset 0001, and this is headset 0002";
+    lab.refuses(&format!("record {source} --resume --db a.db"), why);
+    let (_, output) = succeed(&mut lab.command(&format!("record {source} --resume --duration 1s")));
+    assert!(output.contains(why) && !output.contains("Resuming"), "{output}");
+    assert!(
+        lab.run(&format!("info {}", lab.json("sessions")[1]["name"].as_str().unwrap()))
+            .contains(why)
+    );
+    assert!((lab.ledger("a").duration_s - stored_s).abs() < 1e-9);
+    drop(emulator);
+
+    let _emulator = lab.emulate_device("mindwave", "--seed 1");
+    let _recorder = lab.record(&format!("{source} --resume --db a.db"));
+    lab.wait_until_stored("a", stored_s + 1.0);
+    assert!(!lab.run("info a.db").contains("cannot be shown"));
+}
+
+#[test]
+fn an_adapter_without_a_serial_number_resumes_with_a_warning() {
+    let lab = Lab::new();
+    let _adapter = Plugged::into_socket(&lab, "left");
+    record_and_kill(&lab, &format!("cyton:{SHARED_NAME}"));
+    let recorder = lab.record(&format!("cyton:{SHARED_NAME} --resume"));
+    recorder.wait_for("cannot be shown to be the same");
+    lab.run("stop");
+    assert!(lab.run("info a.db").contains("cannot be shown to be the same"));
+}
+
+#[test]
+fn an_adapter_that_the_operator_accepted_is_the_one_to_resume_with() {
+    let lab = Lab::new();
+    let [first, second] =
+        ["DM00AAA1", "DM00BBB2"].map(|serial| format!("by-id/usb-FTDI_FT231X_{serial}-if00-port0"));
+    let adapter = Plugged::named(&lab, &first, "left");
+    let recorder = lab.record(&format!("cyton:{first} --db a.db"));
+    let _port = adapter.unplug();
+    let adapter = Plugged::named(&lab, &second, "right");
+    eventually("the operator is asked", || {
+        lab.export("a", "events").texts("text").concat().contains("`eegmon accept BED`")
+    });
+    lab.run("accept");
+    lab.run("stop");
+    recorder.finish();
+
+    let recorder = lab.record(&format!("cyton:{second} --db a.db --resume"));
+    lab.run("stop");
+    recorder.finish();
+    assert!(!lab.run("info a.db").contains("cannot be shown"));
+    let _second_port = adapter.unplug();
+    let _adapter = Plugged::named(&lab, &first, "left");
+    lab.refuses(&format!("record cyton:{first} --db a.db --resume"), "connect the session's own");
 }

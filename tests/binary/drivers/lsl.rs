@@ -113,3 +113,18 @@ fn a_new_outlet_is_taken_unasked_only_with_the_same_source_id() {
         assert!(last.contains(if is_same { "up" } else { "`eegmon accept BED`" }), "{last}");
     });
 }
+
+#[test]
+#[ignore = "needs pylsl and a network namespace"]
+fn a_session_is_not_resumed_with_another_source_id() {
+    let lab = record("counted --source-id amp-1", "--duration 1s");
+    let resume = |source_id| {
+        let mut command = python_off_the_network(&lab);
+        command.args(["sender.py", "counted", "--source-id", source_id, "--run", PROGRAM]);
+        command.args(["record", "lsl", "--db", "a.db", "--resume", "--duration", "2s"]);
+        String::from_utf8(command.output().unwrap().stderr).unwrap()
+    };
+    assert!(resume("amp-2").contains("was recorded from LSL source amp-1 on "));
+    let output = resume("amp-1");
+    assert!(output.contains("Resuming") && !output.contains("cannot be shown"), "{output}");
+}

@@ -56,6 +56,7 @@ pub(super) fn connect(
     let profile = &radio.session.insert(radio.runtime.block_on(gatt.start(kind))?).profile;
     Ok(Started {
         description: format!("{name} ({})", profile.model),
+        id: None,
         channels: profile.channels.clone(),
         is_calibrated: true,
         warnings: profile.warning.iter().cloned().collect(),

@@ -86,6 +86,7 @@ impl Subscription {
     pub(super) fn start(self, columns: Columns) -> Started {
         Started {
             description: format!("LSL stream {}", self.name),
+            id: None,
             channels: columns.channels(),
             is_calibrated: columns.is_calibrated,
             warnings: columns.warning.iter().cloned().collect(),

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use super::port::Port;
-use crate::Error;
+use crate::{DeviceId, Error};
 
 const UDEV_FOLDER: &str = "/dev/serial";
 const BY_ID: &str = "by-id";
@@ -82,6 +82,12 @@ impl Adapter {
     pub(super) fn lasting_name(&self) -> String {
         let link = self.serial_link().or(self.by_path.as_ref()).or(self.by_id.as_ref());
         link.unwrap_or(&self.given).display().to_string()
+    }
+
+    /// Its make and any serial number, if udev knows them.
+    pub(super) fn id(&self) -> Option<DeviceId> {
+        let name = self.by_id.as_ref()?.file_name()?.to_str()?;
+        Some(DeviceId { name: format!("adapter {name}"), is_unique: has_own_serial(name) })
     }
 
     /// Opens the same adapter, or else the one whose description the operator has `accepted`.

@@ -56,6 +56,7 @@ pub(super) fn start(
     Ok(Started {
         connection: Box::new(cyton),
         description,
+        id: None,
         channels,
         is_calibrated: true,
         warnings,

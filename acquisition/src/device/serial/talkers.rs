@@ -53,6 +53,7 @@ pub(super) fn started(
 ) -> Started {
     Started {
         description: format!("{device} on {}", line.port.name),
+        id: None,
         connection: Box::new(line),
         channels,
         is_calibrated,

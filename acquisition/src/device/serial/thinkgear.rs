@@ -5,12 +5,12 @@ use std::time::Duration;
 use super::port::Port;
 use super::talkers::{self, CONVINCING_SAMPLES};
 use super::{Line, Settings};
-use crate::Error;
 use crate::device::amplifier::Started;
 use crate::device::wire::thinkgear::{
     self, DONGLE_BAUD, PAIR_WITH, PAIR_WITH_ANY, ThinkGear, UNPAIR,
 };
 use crate::device::wire::{Decoder, Output};
+use crate::{DeviceId, Error};
 
 /// The packets of an earlier pairing are gone after this.
 const UNPAIRING_TIME: Duration = Duration::from_millis(400);
@@ -44,7 +44,11 @@ pub(super) fn start(
     };
     let uv_per_count = settings.uv_per_count.unwrap_or(thinkgear::NOMINAL_UV_PER_COUNT);
     let channels = vec![thinkgear::channel(uv_per_count)];
-    Ok(talkers::started(line, &device, channels, settings.uv_per_count.is_some()))
+    let mut started = talkers::started(line, &device, channels, settings.uv_per_count.is_some());
+    if let Pairing::Headset(id) = pairing {
+        started.id = Some(DeviceId::unique(format!("headset {id:04X}")));
+    }
+    Ok(started)
 }
 
 fn pair(mut port: Port, pairing: &mut Pairing, accepted: Option<&str>) -> Result<Line, Error> {
