@@ -47,14 +47,17 @@ fn main() {
     let mut stalled_screen = Terminal::open(&lab, "attach");
     stalled_screen.wait_for("SIMULATED");
     fill_disk(&recorder);
-    let (mut readings, mut peak_mb, mut has_filled_again) = (Vec::new(), 0.0, false);
+    let mut readings = Vec::new();
+    let mut peak_mb = 0.0;
+    let mut has_filled_again = false;
     while let Some((now_mb, highest_mb)) =
         recorder.memory_mb("VmRSS:").zip(recorder.memory_mb("VmHWM:"))
     {
         let hours = stored_h(&lab);
         readings.push((hours, now_mb));
         peak_mb = highest_mb;
-        if hours > 50.0 && !std::mem::replace(&mut has_filled_again, true) {
+        if hours > 50.0 && !has_filled_again {
+            has_filled_again = true;
             fill_disk(&recorder);
         }
         sleep(Duration::from_millis(20));
@@ -80,11 +83,8 @@ fn main() {
     }
     println!("seconds lost: {by_cause:.1?}");
     let median_mb = |from_h: f64, to_h: f64| {
-        let mut within: Vec<_> = readings
-            .iter()
-            .filter(|(hours, _)| (from_h..to_h).contains(hours))
-            .map(|&(_, mb)| mb)
-            .collect();
+        let within = readings.iter().filter(|(hours, _)| (from_h..to_h).contains(hours));
+        let mut within: Vec<_> = within.map(|&(_, mb)| mb).collect();
         within.sort_by(f64::total_cmp);
         within[within.len() / 2]
     };

@@ -11,10 +11,12 @@ use std::time::{Duration, Instant};
 
 use self::support::{Broker, Lab, Process, SIXTEEN_SITES, Terminal};
 
-/// Keeps the ward drawn for so long. Gives the share of a core that it and the others took.
+/// Reads the ward's screen for `duration_s`. Returns the percentage of a core that the ward used,
+/// and that the other processes used together.
 fn watch(ward: &mut Terminal, others: &[Process], duration_s: f64) -> [f64; 2] {
     let cpu_s = |ward: &Terminal| [ward.process.cpu_s(), others.iter().map(Process::cpu_s).sum()];
-    let (began, before_s) = (Instant::now(), cpu_s(ward));
+    let began = Instant::now();
+    let before_s = cpu_s(ward);
     while began.elapsed().as_secs_f64() < duration_s {
         ward.text();
         std::thread::sleep(Duration::from_millis(20));
@@ -65,7 +67,7 @@ fn one_machine() {
 
 fn behind_a_broker() {
     const BEDS: usize = 200;
-    let (desk, lab) = (Lab::new(), Lab::new());
+    let [desk, lab] = [(); 2].map(|()| Lab::new());
     let mut broker = Broker::start(&desk, "allow_anonymous true");
     let url = broker.url();
     let start = |bed| {
@@ -95,8 +97,8 @@ fn behind_a_broker() {
         (0..BEDS).map(count).sum()
     };
     broker.kill();
-    let (stale_s, before) =
-        (seconds_until(&mut ward, &format!(" 0 of {BEDS} recording")), alarms());
+    let stale_s = seconds_until(&mut ward, &format!(" 0 of {BEDS} recording"));
+    let before = alarms();
     watch(&mut ward, &[], 60.0);
     let meanwhile = alarms() - before;
     broker.restart(&desk);

@@ -1,7 +1,7 @@
 //! Beds: the names under which recorders run, and their sockets.
 //!
-//! Beside its socket, a recorder posts its first bulletin, and withdraws it only when it ends
-//! well. One that dies so leaves a trace, which outlasts a power cut and failed restarts.
+//! A recorder writes its first summary to a marker file beside its socket, and removes that only
+//! when it ends well. The marker of a dead recorder outlasts a power cut and failed restarts.
 
 use std::fs::{self, File, TryLockError};
 use std::io;
@@ -16,36 +16,38 @@ use rustix::fs::{Mode, OFlags};
 
 use crate::host::paths;
 
-const POSTED: &str = "json";
+const MARKER_EXTENSION: &str = "json";
 const MAX_NAME_CHARS: usize = 32;
 /// A socket's address holds little more than this.
 const MAX_ADDRESS_BYTES: usize = 100;
 
 /// A bed's name, held by this process until it ends, however it ends.
-pub struct Claim {
+pub struct BedLock {
     pub name: String,
     socket: PathBuf,
     lock: File,
 }
 
-impl Claim {
+impl BedLock {
     /// Takes the name, or else the first that is free.
     pub fn take(name: Option<&str>) -> Result<Self> {
         paths::make_private(&paths::data()?)?;
         paths::make_private(&paths::beds()?)?;
         if let Some(name) = name {
-            let claim = Self::try_take(name)?;
-            return claim.with_context(|| {
+            let bed_lock = Self::try_take(name)?;
+            return bed_lock.with_context(|| {
                 format!(
                     "bed {name} is already recording; attach to it, stop it, or choose another \
                  --bed"
                 )
             });
         }
-        let mut claims = (1..10_000).map(|number| Self::try_take(&format!("bed{number}")));
-        claims
-            .find_map(Result::transpose)
-            .context("every bed name is taken; give one with --bed")?
+        for number in 1..10_000 {
+            if let Some(bed_lock) = Self::try_take(&format!("bed{number}"))? {
+                return Ok(bed_lock);
+            }
+        }
+        bail!("every bed name is taken; give one with --bed")
     }
 
     fn try_take(name: &str) -> Result<Option<Self>> {
@@ -78,15 +80,13 @@ impl Claim {
                 let folder = File::open(self.socket.with_file_name(""))?;
                 UnixListener::bind(path_of(&folder).join(&short_name))?
             };
-            // Whoever left one there no longer holds the lock.
+            // A recorder that left a socket there no longer holds the lock.
             fs::rename(&draft, &self.socket)?;
             Ok(listener)
         };
         bind().with_context(|| {
-            format!(
-                "cannot listen on {}; set XDG_DATA_HOME to a folder on a local disk",
-                self.socket.display()
-            )
+            let socket = self.socket.display();
+            format!("cannot listen on {socket}; set XDG_DATA_HOME to a folder on a local disk")
         })
     }
 
@@ -106,18 +106,18 @@ impl Claim {
     }
 
     /// A full disk is no reason not to record, and even an empty file names the bed.
-    pub fn post(&self, bulletin: &BedSummary) {
-        let (draft, json) = (self.socket.with_extension("draft"), serde_json::to_vec(bulletin));
-        let _ = fs::write(&draft, json.unwrap_or_default());
-        let _ = fs::rename(draft, self.socket.with_extension(POSTED));
+    pub fn write_marker(&self, summary: &BedSummary) {
+        let draft = self.socket.with_extension("draft");
+        let _ = fs::write(&draft, serde_json::to_vec(summary).unwrap_or_default());
+        let _ = fs::rename(draft, self.socket.with_extension(MARKER_EXTENSION));
     }
 
-    pub fn withdraw(&self) {
-        let _ = fs::remove_file(self.socket.with_extension(POSTED));
+    pub fn remove_marker(&self) {
+        let _ = fs::remove_file(self.socket.with_extension(MARKER_EXTENSION));
     }
 }
 
-impl Drop for Claim {
+impl Drop for BedLock {
     fn drop(&mut self) {
         if self.is_in_place() {
             let _ = fs::remove_file(&self.socket);
@@ -162,21 +162,21 @@ fn names_with(extension: &str) -> Result<impl Iterator<Item = String>> {
 
 /// The beds whose recordings have begun and not ended well.
 pub fn in_use() -> Vec<String> {
-    names_with(POSTED).into_iter().flatten().collect()
+    names_with(MARKER_EXTENSION).into_iter().flatten().collect()
 }
 
-/// What the recorder of such a bed posted.
-pub fn posted(name: &str) -> Option<BedSummary> {
-    let json = fs::read(socket_of(name).ok()?.with_extension(POSTED)).ok()?;
+/// The summary in a bed's marker file.
+pub fn read_marker(name: &str) -> Option<BedSummary> {
+    let json = fs::read(socket_of(name).ok()?.with_extension(MARKER_EXTENSION)).ok()?;
     Some(BedSummary { bed: name.to_owned(), ..serde_json::from_slice(&json).unwrap_or_default() })
 }
 
-/// Withdraws what a dead recorder posted, unless another has taken its place.
+/// Removes a dead recorder's marker, unless another recorder has taken the bed.
 pub fn forget(name: &str, session: &str) {
-    if let Ok(Some(claim)) = Claim::try_take(name)
-        && posted(name).is_some_and(|bulletin| bulletin.session == session)
+    if let Ok(Some(bed_lock)) = BedLock::try_take(name)
+        && read_marker(name).is_some_and(|summary| summary.session == session)
     {
-        claim.withdraw();
+        bed_lock.remove_marker();
     }
 }
 

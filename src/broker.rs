@@ -13,16 +13,17 @@ use serde::Deserialize;
 use crate::text_file;
 
 pub const RETRY_PAUSE: Duration = Duration::from_secs(1);
-/// A broker publishes a last will after one and a half of these in silence.
+/// A broker publishes a client's last will after a silence of 1.5 times this.
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
-/// All that MQTT allows. The client hangs up on more, so one retained message could blind a ward.
+/// MQTT's own limit. The client disconnects on a larger packet, so with a lower limit one retained
+/// message could keep a ward offline.
 const MAX_PACKET_BYTES: usize = 1 << 28;
 const PASSWORD_VARIABLE: &str = "EEGMON_MQTT_PASSWORD";
 
 /// The configuration's `[mqtt]`.
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Settings {
+pub struct MqttConfig {
     broker: Option<String>,
     username: Option<String>,
     pub password_file: Option<PathBuf>,
@@ -41,7 +42,7 @@ pub struct Broker {
     pub topic: String,
     /// This machine, as others reach it.
     pub host_name: String,
-    pub tells_subject: bool,
+    pub publishes_subject: bool,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -52,7 +53,7 @@ struct Address {
     port: u16,
 }
 
-impl Settings {
+impl MqttConfig {
     /// The broker that the flag or else the configuration names, if any.
     pub fn broker(&self, flag: Option<&str>) -> Result<Option<Broker>> {
         let Some(url) = flag.or(self.broker.as_deref()) else { return Ok(None) };
@@ -91,7 +92,7 @@ impl Settings {
             login: user.map(|user| (user, password.unwrap_or_default())),
             topic,
             host_name,
-            tells_subject: self.publish_subject,
+            publishes_subject: self.publish_subject,
         }))
     }
 }
@@ -131,7 +132,7 @@ impl Address {
         Ok(Self { has_tls, user: user.map(str::to_owned), host: host.to_owned(), port })
     }
 
-    /// As resolvers and certificates have it: an IPv6 address is without its brackets.
+    /// The host as resolvers and certificates write it: an IPv6 address has no brackets.
     fn bare_host(&self) -> &str {
         self.host.trim_matches(['[', ']'])
     }

@@ -21,7 +21,7 @@ use strum::VariantNames;
 pub use self::learning::*;
 pub use self::sources::*;
 use self::values::{duration, within};
-use crate::drill::{Drill, RecorderFault};
+use crate::fault::{InjectedFault, RecorderFault};
 
 const SPEEDS: RangeInclusive<f64> = 0.01..=100_000.0;
 const SESSION_HELP: &str = "A path, or a name from `eegmon sessions` [default: the latest]";
@@ -42,11 +42,11 @@ pub struct Cli {
     #[arg(long, hide = true)]
     pub background: bool,
     #[command(subcommand)]
-    pub command: Option<Command>,
+    pub command: Option<CliCommand>,
 }
 
 #[derive(Subcommand)]
-pub enum Command {
+pub enum CliCommand {
     /// Start a recorder in the background, and open a screen on it
     #[command(
         after_help = "Example: eegmon monitor cyton:/dev/ttyUSB0 --profile sleep --subject S01"
@@ -233,7 +233,7 @@ pub struct LiveArgs {
     pub resume: bool,
     /// Rehearse faults: analysis-panic, analysis-stall or disk-stall, as in disk-stall@60s+20s
     #[arg(long, value_name = "FAULTS", value_delimiter = ',', hide_short_help = true)]
-    pub drill: Vec<Drill<RecorderFault>>,
+    pub drill: Vec<InjectedFault<RecorderFault>>,
 }
 
 #[derive(Args, Clone, Copy, Default)]
@@ -273,7 +273,7 @@ pub struct ExportArgs {
     pub out: PathBuf,
     /// What to write
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
-    pub format: Format,
+    pub format: ExportFormat,
     /// Picks the findings that the report and the annotations show [default: the session's]
     #[arg(long, value_parser = one_of::<Profile>(), ignore_case = true)]
     pub profile: Option<Profile>,
@@ -301,7 +301,7 @@ pub struct ExportArgs {
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
-pub enum Format {
+pub enum ExportFormat {
     /// Tables of findings, alarms and events
     #[default]
     Csv,

@@ -1,4 +1,4 @@
-//! The other end of a bed's socket.
+//! The client's end of a bed's socket.
 
 use std::io::{BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
@@ -12,18 +12,18 @@ use eegmon_store::protocol::{Command, Update, framing};
 use eegmon_tui::{CommandSender, Inbox, Message};
 
 use crate::beds;
-use crate::recorder::Ending;
+use crate::recorder::SavedSession;
 
 const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
-/// A live recorder speaks several times a second.
-const PATIENCE: Duration = Duration::from_secs(10);
+/// A live recorder sends its status several times a second.
+const READ_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub struct Connection(BufReader<UnixStream>);
+pub struct BedConnection(BufReader<UnixStream>);
 
-impl Connection {
+impl BedConnection {
     pub fn open(bed: &str) -> Result<Self> {
         let mut stream = beds::connect(bed).with_context(|| format!("cannot reach bed {bed}"))?;
-        stream.set_read_timeout(Some(PATIENCE))?;
+        stream.set_read_timeout(Some(READ_TIMEOUT))?;
         stream.set_write_timeout(Some(RECONNECT_PAUSE))?;
         let mut greeting = [0; framing::GREETING.len()];
         stream.read_exact(&mut greeting).ok().with_context(|| {
@@ -45,7 +45,7 @@ impl Connection {
         send(self.0.get_ref(), command);
     }
 
-    /// The way back, for another thread.
+    /// A handle by which another thread can send commands.
     pub fn writer(&self) -> Option<UnixStream> {
         self.0.get_ref().try_clone().ok()
     }
@@ -57,43 +57,50 @@ pub fn send(mut stream: &UnixStream, command: &Command) {
     let _ = framing::encode(command, &mut bytes).and_then(|()| stream.write_all(&bytes));
 }
 
-/// Keeps a screen supplied from a bed, through restarts of its recorder. Returns the way back.
-pub fn relay(bed: String, first: Option<Connection>, inbox: Inbox) -> CommandSender {
+/// Relays a bed's updates to a screen, through restarts of its recorder. Returns the sender of the
+/// screen's commands.
+pub fn relay(bed: String, first: Option<BedConnection>, inbox: Inbox) -> CommandSender {
     let writer = Arc::new(Mutex::new(None));
     let shared = Arc::clone(&writer);
     thread::spawn(move || {
-        // It tries for as long as the screen is there to be told that it cannot.
-        let reconnections = std::iter::from_fn(|| {
-            thread::sleep(RECONNECT_PAUSE);
-            let connection = Connection::open(&bed).ok();
-            (connection.is_some() || inbox.send(Message::Lost)).then_some(connection)
-        })
-        .flatten();
         let mut session = None;
-        for mut connection in
-            first.or_else(|| Connection::open(&bed).ok()).into_iter().chain(reconnections)
-        {
+        let mut next = first.or_else(|| BedConnection::open(&bed).ok());
+        while let Some(mut connection) = next.take().or_else(|| reconnect(&bed, &inbox)) {
             *shared.lock().unwrap_or_else(PoisonError::into_inner) = connection.writer();
-            let mut updates = std::iter::from_fn(|| connection.receive()).enumerate();
-            if !updates.all(|(nth, update)| forward(update, nth == 0, &mut session, &inbox))
-                || !inbox.send(Message::Lost)
-            {
+            let mut is_first = true;
+            while let Some(update) = connection.receive() {
+                if !forward(update, is_first, &mut session, &inbox) {
+                    return;
+                }
+                is_first = false;
+            }
+            if !inbox.send(Message::Lost) {
                 return;
             }
-            // A screen that was stalled has missed the last words of a recording that ended well.
-            if let Some(ending) = session.as_deref().and_then(Ending::of_finished) {
-                inbox.send(Message::Update(Update::Ended(Ok(ending.to_string()))));
+            // A screen that was stalled has missed the final status of a recording that ended well.
+            if let Some(saved_session) = session.as_deref().and_then(SavedSession::of_finished) {
+                inbox.send(Message::Update(Update::Ended(Ok(saved_session.to_string()))));
                 return;
             }
         }
     });
     Box::new(move |command| {
-        writer
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .iter()
-            .for_each(|stream| send(stream, &command))
+        if let Some(stream) = &*writer.lock().unwrap_or_else(PoisonError::into_inner) {
+            send(stream, &command);
+        }
     })
+}
+
+/// Tries until the bed answers or the screen has closed.
+fn reconnect(bed: &str, inbox: &Inbox) -> Option<BedConnection> {
+    loop {
+        thread::sleep(RECONNECT_PAUSE);
+        match BedConnection::open(bed) {
+            Ok(connection) => return Some(connection),
+            Err(_) if inbox.send(Message::Lost) => {}
+            Err(_) => return None,
+        }
+    }
 }
 
 /// Returns whether more can follow. `session` is the file of the recording that the screen shows.

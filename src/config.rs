@@ -29,7 +29,7 @@ pub struct Config {
     pub profile: Option<Profile>,
     #[serde(deserialize_with = "duration")]
     pub duration: Option<Duration>,
-    /// For amplifiers alone: a file has names of its own.
+    /// The names of an amplifier's inputs. A file has names of its own.
     pub channels: Vec<String>,
     pub models: Vec<PathBuf>,
     pub limits: Limits,
@@ -38,7 +38,7 @@ pub struct Config {
     #[serde(deserialize_with = "duration")]
     pub on_alarm_timeout: Option<Duration>,
     pub on_alarm_repeat: Repeat,
-    pub mqtt: broker::Settings,
+    pub mqtt: broker::MqttConfig,
     screen: ScreenConfig,
     montages: BTreeMap<String, Vec<String>>,
 }
@@ -80,9 +80,8 @@ struct ScreenConfig {
 impl Config {
     /// The file that was named, or else the usual one if it exists.
     pub fn load(named: Option<&Path>) -> Result<Self> {
-        let Some(path) =
-            named.map(Path::to_owned).or_else(|| paths::config_file().filter(|path| path.exists()))
-        else {
+        let usual = || paths::config_file().filter(|path| path.exists());
+        let Some(path) = named.map(Path::to_owned).or_else(usual) else {
             return Ok(Self::default());
         };
         let mut config = Self::parse(&text_file::read(&path)?)
@@ -95,7 +94,7 @@ impl Config {
     }
 
     fn parse(text: &str) -> Result<Self> {
-        // Asked first, since a later format would otherwise be refused for its new keys.
+        // Checked first, since a later format would otherwise be refused for its new keys.
         text_file::versioned_toml(text, FORMAT_VERSION)?;
         let config: Self = text_file::toml(text)?;
         config.limits.checked()?;

@@ -13,7 +13,7 @@ fn write_lines(mut out: impl Write, text: impl Display) -> io::Result<()> {
     text.to_string().lines().try_for_each(|line| writeln!(out, "{}", printable(line)))
 }
 
-/// A result, on standard output.
+/// Prints a result on standard output.
 pub fn print(text: impl Display) -> io::Result<()> {
     write_lines(io::stdout().lock(), text)
 }
@@ -35,7 +35,7 @@ pub fn print_either(
     if as_json { print_json(value) } else { print(text) }
 }
 
-/// News, on standard error. A closed terminal is no reason to stop a recording.
+/// Prints a message on standard error. A closed terminal is no reason to stop a recording.
 pub fn note(text: impl Display) {
     let _ = write_lines(io::stderr().lock(), text);
 }
@@ -55,7 +55,7 @@ impl Bar {
         Self(bar.with_message(printable(doing).into_owned()).with_finish(ProgressFinish::AndClear))
     }
 
-    /// Does something that prints, clear of the bar.
+    /// Hides the bar while `print` runs.
     pub fn aside<R>(&self, print: impl FnOnce() -> R) -> R {
         self.0.suspend(print)
     }

@@ -18,10 +18,10 @@ pub fn load(files: &[PathBuf]) -> Result<Models> {
 
 /// The model in `file`, or else the shipped one.
 pub fn load_one<T: Kind>(file: Option<&Path>) -> Result<Model<T>> {
-    file.map_or_else(
-        || Model::shipped().context("a built-in model is unusable"),
-        |path| decode(path, Model::decode),
-    )
+    match file {
+        Some(path) => decode(path, Model::decode),
+        None => Model::shipped().context("a built-in model is unusable"),
+    }
 }
 
 fn decode<M>(path: &Path, decode: impl FnOnce(&[u8]) -> Result<M, ModelError>) -> Result<M> {

@@ -22,7 +22,7 @@ impl Reasons {
 
 /// Follows a recording's findings, a second at a time.
 pub struct ReasonTracker {
-    /// That of the last epoch.
+    /// Why the last epoch has no stage.
     epoch: Option<Reason>,
     latest: [Option<Reason>; 3],
 }

@@ -1,22 +1,22 @@
 //! The recorder: one process a bed.
 //!
-//! Three threads meet in the [`Hub`]. `acquire` reads the source, `analyse` turns samples into
-//! findings, and `keep` writes the session. The last two are fed through bounded spools, so
-//! that the first never waits for them when a patient is on the other end.
+//! Three threads share the [`Hub`]. `acquire` reads the source, `analyse` turns samples into
+//! findings, and `writer` stores the session. The last two are fed through bounded queues, so a
+//! live recording never waits for them.
 
 mod acquire;
 mod analyse;
+mod clock_sync;
 pub mod disk;
 mod hub;
-mod keep;
 mod pager;
 mod plan;
 mod publisher;
+mod queue;
 mod reference;
 mod server;
-mod spool;
 mod start;
-mod timekeeper;
+mod writer;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -25,23 +25,23 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::Duration;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use eegmon_store::text::elapsed;
 use eegmon_store::{Session, Summary};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
-use self::acquire::{Acquisition, End};
-use self::analyse::{Outage, Setup, StoredSpan};
+use self::acquire::{Acquisition, EndReason};
+use self::analyse::{AnalysisSetup, Outage, StoredSpan};
 use self::hub::Hub;
 use self::plan::Plan;
-pub use self::plan::{Live, Request};
-pub use self::publisher::Publisher;
+pub use self::plan::{LiveOptions, RecordingRequest};
+pub use self::publisher::PublisherHandle;
 pub use self::server::Server;
-use crate::source::Opened;
+use crate::source::OpenedSource;
 
-/// At the end, how long a stuck disk and a stuck classifier are waited for.
-const DISK_PATIENCE: Duration = Duration::from_secs(20);
-const ANALYSIS_PATIENCE: Duration = Duration::from_secs(5);
+/// How long a stuck disk and a stuck classifier are waited for at the end.
+const DISK_TIMEOUT: Duration = Duration::from_secs(20);
+const ANALYSIS_TIMEOUT: Duration = Duration::from_secs(5);
 /// Only this much of a gap has rows of findings, so that a longer one costs no more.
 const LONG_GAP_S: f64 = 3600.0;
 /// Whole seconds are counted in 32 bits, which last for 136 years.
@@ -54,17 +54,17 @@ pub struct Recorder {
     signalled: Arc<AtomicBool>,
 }
 
-/// A recording that is whole.
-pub struct Ending {
+/// A session that was closed with all its samples.
+pub struct SavedSession {
     reason: String,
     duration_s: f64,
     session: PathBuf,
-    /// What went wrong on the way.
+    /// The problems that arose while it was recorded.
     pub warnings: Vec<String>,
 }
 
 impl Recorder {
-    pub fn start(opened: Opened, request: Request) -> Result<Self> {
+    pub fn start(opened: OpenedSource, request: RecordingRequest) -> Result<Self> {
         let signalled = Arc::new(AtomicBool::new(false));
         for signal in [SIGINT, SIGTERM] {
             signal_hook::flag::register(signal, Arc::clone(&signalled))?;
@@ -83,28 +83,30 @@ impl Recorder {
 
     /// Records until the source or the duration ends, or until told to stop. `progress` is told
     /// the share that is done, if the recording has a known length.
-    pub fn run(self, progress: &dyn Fn(f64)) -> Result<Ending> {
+    pub fn run(self, progress: &dyn Fn(f64)) -> Result<SavedSession> {
         let Self { plan, hub, signalled } = self;
-        let Plan { source, limit_s, writer, models, start, mut live, .. } = plan;
+        let Plan { source, limit_s, writer: file, models, start, mut live, .. } = plan;
         let speed = live.as_ref().map(|live| live.speed);
         let acquisition = Acquisition::new(source, &hub.header.stream, speed, limit_s, &start);
-        let drills = live.as_ref().map(|live| live.drills.clone()).unwrap_or_default();
-        let keeper = thread::spawn({
-            let (hub, models, drills) = (Arc::clone(&hub), Arc::clone(&models), drills.clone());
-            move || keep::keep(&hub, writer, start.stored_s, models.sleep.weights(), drills)
+        let faults = live.as_ref().map(|live| live.faults.clone()).unwrap_or_default();
+        let writer_thread = thread::spawn({
+            let hub = Arc::clone(&hub);
+            let models = Arc::clone(&models);
+            let faults = faults.clone();
+            move || writer::run(&hub, file, start.stored_s, models.sleep.weights(), faults)
         });
-        let setup = Setup {
+        let setup = AnalysisSetup {
             channels: hub.header.stream.channels.clone(),
             lags_s: hub.header.stream.lags_s(),
             mains: hub.header.mains,
             models,
-            is_live: live.is_some(),
+            is_live: hub.is_live(),
         };
-        let analyst = thread::spawn({
+        let analysis_thread = thread::spawn({
             let hub = Arc::clone(&hub);
             let span_s = start.replay_from_s..start.stored_s;
             let to_replay = start.is_resumed.then(|| StoredSpan { session: hub.session(), span_s });
-            move || analyse::analyse(&hub, setup, start.analysed_s, to_replay, drills)
+            move || analyse::analyse(&hub, setup, start.analysed_s, to_replay, faults)
         });
 
         if let Some(monitor) = live.as_mut().and_then(|live| live.reference.take()) {
@@ -112,11 +114,11 @@ impl Recorder {
             thread::spawn(move || reference::follow(&hub, monitor));
         }
 
-        let is_told_to_stop = || signalled.load(Ordering::Relaxed) || hub.is_told_to_stop();
-        let acquired = acquisition.run(&hub, &is_told_to_stop, progress);
+        let should_stop = || signalled.load(Ordering::Relaxed) || hub.should_stop();
+        let acquired = acquisition.run(&hub, &should_stop, progress);
         let reason = acquired.as_ref().map_or("the source failed", |end| end.reason());
         let is_analysed =
-            hub.to_analyse.close(&analyst, live.is_some().then_some(ANALYSIS_PATIENCE));
+            hub.to_analyse.close(&analysis_thread, live.is_some().then_some(ANALYSIS_TIMEOUT));
         let duration_s = hub.end(reason);
         if !is_analysed {
             let span_s = f64::from(hub.analysed_s())..duration_s;
@@ -124,31 +126,29 @@ impl Recorder {
         }
         // A page that fails now is still stored as an alarm.
         hub.wait_for_pages();
-        let is_kept = hub.to_store.close(&keeper, live.is_some().then_some(DISK_PATIENCE));
+        let is_stored = hub.to_store.close(&writer_thread, live.is_some().then_some(DISK_TIMEOUT));
         hub.wait_for_pages();
 
         let session = hub.session();
-        match is_kept.then(|| keeper.join()) {
-            Some(Ok(kept)) => kept?,
-            _ => bail!(
-                "{} is not complete: {}",
-                session.display(),
-                hub.disk_failure().unwrap_or_else(|| "the disk does not respond".to_owned())
-            ),
-        }
-        let acquired = acquired.map_err(|error| {
-            error.context(format!("{} ends early, at {}", session.display(), elapsed(duration_s)))
-        });
-        let reason = acquired?.reason().to_owned();
-        let ending = Ending { reason, duration_s, session, warnings: hub.warnings() };
-        // Live, a failed classifier was an alarm, and the night's samples are what counts.
+        let stored = if is_stored { writer_thread.join().ok() } else { None };
+        stored.with_context(|| {
+            let cause =
+                hub.disk_failure().unwrap_or_else(|| "the disk does not respond".to_owned());
+            format!("{} is not complete: {cause}", session.display())
+        })??;
+        let end = acquired.with_context(|| {
+            format!("{} ends early, at {}", session.display(), elapsed(duration_s))
+        })?;
+        let reason = end.reason().to_owned();
+        let saved_session = SavedSession { reason, duration_s, session, warnings: hub.warnings() };
+        // In a live recording a failed classifier has raised an alarm, and only the samples matter.
         ensure!(
-            live.is_some() || analyst.join().unwrap_or(false),
+            live.is_some() || analysis_thread.join().unwrap_or(false),
             "{} has every sample, but {}; analyse it again, without any --model",
-            ending.session.display(),
-            ending.warnings.join(", and ")
+            saved_session.session.display(),
+            saved_session.warnings.join(", and ")
         );
-        Ok(ending)
+        Ok(saved_session)
     }
 }
 
@@ -161,7 +161,7 @@ impl fmt::Display for Recorder {
     }
 }
 
-impl Ending {
+impl SavedSession {
     /// How a stored session ended, if it was closed.
     pub fn of_finished(session: &Path) -> Option<Self> {
         let Summary { end_reason, duration_s, .. } = Session::open(session).ok()?.summary().clone();
@@ -170,19 +170,14 @@ impl Ending {
     }
 
     pub fn was_stopped(&self) -> bool {
-        self.reason == End::Stopped.reason()
+        self.reason == EndReason::Stopped.reason()
     }
 }
 
-impl fmt::Display for Ending {
+impl fmt::Display for SavedSession {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "Saved {} ({}) in {}",
-            elapsed(self.duration_s),
-            self.reason,
-            self.session.display()
-        )
+        let length = elapsed(self.duration_s);
+        write!(f, "Saved {length} ({}) in {}", self.reason, self.session.display())
     }
 }
 

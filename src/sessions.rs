@@ -11,7 +11,7 @@ const EXTENSION: &str = "db";
 const MAX_LABEL_CHARS: usize = 40;
 
 /// A session in the data folder. One that cannot be read is listed with the reason.
-pub struct Listed {
+pub struct ListedSession {
     pub path: PathBuf,
     pub summary: Result<Summary, Error>,
 }
@@ -21,13 +21,13 @@ pub fn name_of(path: &Path) -> String {
 }
 
 /// All sessions, the latest last. Those made with `--db` are there as links.
-pub fn list() -> Result<Vec<Listed>> {
+pub fn list() -> Result<Vec<ListedSession>> {
     let entries =
         paths::data()?.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
     let paths = entries.filter(|path| {
         path.extension().is_some_and(|extension| extension == EXTENSION) && path.exists()
     });
-    let listed = |path: PathBuf| Listed {
+    let listed = |path: PathBuf| ListedSession {
         summary: Session::open(&path).map(|session| session.summary().clone()),
         path,
     };
@@ -35,7 +35,7 @@ pub fn list() -> Result<Vec<Listed>> {
     sessions.sort_by_key(|listed| {
         (listed.summary.as_ref().ok().map(|summary| summary.created), listed.path.clone())
     });
-    // A link stays behind when its file is deleted, and comes to life if the name is used again.
+    // A link stays behind when its file is deleted, and is valid again if the name is reused.
     sessions.dedup_by_key(|listed| listed.path.canonicalize().ok());
     Ok(sessions)
 }
@@ -43,19 +43,18 @@ pub fn list() -> Result<Vec<Listed>> {
 /// The file of a path or a listed name, or of the latest session.
 pub fn find(session: Option<&Path>) -> Result<PathBuf> {
     let Some(session) = session else {
-        return Ok(list()?
-            .pop()
-            .context("there is no session yet; `eegmon record` and `eegmon analyze` make one")?
-            .path);
+        let latest = list()?.pop().map(|listed| listed.path);
+        return latest
+            .context("there is no session yet; `eegmon record` and `eegmon analyze` make one");
     };
     let listed = paths::data().map(|data| data.join(session).with_added_extension(EXTENSION));
     let found = std::iter::once(session.to_owned()).chain(listed).find(|path| path.is_file());
     let found = found.or_else(|| session.exists().then(|| session.to_owned()));
     found.with_context(|| {
+        let session = session.display();
         format!(
-            "{} does not exist, as a file or as a session; check the path, or see `eegmon \
-         sessions`",
-            session.display()
+            "{session} does not exist, as a file or as a session; check the path, or see \
+             `eegmon sessions`"
         )
     })
 }
@@ -77,7 +76,7 @@ pub fn new_paths(label: &str) -> Result<impl Iterator<Item = PathBuf>> {
         .filter(|path| path.symlink_metadata().is_err()))
 }
 
-/// Has a session that lies elsewhere listed too.
+/// Lists a session that lies outside the data folder, by a link.
 pub fn link(session: &Path) -> Result<()> {
     let session = session.canonicalize()?;
     let link = new_paths(&name_of(&session))?.next().context("no name is free")?;

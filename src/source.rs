@@ -18,9 +18,9 @@ use crate::cli::{DeviceArgs, FileArgs, SOURCE_FORMS};
 
 const MAX_SIMULATED_CHANNELS: usize = 256;
 
-/// What the operator says of a source.
+/// The operator's settings for a source.
 #[derive(Clone, Copy)]
-pub struct Hints<'a> {
+pub struct SourceOptions<'a> {
     pub file: &'a FileArgs,
     pub device: &'a DeviceArgs,
     /// The inputs' names, from the flag and from the configuration. The latter are for amplifiers.
@@ -28,16 +28,16 @@ pub struct Hints<'a> {
     pub configured_names: &'a [String],
 }
 
-pub struct Opened {
+pub struct OpenedSource {
     pub source: Box<dyn Source>,
     /// What the source says of itself, with the operator's corrections.
     pub stream: StreamInfo,
-    /// Known to a stored session.
+    /// The subject, if the source is a stored session.
     pub subject: Option<String>,
 }
 
-pub fn open(text: &str, hints: Hints) -> Result<Opened> {
-    let Hints { file, device, names, configured_names } = hints;
+pub fn open(text: &str, options: SourceOptions) -> Result<OpenedSource> {
+    let SourceOptions { file, device, names, configured_names } = options;
     let (scheme, rest) = text.split_once(':').unwrap_or((text, ""));
     let scheme = scheme.to_lowercase();
     let amplifier_names = if names.is_empty() { configured_names } else { names };
@@ -50,12 +50,14 @@ pub fn open(text: &str, hints: Hints) -> Result<Opened> {
         ("--gain", !device.gain.is_empty()),
         ("--test-signal", device.test_signal),
     ];
-    let takes = |flags: &[&str]| match given
-        .iter()
-        .find(|(flag, is_given)| *is_given && !flags.contains(flag))
-    {
-        Some((flag, _)) => Err(anyhow!("{flag} does not apply to {text}; leave it out")),
-        None => Ok(()),
+    let takes = |flags: &[&str]| {
+        for (flag, is_given) in given {
+            ensure!(
+                !is_given || flags.contains(&flag),
+                "{flag} does not apply to {text}; leave it out"
+            );
+        }
+        Ok(())
     };
 
     let has_link = scheme.parse::<serial::Kind>().is_ok() || scheme.parse::<ble::Kind>().is_ok();
@@ -105,10 +107,8 @@ pub fn open(text: &str, hints: Hints) -> Result<Opened> {
         let scenario =
             if rest.is_empty() { Ok(Scenario::default()) } else { rest.replace('_', "-").parse() };
         let scenario = scenario.map_err(|_| {
-            anyhow!(
-                "the simulator has no scenario {rest:?}; choose from {}",
-                Scenario::VARIANTS.join(", ")
-            )
+            let known = Scenario::VARIANTS.join(", ");
+            anyhow!("the simulator has no scenario {rest:?}; choose from {known}")
         })?;
         ensure!(
             names.len() <= MAX_SIMULATED_CHANNELS,
@@ -124,11 +124,11 @@ pub fn open(text: &str, hints: Hints) -> Result<Opened> {
     let mut stream = source.info().clone();
     names::assign(&mut stream, names)?;
     names::check(&mut stream, names);
-    Ok(Opened { source, stream, subject: None })
+    Ok(OpenedSource { source, stream, subject: None })
 }
 
 /// A recording or a stored session.
-pub fn open_file(path: &Path, args: &FileArgs, names: &[String]) -> Result<Opened> {
+pub fn open_file(path: &Path, args: &FileArgs, names: &[String]) -> Result<OpenedSource> {
     ensure!(
         !path.starts_with("/dev") || !path.exists() || path.is_file(),
         "{} is a device; say which amplifier is on it, as in cyton:{0}",
@@ -158,5 +158,5 @@ pub fn open_file(path: &Path, args: &FileArgs, names: &[String]) -> Result<Opene
     amplitude::set_unit(&mut stream, args.unit.as_deref());
     names::check(&mut stream, names);
     let source = if is_session { source } else { amplitude::check(source, &mut stream) };
-    Ok(Opened { source, stream, subject })
+    Ok(OpenedSource { source, stream, subject })
 }

@@ -20,7 +20,8 @@ pub fn read(path: &Path) -> Result<String> {
 }
 
 pub fn read_bounded(from: impl Read) -> Result<Vec<u8>> {
-    let (mut bytes, limit) = (Vec::new(), MAX_MEBIBYTES << 20);
+    let limit = MAX_MEBIBYTES << 20;
+    let mut bytes = Vec::new();
     from.take(limit + 1).read_to_end(&mut bytes)?;
     ensure!(bytes.len() as u64 <= limit, "it is larger than {MAX_MEBIBYTES} MiB");
     Ok(bytes)
@@ -33,7 +34,7 @@ pub fn toml<T: serde::de::DeserializeOwned>(text: &str) -> Result<T> {
     })
 }
 
-/// A table whose `version`, if it has one, is this.
+/// Parses a table, and refuses one that states another `version`.
 pub fn versioned_toml(text: &str, version: i64) -> Result<toml::Table> {
     let table: toml::Table = toml(text)?;
     let stated = table.get("version").and_then(toml::Value::as_integer);

@@ -1,4 +1,4 @@
-//! Work on files. Every time is the best of several runs, for the peers too.
+//! Benchmarks of work on files. Every time is the best of several runs, for the peers too.
 
 use std::hint::black_box;
 use std::time::{Duration, Instant};
@@ -8,7 +8,7 @@ use eegmon_analysis::{BandMeter, Input, SampleSink};
 use serde_json::Value;
 
 use crate::support::{Lab, python, succeed};
-use crate::{material, report};
+use crate::{recordings, report};
 
 const NIGHT: &str = "ref/sleep/sleep-edf/SC4001.edf";
 const RUNS: usize = 5;
@@ -35,9 +35,10 @@ fn measure(lab: &Lab, words: &str, runs: usize) -> (f64, f64) {
         let _ = std::fs::remove_dir_all(lab.path("out"));
         std::fs::create_dir(lab.path("out")).unwrap();
     };
-    // In a run of its own, since watching takes time.
+    // Memory is measured in a separate run, since polling it takes time.
     clear();
-    let (process, mut peak_mb) = (lab.start(words), 0.0);
+    let process = lab.start(words);
+    let mut peak_mb = 0.0;
     while let Some(mb) = process.memory_mb("VmHWM:") {
         peak_mb = mb;
         std::thread::sleep(Duration::from_millis(2));
@@ -59,18 +60,14 @@ pub fn analyze(lab: &Lab) {
     let (own_s, own_mb) = measure(lab, &format!("analyze {NIGHT} --db out"), 3 * RUNS);
     compare("times as fast as warm YASA, on one EEG channel", peer("eeg_s"), own_s, 1.0);
     compare("the same, with YASA given the EOG and EMG too", peer("all_s"), own_s, 1.0);
-    report(
-        "times less memory",
-        peer("mb") / own_mb,
-        10.0..,
-        &format!("{own_mb:.0} MB against {:.0} MB", peer("mb")),
-    );
+    let detail = format!("{own_mb:.0} MB against {:.0} MB", peer("mb"));
+    report("times less memory", peer("mb") / own_mb, 10.0.., &detail);
 }
 
 pub fn filters(lab: &Lab) {
-    material::write(lab, "a", 16, 250, 20);
+    recordings::write(lab, "a", 16, 250, 20);
     let mut channels_uv = vec![Vec::new(); 16];
-    material::read_uv(&lab.path("a.edf"), |channel, run_uv| channels_uv[channel].extend(run_uv));
+    recordings::read_uv(&lab.path("a.edf"), |channel, run_uv| channels_uv[channel].extend(run_uv));
     let input = |site: &str| Input {
         name: site.to_owned(),
         rate_hz: 250.0,
@@ -92,16 +89,16 @@ pub fn filters(lab: &Lab) {
 }
 
 pub fn read(lab: &Lab) {
-    material::write(lab, "a", 16, 250, 8 * 60);
+    recordings::write(lab, "a", 16, 250, 8 * 60);
     let own_s =
-        best_s(RUNS, || material::read_uv(&lab.path("a.edf"), |_, run_uv| _ = black_box(run_uv)));
+        best_s(RUNS, || recordings::read_uv(&lab.path("a.edf"), |_, run_uv| _ = black_box(run_uv)));
     let peer = peers(lab, "read a.edf");
     compare("times as fast as edfio", peer("edfio_s"), own_s, 2.0);
     compare("times as fast as MNE", peer("mne_s"), own_s, 2.0);
 }
 
 pub fn export(lab: &Lab) {
-    material::write(lab, "a", 16, 250, 60);
+    recordings::write(lab, "a", 16, 250, 60);
     lab.run("analyze a.edf --db a.db");
     let (own_s, own_mb) = measure(lab, "export a.db --out out --signals", RUNS);
     let peer = peers(lab, "export out/signals.csv");
@@ -114,35 +111,19 @@ pub fn export(lab: &Lab) {
 
 pub fn scaling(lab: &Lab) {
     let analysis = |channels, rate, minutes| {
-        material::write(lab, "a", channels, rate, minutes);
+        recordings::write(lab, "a", channels, rate, minutes);
         measure(lab, "analyze a.edf --db out", 3)
     };
     let (dense_s, dense_mb) = analysis(64, 1024, 20);
-    report(
-        "64 channels at 1024 Hz, times real time",
-        1200.0 / dense_s,
-        50.0..,
-        &format!("{dense_mb:.0} MB"),
-    );
+    let detail = format!("{dense_mb:.0} MB");
+    report("64 channels at 1024 Hz, times real time", 1200.0 / dense_s, 50.0.., &detail);
     let [(short_s, short_mb), (long_s, long_mb)] =
         [120, 1200].map(|minutes| analysis(16, 250, minutes));
-    report(
-        "time for 10 times the duration",
-        long_s / short_s,
-        ..=11.0,
-        &format!("{long_s:.1} s for 20 h"),
-    );
-    report(
-        "memory for 10 times the duration",
-        long_mb / short_mb,
-        ..,
-        &format!("{long_mb:.0} MB against {short_mb:.0} MB"),
-    );
+    let detail = format!("{long_s:.1} s for 20 h");
+    report("time for 10 times the duration", long_s / short_s, ..=11.0, &detail);
+    let detail = format!("{long_mb:.0} MB against {short_mb:.0} MB");
+    report("memory for 10 times the duration", long_mb / short_mb, .., &detail);
     let [(few_s, _), (many_s, _)] = [6, 60].map(|channels| analysis(channels, 250, 120));
-    report(
-        "time for 10 times the channels",
-        many_s / few_s,
-        ..=11.0,
-        &format!("{many_s:.1} s for 60"),
-    );
+    let detail = format!("{many_s:.1} s for 60");
+    report("time for 10 times the channels", many_s / few_s, ..=11.0, &detail);
 }

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use crate::support::{Lab, Terminal};
 
-const RECEIPT_REQUEST: &[u8] = b"\x1b[6n";
+const CURSOR_QUERY: &[u8] = b"\x1b[6n";
 
-pub struct Link {
+pub struct SimulatedLink {
     pub terminal: Terminal,
     byte_time: Duration,
     /// Each piece of output, and when it will have arrived.
@@ -18,7 +18,7 @@ pub struct Link {
     pub frames: usize,
 }
 
-impl Link {
+impl SimulatedLink {
     /// 120 columns by 40 rows.
     pub fn open(lab: &Lab, words: &str, bits_per_s: f64) -> Self {
         let mut terminal = Terminal::open(lab, words);
@@ -35,7 +35,7 @@ impl Link {
         }
     }
 
-    /// Carries what is due, gives the receipts that it asks for, and waits a millisecond.
+    /// Delivers the output that is due, answers its cursor queries, and waits a millisecond.
     pub fn step(&mut self) {
         for piece in self.terminal.output().chunks(1400) {
             let start = self.under_way.back().map_or(Instant::now(), |&(due, _)| due);
@@ -46,11 +46,9 @@ impl Link {
         {
             self.text = self.terminal.show(&piece);
             self.bytes += piece.len();
-            self.tail.drain(..self.tail.len().saturating_sub(RECEIPT_REQUEST.len() - 1));
+            self.tail.drain(..self.tail.len().saturating_sub(CURSOR_QUERY.len() - 1));
             self.tail.extend(piece);
-            for _ in
-                self.tail.windows(RECEIPT_REQUEST.len()).filter(|&bytes| bytes == RECEIPT_REQUEST)
-            {
+            for _ in self.tail.windows(CURSOR_QUERY.len()).filter(|&bytes| bytes == CURSOR_QUERY) {
                 self.terminal.press("\x1b[1;1R");
                 self.frames += 1;
             }
@@ -58,7 +56,7 @@ impl Link {
         std::thread::sleep(Duration::from_millis(1));
     }
 
-    /// Returns how long that took, in seconds.
+    /// Runs until the screen shows something, and returns the seconds that this took.
     pub fn until(&mut self, is_shown: impl Fn(&str) -> bool) -> f64 {
         let began = Instant::now();
         while !is_shown(&self.text) {
@@ -68,10 +66,11 @@ impl Link {
         began.elapsed().as_secs_f64()
     }
 
-    /// Counts bytes and frames afresh, for so long.
+    /// Runs for `duration_s`, counting bytes and frames from zero.
     pub fn watch(&mut self, duration_s: f64) {
         let began = Instant::now();
-        (self.bytes, self.frames) = (0, 0);
+        self.bytes = 0;
+        self.frames = 0;
         while began.elapsed().as_secs_f64() < duration_s {
             self.step();
         }

@@ -1,4 +1,4 @@
-//! Work in real time.
+//! Benchmarks of live recording and of the screens.
 
 use std::io::Write;
 use std::sync::mpsc::{Receiver, channel};
@@ -7,32 +7,33 @@ use std::time::{Duration, Instant};
 
 use eegmon_store::text::elapsed;
 
-use crate::link::Link;
+use crate::link::SimulatedLink;
 use crate::support::terminal::pseudo_terminal;
 use crate::support::{Lab, SIXTEEN_SITES};
-use crate::{material, quantile, report};
+use crate::{quantile, recordings, report};
 
 const FAST_BITS_PER_S: f64 = 1e9;
 const SLOW_BITS_PER_S: f64 = 256e3;
 /// An FTDI adapter hands over what it has every 16 ms.
 const SAMPLES_PER_WRITE: u32 = 4;
-/// A little more than that, so that seconds end in every phase of a frame.
+/// A little over 16 ms, so that seconds end in every phase of a frame.
 const WRITE_PERIOD: Duration = Duration::from_micros(16_110);
 const SERIAL_S: usize = 120;
 
 pub fn review(lab: &Lab) {
-    material::write(lab, "a", 8, 250, 24 * 60);
+    recordings::write(lab, "a", 8, 250, 24 * 60);
     lab.run("analyze a.edf --db a.db --profile sleep");
-    let opened_s =
-        Link::open(lab, "review a.db", FAST_BITS_PER_S).until(|text| text.contains("of 24:00:00"));
+    let opened_s = SimulatedLink::open(lab, "review a.db", FAST_BITS_PER_S)
+        .until(|text| text.contains("of 24:00:00"));
     report("seconds to open 24 h", opened_s, ..1.0, "");
 }
 
 /// Plays a board that prints 16 numbers a line. Gives its port, and each second of signal with
 /// the time at which its last byte was written.
 fn board(lab: &Lab) -> (String, Receiver<(u32, Instant)>) {
-    let ((mut port, name), (ends, written)) = (pseudo_terminal(), channel());
-    let signals = material::signals(lab, 16, 250);
+    let (mut port, name) = pseudo_terminal();
+    let (ends, written) = channel();
+    let signals = recordings::signals(lab, 16, 250);
     thread::spawn(move || {
         let line = |sample: u32| {
             let cells = signals
@@ -44,7 +45,8 @@ fn board(lab: &Lab) -> (String, Receiver<(u32, Instant)>) {
         thread::sleep(Duration::from_secs(2));
         let began = Instant::now();
         for nth in 0.. {
-            let (first, end) = (nth * SAMPLES_PER_WRITE, (nth + 1) * SAMPLES_PER_WRITE);
+            let first = nth * SAMPLES_PER_WRITE;
+            let end = first + SAMPLES_PER_WRITE;
             let text: String = (first..end).map(line).collect();
             thread::sleep((began + WRITE_PERIOD * nth).saturating_duration_since(Instant::now()));
             let is_heard =
@@ -63,12 +65,13 @@ pub fn serial(lab: &Lab) {
     let recorder = lab.record(&format!(
         "text:{port} --rate 250 --scale 0.1 --channels {SIXTEEN_SITES} --db a.db"
     ));
-    let mut link = Link::open(lab, "attach", FAST_BITS_PER_S);
+    let mut link = SimulatedLink::open(lab, "attach", FAST_BITS_PER_S);
     link.watch(15.0);
     written.try_iter().for_each(drop);
 
-    let (began, recorder_s, screen_s) =
-        (Instant::now(), recorder.cpu_s(), link.terminal.process.cpu_s());
+    let began = Instant::now();
+    let recorder_s = recorder.cpu_s();
+    let screen_s = link.terminal.process.cpu_s();
     let mut delays_ms = Vec::new();
     while delays_ms.len() < SERIAL_S {
         link.step();
@@ -80,21 +83,13 @@ pub fn serial(lab: &Lab) {
         }
     }
     let share_pct = |cpu_s: f64| 100.0 * cpu_s / began.elapsed().as_secs_f64();
-    report(
-        "recorder, % of a core",
-        share_pct(recorder.cpu_s() - recorder_s),
-        ..=1.5,
-        "with a screen attached",
-    );
+    let recorder_pct = share_pct(recorder.cpu_s() - recorder_s);
+    report("recorder, % of a core", recorder_pct, ..=1.5, "with a screen attached");
     report("recorder, MB", recorder.memory_mb("VmHWM:").unwrap(), ..=60.0, "");
     report("screen, % of a core", share_pct(link.terminal.process.cpu_s() - screen_s), ..=3.0, "");
     let median = format!("median {:.0}", quantile(delays_ms.clone(), 0.5));
-    report(
-        "ms from serial byte to screen, 99th percentile",
-        quantile(delays_ms, 0.99),
-        ..=100.0,
-        &median,
-    );
+    let worst_ms = quantile(delays_ms, 0.99);
+    report("ms from serial byte to screen, 99th percentile", worst_ms, ..=100.0, &median);
 
     link.terminal.press(" ");
     link.watch(2.0);
@@ -106,15 +101,15 @@ pub fn serial(lab: &Lab) {
 
 pub fn slow_link(lab: &Lab) {
     const WATCH_S: f64 = 20.0;
-    material::write(lab, "a", 8, 250, 4);
+    recordings::write(lab, "a", 8, 250, 4);
     let _recorder = lab.record("a.edf");
-    let mut link = Link::open(lab, "attach --sweep", FAST_BITS_PER_S);
+    let mut link = SimulatedLink::open(lab, "attach --sweep", FAST_BITS_PER_S);
     link.watch(15.0);
     link.watch(WATCH_S);
     let frames = format!("at {:.0} frames a second", link.frames as f64 / WATCH_S);
     report("sweep, kB/s", link.bytes as f64 / 1e3 / WATCH_S, ..=10.0, &frames);
 
-    link = Link::open(lab, "attach", SLOW_BITS_PER_S);
+    link = SimulatedLink::open(lab, "attach", SLOW_BITS_PER_S);
     link.watch(3.0);
     link.watch(WATCH_S);
     report("scrolling at 256 kbit/s, frames a second", link.frames as f64 / WATCH_S, .., "");
@@ -126,10 +121,6 @@ pub fn slow_link(lab: &Lab) {
         link.until(|text| !text.contains(" Keys "));
         answer_s
     };
-    report(
-        "and seconds from a key to its answer, the worst of 10",
-        quantile((0..10).map(answer_s).collect(), 1.0),
-        ..,
-        "",
-    );
+    let worst_s = quantile((0..10).map(answer_s).collect(), 1.0);
+    report("and seconds from a key to its answer, the worst of 10", worst_s, .., "");
 }

@@ -8,7 +8,7 @@
 mod batch;
 mod link;
 mod live;
-mod material;
+mod recordings;
 #[expect(dead_code, unused_imports, reason = "the tests use the rest")]
 #[path = "../../tests/binary/support/mod.rs"]
 mod support;

@@ -14,17 +14,17 @@ use crate::reasons::Reasons;
 const VERSION: u32 = 1;
 const MAX_BYTES: usize = 1 << 20;
 const MAX_TEXT_CHARS: usize = 200;
-const MAX_STANDING_CALLS: usize = 100;
+const MAX_STANDING_ALARMS: usize = 100;
 
-/// Who speaks.
+/// The recording that a message is from.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Origin {
+pub struct MqttOrigin {
     pub host: String,
     pub bed: String,
     pub session: String,
 }
 
-impl Origin {
+impl MqttOrigin {
     /// The topic of the bed's state, which machines of one name share.
     pub fn state_topic(&self, root: &str) -> String {
         format!("{root}/{}/{}/state", self.host, self.bed)
@@ -46,9 +46,9 @@ impl Origin {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub enum Message {
-    /// With the account that the recorder runs under.
-    State { bulletin: Box<BedSummary>, user: Option<String>, reasons: Reasons },
+pub enum MqttMessage {
+    /// The bed's state, with the account that its recorder runs under.
+    State { summary: Box<BedSummary>, user: Option<String>, reasons: Reasons },
     /// One alarm that was raised or has changed.
     Alarm(AlarmRecord),
     /// The session's alarms so far.
@@ -57,18 +57,22 @@ pub enum Message {
     Link { connected: bool },
 }
 
-impl Message {
+impl MqttMessage {
     /// The topic and the payload.
-    pub fn encode(self, root: &str, Origin { host, bed, session }: &Origin) -> (String, Vec<u8>) {
+    pub fn encode(
+        self,
+        root: &str,
+        MqttOrigin { host, bed, session }: &MqttOrigin,
+    ) -> (String, Vec<u8>) {
         let mut json = json!({"version": VERSION, "host": host, "bed": bed, "session": session});
         let (leaf, body) = match self {
-            Self::State { bulletin, user, reasons } => {
+            Self::State { summary, user, reasons } => {
                 json["user"] = user.into();
                 json["reasons"] = json!(reasons);
-                ("state", shortest(&bulletin))
+                ("state", shortest(&summary))
             }
-            Self::Alarm(call) => ("alarm", json!(call)),
-            Self::Alarms(calls) => ("alarms", json!({"alarms": calls})),
+            Self::Alarm(alarm) => ("alarm", json!(alarm)),
+            Self::Alarms(alarms) => ("alarms", json!({"alarms": alarms})),
             Self::Link { connected } => ("link", json!({"connected": connected})),
         };
         if let (Value::Object(fields), Value::Object(more)) = (&mut json, body) {
@@ -77,8 +81,8 @@ impl Message {
         (format!("{root}/{host}/{bed}/{leaf}"), json.to_string().into_bytes())
     }
 
-    /// The names are the topic's, since it is topics that a broker's rules guard.
-    pub fn decode(root: &str, topic: &str, payload: &[u8]) -> Option<(Origin, Self)> {
+    /// The host and the bed are taken from the topic, since a broker's access rules guard topics.
+    pub fn decode(root: &str, topic: &str, payload: &[u8]) -> Option<(MqttOrigin, Self)> {
         let levels: Vec<_> = topic.strip_prefix(root)?.split('/').collect();
         let (["", host, bed, leaf] | ["", host, bed, leaf @ "state", _]) = levels[..] else {
             return None;
@@ -91,32 +95,32 @@ impl Message {
         let session = json["session"].as_str().filter(|_| json["version"] == VERSION)?.to_owned();
         let message = match leaf {
             "state" => {
-                let mut bulletin = Box::new(BedSummary::deserialize(&json).ok()?);
-                bulletin.trend.trim();
-                keep_most_urgent(&mut bulletin.alarms);
+                let mut summary = Box::new(BedSummary::deserialize(&json).ok()?);
+                summary.trend.trim();
+                keep_most_urgent(&mut summary.alarms);
                 let user = json["user"].as_str().filter(|user| is_word(user)).map(str::to_owned);
                 // The first release sends none.
                 let reasons = Reasons::deserialize(&json["reasons"]).unwrap_or_default();
-                Self::State { bulletin, user, reasons }
+                Self::State { summary, user, reasons }
             }
             "alarm" => Self::Alarm(AlarmRecord::deserialize(&json).ok()?),
             "alarms" => Self::Alarms(Vec::deserialize(&json["alarms"]).ok()?),
             "link" => Self::Link { connected: json["connected"].as_bool()? },
             _ => return None,
         };
-        Some((Origin { host: host.to_owned(), bed: bed.to_owned(), session }, message))
+        Some((MqttOrigin { host: host.to_owned(), bed: bed.to_owned(), session }, message))
     }
 }
 
-fn keep_most_urgent(calls: &mut Vec<AlarmRecord>) {
-    calls.sort_by_key(|call| Reverse((call.is_emergency(), call.priority, call.id)));
-    calls.truncate(MAX_STANDING_CALLS);
-    calls.sort_by_key(|call| call.id);
+fn keep_most_urgent(alarms: &mut Vec<AlarmRecord>) {
+    alarms.sort_by_key(|alarm| Reverse((alarm.is_emergency(), alarm.priority, alarm.id)));
+    alarms.truncate(MAX_STANDING_ALARMS);
+    alarms.sort_by_key(|alarm| alarm.id);
 }
 
-/// By way of text, which keeps 0.1 from becoming 0.10000000149.
-fn shortest(bulletin: &BedSummary) -> Value {
-    serde_json::to_vec(bulletin).and_then(|text| serde_json::from_slice(&text)).unwrap_or_default()
+/// Converts by way of text, which keeps 0.1 from becoming 0.10000000149.
+fn shortest(summary: &BedSummary) -> Value {
+    serde_json::to_vec(summary).and_then(|text| serde_json::from_slice(&text)).unwrap_or_default()
 }
 
 fn cut_texts(json: &mut Value) {
@@ -136,12 +140,12 @@ mod tests {
 
     use super::*;
 
-    fn origin() -> Origin {
-        Origin { host: "pc".into(), bed: "bed 1".into(), session: "s".into() }
+    fn origin() -> MqttOrigin {
+        MqttOrigin { host: "pc".into(), bed: "bed 1".into(), session: "s".into() }
     }
 
-    fn messages() -> [Message; 4] {
-        let call = AlarmRecord {
+    fn messages() -> [MqttMessage; 4] {
+        let alarm = AlarmRecord {
             id: 3,
             kind: "seizure".into(),
             priority: Priority::High,
@@ -151,23 +155,23 @@ mod tests {
             cleared_s: None,
             acknowledged_s: None,
         };
-        let Origin { bed, session, .. } = origin();
-        let bulletin = BedSummary {
+        let MqttOrigin { bed, session, .. } = origin();
+        let summary = BedSummary {
             bed,
             session,
             seizure_p: Some(0.1),
-            alarms: vec![call.clone()],
+            alarms: vec![alarm.clone()],
             ..BedSummary::default()
         };
         [
-            Message::Alarm(call.clone()),
-            Message::State {
-                bulletin: bulletin.into(),
+            MqttMessage::Alarm(alarm.clone()),
+            MqttMessage::State {
+                summary: summary.into(),
                 user: Some("lab".into()),
                 reasons: Reasons::default(),
             },
-            Message::Alarms(vec![call]),
-            Message::Link { connected: false },
+            MqttMessage::Alarms(vec![alarm]),
+            MqttMessage::Link { connected: false },
         ]
     }
 
@@ -182,17 +186,17 @@ mod tests {
         assert!(String::from_utf8(state.1).unwrap().contains(r#""seizure_p":0.1,"#));
         for message in messages() {
             let (topic, payload) = message.clone().encode("lab/eeg", &origin());
-            assert_eq!(Message::decode("lab/eeg", &topic, &payload), Some((origin(), message)));
+            assert_eq!(MqttMessage::decode("lab/eeg", &topic, &payload), Some((origin(), message)));
         }
     }
 
     #[test]
     fn what_is_too_long_is_cut_or_refused() {
         let decode =
-            |json: Value| Message::decode("e", "e/pc/b/state", json.to_string().as_bytes());
+            |json: Value| MqttMessage::decode("e", "e/pc/b/state", json.to_string().as_bytes());
         let long = json!({"version": 1, "session": "s", "subject": "x".repeat(9999), "trend": {"depth": vec![1; 999]}});
-        let Some((_, Message::State { bulletin, .. })) = decode(long) else { panic!("refused") };
-        assert_eq!((bulletin.subject.unwrap().len(), bulletin.trend.depth.len()), (200, 60));
+        let Some((_, MqttMessage::State { summary, .. })) = decode(long) else { panic!("refused") };
+        assert_eq!((summary.subject.unwrap().len(), summary.trend.depth.len()), (200, 60));
         assert_eq!(decode(json!({"version": 1, "session": "x".repeat(MAX_BYTES)})), None);
         assert_eq!(decode(json!({"version": 2, "session": "s"})), None);
         assert_eq!(decode(json!([1])), None);
@@ -200,16 +204,16 @@ mod tests {
 
     #[test]
     fn a_seizure_is_not_cut_from_a_long_list_of_alarms() {
-        let [Message::Alarm(seizure), ..] = messages() else { unreachable!() };
+        let [MqttMessage::Alarm(seizure), ..] = messages() else { unreachable!() };
         let outage = |id| AlarmRecord { id, kind: "signal_lost".into(), ..seizure.clone() };
         let alarms: Vec<_> = [seizure.clone()].into_iter().chain((4..500).map(outage)).collect();
         let json = json!({"version": 1, "session": "s", "alarms": alarms}).to_string();
-        let Some((_, Message::State { bulletin, .. })) =
-            Message::decode("e", "e/pc/b/state", json.as_bytes())
+        let Some((_, MqttMessage::State { summary, .. })) =
+            MqttMessage::decode("e", "e/pc/b/state", json.as_bytes())
         else {
             panic!("refused")
         };
-        assert_eq!((bulletin.alarms.len(), &bulletin.alarms[0]), (MAX_STANDING_CALLS, &seizure));
+        assert_eq!((summary.alarms.len(), &summary.alarms[0]), (MAX_STANDING_ALARMS, &seizure));
     }
 
     proptest! {
@@ -219,7 +223,7 @@ mod tests {
         fn a_damaged_message_is_refused_or_keeps_its_topics_names(nth in 0..4_usize, place: prop::sample::Index, byte: u8) {
             let (topic, mut payload) = messages()[nth].clone().encode("e", &origin());
             *place.get_mut(&mut payload) = byte;
-            if let Some((Origin { host, bed, .. }, _)) = Message::decode("e", &topic, &payload) {
+            if let Some((MqttOrigin { host, bed, .. }, _)) = MqttMessage::decode("e", &topic, &payload) {
                 prop_assert_eq!([host, bed], ["pc", "bed 1"]);
             }
         }

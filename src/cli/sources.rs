@@ -6,7 +6,7 @@ use clap::Args;
 use eegmon_acquisition::emulator::Model;
 
 use super::{SPEEDS, one_of, within};
-use crate::drill::{Drill, LinkFault};
+use crate::fault::{InjectedFault, LinkFault};
 
 /// What a recording may not say, or may say wrongly.
 #[derive(Args, Clone, Default)]
@@ -68,7 +68,7 @@ pub struct EmulateArgs {
     pub seed: u64,
     /// Spells of silence or noise, in the time of the signal, as in silence@10s+3s
     #[arg(long, value_name = "FAULTS", value_delimiter = ',')]
-    pub drill: Vec<Drill<LinkFault>>,
+    pub drill: Vec<InjectedFault<LinkFault>>,
     /// Also make this symbolic link to the port
     #[arg(long, value_name = "PATH")]
     pub link: Option<PathBuf>,

@@ -1,4 +1,4 @@
-//! `accept`: the operator's word that a device which cannot be identified is the patient's.
+//! `accept`: the operator confirms that a device which cannot be identified is the patient's.
 
 use std::time::{Duration, Instant};
 
@@ -8,7 +8,7 @@ use eegmon_store::Entry;
 use eegmon_store::protocol::framing::NOTHING_TO_ACCEPT;
 use eegmon_store::protocol::{Command, Update};
 
-use crate::client::Connection;
+use crate::client::BedConnection;
 use crate::{beds, console};
 
 /// Longer than any amplifier takes to start.
@@ -16,7 +16,7 @@ const START_TIMEOUT: Duration = Duration::from_secs(45);
 
 pub fn accept(bed: Option<&str>) -> Result<()> {
     let bed = beds::choose(bed)?;
-    let mut connection = Connection::open(&bed)?;
+    let mut connection = BedConnection::open(&bed)?;
     let mut sent_at: Option<Instant> = None;
     while let Some(update) = connection.receive() {
         match (update, sent_at) {

@@ -4,7 +4,8 @@ pub mod decoder;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use eegmon_acquisition::Annotation;
 use eegmon_analysis::detect::bci::{CursorPath, Direction, Goal, shuffled_rounds};
 use eegmon_analysis::detect::training::TaskKind;
 use eegmon_store::{Event, EventKind, Session};
@@ -13,7 +14,7 @@ use eegmon_tui::{Cue, Exercise, ExerciseKind, Settings};
 use super::model_file::ModelFile;
 use super::watch;
 use crate::cli::{CalibrateArgs, CalibrationProtocol, CursorArgs, CursorTask};
-use crate::client::{self, Connection};
+use crate::client::{self, BedConnection};
 use crate::config::Config;
 use crate::research::dataset;
 use crate::{console, models};
@@ -24,7 +25,7 @@ const INSTRUCTIONS: [(&str, &str); 4] = [
     ("left arm", "Imagine raising and lowering your left arm"),
     ("arithmetic", "Count down from 900 by sevens, in your head"),
 ];
-/// Before the first cue or move, the filters settle and the subject does.
+/// The time before the first cue or move, in which the filters and the subject settle.
 const LEAD_IN_S: u32 = 5;
 const MAX_LEG_S: u32 = 600;
 
@@ -41,10 +42,8 @@ pub fn calibrate(args: &CalibrateArgs, settings: Settings) -> Result<()> {
         distinct.len() == tasks.len() && (2..=4).contains(&tasks.len()),
         "--tasks takes two to four different names"
     );
-    let (methods, file) = (
-        decoder::methods(args.method.as_deref())?,
-        ModelFile::create(args.out.as_deref(), TaskKind::Bci, args.force)?,
-    );
+    let methods = decoder::methods(args.method.as_deref())?;
+    let file = ModelFile::create(args.out.as_deref(), TaskKind::Bci, args.force)?;
 
     let (rounds, trial_s, rest_s) = match args.protocol {
         CalibrationProtocol::Short => (8, 10, 3),
@@ -54,12 +53,10 @@ pub fn calibrate(args: &CalibrateArgs, settings: Settings) -> Result<()> {
     let order =
         shuffled_rounds(tasks.len(), rounds, chrono::Local::now().timestamp_subsec_nanos().into());
     let cue = |(task, nth): (usize, u32)| {
-        let (task, start_s) = (tasks[task].clone(), LEAD_IN_S + nth * (trial_s + rest_s));
-        let instruction = INSTRUCTIONS
-            .iter()
-            .find(|(known, _)| *known == task)
-            .map_or("", |(_, text)| text)
-            .to_owned();
+        let task = tasks[task].clone();
+        let start_s = LEAD_IN_S + nth * (trial_s + rest_s);
+        let known = INSTRUCTIONS.iter().find(|(known, _)| *known == task);
+        let instruction = known.map_or("", |(_, text)| text).to_owned();
         Cue { span_s: start_s..start_s + trial_s, task, instruction }
     };
     let label = |session: &PathBuf, Cue { span_s, task, .. }: &Cue| {
@@ -69,11 +66,8 @@ pub fn calibrate(args: &CalibrateArgs, settings: Settings) -> Result<()> {
         };
         Session::add_event(session, &trial).map_err(|error| error.to_string())
     };
-    let mut exercise = Exercise::new(
-        ExerciseKind::Calibration(order.into_iter().zip(0..).map(cue).collect()),
-        settings,
-        &label,
-    );
+    let cues = order.into_iter().zip(0..).map(cue).collect();
+    let mut exercise = Exercise::new(ExerciseKind::Calibration(cues), settings, &label);
     let session = record(&mut exercise)?;
     if !exercise.is_over() {
         console::warn("the calibration was cut short");
@@ -85,33 +79,29 @@ pub fn cursor(args: &CursorArgs, config: Config, settings: Settings) -> Result<(
     let model = models::load(&config.overridden_by(&args.live.session).models)?.bci;
     let model = model.context("give the model from `eegmon bci calibrate` with --model")?;
     let tasks = model.weights().tasks().to_vec();
-    let ways: Vec<Direction> = tasks.iter().map(|&(_, way)| way).collect();
+    let directions: Vec<Direction> = tasks.iter().map(|&(_, direction)| direction).collect();
     let path = if args.path.is_empty() {
-        Direction::ALL.into_iter().filter(|way| ways.contains(way)).collect()
+        Direction::ALL.into_iter().filter(|direction| directions.contains(direction)).collect()
     } else {
         args.path.clone()
     };
-    if let Some(way) = path.iter().find(|way| !ways.contains(way)) {
-        return Err(anyhow!("no task of the model moves {way}; leave it out of --path"));
+    if let Some(direction) = path.iter().find(|direction| !directions.contains(direction)) {
+        bail!("no task of the model moves {direction}; leave it out of --path");
     }
     let leg_s =
         u32::try_from(args.leg.as_secs()).ok().filter(|leg_s| (1..=MAX_LEG_S).contains(leg_s));
     let leg_s = leg_s.with_context(|| format!("--leg is from 1 to {MAX_LEG_S} s"))?;
 
     // A recording's subject followed its own cues, and can follow no others.
-    let way_of =
+    let direction_of =
         |text: &str| Some(tasks.iter().find(|(task, _)| task.eq_ignore_ascii_case(text))?.1);
-    let events = Path::new(&args.live.source)
-        .is_file()
-        .then(|| dataset::events(Path::new(&args.live.source)))
-        .transpose()?;
-    let cued: Vec<_> = events
-        .iter()
-        .flatten()
-        .filter_map(|e| {
-            Some((e.onset_s..e.onset_s + e.duration_s?.min(MAX_LEG_S.into()), way_of(&e.text)?))
-        })
-        .collect();
+    let source = Path::new(&args.live.source);
+    let events = if source.is_file() { dataset::events(source)? } else { Vec::new() };
+    let cue = |event: &Annotation| {
+        let end_s = event.onset_s + event.duration_s?.min(MAX_LEG_S.into());
+        Some((event.onset_s..end_s, direction_of(&event.text)?))
+    };
+    let cued: Vec<_> = events.iter().filter_map(cue).collect();
     let (goal, start_s) = match args.task {
         CursorTask::Path if args.path.is_empty() && !cued.is_empty() => (Goal::Script(cued), 0),
         CursorTask::Path => (Goal::Script(Goal::legs(&path, leg_s)), LEAD_IN_S),
@@ -119,23 +109,18 @@ pub fn cursor(args: &CursorArgs, config: Config, settings: Settings) -> Result<(
         CursorTask::Targets => (Goal::targets(&path, leg_s), LEAD_IN_S),
         CursorTask::Free => (Goal::Free, LEAD_IN_S),
     };
-    let drill = ExerciseKind::Cursor {
+    let kind = ExerciseKind::Cursor {
         course: CursorPath::new(goal),
         start_s,
         tasks,
         gate: eegmon_analysis::narrow(args.gate),
     };
-    let mut exercise = Exercise::new(drill, settings, &|_, _| Ok(()));
+    let mut exercise = Exercise::new(kind, settings, &|_, _| Ok(()));
     let session = record(&mut exercise)?;
     if let ExerciseKind::Cursor { course, .. } = &exercise.drill {
         let length_s = (course.trail.len() - 1) as f64;
-        Session::add_event(
-            &session,
-            &Event {
-                duration_s: Some(length_s),
-                ..Event::at(start_s.into(), EventKind::Score, course.to_string())
-            },
-        )?;
+        let score = Event::at(start_s.into(), EventKind::Score, course.to_string());
+        Session::add_event(&session, &Event { duration_s: Some(length_s), ..score })?;
         console::print(course)?;
     }
     Ok(())
@@ -144,14 +129,15 @@ pub fn cursor(args: &CursorArgs, config: Config, settings: Settings) -> Result<(
 /// Records for as long as the exercise runs. Returns the session, closed.
 fn record(exercise: &mut Exercise) -> Result<PathBuf> {
     let bed = watch::start_recorder()?;
-    let connection = Connection::open(&bed)?;
+    let connection = BedConnection::open(&bed)?;
     let shown = exercise.run(|inbox| drop(client::relay(bed.clone(), Some(connection), inbox)));
     let stopped = watch::end_recording(&bed);
     shown.context("the terminal failed")?;
-    match exercise.ending.clone() {
-        Some(ending) => console::note(ending.map_err(|why| anyhow!(why))?),
+    match (exercise.ending.clone(), stopped) {
+        (Some(outcome), _) => console::note(outcome.map_err(|why| anyhow!(why))?),
+        (None, Ok(status)) => console::note(status),
         // A file may have ended by itself this instant.
-        None => stopped.into_iter().for_each(console::note),
+        (None, Err(_)) => {}
     }
     exercise.session.clone().context("the recorder never answered")
 }

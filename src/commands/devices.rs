@@ -1,7 +1,6 @@
 //! `devices`.
 
 use anyhow::Result;
-use eegmon_acquisition::FoundDevice;
 use eegmon_acquisition::device::{ble, lsl, serial};
 
 use crate::console::{self, shell_word};
@@ -13,25 +12,20 @@ pub fn devices(as_json: bool) -> Result<()> {
         (headsets.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), streams)
     });
     let mut found = serial::list();
-    // One way of looking that fails must not hide what the others find.
+    // A search that fails must not hide what the others find.
     for (what, outcome) in [("Bluetooth headsets", headsets), ("LSL streams", streams)] {
-        found.extend(
-            outcome
-                .inspect_err(|error| console::warn(format!("no {what} can be listed: {error}")))
-                .unwrap_or_default(),
-        );
+        match outcome {
+            Ok(devices) => found.extend(devices),
+            Err(error) => console::warn(format!("no {what} can be listed: {error}")),
+        }
     }
     found.sort();
-    let row = |FoundDevice { source, description }: &FoundDevice| {
-        [shell_word(source), description.clone()]
-    };
+    let mut rows = vec![["SOURCE", "DEVICE"].map(str::to_owned)];
+    rows.extend(found.iter().map(|found| [shell_word(&found.source), found.description.clone()]));
     match (as_json, found.is_empty()) {
         (true, _) => console::print_json(&found)?,
         (false, true) => console::note("No device is in reach. `eegmon monitor sim` needs none."),
-        (false, false) => console::print(console::aligned(
-            &[vec![["SOURCE", "DEVICE"].map(str::to_owned)], found.iter().map(row).collect()]
-                .concat(),
-        ))?,
+        (false, false) => console::print(console::aligned(&rows))?,
     }
     Ok(())
 }

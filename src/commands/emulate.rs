@@ -12,8 +12,8 @@ use eegmon_acquisition::emulator::{Emission, Emulator, EmulatorOptions, Model, P
 use self::player::Player;
 use crate::cli::{DeviceArgs, EmulateArgs};
 use crate::console::{self, shell_word};
-use crate::drill::LinkFault;
-use crate::source::{self, Hints};
+use crate::fault::LinkFault;
+use crate::source::{self, SourceOptions};
 
 pub fn emulate(args: &EmulateArgs) -> Result<()> {
     ensure!(
@@ -31,13 +31,13 @@ pub fn emulate(args: &EmulateArgs) -> Result<()> {
         Model::Daisy.channels().into_iter().take(inputs.len()).map(|input| input.label).collect();
     let is_simulated = args.from.to_lowercase().split(':').next() == Some("sim");
     let device = DeviceArgs { seed: args.seed, ..DeviceArgs::default() };
-    let hints = Hints {
+    let options = SourceOptions {
         file: &args.file,
         device: &device,
         names: if is_simulated { &sites } else { &[] },
         configured_names: &[],
     };
-    let mut player = Player::new(source::open(&args.from, hints)?, &inputs)?;
+    let mut player = Player::new(source::open(&args.from, options)?, &inputs)?;
     let mut emulator = Emulator::open(EmulatorOptions {
         model,
         speed: args.speed,
@@ -46,10 +46,8 @@ pub fn emulate(args: &EmulateArgs) -> Result<()> {
     })?;
     emulator.set_command_loss(args.command_loss);
     announce(args, emulator.port_path())?;
-    console::note(format!(
-        "Record it with: eegmon monitor {}",
-        arguments(model, emulator.port_path(), &player.names)
-    ));
+    let arguments = arguments(model, emulator.port_path(), &player.names);
+    console::note(format!("Record it with: eegmon monitor {arguments}"));
 
     if !args.off {
         let mut failure = None;
@@ -57,14 +55,17 @@ pub fn emulate(args: &EmulateArgs) -> Result<()> {
             player.next_sample().map_err(|error| failure = Some(error)).ok()?
         });
         emulator.play((0u32..).zip(samples).map(|(index, sample)| {
-            let drill = args.drill.iter().find(|drill| drill.covers(f64::from(index) / rate_hz));
-            match drill.map(|drill| drill.fault) {
+            let injected =
+                args.drill.iter().find(|injected| injected.covers(f64::from(index) / rate_hz));
+            match injected.map(|injected| injected.fault) {
                 Some(LinkFault::Silence) => Emission::Silence,
                 Some(LinkFault::Noise) => Emission::Noise,
                 None => sample,
             }
         }))?;
-        failure.map_or(Ok(()), Err)?;
+        if let Some(error) = failure {
+            return Err(error.into());
+        }
         console::note("The source has ended, and the device is switched off. Ctrl-C quits.");
     }
     Err(emulator.play_switched_off().into())

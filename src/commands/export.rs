@@ -11,17 +11,17 @@ use eegmon_store::text::elapsed;
 use eegmon_store::{Dialect, Excerpt, Export, Session, State};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
-use crate::cli::{ExportArgs, Format};
+use crate::cli::{ExportArgs, ExportFormat};
 use crate::console::{self, Bar};
 use crate::{models, sessions};
 
 pub fn export(args: &ExportArgs) -> Result<()> {
     ensure!(
-        args.format == Format::Csv || !args.semicolon,
+        args.format == ExportFormat::Csv || !args.semicolon,
         "--semicolon applies to --format csv alone; leave it out"
     );
     ensure!(
-        args.format != Format::Html || !args.signals,
+        args.format != ExportFormat::Html || !args.signals,
         "a report holds no signals; leave --signals out, or use --format csv or edf"
     );
     let path = sessions::find(args.session.as_deref())?;
@@ -61,18 +61,19 @@ pub fn export(args: &ExportArgs) -> Result<()> {
         warn: &console::warn,
     };
     let files = export.run(match args.format {
-        Format::Csv => eegmon_store::Format::Csv {
+        ExportFormat::Csv => eegmon_store::Format::Csv {
             has_signals: args.signals,
             dialect: if args.semicolon { Dialect::Semicolons } else { Dialect::Commas },
         },
-        Format::Edf => eegmon_store::Format::Edf,
-        Format::Bids => eegmon_store::Format::Bids,
-        Format::Html => eegmon_store::Format::Html,
+        ExportFormat::Edf => eegmon_store::Format::Edf,
+        ExportFormat::Bids => eegmon_store::Format::Bids,
+        ExportFormat::Html => eegmon_store::Format::Html,
     })?;
     drop(bar);
 
     let summary = excerpt.summary();
-    let (name, length) = (sessions::name_of(&path), elapsed(summary.duration_s));
+    let name = sessions::name_of(&path);
+    let length = elapsed(summary.duration_s);
     match summary.state {
         State::Finished => {}
         State::Recording => {

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 use eegmon_analysis::detect::forecast::{
     Forecaster, Method, Patient, Protocol, Timing, wilcoxon_p,
 };
@@ -14,37 +14,36 @@ use crate::cli::{DataArgs, EvaluateArgs, TrainArgs};
 use crate::console::{self, Bar};
 use crate::research::dataset::patient;
 
+/// The index in [`Timing::GRID`] of the timing that the thesis found best.
+const BEST_TIMING: usize = 5;
+
+/// A patient's AUCs at each timing of [`Timing::GRID`] that the data allows.
+type AucsByTiming = [Option<Vec<f64>>; 6];
+
 fn protocol(args: &DataArgs) -> Result<Protocol> {
-    let method = args
-        .method
-        .as_deref()
-        .map_or(Ok(Method::default()), str::parse)
-        .map_err(|why| anyhow!(why))?;
-    Ok(Protocol {
-        method,
-        timing: args.timing.unwrap_or(Timing::GRID[0]),
-        is_full: args.full,
-        seed: args.seed,
-    })
+    let method = match &args.method {
+        Some(name) => name.parse().map_err(anyhow::Error::msg)?,
+        None => Method::default(),
+    };
+    let timing = args.timing.unwrap_or(Timing::GRID[0]);
+    Ok(Protocol { method, timing, is_full: args.full, seed: args.seed })
 }
 
 pub fn train(args: &TrainArgs) -> Result<()> {
-    let (protocol, file) = (
-        protocol(&args.data)?,
-        ModelFile::create(args.out.as_deref(), args.data.task, args.force)?,
-    );
-    let mut charts = patient::charts(&args.data.data)?;
+    let protocol = protocol(&args.data)?;
+    let file = ModelFile::create(args.out.as_deref(), args.data.task, args.force)?;
+    let mut sources = patient::sources(&args.data.data)?;
     ensure!(
-        charts.len() == 1,
+        sources.len() == 1,
         "a forecast is for one patient, and these are {}; give one's files",
-        charts.into_keys().collect::<Vec<_>>().join(", ")
+        sources.into_keys().collect::<Vec<_>>().join(", ")
     );
-    let (name, chart) = charts.pop_first().context("there is no data")?;
+    let (name, source) = sources.pop_first().context("there is no data")?;
     ensure!(
-        chart.has_signals(),
+        source.has_signals(),
         "feature tables can be evaluated, but a model for live use needs recordings"
     );
-    let patient = chart.load(&name, args.data.seed)?;
+    let patient = source.load(&name, args.data.seed)?;
 
     let bar = Bar::new("Training");
     let (forecaster, evaluation) = protocol.train(&patient, &|share| bar.advance(share))?;
@@ -56,30 +55,27 @@ pub fn train(args: &TrainArgs) -> Result<()> {
         scores: json!(evaluation.scores),
         ..Provenance::default()
     };
-    file.write::<Personal<Forecaster>>(
-        &forecaster,
-        provenance,
-        &format!("{:.1} h of {name}", patient.hours()),
-    )?;
+    let remark = format!("{:.1} h of {name}", patient.hours());
+    file.write::<Personal<Forecaster>>(&forecaster, provenance, &remark)?;
     if !forecaster.beats_chance() {
         console::warn("this model did not beat chance, and the screen will say so");
     }
-    Ok(console::print_either(
-        args.data.json,
-        &evaluation,
-        format!("With each seizure left out\n{evaluation}"),
-    )?)
+    let text = format!("With each seizure left out\n{evaluation}");
+    Ok(console::print_either(args.data.json, &evaluation, text)?)
 }
 
 pub fn evaluate(args: &EvaluateArgs) -> Result<()> {
-    let (protocol, charts) = (protocol(&args.data)?, patient::charts(&args.data.data)?);
-    let (mut json, mut text, mut timings) = (Map::new(), String::new(), Vec::new());
-    for (name, chart) in &charts {
-        let (patient, bar) =
-            (chart.load(name, args.data.seed)?, Bar::new(&format!("Training for {name}")));
+    let protocol = protocol(&args.data)?;
+    let sources = patient::sources(&args.data.data)?;
+    let mut json = Map::new();
+    let mut text = String::new();
+    let mut timings = Vec::new();
+    for (name, source) in &sources {
+        let patient = source.load(name, args.data.seed)?;
+        let bar = Bar::new(&format!("Training for {name}"));
         let progress = |share: f64| bar.advance(share / if args.timings { 8.0 } else { 2.0 });
         let left_out = match protocol.leave_one_out(&patient, &progress) {
-            Err(shortfall) if charts.len() > 1 => {
+            Err(shortfall) if sources.len() > 1 => {
                 console::warn(format!("{name} is left out: {shortfall}"));
                 continue;
             }
@@ -89,21 +85,16 @@ pub fn evaluate(args: &EvaluateArgs) -> Result<()> {
         let on_the_past = past
             .as_ref()
             .map_or_else(|| "  the past never holds enough\n".to_owned(), ToString::to_string);
-        writeln!(
-            text,
-            "== {name}: {:.1} h, {} at {}",
-            patient.hours(),
-            protocol.method,
-            protocol.timing
-        )?;
+        let Protocol { method, timing, .. } = protocol;
+        writeln!(text, "== {name}: {:.1} h, {method} at {timing}", patient.hours())?;
         writeln!(
             text,
             "Trained on the past alone\n{on_the_past}With each seizure left out\n{left_out}"
         )?;
         json.insert(name.clone(), json!({"left_out": left_out, "past": past}));
-        timings.extend(
-            args.timings.then(|| aucs_by_timing(protocol, &patient, charts.len() == 1, &progress)),
-        );
+        if args.timings {
+            timings.push(aucs_by_timing(protocol, &patient, sources.len() == 1, &progress));
+        }
     }
     ensure!(!json.is_empty(), "no patient has enough data");
     let mut json = json!({"patients": json});
@@ -119,7 +110,7 @@ pub fn aucs_by_timing(
     patient: &Patient,
     by_seizure: bool,
     progress: &(dyn Fn(f64) + Sync),
-) -> [Option<Vec<f64>>; 6] {
+) -> AucsByTiming {
     Timing::GRID.map(|timing| {
         let scores = Protocol { timing, ..protocol }.leave_one_out(patient, progress).ok()?.scores;
         Some(if by_seizure { scores.window_auc_by_seizure } else { vec![scores.auc] })
@@ -127,39 +118,36 @@ pub fn aucs_by_timing(
 }
 
 /// The mean AUC at a timing, and the p of the thesis's best timing against it.
-pub fn against_the_best(patients: &[[Option<Vec<f64>>; 6]], nth: usize) -> (f64, Option<f64>) {
-    let own: Vec<_> = patients.iter().filter_map(|aucs| aucs[nth].as_ref()).flatten().collect();
-    let pairs = patients
-        .iter()
-        .filter_map(|aucs| aucs[5].as_ref().zip(aucs[nth].as_ref()))
-        .filter(|(best, other)| best.len() == other.len());
-    let gains: Vec<_> = pairs
-        .flat_map(|(best, other)| best.iter().zip(other).map(|(best, other)| best - other))
-        .collect();
-    (
-        own.iter().copied().sum::<f64>() / own.len() as f64,
-        (nth != 5 && !gains.is_empty()).then(|| wilcoxon_p(&gains)),
-    )
+pub fn compare_with_best_timing(patients: &[AucsByTiming], nth: usize) -> (f64, Option<f64>) {
+    let mut aucs: Vec<f64> = Vec::new();
+    let mut gains = Vec::new();
+    for patient in patients {
+        let Some(own) = &patient[nth] else { continue };
+        aucs.extend(own);
+        if let Some(best) = &patient[BEST_TIMING]
+            && best.len() == own.len()
+        {
+            gains.extend(best.iter().zip(own).map(|(best, own)| best - own));
+        }
+    }
+    let p = (nth != BEST_TIMING && !gains.is_empty()).then(|| wilcoxon_p(&gains));
+    (aucs.iter().sum::<f64>() / aucs.len() as f64, p)
 }
 
-fn compare_timings(patients: &[[Option<Vec<f64>>; 6]], text: &mut String) -> Result<Value> {
+fn compare_timings(patients: &[AucsByTiming], text: &mut String) -> Result<Value> {
     let mut json = Map::new();
     writeln!(
         text,
         "== Timings, with Wilcoxon's p that {} is better, over {}",
-        Timing::GRID[5],
+        Timing::GRID[BEST_TIMING],
         if patients.len() == 1 { "seizures" } else { "patients" }
     )?;
     for (nth, timing) in Timing::GRID.iter().enumerate() {
-        let (auc, p) = against_the_best(patients, nth);
+        let (auc, p) = compare_with_best_timing(patients, nth);
         let figures =
             if auc.is_nan() { "too little data".to_owned() } else { format!("AUC {auc:.3}") };
-        writeln!(
-            text,
-            "  {:<7} {figures}{}",
-            timing.to_string(),
-            p.map(|p| format!(", p = {p:.3}")).unwrap_or_default()
-        )?;
+        let test = p.map(|p| format!(", p = {p:.3}")).unwrap_or_default();
+        writeln!(text, "  {:<7} {figures}{test}", timing.to_string())?;
         json.insert(timing.to_string(), json!({"auc": auc, "p": p}));
     }
     Ok(json.into())

@@ -10,10 +10,10 @@ use eegmon_store::{Excerpt, Session};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::digest::{self, facts};
+use super::overview::{self, facts};
 use crate::cli::FileArgs;
 use crate::console::{self, aligned};
-use crate::source::{self, Opened};
+use crate::source::{self, OpenedSource};
 use crate::{models, sessions};
 
 #[derive(Serialize)]
@@ -58,9 +58,9 @@ pub fn info(file: &Path, hints: &FileArgs, as_json: bool) -> Result<()> {
         description.started = Some(session.summary().started.to_rfc3339());
         let excerpt = Excerpt::new(session, models::load_one::<SleepTask>(None)?.weights())?;
         if as_json {
-            description.figures = digest::figures(&excerpt)?;
+            description.figures = overview::figures(&excerpt)?;
         } else {
-            findings = digest::fields(&excerpt)?;
+            findings = overview::fields(&excerpt)?;
         }
     }
     if as_json {
@@ -73,41 +73,27 @@ pub fn info(file: &Path, hints: &FileArgs, as_json: bool) -> Result<()> {
     ];
     fields.extend(description.started.map(|started| ["started".to_owned(), started]));
     fields.push(["annotations".to_owned(), description.annotation_count.to_string()]);
-    fields.push([
-        "gaps".to_owned(),
-        format!("{} ({:.3} s)", description.gap_count, description.gap_s),
-    ]);
+    let gaps = format!("{} ({:.3} s)", description.gap_count, description.gap_s);
+    fields.push(["gaps".to_owned(), gaps]);
     for (key, value) in &description.session {
-        let values = value
-            .as_array()
-            .map_or(std::slice::from_ref(value), Vec::as_slice)
-            .iter()
-            .filter(|value| !value.is_null());
-        fields.extend(values.map(|value| {
-            [key.replace('_', " "), value.as_str().map_or_else(|| value.to_string(), str::to_owned)]
-        }));
+        let values = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
+        for value in values.iter().filter(|value| !value.is_null()) {
+            let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+            fields.push([key.replace('_', " "), text]);
+        }
     }
     fields.extend(findings);
     fields.extend(description.warnings.into_iter().map(|warning| ["warning".to_owned(), warning]));
-    let channels = description.channels.into_iter().map(|c| {
-        [
-            c.name,
-            c.rate_hz.to_string(),
-            c.unit,
-            c.samples.to_string(),
-            if c.is_eeg { "yes" } else { "no" }.to_owned(),
-        ]
-    });
-    let header = ["CHANNEL", "HZ", "UNIT", "SAMPLES", "EEG"].map(str::to_owned);
-    Ok(console::print(format!(
-        "{}\n{}",
-        aligned(&fields),
-        aligned(&std::iter::once(header).chain(channels).collect::<Vec<_>>())
-    ))?)
+    let mut rows = vec![["CHANNEL", "HZ", "UNIT", "SAMPLES", "EEG"].map(str::to_owned)];
+    for ChannelDescription { name, rate_hz, unit, samples, is_eeg, .. } in description.channels {
+        let is_eeg = if is_eeg { "yes" } else { "no" };
+        rows.push([name, rate_hz.to_string(), unit, samples.to_string(), is_eeg.to_owned()]);
+    }
+    Ok(console::print(format!("{}\n{}", aligned(&fields), aligned(&rows)))?)
 }
 
 /// Reads the whole source, so that the counts are of what can really be read.
-fn describe(Opened { mut source, stream: info, .. }: Opened) -> Result<Description> {
+fn describe(OpenedSource { mut source, stream: info, .. }: OpenedSource) -> Result<Description> {
     let eeg = eegmon_analysis::eeg_inputs(&eegmon_store::inputs(&info.channels));
     let channels = info.channels.into_iter().enumerate();
     let channels = channels.map(|(input, c)| ChannelDescription {
@@ -132,11 +118,11 @@ fn describe(Opened { mut source, stream: info, .. }: Opened) -> Result<Descripti
     };
     while let Some(reading) = source.read()? {
         match reading {
-            Reading::Samples(block) => description
-                .channels
-                .iter_mut()
-                .zip(block.runs)
-                .for_each(|(channel, run)| channel.samples += run.counts.len()),
+            Reading::Samples(block) => {
+                for (channel, run) in description.channels.iter_mut().zip(block.runs) {
+                    channel.samples += run.counts.len();
+                }
+            }
             Reading::Gap(gap) => {
                 description.gap_count += 1;
                 description.gap_s += gap.end_s - gap.start_s;

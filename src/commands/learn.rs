@@ -5,7 +5,7 @@ mod report;
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use eegmon_analysis::detect::depth::DepthTask;
 use eegmon_analysis::detect::seizure::SeizureTask;
 use eegmon_analysis::detect::sleep::SleepTask;
@@ -40,16 +40,15 @@ pub fn train(args: &TrainArgs) -> Result<()> {
 }
 
 pub fn evaluate(args: &EvaluateArgs) -> Result<()> {
-    check_flags(
-        &args.data,
-        &[
-            ("--folds", args.folds.is_some(), &BY_SUBJECT),
-            ("--only", !args.only.is_empty(), &BY_SUBJECT),
-            ("--stress", args.stress, &BY_SUBJECT),
-            ("--timings", args.timings, &[TaskKind::Forecast]),
-            ("--model", args.model.is_some(), &[&BY_SUBJECT[..], &[TaskKind::Bci]].concat()),
-        ],
-    )?;
+    let with_models = [&BY_SUBJECT[..], &[TaskKind::Bci]].concat();
+    let flags: [(_, _, &[_]); 5] = [
+        ("--folds", args.folds.is_some(), &BY_SUBJECT),
+        ("--only", !args.only.is_empty(), &BY_SUBJECT),
+        ("--stress", args.stress, &BY_SUBJECT),
+        ("--timings", args.timings, &[TaskKind::Forecast]),
+        ("--model", args.model.is_some(), &with_models),
+    ];
+    check_flags(&args.data, &flags)?;
     match args.data.task {
         TaskKind::Sleep => evaluate_for::<SleepTask>(args),
         TaskKind::Depth => evaluate_for::<DepthTask>(args),
@@ -66,14 +65,14 @@ fn check_flags(args: &DataArgs, others: &[(&str, bool, &[TaskKind])]) -> Result<
         ("--full", args.full, &[TaskKind::Forecast]),
         ("--tasks", !args.tasks.is_empty(), &[TaskKind::Bci]),
     ];
-    match shared
-        .iter()
-        .chain(others)
-        .find(|(_, is_given, tasks)| *is_given && !tasks.contains(&args.task))
-    {
-        Some((flag, ..)) => bail!("{flag} does not apply to {}; leave it out", args.task),
-        None => Ok(()),
+    let task = args.task;
+    for (flag, is_given, tasks) in shared.iter().chain(others) {
+        ensure!(
+            !is_given || tasks.contains(&task),
+            "{flag} does not apply to {task}; leave it out"
+        );
     }
+    Ok(())
 }
 
 fn train_for<T: Labelled>(args: &TrainArgs) -> Result<()> {
@@ -84,7 +83,7 @@ fn train_for<T: Labelled>(args: &TrainArgs) -> Result<()> {
     let subjects = subjects(&sets);
     let held_out: BTreeSet<&str> = match args.hold_out.as_slice() {
         [] if subjects.len() == 1 => BTreeSet::new(),
-        [] => deal(&sets, DEFAULT_FOLDS)
+        [] => assign_folds(&sets, DEFAULT_FOLDS)
             .into_iter()
             .filter_map(|(subject, fold)| (fold == 0).then_some(subject))
             .collect(),
@@ -94,11 +93,8 @@ fn train_for<T: Labelled>(args: &TrainArgs) -> Result<()> {
     ensure!(held_out != subjects, "every subject is held out; leave some to train on");
 
     let bar = Bar::new("Training");
-    let weights = Arc::new(method.train(
-        &examples(&sets, |subject| !held_out.contains(subject)),
-        args.data.seed,
-        &|share| bar.advance(share),
-    )?);
+    let training = examples(&sets, |subject| !held_out.contains(subject));
+    let weights = Arc::new(method.train(&training, args.data.seed, &|share| bar.advance(share))?);
     drop(bar);
     let report = Report::of(&sets, |subject| held_out.contains(subject).then_some(&weights));
     let provenance = Provenance {
@@ -120,7 +116,7 @@ fn evaluate_for<T: Labelled>(args: &EvaluateArgs) -> Result<()> {
     let (method, _) = method::<T>(&args.data)?;
     let is_trained_here = args.folds.is_some() || args.data.method.is_some();
     let model =
-        (!is_trained_here).then(|| models::load_one::<T>(args.model.as_deref())).transpose()?;
+        if is_trained_here { None } else { Some(models::load_one::<T>(args.model.as_deref())?) };
     let is_recipe = matches!(method, Method::Recipe(_))
         || model.as_ref().is_some_and(|model| matches!(**model.weights(), Trained::Recipe(_)));
     let sets = load::<T>(&args.data, Stress::NONE, is_recipe)?;
@@ -131,35 +127,24 @@ fn evaluate_for<T: Labelled>(args: &EvaluateArgs) -> Result<()> {
         known_subjects(&args.only, &subjects)?
     };
 
-    let weights = match &model {
-        Some(model) => {
-            let seen = model
-                .card()
-                .provenance
-                .subjects
-                .iter()
-                .map(String::as_str)
-                .filter(|subject| scored.contains(subject));
-            let seen: Vec<_> = seen.collect();
-            if !seen.is_empty() {
-                console::warn(format!(
-                    "{} was trained on {}, so these scores flatter it; use --folds",
-                    model.id(),
-                    seen.join(", ")
-                ));
-            }
-            scored.iter().map(|&subject| (subject, Arc::clone(model.weights()))).collect()
+    let weights = if let Some(model) = &model {
+        let trained_on = model.card().provenance.subjects.iter().map(String::as_str);
+        let seen: Vec<_> = trained_on.filter(|subject| scored.contains(subject)).collect();
+        if !seen.is_empty() {
+            console::warn(format!(
+                "{} was trained on {}, so these scores flatter it; use --folds",
+                model.id(),
+                seen.join(", ")
+            ));
         }
-        None => cross_train(
-            &sets,
-            &scored,
-            args.folds.map_or(DEFAULT_FOLDS, usize::from),
-            &method,
-            args.data.seed,
-        )?,
+        scored.iter().map(|&subject| (subject, Arc::clone(model.weights()))).collect()
+    } else {
+        let folds = args.folds.map_or(DEFAULT_FOLDS, usize::from);
+        cross_train(&sets, &scored, folds, &method, args.data.seed)?
     };
     let mut report = Report::of(&sets, |subject| weights.get(subject));
-    for stress in Stress::ALL.into_iter().filter(|_| args.stress) {
+    let stresses: &[Stress] = if args.stress { &Stress::ALL } else { &[] };
+    for &stress in stresses {
         let sets = load::<T>(&args.data, stress, is_recipe)?;
         ensure!(
             sets.iter().any(|set| !set.examples.is_empty()),
@@ -179,7 +164,7 @@ fn cross_train<'a, T: Labelled>(
     method: &Method<T>,
     seed: u64,
 ) -> Result<HashMap<&'a str, Arc<Trained<T>>>> {
-    let fold_of = deal(sets, folds);
+    let fold_of = assign_folds(sets, folds);
     ensure!(
         fold_of.len() > 1,
         "the data is of one subject, so none can be held out; add subjects, or give a --model"
@@ -189,9 +174,8 @@ fn cross_train<'a, T: Labelled>(
     let mut weights = HashMap::new();
     for &fold in &needed {
         let training = examples(sets, |subject| fold_of[subject] != fold);
-        let trained = Arc::new(
-            method.train(&training, seed, &|share| bar.advance(share / needed.len() as f64))?,
-        );
+        let progress = |share| bar.advance(share / needed.len() as f64);
+        let trained = Arc::new(method.train(&training, seed, &progress)?);
         let members =
             fold_of.iter().filter(|&(subject, &of)| of == fold && scored.contains(subject));
         weights.extend(members.map(|(&subject, _)| (subject, Arc::clone(&trained))));
@@ -199,8 +183,8 @@ fn cross_train<'a, T: Labelled>(
     Ok(weights)
 }
 
-/// Deals the subjects of each set in turn into folds, so that every fold draws on every set.
-fn deal<T: Labelled>(sets: &[DataSet<T>], folds: usize) -> HashMap<&str, usize> {
+/// Assigns each set's subjects to the folds in turn, so that every fold draws on every set.
+fn assign_folds<T: Labelled>(sets: &[DataSet<T>], folds: usize) -> HashMap<&str, usize> {
     let mut fold_of = HashMap::new();
     for subject in sets.iter().flat_map(DataSet::subjects) {
         let next = fold_of.len() % folds;

@@ -8,39 +8,41 @@ use eegmon_store::text::elapsed;
 use eegmon_store::{Excerpt, Session};
 use serde_json::{Map, Value, json};
 
-use super::digest::{self, facts, object};
+use super::overview::{self, facts, object};
 use crate::console::{self, aligned};
 use crate::{models, sessions};
 
 /// What the list says of a session beyond its summary. It is empty if that cannot be read.
 #[derive(Default)]
-struct Findings {
+struct ListedFindings {
     figures: Map<String, Value>,
     alarm_count: String,
     headline: String,
 }
 
-impl Findings {
+impl ListedFindings {
     /// Reads only what the chosen form needs.
     fn read(path: &Path, stager: &SleepWeights, as_json: bool) -> Result<Self> {
         let excerpt = Excerpt::new(Session::open(path)?, stager)?;
         if as_json {
-            return Ok(Self { figures: digest::figures(&excerpt)?, ..Self::default() });
+            return Ok(Self { figures: overview::figures(&excerpt)?, ..Self::default() });
         }
         let alarm_count = excerpt.alarm_count().to_string();
-        Ok(Self { alarm_count, headline: digest::headline(&excerpt)?, ..Self::default() })
+        Ok(Self { alarm_count, headline: overview::headline(&excerpt)?, ..Self::default() })
     }
 }
 
 pub fn sessions(as_json: bool) -> Result<()> {
     let mut objects = Vec::new();
     let names = ["NAME", "LENGTH", "STATE", "BED", "SUBJECT", "SOURCE", "ALARMS", "FINDINGS"];
-    let (mut rows, stager) = (vec![names.map(str::to_owned)], models::load_one::<SleepTask>(None)?);
-    for sessions::Listed { path, summary } in sessions::list()? {
+    let mut rows = vec![names.map(str::to_owned)];
+    let stager = models::load_one::<SleepTask>(None)?;
+    for sessions::ListedSession { path, summary } in sessions::list()? {
         let Ok(summary) = summary.inspect_err(|error| console::warn(error)) else { continue };
-        let findings = Findings::read(&path, stager.weights(), as_json);
+        let findings = ListedFindings::read(&path, stager.weights(), as_json);
         let findings = findings.inspect_err(|error| console::warn(error)).unwrap_or_default();
-        let (name, source) = (sessions::name_of(&path), &summary.stream.description);
+        let name = sessions::name_of(&path);
+        let source = &summary.stream.description;
         let path = path.canonicalize().unwrap_or(path);
         let mut fields = object(json!({
             "name": name,

@@ -1,4 +1,4 @@
-//! The file that a training ends in.
+//! The file that a trained model is written to.
 
 use std::path::{Path, PathBuf};
 
@@ -24,7 +24,8 @@ impl ModelFile {
         provenance: Provenance,
         remark: &str,
     ) -> Result<()> {
-        let (bytes, path) = (Model::<K>::encode(learned, provenance)?, self.0.path().to_owned());
+        let bytes = Model::<K>::encode(learned, provenance)?;
+        let path = self.0.path().to_owned();
         let id = Model::<K>::decode(&bytes)?.id().to_owned();
         self.0.holding(&bytes)?.publish()?;
         console::note(format!("Wrote {id} to {}: {remark}", path.display()));

@@ -13,7 +13,7 @@ use eegmon_store::protocol::{Command, Update};
 use eegmon_tui::{Exit, Inbox, Settings, WardEvent};
 
 use crate::broker::Broker;
-use crate::client::{self, Connection};
+use crate::client::{self, BedConnection};
 use crate::{beds, console, models, sessions, ward};
 
 fn need_terminal(command: &str) -> Result<()> {
@@ -25,7 +25,7 @@ fn need_terminal(command: &str) -> Result<()> {
 pub fn monitor(settings: Settings) -> Result<()> {
     let (bed, warnings) = spawn_recorder()?;
     let outcome = show(&bed, settings);
-    // The screen has room for only their beginnings, and leaving it is when they matter.
+    // The screen cuts long warnings short, so they are printed whole when it closes.
     warnings.iter().for_each(console::warn);
     outcome
 }
@@ -49,24 +49,23 @@ fn spawn_recorder() -> Result<(String, Vec<String>)> {
         .spawn()
         .context("cannot start the recorder")?;
 
-    let said = recorder.stdout.take().map(io::read_to_string).transpose()?.unwrap_or_default();
-    let mut lines = said.lines().map(str::to_owned);
+    let output = read_all(recorder.stdout.take())?;
+    let mut lines = output.lines().map(str::to_owned);
     let Some(bed) = lines.next() else {
-        let mut complaint = String::new();
-        recorder
-            .stderr
-            .take()
-            .map(|mut errors| errors.read_to_string(&mut complaint))
-            .transpose()?;
+        let errors = read_all(recorder.stderr.take())?;
         let status = recorder.wait()?;
-        match complaint.split_once("error: ") {
+        match errors.split_once("error: ") {
             Some((_, cause)) => bail!("{}", cause.trim_end()),
-            None => bail!("the recorder ended at once ({status}) {complaint}"),
+            None => bail!("the recorder ended at once ({status}) {errors}"),
         }
     };
     // Reaps it, should it end while the screen is open.
     std::thread::spawn(move || recorder.wait());
     Ok((bed, lines.collect()))
+}
+
+fn read_all(pipe: Option<impl Read>) -> io::Result<String> {
+    pipe.map_or(Ok(String::new()), io::read_to_string)
 }
 
 pub fn attach(bed: Option<&str>, settings: Settings) -> Result<()> {
@@ -96,7 +95,7 @@ pub fn review(session: Option<&Path>, profile: Option<Profile>, settings: Settin
 }
 
 fn show(bed: &str, settings: Settings) -> Result<()> {
-    let connection = Connection::open(bed)?;
+    let connection = BedConnection::open(bed)?;
     let exit =
         eegmon_tui::watch(settings, |inbox| client::relay(bed.to_owned(), Some(connection), inbox));
     match exit.context("the terminal failed; the recording goes on")? {
@@ -116,16 +115,15 @@ pub fn stop(bed: Option<&str>) -> Result<()> {
     Ok(console::print(end_recording(&beds::choose(bed)?)?)?)
 }
 
-/// Gives the recorder's last words once the session is closed and the bed is free, so that a
+/// Returns the recorder's final status once the session is closed and the bed is free, so that a
 /// script can go straight on.
 pub fn end_recording(bed: &str) -> Result<String> {
-    let mut connection = Connection::open(bed)?;
+    let mut connection = BedConnection::open(bed)?;
     connection.send(&Command::Stop);
-    let mut updates = std::iter::from_fn(|| connection.receive());
-    let outcome = updates
-        .find_map(|update| if let Update::Ended(outcome) = update { Some(outcome) } else { None });
-    let outcome = outcome.with_context(|| {
-        format!("the recorder of bed {bed} went without a word; see `eegmon sessions`")
-    })?;
-    outcome.map_err(|why| anyhow!(why))
+    while let Some(update) = connection.receive() {
+        if let Update::Ended(outcome) = update {
+            return outcome.map_err(|why| anyhow!(why));
+        }
+    }
+    bail!("the recorder of bed {bed} went without a word; see `eegmon sessions`")
 }

@@ -10,23 +10,23 @@ use std::path::Path;
 use super::account;
 use crate::text_file;
 
-/// A file in an earlier one hides that of the same name in a later one.
+/// A file in an earlier folder hides the file of the same name in a later one.
 const FOLDERS: [&str; 4] = ["etc", "run", "usr/local/lib", "usr/lib"];
 /// How the units of a desktop's programs begin. They may be stopped with the desktop.
 const DESKTOP_UNITS: [&str; 5] = ["app-", "vte-spawn-", "ptyxis-", "gnome-", "snap."];
 
 /// What a log-out does to a recorder that is started from this process.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Fate {
+pub enum LogoutRisk {
     Survives,
-    /// It may be ended, but a user service would not be.
+    /// The recorder may be ended, but a user service would not be.
     NeedsService,
-    /// It is a user service, and ends with the others.
+    /// The recorder is a user service, and ends with the others.
     NeedsLinger,
     NeedsBoth,
 }
 
-impl Fate {
+impl LogoutRisk {
     pub fn of_this_process() -> Self {
         Self::under(Path::new("/"), &account::name().unwrap_or_default())
     }
@@ -78,7 +78,7 @@ impl Fate {
 
 /// The slices and units that hold a process, the outermost first, from its `cgroup` file.
 fn units(cgroups: &str) -> Vec<&str> {
-    // The first is that of a machine with version 1 of control groups.
+    // The first prefix is for version 1 of control groups.
     let path = [":name=systemd:", "0::"]
         .iter()
         .find_map(|prefix| cgroups.lines().find_map(|line| Some(line.split_once(prefix)?.1)));
@@ -94,24 +94,27 @@ fn last_value<'a>(settings: &'a str, key: &str) -> Option<&'a str> {
 fn settings(root: &Path) -> String {
     let folders = FOLDERS.map(|folder| root.join(folder).join("systemd"));
     let main = folders.iter().map(|folder| folder.join("logind.conf")).find(|file| file.exists());
-    let drop_ins = folders
-        .iter()
-        .rev()
-        .flat_map(|folder| folder.join("logind.conf.d").read_dir().into_iter().flatten().flatten());
-    let drop_ins: BTreeMap<_, _> =
-        drop_ins.map(|entry| (entry.file_name(), entry.path())).collect();
-    let files = main.into_iter().chain(
-        drop_ins.into_values().filter(|file| file.extension().is_some_and(|end| end == "conf")),
-    );
+    let mut drop_ins = BTreeMap::new();
+    for folder in folders.iter().rev() {
+        for entry in folder.join("logind.conf.d").read_dir().into_iter().flatten().flatten() {
+            drop_ins.insert(entry.file_name(), entry.path());
+        }
+    }
+    drop_ins.retain(|_, file| file.extension().is_some_and(|extension| extension == "conf"));
+    let files = main.into_iter().chain(drop_ins.into_values());
     files.filter_map(|file| text_file::read(&file).ok()).collect::<Vec<_>>().join("\n")
 }
 
 fn is_killed(settings: &str, user: &str) -> bool {
     let is_true =
         |value: &str| ["1", "yes", "y", "true", "t", "on"].contains(&value.to_lowercase().as_str());
-    let (mut built_in, mut stated, mut only, mut excluded) = (false, None, Vec::new(), None);
+    let mut built_in = false;
+    let mut stated = None;
+    let mut only = Vec::new();
+    let mut excluded = None;
     for (key, value) in settings.lines().filter_map(|line| line.split_once('=')) {
-        let (value, users) = (value.trim(), value.split_whitespace());
+        let value = value.trim();
+        let users = value.split_whitespace();
         match key.trim() {
             // The file as it is shipped shows the distribution's default in a comment.
             "#KillUserProcesses" => built_in = is_true(value),
@@ -146,26 +149,31 @@ mod tests {
         }
     }
 
-    /// Writes each file in turn, and checks the fate that follows.
-    fn check(steps: &[(&str, &str, Fate)]) {
+    /// Writes each file in turn, and checks the risk that follows.
+    fn check(steps: &[(&str, &str, LogoutRisk)]) {
         let root = tempfile::tempdir().unwrap();
         for &(file, text, expected) in steps {
             let file = root.path().join(file);
             std::fs::create_dir_all(file.parent().unwrap()).unwrap();
             std::fs::write(&file, text).unwrap();
-            assert_eq!(Fate::under(root.path(), "lab"), expected, "{}: {text}", file.display());
+            assert_eq!(
+                LogoutRisk::under(root.path(), "lab"),
+                expected,
+                "{}: {text}",
+                file.display()
+            );
         }
     }
 
     #[test]
     fn drop_ins_and_lingering_count() {
         check(&[
-            ("etc/systemd/logind.conf", "KillUserProcesses=yes", Fate::Survives),
-            ("run/systemd/system/unit", "", Fate::NeedsBoth),
-            ("var/lib/systemd/linger/lab", "", Fate::NeedsService),
-            ("usr/lib/systemd/logind.conf.d/a.conf", "KillUserProcesses=no", Fate::Survives),
-            ("etc/systemd/logind.conf.d/a.conf", "", Fate::NeedsService),
-            ("proc/self/cgroup", "0::/system.slice/eeg.service", Fate::Survives),
+            ("etc/systemd/logind.conf", "KillUserProcesses=yes", LogoutRisk::Survives),
+            ("run/systemd/system/unit", "", LogoutRisk::NeedsBoth),
+            ("var/lib/systemd/linger/lab", "", LogoutRisk::NeedsService),
+            ("usr/lib/systemd/logind.conf.d/a.conf", "KillUserProcesses=no", LogoutRisk::Survives),
+            ("etc/systemd/logind.conf.d/a.conf", "", LogoutRisk::NeedsService),
+            ("proc/self/cgroup", "0::/system.slice/eeg.service", LogoutRisk::Survives),
         ]);
     }
 
@@ -176,13 +184,13 @@ mod tests {
         let terminal = "0::/user.slice/user-7.slice/user@7.service/app.slice/vte-spawn-1.scope";
         let service = "2:cpu:/\n1:name=systemd:/user.slice/user@7.service/eegmon@a.service\n0::/";
         check(&[
-            ("run/systemd/system/unit", "", Fate::Survives),
-            (cgroup, login, Fate::Survives),
-            (cgroup, terminal, Fate::NeedsBoth),
-            (cgroup, service, Fate::NeedsLinger),
-            ("var/lib/systemd/linger/lab", "", Fate::Survives),
-            ("etc/systemd/logind.conf", "KillUserProcesses=yes", Fate::Survives),
-            (cgroup, terminal, Fate::NeedsService),
+            ("run/systemd/system/unit", "", LogoutRisk::Survives),
+            (cgroup, login, LogoutRisk::Survives),
+            (cgroup, terminal, LogoutRisk::NeedsBoth),
+            (cgroup, service, LogoutRisk::NeedsLinger),
+            ("var/lib/systemd/linger/lab", "", LogoutRisk::Survives),
+            ("etc/systemd/logind.conf", "KillUserProcesses=yes", LogoutRisk::Survives),
+            (cgroup, terminal, LogoutRisk::NeedsService),
         ]);
     }
 }

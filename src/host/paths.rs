@@ -25,7 +25,7 @@ pub fn data() -> Result<PathBuf> {
 
 /// The folder of sockets. `XDG_RUNTIME_DIR` would vanish at log-out.
 pub fn beds() -> Result<PathBuf> {
-    // Asked once, since a ward looks into the folder all the time.
+    // Computed once, since a ward looks into the folder all the time.
     static NAME: OnceLock<String> = OnceLock::new();
     let data = data()?;
     // A socket works only on the machine that made it, so each that shares a home has its own.
@@ -39,11 +39,10 @@ pub fn beds() -> Result<PathBuf> {
 /// Makes a folder if need be, and closes it to other users.
 pub fn make_private(folder: &Path) -> Result<()> {
     let made = DirBuilder::new().recursive(true).mode(OWNER_ONLY).create(folder);
-    made.and_then(|()| fs::set_permissions(folder, Permissions::from_mode(OWNER_ONLY)))
-        .with_context(|| {
-            format!(
-                "cannot make {} a private folder; set XDG_DATA_HOME to one of your own",
-                folder.display()
-            )
-        })
+    let closed =
+        made.and_then(|()| fs::set_permissions(folder, Permissions::from_mode(OWNER_ONLY)));
+    closed.with_context(|| {
+        let folder = folder.display();
+        format!("cannot make {folder} a private folder; set XDG_DATA_HOME to one of your own")
+    })
 }

@@ -13,10 +13,10 @@ pub struct Inhibitor {
     _descriptor: File,
 }
 
-/// Why there is none.
+/// Why there is no lock.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Refusal {
-    /// As in a container. No desktop runs without one.
+pub enum InhibitError {
+    /// There is no system bus, as in a container. No desktop runs without one.
     NoBus,
     /// By default polkit grants the lock only to logins at the machine itself.
     Denied,
@@ -25,21 +25,21 @@ pub enum Refusal {
 
 impl Inhibitor {
     /// `reason` is shown by `systemd-inhibit --list`, and to whoever asks for a suspend.
-    pub fn take(reason: &str) -> Result<Self, Refusal> {
-        let bus = Connection::new_system().map_err(|_| Refusal::NoBus)?;
+    pub fn take(reason: &str) -> Result<Self, InhibitError> {
+        let bus = Connection::new_system().map_err(|_| InhibitError::NoBus)?;
         let logind = bus.with_proxy("org.freedesktop.login1", "/org/freedesktop/login1", TIMEOUT);
         let arguments = ("sleep", "eegmon", reason, "block");
         match logind.method_call("org.freedesktop.login1.Manager", "Inhibit", arguments) {
             Ok((descriptor,)) => Ok(Self { _descriptor: descriptor }),
             Err(error) => Err(match error.name().and_then(|name| name.rsplit('.').next()) {
-                Some("AccessDenied" | "InteractiveAuthorizationRequired") => Refusal::Denied,
-                name => Refusal::Failed(name.unwrap_or("no reply").to_owned()),
+                Some("AccessDenied" | "InteractiveAuthorizationRequired") => InhibitError::Denied,
+                name => InhibitError::Failed(name.unwrap_or("no reply").to_owned()),
             }),
         }
     }
 }
 
-impl Refusal {
+impl InhibitError {
     /// The cause and the remedy.
     pub fn warning(&self) -> String {
         let switch_off = "switch off automatic suspend, if it has any";

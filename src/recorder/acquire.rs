@@ -10,46 +10,46 @@ use eegmon_store::protocol::Impedances;
 use eegmon_store::protocol::framing::NOTHING_TO_ACCEPT;
 use eegmon_store::{Anchor, Entry, Event, EventKind};
 
+use super::clock_sync::ClockSync;
 use super::hub::Hub;
-use super::start::Start;
-use super::timekeeper::Timekeeper;
+use super::start::StartState;
 use super::{LONG_GAP_S, MAX_SESSION_S};
 
-/// A paced source is let out in slices of this much real time, so that traces move smoothly.
+/// A paced source is published in slices of this much real time, so that traces move smoothly.
 const SLICE: Duration = Duration::from_micros(62_500);
 /// A paced source that was held up for longer than this does not race to catch up.
 const MAX_CATCH_UP: Duration = Duration::from_secs(2);
-/// No crystal is this far off. A wrong `--rate` is, or a sketch that prints too much.
+/// A larger error than this is not the crystal's: `--rate` is wrong, or a sketch prints too much.
 const MAX_RATE_ERROR: f64 = 0.02;
 /// The first hour of a gap is passed on in pieces no longer than this, since each second is work.
 const MAX_SLICE_S: f64 = 60.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum End {
-    OfSource,
-    OfDuration,
+pub(super) enum EndReason {
+    SourceEnded,
+    DurationReached,
     Stopped,
 }
 
-impl End {
+impl EndReason {
     pub(super) fn reason(self) -> &'static str {
         match self {
-            Self::OfSource => "end of file",
-            Self::OfDuration => "duration reached",
+            Self::SourceEnded => "end of file",
+            Self::DurationReached => "duration reached",
             Self::Stopped => "stopped",
         }
     }
 }
 
-/// A source, and how it is to be laid onto the session's time.
+/// A source, and the mapping of its time onto the session's.
 pub(super) struct Acquisition {
     source: Box<dyn Source>,
     channels: Vec<Channel>,
     /// Multiple of real time, for a source that has no pace of its own and is being watched.
     speed: Option<f64>,
-    timekeeper: Option<Timekeeper>,
-    has_doubted_rate: bool,
-    /// Those that a resumed file has given before, and will give again.
+    clock_sync: Option<ClockSync>,
+    has_warned_of_rate: bool,
+    /// The annotations that are stored already. A resumed file gives them again.
     stored_annotations: Vec<Event>,
     position_s: f64,
     /// Where the last samples ended, and so where any gap began.
@@ -67,10 +67,10 @@ impl Acquisition {
         stream: &StreamInfo,
         speed: Option<f64>,
         limit_s: Option<f64>,
-        start: &Start,
+        start: &StartState,
     ) -> Self {
         let is_amplifier = stream.origin == Origin::Amplifier;
-        // A recording goes on from where it was left. A patient has not waited.
+        // A file continues where it was left, but a live source has run on meanwhile.
         let has_moved_on = start.is_resumed && stream.duration_s.is_none();
         let first_sample_at_or_after =
             |time_s: f64| stream.channels.first().map_or(time_s, |c| c.time_s(c.sample_at(time_s)));
@@ -78,8 +78,8 @@ impl Acquisition {
             source,
             channels: stream.channels.clone(),
             speed: speed.filter(|_| !is_amplifier),
-            timekeeper: is_amplifier.then(Timekeeper::default),
-            has_doubted_rate: false,
+            clock_sync: is_amplifier.then(ClockSync::default),
+            has_warned_of_rate: false,
             stored_annotations: start.annotations.clone(),
             position_s: start.stored_s,
             samples_end_s: start.stored_s,
@@ -96,33 +96,18 @@ impl Acquisition {
     pub(super) fn run(
         mut self,
         hub: &Hub,
-        is_told_to_stop: &dyn Fn() -> bool,
+        should_stop: &dyn Fn() -> bool,
         progress: &dyn Fn(f64),
-    ) -> Result<End> {
+    ) -> Result<EndReason> {
         let length_s = self.source.info().duration_s.unwrap_or(f64::INFINITY).min(self.limit_s);
-        if self.shift_s > self.position_s {
-            let end_s = self.shift_s.min(self.limit_s).max(self.position_s);
-            let gap = Gap {
-                start_s: self.position_s,
-                end_s,
-                cause: "the recorder was not running".to_owned(),
-            };
-            if end_s > self.position_s {
-                hub.publish(Entry::Gap(gap));
-            }
-            hub.publish(Entry::Anchor(Anchor {
-                time_s: self.shift_s,
-                time: Local::now().fixed_offset(),
-            }));
-            self.position_s = end_s;
-        }
+        self.record_break(hub);
         self.due = Instant::now();
         loop {
             if self.position_s >= self.limit_s {
-                return Ok(End::OfDuration);
+                return Ok(EndReason::DurationReached);
             }
-            if is_told_to_stop() {
-                return Ok(End::Stopped);
+            if should_stop() {
+                return Ok(EndReason::Stopped);
             }
             if hub.wants_impedances() {
                 let state = if self.source.check_impedances() {
@@ -136,13 +121,11 @@ impl Acquisition {
                 hub.note(EventKind::Notice, NOTHING_TO_ACCEPT);
             }
             match self.source.read()? {
-                None => return Ok(End::OfSource),
+                None => return Ok(EndReason::SourceEnded),
                 Some(Reading::Samples(block)) => {
-                    self.release(&self.shifted(Entry::Samples(block)), hub, is_told_to_stop)?
+                    self.publish_paced(Entry::Samples(block), hub, should_stop)?
                 }
-                Some(Reading::Gap(gap)) => {
-                    self.release(&self.shifted(Entry::Gap(gap)), hub, is_told_to_stop)?
-                }
+                Some(Reading::Gap(gap)) => self.publish_paced(Entry::Gap(gap), hub, should_stop)?,
                 Some(Reading::Annotation(note)) => self.annotate(note.into(), hub),
                 Some(Reading::Link(link)) => {
                     // The operator may have accepted another device.
@@ -154,10 +137,8 @@ impl Acquisition {
                 }
                 Some(Reading::Contact(has_contact)) => {
                     hub.report(|condition| condition.lacks_contact = !has_contact);
-                    hub.note(
-                        EventKind::Link,
-                        if has_contact { "skin contact" } else { "no skin contact" },
-                    );
+                    let text = if has_contact { "skin contact" } else { "no skin contact" };
+                    hub.note(EventKind::Link, text);
                 }
                 Some(Reading::Reference(reference)) => hub.log_reference(reference),
                 Some(Reading::ImpedancesKohm(impedances)) => {
@@ -168,6 +149,21 @@ impl Acquisition {
             }
             progress(self.position_s / length_s);
         }
+    }
+
+    /// Stores the time before a resumed session goes on as a gap.
+    fn record_break(&mut self, hub: &Hub) {
+        if self.shift_s <= self.position_s {
+            return;
+        }
+        let end_s = self.shift_s.min(self.limit_s);
+        if end_s > self.position_s {
+            let cause = "the recorder was not running".to_owned();
+            hub.publish(Entry::Gap(Gap { start_s: self.position_s, end_s, cause }));
+            self.position_s = end_s;
+        }
+        let time = Local::now().fixed_offset();
+        hub.publish(Entry::Anchor(Anchor { time_s: self.shift_s, time }));
     }
 
     fn annotate(&mut self, annotation: Event, hub: &Hub) {
@@ -207,13 +203,14 @@ impl Acquisition {
         entry
     }
 
-    /// Publishes what is new of some samples or a gap, up to the limit.
-    fn release(
+    /// Publishes the part of samples or a gap that is not stored yet, up to the limit.
+    fn publish_paced(
         &mut self,
-        entry: &Entry,
+        entry: Entry,
         hub: &Hub,
-        is_told_to_stop: &dyn Fn() -> bool,
+        should_stop: &dyn Fn() -> bool,
     ) -> Result<()> {
+        let entry = &self.shifted(entry);
         let Some(end_s) = entry.end_s().map(|end_s| end_s.min(self.limit_s)) else { return Ok(()) };
         ensure!(
             end_s <= MAX_SESSION_S,
@@ -229,7 +226,7 @@ impl Acquisition {
             let is_last = is_skipped || end_s - start_s < 1.5 * slice_s;
             let until_s = if is_last { end_s } else { start_s + slice_s };
             let paced_s = if is_skipped { 0.0 } else { until_s - start_s };
-            if self.timekeeper.is_none() && !self.wait_for_turn(paced_s, hub, is_told_to_stop) {
+            if self.clock_sync.is_none() && !self.wait_until_due(paced_s, hub, should_stop) {
                 return Ok(());
             }
             hub.publish(match entry {
@@ -248,18 +245,13 @@ impl Acquisition {
         if has_samples {
             self.samples_end_s = self.position_s;
         }
-        self.keep_time(has_samples, hub);
+        self.sync_clock(has_samples, hub);
         Ok(())
     }
 
     /// Waits until the workers have room and the slice is due. Returns whether to go on.
-    fn wait_for_turn(
-        &mut self,
-        slice_s: f64,
-        hub: &Hub,
-        is_told_to_stop: &dyn Fn() -> bool,
-    ) -> bool {
-        while !hub.has_room() && !is_told_to_stop() {}
+    fn wait_until_due(&mut self, slice_s: f64, hub: &Hub, should_stop: &dyn Fn() -> bool) -> bool {
+        while !hub.has_room() && !should_stop() {}
         if let Some(speed) = self.speed {
             if self.due.elapsed() > MAX_CATCH_UP {
                 self.due = Instant::now();
@@ -267,29 +259,28 @@ impl Acquisition {
             self.due += Duration::from_secs_f64(slice_s / speed);
             thread::sleep(self.due.saturating_duration_since(Instant::now()));
         }
-        !is_told_to_stop()
+        !should_stop()
     }
 
-    fn keep_time(&mut self, has_samples: bool, hub: &Hub) {
-        let Some(timekeeper) = &mut self.timekeeper else { return };
-        let Some(tick) =
-            timekeeper.observe(self.position_s, has_samples, uptime(), Local::now().fixed_offset())
-        else {
+    fn sync_clock(&mut self, has_samples: bool, hub: &Hub) {
+        let Some(clock_sync) = &mut self.clock_sync else { return };
+        let now = Local::now().fixed_offset();
+        let Some(update) = clock_sync.observe(self.position_s, has_samples, uptime(), now) else {
             return;
         };
-        let nominal_hz = self.channels.first().map_or(0.0, |channel| channel.rate_hz);
-        if let Some(pace) =
-            tick.pace.filter(|pace| (pace - 1.0).abs() > MAX_RATE_ERROR && !self.has_doubted_rate)
-        {
-            self.has_doubted_rate = true;
-            let rates = format!("{:.1} samples a second, not {nominal_hz}", pace * nominal_hz);
-            hub.warn_of_source(format!("the device sends {rates}, so frequencies are off"));
+        if let Some(pace) = update.pace {
+            let nominal_hz = self.channels.first().map_or(0.0, |channel| channel.rate_hz);
+            let measured_hz = pace * nominal_hz;
+            if (pace - 1.0).abs() > MAX_RATE_ERROR && !self.has_warned_of_rate {
+                self.has_warned_of_rate = true;
+                let rates = format!("{measured_hz:.1} samples a second, not {nominal_hz}");
+                hub.warn_of_source(format!("the device sends {rates}, so frequencies are off"));
+            }
+            hub.report(|condition| condition.measured_rate_hz = Some(measured_hz));
         }
-        hub.report(|condition| {
-            condition.measured_rate_hz =
-                tick.pace.map(|pace| pace * nominal_hz).or(condition.measured_rate_hz)
-        });
-        hub.publish(Entry::Anchor(tick.anchor));
-        tick.news.into_iter().for_each(|news| hub.note(EventKind::Clock, news));
+        hub.publish(Entry::Anchor(update.anchor));
+        if let Some(change) = update.change {
+            hub.note(EventKind::Clock, change);
+        }
     }
 }

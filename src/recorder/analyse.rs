@@ -1,4 +1,4 @@
-//! Has the classifiers analyse what the hub sends, and reports the time that they could not.
+//! Runs the classifiers on what the hub sends, and reports the time that has no findings.
 
 mod pipeline;
 mod supervisor;
@@ -9,10 +9,10 @@ use std::time::Duration;
 use eegmon_store::text::elapsed;
 use eegmon_store::{Batch, Entry, Event, EventKind};
 
-pub(super) use self::pipeline::{Setup, StoredSpan};
+pub(super) use self::pipeline::{AnalysisSetup, StoredSpan};
 use self::supervisor::{Failure, Supervisor};
 use super::hub::Hub;
-use crate::drill::{Drill, RecorderFault};
+use crate::fault::{InjectedFault, RecorderFault};
 
 /// Times that were computed in two ways differ by less than this.
 const ROUNDING_S: f64 = 1e-3;
@@ -41,12 +41,12 @@ impl Outage {
 /// every classifier worked throughout.
 pub(super) fn analyse(
     hub: &Hub,
-    setup: Setup,
+    setup: AnalysisSetup,
     analysed_s: u32,
     to_replay: Option<StoredSpan>,
-    drills: Vec<Drill<RecorderFault>>,
+    faults: Vec<InjectedFault<RecorderFault>>,
 ) -> bool {
-    let mut supervisor = Supervisor::new(setup, analysed_s, drills);
+    let mut supervisor = Supervisor::new(setup, analysed_s, faults);
     supervisor.to_replay = to_replay;
     let mut outages = Outages::default();
     let mut has_failed = false;
@@ -90,7 +90,7 @@ impl Outages {
         outage.span_s.end = outage.span_s.end.max(span_s.end);
     }
 
-    /// The hub sends nothing while too much is waiting.
+    /// Notes the time that the hub left out because the queue was full.
     fn note_holes(&mut self, batch: &Batch) {
         for span_s in batch.entries().iter().filter_map(Entry::span_s) {
             let expected_s = self.received_s.replace(span_s.end).unwrap_or(span_s.start);

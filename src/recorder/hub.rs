@@ -1,11 +1,11 @@
-//! Where the recorder's threads meet. Every entry passes through here on its way to the disk, to
+//! The state that the recorder's threads share. Every entry passes through here to the disk, to
 //! analysis and to the screens, and nothing here waits for any of them.
 
-mod audience;
 mod commands;
-mod desk;
+mod coverage;
 mod health;
-mod reception;
+mod subscribers;
+mod ward_summary;
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -18,18 +18,18 @@ use eegmon_analysis::alarm::{Alarm, Alarms, Trouble};
 use eegmon_store::protocol::{AlarmRecord, BedSummary, Impedances, Status, Update};
 use eegmon_store::{Anchor, Entry, Event, EventKind, Header, Writer};
 
-use self::audience::Audience;
-pub(super) use self::audience::Subscription;
-use self::desk::Desk;
+use self::coverage::SampleCoverage;
 use self::health::Condition;
-use self::reception::Reception;
+use self::subscribers::Subscribers;
+pub(super) use self::subscribers::UpdateReceiver;
+use self::ward_summary::WardSummary;
 use super::pager::Pager;
 use super::plan::Plan;
-use super::spool::Spool;
+use super::queue::EntryQueue;
 use crate::reasons::Reasons;
 
-/// What may wait for the disk: some 13 minutes of 16 channels at 250 Hz. Findings, and then
-/// alarms and events, are far smaller and are kept for longer.
+/// The limits of the disk's queue. Samples are dropped first, after some 13 min of 16 channels at
+/// 250 Hz. Findings, and then alarms and events, are far smaller and are kept for longer.
 const STORE_BYTES: usize = 12 << 20;
 const STORE_BYTES_FOR_FINDINGS: usize = 15 << 20;
 const STORE_BYTES_FOR_ALARMS: usize = 18 << 20;
@@ -41,14 +41,15 @@ const MAX_WARNINGS: usize = 20;
 
 pub(super) struct Hub {
     pub(super) header: Header,
-    pub(super) to_store: Spool,
-    pub(super) to_analyse: Spool,
-    /// Multiple of real time; `None` if nobody watches and everything may wait.
+    pub(super) to_store: EntryQueue,
+    pub(super) to_analyse: EntryQueue,
+    /// The multiple of real time, or `None` for a file that is analysed at full speed.
     speed: Option<f64>,
-    state: Mutex<State>,
+    state: Mutex<HubState>,
 }
 
-/// What has come to light about the source in this run. The session stores it beside its header.
+/// Facts about the source that are learned during this run. The session stores them beside its
+/// header.
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct SourceFacts {
     pub(super) device_id: Option<DeviceId>,
@@ -65,14 +66,14 @@ impl SourceFacts {
     }
 }
 
-struct State {
+struct HubState {
     source: SourceFacts,
     session: PathBuf,
     alarms: Alarms,
     pager: Option<Pager>,
-    audience: Audience,
-    desk: Desk,
-    reception: Reception,
+    subscribers: Subscribers,
+    ward_summary: WardSummary,
+    coverage: SampleCoverage,
     /// The end of the last whole second, and the share of it that arrived.
     last_second: (u32, f32),
     /// The end of the last second that has findings.
@@ -84,17 +85,15 @@ struct State {
     end_reason: Option<&'static str>,
 }
 
-impl State {
-    /// Something that has just happened.
+impl HubState {
+    /// An event at the session's present time.
     fn event(&self, kind: EventKind, text: impl Into<String>) -> Entry {
-        Entry::Event(Event::at(self.reception.position_s(), kind, text))
+        Entry::Event(Event::at(self.coverage.position_s(), kind, text))
     }
 
-    fn call(&self, alarm: &Alarm) -> AlarmRecord {
-        AlarmRecord::new(
-            alarm.clone(),
-            self.anchor.time_at(alarm.raised_s).map(|time| time.trunc_subsecs(3)),
-        )
+    fn alarm_record(&self, alarm: &Alarm) -> AlarmRecord {
+        let time = self.anchor.time_at(alarm.raised_s).map(|time| time.trunc_subsecs(3));
+        AlarmRecord::new(alarm.clone(), time)
     }
 }
 
@@ -105,14 +104,17 @@ impl Hub {
         let eeg = eegmon_analysis::eeg_inputs(&eegmon_store::inputs(&header.stream.channels));
         let mut alarms = Alarms::new(header.profile, start.limits, names).with_eeg_inputs(&eeg);
         let closed = alarms.inherit(std::mem::take(&mut start.alarms), start.stored_s);
-        let state = State {
+        let state = HubState {
             source: SourceFacts { device_id: source.device_id().cloned(), warnings: Vec::new() },
             session: session.clone(),
             alarms,
             pager: pager.take(),
-            audience: Audience::new(live.is_some()),
-            desk: Desk::new(header, created.to_utc().to_rfc3339_opts(SecondsFormat::Millis, true)),
-            reception: Reception::from(start.stored_s),
+            subscribers: Subscribers::new(live.is_some()),
+            ward_summary: WardSummary::new(
+                header,
+                created.to_utc().to_rfc3339_opts(SecondsFormat::Millis, true),
+            ),
+            coverage: SampleCoverage::starting_at(start.stored_s),
             last_second: (super::whole_seconds(start.stored_s), 1.0),
             analysed_s: start.analysed_s,
             condition: Condition::default(),
@@ -123,8 +125,8 @@ impl Hub {
         };
         let hub = Self {
             header: header.clone(),
-            to_store: Spool::default(),
-            to_analyse: Spool::default(),
+            to_store: EntryQueue::default(),
+            to_analyse: EntryQueue::default(),
             speed: live.as_ref().map(|live| live.speed),
             state: Mutex::new(state),
         };
@@ -134,7 +136,7 @@ impl Hub {
         }
         opening.push(Entry::Limits(start.limits));
         for entry in opening {
-            hub.pass_on(&mut hub.lock(), entry);
+            hub.dispatch(&mut hub.lock(), entry);
         }
         if let Some(warning) = start.identity_warning.take() {
             hub.warn_of_source(warning);
@@ -143,7 +145,7 @@ impl Hub {
     }
 
     /// A panic on one thread must not take the recording with it.
-    fn lock(&self) -> MutexGuard<'_, State> {
+    fn lock(&self) -> MutexGuard<'_, HubState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -164,33 +166,34 @@ impl Hub {
             }
             Entry::Anchor(anchor) => state.anchor = *anchor,
             Entry::Samples(_) | Entry::Gap(_) => {
-                alarms = self.judge_health(state, &entry);
-                // What analysis is not given, it takes for a gap.
+                alarms = self.check_health(state, &entry);
+                // Analysis treats the time that is left out as a gap.
                 if !self.is_live() || self.to_analyse.waiting_bytes() < ANALYSIS_BYTES {
-                    let withheld = entry.span_s().filter(|_| state.condition.lacks_contact);
-                    self.to_analyse.push(
-                        withheld.map_or_else(|| entry.clone(), |span_s| gap(span_s, "no contact")),
-                    );
+                    self.to_analyse.push(match entry.span_s() {
+                        Some(span_s) if state.condition.lacks_contact => gap(span_s, "no contact"),
+                        _ => entry.clone(),
+                    });
                 }
             }
             _ => {}
         }
-        for entry in std::iter::once(entry).chain(alarms.into_iter().map(Entry::Alarm)) {
-            self.pass_on(state, entry);
+        self.dispatch(state, entry);
+        for alarm in alarms {
+            self.dispatch(state, Entry::Alarm(alarm));
         }
         self.poll_pager(state);
     }
 
-    /// Records something that has just happened.
+    /// Records an event at the session's present time.
     pub(super) fn note(&self, kind: EventKind, text: impl Into<String>) {
         let state = &mut *self.lock();
-        self.pass_on(state, state.event(kind, text));
+        self.dispatch(state, state.event(kind, text));
     }
 
     pub(super) fn log_reference(&self, reference: Reference) {
         let state = &mut *self.lock();
-        let time_s = super::whole_seconds(state.reception.position_s().ceil());
-        self.pass_on(state, Entry::Reference(time_s, reference));
+        let time_s = super::whole_seconds(state.coverage.position_s().ceil());
+        self.dispatch(state, Entry::Reference(time_s, reference));
     }
 
     /// Whether a screen has asked for a check that has not yet begun.
@@ -200,23 +203,25 @@ impl Hub {
 
     /// Whether the operator has accepted a device since this was last asked.
     pub(super) fn take_acceptance(&self) -> bool {
-        std::mem::take(&mut self.lock().condition.is_told_to_accept)
+        std::mem::take(&mut self.lock().condition.should_accept_device)
     }
 
-    fn pass_on(&self, state: &mut State, entry: Entry) {
-        state.audience.tell(&entry);
+    fn dispatch(&self, state: &mut HubState, entry: Entry) {
+        state.subscribers.broadcast(&entry);
         let mut is_routine = false;
         match &entry {
             Entry::Second(second) => {
                 is_routine = second.epoch.is_none();
                 if self.is_live() {
-                    state.desk.note_findings(second);
+                    state.ward_summary.note_findings(second);
                 }
             }
             Entry::Named(findings) => is_routine = findings.detections.is_empty(),
             Entry::Alarm(alarm) => {
-                is_routine = !state.desk.note_call(state.call(alarm));
-                state.pager.iter_mut().for_each(|pager| pager.note(alarm));
+                is_routine = !state.ward_summary.note_alarm(state.alarm_record(alarm));
+                if let Some(pager) = &mut state.pager {
+                    pager.note(alarm);
+                }
             }
             _ => {}
         }
@@ -235,8 +240,8 @@ impl Hub {
 
     /// Waits a moment if a worker has much to do, and says whether more may be published.
     pub(super) fn has_room(&self) -> bool {
-        let patience = if self.is_live() { STUCK_AFTER } else { Duration::MAX };
-        self.to_analyse.has_room(patience) && self.to_store.has_room(patience)
+        let timeout = if self.is_live() { STUCK_AFTER } else { Duration::MAX };
+        self.to_analyse.has_room(timeout) && self.to_store.has_room(timeout)
     }
 
     pub(super) fn report(&self, change: impl FnOnce(&mut Condition)) {
@@ -244,18 +249,13 @@ impl Hub {
     }
 
     pub(super) fn set_link(&self, link: Link) {
-        self.note(
-            EventKind::Link,
-            match &link {
-                Link::Up => "up".to_owned(),
-                Link::Down(why) => format!("down: {why}"),
-            },
-        );
+        let (text, failure) = match &link {
+            Link::Up => ("up".to_owned(), None),
+            Link::Down(why) => (format!("down: {why}"), Some(why.clone())),
+        };
+        self.note(EventKind::Link, text);
         let mut state = self.lock();
-        state.alarms.set_link_failure(match &link {
-            Link::Up => None,
-            Link::Down(why) => Some(why.clone()),
-        });
+        state.alarms.set_link_failure(failure);
         state.link = link;
     }
 
@@ -269,10 +269,10 @@ impl Hub {
         self.warn(text.clone());
         let state = &mut *self.lock();
         path.clone_into(&mut state.session);
-        self.pass_on(state, state.event(EventKind::Notice, &text));
+        self.dispatch(state, state.event(EventKind::Notice, &text));
         state.condition.session_displaced = None;
         state.condition.session_rescued = Some(text);
-        state.audience.greet_again();
+        state.subscribers.resubscribe_all();
     }
 
     /// What a new file needs in order to take over the session.
@@ -290,7 +290,7 @@ impl Hub {
     /// Records a notice that bears on the whole session, and so becomes one of its warnings.
     pub(super) fn warn_of_source(&self, text: String) {
         let state = &mut *self.lock();
-        self.pass_on(state, state.event(EventKind::Notice, &text));
+        self.dispatch(state, state.event(EventKind::Notice, &text));
         if let Some(pager) = &state.pager {
             pager.log(format!("warning: {text}"));
         }
@@ -312,7 +312,7 @@ impl Hub {
 
     pub(super) fn status(&self) -> Status {
         let state = self.lock();
-        let now_s = state.reception.position_s();
+        let now_s = state.coverage.position_s();
         Status {
             time: state.anchor.time_at(now_s),
             link: state.link.clone(),
@@ -329,34 +329,35 @@ impl Hub {
         }
     }
 
-    pub(super) fn bulletin(&self) -> BedSummary {
-        let (status, state) = (self.status(), self.lock());
-        let alarms = state.alarms.standing().map(|alarm| state.call(alarm)).collect();
-        state.desk.bulletin(&status, state.reception.position_s(), alarms)
+    pub(super) fn summary(&self) -> BedSummary {
+        let status = self.status();
+        let state = self.lock();
+        let alarms = state.alarms.standing().map(|alarm| state.alarm_record(alarm)).collect();
+        state.ward_summary.summary(&status, state.coverage.position_s(), alarms)
     }
 
     pub(super) fn reasons(&self) -> Reasons {
-        self.lock().desk.reasons()
+        self.lock().ward_summary.reasons()
     }
 
-    /// The alarms that have changed since the change with this number, each with that of its last.
-    pub(super) fn calls_since(&self, change: u64) -> Vec<(u64, AlarmRecord)> {
-        self.lock().desk.calls_since(change)
+    /// The alarms that have changed since a numbered change, each with the number of its latest.
+    pub(super) fn alarms_since(&self, change: u64) -> Vec<(u64, AlarmRecord)> {
+        self.lock().ward_summary.alarms_since(change)
     }
 
-    /// All that a screen needs to catch up, and what comes after it.
-    pub(super) fn subscribe(&self) -> (Vec<Update>, Subscription) {
+    /// The updates that a new screen needs to catch up, and a receiver of the later ones.
+    pub(super) fn subscribe(&self) -> (Vec<Update>, UpdateReceiver) {
         let state = self.lock();
         let mut header = Box::new(self.header.clone());
         header.stream.warnings.extend_from_slice(&state.source.warnings);
         let mut updates = vec![Update::Hello { header, session: state.session.clone() }];
-        updates.extend(state.audience.recent().cloned().map(Update::Entry));
+        updates.extend(state.subscribers.recent().cloned().map(Update::Entry));
         updates.extend(state.alarms.standing().cloned().map(Entry::Alarm).map(Update::Entry));
-        (updates, state.audience.subscribe())
+        (updates, state.subscribers.subscribe())
     }
 
-    pub(super) fn is_told_to_stop(&self) -> bool {
-        self.lock().condition.is_told_to_stop
+    pub(super) fn should_stop(&self) -> bool {
+        self.lock().condition.should_stop
     }
 
     pub(super) fn disk_failure(&self) -> Trouble {
@@ -371,7 +372,7 @@ impl Hub {
     pub(super) fn end(&self, reason: &'static str) -> f64 {
         let mut state = self.lock();
         state.end_reason = Some(reason);
-        state.reception.position_s()
+        state.coverage.position_s()
     }
 
     pub(super) fn end_reason(&self) -> Option<&'static str> {

@@ -1,5 +1,5 @@
-//! Tells the world outside of each new alarm: a line on standard error, and the `on_alarm`
-//! program. Neither can hold the recorder up.
+//! Announces each new alarm by a line on standard error and by the `on_alarm` program. Neither can
+//! hold the recorder up.
 
 mod program;
 mod schedule;
@@ -17,7 +17,7 @@ use eegmon_store::text::elapsed;
 use eegmon_store::{Anchor, Header};
 
 use self::program::Program;
-use self::schedule::{Page, Schedule};
+use self::schedule::{AlarmPage, Schedule};
 use crate::config::Config;
 use crate::console;
 
@@ -26,14 +26,14 @@ const MAX_RUNNING: usize = 16;
 pub(super) struct Pager {
     program: Option<Program>,
     schedule: Schedule,
-    /// Each call with the id of its alarm.
+    /// The running calls of the program, each with the id of its alarm.
     running: Vec<(u32, JoinHandle<Result<()>>)>,
     log: SyncSender<String>,
     last_id: u32,
 }
 
 /// The recording that pages are about.
-pub(super) struct Context<'a> {
+pub(super) struct PageContext<'a> {
     pub(super) header: &'a Header,
     pub(super) session: &'a Path,
     pub(super) anchor: Anchor,
@@ -66,7 +66,7 @@ impl Pager {
 
     /// Collects the calls that have ended, and starts those that are due. `waiting` are the alarms
     /// that nobody has acknowledged. Returns the new failures, in words.
-    pub(super) fn poll(&mut self, waiting: &[&Alarm], context: &Context) -> Vec<String> {
+    pub(super) fn poll(&mut self, waiting: &[&Alarm], context: &PageContext) -> Vec<String> {
         let Some(program) = &self.program else { return Vec::new() };
         let now = Instant::now();
         let mut failures = Vec::new();
@@ -82,7 +82,8 @@ impl Pager {
                 failures.push((id, "too many earlier calls are still running".to_owned()));
                 continue;
             }
-            let (program, input) = (program.clone(), json_line(page, context));
+            let program = program.clone();
+            let input = json_line(page, context);
             match thread::Builder::new().spawn(move || program.call(&input)) {
                 Ok(call) => self.running.push((id, call)),
                 Err(error) => failures.push((id, error.to_string())),
@@ -120,7 +121,7 @@ impl Pager {
     }
 }
 
-fn json_line(Page { alarm, is_repeat, .. }: &Page, context: &Context) -> String {
+fn json_line(AlarmPage { alarm, is_repeat, .. }: &AlarmPage, context: &PageContext) -> String {
     let [kind, priority]: [&str; 2] = [alarm.kind.into(), alarm.kind.priority().into()];
     let time = context.anchor.time_at(alarm.raised_s);
     let json = serde_json::json!({

@@ -5,11 +5,10 @@ mod resume;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, bail, ensure};
 use chrono::{DateTime, FixedOffset, Local};
-use eegmon_acquisition::Source;
-use eegmon_acquisition::StreamInfo;
 use eegmon_acquisition::device::serial::ReferenceMonitor;
+use eegmon_acquisition::{Source, StreamInfo};
 use eegmon_analysis::Analyzer;
 use eegmon_analysis::detect::training::TaskKind;
 use eegmon_analysis::model::Models;
@@ -17,26 +16,26 @@ use eegmon_store::{Error, Header, Session, Writer};
 
 use super::disk;
 use super::pager::Pager;
-use super::start::Start;
+use super::start::StartState;
 use crate::cli::SessionArgs;
 use crate::config::Config;
-use crate::drill::{Drill, RecorderFault};
-use crate::source::Opened;
+use crate::fault::{InjectedFault, RecorderFault};
+use crate::source::OpenedSource;
 use crate::{host, models, sessions};
 
 /// What the operator asked for.
-pub struct Request<'a> {
+pub struct RecordingRequest<'a> {
     pub flags: &'a SessionArgs,
     pub config: Config,
     /// `None` analyses at full speed, with nobody watching.
-    pub live: Option<Live>,
+    pub live: Option<LiveOptions>,
 }
 
-pub struct Live {
+pub struct LiveOptions {
     pub bed: String,
     pub speed: f64,
     pub resume: bool,
-    pub drills: Vec<Drill<RecorderFault>>,
+    pub faults: Vec<InjectedFault<RecorderFault>>,
     pub reference: Option<ReferenceMonitor>,
     /// Screens show these with the source's, but they are not stored.
     pub host_warnings: Vec<String>,
@@ -48,19 +47,19 @@ pub(super) struct Plan {
     /// When the session was made, in this run or an earlier one.
     pub(super) created: DateTime<FixedOffset>,
     pub(super) writer: Writer,
-    pub(super) start: Start,
+    pub(super) start: StartState,
     pub(super) source: Box<dyn Source>,
     /// The longest that the session may become.
     pub(super) limit_s: Option<f64>,
     pub(super) models: Arc<Models>,
     pub(super) pager: Option<Pager>,
-    pub(super) live: Option<Live>,
+    pub(super) live: Option<LiveOptions>,
 }
 
 impl Plan {
     pub(super) fn make(
-        Opened { source, stream, subject }: Opened,
-        Request { flags, config, live }: Request,
+        OpenedSource { source, stream, subject }: OpenedSource,
+        RecordingRequest { flags, config, live }: RecordingRequest,
     ) -> Result<Self> {
         let models = Arc::new(models::load(&config.models)?);
         ensure!(
@@ -86,7 +85,7 @@ impl Plan {
         };
         let start = match &earlier {
             Some(session) => resume::inherit(session, &mut header, device, config.limits)?,
-            None => Start::afresh(&header, config.limits),
+            None => StartState::new(&header, config.limits),
         };
         let resumed_path = earlier.map(|session| session.path().to_owned());
 
@@ -97,13 +96,10 @@ impl Plan {
         let length_s = limit_s.into_iter().chain(header.stream.duration_s).reduce(f64::min);
         let folder = match resumed_path.as_ref().or(flags.db.as_ref()) {
             Some(path) => std::path::absolute(path)?.with_file_name(""),
-            None => crate::host::paths::data()?,
+            None => host::paths::data()?,
         };
-        let mut warnings = Vec::from_iter(disk::shortfall(
-            &folder,
-            &header.stream,
-            length_s.unwrap_or(disk::NIGHT_S) - start.stored_s,
-        ));
+        let remaining_s = length_s.unwrap_or(disk::NIGHT_S) - start.stored_s;
+        let mut warnings = Vec::from_iter(disk::shortfall(&folder, &header.stream, remaining_s));
         if header.selections.iter().all(|selection| selection.leads.is_empty()) {
             warnings.push(
                 "no channel is EEG at 90 Hz or more, so there will be no findings; name \
@@ -166,14 +162,12 @@ fn create(db: Option<&Path>, header: &Header) -> Result<(Writer, PathBuf)> {
         let _ = sessions::link(path);
         return Ok((writer, path.to_owned()));
     }
-    let label = header
-        .bed
-        .clone()
-        .unwrap_or_else(|| sessions::name_of(Path::new(&header.stream.description)));
-    let mut attempts = sessions::new_paths(&label)?
-        .map(|path| Writer::create(&path, header).map(|writer| (writer, path)));
-    let created = attempts.find(|attempt| {
-        !matches!(attempt, Err(Error::InUse(_) | Error::SessionExists(_) | Error::StrayLog(_)))
-    });
-    Ok(created.context("no session name is free; give one with --db")??)
+    let source_name = sessions::name_of(Path::new(&header.stream.description));
+    for path in sessions::new_paths(header.bed.as_ref().unwrap_or(&source_name))? {
+        match Writer::create(&path, header) {
+            Err(Error::InUse(_) | Error::SessionExists(_) | Error::StrayLog(_)) => {}
+            created => return Ok((created?, path)),
+        }
+    }
+    bail!("no session name is free; give one with --db")
 }

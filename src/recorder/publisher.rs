@@ -1,7 +1,7 @@
 //! Publishes a bed to an MQTT broker, from a thread of its own. The recording never waits for it.
 //!
-//! Nothing is queued: what is sent is read from the hub when the broker has taken the last batch.
-//! A broker that was away is so given the present state, and the alarms that it has not confirmed.
+//! Nothing is queued: each batch is read from the hub once the broker has taken the last. After an
+//! outage the broker is therefore sent the present state, and the alarms that it has not confirmed.
 //!
 //! Two machines may have one name, and so one set of topics. A recorder that hears another on its
 //! own keeps a copy of its state on a further topic, where the other cannot replace it.
@@ -22,30 +22,31 @@ use tokio::time::{Instant, sleep};
 
 use super::Recorder;
 use super::hub::Hub;
-use crate::broker::message::{Message, Origin};
+use crate::broker::message::{MqttMessage, MqttOrigin};
 use crate::broker::{Broker, RETRY_PAUSE};
 use crate::console;
 
 const STATE_PERIOD: Duration = Duration::from_secs(1);
 /// How soon an alarm goes out.
 const POLL: Duration = Duration::from_millis(100);
-/// How long the broker has to take the last words.
-const FAREWELL_PATIENCE: Duration = Duration::from_secs(3);
-const BATCH_CALLS: usize = 50;
+/// How long the broker has to take the final state.
+const FINAL_STATUS_TIMEOUT: Duration = Duration::from_secs(3);
+const BATCH_ALARMS: usize = 50;
 
-pub struct Publisher {
+pub struct PublisherHandle {
     phase: watch::Sender<Phase>,
     is_done: Receiver<()>,
 }
 
-impl Publisher {
+impl PublisherHandle {
     pub fn start(broker: Broker, recorder: &Recorder) -> Result<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let ((phase, phases), (done, is_done)) = (watch::channel(Phase::Recording), channel());
+        let (phase, phases) = watch::channel(Phase::Recording);
+        let (done, is_done) = channel();
         let hub = Arc::clone(&recorder.hub);
-        let BedSummary { bed, session, .. } = hub.bulletin();
-        let origin = Origin { host: broker.host_name.clone(), bed, session };
-        let herald = Herald {
+        let BedSummary { bed, session, .. } = hub.summary();
+        let origin = MqttOrigin { host: broker.host_name.clone(), bed, session };
+        let publisher = MqttPublisher {
             broker,
             origin,
             hub,
@@ -54,7 +55,7 @@ impl Publisher {
             has_namesake: Cell::new(false),
         };
         thread::spawn(move || {
-            runtime.block_on(herald.run());
+            runtime.block_on(publisher.run());
             let _ = done.send(());
         });
         Ok(Self { phase, is_done })
@@ -62,13 +63,13 @@ impl Publisher {
 
     pub fn end(self, phase: Phase) {
         self.phase.send_replace(phase);
-        let _ = self.is_done.recv_timeout(FAREWELL_PATIENCE);
+        let _ = self.is_done.recv_timeout(FINAL_STATUS_TIMEOUT);
     }
 }
 
-struct Herald {
+struct MqttPublisher {
     broker: Broker,
-    origin: Origin,
+    origin: MqttOrigin,
     hub: Arc<Hub>,
     phases: watch::Receiver<Phase>,
     /// The broker has taken every change of an alarm up to this one.
@@ -77,43 +78,40 @@ struct Herald {
     has_namesake: Cell<bool>,
 }
 
-impl Herald {
+impl MqttPublisher {
     async fn run(self) {
-        let mut is_out = false;
+        let mut is_disconnected = false;
         loop {
-            let (topic, will) = self.encoded(Message::Link { connected: false });
+            let (topic, will) = self.encoded(MqttMessage::Link { connected: false });
             let mut options = self.broker.options(&self.origin.client_id());
             options.set_last_will(LastWill::new(topic, will, QoS::AtLeastOnce, true));
-            let (client, mut events) = AsyncClient::new(options, BATCH_CALLS);
+            let (client, mut events) = AsyncClient::new(options, BATCH_ALARMS);
             let outcome = async {
                 events.poll().await?;
-                if std::mem::take(&mut is_out) {
+                if std::mem::take(&mut is_disconnected) {
                     self.hub.note(EventKind::Notice, "the broker is connected again");
                 }
-                self.converse(&client, events).await
+                self.run_connection(&client, events).await
             };
             let Err(error) = outcome.await else { return };
-            if !std::mem::replace(&mut is_out, true) {
-                let notice = format!(
-                    "no broker, and the recording goes on: {}",
-                    self.broker.explain(&error)
-                );
-                self.hub.note(EventKind::Notice, &notice);
-                console::warn(notice);
+            if !is_disconnected {
+                is_disconnected = true;
+                let cause = self.broker.explain(&error);
+                self.warn(&format!("no broker, and the recording goes on: {cause}"));
             }
             sleep(RETRY_PAUSE).await;
         }
     }
 
-    /// Returns when the last words are out, or the connection has failed.
-    async fn converse(&self, client: &AsyncClient, mut events: EventLoop) -> Result<()> {
+    /// Returns when the final state is sent, or the connection has failed.
+    async fn run_connection(&self, client: &AsyncClient, mut events: EventLoop) -> Result<()> {
         client.subscribe(self.origin.state_topic(&self.broker.topic), QoS::AtMostOnce).await?;
         let (receipts, received) = mpsc::unbounded_channel();
         let listen = async {
             loop {
                 match events.poll().await? {
                     Event::Incoming(Packet::PubAck(_)) => receipts.send(())?,
-                    Event::Incoming(Packet::Publish(state)) => self.notice_namesake(&state),
+                    Event::Incoming(Packet::Publish(state)) => self.check_for_namesake(&state),
                     Event::Outgoing(Outgoing::Disconnect) => return Ok(()),
                     _ => {}
                 }
@@ -121,52 +119,57 @@ impl Herald {
         };
         tokio::select! {
             outcome = listen => outcome,
-            Err(error) = self.speak(client, received) => Err(error),
+            Err(error) = self.publish_changes(client, received) => Err(error),
         }
     }
 
-    fn notice_namesake(&self, state: &Publish) {
+    fn check_for_namesake(&self, state: &Publish) {
         // What is retained may be from this bed's last session.
         if state.retain || self.has_namesake.get() {
             return;
         }
-        let heard = Message::decode(&self.broker.topic, &state.topic, &state.payload);
+        let heard = MqttMessage::decode(&self.broker.topic, &state.topic, &state.payload);
         if heard.is_some_and(|(origin, _)| origin != self.origin) {
             self.has_namesake.set(true);
-            let Origin { host, bed, .. } = &self.origin;
-            let notice = format!(
+            let MqttOrigin { host, bed, .. } = &self.origin;
+            self.warn(&format!(
                 "another machine also publishes as {host}/{bed}; give each its own mqtt.host_name"
-            );
-            self.hub.note(EventKind::Notice, &notice);
-            console::warn(notice);
+            ));
         }
     }
 
-    async fn speak(
+    fn warn(&self, text: &str) {
+        self.hub.note(EventKind::Notice, text);
+        console::warn(text);
+    }
+
+    async fn publish_changes(
         &self,
         client: &AsyncClient,
         mut received: mpsc::UnboundedReceiver<()>,
     ) -> Result<()> {
-        let (mut is_first, mut state_due) = (true, Instant::now());
+        let mut is_first = true;
+        let mut state_due = Instant::now();
         loop {
-            // Asked before the alarms are gathered, so that none comes after the last words.
+            // Read before the alarms are gathered, so that none follows the final state.
             let phase = *self.phases.borrow();
-            let mut changes = self.hub.calls_since(self.confirmed_change.get());
-            let is_last = phase != Phase::Recording && changes.len() <= BATCH_CALLS;
-            changes.truncate(BATCH_CALLS);
-            let (last_change, has_news) =
-                (changes.last().map(|&(change, _)| change), is_first || !changes.is_empty());
+            let mut changes = self.hub.alarms_since(self.confirmed_change.get());
+            let is_last = phase != Phase::Recording && changes.len() <= BATCH_ALARMS;
+            changes.truncate(BATCH_ALARMS);
+            let last_change = changes.last().map(|&(change, _)| change);
+            let has_changes = is_first || !changes.is_empty();
 
-            let mut messages =
-                Vec::from_iter(is_first.then_some(Message::Link { connected: true }));
-            messages
-                .extend(changes.into_iter().map(|(_, call)| Message::Alarm(self.discreet(call))));
-            if has_news {
-                let calls =
-                    self.hub.calls_since(0).into_iter().map(|(_, call)| self.discreet(call));
-                messages.push(Message::Alarms(calls.collect()));
+            let mut messages = Vec::new();
+            if is_first {
+                messages.push(MqttMessage::Link { connected: true });
             }
-            if has_news || is_last || Instant::now() >= state_due {
+            let redact = |(_, alarm)| self.redacted(alarm);
+            messages.extend(changes.into_iter().map(redact).map(MqttMessage::Alarm));
+            if has_changes {
+                let alarms = self.hub.alarms_since(0).into_iter().map(redact);
+                messages.push(MqttMessage::Alarms(alarms.collect()));
+            }
+            if has_changes || is_last || Instant::now() >= state_due {
                 messages.push(self.state(if is_last { phase } else { Phase::Recording }));
                 state_due = Instant::now() + STATE_PERIOD;
             }
@@ -187,10 +190,10 @@ impl Herald {
     }
 
     /// Returns the number of receipts that will come.
-    async fn publish(&self, client: &AsyncClient, message: Message) -> Result<usize> {
-        let is_retained = !matches!(message, Message::Alarm(_));
+    async fn publish(&self, client: &AsyncClient, message: MqttMessage) -> Result<usize> {
+        let is_retained = !matches!(message, MqttMessage::Alarm(_));
         let phase = match &message {
-            Message::State { bulletin, .. } => Some(bulletin.state),
+            MqttMessage::State { summary, .. } => Some(summary.state),
             _ => None,
         };
         let (topic, payload) = self.encoded(message);
@@ -203,29 +206,33 @@ impl Herald {
         Ok(2)
     }
 
-    fn state(&self, state: Phase) -> Message {
-        let bulletin = self.hub.bulletin();
-        let bulletin = Box::new(BedSummary {
+    fn state(&self, state: Phase) -> MqttMessage {
+        let summary = self.hub.summary();
+        let summary = Box::new(BedSummary {
             state,
-            subject: bulletin.subject.filter(|_| self.broker.tells_subject),
-            alarms: bulletin.alarms.into_iter().map(|call| self.discreet(call)).collect(),
-            ..bulletin
+            subject: summary.subject.filter(|_| self.broker.publishes_subject),
+            alarms: summary.alarms.into_iter().map(|alarm| self.redacted(alarm)).collect(),
+            ..summary
         });
-        Message::State { bulletin, user: crate::host::account::name(), reasons: self.hub.reasons() }
+        MqttMessage::State {
+            summary,
+            user: crate::host::account::name(),
+            reasons: self.hub.reasons(),
+        }
     }
 
-    /// These alarms may name the file, and the file the subject.
-    fn discreet(&self, call: AlarmRecord) -> AlarmRecord {
-        let message = match call.kind.parse() {
-            _ if self.broker.tells_subject => return call,
+    /// Replaces the text of alarms that may name the file, since the file may name the subject.
+    fn redacted(&self, alarm: AlarmRecord) -> AlarmRecord {
+        let message = match alarm.kind.parse() {
+            _ if self.broker.publishes_subject => return alarm,
             Ok(AlarmKind::DiskFailing) => "The session cannot be written",
             Ok(AlarmKind::SessionMoved) => "The session file was moved; see the bed's screen",
-            _ => return call,
+            _ => return alarm,
         };
-        AlarmRecord { message: message.to_owned(), ..call }
+        AlarmRecord { message: message.to_owned(), ..alarm }
     }
 
-    fn encoded(&self, message: Message) -> (String, Vec<u8>) {
+    fn encoded(&self, message: MqttMessage) -> (String, Vec<u8>) {
         message.encode(&self.broker.topic, &self.origin)
     }
 }

@@ -1,4 +1,4 @@
-//! Logs a BIS monitor's index beside ours. Whatever befalls it, the recording goes on.
+//! Logs a BIS monitor's index beside ours. If the monitor fails, the recording goes on.
 
 use std::time::Duration;
 

@@ -4,8 +4,7 @@ use chrono::{Local, TimeDelta};
 use eegmon_analysis::alarm::{Alarm, Limits};
 use eegmon_store::{Anchor, Event, Header};
 
-/// Where the session stands when this run begins.
-pub(super) struct Start {
+pub(super) struct StartState {
     pub(super) is_resumed: bool,
     pub(super) was_interrupted: bool,
     /// Set if the session is resumed with a device that may be another.
@@ -21,8 +20,8 @@ pub(super) struct Start {
     pub(super) anchor: Anchor,
 }
 
-impl Start {
-    pub(super) fn afresh(header: &Header, limits: Limits) -> Self {
+impl StartState {
+    pub(super) fn new(header: &Header, limits: Limits) -> Self {
         let anchor = Anchor { time_s: 0.0, time: header.started };
         Self {
             is_resumed: false,

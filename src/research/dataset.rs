@@ -4,35 +4,35 @@ pub mod bonn;
 pub mod cues;
 mod files;
 mod labels;
+mod loaded;
 pub mod patient;
 mod sidecar;
 mod stress;
 mod summary;
 mod table;
-mod whole;
 
 use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Once;
 
 use anyhow::{Context, Result, ensure};
-use eegmon_acquisition::{Annotation, Origin, Reading};
+use eegmon_acquisition::{Annotation, Origin};
 use eegmon_analysis::EPOCH_S;
 use eegmon_analysis::detect::training::{Example, Meter};
 use eegmon_store::{Event, EventKind, Session, Verdict};
 use rayon::prelude::*;
 
 pub use self::files::subfolders;
-use self::files::{Found, is_recording, is_table};
+use self::files::{find_files, is_recording, is_table};
 pub use self::labels::Labelled;
-use self::sidecar::{Neighbourhood, lower_name};
+pub use self::loaded::LoadedRecording;
+use self::sidecar::{DataFile, lower_name, read_annotations};
 pub use self::stress::Stress;
 use self::stress::Stressed;
-pub use self::whole::Whole;
 use crate::cli::FileArgs;
 use crate::console::{self, Bar};
 use crate::feed;
-use crate::source::{self, Opened};
+use crate::source::{self, OpenedSource};
 
 /// The examples under one DATA argument.
 pub struct DataSet<T: Labelled> {
@@ -47,8 +47,7 @@ impl<T: Labelled> DataSet<T> {
         let real_root =
             root.canonicalize().with_context(|| format!("cannot read {}", root.display()))?;
         let name = real_root.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        let found = Found::all(root, |path| is_recording(path) || is_table(path))?;
-        let files: Vec<_> = found.iter().map(Found::neighbourhood).collect();
+        let files = find_files(root, |path| is_recording(path) || is_table(path))?;
 
         let bar = Bar::new(&format!("Reading {name}"));
         let examples = files.par_iter().map(|file| {
@@ -58,11 +57,12 @@ impl<T: Labelled> DataSet<T> {
         });
         let examples: Vec<_> = examples.collect::<Result<_>>()?;
         drop(bar);
-        let skipped = files
-            .iter()
-            .zip(&examples)
-            .filter(|(file, example)| example.is_none() && is_recording(file.path));
-        let skipped: Vec<_> = skipped.map(|(file, _)| lower_name(file.path)).collect();
+        let mut skipped = Vec::new();
+        for (file, example) in files.iter().zip(&examples) {
+            if example.is_none() && is_recording(&file.path) {
+                skipped.push(lower_name(&file.path));
+            }
+        }
         let examples: Vec<_> = examples.into_iter().flatten().collect();
         if stress == Stress::NONE {
             ensure!(
@@ -72,16 +72,14 @@ impl<T: Labelled> DataSet<T> {
                 T::LABELS,
                 if keeps_signals { ", and a recipe cannot read feature tables" } else { "" }
             );
-            if files.iter().any(|file| bonn::set_of(file.path).is_some()) {
+            if files.iter().any(|file| bonn::set_of(&file.path).is_some()) {
                 console::warn(
                     "Bonn names no subjects, so each segment counts as one, which flatters the scores",
                 );
             }
             if !skipped.is_empty() {
-                console::warn(format!(
-                    "left out, for want of labels or EEG: {}",
-                    skipped.join(", ")
-                ));
+                let names = skipped.join(", ");
+                console::warn(format!("left out, for want of labels or EEG: {names}"));
             }
         }
         Ok(Self { name, examples })
@@ -94,21 +92,15 @@ impl<T: Labelled> DataSet<T> {
 
 /// A recording's events, from beside it or from within.
 pub fn events(path: &Path) -> Result<Vec<Annotation>> {
-    let beside =
-        Found::all(path, |_| true)?.pop().map(|file| file.neighbourhood().events()).transpose()?;
-    if let Some(events) = beside.flatten() {
+    if let Some(file) = find_files(path, |_| true)?.pop()
+        && let Some(events) = file.events()?
+    {
         return Ok(events);
     }
-    let (mut annotations, mut opened) = (Vec::new(), open(path)?);
-    while let Some(reading) = opened.source.read()? {
-        if let Reading::Annotation(annotation) = reading {
-            annotations.push(annotation);
-        }
-    }
-    Ok(annotations)
+    read_annotations(&mut *open(path)?.source)
 }
 
-fn open(path: &Path) -> Result<Opened> {
+fn open(path: &Path) -> Result<OpenedSource> {
     static WARNING: Once = Once::new();
     let hints = FileArgs { rate: bonn::set_of(path).map(|_| bonn::RATE_HZ), unit: None };
     let opened = source::open_file(path, &hints, &[])?;
@@ -121,28 +113,23 @@ fn open(path: &Path) -> Result<Opened> {
 }
 
 fn example<T: Labelled>(
-    file: &Neighbourhood,
+    file: &DataFile,
     stress: Stress,
     keeps_signals: bool,
 ) -> Result<Option<Example<T>>> {
     let subject = |stored: Option<String>| {
         anyhow::Ok(file.listed_subject()?.or(stored).unwrap_or_else(|| file.named_subject()))
     };
-    if is_table(file.path) {
+    if is_table(&file.path) {
         // A table has no signal to keep, or to put under stress.
-        let contents = if stress == Stress::NONE && !keeps_signals {
-            T::feature_table(file.path)?
-        } else {
-            None
-        };
-        return contents
-            .map(|(measurements, labels)| {
-                Ok(Example { subject: subject(None)?, measurements, labels })
-            })
-            .transpose();
+        if stress != Stress::NONE || keeps_signals {
+            return Ok(None);
+        }
+        let Some((measurements, labels)) = T::feature_table(&file.path)? else { return Ok(None) };
+        return Ok(Some(Example { subject: subject(None)?, measurements, labels }));
     }
 
-    let mut opened = open(file.path)?;
+    let mut opened = open(&file.path)?;
     let inputs = eegmon_store::inputs(&opened.stream.channels);
     let mut meter = Stressed::new(stress, &inputs, |inputs| {
         Meter::<T>::new(inputs, keeps_signals).aligned(&opened.stream.lags_s())
@@ -150,29 +137,30 @@ fn example<T: Labelled>(
     let mut annotations = feed::play(&mut opened, &mut meter)?;
     let stored_subject = opened.subject.take();
     drop(opened);
-    if bonn::set_of(file.path) == Some(bonn::SEIZURE_SET) {
+    if bonn::set_of(&file.path) == Some(bonn::SEIZURE_SET) {
         annotations.push(Annotation {
             onset_s: 0.0,
             duration_s: Some(f64::MAX),
             text: "seizure".into(),
         });
     }
-    if Session::is_like(file.path) {
-        annotations.extend(reviewed(&Session::open(file.path)?)?);
+    if Session::is_like(&file.path) {
+        annotations.extend(reviewed(&Session::open(&file.path)?)?);
     }
     let measurements = meter.inner.finish();
-    let labels = T::labels(file, annotations, measurements.periods.len())?
-        .filter(|_| !measurements.leads.is_empty());
-    labels
-        .map(|labels| Ok(Example { subject: subject(stored_subject)?, measurements, labels }))
-        .transpose()
+    match T::labels(file, annotations, measurements.periods.len())? {
+        Some(labels) if !measurements.leads.is_empty() => {
+            Ok(Some(Example { subject: subject(stored_subject)?, measurements, labels }))
+        }
+        _ => Ok(None),
+    }
 }
 
-/// What a reviewer has said of a session, as labels. A model's own calls are never among them.
+/// A reviewer's corrections of a session, as labels. A model's own findings are never among them.
 fn reviewed(session: &Session) -> Result<Vec<Annotation>> {
     let stages = session.hypnogram(None)?.into_iter().filter_map(|epoch| {
-        let (onset_s, text) = (epoch.onset_s.into(), epoch.reviewed?.to_string());
-        Some(Annotation { onset_s, duration_s: Some(EPOCH_S.into()), text })
+        let text = epoch.reviewed?.to_string();
+        Some(Annotation { onset_s: epoch.onset_s.into(), duration_s: Some(EPOCH_S.into()), text })
     });
     let corrections = session.corrections()?;
     let detected = session.events()?.into_iter().filter(|event| event.kind == EventKind::Seizure);
@@ -182,11 +170,7 @@ fn reviewed(session: &Session) -> Result<Vec<Annotation>> {
             Some(Verdict::Rejected) => return None,
             None => Event::UNREVIEWED_SEIZURE,
         };
-        Some(Annotation {
-            onset_s: event.onset_s,
-            duration_s: event.duration_s,
-            text: text.to_owned(),
-        })
+        Some(Annotation { onset_s: event.onset_s, duration_s: event.duration_s, text: text.into() })
     });
     Ok(stages.chain(seizures).collect())
 }

@@ -12,7 +12,8 @@ pub(super) fn is_unused(name: &str) -> bool {
 
 /// Names the first inputs. On an amplifier the others have no electrode.
 pub(super) fn assign(stream: &mut StreamInfo, names: &[String]) -> Result<()> {
-    let (given, inputs) = (names.len(), stream.channels.len());
+    let given = names.len();
+    let inputs = stream.channels.len();
     ensure!(
         given <= inputs,
         "{given} channels are named, but {} has {inputs}; name fewer",

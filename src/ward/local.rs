@@ -11,7 +11,7 @@ use eegmon_store::protocol::{BedSummary, Command, Phase, Update};
 use eegmon_tui::{BedId, CommandSender, Inbox, Recorders, WardEvent};
 
 use crate::beds;
-use crate::client::{self, Connection};
+use crate::client::{self, BedConnection};
 use crate::reasons::ReasonTracker;
 
 const SCAN_PERIOD: Duration = Duration::from_millis(500);
@@ -53,7 +53,7 @@ impl Local {
 
     /// Returns when the recorder has ended or cannot be reached.
     fn follow(&self, bed: &str, inbox: &Inbox<WardEvent>) {
-        let Some(mut last) = beds::posted(bed) else { return };
+        let Some(mut last) = beds::read_marker(bed) else { return };
         let at = |bulletin: &BedSummary| BedId {
             host: None,
             bed: bed.to_owned(),
@@ -64,7 +64,7 @@ impl Local {
             inbox.send(WardEvent::Bulletin { at, bulletin, is_fresh, attach: None });
         };
         tell(&last, false);
-        if let Ok(mut connection) = Connection::open(bed) {
+        if let Ok(mut connection) = BedConnection::open(bed) {
             self.followed().insert(bed.to_owned(), connection.writer());
             let mut tracker = ReasonTracker::default();
             while let Some(update) = connection.receive() {
@@ -82,7 +82,7 @@ impl Local {
                 inbox.send(tracker.reasons().for_ward(at(&last)));
             }
         }
-        match beds::posted(bed) {
+        match beds::read_marker(bed) {
             _ if last.state != Phase::Recording => {}
             None => tell(&BedSummary { state: Phase::Ended, ..last }, false),
             // One that still listens is suspended, and its silence is its alarm.

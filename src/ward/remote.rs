@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use eegmon_tui::{BedId, Inbox, WardEvent};
 use rumqttc::{Client, Event, Packet, Publish, QoS, SubscribeReasonCode};
 
-use crate::broker::message::{Message, Origin};
+use crate::broker::message::{MqttMessage, MqttOrigin};
 use crate::broker::{Broker, RETRY_PAUSE};
 use crate::console::shell_word;
 
@@ -51,8 +51,8 @@ fn listen(broker: &Broker, inbox: &Inbox<WardEvent>) -> Result<()> {
 }
 
 fn dispatches(root: &str, publish: &Publish) -> Vec<WardEvent> {
-    let Some((Origin { host, bed, session }, message)) =
-        Message::decode(root, &publish.topic, &publish.payload)
+    let Some((MqttOrigin { host, bed, session }, message)) =
+        MqttMessage::decode(root, &publish.topic, &publish.payload)
     else {
         // An empty message is how a retained one is cleared.
         return if publish.payload.is_empty() { Vec::new() } else { vec![WardEvent::Unreadable] };
@@ -64,14 +64,14 @@ fn dispatches(root: &str, publish: &Publish) -> Vec<WardEvent> {
     };
     let at = BedId { host: Some(host.clone()), bed: bed.clone(), session };
     match message {
-        Message::State { bulletin, user, reasons } => {
+        MqttMessage::State { summary: bulletin, user, reasons } => {
             let (is_fresh, attach) = (!publish.retain, Some(attach(user)));
             let bulletin = WardEvent::Bulletin { at: at.clone(), bulletin, is_fresh, attach };
             vec![bulletin, reasons.for_ward(at)]
         }
-        Message::Alarms(calls) => vec![WardEvent::Calls(at, calls)],
-        Message::Link { connected: false } => vec![WardEvent::Gone(at)],
-        Message::Link { .. } | Message::Alarm(_) => Vec::new(),
+        MqttMessage::Alarms(calls) => vec![WardEvent::Calls(at, calls)],
+        MqttMessage::Link { connected: false } => vec![WardEvent::Gone(at)],
+        MqttMessage::Link { .. } | MqttMessage::Alarm(_) => Vec::new(),
     }
 }
 

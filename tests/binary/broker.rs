@@ -17,7 +17,7 @@ fn machine(mqtt: &str) -> Lab {
 
 #[test]
 #[ignore = "needs Mosquitto"]
-fn a_bed_is_published_without_its_subject_and_its_death_by_its_will() {
+fn a_bed_is_published_without_its_subject_and_a_kill_sends_its_last_will() {
     let desk = Lab::new();
     let broker = Broker::start(&desk, OPEN);
     let pc = machine(&format!("broker = '{}'", broker.url()));

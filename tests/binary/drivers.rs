@@ -11,7 +11,7 @@ use eegmon_acquisition::{Amplifier, Link, Reading, Source};
 
 use crate::support::{Lab, eventually, write_edf};
 
-/// A lab with `level.edf`, in which three channels stay at 100, 200 and 300 µV.
+/// An environment with `level.edf`, in which three channels stay at 100, 200 and 300 µV.
 fn lab_with_levels() -> Lab {
     let level = |(site, count): (&str, i16)| (site.to_owned(), 250, vec![count; 300 * 250]);
     let lab = Lab::new();

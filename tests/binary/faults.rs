@@ -1,4 +1,4 @@
-//! What a night throws at the recorder: kills, full disks, failing classifiers, other readers.
+//! The recorder under faults: kills, full disks, failing classifiers and other readers.
 
 use std::time::Duration;
 
@@ -104,7 +104,7 @@ fn sigterm_ends_cleanly_and_leaves_one_file() {
 }
 
 #[test]
-fn a_short_spell_of_a_full_disk_loses_nothing() {
+fn a_disk_that_is_briefly_full_loses_nothing() {
     let lab = Lab::new();
     let recorder = lab.record("sim:awake --speed 10 --duration 1m --db a.db");
     recorder.limit_files(Some(1));
@@ -116,7 +116,7 @@ fn a_short_spell_of_a_full_disk_loses_nothing() {
 }
 
 #[test]
-fn a_long_spell_keeps_the_alarms_going_and_becomes_a_gap() {
+fn a_disk_that_stays_full_costs_a_gap_and_no_alarm() {
     let lab = Lab::new();
     let recorder = lab.record(&format!(
         "sim:faults --channels {SIXTEEN_SITES} --speed 300 --duration 30m --db a.db"

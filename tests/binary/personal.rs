@@ -11,8 +11,8 @@ const SITES: &str = "Fp1,F7,T7,P7,O1,F3,C3";
 /// A folder as CHB-MIT ships it. Hours of one background alternate with approaches to seizures,
 /// which look like the background too unless they are to be `marked`.
 fn chb99(lab: &Lab, is_marked: bool) {
-    let (background, mut summary) = (simulate(Scenario::Awake, 1, SITES, 3700), String::new());
-    let background = write_edf(&background, &[]);
+    let background = write_edf(&simulate(Scenario::Awake, 1, SITES, 3700), &[]);
+    let mut summary = String::new();
     for nth in 0..3 {
         let scenario = if is_marked { Scenario::Anesthesia } else { Scenario::Awake };
         let mut approach = simulate(scenario, 2 + nth, SITES, 520);

@@ -20,7 +20,7 @@ fn watch(words: &str, expected: &[&str]) -> String {
     screen
 }
 
-/// A lab in which `a.db` holds the first seconds of a scenario.
+/// An environment in which `a.db` holds the first seconds of a scenario.
 fn recorded(words: &str, duration_s: u32) -> Lab {
     let lab = Lab::new();
     lab.run(&format!("record {words} --speed 5000 --duration {duration_s}s --db a.db"));
@@ -38,10 +38,9 @@ fn assert_reported(lab: &Lab, expected: &[&str]) {
 
 /// When each alarm of a kind was raised, and when it ended.
 fn spans_s(alarms: &Sheet, kind: &str) -> Vec<(f64, Option<f64>)> {
-    let (raised, cleared) = (alarms.numbers("raised_s"), alarms.texts("cleared_s"));
-    let kinds = alarms.texts("kind");
-    let rows = (0..kinds.len()).filter(|&row| kinds[row] == kind);
-    rows.map(|row| (raised[row], cleared[row].parse().ok())).collect()
+    let alarms = alarms.of_kind(kind);
+    let cleared_s = alarms.texts("cleared_s").into_iter().map(|cell| cell.parse().ok());
+    alarms.numbers("raised_s").into_iter().zip(cleared_s).collect()
 }
 
 #[test]

@@ -7,23 +7,6 @@ use rustix::process::Signal;
 
 use crate::support::{Lab, PROGRAM, Process, python, succeed};
 
-const BUS_CONFIGURATION: &str = r#"<busconfig>
-    <listen>unix:path=bus</listen>
-    <policy context="default">
-        <allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>
-    </policy>
-</busconfig>"#;
-
-/// The bus that the lab's programs take for the system's.
-fn start_bus(lab: &Lab) -> Process {
-    lab.write("bus.conf", BUS_CONFIGURATION);
-    let bus = Process::spawn(
-        &mut lab.command_of("dbus-daemon", "--config-file bus.conf --nofork --print-address"),
-    );
-    bus.wait_for("guid=");
-    bus
-}
-
 fn start_bluez(lab: &Lab, scene: &str) -> Process {
     lab.write("bluez.py", include_str!("../peers/mock_bluez.py"));
     let bluez = Process::spawn(&mut lab.command_of(python(), &format!("bluez.py {scene}")));
@@ -60,7 +43,7 @@ fn each_headset_delivers_its_samples_in_their_places() {
         ("ganglion3", "ganglion:00:55:DA:B0:12:34", 0.0, ganglion_step_uv, 2),
     ] {
         let lab = Lab::new();
-        let _bus = start_bus(&lab);
+        let _bus = lab.start_bus();
         let bluez = start_bluez(&lab, scene);
         lab.run(&format!("record {source} --duration 3s --db a.db"));
         bluez.wait_for("disconnected");
@@ -82,7 +65,7 @@ fn each_headset_delivers_its_samples_in_their_places() {
 #[ignore = "needs dbus-daemon and dbus-fast"]
 fn a_headset_is_kept_alive_reports_its_battery_and_is_found_again() {
     let lab = Lab::new();
-    let _bus = start_bus(&lab);
+    let _bus = lab.start_bus();
     let bluez = start_bluez(&lab, "muse");
     let recorder = lab.record("muse:Muse-1234 --db a.db");
     recorder.wait_for("battery at 9%");
@@ -108,7 +91,7 @@ fn a_headset_is_kept_alive_reports_its_battery_and_is_found_again() {
 #[ignore = "needs dbus-daemon and dbus-fast"]
 fn another_headset_of_the_same_name_is_not_taken() {
     let lab = Lab::new();
-    let _bus = start_bus(&lab);
+    let _bus = lab.start_bus();
     let bluez = start_bluez(&lab, "muse");
     let _recorder = lab.record("muse:Muse-1234 --db a.db");
     lab.wait_until_stored("a", 1.0);
@@ -124,7 +107,7 @@ fn another_headset_of_the_same_name_is_not_taken() {
 #[ignore = "needs dbus-daemon and dbus-fast"]
 fn a_bluetooth_link_is_captured_in_both_directions() {
     let lab = Lab::new();
-    let _bus = start_bus(&lab);
+    let _bus = lab.start_bus();
     let _bluez = start_bluez(&lab, "ganglion3");
     lab.run("record ganglion:00:55:DA:B0:12:34 --duration 1s --db a.db --capture link");
     let capture = std::fs::read_to_string(lab.path("link")).unwrap();
@@ -144,7 +127,7 @@ fn a_bluetooth_link_is_captured_in_both_directions() {
 fn each_way_that_bluetooth_fails_has_its_own_message() {
     let lab = Lab::new();
     lab.refuses("record muse", "service is not running");
-    let _bus = start_bus(&lab);
+    let _bus = lab.start_bus();
     lab.refuses("record muse", "service is not running");
     for (scene, source, expected) in [
         ("no-adapter", "muse", "no Bluetooth adapter"),
@@ -181,7 +164,7 @@ fn an_lsl_stream_keeps_its_units_and_its_time_and_is_found_again() {
 #[ignore = "needs pylsl, a network namespace, dbus-daemon and dbus-fast"]
 fn devices_lists_what_to_paste() {
     let lab = Lab::new();
-    let _bus = start_bus(&lab);
+    let _bus = lab.start_bus();
     let _bluez = start_bluez(&lab, "ganglion3");
     let (listing, _) = succeed(beside_an_outlet(&lab).arg("devices"));
     for expected in [

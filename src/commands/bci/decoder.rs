@@ -8,30 +8,27 @@ use eegmon_analysis::model::{Personal, Provenance};
 use eegmon_analysis::recipe::{Recipe, Split};
 use serde::Serialize;
 
-use crate::cli::{EvaluateArgs, TrainArgs};
+use crate::cli::{DataArgs, EvaluateArgs, TrainArgs};
 use crate::commands::model_file::ModelFile;
 use crate::console::{self, Bar};
 use crate::models;
-use crate::research::dataset::cues::{self, Cued};
+use crate::research::dataset::cues::{self, CuedTrials};
 use crate::research::recipes;
 
-/// With no method named, whichever of these validates better.
-const RIVALS: [&str; 2] = ["csp-lda", "uyulan-pso"];
+/// With no method named, the one of these that validates better is used.
+const DEFAULT_METHODS: [&str; 2] = ["csp-lda", "uyulan-pso"];
 const FOLDS: usize = 4;
 const MIN_TRIALS_OF_A_TASK: usize = 4;
 
 pub type Methods = Vec<(String, Recipe)>;
 
 pub fn methods(named: Option<&str>) -> Result<Methods> {
-    named
-        .map_or(RIVALS.to_vec(), |name| vec![name])
-        .into_iter()
-        .map(|name| recipes::named(name, &[]))
-        .collect()
+    let names = named.map_or(DEFAULT_METHODS.to_vec(), |name| vec![name]);
+    names.into_iter().map(|name| recipes::named(name, &[])).collect()
 }
 
 #[derive(Serialize)]
-struct Scores {
+struct DecoderScores {
     tasks: Vec<String>,
     trials: usize,
     accuracy_by_window: f64,
@@ -41,11 +38,9 @@ struct Scores {
     confusion: eegmon_analysis::Confusion,
 }
 
-impl Scores {
-    fn new(cued: &Cued, Agreement { windows, trials }: Agreement) -> Self {
-        let commonest = (0..cued.tasks.len())
-            .map(|task| cued.trials.iter().filter(|trial| trial.task == task).count())
-            .max();
+impl DecoderScores {
+    fn new(cued: &CuedTrials, Agreement { windows, trials }: Agreement) -> Self {
+        let commonest = (0..cued.tasks.len()).map(|task| cued.trial_count(task)).max();
         Self {
             tasks: cued.tasks.clone(),
             trials: cued.trials.len(),
@@ -75,14 +70,19 @@ impl Scores {
     }
 }
 
-/// The place of the study that does best on these splits.
+/// The index of the study that does best on these splits.
 fn best(studies: &[Study], splits: &[Split], seed: u64) -> Result<usize> {
-    let mut best = (0.0, 0);
-    for (nth, study) in studies.iter().enumerate().filter(|_| studies.len() > 1) {
-        let accuracy = study.test(splits, seed)?.windows.accuracy();
-        best = if accuracy > best.0 { (accuracy, nth) } else { best };
+    if studies.len() == 1 {
+        return Ok(0);
     }
-    Ok(best.1)
+    let mut best = (0, 0.0);
+    for (index, study) in studies.iter().enumerate() {
+        let accuracy = study.test(splits, seed)?.windows.accuracy();
+        if accuracy > best.1 {
+            best = (index, accuracy);
+        }
+    }
+    Ok(best.0)
 }
 
 /// Cross-validates all that training does, the choice of method included.
@@ -94,24 +94,28 @@ pub fn held_out(
 ) -> Result<Agreement> {
     let folds = Study::folds(trials, FOLDS, seed);
     let fold = |split: &Split| {
-        let study =
-            &studies[best(studies, &Study::folds_among(trials, &split.train, FOLDS, seed), seed)?];
+        let inner_folds = Study::folds_among(trials, &split.train, FOLDS, seed);
+        let study = &studies[best(studies, &inner_folds, seed)?];
         progress(1.0 / folds.len() as f64);
         Ok(study.test(std::slice::from_ref(split), seed)?)
     };
-    let mut found = folds.iter().map(fold).collect::<Result<Vec<_>>>()?;
-    let first = found.swap_remove(0);
-    Ok(found.iter().fold(first, |sum, next| Agreement {
+    let mut agreements = folds.iter().map(fold).collect::<Result<Vec<_>>>()?;
+    let first = agreements.swap_remove(0);
+    Ok(agreements.iter().fold(first, |sum, next| Agreement {
         windows: sum.windows + &next.windows,
         trials: sum.trials + &next.trials,
     }))
 }
 
-fn load(data: &[PathBuf], tasks: &[String]) -> Result<(Cued, Vec<String>)> {
+fn studies<'a>(methods: &'a Methods, cued: &'a CuedTrials) -> Vec<Study<'a>> {
+    methods.iter().map(|(_, recipe)| Study::new(recipe, &cued.trials)).collect()
+}
+
+fn load(data: &[PathBuf], tasks: &[String]) -> Result<(CuedTrials, Vec<String>)> {
     let runs = cues::runs(data)?;
-    let cued = Cued::new(&runs, tasks, &[])?;
+    let cued = CuedTrials::new(&runs, tasks, &[])?;
     for (task, name) in cued.tasks.iter().enumerate() {
-        let count = cued.trials.iter().filter(|trial| trial.task == task).count();
+        let count = cued.trial_count(task);
         ensure!(
             count >= MIN_TRIALS_OF_A_TASK,
             "{name:?} has {count} usable trials, and each task needs {MIN_TRIALS_OF_A_TASK}; record more"
@@ -123,14 +127,8 @@ fn load(data: &[PathBuf], tasks: &[String]) -> Result<(Cued, Vec<String>)> {
 
 pub fn train(args: &TrainArgs) -> Result<()> {
     let file = ModelFile::create(args.out.as_deref(), args.data.task, args.force)?;
-    train_into(
-        file,
-        &args.data.data,
-        &args.data.tasks,
-        &methods(args.data.method.as_deref())?,
-        args.data.seed,
-        args.data.json,
-    )
+    let DataArgs { data, tasks, method, seed, json, .. } = &args.data;
+    train_into(file, data, tasks, &methods(method.as_deref())?, *seed, *json)
 }
 
 pub fn train_into(
@@ -141,33 +139,31 @@ pub fn train_into(
     seed: u64,
     as_json: bool,
 ) -> Result<()> {
-    let ((cued, subjects), bar) = (load(data, tasks)?, Bar::new("Training"));
-    let studies: Vec<_> =
-        methods.iter().map(|(_, recipe)| Study::new(recipe, &cued.trials)).collect();
-    let scores = Scores::new(
-        &cued,
-        held_out(&studies, &cued.trials, seed, &|share| bar.advance(0.8 * share))?,
-    );
+    let (cued, subjects) = load(data, tasks)?;
+    let bar = Bar::new("Training");
+    let studies = studies(methods, &cued);
+    let agreement = held_out(&studies, &cued.trials, seed, &|share| bar.advance(0.8 * share))?;
+    let scores = DecoderScores::new(&cued, agreement);
     let chosen = best(&studies, &Study::folds(&cued.trials, FOLDS, seed), seed)?;
     let decoder = studies[chosen].train(&cued.tasks, &cued.electrodes, seed)?;
     drop(bar);
 
-    let ((method, recipe), ways) =
-        (&methods[chosen], decoder.tasks().iter().map(|(task, way)| format!("{task} moves {way}")));
-    let (recipe, card_scores) = (serde_json::json!(recipe), serde_json::json!(scores));
+    let (method, recipe) = &methods[chosen];
     let provenance = Provenance {
         method: method.clone(),
-        recipe,
+        recipe: serde_json::json!(recipe),
         seed,
         subjects,
-        scores: card_scores,
+        scores: serde_json::json!(scores),
         ..Provenance::default()
     };
-    file.write::<Personal<Decoder>>(
-        &decoder,
-        provenance,
-        &format!("{method}; {}", ways.collect::<Vec<_>>().join(", ")),
-    )?;
+    let moves: Vec<_> = decoder
+        .tasks()
+        .iter()
+        .map(|(task, direction)| format!("{task} moves {direction}"))
+        .collect();
+    let remark = format!("{method}; {}", moves.join(", "));
+    file.write::<Personal<Decoder>>(&decoder, provenance, &remark)?;
     scores.print(as_json)
 }
 
@@ -175,18 +171,17 @@ pub fn evaluate(EvaluateArgs { data: args, model, .. }: &EvaluateArgs) -> Result
     if let Some(model) = model {
         let model = models::load_one::<Personal<Decoder>>(Some(model))?;
         let tasks: Vec<_> = model.weights().tasks().iter().map(|(task, _)| task.clone()).collect();
-        let cued = Cued::new(&cues::runs(&args.data)?, &tasks, model.weights().electrodes())?;
+        let cued = CuedTrials::new(&cues::runs(&args.data)?, &tasks, model.weights().electrodes())?;
         console::note(
             "These scores are held out only if the model was not trained on these recordings.",
         );
-        return Scores::new(&cued, model.weights().test(&cued.trials)).print(args.json);
+        return DecoderScores::new(&cued, model.weights().test(&cued.trials)).print(args.json);
     }
-    let (methods, (cued, _)) = (methods(args.method.as_deref())?, load(&args.data, &args.tasks)?);
-    let (studies, bar): (Vec<_>, _) = (
-        methods.iter().map(|(_, recipe)| Study::new(recipe, &cued.trials)).collect(),
-        Bar::new("Training"),
-    );
-    let found = held_out(&studies, &cued.trials, args.seed, &|share| bar.advance(share))?;
+    let methods = methods(args.method.as_deref())?;
+    let (cued, _) = load(&args.data, &args.tasks)?;
+    let studies = studies(&methods, &cued);
+    let bar = Bar::new("Training");
+    let agreement = held_out(&studies, &cued.trials, args.seed, &|share| bar.advance(share))?;
     drop(bar);
-    Scores::new(&cued, found).print(args.json)
+    DecoderScores::new(&cued, agreement).print(args.json)
 }

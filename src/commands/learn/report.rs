@@ -48,9 +48,11 @@ impl Report {
             json: json!(scores).as_object().cloned().unwrap_or_default(),
             text: scores.to_string(),
         };
-        for (set, cases) in scored_sets.iter().filter(|_| scored_sets.len() > 1) {
-            let scores = T::score(cases);
-            report.add("by_set", &set.name, json!(scores), &scores.to_string());
+        if scored_sets.len() > 1 {
+            for (set, cases) in scored_sets {
+                let scores = T::score(cases);
+                report.add("by_set", &set.name, json!(scores), &scores.to_string());
+            }
         }
         report
     }

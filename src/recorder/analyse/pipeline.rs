@@ -1,4 +1,4 @@
-//! From samples and gaps to seconds of findings.
+//! Turns samples and gaps into seconds of findings.
 
 use std::ops::Range;
 use std::path::PathBuf;
@@ -11,15 +11,15 @@ use eegmon_analysis::signal::dsp::Mains;
 use eegmon_analysis::{Analyzer, EPOCH_S};
 use eegmon_store::{Batch, Entry, Error, Session};
 
-use crate::feed::Feed;
+use crate::feed::SampleFeed;
 use crate::recorder::{LONG_GAP_S, whole_seconds};
 
-/// Live, findings are handed over after so much of a backlog, as a sign of life.
+/// A live backlog is delivered in steps of this length, so that the supervisor sees progress.
 const LIVE_STEP_S: f64 = 60.0;
 
 /// All that is needed to start the classifiers, any number of times.
 #[derive(Clone)]
-pub struct Setup {
+pub struct AnalysisSetup {
     pub channels: Vec<Channel>,
     pub lags_s: Vec<f64>,
     pub mains: Mains,
@@ -34,22 +34,22 @@ pub struct StoredSpan {
     pub span_s: Range<f64>,
 }
 
-pub(super) struct Pipeline {
-    feed: Feed,
+pub(super) struct AnalysisPipeline {
+    feed: SampleFeed,
     analyzer: Analyzer,
     /// Where the last samples ended, and so where any gap began.
     samples_end_s: f64,
     step_s: f64,
 }
 
-impl Pipeline {
+impl AnalysisPipeline {
     /// Begins with the epoch that holds `time_s`.
-    pub(super) fn new(setup: &Setup, time_s: u32) -> Self {
+    pub(super) fn new(setup: &AnalysisSetup, time_s: u32) -> Self {
         let inputs = eegmon_store::inputs(&setup.channels);
         let epoch = time_s / EPOCH_S;
         let start_s = f64::from(epoch * EPOCH_S);
         Self {
-            feed: Feed::new(&setup.channels, start_s),
+            feed: SampleFeed::new(&setup.channels, start_s),
             analyzer: Analyzer::new(&inputs, setup.mains, &setup.models)
                 .aligned(&setup.lags_s)
                 .from_epoch(epoch),
@@ -66,7 +66,8 @@ impl Pipeline {
         deliver: &mut impl FnMut(Vec<Findings>),
     ) -> Result<(), Error> {
         let session = Session::open(&stored.session)?;
-        let (start_s, end_s) = (self.feed.position_s(), stored.span_s.end);
+        let start_s = self.feed.position_s();
+        let end_s = stored.span_s.end;
         for block in session.blocks(start_s..end_s) {
             let block = block?.slice(start_s, end_s, &session.summary().stream.channels);
             if block.start_s < block.end_s {

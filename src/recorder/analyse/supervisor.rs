@@ -10,16 +10,16 @@ use std::time::Duration;
 use eegmon_analysis::detect::Findings;
 use eegmon_store::Batch;
 
-use super::pipeline::{Pipeline, Setup, StoredSpan};
-use crate::drill::{self, Drill, RecorderFault};
+use super::pipeline::{AnalysisPipeline, AnalysisSetup, StoredSpan};
+use crate::fault::{self, InjectedFault, RecorderFault};
 use crate::recorder::whole_seconds;
 
-/// Classifiers that give no sign of life for this long have hung. A file comes in far larger batches.
+/// Classifiers that deliver nothing for this long have hung. A file's batches are far larger.
 const LIVE_TIMEOUT: Duration = Duration::from_secs(10);
 const FILE_TIMEOUT: Duration = Duration::from_mins(1);
-/// The timeout is waited in so many parts. A process that was frozen then loses only one.
+/// The timeout is split into this many waits, so that a frozen process uses up only one.
 const TIMEOUT_PARTS: u32 = 20;
-/// Each may be using a whole core, which the recording needs too.
+/// A hung thread may use a whole core, which the recording needs too.
 const MAX_HUNG_THREADS: usize = 3;
 const QUEUED_REPLIES: usize = 256;
 
@@ -27,7 +27,7 @@ const QUEUED_REPLIES: usize = 256;
 pub(super) enum Failure {
     Panicked,
     Hung,
-    /// So many threads hang that no other is started.
+    /// Too many threads hang for another to be started.
     StillHung,
 }
 
@@ -50,11 +50,11 @@ impl Failure {
 }
 
 pub(super) struct Supervisor {
-    setup: Setup,
+    setup: AnalysisSetup,
     timeout: Duration,
     analysed_s: u32,
-    drills: Vec<Drill<RecorderFault>>,
-    /// For the first worker alone, since the same samples may make the next one fail too.
+    faults: Vec<InjectedFault<RecorderFault>>,
+    /// Only the first worker replays these samples, since they may make the next one fail too.
     pub(super) to_replay: Option<StoredSpan>,
     worker: Option<Worker>,
     hung: Vec<JoinHandle<()>>,
@@ -62,7 +62,7 @@ pub(super) struct Supervisor {
 
 struct Worker {
     jobs: Sender<Job>,
-    replies: Receiver<Reply>,
+    replies: Receiver<WorkerReply>,
     thread: JoinHandle<()>,
 }
 
@@ -72,15 +72,19 @@ struct Job {
     panics: bool,
 }
 
-enum Reply {
+enum WorkerReply {
     Findings(Vec<Findings>),
     Done,
 }
 
 impl Supervisor {
-    pub(super) fn new(setup: Setup, analysed_s: u32, drills: Vec<Drill<RecorderFault>>) -> Self {
+    pub(super) fn new(
+        setup: AnalysisSetup,
+        analysed_s: u32,
+        faults: Vec<InjectedFault<RecorderFault>>,
+    ) -> Self {
         let timeout = if setup.is_live { LIVE_TIMEOUT } else { FILE_TIMEOUT };
-        Self { setup, timeout, analysed_s, drills, to_replay: None, worker: None, hung: Vec::new() }
+        Self { setup, timeout, analysed_s, faults, to_replay: None, worker: None, hung: Vec::new() }
     }
 
     /// The last second that has been published.
@@ -99,13 +103,13 @@ impl Supervisor {
             None => self.start_worker()?,
         };
         let end_s = batch.end_s().unwrap_or(0.0);
-        let stall = drill::take_due(&mut self.drills, RecorderFault::AnalysisStall, end_s);
-        let panic = drill::take_due(&mut self.drills, RecorderFault::AnalysisPanic, end_s);
+        let stall = fault::take_due(&mut self.faults, RecorderFault::AnalysisStall, end_s);
+        let panic = fault::take_due(&mut self.faults, RecorderFault::AnalysisPanic, end_s);
         let job = Job { batch, stall, panics: panic.is_some() };
         worker.jobs.send(job).map_err(|_| Failure::Panicked)?;
         loop {
             match worker.next_reply(self.timeout) {
-                Ok(Reply::Findings(seconds)) => {
+                Ok(WorkerReply::Findings(seconds)) => {
                     // A fresh pipeline begins with a whole epoch, and so repeats some.
                     for findings in seconds {
                         if findings.second.time_s > self.analysed_s {
@@ -114,7 +118,7 @@ impl Supervisor {
                         }
                     }
                 }
-                Ok(Reply::Done) => break,
+                Ok(WorkerReply::Done) => break,
                 Err(RecvTimeoutError::Disconnected) => return Err(Failure::Panicked),
                 Err(RecvTimeoutError::Timeout) => {
                     self.hung.push(worker.thread);
@@ -138,29 +142,32 @@ impl Supervisor {
         let start_s =
             stored.as_ref().map_or(self.analysed_s, |stored| whole_seconds(stored.span_s.start));
         let thread = thread::Builder::new()
-            .spawn(move || work(Pipeline::new(&setup, start_s), stored, &inbox, &outbox))
+            .spawn(move || work(AnalysisPipeline::new(&setup, start_s), stored, &inbox, &outbox))
             .map_err(|_| Failure::Panicked)?;
         Ok(Worker { jobs, replies, thread })
     }
 }
 
 impl Worker {
-    fn next_reply(&self, timeout: Duration) -> Result<Reply, RecvTimeoutError> {
-        (0..TIMEOUT_PARTS)
-            .map(|_| self.replies.recv_timeout(timeout / TIMEOUT_PARTS))
-            .find(|reply| !matches!(reply, Err(RecvTimeoutError::Timeout)))
-            .unwrap_or(Err(RecvTimeoutError::Timeout))
+    fn next_reply(&self, timeout: Duration) -> Result<WorkerReply, RecvTimeoutError> {
+        for _ in 0..TIMEOUT_PARTS {
+            match self.replies.recv_timeout(timeout / TIMEOUT_PARTS) {
+                Err(RecvTimeoutError::Timeout) => {}
+                reply => return reply,
+            }
+        }
+        Err(RecvTimeoutError::Timeout)
     }
 }
 
 /// A reply that cannot be sent means that this thread was given up, and no further job will come.
 fn work(
-    mut pipeline: Pipeline,
+    mut pipeline: AnalysisPipeline,
     stored: Option<StoredSpan>,
     jobs: &Receiver<Job>,
-    replies: &SyncSender<Reply>,
+    replies: &SyncSender<WorkerReply>,
 ) {
-    let mut deliver = |seconds| drop(replies.send(Reply::Findings(seconds)));
+    let mut deliver = |seconds| drop(replies.send(WorkerReply::Findings(seconds)));
     if stored.is_some_and(|stored| pipeline.replay(&stored, &mut deliver).is_err()) {
         // The supervisor raises an alarm, and starts a worker that begins afresh.
         return;
@@ -169,7 +176,7 @@ fn work(
         thread::sleep(stall.unwrap_or_default());
         assert!(!panics, "this is a drill");
         pipeline.take(&batch, &mut deliver);
-        let _ = replies.send(Reply::Done);
+        let _ = replies.send(WorkerReply::Done);
     }
 }
 
@@ -185,24 +192,24 @@ mod tests {
 
     use super::*;
 
-    struct Bench {
+    struct Fixture {
         patient: Simulator,
         supervisor: Supervisor,
         published_s: Vec<u32>,
     }
 
-    impl Bench {
-        fn new(drills: &[&str]) -> Self {
+    impl Fixture {
+        fn new(faults: &[&str]) -> Self {
             let patient = Simulator::new(Scenario::Awake, 1, &["Cz".to_owned()]);
-            let setup = Setup {
+            let setup = AnalysisSetup {
                 channels: patient.info().channels.clone(),
                 lags_s: Vec::new(),
                 mains: Mains::Hz50,
                 models: Arc::new(Models::shipped().unwrap()),
                 is_live: false,
             };
-            let drills = drills.iter().map(|drill| drill.parse().unwrap()).collect();
-            Self { patient, supervisor: Supervisor::new(setup, 0, drills), published_s: Vec::new() }
+            let faults = faults.iter().map(|fault| fault.parse().unwrap()).collect();
+            Self { patient, supervisor: Supervisor::new(setup, 0, faults), published_s: Vec::new() }
         }
 
         fn analyse_until(&mut self, end_s: f64, timeout: Duration) -> Result<(), Failure> {
@@ -221,24 +228,24 @@ mod tests {
 
     #[test]
     fn a_thread_that_wakes_late_publishes_nothing() {
-        let mut bench = Bench::new(&["analysis-stall@15s+2s", "analysis-panic@35s"]);
-        assert_eq!(bench.analyse_until(10.0, FILE_TIMEOUT), Ok(()));
-        assert_eq!(bench.analyse_until(20.0, SHORT), Err(Failure::Hung));
-        bench.supervisor.hung.pop().unwrap().join().unwrap();
-        assert_eq!(bench.published_s.len(), 10);
+        let mut fixture = Fixture::new(&["analysis-stall@15s+2s", "analysis-panic@35s"]);
+        assert_eq!(fixture.analyse_until(10.0, FILE_TIMEOUT), Ok(()));
+        assert_eq!(fixture.analyse_until(20.0, SHORT), Err(Failure::Hung));
+        fixture.supervisor.hung.pop().unwrap().join().unwrap();
+        assert_eq!(fixture.published_s.len(), 10);
 
-        assert_eq!(bench.analyse_until(30.0, FILE_TIMEOUT), Ok(()));
-        assert_eq!(bench.analyse_until(40.0, FILE_TIMEOUT), Err(Failure::Panicked));
-        assert_eq!(bench.analyse_until(50.0, FILE_TIMEOUT), Ok(()));
-        assert_eq!(bench.published_s, (1..=50).collect::<Vec<_>>());
+        assert_eq!(fixture.analyse_until(30.0, FILE_TIMEOUT), Ok(()));
+        assert_eq!(fixture.analyse_until(40.0, FILE_TIMEOUT), Err(Failure::Panicked));
+        assert_eq!(fixture.analyse_until(50.0, FILE_TIMEOUT), Ok(()));
+        assert_eq!(fixture.published_s, (1..=50).collect::<Vec<_>>());
     }
 
     #[test]
     fn hung_threads_do_not_pile_up() {
-        let mut bench = Bench::new(&["analysis-stall@1s+1h"; 5]);
-        let failures = [1.0, 2.0, 3.0, 4.0, 5.0].map(|end_s| bench.analyse_until(end_s, SHORT));
+        let mut fixture = Fixture::new(&["analysis-stall@1s+1h"; 5]);
+        let failures = [1.0, 2.0, 3.0, 4.0, 5.0].map(|end_s| fixture.analyse_until(end_s, SHORT));
         let (hung, still_hung) = (Err(Failure::Hung), Err(Failure::StillHung));
         assert_eq!(failures, [hung, hung, hung, still_hung, still_hung]);
-        assert_eq!(bench.supervisor.hung.len(), MAX_HUNG_THREADS);
+        assert_eq!(fixture.supervisor.hung.len(), MAX_HUNG_THREADS);
     }
 }

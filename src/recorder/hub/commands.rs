@@ -4,19 +4,19 @@ use eegmon_analysis::alarm::{AUDIO_PAUSE_S, Limits};
 use eegmon_store::protocol::{Command, Impedances, marker_text};
 use eegmon_store::{Entry, Event, EventKind};
 
-use super::{Hub, State};
+use super::{Hub, HubState};
 
 impl Hub {
-    pub(in crate::recorder) fn obey(&self, command: Command) {
+    pub(in crate::recorder) fn execute(&self, command: Command) {
         let state = &mut *self.lock();
-        let now_s = state.reception.position_s();
+        let now_s = state.coverage.position_s();
         match command {
-            Command::Stop => state.condition.is_told_to_stop = true,
+            Command::Stop => state.condition.should_stop = true,
             Command::CheckImpedances => state.condition.impedances = Impedances::Asked,
-            Command::AcceptDevice => state.condition.is_told_to_accept = true,
+            Command::AcceptDevice => state.condition.should_accept_device = true,
             Command::Acknowledge(last_id) => {
                 for alarm in state.alarms.acknowledge(last_id, now_s) {
-                    self.pass_on(state, Entry::Alarm(alarm));
+                    self.dispatch(state, Entry::Alarm(alarm));
                 }
             }
             Command::ToggleAudioPause => {
@@ -25,25 +25,25 @@ impl Hub {
                 } else {
                     "audio pause ended".to_owned()
                 };
-                self.pass_on(state, state.event(EventKind::Setting, text));
+                self.dispatch(state, state.event(EventKind::Setting, text));
             }
             Command::SetLimits(limits) => self.set_limits(state, limits),
             Command::Mark { time_s, text } => {
                 let onset_s = time_s.min(now_s).max(0.0);
                 let marker = Event::at(onset_s, EventKind::Marker, marker_text(&text));
-                self.pass_on(state, Entry::Event(marker));
+                self.dispatch(state, Entry::Event(marker));
             }
         }
     }
 
-    fn set_limits(&self, state: &mut State, limits: Limits) {
+    fn set_limits(&self, state: &mut HubState, limits: Limits) {
         let earlier = state.alarms.limits();
         let Some(limits) = limits.checked().ok().filter(|&limits| limits != earlier) else {
             return;
         };
         state.alarms.set_limits(limits);
-        self.pass_on(state, Entry::Limits(limits));
+        self.dispatch(state, Entry::Limits(limits));
         let text = format!("alarm limits: {limits} (were {earlier})");
-        self.pass_on(state, state.event(EventKind::Setting, text));
+        self.dispatch(state, state.event(EventKind::Setting, text));
     }
 }

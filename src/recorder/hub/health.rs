@@ -1,4 +1,4 @@
-//! What the recorder's threads report of themselves, and the alarms and pages that follow.
+//! The health of the recorder's threads, and the alarms and pages that follow from it.
 
 use std::thread;
 use std::time::{Duration, Instant};
@@ -7,9 +7,9 @@ use eegmon_analysis::alarm::{Alarm, AlarmKind, Health, Trouble};
 use eegmon_store::protocol::Impedances;
 use eegmon_store::{Entry, EventKind};
 
-use super::{Hub, STUCK_AFTER, State};
+use super::{Hub, HubState, STUCK_AFTER};
 use crate::recorder::pager::{self, Pager};
-use crate::recorder::spool::Spool;
+use crate::recorder::queue::EntryQueue;
 
 const DISK_STALLED: &str = "The disk does not respond; samples are held in memory for now";
 const ANALYSIS_BEHIND: &str = "Analysis is behind; samples are still being recorded";
@@ -26,33 +26,33 @@ pub struct Condition {
     pub disk_failure: Trouble,
     /// The session file is gone, and has no new place yet.
     pub session_displaced: Trouble,
-    /// It has been given one. This is reported once, at the next second.
+    /// The session file has a new place. This is reported once, at the next second.
     pub session_rescued: Trouble,
-    /// Is reported once, at the next second.
+    /// A classifier failed. This is reported once, at the next second.
     pub analysis_failure: Trouble,
     pub is_analysis_down: bool,
     pub lacks_contact: bool,
     pub impedances: Impedances,
-    pub is_told_to_stop: bool,
-    pub is_told_to_accept: bool,
+    pub should_stop: bool,
+    pub should_accept_device: bool,
 }
 
 impl Hub {
     /// The alarms that change with the seconds that some samples or a gap complete.
-    pub(super) fn judge_health(&self, state: &mut State, entry: &Entry) -> Vec<Alarm> {
+    pub(super) fn check_health(&self, state: &mut HubState, entry: &Entry) -> Vec<Alarm> {
         let mut alarms = Vec::new();
-        while let Some(second) = state.reception.next_second(entry) {
+        while let Some(second) = state.coverage.next_second(entry) {
             state.last_second = second;
-            alarms.extend(self.judge_last_second(state));
+            alarms.extend(self.check_last_second(state));
         }
         alarms
     }
 
-    fn judge_last_second(&self, state: &mut State) -> Vec<Alarm> {
-        let State { alarms, condition, pager, last_second, .. } = state;
+    fn check_last_second(&self, state: &mut HubState) -> Vec<Alarm> {
+        let HubState { alarms, condition, pager, last_second, .. } = state;
         let (time_s, received_share) = *last_second;
-        let if_stuck = |spool: &Spool, text: &str| {
-            (self.is_live() && spool.delay() > STUCK_AFTER).then(|| text.to_owned())
+        let if_stuck = |queue: &EntryQueue, text: &str| {
+            (self.is_live() && queue.delay() > STUCK_AFTER).then(|| text.to_owned())
         };
         let moved = condition.session_rescued.take().or(condition.session_displaced.clone());
         alarms.report(AlarmKind::SessionMoved, moved);
@@ -74,29 +74,29 @@ impl Hub {
     pub(in crate::recorder) fn raise_last_alarms(&self) {
         let state = &mut *self.lock();
         let is_paging_failing = state.pager.as_ref().and_then(Pager::trouble).is_some();
-        let is_that_known = state.alarms.standing().any(|a| a.kind == AlarmKind::PageFailed);
+        let is_alarm_standing = state.alarms.standing().any(|a| a.kind == AlarmKind::PageFailed);
         if state.condition.session_rescued.is_some()
             || state.condition.analysis_failure.is_some()
-            || is_paging_failing != is_that_known
+            || is_paging_failing != is_alarm_standing
         {
-            for alarm in self.judge_last_second(state) {
-                self.pass_on(state, Entry::Alarm(alarm));
+            for alarm in self.check_last_second(state) {
+                self.dispatch(state, Entry::Alarm(alarm));
             }
             self.poll_pager(state);
         }
     }
 
-    pub(super) fn poll_pager(&self, state: &mut State) {
+    pub(super) fn poll_pager(&self, state: &mut HubState) {
         let Some(pager) = &mut state.pager else { return };
         let waiting: Vec<_> = state.alarms.standing().filter(|a| a.needs_attention()).collect();
-        let context = pager::Context {
+        let context = pager::PageContext {
             header: &self.header,
             session: &state.session,
             anchor: state.anchor,
-            now_s: state.reception.position_s(),
+            now_s: state.coverage.position_s(),
         };
         for failure in pager.poll(&waiting, &context) {
-            self.pass_on(state, state.event(EventKind::Notice, failure));
+            self.dispatch(state, state.event(EventKind::Notice, failure));
         }
     }
 

@@ -45,7 +45,7 @@ impl Program {
         }))
     }
 
-    /// Runs it to its end, or to its time limit.
+    /// Runs the program until it ends or its time is up.
     pub(super) fn call(&self, input: &str) -> Result<()> {
         let mut child = Command::new(&self.name)
             .args(&self.arguments)
@@ -57,9 +57,10 @@ impl Program {
             .spawn()
             .context("cannot start it")?;
         if let Some(mut stdin) = child.stdin.take() {
-            // It need not read its input, and one that does not must not keep us waiting.
-            let _ =
-                rustix::io::ioctl_fionbio(&stdin, true).map(|()| stdin.write_all(input.as_bytes()));
+            // The write must not block, since the program may never read its input.
+            if rustix::io::ioctl_fionbio(&stdin, true).is_ok() {
+                let _ = stdin.write_all(input.as_bytes());
+            }
         }
         let began = Instant::now();
         while began.elapsed() < self.timeout {

@@ -7,32 +7,32 @@ use std::time::{Duration, Instant};
 
 use eegmon_analysis::alarm::{Alarm, AlarmKind, Priority, Trouble};
 
-/// Doubled after each failure.
+/// The pause before a retry doubles after each failure.
 const FIRST_RETRY_PAUSE: Duration = Duration::from_secs(1);
 const MAX_RETRY_PAUSE: Duration = Duration::from_mins(1);
-/// An alarm that no longer waits for anyone is given up after so many attempts.
+/// A page is given up after this many attempts, unless its alarm still waits to be acknowledged.
 const MIN_ATTEMPTS: u32 = 3;
 /// Keeps a recording that is played fast from paging without pause.
 const MIN_REPEAT_PAUSE: Duration = Duration::from_secs(1);
 
 pub(super) struct Schedule {
     repeat_s: Option<f64>,
-    pages: BTreeMap<u32, Page>,
+    pages: BTreeMap<u32, AlarmPage>,
     /// Why the last call failed, until a page is delivered and no failed page is left.
     failure: Option<String>,
     may_retry: bool,
 }
 
-pub(super) struct Page {
+pub(super) struct AlarmPage {
     pub(super) alarm: Alarm,
     /// Whether this alarm has been delivered before.
     pub(super) is_repeat: bool,
-    state: State,
+    state: PageState,
     failures: u32,
 }
 
 #[derive(Clone, Copy)]
-enum State {
+enum PageState {
     Due(Instant),
     Running,
     Delivered { at: Instant, at_s: f64 },
@@ -44,10 +44,10 @@ impl Schedule {
         Self { repeat_s, pages: BTreeMap::new(), failure: None, may_retry: true }
     }
 
-    /// Takes in a new alarm. That paging fails is not paged, which would never end.
+    /// Takes in a new alarm. `page_failed` is not paged, since its failure would raise it again.
     pub(super) fn add(&mut self, alarm: &Alarm, now: Instant) {
         if alarm.kind != AlarmKind::PageFailed {
-            self.pages.insert(alarm.id, Page::new(alarm, State::Due(now)));
+            self.pages.insert(alarm.id, AlarmPage::new(alarm, PageState::Due(now)));
         }
     }
 
@@ -59,32 +59,37 @@ impl Schedule {
     }
 
     /// The pages to send now. `waiting` are the alarms that stand and are not acknowledged.
-    pub(super) fn take_due(&mut self, waiting: &[&Alarm], now: Instant, now_s: f64) -> Vec<&Page> {
+    pub(super) fn take_due(
+        &mut self,
+        waiting: &[&Alarm],
+        now: Instant,
+        now_s: f64,
+    ) -> Vec<&AlarmPage> {
         self.pages.retain(|&id, page| {
             let is_waiting = waiting.iter().any(|alarm| alarm.id == id);
             match page.state {
-                State::Due(_) => is_waiting || page.failures < MIN_ATTEMPTS && !page.is_repeat,
-                State::Running => true,
-                State::Delivered { .. } => is_waiting,
+                PageState::Due(_) => is_waiting || page.failures < MIN_ATTEMPTS && !page.is_repeat,
+                PageState::Running => true,
+                PageState::Delivered { .. } => is_waiting,
             }
         });
         for &alarm in waiting.iter().filter(|alarm| alarm.kind.priority() == Priority::High) {
-            // One that is not known here was raised before the session was resumed.
-            let inherited = || Page::new(alarm, State::Delivered { at: now, at_s: now_s });
+            // An alarm without a page was raised before the session was resumed.
+            let inherited = || AlarmPage::new(alarm, PageState::Delivered { at: now, at_s: now_s });
             let page = self.pages.entry(alarm.id).or_insert_with(inherited);
-            if let State::Delivered { at, at_s } = page.state
+            if let PageState::Delivered { at, at_s } = page.state
                 && self.repeat_s.is_some_and(|repeat_s| now_s - at_s >= repeat_s)
                 && now >= at + MIN_REPEAT_PAUSE
             {
-                page.state = State::Due(now);
+                page.state = PageState::Due(now);
                 page.is_repeat = true;
             }
         }
         let mut due = Vec::new();
         for page in self.pages.values_mut() {
             let is_wanted = self.may_retry || page.failures == 0;
-            if is_wanted && matches!(page.state, State::Due(at) if at <= now) {
-                page.state = State::Running;
+            if is_wanted && matches!(page.state, PageState::Due(at) if at <= now) {
+                page.state = PageState::Running;
                 due.push(&*page);
             }
         }
@@ -94,12 +99,12 @@ impl Schedule {
 
     pub(super) fn note_delivery(&mut self, id: u32, now: Instant, now_s: f64) {
         if let Some(page) = self.pages.get_mut(&id) {
-            page.state = State::Delivered { at: now, at_s: now_s };
+            page.state = PageState::Delivered { at: now, at_s: now_s };
             page.failures = 0;
         }
         // The program works again, so the pages that failed need wait no longer.
         for page in self.pages.values_mut() {
-            if let State::Due(at) = &mut page.state {
+            if let PageState::Due(at) = &mut page.state {
                 *at = now;
             }
         }
@@ -113,7 +118,7 @@ impl Schedule {
         self.failure = Some(why);
         let Some(page) = self.pages.get_mut(&id) else { return false };
         let pause = FIRST_RETRY_PAUSE.saturating_mul(2_u32.saturating_pow(page.failures));
-        page.state = State::Due(now + pause.min(MAX_RETRY_PAUSE));
+        page.state = PageState::Due(now + pause.min(MAX_RETRY_PAUSE));
         page.failures += 1;
         page.failures == 1
     }
@@ -134,8 +139,8 @@ impl Schedule {
     }
 }
 
-impl Page {
-    fn new(alarm: &Alarm, state: State) -> Self {
+impl AlarmPage {
+    fn new(alarm: &Alarm, state: PageState) -> Self {
         Self { alarm: alarm.clone(), is_repeat: false, state, failures: 0 }
     }
 }

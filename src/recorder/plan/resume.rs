@@ -1,4 +1,4 @@
-//! Which session `--resume` continues, and what it brings with it.
+//! Finds the session that `--resume` continues, and reads the state that it left.
 
 use std::path::Path;
 
@@ -9,9 +9,9 @@ use eegmon_analysis::alarm::Limits;
 use eegmon_store::text::elapsed;
 use eegmon_store::{Anchor, Error, Event, EventKind, Header, Session, State};
 
-use super::Start;
+use super::StartState;
 use crate::recorder::MAX_SESSION_S;
-use crate::sessions;
+use crate::sessions::{self, ListedSession};
 
 /// An interrupted session that nobody names is continued only if it broke off this recently.
 /// After that it is more likely another night, and another patient.
@@ -32,14 +32,12 @@ pub(super) fn find(
     device: Option<&DeviceId>,
 ) -> Result<Option<Session>> {
     if let Some(path) = db {
-        return Ok(path.exists().then(|| Session::open(path)).transpose()?);
+        return Ok(if path.exists() { Some(Session::open(path)?) } else { None });
     }
-    let latest = sessions::list()?
-        .into_iter()
-        .rfind(|listed| listed.summary.as_ref().is_ok_and(|summary| summary.bed == header.bed));
-    let Some(session) = latest.map(|listed| Session::open(&listed.path)).transpose()? else {
-        return Ok(None);
-    };
+    let is_of_bed =
+        |listed: &ListedSession| listed.summary.as_ref().is_ok_and(|s| s.bed == header.bed);
+    let Some(latest) = sessions::list()?.into_iter().rfind(is_of_bed) else { return Ok(None) };
+    let session = Session::open(&latest.path)?;
     let summary = session.summary();
     let since_last_write = Local::now().fixed_offset() - end_anchor(&session)?.time;
     let is_recent = summary.stream.origin == Origin::File || since_last_write < MAX_UNNAMED_BREAK;
@@ -86,15 +84,14 @@ fn identity_warning(
 
 fn end_anchor(session: &Session) -> Result<Anchor> {
     let time_s = session.summary().duration_s;
-    Ok(Anchor {
-        time_s,
-        time: session.clock()?.time_at(time_s).context("the session's clock is damaged")?,
-    })
+    let time = session.clock()?.time_at(time_s).context("the session's clock is damaged")?;
+    Ok(Anchor { time_s, time })
 }
 
 /// What keeps a source from continuing a session.
 fn mismatch(session: &Session, header: &Header) -> Option<&'static str> {
-    let (earlier, stream) = (session.summary(), &header.stream);
+    let earlier = session.summary();
+    let stream = &header.stream;
     let unnamed = |stream: &StreamInfo| -> Vec<_> {
         stream.channels.iter().map(|c| Channel { name: String::new(), ..c.clone() }).collect()
     };
@@ -104,12 +101,10 @@ fn mismatch(session: &Session, header: &Header) -> Option<&'static str> {
         Some("another source")
     } else if unnamed(&earlier.stream) != unnamed(stream) {
         Some("other channels")
+    } else if header.subject.is_some() && header.subject != earlier.subject {
+        Some("another subject")
     } else {
-        header
-            .subject
-            .as_ref()
-            .filter(|&subject| Some(subject) != earlier.subject.as_ref())
-            .map(|_| "another subject")
+        None
     }
 }
 
@@ -130,8 +125,9 @@ pub(super) fn inherit(
     header: &mut Header,
     device: Option<&DeviceId>,
     limits: Limits,
-) -> Result<Start> {
-    let (earlier, path) = (session.summary(), session.path().display());
+) -> Result<StartState> {
+    let earlier = session.summary();
+    let path = session.path().display();
     ensure!(earlier.state != State::Recording, Error::InUse(session.path().to_owned()));
     ensure!(
         earlier.duration_s <= MAX_SESSION_S,
@@ -152,7 +148,7 @@ pub(super) fn inherit(
     header.stream.channels.clone_from(&earlier.stream.channels);
     let analysed_s = session.analysed_s()?;
     let events = session.events()?;
-    let start = Start {
+    let start = StartState {
         is_resumed: true,
         was_interrupted: earlier.state == State::Interrupted,
         identity_warning: identity_warning(session, &header.stream, device)?,

@@ -1,4 +1,4 @@
-//! The Bonn segments, whose names are all that they say of themselves.
+//! The Bonn segments, which have no header: a file's name gives its set.
 
 use std::path::Path;
 

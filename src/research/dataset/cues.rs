@@ -8,64 +8,64 @@ use eegmon_acquisition::Annotation;
 use eegmon_analysis::detect::bci::{Direction, Trial, TrialMeter};
 use rayon::prelude::*;
 
-use super::{Found, is_recording, open};
+use super::{DataFile, find_files, is_recording, open};
 use crate::feed;
 
 /// Events that are no task unless they are asked for.
 const NOT_TASKS: [&str; 4] = ["rest", "t0", "eyes_open", "eyes_closed"];
 
-pub struct Run {
+pub struct CuedRun {
     pub subject: String,
     meter: TrialMeter,
     events: Vec<Annotation>,
 }
 
-pub fn runs(data: &[PathBuf]) -> Result<Vec<Run>> {
+pub fn runs(data: &[PathBuf]) -> Result<Vec<CuedRun>> {
     let files =
-        data.iter().map(|root| Found::all(root, is_recording)).collect::<Result<Vec<_>>>()?;
-    let run = |file: Found| {
+        data.iter().map(|root| find_files(root, is_recording)).collect::<Result<Vec<_>>>()?;
+    let run = |file: DataFile| {
         let mut opened = open(&file.path)?;
         let mut meter = TrialMeter::new(&eegmon_store::inputs(&opened.stream.channels));
         let annotations = feed::play(&mut opened, &mut meter)?;
-        let events = file.neighbourhood().events()?.unwrap_or(annotations);
-        Ok(Run {
-            subject: opened.subject.unwrap_or_else(|| file.neighbourhood().named_subject()),
-            meter,
-            events,
-        })
+        let events = file.events()?.unwrap_or(annotations);
+        let subject = opened.subject.unwrap_or_else(|| file.named_subject());
+        Ok(CuedRun { subject, meter, events })
     };
     files.into_par_iter().flatten().map(run).collect()
 }
 
-impl Run {
+impl CuedRun {
     /// Cuts each event into as many trials of this length as it holds.
     pub fn cut_events(&mut self, length_s: u16) {
-        let pieces = |event: Annotation| {
-            let (whole_s, offsets_s) =
-                (event.duration_s, (0..u16::MAX - length_s).step_by(length_s.into()));
-            let offsets_s =
-                offsets_s.take_while(move |offset_s| Some((offset_s + length_s).into()) <= whole_s);
-            offsets_s.map(move |offset_s| Annotation {
-                onset_s: event.onset_s + f64::from(offset_s),
-                duration_s: Some(length_s.into()),
-                text: event.text.clone(),
-            })
-        };
-        self.events = std::mem::take(&mut self.events).into_iter().flat_map(pieces).collect();
+        for event in std::mem::take(&mut self.events) {
+            for offset_s in (0..u16::MAX - length_s).step_by(length_s.into()) {
+                if !event
+                    .duration_s
+                    .is_some_and(|whole_s| f64::from(offset_s + length_s) <= whole_s)
+                {
+                    break;
+                }
+                self.events.push(Annotation {
+                    onset_s: event.onset_s + f64::from(offset_s),
+                    duration_s: Some(length_s.into()),
+                    text: event.text.clone(),
+                });
+            }
+        }
     }
 }
 
 /// Trials of some tasks on some electrodes.
-pub struct Cued {
+pub struct CuedTrials {
     pub tasks: Vec<String>,
     pub electrodes: Vec<String>,
     pub trials: Vec<Trial>,
 }
 
-impl Cued {
-    /// With no tasks or no electrodes named, those of the runs are taken. A run is a group if every
-    /// task is in three; otherwise each trial is.
-    pub fn new(runs: &[Run], tasks: &[String], electrodes: &[String]) -> Result<Self> {
+impl CuedTrials {
+    /// With no tasks or no electrodes named, the runs' own are taken. Trials are grouped by run if
+    /// every task occurs in three runs; otherwise each trial is a group.
+    pub fn new(runs: &[CuedRun], tasks: &[String], electrodes: &[String]) -> Result<Self> {
         let lasting =
             runs.iter().flat_map(|run| &run.events).filter(|event| event.duration_s >= Some(1.5));
         let known: Vec<_> =
@@ -98,12 +98,8 @@ impl Cued {
         let mut trials = Vec::new();
         for (nth, run) in runs.iter().enumerate() {
             trials.extend(run.events.iter().filter_map(|event| {
-                run.meter.trial(
-                    &electrodes,
-                    event.onset_s..event.onset_s + event.duration_s?,
-                    task_of(event)?,
-                    nth,
-                )
+                let span_s = event.onset_s..event.onset_s + event.duration_s?;
+                run.meter.trial(&electrodes, span_s, task_of(event)?, nth)
             }));
         }
         let of_task = |task| trials.iter().filter(move |trial: &&Trial| trial.task == task);
@@ -113,11 +109,17 @@ impl Cued {
                 "no trial of {name:?} holds EEG on the electrodes {electrodes:?}; the events are {known:?}"
             );
         }
-        if (0..tasks.len())
-            .any(|task| of_task(task).map(|trial| trial.group).collect::<BTreeSet<_>>().len() < 3)
-        {
-            trials.iter_mut().enumerate().for_each(|(nth, trial)| trial.group = nth);
+        let run_count =
+            |task| of_task(task).map(|trial| trial.group).collect::<BTreeSet<_>>().len();
+        if (0..tasks.len()).any(|task| run_count(task) < 3) {
+            for (nth, trial) in trials.iter_mut().enumerate() {
+                trial.group = nth;
+            }
         }
         Ok(Self { tasks, electrodes, trials })
+    }
+
+    pub fn trial_count(&self, task: usize) -> usize {
+        self.trials.iter().filter(|trial| trial.task == task).count()
     }
 }

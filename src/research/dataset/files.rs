@@ -8,36 +8,23 @@ use anyhow::{Context, Result};
 use eegmon_acquisition::file;
 
 use super::bonn;
-use super::sidecar::{Neighbourhood, lower_name};
+use super::sidecar::{DataFile, lower_name};
 
-/// A file, and all those of its folder.
-pub struct Found {
-    pub path: PathBuf,
-    siblings: Arc<[PathBuf]>,
-}
-
-impl Found {
-    /// The files under `root` that are wanted, or else the file that it is.
-    pub fn all(root: &Path, is_wanted: impl Fn(&Path) -> bool) -> Result<Vec<Self>> {
-        let folders = root.metadata().and_then(|_| folders(root));
-        let mut found = Vec::new();
-        for siblings in folders.with_context(|| format!("cannot read {}", root.display()))? {
-            let paths = if root.is_dir() {
-                siblings.iter().filter(|path| is_wanted(path)).cloned().collect()
-            } else {
-                vec![root.to_owned()]
-            };
-            let siblings: Arc<[_]> = siblings.into();
-            found.extend(
-                paths.into_iter().map(|path| Self { path, siblings: Arc::clone(&siblings) }),
-            );
+/// The wanted files under the folder `root`, or else the file `root` itself.
+pub fn find_files(root: &Path, is_wanted: impl Fn(&Path) -> bool) -> Result<Vec<DataFile>> {
+    let folders = root.metadata().and_then(|_| folders(root));
+    let mut files = Vec::new();
+    for siblings in folders.with_context(|| format!("cannot read {}", root.display()))? {
+        let siblings: Arc<[_]> = siblings.into();
+        let file =
+            |path: &Path| DataFile { path: path.to_owned(), siblings: Arc::clone(&siblings) };
+        if root.is_dir() {
+            files.extend(siblings.iter().filter(|path| is_wanted(path)).map(|path| file(path)));
+        } else {
+            files.push(file(root));
         }
-        Ok(found)
     }
-
-    pub fn neighbourhood(&self) -> Neighbourhood<'_> {
-        Neighbourhood { path: &self.path, siblings: &self.siblings }
-    }
+    Ok(files)
 }
 
 /// The folders at or under `root` that hold files, and whose names in lower case are wanted.
@@ -52,11 +39,9 @@ pub fn subfolders(root: &Path, is_wanted: &dyn Fn(&str) -> bool) -> Result<Vec<P
 
 /// The sorted files of each folder under `root`, or of the one that the file `root` is in.
 fn folders(root: &Path) -> std::io::Result<Vec<Vec<PathBuf>>> {
-    let mut pending = vec![if root.is_dir() {
-        root.to_owned()
-    } else {
-        std::path::absolute(root)?.with_file_name("")
-    }];
+    let first =
+        if root.is_dir() { root.to_owned() } else { std::path::absolute(root)?.with_file_name("") };
+    let mut pending = vec![first];
     let mut seen = HashSet::new();
     let mut folders = Vec::new();
     while let Some(folder) = pending.pop() {
@@ -71,7 +56,9 @@ fn folders(root: &Path) -> std::io::Result<Vec<Vec<PathBuf>>> {
         let visible = entries.into_iter().filter(|path| !lower_name(path).starts_with('.'));
         let (subfolders, files): (Vec<_>, Vec<_>) = visible.partition(|path| path.is_dir());
         folders.push(files);
-        pending.extend(subfolders.into_iter().rev().filter(|_| root.is_dir()));
+        if root.is_dir() {
+            pending.extend(subfolders.into_iter().rev());
+        }
     }
     Ok(folders)
 }

@@ -13,8 +13,8 @@ use eegmon_analysis::detect::training::{Measurements, Task};
 use eegmon_analysis::{EPOCH_S, Reason, narrow};
 use eegmon_store::{Event, Session};
 
-use super::sidecar::Neighbourhood;
-use super::table::Table;
+use super::sidecar::DataFile;
+use super::table::DataTable;
 use crate::console;
 
 /// A classifier whose labels can be read from files.
@@ -25,7 +25,7 @@ pub trait Labelled: Task {
     /// The labels of a recording of `periods` periods that itself holds `annotations`. `None`
     /// if it has none for this classifier.
     fn labels(
-        files: &Neighbourhood,
+        file: &DataFile,
         annotations: Vec<Annotation>,
         periods: usize,
     ) -> Result<Option<Self::Labels>>;
@@ -40,16 +40,18 @@ impl Labelled for SleepTask {
     const LABELS: &str = "stages in NAME_events.tsv, a -Hypnogram.edf or its annotations";
 
     fn labels(
-        files: &Neighbourhood,
+        file: &DataFile,
         annotations: Vec<Annotation>,
         periods: usize,
     ) -> Result<Option<Self::Labels>> {
-        let stages = stages(&files.events()?.unwrap_or(annotations), periods);
+        let stages = stages(&file.events()?.unwrap_or(annotations), periods);
         Ok(stages.iter().any(Option::is_some).then_some(stages))
     }
 
     fn feature_table(path: &Path) -> Result<Option<(Measurements<Self>, Self::Labels)>> {
-        let Some(table) = Table::find(path, &normalize(FEATURE_NAMES[0]))? else { return Ok(None) };
+        let Some(table) = DataTable::find(path, &normalize(FEATURE_NAMES[0]))? else {
+            return Ok(None);
+        };
         let columns = FEATURE_NAMES
             .iter()
             .map(|name| table.column(&[&normalize(name)]))
@@ -57,23 +59,16 @@ impl Labelled for SleepTask {
         let stage_column = table.column(&["stage"])?;
         let mut periods = Vec::new();
         for row in table.rows() {
-            let values = columns
-                .iter()
-                .map(|&column| row.optional_number(column))
-                .collect::<Result<Vec<_>>>()?;
-            let values: Vec<_> = values
-                .into_iter()
-                .flatten()
-                .map(narrow)
-                .filter(|value| value.is_finite())
-                .collect();
+            let mut values = Vec::new();
+            for &column in &columns {
+                values.extend(row.optional_number(column)?.map(narrow));
+            }
+            values.retain(|value| value.is_finite());
             periods.push(vec![values.try_into().map_err(|_| Reason::NoChannel)]);
         }
         let labels = table.rows().map(|row| stage(row.text(stage_column))).collect();
-        Ok(Some((
-            Measurements { leads: vec!["table".to_owned()], periods, signals_uv: Vec::new() },
-            labels,
-        )))
+        let leads = vec!["table".to_owned()];
+        Ok(Some((Measurements { leads, periods, signals_uv: Vec::new() }, labels)))
     }
 }
 
@@ -107,19 +102,21 @@ fn stages(events: &[Annotation], epochs: usize) -> Vec<Option<Stage>> {
 impl Labelled for DepthTask {
     const LABELS: &str = "a NAME_bis.tsv with the columns onset and bis, or a logged reference";
 
-    fn labels(files: &Neighbourhood, _: Vec<Annotation>, _: usize) -> Result<Option<Self::Labels>> {
-        let Some(path) = files.table("bis") else {
-            let logged = Session::is_like(files.path)
-                .then(|| Session::open(files.path)?.references())
-                .transpose()?;
+    fn labels(file: &DataFile, _: Vec<Annotation>, _: usize) -> Result<Option<Self::Labels>> {
+        let Some(path) = file.table("bis") else {
+            if !Session::is_like(&file.path) {
+                return Ok(None);
+            }
             let label = |(time_s, shown): (u32, Reference)| {
                 Some(DepthLabel { time_s: time_s.into(), index: shown.index? })
             };
-            return Ok(Some(logged.into_iter().flatten().filter_map(label).collect::<Vec<_>>())
-                .filter(|labels| !labels.is_empty()));
+            let logged = Session::open(&file.path)?.references()?;
+            let labels: Vec<_> = logged.into_iter().filter_map(label).collect();
+            return Ok((!labels.is_empty()).then_some(labels));
         };
-        let table = Table::read(path, "onset")?;
-        let (onset, index) = (table.column(&["onset"])?, table.column(&["bis", "depth", "index"])?);
+        let table = DataTable::read(path, "onset")?;
+        let onset = table.column(&["onset"])?;
+        let index = table.column(&["bis", "depth", "index"])?;
         let mut labels = Vec::new();
         for row in table.rows() {
             // Monitors write a negative number where they have no value.
@@ -141,20 +138,21 @@ impl Labelled for SeizureTask {
 
     /// A recording that is labelled with no seizure counts as free of them.
     fn labels(
-        files: &Neighbourhood,
+        file: &DataFile,
         annotations: Vec<Annotation>,
         periods: usize,
     ) -> Result<Option<Self::Labels>> {
-        let events = files.events()?.unwrap_or(annotations);
+        let events = file.events()?.unwrap_or(annotations);
         let has = |test: fn(&str) -> bool| events.iter().any(|event| test(&event.text));
         if has(|text| text == Event::UNREVIEWED_SEIZURE) && !has(is_seizure) {
             console::warn(format!(
                 "{} has detections that are not reviewed, which count as no seizure; see `eegmon review`",
-                files.path.display()
+                file.path.display()
             ));
         }
         let span = |event: &Annotation| -> Result<Range<f64>> {
-            let (path, onset_s) = (files.path.display(), event.onset_s);
+            let path = file.path.display();
+            let onset_s = event.onset_s;
             ensure!(
                 onset_s < periods as f64 + 1.0,
                 "{path} ends before its seizure at {onset_s} s; check that the labels are its own"
@@ -169,12 +167,8 @@ impl Labelled for SeizureTask {
                 ),
             }
         };
-        events
-            .iter()
-            .filter(|event| is_seizure(&event.text))
-            .map(span)
-            .collect::<Result<_>>()
-            .map(Some)
+        let seizures = events.iter().filter(|event| is_seizure(&event.text));
+        seizures.map(span).collect::<Result<_>>().map(Some)
     }
 }
 

@@ -1,13 +1,14 @@
 //! What the files beside a recording say of it: its subject and its labels.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use eegmon_acquisition::file::edf::EdfFile;
 use eegmon_acquisition::{Annotation, Reading, Source};
 
 use super::summary;
-use super::table::Table;
+use super::table::DataTable;
 use crate::text_file;
 
 /// The columns that may hold an event's name, in order of preference.
@@ -15,14 +16,14 @@ const NAME_COLUMNS: [&str; 7] =
     ["stage", "eventtype", "trialtype", "description", "label", "text", "value"];
 /// `SC4001E0-PSG.edf` and `SC4001EC-Hypnogram.edf` differ only in the scorer's letter after this.
 const SLEEP_EDF_NIGHT_CHARS: usize = 6;
-/// Of those, the last is the night, and the others the subject.
+/// The last of those characters is the night, and the others are the subject.
 const SLEEP_EDF_SUBJECT_CHARS: usize = 5;
 
-/// A file in its folder.
-pub struct Neighbourhood<'a> {
-    pub path: &'a Path,
-    /// All files of the folder.
-    pub siblings: &'a [PathBuf],
+/// A file of a data set.
+pub struct DataFile {
+    pub path: PathBuf,
+    /// All files of its folder.
+    pub siblings: Arc<[PathBuf]>,
 }
 
 /// A file's name in lower case, for matching.
@@ -30,7 +31,7 @@ pub fn lower_name(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-impl<'a> Neighbourhood<'a> {
+impl DataFile {
     /// The name without its extensions and without what BIDS and Sleep-EDF append for the signal.
     fn stem(&self) -> String {
         let name = self.path.file_name().unwrap_or_default().to_string_lossy();
@@ -55,13 +56,13 @@ impl<'a> Neighbourhood<'a> {
         self.table_named(&format!("{}_{suffix}", self.stem()))
     }
 
-    /// Whom the folder's `index.tsv` says the recording is of.
+    /// The subject that the folder's `index.tsv` gives for the recording.
     pub fn listed_subject(&self) -> Result<Option<String>> {
-        let index =
-            self.table_named("index").map(|path| Table::find(path, "subject")).transpose()?;
-        let Some(index) = index.flatten() else { return Ok(None) };
-        let (file, subject) = (index.column(&["file"])?, index.column(&["subject"])?);
-        let row = index.rows().find(|row| row.text(file).to_lowercase() == lower_name(self.path));
+        let Some(path) = self.table_named("index") else { return Ok(None) };
+        let Some(index) = DataTable::find(path, "subject")? else { return Ok(None) };
+        let file = index.column(&["file"])?;
+        let subject = index.column(&["subject"])?;
+        let row = index.rows().find(|row| row.text(file).to_lowercase() == lower_name(&self.path));
         Ok(row.map(|row| row.text(subject).to_owned()).filter(|subject| !subject.is_empty()))
     }
 
@@ -90,45 +91,36 @@ impl<'a> Neighbourhood<'a> {
     /// The recording's labels from an events table, a hypnogram or a summary, if it has one.
     pub fn events(&self) -> Result<Option<Vec<Annotation>>> {
         if let Some(path) = self.table("events") {
-            return events_in(&Table::read(path, "onset")?, &NAME_COLUMNS).map(Some);
+            return events_in(&DataTable::read(path, "onset")?, &NAME_COLUMNS).map(Some);
         }
         let stem = self.stem().to_lowercase();
-        let night = stem
-            .get(..SLEEP_EDF_NIGHT_CHARS)
-            .filter(|_| self.named_subject().len() < stem.len() && !stem.contains('_'));
+        let may_be_sleep_edf = self.named_subject().len() < stem.len() && !stem.contains('_');
+        let night = if may_be_sleep_edf { stem.get(..SLEEP_EDF_NIGHT_CHARS) } else { None };
         let hypnogram = |start: &str| {
             self.sibling(|name| name.starts_with(start) && name.ends_with("-hypnogram.edf"))
         };
         if let Some(path) = hypnogram(&format!("{stem}-")).or_else(|| hypnogram(night?)) {
             return self.hypnogram(path).map(Some);
         }
+        let name = lower_name(&self.path);
         for path in self.summaries() {
-            let (text, name) = (text_file::read(path)?, lower_name(self.path));
-            if let Some(listing) = summary::listings(&text)
-                .iter()
-                .find(|listing| listing.name.eq_ignore_ascii_case(&name))
+            let text = text_file::read(path)?;
+            let listings = summary::listings(&text);
+            if let Some(listing) = listings.iter().find(|own| own.name.eq_ignore_ascii_case(&name))
             {
-                return listing
-                    .seizures()
-                    .map(Some)
-                    .with_context(|| format!("{} is not a usable summary", path.display()));
+                let unusable = || format!("{} is not a usable summary", path.display());
+                return listing.seizures().map(Some).with_context(unusable);
             }
         }
         Ok(None)
     }
 
-    pub fn summaries(&self) -> impl Iterator<Item = &'a PathBuf> + use<'a> {
+    pub fn summaries(&self) -> impl Iterator<Item = &PathBuf> {
         self.siblings.iter().filter(|path| lower_name(path).ends_with("summary.txt"))
     }
 
     fn hypnogram(&self, path: &Path) -> Result<Vec<Annotation>> {
-        let mut file = EdfFile::open(path)?;
-        let mut stages = Vec::new();
-        while let Some(reading) = file.read()? {
-            if let Reading::Annotation(stage) = reading {
-                stages.push(stage);
-            }
-        }
+        let stages = read_annotations(&mut EdfFile::open(path)?)?;
         ensure!(
             !stages.is_empty(),
             "{} holds no stages for {}",
@@ -139,8 +131,20 @@ impl<'a> Neighbourhood<'a> {
     }
 }
 
-pub fn events_in(table: &Table, name_columns: &[&str]) -> Result<Vec<Annotation>> {
-    let (onset, name) = (table.column(&["onset"])?, table.column(name_columns)?);
+/// Reads a source to its end, and keeps only its annotations.
+pub fn read_annotations(source: &mut dyn Source) -> Result<Vec<Annotation>> {
+    let mut annotations = Vec::new();
+    while let Some(reading) = source.read()? {
+        if let Reading::Annotation(annotation) = reading {
+            annotations.push(annotation);
+        }
+    }
+    Ok(annotations)
+}
+
+pub fn events_in(table: &DataTable, name_columns: &[&str]) -> Result<Vec<Annotation>> {
+    let onset = table.column(&["onset"])?;
+    let name = table.column(name_columns)?;
     let duration = table.column(&["duration"]).ok();
     let events = table.rows().map(|row| {
         let duration_s = duration.map(|column| row.optional_number(column)).transpose()?.flatten();
@@ -165,10 +169,8 @@ mod tests {
             ("case05.edf", "case05"),
             ("åsa_night2.bdf", "åsa"),
         ] {
-            assert_eq!(
-                Neighbourhood { path: Path::new(name), siblings: &[] }.named_subject(),
-                subject
-            );
+            let file = DataFile { path: name.into(), siblings: Arc::default() };
+            assert_eq!(file.named_subject(), subject);
         }
     }
 }

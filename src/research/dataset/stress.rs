@@ -8,7 +8,7 @@ use eegmon_analysis::{Input, SampleSink};
 
 /// The range of a 24-bit amplifier, which an altered signal no longer clips at.
 const WIDE_RANGE_UV: f64 = 187_500.0;
-/// Several times the EEG itself.
+/// The added mains is several times as large as the EEG.
 const MAINS_PEAK_UV: f64 = 100.0;
 /// Mains is added at this rate, since many recordings are too slow to carry it.
 const MAINS_RATE_HZ: f64 = 250.0;
@@ -68,7 +68,7 @@ impl fmt::Display for Stress {
     }
 }
 
-/// An intake behind a [`Stress`].
+/// A sink whose samples are first altered by a [`Stress`].
 pub struct Stressed<I> {
     pub inner: I,
     stress: Stress,
@@ -79,26 +79,22 @@ pub struct Stressed<I> {
 impl<I> Stressed<I> {
     /// `make` is given the inputs as the stress leaves them.
     pub fn new(stress: Stress, inputs: &[Input], make: impl FnOnce(&[Input]) -> I) -> Self {
-        let alter = |input: &Input| {
-            if let Some(rate_hz) = stress.rate_hz().filter(|_| input.may_be_eeg()) {
-                let altered = Input {
-                    rate_hz,
-                    range_uv: Some(-WIDE_RANGE_UV..=WIDE_RANGE_UV),
-                    ..input.clone()
-                };
-                (altered, (Some(Resampler::new(input.rate_hz, rate_hz)), 0))
-            } else {
-                let ends = input
-                    .range_uv
-                    .clone()
-                    .map(|range| [*range.start(), *range.end()].map(|uv| stress.alter(uv, 0)));
-                (
-                    Input { range_uv: ends.map(|[a, b]| a.min(b)..=a.max(b)), ..input.clone() },
-                    (None, 0),
-                )
+        let mut altered = inputs.to_vec();
+        let mut inputs = Vec::new();
+        for input in &mut altered {
+            let mut resampler = None;
+            if let Some(rate_hz) = stress.rate_hz()
+                && input.may_be_eeg()
+            {
+                resampler = Some(Resampler::new(input.rate_hz, rate_hz));
+                input.rate_hz = rate_hz;
+                input.range_uv = Some(-WIDE_RANGE_UV..=WIDE_RANGE_UV);
+            } else if let Some(range_uv) = &mut input.range_uv {
+                let [a, b] = [*range_uv.start(), *range_uv.end()].map(|uv| stress.alter(uv, 0));
+                *range_uv = a.min(b)..=a.max(b);
             }
-        };
-        let (altered, inputs): (Vec<_>, _) = inputs.iter().map(alter).unzip();
+            inputs.push((resampler, 0));
+        }
         Self { inner: make(&altered), stress, inputs }
     }
 }

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, ensure};
 use eegmon_acquisition::Annotation;
-use eegmon_acquisition::file::text::normalize;
+use eegmon_acquisition::file::text::{normalize, parse_number};
 
 const DAY_S: f64 = 86_400.0;
 /// Clocks are read to the second, so a file may seem to start just before the last one ended.
@@ -58,10 +58,7 @@ impl Listing<'_> {
             .iter()
             .filter(|(key, _)| key.starts_with("seizure") && key.ends_with("time"));
         let seconds = |(_, value): &(String, &str)| {
-            let number = value
-                .split_whitespace()
-                .next()
-                .and_then(eegmon_acquisition::file::text::parse_number);
+            let number = value.split_whitespace().next().and_then(parse_number);
             number.with_context(|| format!("{value:?} is not a number of seconds"))
         };
         let times_s = times.map(seconds).collect::<Result<Vec<_>>>()?;

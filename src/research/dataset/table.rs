@@ -12,16 +12,17 @@ use crate::text_file;
 const MAX_LINES_ABOVE_HEADER: usize = 50;
 const SEPARATORS: [u8; 3] = *b"\t;,";
 
-pub struct Table {
+pub struct DataTable {
     path: PathBuf,
-    /// As written, and as [`normalize`] makes them.
+    /// The columns' names as written.
     titles: Vec<String>,
+    /// The same names after [`normalize`].
     header: Vec<String>,
-    /// Each with its line number.
+    /// The rows, each with its line number.
     records: Vec<(u64, StringRecord)>,
 }
 
-impl Table {
+impl DataTable {
     /// The table whose header has a column named `key`, or `None` if the file has none.
     pub fn find(path: &Path, key: &str) -> Result<Option<Self>> {
         Self::parse(path, &text_file::read(path)?, key)
@@ -80,18 +81,18 @@ impl Table {
         &self.titles
     }
 
-    pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
-        self.records.iter().map(|(line, record)| Row { table: self, line: *line, record })
+    pub fn rows(&self) -> impl Iterator<Item = TableRow<'_>> {
+        self.records.iter().map(|(line, record)| TableRow { table: self, line: *line, record })
     }
 }
 
-pub struct Row<'a> {
-    table: &'a Table,
+pub struct TableRow<'a> {
+    table: &'a DataTable,
     line: u64,
     record: &'a StringRecord,
 }
 
-impl Row<'_> {
+impl TableRow<'_> {
     pub fn text(&self, column: usize) -> &str {
         self.record.get(column).unwrap_or_default().trim_matches(['"', '\'']).trim()
     }
@@ -126,7 +127,7 @@ mod tests {
     use super::*;
 
     fn onsets(text: &str) -> Result<Vec<f64>> {
-        let table = Table::parse(Path::new("t.tsv"), text, "onset")?.context("no table")?;
+        let table = DataTable::parse(Path::new("t.tsv"), text, "onset")?.context("no table")?;
         let onset = table.column(&["onset"])?;
         table.rows().map(|row| row.number(onset)).collect()
     }

@@ -9,9 +9,9 @@ use eegmon_acquisition::sim::Scenario;
 use eegmon_analysis::detect::forecast::{Method, Network, Patient, Protocol, Scores, Timing};
 
 use super::Reproduction;
-use crate::commands::forecast::{against_the_best, aucs_by_timing};
+use crate::commands::forecast::{aucs_by_timing, compare_with_best_timing};
 use crate::console;
-use crate::research::dataset::patient::{self, Chart};
+use crate::research::dataset::patient::{self, PatientSource};
 use crate::research::dataset::subfolders;
 
 /// Each method at the best timing, with its sensitivity, false warnings an hour and AUC.
@@ -56,13 +56,13 @@ pub(super) fn run(study: &mut Reproduction) -> Result<()> {
     if !tables.is_empty()
         && study.begin("chb01 features", 2 * (PUBLISHED.len() + 1) + Timing::GRID.len())
     {
-        for (name, chart) in patient::charts(&tables)? {
-            features(study, &chart.load(&name, 0)?)?;
+        for (name, source) in patient::sources(&tables)? {
+            features(study, &source.load(&name, 0)?)?;
         }
     }
     if !clips.is_empty() && study.begin("raw clips", 3) {
-        for (name, chart) in patient::charts(&clips)? {
-            let auc = protocol(study, "cnn2d", BEST)?.tell_seizures(&chart.load(&name, 0)?);
+        for (name, source) in patient::sources(&clips)? {
+            let auc = protocol(study, "cnn2d", BEST)?.tell_seizures(&source.load(&name, 0)?);
             let note = "The clips are too short to forecast from. Features, images and the network tell frames in a seizure from those before, on the half of the clips that they did not learn from.";
             // A patient with one seizure has no two halves.
             if auc.is_finite() {
@@ -73,7 +73,8 @@ pub(super) fn run(study: &mut Reproduction) -> Result<()> {
     }
     if study.begin("simulated", 2) {
         for scenario in [Scenario::Preictal, Scenario::Unheralded] {
-            let patient = Chart::Simulated(scenario).load("the simulator", study.args.seed)?;
+            let patient =
+                PatientSource::Simulated(scenario).load("the simulator", study.args.seed)?;
             let scores =
                 protocol(study, "cnn2d", Timing::GRID[0])?.leave_one_out(&patient, &|_| {})?.scores;
             let note = "SIMULATED: whether a planted change is found, and nothing else is. It is no accuracy.";
@@ -124,7 +125,7 @@ fn record_wilcoxon(
     note: &str,
 ) {
     for (nth, published) in WILCOXON.into_iter().enumerate() {
-        if let (_, Some(p)) = against_the_best(patients, nth) {
+        if let (_, Some(p)) = compare_with_best_timing(patients, nth) {
             let setting = format!("{method}, {BEST} over {}", Timing::GRID[nth]);
             study.record(&setting, "Wilcoxon p", published, p, note);
         }
@@ -160,8 +161,8 @@ fn database(study: &mut Reproduction, cases: &[PathBuf]) -> Result<()> {
     let mut scores = PUBLISHED.map(|_| Vec::new());
     let mut timings = Vec::new();
     let compared = if study.args.full { "cnn3d" } else { "cnn2d" };
-    'patients: for (name, chart) in patient::charts(cases)? {
-        let patient = chart.load(&name, 0)?;
+    'patients: for (name, source) in patient::sources(cases)? {
+        let patient = source.load(&name, 0)?;
         for ((method, _), scores) in PUBLISHED.iter().zip(&mut scores) {
             match protocol(study, method, BEST)?.leave_one_out(&patient, &|_| {}) {
                 Ok(evaluation) => scores.push(evaluation.scores),

@@ -9,7 +9,7 @@ use eegmon_analysis::recipe::{Cases, Extractor, Recipe};
 use eegmon_analysis::signal::dsp::Resampler;
 use rayon::prelude::*;
 
-use crate::research::dataset::{Whole, bonn};
+use crate::research::dataset::{LoadedRecording, bonn};
 
 /// The stages of Rechtschaffen and Kales.
 pub const RK_STAGES: [&str; 6] = ["W", "S1", "S2", "S3", "S4", "REM"];
@@ -51,9 +51,10 @@ pub fn select_sets(cases: &Cases, task: &str) -> Cases {
 
 /// The Bonn segments, with sets A to E as the classes 0 to 4. Their subjects are not known.
 pub fn bonn(data: &Path) -> Result<Vec<Segment>> {
-    let files =
-        Whole::find(data, "Bonn segments, such as Z001.txt", |path| bonn::set_of(path).is_some())?;
-    let segment = |mut file: Whole| {
+    let files = LoadedRecording::find(data, "Bonn segments, such as Z001.txt", |path| {
+        bonn::set_of(path).is_some()
+    })?;
+    let segment = |mut file: LoadedRecording| {
         let class = "ABCDE".find(bonn::set_of(file.path())?)?;
         let (_, samples_uv) = file.channels.swap_remove(0);
         Some(Segment { samples_uv, rate_hz: bonn::RATE_HZ, class, subject: String::new() })
@@ -72,7 +73,7 @@ pub fn bonn(data: &Path) -> Result<Vec<Segment>> {
 }
 
 /// The EDF files in folders named `set`, which may end in the wildcard `*`.
-pub fn recordings(data: &Path, set: &str) -> Result<Vec<Whole>> {
+pub fn recordings(data: &Path, set: &str) -> Result<Vec<LoadedRecording>> {
     let is_of_set = |path: &Path| {
         let folder = path.parent().and_then(Path::file_name).unwrap_or_default();
         let folder = folder.to_string_lossy().to_lowercase();
@@ -80,11 +81,15 @@ pub fn recordings(data: &Path, set: &str) -> Result<Vec<Whole>> {
             set.strip_suffix('*').map_or(folder == set, |start| folder.starts_with(start));
         is_inside && path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("edf"))
     };
-    Whole::find(data, &format!("folder {set} of EDF files"), is_of_set)
+    LoadedRecording::find(data, &format!("folder {set} of EDF files"), is_of_set)
 }
 
 /// The scored epochs of each recording's nth EEG channel, at its own rate or at another.
-pub fn epochs(recordings: &[Whole], channel: usize, rate_hz: Option<f64>) -> Result<Vec<Segment>> {
+pub fn epochs(
+    recordings: &[LoadedRecording],
+    channel: usize,
+    rate_hz: Option<f64>,
+) -> Result<Vec<Segment>> {
     let mut segments = Vec::new();
     for recording in recordings {
         let Some((input, recorded)) = recording.channels.get(channel) else { continue };
@@ -101,7 +106,7 @@ pub fn epochs(recordings: &[Whole], channel: usize, rate_hz: Option<f64>) -> Res
 }
 
 /// Epochs that do not overlap, each with the level that the monitor showed at its end.
-pub fn anesthesia(recordings: &[Whole]) -> Result<Vec<Segment>> {
+pub fn anesthesia(recordings: &[LoadedRecording]) -> Result<Vec<Segment>> {
     let mut segments = Vec::new();
     for recording in recordings {
         let (input, samples_uv) = &recording.channels[0];
@@ -120,7 +125,7 @@ pub fn anesthesia(recordings: &[Whole]) -> Result<Vec<Segment>> {
 
 #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "saturation is meant")]
 fn epoch(
-    recording: &Whole,
+    recording: &LoadedRecording,
     samples_uv: &[f64],
     rate_hz: f64,
     onset_s: f64,

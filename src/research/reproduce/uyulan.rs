@@ -6,7 +6,7 @@ use eegmon_analysis::recipe::Split;
 
 use super::Reproduction;
 use crate::commands::bci::decoder;
-use crate::research::dataset::cues::{self, Cued};
+use crate::research::dataset::cues::{self, CuedTrials};
 use crate::research::dataset::subfolders;
 use crate::research::recipes::published;
 
@@ -44,10 +44,11 @@ pub(super) fn run(study: &mut Reproduction) -> Result<()> {
         let runs = runs(study, "eegmmidb")?;
         let cued = |tasks: &[&str], electrodes: &[String]| {
             let tasks: Vec<_> = tasks.iter().map(|&task| task.to_owned()).collect();
-            Cued::new(&runs, &tasks, electrodes)
+            CuedTrials::new(&runs, &tasks, electrodes)
         };
-        let by_run =
-            |study: &Reproduction, cued: &Cued| bci::Study::folds(&cued.trials, 3, study.args.seed);
+        let by_run = |study: &Reproduction, cued: &CuedTrials| {
+            bci::Study::folds(&cued.trials, 3, study.args.seed)
+        };
         for tasks in std::iter::once(IMAGINED.to_vec()).chain(pairs) {
             let cued = cued(&tasks, &[])?;
             let is_limb = |word: &&str| !["imagine", "both"].contains(word);
@@ -81,12 +82,14 @@ pub(super) fn run(study: &mut Reproduction) -> Result<()> {
         let mut runs = runs(study, "eegmat")?;
         let tasks = ["rest", "arithmetic"].map(str::to_owned);
         let folds = |trials: &[Trial], count| bci::Study::folds(trials, count, study.args.seed);
-        let everyone = Cued::new(&runs, &tasks, &[])?;
+        let everyone = CuedTrials::new(&runs, &tasks, &[])?;
         for run in &mut runs {
             run.cut_events(10);
         }
-        let each =
-            runs.chunks(1).map(|run| Cued::new(run, &tasks, &[])).collect::<Result<Vec<_>>>()?;
+        let each = runs
+            .chunks(1)
+            .map(|run| CuedTrials::new(run, &tasks, &[]))
+            .collect::<Result<Vec<_>>>()?;
         let within: Vec<_> =
             each.iter().map(|own| (&own.trials[..], folds(&own.trials, 3))).collect();
         let across = folds(&everyone.trials, 4);

@@ -11,7 +11,7 @@ use crate::support::{
     Lab, Ledger, PROGRAM, Process, SIXTEEN_SITES, Terminal, eventually, simulate, write_edf,
 };
 
-/// The path in a recorder's last words.
+/// The path in a recorder's final status.
 fn saved_in(said: &str) -> PathBuf {
     let line = said.lines().find(|line| line.starts_with("Saved")).expect(said);
     line.split_once(") in ").unwrap().1.into()

@@ -6,17 +6,10 @@ use rusqlite::Connection;
 
 use crate::support::{Lab, PROGRAM, Process, Terminal, python, succeed};
 
-const BUS_CONFIGURATION: &str = r#"<busconfig><listen>unix:path=bus</listen><policy context="default">
-    <allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>
-</policy></busconfig>"#;
-
-/// A bus that the lab's programs take for the system's, and a logind on it.
+/// A private system bus, and a logind on it.
 fn start_logind(lab: &Lab, login: &str) -> [Process; 2] {
-    lab.write("bus.conf", BUS_CONFIGURATION);
     lab.write("logind.py", include_str!("../../peers/mock_logind.py"));
-    let words = "--config-file bus.conf --nofork --print-address";
-    let bus = Process::spawn(&mut lab.command_of("dbus-daemon", words));
-    bus.wait_for("guid=");
+    let bus = lab.start_bus();
     let logind = Process::spawn(&mut lab.command_of(python(), &format!("logind.py {login}")));
     logind.wait_for("ready");
     [logind, bus]
@@ -55,8 +48,8 @@ fn a_refused_inhibitor_is_a_warning_everywhere() {
     screen.press("qk").finish("inhibit-block-sleep in polkit");
 }
 
-/// The program in a mount namespace of its own, where the lab's files stand in for those of the
-/// same names in `/proc/self`, and systemd seems to run.
+/// The program in a mount namespace of its own, where the test's file stands in for the one of the
+/// same name in `/proc/self`, and systemd seems to run.
 fn on_a_host(lab: &Lab, proc_file: &str, words: &str) -> Command {
     let script = format!(
         "mount -t tmpfs none /run && mkdir -p /run/systemd/system &&

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::support::{Lab, Terminal, eventually};
 
-/// A lab whose pager adds its input to `pages`, and fails while there is a file `broken`.
+/// An environment whose pager adds its input to `pages`, and fails while there is a file `broken`.
 fn lab_with_a_pager(settings: &str) -> Lab {
     let lab = Lab::new();
     let on_alarm = "on_alarm = ['sh', '-c', 'cat >> pages; [ ! -e broken ]']";

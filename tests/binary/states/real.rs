@@ -55,19 +55,21 @@ fn a_real_seizure_that_goes_on_keeps_its_alarms() {
 #[ignore = "needs the reference data"]
 fn the_ratio_is_under_10_for_98_percent_of_the_time_that_a_monitor_reads_above_40() {
     let lab = Lab::with_reference();
-    let (mut readings, mut under_10) = (0_u32, 0_u32);
+    let mut readings = 0_u32;
+    let mut under_10 = 0_u32;
     for entry in lab.path("ref/anesthesia/ntuh-bis").read_dir().unwrap().flatten() {
         let name = entry.file_name().into_string().unwrap();
         let Some(case) = name.strip_suffix("_bis.tsv") else { continue };
         lab.run(&format!("analyze ref/anesthesia/ntuh-bis/{case}.edf --db {case}.db"));
-        let (monitor, trends) = (Sheet::read(&entry.path(), b'\t'), lab.export(case, "trends"));
+        let monitor = Sheet::read(&entry.path(), b'\t');
+        let trends = lab.export(case, "trends");
         let ratios_pct = trends.texts("suppression_pct");
         let onsets_s = monitor.texts(&monitor.header[0]).into_iter().map(str::parse::<usize>);
         for (onset_s, index) in onsets_s.zip(monitor.texts("bis")) {
             let ratio_pct =
                 ratios_pct.get(onset_s.unwrap()).and_then(|pct| pct.parse::<f64>().ok());
-            if let Some(ratio_pct) =
-                ratio_pct.filter(|_| index.parse().is_ok_and(|bis: f64| bis > 40.0))
+            if let Some(ratio_pct) = ratio_pct
+                && index.parse().is_ok_and(|bis: f64| bis > 40.0)
             {
                 readings += 1;
                 under_10 += u32::from(ratio_pct < 10.0);

@@ -19,7 +19,7 @@ impl Broker {
 
     pub fn start_on(lab: &Lab, loopback: IpAddr, settings: &str) -> Self {
         let port = TcpListener::bind((loopback, 0)).unwrap().local_addr().unwrap().port();
-        // Under root it would otherwise become a user who cannot read the lab.
+        // Under root it would otherwise become a user who cannot read the test's folder.
         lab.write("mosquitto.conf", format!("user root\nlistener {port} {loopback}\n{settings}\n"));
         let mut broker = Self { port, process: None };
         broker.restart(lab);

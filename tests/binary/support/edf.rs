@@ -6,10 +6,15 @@ use eegmon_acquisition::sim::{Scenario, Simulator};
 use eegmon_acquisition::{Reading, Source};
 
 /// A label, samples a second, and counts of 0.1 µV.
-pub type Signal = (String, usize, Vec<i16>);
+pub type SignalCounts = (String, usize, Vec<i16>);
 
 /// The simulator's signal at some sites, less each electrode's offset.
-pub fn simulate(scenario: Scenario, seed: u64, sites: &str, duration_s: usize) -> Vec<Signal> {
+pub fn simulate(
+    scenario: Scenario,
+    seed: u64,
+    sites: &str,
+    duration_s: usize,
+) -> Vec<SignalCounts> {
     let sites: Vec<_> = sites.split(',').map(str::to_owned).collect();
     let mut simulator = Simulator::new(scenario, seed, &sites);
     let calibrate = simulator.info().channels[0].calibration();
@@ -27,13 +32,16 @@ pub fn simulate(scenario: Scenario, seed: u64, sites: &str, duration_s: usize) -
 }
 
 /// An EDF file with records of 1 s, or an EDF+ file if there are `notes`: onset, duration, text.
-pub fn write_edf(signals: &[Signal], notes: &[(u32, u32, &str)]) -> Vec<u8> {
+pub fn write_edf(signals: &[SignalCounts], notes: &[(u32, u32, &str)]) -> Vec<u8> {
     const NOTE_SAMPLES: usize = 200;
     let records = signals.first().map_or(1, |(_, rate, counts)| counts.len() / rate);
     let mut columns: Vec<_> =
         signals.iter().map(|(label, rate, _)| (label.as_str(), *rate)).collect();
-    columns.extend((!notes.is_empty()).then_some(("EDF Annotations", NOTE_SAMPLES)));
-    let (count, kind) = (columns.len(), if notes.is_empty() { "" } else { "EDF+C" });
+    if !notes.is_empty() {
+        columns.push(("EDF Annotations", NOTE_SAMPLES));
+    }
+    let count = columns.len();
+    let kind = if notes.is_empty() { "" } else { "EDF+C" };
     let mut header = format!(
         "{:<168}01.02.2622.30.00{:<8}{kind:<44}{records:<8}{:<8}{count:<4}",
         0,

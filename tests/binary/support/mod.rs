@@ -1,4 +1,4 @@
-//! A lab of the test's own, and ways to look at what happens in it.
+//! A private folder for each test, and ways to run and inspect the program in it.
 
 mod broker;
 pub mod edf;
@@ -26,6 +26,10 @@ pub const SIXTEEN_SITES: &str = "Fp1,Fp2,F7,F8,F3,F4,T7,T8,C3,C4,P7,P8,P3,P4,O1,
 /// Only a test that is failing waits this long.
 const PATIENCE: Duration = Duration::from_mins(1);
 
+const BUS_CONFIGURATION: &str = r#"<busconfig><listen>unix:path=bus</listen><policy context="default">
+    <allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>
+</policy></busconfig>"#;
+
 /// Polls until `condition` holds.
 #[track_caller]
 pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
@@ -44,7 +48,7 @@ impl Lab {
         Self(TempDir::new().unwrap())
     }
 
-    /// A lab in which `ref/` is the reference data.
+    /// An environment in which `ref/` is the reference data.
     pub fn with_reference() -> Self {
         let folder = std::env::var_os("EEGMON_REFERENCE");
         let folder = PathBuf::from(folder.expect("EEGMON_REFERENCE names the reference folder"));
@@ -63,7 +67,16 @@ impl Lab {
         std::fs::write(self.path(name), contents).unwrap();
     }
 
-    /// Any program, in the lab's environment. `words` are split at spaces.
+    /// Starts a D-Bus that the programs in this environment take for the system's.
+    pub fn start_bus(&self) -> Process {
+        self.write("bus.conf", BUS_CONFIGURATION);
+        let words = "--config-file bus.conf --nofork --print-address";
+        let bus = Process::spawn(&mut self.command_of("dbus-daemon", words));
+        bus.wait_for("guid=");
+        bus
+    }
+
+    /// Any program, run in this environment. `words` are split at spaces.
     pub fn command_of(&self, program: impl AsRef<Path>, words: &str) -> Command {
         let mut command = Command::new(program.as_ref());
         command.args(words.split_whitespace()).current_dir(self.0.path()).stdin(Stdio::null());
@@ -107,7 +120,7 @@ impl Lab {
         recorder
     }
 
-    /// A Cyton whose port is `port`.
+    /// Starts an emulated Cyton whose port is `port`.
     pub fn emulate(&self, words: &str) -> Process {
         self.emulate_device("cyton", words)
     }
@@ -186,10 +199,9 @@ impl Process {
         for stream in streams {
             let said = Arc::clone(&said);
             thread::spawn(move || {
-                BufReader::new(stream)
-                    .lines()
-                    .map_while(Result::ok)
-                    .for_each(|line| said.lock().unwrap().push_str(&(line + "\n")))
+                for line in BufReader::new(stream).lines().map_while(Result::ok) {
+                    said.lock().unwrap().push_str(&(line + "\n"));
+                }
             });
         }
         Self { child, said }
@@ -222,7 +234,7 @@ impl Process {
         self.child.wait().unwrap()
     }
 
-    /// Waits for it to end well.
+    /// Waits for the process to end with success.
     #[track_caller]
     pub fn finish(mut self) {
         assert!(self.wait().success(), "{}", self.said());

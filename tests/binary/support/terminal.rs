@@ -13,7 +13,7 @@ use rustix::termios::{self, LocalModes, Winsize};
 
 use super::{Lab, PATIENCE, PROGRAM, Process, eventually};
 
-/// The end that never blocks, and the path of the other.
+/// The master end, which never blocks, and the path of the slave end.
 pub fn pseudo_terminal() -> (File, String) {
     let master =
         pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC).unwrap();
@@ -23,7 +23,12 @@ pub fn pseudo_terminal() -> (File, String) {
     (master.into(), name.into_string().unwrap())
 }
 
-/// It is read only while the test waits for something, and is a stalled link otherwise.
+fn set_size(master: &File, columns: u16, rows: u16) {
+    let size = Winsize { ws_row: rows, ws_col: columns, ws_xpixel: 0, ws_ypixel: 0 };
+    termios::tcsetwinsize(master, size).unwrap();
+}
+
+/// A terminal that is read only while the test waits for something, and is stalled otherwise.
 pub struct Terminal {
     master: File,
     slave: OwnedFd,
@@ -49,11 +54,7 @@ impl Terminal {
         let slave =
             rustix::fs::open(name, OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty())
                 .unwrap();
-        termios::tcsetwinsize(
-            &master,
-            Winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 },
-        )
-        .unwrap();
+        set_size(&master, 80, 24);
 
         let end = || slave.try_clone().unwrap();
         let mut command = lab.command_of("setsid", setsid_flag);
@@ -115,18 +116,13 @@ impl Terminal {
 
     pub fn resize(&mut self, columns: u16, rows: u16) -> &mut Self {
         self.emulation.screen_mut().set_size(rows.try_into().unwrap(), columns.try_into().unwrap());
-        termios::tcsetwinsize(
-            &self.master,
-            Winsize { ws_row: rows, ws_col: columns, ws_xpixel: 0, ws_ypixel: 0 },
-        )
-        .unwrap();
+        set_size(&self.master, columns, rows);
         self
     }
 
     /// From now on it reports no size, as a serial console does.
     pub fn forget_size(&mut self) -> &mut Self {
-        let none = Winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
-        termios::tcsetwinsize(&self.master, none).unwrap();
+        set_size(&self.master, 0, 0);
         self
     }
 
@@ -142,12 +138,8 @@ impl Terminal {
         assert!(self.text().contains(last_words));
         let screen = self.emulation.screen();
         assert!(!screen.alternate_screen() && !screen.hide_cursor());
-        assert!(
-            termios::tcgetattr(&self.slave)
-                .unwrap()
-                .local_modes
-                .contains(LocalModes::ICANON | LocalModes::ECHO)
-        );
+        let modes = termios::tcgetattr(&self.slave).unwrap().local_modes;
+        assert!(modes.contains(LocalModes::ICANON | LocalModes::ECHO));
     }
 
     pub fn hang_up(self) -> Process {

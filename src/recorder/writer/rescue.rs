@@ -1,4 +1,4 @@
-//! Gives a session a place again after its file was deleted, renamed, replaced or unmounted.
+//! Moves a session to a usable file after its own was deleted, renamed, replaced or unmounted.
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -23,8 +23,8 @@ pub(super) struct Rescuer {
 }
 
 impl Rescuer {
-    /// Does nothing while the file is in place. Fails, in the words of an alarm, for as long as
-    /// the session has no place.
+    /// Does nothing while the file is in place. Until the session has a file again, it fails with
+    /// the text of an alarm.
     pub(super) fn rescue(
         &mut self,
         writer: &mut Writer,
@@ -59,10 +59,8 @@ impl Rescuer {
                 };
                 // Being listed is a convenience, and the data folder may be what is unusable.
                 let _ = sessions::link(writer.path());
-                hub.move_session(
-                    writer.path(),
-                    format!("The session file {displacement}; {outcome}"),
-                );
+                let text = format!("The session file {displacement}; {outcome}");
+                hub.move_session(writer.path(), text);
                 Ok(())
             }
             Err(error) => {
@@ -84,7 +82,7 @@ impl Rescuer {
     }
 }
 
-/// Returns whether all that was stored has come along.
+/// Returns whether all that was stored is in the new file.
 fn relocate(
     writer: &mut Writer,
     displacement: &Displacement,
@@ -117,7 +115,7 @@ fn relocate(
     Err(first_error.map_or_else(|| anyhow!("there is no folder for it"), Into::into))
 }
 
-/// The best first: the old name, the data folder, and the folders that any user can write.
+/// Paths to try, in order: the old name, the data folder, and the folders that any user can write.
 fn destinations(writer: &Writer) -> Vec<PathBuf> {
     let label = format!("rescued-{}", std::process::id());
     let old_name = writer.is_name_free().then(|| writer.path().to_owned());
@@ -140,7 +138,9 @@ fn start_again(
         let cause = format!("lost: the session file {displacement}");
         batch.push(Entry::Gap(Gap { start_s: 0.0, end_s: stored_s, cause }));
     }
-    hub.entries_in_force().into_iter().for_each(|entry| batch.push(entry));
+    for entry in hub.entries_in_force() {
+        batch.push(entry);
+    }
     let mut writer = Writer::create(path, &hub.header)?;
     hub.source_facts().store(&mut writer)?;
     writer.write(&batch)?;

@@ -1,7 +1,7 @@
 //! Ties an amplifier's sample count to the clock on the wall. Time is passed in.
 //!
-//! Samples reach us late by a varying amount, and never early. So of each window's readings, the
-//! one that was least late is the truest, and becomes the anchor.
+//! Samples arrive late by a varying amount, and never early. The least late reading of each window
+//! is therefore the most accurate, and becomes the anchor.
 
 use std::time::Duration;
 
@@ -12,37 +12,37 @@ const WINDOW_S: f64 = 10.0;
 /// The clock is slewed by far less than this between two readings. More is a step.
 const STEP_S: f64 = 0.25;
 
-/// A new anchor, and what came to light with it.
-pub(super) struct Tick {
+/// A new anchor, with the measured pace and any change of the clock.
+pub(super) struct ClockUpdate {
     pub(super) anchor: Anchor,
     /// Seconds of signal for each second of the clock.
     pub(super) pace: Option<f64>,
-    pub(super) news: Option<String>,
+    pub(super) change: Option<String>,
 }
 
 #[derive(Clone, Copy)]
-struct Reading {
+struct ClockReading {
     anchor: Anchor,
     uptime_s: f64,
 }
 
-impl Reading {
+impl ClockReading {
     fn lateness_s(self) -> f64 {
         self.uptime_s - self.anchor.time_s
     }
 }
 
 #[derive(Default)]
-pub(super) struct Timekeeper {
-    previous: Option<Reading>,
-    /// When the window began, and its truest reading so far.
-    window: Option<(f64, Reading)>,
+pub(super) struct ClockSync {
+    previous: Option<ClockReading>,
+    /// When the window began, and its least late reading so far.
+    window: Option<(f64, ClockReading)>,
     /// The first anchor since samples were last missing for long, to measure the pace from.
-    baseline: Option<Reading>,
+    baseline: Option<ClockReading>,
     last_samples_s: f64,
 }
 
-impl Timekeeper {
+impl ClockSync {
     /// Takes the clocks' readings at the moment that the session reached `time_s`.
     pub(super) fn observe(
         &mut self,
@@ -50,46 +50,48 @@ impl Timekeeper {
         has_samples: bool,
         uptime: Duration,
         time: DateTime<FixedOffset>,
-    ) -> Option<Tick> {
-        let now = Reading { anchor: Anchor { time_s, time }, uptime_s: uptime.as_secs_f64() };
+    ) -> Option<ClockUpdate> {
+        let now = ClockReading { anchor: Anchor { time_s, time }, uptime_s: uptime.as_secs_f64() };
         let previous = self.previous.replace(now)?;
         let step_s =
             (time - previous.anchor.time).as_seconds_f64() - (now.uptime_s - previous.uptime_s);
-        let news = if step_s.abs() > STEP_S {
+        let change = if step_s.abs() > STEP_S {
             Some(format!("the clock was stepped by {step_s:+.1} s"))
+        } else if time.offset() != previous.anchor.time.offset() {
+            Some(format!("the offset from UTC changed to {}", time.offset()))
         } else {
-            (time.offset() != previous.anchor.time.offset())
-                .then(|| format!("the offset from UTC changed to {}", time.offset()))
+            None
         };
-        if news.is_some() {
-            let truest = self.window.take().map_or(now, |(_, truest)| truest);
-            let late = Duration::try_from_secs_f64(now.lateness_s() - truest.lateness_s())
+        if change.is_some() {
+            let least_late = self.window.take().map_or(now, |(_, least_late)| least_late);
+            let late = Duration::try_from_secs_f64(now.lateness_s() - least_late.lateness_s())
                 .unwrap_or_default();
             let time = time - TimeDelta::from_std(late).unwrap_or_default();
-            return Some(Tick { anchor: Anchor { time_s, time }, pace: None, news });
+            return Some(ClockUpdate { anchor: Anchor { time_s, time }, pace: None, change });
         }
         if !has_samples {
             // The length of a long gap comes from the clock, and so says nothing of the pace.
             if time_s - self.last_samples_s > 1.0 {
-                (self.baseline, self.window) = (None, None);
+                self.baseline = None;
+                self.window = None;
             }
             return None;
         }
 
         self.last_samples_s = time_s;
-        let (began_s, truest) = self.window.get_or_insert((time_s, now));
-        if now.lateness_s() < truest.lateness_s() {
-            *truest = now;
+        let (began_s, least_late) = self.window.get_or_insert((time_s, now));
+        if now.lateness_s() < least_late.lateness_s() {
+            *least_late = now;
         }
         if time_s - *began_s < WINDOW_S {
             return None;
         }
-        let (_, truest) = self.window.take()?;
-        let baseline = *self.baseline.get_or_insert(truest);
-        let signal_s = truest.anchor.time_s - baseline.anchor.time_s;
-        let pace =
-            (signal_s >= WINDOW_S / 2.0).then(|| signal_s / (truest.uptime_s - baseline.uptime_s));
-        Some(Tick { anchor: truest.anchor, pace, news: None })
+        let (_, least_late) = self.window.take()?;
+        let baseline = *self.baseline.get_or_insert(least_late);
+        let signal_s = least_late.anchor.time_s - baseline.anchor.time_s;
+        let pace = (signal_s >= WINDOW_S / 2.0)
+            .then(|| signal_s / (least_late.uptime_s - baseline.uptime_s));
+        Some(ClockUpdate { anchor: least_late.anchor, pace, change: None })
     }
 }
 
@@ -103,20 +105,20 @@ mod tests {
     /// what the clock shows when it should show the given time.
     fn run(
         wall: impl Fn(f64, DateTime<FixedOffset>) -> DateTime<FixedOffset>,
-    ) -> (Clock, Vec<Tick>) {
+    ) -> (Clock, Vec<ClockUpdate>) {
         let started: DateTime<FixedOffset> = "2026-10-25T02:59:30+02:00".parse().unwrap();
-        let mut timekeeper = Timekeeper::default();
+        let mut clock_sync = ClockSync::default();
         let observe = |step: u32| {
             let time_s = f64::from(step) / 10.0;
             let elapsed = Duration::from_secs_f64(time_s / 1.002 + f64::from(step % 7) * 0.01);
-            timekeeper.observe(time_s, true, elapsed, wall(time_s, started + elapsed))
+            clock_sync.observe(time_s, true, elapsed, wall(time_s, started + elapsed))
         };
-        let ticks: Vec<_> = (1..=600).filter_map(observe).collect();
+        let updates: Vec<_> = (1..=600).filter_map(observe).collect();
         let mut clock = Clock::new(started);
-        for tick in &ticks {
-            clock.add(tick.anchor);
+        for update in &updates {
+            clock.add(update.anchor);
         }
-        (clock, ticks)
+        (clock, updates)
     }
 
     fn shown(clock: &Clock, time_s: f64) -> String {
@@ -125,27 +127,27 @@ mod tests {
 
     #[test]
     fn the_pace_and_the_times_see_through_late_delivery() {
-        let (clock, ticks) = run(|_, time| time);
-        assert!((ticks.last().unwrap().pace.unwrap() - 1.002).abs() < 1e-6);
+        let (clock, updates) = run(|_, time| time);
+        assert!((updates.last().unwrap().pace.unwrap() - 1.002).abs() < 1e-6);
         // 50.1 s of this signal take 50 s.
         let elapsed = clock.time_at(50.1).unwrap() - clock.time_at(0.0).unwrap();
         assert!((elapsed.as_seconds_f64() - 50.0).abs() < 0.04, "{elapsed}");
-        assert!(ticks.iter().all(|tick| tick.news.is_none()));
+        assert!(updates.iter().all(|update| update.change.is_none()));
     }
 
     #[test]
     fn a_step_of_the_clock_is_followed_at_once_and_leaves_the_pace_alone() {
-        let (clock, ticks) =
+        let (clock, updates) =
             run(|time_s, time| if time_s < 25.0 { time } else { time - TimeDelta::hours(1) });
         assert_eq!(
             [24.5, 25.5].map(|time_s| shown(&clock, time_s)[..8].to_owned()),
             ["02:59:54", "01:59:55"]
         );
         assert_eq!(
-            ticks.iter().filter_map(|tick| tick.news.as_deref()).collect::<Vec<_>>(),
+            updates.iter().filter_map(|update| update.change.as_deref()).collect::<Vec<_>>(),
             ["the clock was stepped by -3600.0 s"]
         );
-        assert!((ticks.last().unwrap().pace.unwrap() - 1.002).abs() < 1e-6);
+        assert!((updates.last().unwrap().pace.unwrap() - 1.002).abs() < 1e-6);
     }
 
     #[test]

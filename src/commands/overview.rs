@@ -1,7 +1,7 @@
 //! The short form of a session's report, for `info` and `sessions`.
 
 use anyhow::Result;
-use eegmon_analysis::alarm::AlarmKind;
+use eegmon_analysis::alarm::{AlarmKind, Limits};
 use eegmon_analysis::detect::sleep::{SleepParameters, Stage};
 use eegmon_analysis::detect::training::TaskKind;
 use eegmon_store::text::{counted, length, share};
@@ -75,12 +75,15 @@ fn sleep_fields(sleep: &SleepParameters) -> [(&'static str, String); 3] {
     ]
 }
 
+fn share_in_range(pct: f64, limits: Limits) -> String {
+    format!("{} in {} to {}", share(pct), limits.depth_low, limits.depth_high)
+}
+
 fn describe_depth(excerpt: &Excerpt) -> Result<String> {
     let Some(depth) = excerpt.depth_shares()? else { return Ok("not analysed".to_owned()) };
     let mut shares = Vec::new();
     if excerpt.profile().has_depth_range() {
-        let (low, high) = (depth.limits.depth_low, depth.limits.depth_high);
-        shares.push(format!("{} in {low} to {high}", share(depth.in_range_pct)));
+        shares.push(share_in_range(depth.in_range_pct, depth.limits));
         shares.push(format!("{} below", share(depth.below_pct)));
         shares.push(format!("{} above", share(depth.above_pct)));
     }
@@ -116,10 +119,9 @@ pub fn headline(excerpt: &Excerpt) -> Result<String> {
         TaskKind::Sleep => excerpt.sleep().map(|sleep| {
             format!("slept {:.0} min ({:.0}%)", sleep.total_sleep_min, sleep.efficiency_pct)
         }),
-        TaskKind::Depth => excerpt.depth_shares()?.map(|depth| {
-            let (low, high) = (depth.limits.depth_low, depth.limits.depth_high);
-            format!("{} in {low} to {high}", share(depth.in_range_pct))
-        }),
+        TaskKind::Depth => {
+            excerpt.depth_shares()?.map(|depth| share_in_range(depth.in_range_pct, depth.limits))
+        }
         _ => None,
     });
     if seizures.detected == 0 && excerpt.coverage(TaskKind::Seizure)?.analysed_s > 0.0 {
@@ -148,7 +150,7 @@ fn not_analysed(excerpt: &Excerpt) -> Result<String> {
     Ok(if parts.is_empty() { String::new() } else { format!("not analysed: {}", parts.join(", ")) })
 }
 
-/// What only a session has, and no other recording.
+/// The facts that a session has and other recordings lack.
 pub fn facts(summary: &Summary) -> Map<String, Value> {
     let [origin, profile]: [&str; 2] = [summary.stream.origin.into(), summary.profile.into()];
     object(json!({

@@ -1,4 +1,4 @@
-//! Faults on request, to rehearse a night before it counts.
+//! The faults that `--drill` injects, to rehearse a night before it counts.
 
 use std::str::FromStr;
 use std::time::Duration;
@@ -24,19 +24,19 @@ pub enum LinkFault {
 
 /// A fault at a time of the signal, written `FAULT@START` or `FAULT@START+LENGTH`.
 #[derive(Debug, Clone, Copy)]
-pub struct Drill<F> {
+pub struct InjectedFault<F> {
     pub fault: F,
     pub start_s: f64,
     pub length: Duration,
 }
 
-impl<F> Drill<F> {
+impl<F> InjectedFault<F> {
     pub fn covers(&self, time_s: f64) -> bool {
         (0.0..self.length.as_secs_f64()).contains(&(time_s - self.start_s))
     }
 }
 
-impl<F: FromStr + VariantNames> FromStr for Drill<F> {
+impl<F: FromStr + VariantNames> FromStr for InjectedFault<F> {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -51,21 +51,13 @@ impl<F: FromStr + VariantNames> FromStr for Drill<F> {
     }
 }
 
-/// Takes a drill of one kind whose time has come, so that each happens once.
+/// Removes a fault of one kind that is due, so that each happens once, and returns its length.
 pub fn take_due(
-    drills: &mut Vec<Drill<RecorderFault>>,
+    faults: &mut Vec<InjectedFault<RecorderFault>>,
     fault: RecorderFault,
     time_s: f64,
 ) -> Option<Duration> {
-    drills
-        .extract_if(.., |drill| drill.fault == fault && drill.start_s <= time_s)
-        .next()
-        .map(|drill| drill.length)
-}
-
-/// Sleeps for the length of such a drill.
-pub fn stall(drills: &mut Vec<Drill<RecorderFault>>, fault: RecorderFault, time_s: f64) {
-    if let Some(length) = take_due(drills, fault, time_s) {
-        std::thread::sleep(length);
-    }
+    let index =
+        faults.iter().position(|injected| injected.fault == fault && injected.start_s <= time_s)?;
+    Some(faults.remove(index).length)
 }

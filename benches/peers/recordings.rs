@@ -7,7 +7,7 @@ use eegmon_acquisition::file::edf::EdfFile;
 use eegmon_acquisition::{Reading, Source};
 use eegmon_analysis::signal::dsp::Resampler;
 
-use crate::support::edf::Signal;
+use crate::support::edf::SignalCounts;
 use crate::support::{Lab, SIXTEEN_SITES, write_edf};
 
 const CLIP_RATE_HZ: f64 = 256.0;
@@ -17,7 +17,8 @@ const FURTHER_SITES: &str = "Fz,Cz,Pz,Oz,Fpz,AFz,FCz,CPz,POz,Iz,AF3,AF4,AF7,AF8,
 
 /// Reads a file, and hands each run of samples to `take` with its channel, in µV.
 pub fn read_uv(path: &Path, mut take: impl FnMut(usize, &[f64])) {
-    let (mut file, mut run_uv) = (EdfFile::open(path).unwrap(), Vec::new());
+    let mut file = EdfFile::open(path).unwrap();
+    let mut run_uv = Vec::new();
     let calibrations: Vec<_> =
         file.info().channels.iter().map(eegmon_acquisition::Channel::calibration).collect();
     while let Some(reading) = file.read().unwrap() {
@@ -30,8 +31,8 @@ pub fn read_uv(path: &Path, mut take: impl FnMut(usize, &[f64])) {
     }
 }
 
-/// Four minutes of so many channels.
-pub fn signals(lab: &Lab, channels: usize, rate: usize) -> Vec<Signal> {
+/// Four minutes of EEG, with `channels` channels at `rate` samples a second.
+pub fn signals(lab: &Lab, channels: usize, rate: usize) -> Vec<SignalCounts> {
     let clips =
         lab.path("ref/seizure/chbmit-23ch").read_dir().unwrap().map(|entry| entry.unwrap().path());
     let mut clips: Vec<_> =
@@ -51,13 +52,8 @@ pub fn signals(lab: &Lab, channels: usize, rate: usize) -> Vec<Signal> {
         let counts = resampled_uv[..LOOP_S * rate].iter().map(|uv| (10.0 * uv) as i16);
         (site.to_owned(), rate, counts.collect())
     };
-    SIXTEEN_SITES
-        .split(',')
-        .chain(FURTHER_SITES.split(','))
-        .take(channels)
-        .enumerate()
-        .map(signal)
-        .collect()
+    let sites = SIXTEEN_SITES.split(',').chain(FURTHER_SITES.split(','));
+    sites.take(channels).enumerate().map(signal).collect()
 }
 
 /// Writes `NAME.edf`. Its minutes are a multiple of four.
@@ -69,6 +65,6 @@ pub fn write(lab: &Lab, name: &str, channels: usize, rate: usize, minutes: usize
     let mut file = std::fs::File::create(lab.path(&format!("{name}.edf"))).unwrap();
     file.write_all(header).unwrap();
     (0..60 * minutes / LOOP_S).try_for_each(|_| file.write_all(records)).unwrap();
-    // Or writing it back would compete with what is measured.
+    // Otherwise the kernel's write-back would compete with what is measured.
     file.sync_all().unwrap();
 }

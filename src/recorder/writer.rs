@@ -1,4 +1,4 @@
-//! Writes what the hub sends to the session, and holds on to it until the disk has taken it.
+//! Writes the hub's entries to the session, and retries until the disk has taken them.
 
 mod rescue;
 
@@ -12,48 +12,51 @@ use eegmon_store::{Error, Writer};
 use self::rescue::Rescuer;
 use super::disk;
 use super::hub::{Hub, SourceFacts};
-use crate::drill::{self, Drill, RecorderFault};
+use crate::fault::{self, InjectedFault, RecorderFault};
 
 /// With the time that a commit takes, this is the most that a crash can lose.
 const COMMIT_AGE: Duration = Duration::from_millis(400);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 
 /// `stored_s` is the length that the session already has.
-pub(super) fn keep(
+pub(super) fn run(
     hub: &Hub,
     writer: Writer,
     stored_s: f64,
     stager: &SleepWeights,
-    mut drills: Vec<Drill<RecorderFault>>,
+    mut faults: Vec<InjectedFault<RecorderFault>>,
 ) -> Result<()> {
-    let mut keeper = Keeper {
+    let mut session = SessionWriter {
         hub,
         writer,
         stored_s,
         stored_facts: SourceFacts::default(),
         rescuer: Rescuer::default(),
     };
-    // The file may vanish at the last moment. The alarm of that is then still to be stored.
+    // The file may vanish at the last moment, and the alarm that says so must be stored too.
     loop {
         while let Some(batch) = hub.to_store.take(COMMIT_AGE) {
-            drill::stall(&mut drills, RecorderFault::DiskStall, batch.end_s().unwrap_or(0.0));
-            keeper.store_source_facts()?;
-            keeper.persist(|writer| writer.write(&batch))?;
-            keeper.stored_s = batch.end_s().unwrap_or(keeper.stored_s);
+            let end_s = batch.end_s().unwrap_or(0.0);
+            if let Some(length) = fault::take_due(&mut faults, RecorderFault::DiskStall, end_s) {
+                thread::sleep(length);
+            }
+            session.store_source_facts()?;
+            session.persist(|writer| writer.write(&batch))?;
+            session.stored_s = batch.end_s().unwrap_or(session.stored_s);
         }
         let reason = hub.end_reason().unwrap_or("ended");
-        keeper.persist(|writer| writer.mark_finished(reason, stager))?;
-        while let Err(trouble) = keeper.rescue() {
-            keeper.retry_later(trouble)?;
+        session.persist(|writer| writer.mark_finished(reason, stager))?;
+        while let Err(trouble) = session.rescue() {
+            session.retry_later(trouble)?;
         }
         hub.raise_last_alarms();
         if hub.to_store.waiting_bytes() == 0 {
-            return keeper.rescuer.check_whole(keeper.writer.path());
+            return session.rescuer.check_whole(session.writer.path());
         }
     }
 }
 
-struct Keeper<'a> {
+struct SessionWriter<'a> {
     hub: &'a Hub,
     writer: Writer,
     stored_s: f64,
@@ -61,7 +64,7 @@ struct Keeper<'a> {
     rescuer: Rescuer,
 }
 
-impl Keeper<'_> {
+impl SessionWriter<'_> {
     fn store_source_facts(&mut self) -> Result<()> {
         let facts = self.hub.source_facts();
         if facts != self.stored_facts {
@@ -99,10 +102,10 @@ impl Keeper<'_> {
         self.rescuer.rescue(&mut self.writer, self.stored_s, self.hub)
     }
 
-    /// A file can be analysed again, but a night is worth every attempt.
+    /// Gives up on a file, which can be analysed again, but never on a live recording.
     fn retry_later(&self, trouble: String) -> Result<()> {
         if !self.hub.is_live() {
-            self.hub.report(|condition| condition.is_told_to_stop = true);
+            self.hub.report(|condition| condition.should_stop = true);
             bail!(trouble);
         }
         self.hub.report(|condition| condition.disk_failure = Some(trouble));
