@@ -49,6 +49,8 @@ def send(command: subprocess.Popen[bytes], args: argparse.Namespace, source_id: 
         if not FAULT_AT <= first < FAULT_AT + args.lose:
             samples = range(first, first + args.chunk)
             rows = [[n, args.size * math.sin(math.tau * 10 * n / RATE_HZ)] for n in samples]
+            if first < args.zeros:
+                rows = [[0 if args.flat_index else n, 0] for n in samples]
             push(outlet, args.way, rows, began)
 
 
@@ -59,6 +61,8 @@ def main() -> None:
     parser.add_argument("--lose", type=int, default=0, help="samples never sent")
     parser.add_argument("--stall-s", type=float, default=0, help="a pause that is made up for")
     parser.add_argument("--size", type=float, default=50, help="the wave's peak")
+    parser.add_argument("--zeros", type=int, default=0, help="samples before the wave begins")
+    parser.add_argument("--flat-index", action="store_true", help="Fp1 is zero until then too")
     parser.add_argument("--source-id", default="amp-1")
     parser.add_argument("--restart-as", help="the source id of a second outlet")
     parser.add_argument("--run", nargs=argparse.REMAINDER, required=True)

@@ -4,11 +4,11 @@ mod columns;
 mod stamps;
 mod subscription;
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use labstream::{Format, Query, StreamInfo};
 
-use self::columns::Columns;
+use self::columns::{Columns, StepBasis};
 use self::subscription::Subscription;
 use super::amplifier::Started;
 use crate::stream::{MAX_CHANNELS, MAX_RATE_HZ};
@@ -17,6 +17,10 @@ use crate::{Amplifier, Error, FoundDevice};
 /// Every stream that is going to answer has by then.
 const SURVEY: Duration = Duration::from_secs(2);
 const OPEN_DEADLINE: Duration = Duration::from_secs(5);
+/// The longest wait for a stream of floats to vary, and so to show the size of its values.
+const VARIATION_TIMEOUT: Duration = Duration::from_secs(20);
+/// After a longer wait than this, the session begins with the newest sample.
+const MAX_BACKLOG: Duration = Duration::from_secs(1);
 
 /// Connects to the stream of a name or source id, or else to the only one of type EEG.
 /// `uv_per_unit` overrules the units that it declares.
@@ -24,14 +28,47 @@ pub fn open(wanted: &str, uv_per_unit: Option<f64>) -> Result<Amplifier, Error> 
     let streams = survey(wanted)?;
     let stream = choose(wanted, &streams)?;
     let stream = described(&stream)?;
-    let subscription = Subscription::open(&stream)?;
-    let columns = Columns::new(&stream, uv_per_unit, &subscription.first_samples());
-    let started = subscription.start(columns.clone());
+    let mut subscription = Subscription::open(&stream)?;
+    let columns = choose_columns(&stream, uv_per_unit, &mut subscription)?;
+    let mut started = subscription.start(columns.clone());
+    if columns.step_basis == StepBasis::Assumed {
+        started.warnings.push(format!(
+            "half or more of the stream's channels were constant for {} s, so the size of their \
+             values is assumed; if it proves wrong, start again with --unit, or --scale for counts",
+            VARIATION_TIMEOUT.as_secs()
+        ));
+    }
 
     let mut neighbours: Vec<_> = streams.iter().map(Identity::of).collect();
     neighbours.retain(|other| other.is_unique() && *other != Identity::of(&stream));
     let mut sender = Sender { stream, columns, neighbours };
     Ok(Amplifier::new(started, move |accepted| sender.reconnect(accepted), None))
+}
+
+/// Waits until the stream shows the size of its values, since a session's scale cannot change.
+fn choose_columns(
+    stream: &StreamInfo,
+    uv_per_unit: Option<f64>,
+    subscription: &mut Subscription,
+) -> Result<Columns, Error> {
+    let began = Instant::now();
+    let mut columns = Columns::new(stream, uv_per_unit, &subscription.first_samples());
+    while columns.step_basis != StepBasis::Known && began.elapsed() < VARIATION_TIMEOUT {
+        subscription.gather()?;
+        columns = Columns::new(stream, uv_per_unit, &subscription.first_samples());
+    }
+    if columns.step_basis == StepBasis::Unknown {
+        let why = format!(
+            "it declares no voltage and sent no varying values in {} s, so their size is unknown; \
+             give --unit, or --scale for counts",
+            VARIATION_TIMEOUT.as_secs()
+        );
+        return Err(Error::Lsl { name: stream.name().to_owned(), why });
+    }
+    if began.elapsed() > MAX_BACKLOG {
+        subscription.skip_backlog();
+    }
+    Ok(columns)
 }
 
 /// What a stream says of where it comes from.
@@ -78,7 +115,9 @@ impl Sender {
             Ok(subscription) => subscription,
             Err(_) => self.subscribe_to_successor(accepted)?,
         };
-        subscription.skip_backlog()?;
+        if !subscription.skip_backlog() {
+            return Err(subscription.error("it sends no samples"));
+        }
         Ok(subscription.start(self.columns.clone()))
     }
 

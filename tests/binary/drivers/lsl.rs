@@ -1,6 +1,7 @@
 //! pylsl in each of its ways of sending, in a network namespace of the test's own.
 
 use std::f64::consts::TAU;
+use std::process::Command;
 
 use crate::support::{Lab, PROGRAM, succeed};
 use crate::wireless::python_off_the_network;
@@ -11,12 +12,16 @@ const FAULT_AT: usize = 400;
 /// Records `a.db`. The flags of the sender are split at each space.
 fn record(sender: &str, flags: &str) -> Lab {
     let lab = Lab::new();
+    succeed(&mut recorder(&lab, sender, flags));
+    lab
+}
+
+fn recorder(lab: &Lab, sender: &str, flags: &str) -> Command {
     lab.write("sender.py", include_str!("../../peers/lsl_sender.py"));
-    let mut command = python_off_the_network(&lab);
+    let mut command = python_off_the_network(lab);
     command.arg("sender.py").args(sender.split(' '));
     command.args(["--run", PROGRAM, "record", "lsl", "--db", "a.db"]).args(flags.split(' '));
-    succeed(&mut command);
-    lab
+    command
 }
 
 /// Each case takes seconds, and spends them waiting.
@@ -94,6 +99,34 @@ fn floats_of_any_size_are_kept_and_take_the_operators_unit() {
             let expected = (TAU * 10.0 * f64::from(sample) / 200.0).sin();
             assert!((uv / stored_uv - expected).abs() < 1e-3, "{size}{unit}: {uv} at {sample}");
         }
+    });
+}
+
+#[test]
+#[ignore = "needs pylsl and a network namespace"]
+fn floats_that_begin_with_zeros_are_kept() {
+    let cases = [(5e-5, ""), (5e-5, " --flat-index"), (8e6, ""), (8e6, " --flat-index")];
+    for_each_at_once(cases, |(size, index)| {
+        let lab = record(&format!("chunks --zeros 600 --size {size}{index}"), "--duration 1s");
+        let peak = lab.export("a", "signals").numbers("Cz").into_iter().fold(0.0, f64::max);
+        assert!((peak / size - 1.0).abs() < 1e-3, "{size}{index}: {peak}");
+    });
+}
+
+#[test]
+#[ignore = "needs pylsl and a network namespace"]
+fn floats_that_stay_zero_need_a_unit_or_get_a_warning() {
+    let cases = [
+        (" --flat-index", "", false, "size is unknown; give --unit, or --scale"),
+        (" --flat-index", " --unit V", true, " as bed "),
+        ("", "", true, "the size of their values is assumed"),
+    ];
+    for_each_at_once(cases, |(index, unit, is_recorded, expected)| {
+        let lab = Lab::new();
+        let sender = format!("chunks --zeros 1000000{index}");
+        let output = recorder(&lab, &sender, &format!("--duration 1s{unit}")).output().unwrap();
+        let said = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        assert!(output.status.success() == is_recorded && said.contains(expected), "{said}");
     });
 }
 

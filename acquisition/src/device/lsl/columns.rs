@@ -1,8 +1,8 @@
 //! Turns a stream's values into counts.
 //!
 //! A count has 32 bits, and floats come in any size: volts, microvolts, or a converter's own
-//! counts. So the step of each channel is chosen by its first samples. Steps are powers of ten,
-//! and few, so that a stream gets the same ones each time and its session can be resumed.
+//! counts. So the step of each channel is chosen by its first samples that vary. Steps are powers
+//! of ten, and few, so that a stream gets the same ones each time and its session can be resumed.
 
 use labstream::{Format, StreamInfo};
 
@@ -28,6 +28,8 @@ const CONVERTER_RANGE: f64 = 16_777_216.0;
 /// How far EEG swings in a moment, at its quietest and its wildest.
 const PLAUSIBLE_SWING_UV: std::ops::Range<f64> = 0.5..50_000.0;
 const MIN_VANISHED_SAMPLES: f64 = 16.0;
+/// Fewer samples than this do not show a signal's size.
+const MIN_VARYING_SAMPLES: usize = 8;
 
 /// The columns of a stream that are recorded.
 #[derive(Debug, Clone)]
@@ -35,6 +37,18 @@ pub(super) struct Columns {
     recorded: Vec<Column>,
     pub(super) is_calibrated: bool,
     pub(super) warning: Option<String>,
+    pub(super) step_basis: StepBasis,
+}
+
+/// What the steps were chosen by.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum StepBasis {
+    /// The signal's size, the operator's unit, or an integer format.
+    Known,
+    /// Too few channels vary, so the steps rest on those few or on the declared unit.
+    Assumed,
+    /// No channel varies, and there is no unit.
+    Unknown,
 }
 
 #[derive(Debug, Clone)]
@@ -48,18 +62,21 @@ struct Column {
     has_complained: bool,
 }
 
-/// The size of a channel's first samples.
+/// The size of a channel's first samples, after any constant ones that it begins with.
 #[derive(Debug, Clone, Copy, Default)]
 struct Extent {
     peak: f64,
     /// From the lowest to the highest, or the peak if they are all the same.
     swing: f64,
     is_whole: bool,
+    varies: bool,
 }
 
 impl Extent {
     fn of(values: impl Iterator<Item = f64>) -> Self {
-        let values: Vec<_> = values.filter(|value| value.is_finite()).collect();
+        let values: Vec<_> = values.collect();
+        let first_change = values.iter().position(|value| value.to_bits() != values[0].to_bits());
+        let values = &values[first_change.unwrap_or(0)..];
         let lowest = values.iter().copied().reduce(f64::min).unwrap_or(0.0);
         let highest = values.iter().copied().reduce(f64::max).unwrap_or(0.0);
         let peak = highest.max(-lowest);
@@ -67,6 +84,7 @@ impl Extent {
             peak,
             swing: if highest > lowest { highest - lowest } else { peak },
             is_whole: peak > 0.0 && values.iter().all(|value| value.fract() == 0.0),
+            varies: highest > lowest && values.len() >= MIN_VARYING_SAMPLES,
         }
     }
 
@@ -134,8 +152,12 @@ impl Columns {
             Extent::of(first_samples.iter().filter_map(|sample| column.value_in(sample)))
         };
         let extents: Vec<_> = columns.iter().map(extent).collect();
+        let mut step_basis = StepBasis::Known;
         if matches!(stream.format(), Format::Float32 | Format::Double64) {
             choose_steps(&mut columns, &extents);
+            if uv_per_unit.is_none() {
+                step_basis = StepBasis::of(&columns, &extents);
+            }
         }
         let is_guessed =
             |column: &Column| column.uv_per_unit.is_none() && column.channel.is_voltage();
@@ -143,6 +165,7 @@ impl Columns {
             is_calibrated: !columns.iter().any(is_guessed),
             warning: doubt_of_unit(&columns, &extents),
             recorded: columns,
+            step_basis,
         }
     }
 
@@ -193,34 +216,67 @@ impl Column {
     }
 }
 
-fn median_swing(extents: impl Iterator<Item = Extent>) -> Option<f64> {
-    let mut swings: Vec<_> = extents.map(|extent| extent.swing).filter(|&s| s > 0.0).collect();
-    swings.sort_by(f64::total_cmp);
-    swings.get(swings.len() / 2).copied()
+impl StepBasis {
+    fn of(columns: &[Column], extents: &[Extent]) -> Self {
+        let declared = extents_where(columns, extents, |column| column.uv_per_unit.is_some());
+        if !declared.is_empty() {
+            let any_varies = declared.iter().any(|extent| extent.varies);
+            return if any_varies { Self::Known } else { Self::Assumed };
+        }
+        let mut eeg = extents_where(columns, extents, |column| column.channel.is_voltage());
+        if eeg.is_empty() {
+            eeg = extents.to_vec();
+        }
+        // A minority that varies may be only counters and clocks.
+        match eeg.iter().filter(|extent| extent.varies).count() {
+            0 => Self::Unknown,
+            varying if 2 * varying > eeg.len() => Self::Known,
+            _ => Self::Assumed,
+        }
+    }
+}
+
+fn extents_where(
+    columns: &[Column],
+    extents: &[Extent],
+    is_wanted: fn(&Column) -> bool,
+) -> Vec<Extent> {
+    let wanted = columns.iter().zip(extents).filter(|(column, _)| is_wanted(column));
+    wanted.map(|(_, &extent)| extent).collect()
+}
+
+/// The extent with the median swing, among those that vary.
+fn typical(mut extents: Vec<Extent>) -> Option<Extent> {
+    extents.retain(|extent| extent.varies);
+    extents.sort_by(|a, b| a.swing.total_cmp(&b.swing));
+    extents.get(extents.len() / 2).copied()
 }
 
 fn choose_steps(columns: &mut [Column], extents: &[Extent]) {
-    let typical_swing = median_swing(extents.iter().copied()).unwrap_or(0.0);
-    let voltages = columns.iter().zip(extents).filter(|(column, _)| column.uv_per_unit.is_some());
-    let widest_voltage_swing = voltages.map(|(_, extent)| extent.swing).fold(0.0, f64::max);
-    for (column, &extent) in columns.iter_mut().zip(extents) {
-        // One quiet electrode is no reason to doubt a unit, and zeros say nothing of their size.
+    let voltages = extents_where(columns, extents, |column| column.uv_per_unit.is_some());
+    let varying_voltages = voltages.iter().filter(|extent| extent.varies);
+    let widest_voltage_swing = varying_voltages.map(|extent| extent.swing).fold(0.0, f64::max);
+    let typical_voltage = typical(voltages);
+    let typical_other = typical(extents_where(columns, extents, |c| c.uv_per_unit.is_none()));
+    for (column, mut extent) in columns.iter_mut().zip(extents.iter().copied()) {
         let is_voltage = column.uv_per_unit.is_some();
-        let swing = if is_voltage {
-            widest_voltage_swing
-        } else if extent.swing > 0.0 {
-            extent.swing
-        } else {
-            typical_swing
-        };
-        column.channel.gain = Extent { swing, ..extent }.step(is_voltage);
+        let neighbour = if is_voltage { typical_voltage } else { typical_other };
+        // A constant says nothing of the size of what will follow it.
+        if !extent.varies
+            && let Some(neighbour) = neighbour
+        {
+            extent = Extent { peak: extent.peak.max(neighbour.peak), ..neighbour };
+        }
+        // One quiet electrode is no reason to doubt a unit.
+        if is_voltage {
+            extent.swing = widest_voltage_swing;
+        }
+        column.channel.gain = extent.step(is_voltage);
     }
 }
 
 fn doubt_of_unit(columns: &[Column], extents: &[Extent]) -> Option<String> {
-    let in_microvolts =
-        columns.iter().zip(extents).filter(|(column, _)| column.channel.is_voltage());
-    let swing_uv = median_swing(in_microvolts.map(|(_, &extent)| extent))?;
+    let swing_uv = typical(extents_where(columns, extents, |c| c.channel.is_voltage()))?.swing;
     (!PLAUSIBLE_SWING_UV.contains(&swing_uv)).then(|| {
         format!(
             "the stream swings by {swing_uv:.1e} µV, which is implausible; if its unit is another, \
@@ -238,19 +294,23 @@ mod tests {
 
     /// The columns of a stream of floats that begins with a wave of these sizes.
     fn columns(units: &[&str], uv_per_unit: Option<f64>, sizes: &[f64]) -> Columns {
+        columns_of(units, uv_per_unit, |n| sizes.iter().map(|size| size * n.sin()).collect())
+    }
+
+    /// The columns of a stream of floats whose first 25 samples are `sample(0.0)` and so on.
+    fn columns_of(
+        units: &[&str],
+        uv_per_unit: Option<f64>,
+        sample: impl Fn(f64) -> Vec<f64>,
+    ) -> Columns {
         let channels = units.iter().map(|unit| labstream::Channel::new("Cz").unit(unit));
         let stream = StreamInfo::builder("amp", "EEG", Format::Double64)
             .rate(100.0)
             .channels(channels)
             .build()
             .unwrap();
-        let sample = |n: i32| sizes.iter().map(|size| size * f64::from(n).sin()).collect();
-        let first_samples: Vec<Vec<_>> = (0..25).map(sample).collect();
-        Columns::new(
-            &stream,
-            uv_per_unit,
-            &first_samples.iter().map(Vec::as_slice).collect::<Vec<_>>(),
-        )
+        let samples: Vec<_> = (0..25).map(f64::from).map(sample).collect();
+        Columns::new(&stream, uv_per_unit, &samples.iter().map(Vec::as_slice).collect::<Vec<_>>())
     }
 
     fn steps(columns: &Columns) -> Vec<String> {
@@ -264,6 +324,34 @@ mod tests {
         let volts = columns(&["", ""], None, &[5e-5, 0.0]);
         assert_eq!(steps(&volts), ["1e-9"; 2]);
         assert!(!volts.is_calibrated && volts.warning.unwrap().contains("give --unit"));
+    }
+
+    #[test]
+    fn leading_constants_do_not_set_the_step() {
+        for constant in [0.0, 1.0, -187_500.0] {
+            let sample = |n: f64| vec![if n < 12.0 { constant } else { 0.02 + 5e-5 * n.sin() }];
+            assert_eq!(steps(&columns_of(&[""], None, sample)), ["1e-9"], "{constant}");
+        }
+        let counts_beside_zeros = |n: f64| vec![8e6 + (50.0 * n.sin()).round(), 0.0];
+        assert_eq!(steps(&columns_of(&["", ""], None, counts_beside_zeros)), ["1e-1"; 2]);
+    }
+
+    #[test]
+    fn steps_are_known_only_from_a_varying_signal_or_the_operators_unit() {
+        use StepBasis::{Assumed, Known, Unknown};
+        for (units, uv_per_unit, sizes, expected) in [
+            (["", "", ""], None, [0.0, 0.0, 0.0], Unknown),
+            (["", "", "g"], None, [0.0, 0.0, 1.0], Unknown),
+            (["counts"; 3], None, [0.0, 0.0, 0.0], Unknown),
+            (["", "", ""], None, [1.0, 0.0, 0.0], Assumed),
+            (["", "uV", "uV"], None, [1.0, 0.0, 0.0], Assumed),
+            (["", "", ""], None, [1.0, 1.0, 0.0], Known),
+            (["", "uV", "uV"], None, [0.0, 1.0, 0.0], Known),
+            (["", "", ""], Some(1e6), [0.0, 0.0, 0.0], Known),
+        ] {
+            let basis = columns(&units, uv_per_unit, &sizes).step_basis;
+            assert_eq!(basis, expected, "{units:?} {sizes:?}");
+        }
     }
 
     #[test]

@@ -60,27 +60,33 @@ impl Subscription {
         };
         let opened = Instant::now();
         while subscription.pull()? == 0 && opened.elapsed() < FIRST_SAMPLES_TIMEOUT {}
-        let began = Instant::now();
-        while began.elapsed() < GATHERING_TIME {
-            subscription.pull()?;
-        }
+        subscription.gather()?;
         let gathered = subscription.first_samples().len();
-        if gathered == 0 {
-            // The wait so far was before the session, and is no part of a gap.
-            subscription.last_delivery = (uptime(), Instant::now());
-        }
         subscription.note_pause(Duration::from_secs_f64(gathered as f64 / stream.rate()));
         Ok(subscription)
+    }
+
+    /// Adds a moment's samples to the first ones.
+    pub(super) fn gather(&mut self) -> Result<(), Error> {
+        let began = Instant::now();
+        while began.elapsed() < GATHERING_TIME {
+            self.pull()?;
+        }
+        if self.detector.held().next().is_none() {
+            // The wait so far was before the session, and is no part of a gap.
+            self.last_delivery = (uptime(), Instant::now());
+        }
+        Ok(())
     }
 
     pub(super) fn first_samples(&self) -> Vec<&[f64]> {
         self.detector.held().map(Vec::as_slice).collect()
     }
 
-    /// Keeps only the newest sample. The others belong to time that has been recorded as a gap,
-    /// and would push all that follows ahead of the clock.
-    pub(super) fn skip_backlog(&mut self) -> Result<(), Error> {
-        if self.detector.keep_newest() { Ok(()) } else { Err(self.error("it sends no samples")) }
+    /// Keeps only the newest sample, and returns whether there is one. The others are from before
+    /// the session or from within a gap, and would push all that follows ahead of the clock.
+    pub(super) fn skip_backlog(&mut self) -> bool {
+        self.detector.keep_newest()
     }
 
     pub(super) fn start(self, columns: Columns) -> Started {
@@ -125,7 +131,7 @@ impl Subscription {
         self.usual_pause.mul_f64(PAUSES_ALLOWED).max(at_least)
     }
 
-    fn error(&self, why: &str) -> Error {
+    pub(super) fn error(&self, why: &str) -> Error {
         Error::Lsl { name: self.name.clone(), why: format!("{why}; check the sender") }
     }
 }
