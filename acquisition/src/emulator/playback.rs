@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 use super::terminal::PseudoTerminal;
 use crate::Error;
 use crate::device::capture::{CaptureFile, Transfer, hexadecimal};
+use crate::device::serial::Kind;
+use crate::device::wire::thinkgear::UNPAIR;
 
 /// Time for a client that has opened the port to finish setting it up.
 const SETTLING_TIME: Duration = Duration::from_millis(100);
@@ -35,7 +37,8 @@ impl Playback {
     /// Waits for a client, and sends it what the device sent, at `speed` times the pace.
     ///
     /// At each command in the capture it waits for the client to send the same, since what follows
-    /// is right only for a client that did. `on_overdue` is told of one that is long in coming.
+    /// is right only for a client that did. `on_overdue` is given a description of a command that
+    /// is long in coming, which names the flag behind it if that is known.
     pub fn play(
         &mut self,
         capture: &CaptureFile,
@@ -50,7 +53,7 @@ impl Playback {
         for transfer in capture.transfers()? {
             let Transfer { time, was_sent, bytes } = transfer?;
             if was_sent {
-                self.await_command(&bytes, &mut on_overdue)?;
+                self.await_command(capture.kind(), &bytes, &mut on_overdue)?;
                 anchor = (time, Instant::now());
                 continue;
             }
@@ -74,6 +77,7 @@ impl Playback {
 
     fn await_command(
         &mut self,
+        kind: Kind,
         command: &[u8],
         on_overdue: &mut impl FnMut(&str),
     ) -> Result<(), Error> {
@@ -85,7 +89,7 @@ impl Playback {
                 return Ok(());
             }
             if overdue_at.take_if(|at| *at <= Instant::now()).is_some() {
-                on_overdue(&readable(command));
+                on_overdue(&describe_missing(kind, command, &self.unmatched));
             }
             self.exchange()?;
         }
@@ -98,10 +102,47 @@ impl Playback {
     }
 }
 
-fn readable(command: &[u8]) -> String {
-    if command.iter().all(u8::is_ascii_graphic) {
-        format!("`{}`", command.escape_ascii())
+/// Describes the command that is `awaited` from a client that has `sent` other bytes instead.
+fn describe_missing(kind: Kind, awaited: &[u8], sent: &[u8]) -> String {
+    let command = if awaited.iter().all(u8::is_ascii_graphic) {
+        format!("`{}`", awaited.escape_ascii())
     } else {
-        format!("the bytes {}", hexadecimal(command))
+        format!("the bytes {}", hexadecimal(awaited))
+    };
+    match (flag_that_sends(kind, awaited), flag_that_sends(kind, sent)) {
+        (Some(flag), _) => format!("{command}; record with {flag}, as when it was captured"),
+        (None, Some(flag)) => format!("{command}; it was not captured with this {flag}"),
+        (None, None) => command,
+    }
+}
+
+/// The recorder's flag that makes it send the first command in `bytes`.
+fn flag_that_sends(kind: Kind, bytes: &[u8]) -> Option<&'static str> {
+    match (kind, bytes) {
+        (Kind::Cyton, [b'-', ..]) => Some("--test-signal"),
+        (Kind::Cyton, [b'x', _, b'1', ..]) => Some("--channels"),
+        (Kind::Cyton, [b'x', _, b'0', ..]) => Some("--gain"),
+        // Firmware 1 is sent its commands a byte at a time.
+        (Kind::Cyton, [b'x']) => Some("--gain or --channels"),
+        (Kind::ThinkGear, [UNPAIR]) => Some("--baud 115200"),
+        _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_missing_command_is_traced_to_its_flag() {
+        for (awaited, sent, expected) in [
+            ("-", "bb", "`-`; record with --test-signal, as when it was captured"),
+            ("x3160000X", "", "`x3160000X`; record with --channels, as when it was captured"),
+            ("b", "--", "`b`; it was not captured with this --test-signal"),
+            ("s", "", "`s`"),
+        ] {
+            let text = describe_missing(Kind::Cyton, awaited.as_bytes(), sent.as_bytes());
+            assert_eq!(text, expected);
+        }
     }
 }

@@ -44,7 +44,7 @@ fn a_client_with_other_settings_is_sent_no_samples() {
     drop(emulator);
     let playback = lab.emulate("--from link");
     lab.refuses("record cyton:port", "does not confirm the start");
-    playback.wait_for("once the client sends `x1050110X`");
+    playback.wait_for("once the client sends `x1050110X`; record with --gain");
 }
 
 #[test]
