@@ -42,7 +42,7 @@ fn is_up(reading: &Reading) -> bool {
 
 /// Checks that the amplifier stays down with a question, and takes the device once told to.
 #[track_caller]
-fn check_asks(amplifier: &mut Amplifier, question: &str) {
+fn check_asks(amplifier: &mut Amplifier, question: &str) -> Vec<Reading> {
     let mut readings = read_until(amplifier, |reading| is_down(reading, question));
     assert!(is_down(readings.last().unwrap(), "`eegmon accept BED`"));
     let Some(Reading::Gap(asked)) = read_until(amplifier, |r| matches!(r, Reading::Gap(_))).pop()
@@ -60,6 +60,7 @@ fn check_asks(amplifier: &mut Amplifier, question: &str) {
         readings.iter().any(|r| matches!(r, Reading::Notice(text) if text.contains("accepted")))
     );
     assert!(readings.iter().any(is_samples) && !amplifier.accept_device());
+    readings
 }
 
 #[test]
@@ -97,7 +98,12 @@ fn a_dongle_pairs_again_with_its_own_headset_alone() {
     drop(emulator);
     read_until(&mut amplifier, |reading| is_down(reading, "serial port"));
     let _emulator = lab.emulate_device("mindwave", "--seed 1");
-    check_asks(&mut amplifier, "headset 7B04 does not answer");
+    let readings = check_asks(&mut amplifier, "headset 7B04 does not answer");
+    assert!(
+        readings
+            .iter()
+            .any(|r| matches!(r, Reading::Notice(text) if text.contains("headset 0001")))
+    );
 }
 
 #[test]

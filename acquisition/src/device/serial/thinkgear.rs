@@ -33,6 +33,7 @@ pub(super) fn start(
     pairing: &mut Pairing,
     accepted: Option<&str>,
 ) -> Result<Started, Error> {
+    let earlier = *pairing;
     let line = if settings.baud == Some(DONGLE_BAUD) {
         pair(port, pairing, accepted)?
     } else {
@@ -44,7 +45,11 @@ pub(super) fn start(
     };
     let uv_per_count = settings.uv_per_count.unwrap_or(thinkgear::NOMINAL_UV_PER_COUNT);
     let channels = vec![thinkgear::channel(uv_per_count)];
-    Ok(talkers::started(line, &device, channels, settings.uv_per_count.is_some()))
+    let mut started = talkers::started(line, &device, channels, settings.uv_per_count.is_some());
+    if earlier != Pairing::Any && earlier != *pairing {
+        started.warnings.push(format!("the recording goes on with {}", started.description));
+    }
+    Ok(started)
 }
 
 fn pair(mut port: Port, pairing: &mut Pairing, accepted: Option<&str>) -> Result<Line, Error> {
