@@ -4,7 +4,7 @@ mod cyton;
 mod daisy_lag;
 mod mindwave;
 mod playback;
-mod talkers;
+mod streaming_devices;
 mod terminal;
 
 use std::path::Path;
@@ -25,20 +25,20 @@ use crate::{Channel, Error};
 pub enum Model {
     /// A Cyton and its dongle.
     Cyton,
-    /// The same with a Daisy.
+    /// A Cyton with a Daisy.
     Daisy,
     /// A ThinkGear module.
     ThinkGear,
-    /// A ModularEEG that speaks P2.
+    /// A ModularEEG that sends P2 packets.
     OpenEeg,
-    /// One that speaks P3.
+    /// A ModularEEG that sends P3 packets.
     #[strum(serialize = "openeeg-p3")]
     OpenEegP3,
     /// Two numbers a line, in µV, 250 times a second.
     Text,
     /// A BIS monitor's binary protocol. Its index counts down, and says nothing of the signal.
     Bis,
-    /// Its text protocol, with the same index and no EEG.
+    /// A BIS monitor's text protocol, with the same index and no EEG.
     #[strum(serialize = "bis-ascii")]
     BisAscii,
     /// A Cyton with firmware 1, which must be sent its commands slowly.
@@ -67,7 +67,7 @@ impl Model {
             Self::Daisy => Box::new(CytonFirmware::new(Board::Daisy, Version::Three)),
             Self::CytonV1 => Box::new(CytonFirmware::new(Board::Cyton, Version::One)),
             Self::MindWave => Box::new(mindwave::MindWave::new(u16::from_le_bytes([low, high]))),
-            _ => Box::new(talkers::Talker::new(self)),
+            _ => Box::new(streaming_devices::StreamingDevice::new(self)),
         }
     }
 }
@@ -77,14 +77,14 @@ trait Firmware {
     fn channels(&self) -> Vec<Channel>;
 
     /// Takes what the client has sent since the last call, if anything, and returns the answer.
-    fn obey(&mut self, commands: &[u8], now: Instant) -> Vec<u8>;
+    fn handle_commands(&mut self, commands: &[u8], now: Instant) -> Vec<u8>;
 
     fn is_streaming(&self) -> bool;
 
-    /// What it sends in the time of one sample. Inputs beyond those given are at zero volts.
+    /// The packets that it sends in the time of one sample. Further inputs are at zero volts.
     fn packets(&mut self, sample_uv: &[f64]) -> Vec<Vec<u8>>;
 
-    /// What answers in its place while it is switched off.
+    /// What its dongle answers while the device is switched off.
     fn answer_when_off(&self) -> &'static [u8] {
         b""
     }
@@ -104,13 +104,13 @@ pub enum Emission {
 /// How the emulated device behaves.
 #[derive(Debug, Clone, Copy)]
 pub struct EmulatorOptions {
-    /// What it is.
+    /// The device to play.
     pub model: Model,
-    /// Multiple of real time.
+    /// The pace, as a multiple of real time.
     pub speed: f64,
     /// The share of packets that are lost, from 0 to 1.
     pub packet_loss: f64,
-    /// Picks the lost packets.
+    /// The seed that picks the lost packets.
     pub seed: u64,
 }
 
@@ -122,7 +122,7 @@ pub struct Emulator {
     rng: Xoshiro256PlusPlus,
     command_loss: f64,
     /// Whether the packet that is being gathered lacks a sample.
-    is_spoiled: bool,
+    is_incomplete: bool,
 }
 
 impl Emulator {
@@ -134,7 +134,7 @@ impl Emulator {
             terminal: PseudoTerminal::open()?,
             rng: Xoshiro256PlusPlus::seed_from_u64(options.seed),
             command_loss: 0.0,
-            is_spoiled: false,
+            is_incomplete: false,
         })
     }
 
@@ -148,8 +148,8 @@ impl Emulator {
         self.command_loss = share;
     }
 
-    /// Obeys commands and streams `samples` until they run out. They wait while the device is
-    /// stopped. A Daisy's inputs are sampled 4 ms before the others, as on the real board.
+    /// Answers commands and streams `samples` until they run out. None is taken while the device
+    /// is stopped. A Daisy's inputs are sampled 4 ms before the others, as on the real board.
     pub fn play(&mut self, samples: impl Iterator<Item = Emission>) -> Result<(), Error> {
         if self.options.model == Model::Daisy {
             self.stream(daisy_lag::apply(samples))
@@ -165,7 +165,7 @@ impl Emulator {
         loop {
             let commands = self.receive_commands()?;
             let was_streaming = self.firmware.is_streaming();
-            let answer = self.firmware.obey(&commands, Instant::now());
+            let answer = self.firmware.handle_commands(&commands, Instant::now());
             if was_streaming != self.firmware.is_streaming() {
                 self.terminal.discard_unsent();
                 due = Instant::now();
@@ -204,11 +204,11 @@ impl Emulator {
         let sample_uv =
             if let Emission::SampleUv(sample_uv) = emission { &sample_uv[..] } else { &[] };
         let packets = self.firmware.packets(sample_uv);
-        // A packet of several samples goes if any one of them does.
-        let is_spoiled = self.is_spoiled || sample_uv.is_empty();
-        self.is_spoiled = is_spoiled && packets.is_empty();
+        // A packet of several samples is lost if any one of them is.
+        let is_incomplete = self.is_incomplete || sample_uv.is_empty();
+        self.is_incomplete = is_incomplete && packets.is_empty();
         for packet in packets {
-            let is_lost = self.rng.random::<f64>() < self.options.packet_loss || is_spoiled;
+            let is_lost = self.rng.random::<f64>() < self.options.packet_loss || is_incomplete;
             match emission {
                 Emission::SampleUv(_) if !is_lost => self.terminal.send(&packet),
                 Emission::Noise => {
@@ -223,9 +223,6 @@ impl Emulator {
 
 /// The count of each channel, for voltages on the first ones.
 fn counts(channels: &[Channel], sample_uv: &[f64]) -> Vec<i32> {
-    channels
-        .iter()
-        .enumerate()
-        .map(|(input, channel)| channel.count_of(sample_uv.get(input).copied().unwrap_or(0.0)))
-        .collect()
+    let inputs_uv = sample_uv.iter().copied().chain(std::iter::repeat(0.0));
+    channels.iter().zip(inputs_uv).map(|(channel, uv)| channel.count_of(uv)).collect()
 }

@@ -20,10 +20,10 @@ pub struct FileFormat {
     open: Opener,
 }
 
-/// Takes the path, and the rate for a file that states none.
+/// Opens a file, given its path and the rate for a file that states none.
 type Opener = fn(&Path, Option<f64>) -> Result<Box<dyn Source>, Error>;
 
-/// Every format. A file is read as the first that it is like.
+/// Every format. A file is read as the first one that matches its content.
 pub static FORMATS: [FileFormat; 2] = [
     FileFormat {
         endings: &[".edf", ".bdf", ".rec"],

@@ -6,6 +6,26 @@
 //!
 //! Every amplifier is the one [`Amplifier`], which keeps time and reconnects. What differs is its
 //! transport and its wire format, which are in [`device`].
+//!
+//! This reads three seconds of the simulator. A recording from [`file::open`] is read the same way.
+//!
+//! ```
+//! use eegmon_acquisition::sim::{Scenario, Simulator};
+//! use eegmon_acquisition::{Reading, Source};
+//!
+//! let mut source = Simulator::new(Scenario::Awake, 1, &["O1".to_owned()]);
+//! let to_uv = source.info().channels[0].calibration();
+//! let mut samples_uv = Vec::new();
+//! while let Some(reading) = source.read()? {
+//!     let Reading::Samples(block) = reading else { continue };
+//!     samples_uv.extend(block.runs[0].counts.iter().map(|&count| to_uv(count)));
+//!     if block.end_s >= 3.0 {
+//!         break;
+//!     }
+//! }
+//! assert_eq!(samples_uv.len(), 3 * 250);
+//! # Ok::<(), eegmon_acquisition::Error>(())
+//! ```
 
 mod compat;
 pub mod device;

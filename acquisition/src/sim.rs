@@ -18,9 +18,9 @@ pub use scenario::Scenario;
 
 use self::brain::Brain;
 use self::electrode::Electrode;
-use self::waves::Rng;
+use self::waves::SimRng;
 use crate::device::cyton::{self, Board};
-use crate::{Block, Error, Gap, Link, Origin, Reading, Source, StreamInfo};
+use crate::{Block, Error, Link, Origin, Reading, Source, StreamInfo};
 
 const RATE_HZ: f64 = 250.0;
 const BLOCK_SAMPLES: u64 = 250;
@@ -32,7 +32,7 @@ pub struct Simulator {
     scenario: Scenario,
     brain: Brain,
     electrodes: Vec<Electrode>,
-    rng: Rng,
+    rng: SimRng,
     next_sample: u64,
     is_link_up: bool,
     ready: VecDeque<Reading>,
@@ -44,7 +44,7 @@ impl Simulator {
     pub fn new(scenario: Scenario, seed: u64, sites: &[String]) -> Self {
         let named: Vec<_> = sites.iter().map(String::as_str).collect();
         let sites = if named.is_empty() { Board::Cyton.usual_sites() } else { &named };
-        let mut rng = Rng::seed_from_u64(seed);
+        let mut rng = SimRng::seed_from_u64(seed);
         Self {
             info: StreamInfo {
                 description: format!("SIMULATED {scenario}, seed {seed}"),
@@ -72,28 +72,19 @@ impl Simulator {
     fn transmit(&mut self, block: &Block) {
         let lost_share = self.scenario.lost_share(block.start_s);
         let is_link_up = lost_share < 1.0;
-        if std::mem::replace(&mut self.is_link_up, is_link_up) != is_link_up {
-            self.ready.push_back(Reading::Link(if is_link_up {
-                Link::Up
-            } else {
-                Link::Down(OUTAGE.to_owned())
-            }));
+        if is_link_up != self.is_link_up {
+            self.is_link_up = is_link_up;
+            let link = if is_link_up { Link::Up } else { Link::Down(OUTAGE.to_owned()) };
+            self.ready.push_back(Reading::Link(link));
         }
         self.ready.extend(self.scenario.battery_pct(block.start_s).map(Reading::BatteryPct));
-        let (cut_s, end_s) = (block.end_s - lost_share, block.end_s);
+        let cut_s = block.end_s - lost_share;
         if is_link_up {
-            self.ready.push_back(Reading::Samples(block.slice(
-                block.start_s,
-                cut_s,
-                &self.info.channels,
-            )));
+            let received = block.slice(block.start_s, cut_s, &self.info.channels);
+            self.ready.push_back(Reading::Samples(received));
         }
-        if cut_s < end_s {
-            self.ready.push_back(Reading::Gap(Gap {
-                start_s: cut_s,
-                end_s,
-                cause: OUTAGE.to_owned(),
-            }));
+        if cut_s < block.end_s {
+            self.ready.push_back(Reading::gap(cut_s, block.end_s, OUTAGE));
         }
     }
 
@@ -112,12 +103,10 @@ impl Simulator {
                 self.brain.step(state, self.scenario.seizure_at(time_s), &mut self.rng);
             activity.drift_uv = state.drift_uv(time_s);
             activity.not_eeg_uv = not_eeg.map(|signal| signal.voltage_uv(time_s));
-            for (index, (electrode, counts)) in
-                self.electrodes.iter_mut().zip(&mut channels).enumerate()
-            {
+            for (index, electrode) in self.electrodes.iter_mut().enumerate() {
                 let attached = index >= loose_electrodes;
                 let microvolts = electrode.step(&activity, attached, time_s, &mut self.rng);
-                counts.push(self.info.channels[index].count_of(microvolts));
+                channels[index].push(self.info.channels[index].count_of(microvolts));
             }
         }
         Block::uniform(first_sample, RATE_HZ, channels)

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 /// The highest rate and the most channels that any source may have.
 pub(crate) const MAX_RATE_HZ: f64 = 100_000.0;
 pub(crate) const MAX_CHANNELS: usize = 4096;
-/// The longest that a file may be.
+/// The longest recording that a file may hold.
 pub(crate) const MAX_DURATION_S: f64 = 366.0 * 86_400.0;
 
 /// What kind of thing the samples come from.
@@ -37,7 +37,7 @@ pub enum Origin {
 /// The fixed facts of an open source.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct StreamInfo {
-    /// The source in a few words, for people.
+    /// A short description, for display.
     pub description: String,
     /// What kind of source it is.
     pub origin: Origin,
@@ -64,7 +64,7 @@ pub struct Channel {
     pub unit: String,
     /// Samples a second.
     pub rate_hz: f64,
-    /// Physical units a count; negative for an inverted range.
+    /// Physical units per count; negative for an inverted range.
     pub gain: f64,
     /// The physical value of count zero.
     pub offset: f64,
@@ -197,12 +197,12 @@ impl SampleRun {
     }
 }
 
-/// An unbroken stretch of time on every channel.
+/// The samples of every channel over a span of time with no gap.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Block {
-    /// Where the stretch begins.
+    /// The time at which the block begins.
     pub start_s: f64,
-    /// Where it ends, exclusive.
+    /// The time at which the block ends, exclusive.
     pub end_s: f64,
     /// One run a channel. A slow channel may have no sample in a short block.
     pub runs: Vec<SampleRun>,
@@ -243,19 +243,19 @@ impl Block {
     }
 }
 
-/// A stretch of time with no samples on any channel.
+/// A span of time with no samples on any channel.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Gap {
-    /// Where the gap begins.
+    /// The time at which the gap begins.
     pub start_s: f64,
-    /// Where it ends. A gap that goes on is reported in pieces that touch.
+    /// The time at which the gap ends. A gap that goes on is reported in pieces that touch.
     pub end_s: f64,
     /// Why the samples are missing.
     pub cause: String,
 }
 
 impl Gap {
-    /// The cause of the one gap that is no fault.
+    /// The cause of a gap in which impedances were measured. Such a gap is no fault.
     pub const IMPEDANCE_CHECK: &str = "impedance check";
     pub(crate) const NOT_IN_FILE: &str = "not recorded in the file";
 }
@@ -263,11 +263,11 @@ impl Gap {
 /// What a BIS monitor shows at one time.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Reference {
-    /// Its index, if it has one.
+    /// The bispectral index, if the monitor shows one.
     pub index: Option<f32>,
-    /// Its suppression ratio.
+    /// The suppression ratio.
     pub suppression_pct: Option<f32>,
-    /// Its signal quality index.
+    /// The signal quality index.
     pub quality_pct: Option<f32>,
 }
 
@@ -276,9 +276,9 @@ pub struct Reference {
 pub struct Annotation {
     /// Seconds from the first sample.
     pub onset_s: f64,
-    /// How long it applies, if the file says.
+    /// The duration, if the file says.
     pub duration_s: Option<f64>,
-    /// What it says.
+    /// The note's text.
     pub text: String,
 }
 
@@ -287,14 +287,14 @@ pub struct Annotation {
 pub enum Link {
     /// Samples are arriving.
     Up,
-    /// They are not, for the reason given. The source keeps trying.
+    /// No samples are arriving, for the reason given. The source keeps trying.
     Down(String),
 }
 
-/// One thing that a source has to say.
+/// One item from a source.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Reading {
-    /// Samples.
+    /// The next block of samples.
     Samples(Block),
     /// Samples that are lost.
     Gap(Gap),
@@ -310,13 +310,19 @@ pub enum Reading {
     Reference(Reference),
     /// Each channel's electrode impedance, where it could be measured.
     ImpedancesKohm(Vec<Option<f32>>),
-    /// Nothing yet.
+    /// Nothing has arrived yet.
     Idle,
     /// Something that the operator should be told, and that the session should keep.
     Notice(String),
 }
 
-/// A count from a float that is already rounded. Negative values and NaN give zero.
+impl Reading {
+    pub(crate) fn gap(start_s: f64, end_s: f64, cause: &str) -> Self {
+        Self::Gap(Gap { start_s, end_s, cause: cause.to_owned() })
+    }
+}
+
+/// The whole part of a float. Negative values and NaN give zero.
 #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "saturation is meant")]
 pub(crate) fn whole(value: f64) -> u64 {
     value as u64

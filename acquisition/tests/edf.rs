@@ -154,15 +154,10 @@ fn files_from_other_systems_read_to_their_expected_values() {
         let notes = readings.iter().filter(|reading| matches!(reading, Reading::Annotation(_)));
         assert_eq!(notes.count(), expected["annotation_count"], "{name}");
         for (index, channel) in info.channels.iter().enumerate() {
-            assert!(
-                (channel.rate_hz - numbers(&expected["rates_hz"])[index]).abs() < 1e-6,
-                "{name}"
-            );
-            assert_eq!(
-                values(&info, &readings, index).len(),
-                expected["sample_counts"][index],
-                "{name}"
-            );
+            let rate_hz = numbers(&expected["rates_hz"])[index];
+            assert!((channel.rate_hz - rate_hz).abs() < 1e-6, "{name}");
+            let samples = values(&info, &readings, index).len();
+            assert_eq!(samples, expected["sample_counts"][index], "{name}");
         }
         if let Some(channel) = info.channels.first() {
             let per_unit = (channel.calibration()(1) - channel.calibration()(0)) / channel.gain;

@@ -22,13 +22,10 @@ struct Contents {
 fn read_path(path: &Path, rate_hz: Option<f64>) -> Result<(Contents, StreamInfo), Error> {
     let mut file = TextFile::open(path, rate_hz)?;
     let info = file.info().clone();
-    let (channel, labels) =
-        (&info.channels[0], info.channels.iter().map(|channel| channel.label.as_str()));
-    let mut contents = Contents {
-        labels: labels.collect::<Vec<_>>().join(","),
-        rate_hz: channel.rate_hz,
-        ..Contents::default()
-    };
+    let channel = &info.channels[0];
+    let labels: Vec<_> = info.channels.iter().map(|channel| channel.label.as_str()).collect();
+    let mut contents =
+        Contents { labels: labels.join(","), rate_hz: channel.rate_hz, ..Contents::default() };
     #[expect(clippy::cast_possible_truncation, reason = "saturation is harmless")]
     let thousandths = |count| Some((1e3 * channel.calibration()(count)).round() as i64);
     while let Some(reading) = file.read()? {
@@ -119,7 +116,7 @@ fn units_in_the_header_are_taken() {
 }
 
 #[test]
-fn emotivs_invented_samples_are_gaps_and_its_bookkeeping_is_no_channel() {
+fn emotivs_interpolated_samples_are_gaps_and_its_counters_are_no_channels() {
     let header = "title:a, start timestamp:1700000000.5, headset type:EPOCX, channels:9, sampling rate:eeg_128;mot_32, samples:600, version:2.0,\n\
         Timestamp,EEG.Counter,EEG.Interpolated,EEG.AF3,EEG.T7,EEG.RawCq,EEG.Battery,MarkerIndex,MarkerValueInt,CQ.AF3";
     let row = |n| {
@@ -183,22 +180,15 @@ fn absurd_tables_are_refused() {
     let refusal = |text: String| read(text, None).unwrap_err().to_string();
     assert!(refusal("7".repeat(2 << 20)).contains("a line of over 1 MiB"));
     assert!(refusal("7,".repeat(5000)).contains("more than 4096 columns"));
-    assert!(
-        refusal(table("time,a", |n| format!(
-            "{},1",
-            if n < 599 { f64::from(n) / 100.0 } else { 1e300 }
-        )))
-        .contains("more than 366 days")
-    );
+    let row = |n| format!("{},1", if n < 599 { f64::from(n) / 100.0 } else { 1e300 });
+    assert!(refusal(table("time,a", row)).contains("more than 366 days"));
 }
 
 #[test]
 #[ignore = "needs the reference data; set EEGMON_REFERENCE"]
 fn files_from_other_programs_read_to_their_expected_values() {
-    let folder = PathBuf::from(
-        std::env::var_os("EEGMON_REFERENCE").expect("EEGMON_REFERENCE names the reference folder"),
-    )
-    .join("devices/formats");
+    let reference = std::env::var_os("EEGMON_REFERENCE").expect("EEGMON_REFERENCE is not set");
+    let folder = PathBuf::from(reference).join("devices/formats");
     let expected: serde_json::Map<_, _> =
         serde_json::from_slice(&std::fs::read(folder.join("expected.json")).unwrap()).unwrap();
     let tables: Vec<_> =
@@ -208,32 +198,17 @@ fn files_from_other_programs_read_to_their_expected_values() {
         let (contents, info) = read_path(&folder.join(name), None).unwrap();
         let numbers =
             |key: &str| -> Vec<f64> { serde_json::from_value(expected[key].clone()).unwrap() };
-        assert_eq!(
-            info.channels.iter().map(|channel| channel.rate_hz).collect::<Vec<_>>(),
-            numbers("rates_hz"),
-            "{name}"
-        );
-        assert!(
-            expected["labels"].is_null()
-                || expected["labels"]
-                    == serde_json::json!(contents.labels.split(',').collect::<Vec<_>>()),
-            "{name}"
-        );
+        let rates_hz: Vec<_> = info.channels.iter().map(|channel| channel.rate_hz).collect();
+        assert_eq!(rates_hz, numbers("rates_hz"), "{name}");
+        let labels = serde_json::json!(contents.labels.split(',').collect::<Vec<_>>());
+        assert!(expected["labels"].is_null() || expected["labels"] == labels, "{name}");
         assert_eq!(contents.first.iter().flatten().count(), expected["sample_counts"][0], "{name}");
-        assert_eq!(
-            contents.first.iter().filter(|sample| sample.is_none()).count(),
-            usize::from(name.contains("2016")),
-            "{name}"
-        );
+        let lost = contents.first.iter().filter(|sample| sample.is_none()).count();
+        assert_eq!(lost, usize::from(name.contains("2016")), "{name}");
         assert_eq!(contents.markers.len(), expected["annotation_count"], "{name}");
-        assert!(
-            contents.first.iter().flatten().zip(numbers("first_3")).all(|(&ours, uv)| (ours
-                as f64
-                - 1e3 * uv)
-                .abs()
-                < 0.6),
-            "{name}"
-        );
+        for (&nv, uv) in contents.first.iter().flatten().zip(numbers("first_3")) {
+            assert!((nv as f64 - 1e3 * uv).abs() < 0.6, "{name}");
+        }
     }
 }
 

@@ -18,8 +18,11 @@ fn hex(text: &str) -> Vec<u8> {
 }
 
 fn decode(protocol: Protocol, reads: impl IntoIterator<Item: AsRef<[u8]>>) -> Vec<Output> {
-    let (mut decoder, mut outputs) = (protocol.decoder(), Vec::new());
-    reads.into_iter().for_each(|bytes| decoder.push(bytes.as_ref(), &mut outputs));
+    let mut decoder = protocol.decoder();
+    let mut outputs = Vec::new();
+    for bytes in reads {
+        decoder.push(bytes.as_ref(), &mut outputs);
+    }
     decoder.flush(&mut outputs);
     outputs
 }
@@ -41,7 +44,7 @@ fn samples(outputs: &[Output]) -> Vec<&[i32]> {
 }
 
 #[test]
-fn cyton_vectors() {
+fn cyton_packets_decode_to_their_published_counts() {
     let pair =
         hex("a0 05 000000 000001 ffffff 7fffff 800000 00117a ffee86 1ea0c0 0140 0d20 0770 c0 \
         a0 06 0003e8 0007d0 000bb8 000fa0 fffc18 fff830 fff448 fff060 0200 0000 03ff c1");
@@ -61,7 +64,7 @@ fn cyton_vectors() {
 }
 
 #[test]
-fn thinkgear_vectors() {
+fn thinkgear_packets_give_samples_contact_and_losses() {
     let summary = "aa aa 20 02 c8 83 18 1de9c6 01564e 00ce11 015b15 0074c6 0026b8 001e6d 002858 04 00 05 00 ad";
     let bytes = hex(&format!(
         "{summary} aa aa aa 04 80 02 02 60 1b  aa aa 04 80 02 02 61 1b  aa aa 04 80 02 fe d8 a7 {summary}"
@@ -73,7 +76,7 @@ fn thinkgear_vectors() {
 }
 
 #[test]
-fn openeeg_vectors() {
+fn openeeg_packets_decode_in_both_protocols() {
     let p2 = hex(
         "a5 5a 02 96 0247 019c 01ed 01d1 01c6 01b1 0f  a5 5a 02 97 0247 019c 01ed 01d1 01c6 01b1 0f",
     );
@@ -136,7 +139,7 @@ fn bis_records_give_the_combined_channel_or_no_value() {
 }
 
 #[test]
-fn ganglion_vectors() {
+fn ganglion_packets_decode_on_both_firmwares() {
     let whole = hex("82 00 0186a0 fe7960 00d0e6 000000 41424344454647");
     let expected = [
         [100_000, -100_000, 53_478, 0],
@@ -239,7 +242,7 @@ fn a_muses_twelve_bits_reach_both_ends_of_their_range() {
 }
 
 #[test]
-fn athena_vectors() {
+fn athena_packets_decode_and_a_refused_start_is_answered() {
     let packet = hex(
         "13 2f 0000 0a35d1899301 11 00 543801 002000f8fffd7f929fe3e70172806961 5aa8ed717b4cde99171e8687 ee 00 000000",
     );
@@ -259,10 +262,8 @@ fn athena_vectors() {
 #[test]
 #[ignore = "needs the reference data; set EEGMON_REFERENCE"]
 fn real_captures_decode_to_their_expected_values() {
-    let folder = PathBuf::from(
-        std::env::var_os("EEGMON_REFERENCE").expect("EEGMON_REFERENCE names the reference folder"),
-    )
-    .join("devices/formats");
+    let reference = std::env::var_os("EEGMON_REFERENCE").expect("EEGMON_REFERENCE is not set");
+    let folder = PathBuf::from(reference).join("devices/formats");
     let expected: serde_json::Value =
         serde_json::from_slice(&std::fs::read(folder.join("expected.json")).unwrap()).unwrap();
     for (name, protocol, lost) in [
@@ -275,45 +276,24 @@ fn real_captures_decode_to_their_expected_values() {
     ] {
         let (bytes, expected) = (std::fs::read(folder.join(name)).unwrap(), &expected[name]);
         let outputs = if protocol == Protocol::Athena {
-            decode(
-                protocol,
-                str::from_utf8(&bytes)
-                    .unwrap()
-                    .lines()
-                    .map(|line| hex(&format!("13{}", line.rsplit('\t').next().unwrap()))),
-            )
+            let notification =
+                |line: &str| hex(&format!("13{}", line.rsplit('\t').next().unwrap()));
+            decode(protocol, str::from_utf8(&bytes).unwrap().lines().map(notification))
         } else {
             decode_stream(protocol, &bytes)
         };
         let samples = samples(&outputs);
         assert_eq!(samples.len(), expected["sample_counts"][0], "{name}");
-        assert_eq!(
-            serde_json::json!([samples[0][0], samples[1][0], samples[2][0]]),
-            expected["first_3"],
-            "{name}"
-        );
+        let first_3 = serde_json::json!([samples[0][0], samples[1][0], samples[2][0]]);
+        assert_eq!(first_3, expected["first_3"], "{name}");
         let sums = &expected["sum_of_counts"];
-        for (channel, sum) in sums
-            .as_array()
-            .map_or(std::slice::from_ref(sums), Vec::as_slice)
-            .iter()
-            .filter_map(serde_json::Value::as_i64)
-            .enumerate()
-        {
-            assert_eq!(
-                samples.iter().map(|counts| i64::from(counts[channel])).sum::<i64>(),
-                sum,
-                "{name}"
-            );
+        let sums = sums.as_array().map_or(std::slice::from_ref(sums), Vec::as_slice);
+        for (channel, sum) in sums.iter().filter_map(serde_json::Value::as_i64).enumerate() {
+            let counts = samples.iter().map(|counts| i64::from(counts[channel]));
+            assert_eq!(counts.sum::<i64>(), sum, "{name}");
         }
-        assert_eq!(
-            outputs
-                .iter()
-                .map(|output| if let Lost(samples) = output { *samples } else { 0 })
-                .sum::<u64>(),
-            lost,
-            "{name}"
-        );
+        let lost_in = |output: &Output| if let Lost(samples) = output { *samples } else { 0 };
+        assert_eq!(outputs.iter().map(lost_in).sum::<u64>(), lost, "{name}");
     }
 }
 

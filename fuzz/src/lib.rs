@@ -6,11 +6,13 @@ use eegmon_acquisition::{Error, Reading, Source};
 /// Cuts the input into reads, or notifications, each of the length that the byte before it gives.
 pub fn decode(protocols: &[Protocol], input: &[u8]) {
     for protocol in protocols {
-        let (mut decoder, mut outputs, mut rest) = (protocol.decoder(), Vec::new(), input);
+        let mut decoder = protocol.decoder();
+        let mut outputs = Vec::new();
+        let mut rest = input;
         while let Some((&length, after)) = rest.split_first() {
-            let read;
-            (read, rest) = after.split_at(after.len().min(length.into()));
+            let (read, after) = after.split_at(after.len().min(length.into()));
             decoder.push(read, &mut outputs);
+            rest = after;
         }
         decoder.flush(&mut outputs);
         let samples = outputs.iter().filter(|output| matches!(output, Output::Sample(_)));

@@ -10,19 +10,19 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use self::reconnection::Reconnection;
-use self::timeline::{NO_SIGNAL, Timeline};
+use self::timeline::{NO_SIGNAL, SampleTimeline};
 use super::capture::Capture;
 use super::wire::Output;
 use crate::{Channel, Error, Gap, Link, Origin, Reading, Source, StreamInfo, disambiguate, uptime};
 
-/// The longest that a connection waits for data.
-pub(crate) const POLL: Duration = Duration::from_millis(50);
-/// Longer than the clumps that USB and Bluetooth deliver in.
+/// The longest time that a connection waits for data.
+pub(crate) const POLL_TIMEOUT: Duration = Duration::from_millis(50);
+/// A silence this long is no mere pause between the bursts that USB and Bluetooth deliver.
 const LINK_DOWN_AFTER: Duration = Duration::from_secs(1);
-/// A radio drop-out mends itself. After this long the device has more likely lost power.
+/// A radio drop-out ends by itself. After this long the device has more likely lost power.
 const RESTART_AFTER: Duration = Duration::from_secs(5);
-/// Far longer than any read waits: the process was stopped or starved, or the machine suspended.
-const HELD_UP_AFTER: Duration = Duration::from_millis(500);
+/// A poll that takes this long means that the process was stopped or starved, or the machine slept.
+const STALLED_AFTER: Duration = Duration::from_millis(500);
 const RETRY_PAUSE: Duration = Duration::from_secs(1);
 const UNCALIBRATED: &str = "uncalibrated: the scale in µV is a guess. That affects the suppression ratio, deep \
      depth values, band powers, signal quality and the seizure probability, but \
@@ -33,16 +33,16 @@ const UNCALIBRATED: &str = "uncalibrated: the scale in µV is a guess. That affe
 pub struct FoundDevice {
     /// The SOURCE that names it.
     pub source: String,
-    /// What is known of it.
+    /// What is known of the device.
     pub description: String,
 }
 
-/// An open line to a device that is streaming.
-pub(crate) trait Connection: Send {
-    /// Waits for a [`POLL`] at most, after any rest of its own, and gives what has arrived.
+/// An open link to a device that is streaming.
+pub(crate) trait DeviceConnection: Send {
+    /// Appends what has arrived. Waits for [`POLL_TIMEOUT`] at most, after any pause between reads.
     fn receive(&mut self, out: &mut Vec<Output>) -> Result<(), Error>;
 
-    /// After how many samples the device's counter repeats.
+    /// The number of samples after which the device's counter wraps.
     fn lap_samples(&self) -> u64;
 
     /// The time since samples last arrived, on a link that delivers them late rather than lose
@@ -67,25 +67,25 @@ pub(crate) trait Connection: Send {
 
 /// A device that has just been started.
 pub(crate) struct Started {
-    pub(crate) connection: Box<dyn Connection>,
+    pub(crate) connection: Box<dyn DeviceConnection>,
     pub(crate) description: String,
-    /// All of one rate. The device may send more, which are left out.
+    /// The channels share one rate. The device may send more, which are left out.
     pub(crate) channels: Vec<Channel>,
     pub(crate) is_calibrated: bool,
     pub(crate) warnings: Vec<String>,
 }
 
-/// A connection that is streaming again, and what came to light meanwhile.
+/// A connection that is streaming again, with the results of the job that interrupted it.
 struct Resumed {
-    connection: Box<dyn Connection>,
+    connection: Box<dyn DeviceConnection>,
     impedances_kohm: Vec<Option<f32>>,
     warnings: Vec<String>,
 }
 
-enum State {
-    Streaming(Box<dyn Connection>),
-    /// Slow work runs aside, so that the gap is reported while it grows.
-    Away {
+enum AmplifierState {
+    Streaming(Box<dyn DeviceConnection>),
+    /// Slow work runs on another thread, so that the gap is reported while it grows.
+    Busy {
         job: JoinHandle<Result<Resumed, Error>>,
         is_measuring: bool,
     },
@@ -97,18 +97,18 @@ pub struct Amplifier {
     info: StreamInfo,
     reconnection: Reconnection,
     capture: Option<Capture>,
-    state: State,
+    state: AmplifierState,
     link: Link,
     has_contact: bool,
-    has_doubted_scale: bool,
+    has_reported_scale: bool,
     /// Tells an impedance check that the amplifier is being closed.
     is_closing: Arc<AtomicBool>,
-    timeline: Timeline,
+    timeline: SampleTimeline,
     /// Time spent waiting in vain since the last sample. Unlike the time since that sample, it
-    /// does not grow while this process is held up and the kernel keeps the data.
+    /// does not grow while this process is stalled and the kernel keeps the data.
     silence: Duration,
     restart_at_silence: Duration,
-    /// By [`uptime`].
+    /// The [`uptime`] at the last poll.
     last_poll: Duration,
     ready: VecDeque<Reading>,
 }
@@ -130,7 +130,7 @@ impl Amplifier {
             warnings.insert(0, UNCALIBRATED.to_owned());
         }
         Self {
-            timeline: Timeline::new(channels.first().map_or(1.0, |channel| channel.rate_hz)),
+            timeline: SampleTimeline::new(channels.first().map_or(1.0, |channel| channel.rate_hz)),
             info: StreamInfo {
                 description,
                 origin: Origin::Amplifier,
@@ -142,10 +142,10 @@ impl Amplifier {
             },
             reconnection,
             capture,
-            state: State::Streaming(connection),
+            state: AmplifierState::Streaming(connection),
             link: Link::Up,
             has_contact: true,
-            has_doubted_scale: false,
+            has_reported_scale: false,
             is_closing: Arc::default(),
             silence: Duration::ZERO,
             restart_at_silence: RESTART_AFTER,
@@ -160,45 +160,48 @@ impl Amplifier {
         let outcome = self.receive(&mut outputs);
         let last_poll = std::mem::replace(&mut self.last_poll, uptime());
         let waited = self.last_poll.saturating_sub(last_poll);
-        let was_held_up = waited > HELD_UP_AFTER;
+        let was_stalled = waited > STALLED_AFTER;
         let lossless_silence = self.lossless_silence();
-        if was_held_up && lossless_silence.is_none() {
-            self.timeline.held_up(waited.as_secs_f64());
+        if was_stalled && lossless_silence.is_none() {
+            self.timeline.note_stall(waited.as_secs_f64());
         }
-        let has_samples = self.take(outputs);
+        let has_samples = self.queue_readings(outputs);
         if has_samples {
             self.restart_at_silence = RESTART_AFTER;
             self.set_link(Link::Up);
         }
         if let Some(silence) = lossless_silence {
             self.silence = silence;
-        } else if !has_samples && !was_held_up {
+        } else if !has_samples && !was_stalled {
             let overdue = Duration::from_secs_f64(self.timeline.take_overdue_s());
-            self.endure_silence(waited + overdue);
+            self.extend_silence(waited + overdue);
         }
         if let Err(error) = outcome {
             self.set_link(Link::Down(error.to_string()));
             self.start_reconnecting();
         }
-        self.ready
-            .extend(self.capture.as_ref().and_then(Capture::take_trouble).map(Reading::Notice));
+        if let Some(problem) = self.capture.as_ref().and_then(Capture::take_problem) {
+            self.ready.push_back(Reading::Notice(problem));
+        }
     }
 
     fn lossless_silence(&self) -> Option<Duration> {
         match &self.state {
-            State::Streaming(connection) if self.link == Link::Up => connection.lossless_silence(),
+            AmplifierState::Streaming(connection) if self.link == Link::Up => {
+                connection.lossless_silence()
+            }
             _ => None,
         }
     }
 
     fn receive(&mut self, outputs: &mut Vec<Output>) -> Result<(), Error> {
-        match std::mem::replace(&mut self.state, State::Unconnected) {
-            State::Streaming(mut connection) => {
+        match std::mem::replace(&mut self.state, AmplifierState::Unconnected) {
+            AmplifierState::Streaming(mut connection) => {
                 let outcome = connection.receive(outputs);
-                self.state = State::Streaming(connection);
+                self.state = AmplifierState::Streaming(connection);
                 outcome
             }
-            State::Away { job, is_measuring } if job.is_finished() => {
+            AmplifierState::Busy { job, is_measuring } if job.is_finished() => {
                 let outcome = job.join().unwrap_or_else(|_| {
                     Err(Error::Setting("the driver failed, and is started again".to_owned()))
                 });
@@ -206,7 +209,7 @@ impl Amplifier {
             }
             waiting => {
                 self.state = waiting;
-                thread::sleep(POLL);
+                thread::sleep(POLL_TIMEOUT);
                 Ok(())
             }
         }
@@ -225,15 +228,15 @@ impl Amplifier {
         let Resumed { connection, mut warnings, .. } = outcome?;
         warnings.retain(|warning| !self.info.warnings.contains(warning));
         self.ready.extend(warnings.into_iter().map(Reading::Notice));
-        self.state = State::Streaming(connection);
+        self.state = AmplifierState::Streaming(connection);
         self.restart_at_silence = self.silence + RESTART_AFTER;
         self.timeline.restart();
         Ok(())
     }
 
-    /// Returns whether there was any sample.
-    fn take(&mut self, outputs: Vec<Output>) -> bool {
-        let State::Streaming(connection) = &self.state else { return false };
+    /// Queues the readings that a device's outputs give, and returns whether any is a sample.
+    fn queue_readings(&mut self, outputs: Vec<Output>) -> bool {
+        let AmplifierState::Streaming(connection) = &self.state else { return false };
         let mut readings = Vec::new();
         for output in outputs {
             match output {
@@ -253,9 +256,9 @@ impl Amplifier {
                     readings.push(Reading::Contact(has_contact));
                 }
                 Output::Reference(reference) => readings.push(Reading::Reference(reference)),
-                Output::Scale(uv_per_count, _) if !self.has_doubted_scale => {
+                Output::Scale(uv_per_count, _) if !self.has_reported_scale => {
                     let notice = scale_notice(&self.info.channels, uv_per_count);
-                    self.has_doubted_scale = notice.is_some();
+                    self.has_reported_scale = notice.is_some();
                     readings.extend(notice);
                 }
                 Output::Notice(text) => readings.push(Reading::Notice(text)),
@@ -267,43 +270,39 @@ impl Amplifier {
         has_samples
     }
 
-    fn endure_silence(&mut self, longer: Duration) {
-        self.silence += longer;
+    fn extend_silence(&mut self, by: Duration) {
+        self.silence += by;
         let silence_s = self.silence.as_secs_f64();
-        match self.state {
-            State::Away { is_measuring: true, .. } => {
-                self.ready.extend(self.timeline.pass_silence(silence_s, Gap::IMPEDANCE_CHECK))
+        if matches!(self.state, AmplifierState::Busy { is_measuring: true, .. }) {
+            self.ready.extend(self.timeline.pass_silence(silence_s, Gap::IMPEDANCE_CHECK));
+            return;
+        }
+        let is_streaming = matches!(self.state, AmplifierState::Streaming(_));
+        if self.link == Link::Up {
+            // The allowance runs from the last sample, or from the last start of the device.
+            let is_brief = self.silence + RESTART_AFTER < self.restart_at_silence + LINK_DOWN_AFTER;
+            if is_streaming && is_brief {
+                return;
             }
-            // A device that has just been started is given a moment.
-            State::Streaming(_)
-                if self.link == Link::Up
-                    && self.silence + RESTART_AFTER < self.restart_at_silence + LINK_DOWN_AFTER => {
-            }
-            _ => {
-                if self.link == Link::Up {
-                    self.set_link(Link::Down("the device sends no valid data".to_owned()));
-                }
-                self.ready.extend(self.timeline.pass_silence(silence_s, NO_SIGNAL));
-                if self.silence >= self.restart_at_silence
-                    && matches!(self.state, State::Streaming(_))
-                {
-                    self.start_reconnecting();
-                }
-            }
+            self.set_link(Link::Down("the device sends no valid data".to_owned()));
+        }
+        self.ready.extend(self.timeline.pass_silence(silence_s, NO_SIGNAL));
+        if is_streaming && self.silence >= self.restart_at_silence {
+            self.start_reconnecting();
         }
     }
 
     fn start_reconnecting(&mut self) {
-        let stale = std::mem::replace(&mut self.state, State::Unconnected);
+        let stale = std::mem::replace(&mut self.state, AmplifierState::Unconnected);
         let attempt = self.reconnection.attempt();
         let job = thread::spawn(move || {
-            // Hanging up can take seconds too.
+            // Disconnecting can take seconds too.
             drop(stale);
             let Started { connection, warnings, .. } =
                 attempt().inspect_err(|_| thread::sleep(RETRY_PAUSE))?;
             Ok(Resumed { connection, impedances_kohm: Vec::new(), warnings })
         });
-        self.state = State::Away { job, is_measuring: false };
+        self.state = AmplifierState::Busy { job, is_measuring: false };
     }
 
     fn set_link(&mut self, link: Link) {
@@ -317,7 +316,8 @@ impl Amplifier {
 /// A session has one scale, so a device that states another can only be reported.
 fn scale_notice(channels: &[Channel], uv_per_count: f64) -> Option<Reading> {
     let stored_uv = channels.first()?.gain;
-    ((uv_per_count / stored_uv - 1.0).abs() > 1e-6).then(|| {
+    let differs = (uv_per_count / stored_uv - 1.0).abs() > 1e-6;
+    differs.then(|| {
         Reading::Notice(format!(
             "the device now gives {uv_per_count} µV a count, but this session has {stored_uv}; \
              start a new one"
@@ -329,8 +329,8 @@ impl Drop for Amplifier {
     /// An impedance check that was cut short would leave its test current on.
     fn drop(&mut self) {
         self.is_closing.store(true, Ordering::Relaxed);
-        if let State::Away { job, is_measuring: true } =
-            std::mem::replace(&mut self.state, State::Unconnected)
+        if let AmplifierState::Busy { job, is_measuring: true } =
+            std::mem::replace(&mut self.state, AmplifierState::Unconnected)
         {
             let _ = job.join();
         }
@@ -350,8 +350,8 @@ impl Source for Amplifier {
     }
 
     fn check_impedances(&mut self) -> bool {
-        self.state = match std::mem::replace(&mut self.state, State::Unconnected) {
-            State::Streaming(mut connection)
+        self.state = match std::mem::replace(&mut self.state, AmplifierState::Unconnected) {
+            AmplifierState::Streaming(mut connection)
                 if self.link == Link::Up && connection.can_measure_impedances() =>
             {
                 let is_closing = Arc::clone(&self.is_closing);
@@ -359,11 +359,11 @@ impl Source for Amplifier {
                     let impedances_kohm = connection.measure_impedances_kohm(&is_closing)?;
                     Ok(Resumed { connection, impedances_kohm, warnings: Vec::new() })
                 });
-                State::Away { job, is_measuring: true }
+                AmplifierState::Busy { job, is_measuring: true }
             }
             other => other,
         };
-        matches!(self.state, State::Away { is_measuring: true, .. })
+        matches!(self.state, AmplifierState::Busy { is_measuring: true, .. })
     }
 
     fn accept_device(&mut self) -> bool {

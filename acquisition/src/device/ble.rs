@@ -1,7 +1,7 @@
-//! Headsets on Bluetooth Low Energy. Every step has a deadline, since any of them can hang.
+//! Headsets on Bluetooth Low Energy. Every step has a timeout, since any of them can hang.
 
+mod connection;
 mod headset;
-mod radio;
 
 use std::time::{Duration, Instant};
 
@@ -12,22 +12,22 @@ use tokio::time::{sleep, timeout};
 
 pub use self::headset::Kind;
 use super::amplifier::Started;
-use super::capture::{Capture, Event};
+use super::capture::{Capture, LinkEvent};
 use crate::{Amplifier, Error, FoundDevice};
 
-const STEP_DEADLINE: Duration = Duration::from_secs(5);
+const STEP_TIMEOUT: Duration = Duration::from_secs(5);
 /// Headsets advertise several times a second. A scan for any of them lasts this long, so that
 /// the first to be heard is not taken for the only one.
-const SURVEY: Duration = Duration::from_secs(3);
-const SCAN_DEADLINE: Duration = Duration::from_secs(10);
-const SCAN_POLL: Duration = Duration::from_millis(200);
+const MIN_SCAN_TIME: Duration = Duration::from_secs(3);
+const SCAN_TIMEOUT: Duration = Duration::from_secs(10);
+const SCAN_POLL_PERIOD: Duration = Duration::from_millis(200);
 
 /// A headset that BlueZ knows of.
-struct Sighting {
+struct FoundHeadset {
     kind: Kind,
     name: String,
     address: BDAddr,
-    /// `None` for one that is only remembered from earlier.
+    /// `None` for a headset that BlueZ only remembers from an earlier scan.
     signal_dbm: Option<i16>,
     peripheral: Peripheral,
 }
@@ -53,7 +53,7 @@ pub fn check() -> Result<(), Error> {
 
 /// The headsets in reach.
 pub fn list() -> Result<Vec<FoundDevice>, Error> {
-    let found = |Sighting { kind, name, address, signal_dbm, .. }| {
+    let found = |FoundHeadset { kind, name, address, signal_dbm, .. }| {
         let signal =
             signal_dbm.map_or_else(|| "not heard now".to_owned(), |dbm| format!("{dbm} dBm"));
         FoundDevice {
@@ -61,11 +61,8 @@ pub fn list() -> Result<Vec<FoundDevice>, Error> {
             description: format!("{address}, {signal}"),
         }
     };
-    Ok(runtime()?
-        .block_on(scan(|_| true, |_, elapsed| elapsed >= SURVEY))?
-        .into_iter()
-        .map(found)
-        .collect())
+    let headsets = runtime()?.block_on(scan(|_| true, |_, elapsed| elapsed >= MIN_SCAN_TIME))?;
+    Ok(headsets.into_iter().map(found).collect())
 }
 
 fn runtime() -> Result<Runtime, Error> {
@@ -75,20 +72,17 @@ fn runtime() -> Result<Runtime, Error> {
         .map_err(|cause| failure("starting", &cause))
 }
 
+/// The D-Bus errors that mean that BlueZ is not running.
+const NO_SERVICE_ERRORS: [&str; 6] =
+    ["ServiceUnknown", "NameHasNoOwner", "NoSuchUnit", "FileNotFound", "NoServer", "Spawn."];
+
 fn failure(step: &'static str, cause: &impl std::error::Error) -> Error {
     // btleplug passes D-Bus's errors on only in their debugging form.
     let detail = format!("{cause:?}");
-    let says = |names: &[&str]| names.iter().any(|name| detail.contains(name));
-    if says(&["AccessDenied", "NotAuthorized", "PermissionDenied"]) {
+    let mentions = |names: &[&str]| names.iter().any(|name| detail.contains(name));
+    if mentions(&["AccessDenied", "NotAuthorized", "PermissionDenied"]) {
         Error::BluetoothForbidden
-    } else if says(&[
-        "ServiceUnknown",
-        "NameHasNoOwner",
-        "NoSuchUnit",
-        "FileNotFound",
-        "NoServer",
-        "Spawn.",
-    ]) {
+    } else if mentions(&NO_SERVICE_ERRORS) {
         Error::NoBluetoothService
     } else {
         Error::Bluetooth { step, cause: cause.to_string() }
@@ -96,103 +90,93 @@ fn failure(step: &'static str, cause: &impl std::error::Error) -> Error {
 }
 
 async fn within<T>(
-    deadline: Duration,
+    limit: Duration,
     step: &'static str,
     work: impl Future<Output = btleplug::Result<T>>,
 ) -> Result<T, Error> {
-    let late =
-        |_| Error::Bluetooth { step, cause: format!("no answer in {} s", deadline.as_secs()) };
-    timeout(deadline, work).await.map_err(late)?.map_err(|cause| failure(step, &cause))
+    let late = |_| Error::Bluetooth { step, cause: format!("no answer in {} s", limit.as_secs()) };
+    timeout(limit, work).await.map_err(late)?.map_err(|cause| failure(step, &cause))
 }
 
 async fn adapter() -> Result<Adapter, Error> {
-    let adapters = within(STEP_DEADLINE, "finding the adapter", async {
-        Manager::new().await?.adapters().await
-    })
-    .await?;
+    let step = "finding the adapter";
+    let adapters = async { Manager::new().await?.adapters().await };
+    let adapters = within(STEP_TIMEOUT, step, adapters).await?;
     let none_usable = if adapters.is_empty() { Error::NoAdapter } else { Error::AdapterOff };
     for adapter in adapters {
-        if within(STEP_DEADLINE, "finding the adapter", adapter.adapter_state()).await?
-            == CentralState::PoweredOn
-        {
+        if within(STEP_TIMEOUT, step, adapter.adapter_state()).await? == CentralState::PoweredOn {
             return Ok(adapter);
         }
     }
     Err(none_usable)
 }
 
-/// Scans until `is_enough` for the headsets that are `wanted`.
+/// Collects the `wanted` headsets until `is_enough` says so, or the scan times out.
 async fn scan(
-    wanted: impl Fn(&Sighting) -> bool,
-    is_enough: impl Fn(&[Sighting], Duration) -> bool,
-) -> Result<Vec<Sighting>, Error> {
+    wanted: impl Fn(&FoundHeadset) -> bool,
+    is_enough: impl Fn(&[FoundHeadset], Duration) -> bool,
+) -> Result<Vec<FoundHeadset>, Error> {
     let adapter = adapter().await?;
-    within(STEP_DEADLINE, "scanning", adapter.start_scan(ScanFilter::default())).await?;
+    within(STEP_TIMEOUT, "scanning", adapter.start_scan(ScanFilter::default())).await?;
     let began = Instant::now();
     loop {
-        let mut sightings = Vec::new();
-        for peripheral in within(STEP_DEADLINE, "scanning", adapter.peripherals()).await? {
-            // A passer-by may be gone again by now.
-            let Ok(Some(seen)) = within(STEP_DEADLINE, "scanning", peripheral.properties()).await
+        let mut headsets = Vec::new();
+        for peripheral in within(STEP_TIMEOUT, "scanning", adapter.peripherals()).await? {
+            // The device may be out of reach again by now.
+            let Ok(Some(seen)) = within(STEP_TIMEOUT, "scanning", peripheral.properties()).await
             else {
                 continue;
             };
             let name = seen.advertisement_name.or(seen.local_name).unwrap_or_default();
-            let sighting = Kind::of(&name).map(|kind| Sighting {
-                kind,
-                name,
-                address: seen.address,
-                signal_dbm: seen.rssi,
-                peripheral,
-            });
-            sightings.extend(sighting.filter(&wanted));
+            let Some(kind) = Kind::of(&name) else { continue };
+            let (address, signal_dbm) = (seen.address, seen.rssi);
+            let headset = FoundHeadset { kind, name, address, signal_dbm, peripheral };
+            if wanted(&headset) {
+                headsets.push(headset);
+            }
         }
-        if is_enough(&sightings, began.elapsed()) || began.elapsed() >= SCAN_DEADLINE {
-            // A scan that goes on only slows the connection, and ends with this program at the latest.
-            let _ = within(STEP_DEADLINE, "scanning", adapter.stop_scan()).await;
-            return Ok(sightings);
+        if is_enough(&headsets, began.elapsed()) || began.elapsed() >= SCAN_TIMEOUT {
+            // A scan that fails to stop only slows the connection, and ends with the program.
+            let _ = within(STEP_TIMEOUT, "scanning", adapter.stop_scan()).await;
+            return Ok(headsets);
         }
-        sleep(SCAN_POLL).await;
+        sleep(SCAN_POLL_PERIOD).await;
     }
 }
 
-async fn find(kind: Kind, wanted: &str) -> Result<Sighting, Error> {
+async fn find(kind: Kind, wanted: &str) -> Result<FoundHeadset, Error> {
     let wanted_lower = wanted.to_lowercase();
-    let names = |sighting: &Sighting| {
-        [sighting.name.to_lowercase(), sighting.address.to_string().to_lowercase()]
+    let names = |headset: &FoundHeadset| {
+        [headset.name.to_lowercase(), headset.address.to_string().to_lowercase()]
     };
-    let is_exact = |sighting: &Sighting| names(sighting).contains(&wanted_lower);
-    let matches = |sighting: &Sighting| {
-        sighting.kind == kind && names(sighting).iter().any(|name| name.contains(&wanted_lower))
+    let is_exact = |headset: &FoundHeadset| names(headset).contains(&wanted_lower);
+    let matches = |headset: &FoundHeadset| {
+        headset.kind == kind && names(headset).iter().any(|name| name.contains(&wanted_lower))
     };
-    let mut sightings = scan(matches, |found, elapsed| {
-        found.iter().any(is_exact) || (!found.is_empty() && elapsed >= SURVEY)
+    let mut headsets = scan(matches, |found, elapsed| {
+        found.iter().any(is_exact) || (!found.is_empty() && elapsed >= MIN_SCAN_TIME)
     })
     .await?;
-    let preferences: [&dyn Fn(&Sighting) -> bool; 2] =
-        [&is_exact, &|sighting| sighting.signal_dbm.is_some()];
+    let preferences: [&dyn Fn(&FoundHeadset) -> bool; 2] =
+        [&is_exact, &|headset| headset.signal_dbm.is_some()];
     for is_preferred in preferences {
-        if sightings.iter().any(is_preferred) {
-            sightings.retain(is_preferred);
+        if headsets.iter().any(is_preferred) {
+            headsets.retain(is_preferred);
         }
     }
-    if sightings.len() > 1 {
-        return Err(Error::Ambiguous(
-            sightings
-                .iter()
-                .map(|s| format!("{kind}:{} ({})", s.name, s.address))
-                .collect::<Vec<_>>()
-                .join(", "),
-        ));
+    if headsets.len() > 1 {
+        let source = |found: &FoundHeadset| format!("{kind}:{} ({})", found.name, found.address);
+        let sources: Vec<_> = headsets.iter().map(source).collect();
+        return Err(Error::Ambiguous(sources.join(", ")));
     }
-    sightings.pop().ok_or_else(|| Error::NotFound(format!("{kind} {wanted}").trim_end().to_owned()))
+    headsets.pop().ok_or_else(|| Error::NotFound(format!("{kind} {wanted}").trim_end().to_owned()))
 }
 
 fn start(kind: Kind, wanted: &str, capture: Option<Capture>) -> Result<(Started, BDAddr), Error> {
     let runtime = runtime()?;
-    let Sighting { name, address, peripheral, .. } = runtime.block_on(find(kind, wanted))?;
+    let FoundHeadset { name, address, peripheral, .. } = runtime.block_on(find(kind, wanted))?;
     if let Some(capture) = &capture {
-        capture.log(Event::Opened(&format!("{name} {address}")));
+        capture.log(LinkEvent::Opened(&format!("{name} {address}")));
     }
-    Ok((radio::connect(runtime, peripheral, kind, &name, capture)?, address))
+    Ok((connection::connect(runtime, peripheral, kind, &name, capture)?, address))
 }

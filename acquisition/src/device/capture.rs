@@ -34,34 +34,34 @@ use crate::{Error, uptime};
 
 const SIGNATURE: &str = "eegmon capture ";
 const FORMAT_VERSION: u32 = 1;
-/// So many lines wait for a slow disk: minutes of a serial link, in at most 32 MiB.
+/// The queue for a slow disk holds minutes of a serial link, in at most 32 MiB.
 const MAX_WAITING_LINES: usize = 4096;
-/// The longest that closing waits for the disk.
+/// The longest time that closing waits for the disk.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// What happens on a link. A transfer on Bluetooth names its characteristic.
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Event<'a> {
+pub(crate) enum LinkEvent<'a> {
     Opened(&'a str),
     Sent(Option<Uuid>, &'a [u8]),
     Received(Option<Uuid>, &'a [u8]),
 }
 
-/// A capture that is being written. A thread of its own does that, so logging never waits.
+/// A capture that is being written. A thread of its own writes it, so logging never waits.
 #[derive(Debug, Clone)]
-pub struct Capture(Arc<Mutex<Log>>);
+pub struct Capture(Arc<Mutex<CaptureWriter>>);
 
 #[derive(Debug)]
-struct Log {
+struct CaptureWriter {
     path: PathBuf,
-    /// By [`uptime`].
+    /// The [`uptime`] at the start of the capture.
     began: Duration,
     /// `None` only while closing.
     lines: Option<SyncSender<String>>,
-    /// The writer's last word.
+    /// Receives the writing thread's result when that thread ends.
     outcome: Receiver<io::Result<()>>,
     is_empty: bool,
-    /// Events that found no room since the last one that did.
+    /// The number of events in a row that found the queue full.
     skipped: u64,
     has_skipped: bool,
     has_reported_skipping: bool,
@@ -92,7 +92,7 @@ impl Capture {
             // Nobody listens if closing has given up waiting.
             let _ = report.send(written);
         });
-        Self(Arc::new(Mutex::new(Log {
+        Self(Arc::new(Mutex::new(CaptureWriter {
             path: path.to_owned(),
             began: uptime(),
             lines: Some(lines),
@@ -104,7 +104,7 @@ impl Capture {
         })))
     }
 
-    pub(crate) fn log(&self, event: Event) {
+    pub(crate) fn log(&self, event: LinkEvent) {
         let log = &mut *self.lock();
         log.is_empty = false;
         let time_s = uptime().saturating_sub(log.began).as_secs_f64();
@@ -112,7 +112,8 @@ impl Capture {
         if log.skipped > 0 {
             text = format!("{time_s:.6} skipped {}\n{text}", log.skipped);
         }
-        if let Some(Err(TrySendError::Full(_))) = log.lines.as_ref().map(|to| to.try_send(text)) {
+        let Some(lines) = &log.lines else { return };
+        if let Err(TrySendError::Full(_)) = lines.try_send(text) {
             log.skipped += 1;
             log.has_skipped = true;
         } else {
@@ -120,8 +121,8 @@ impl Capture {
         }
     }
 
-    /// What has gone wrong with the file. Each kind of trouble is given once.
-    pub(crate) fn take_trouble(&self) -> Option<String> {
+    /// What has gone wrong with the file. Each kind of problem is returned once.
+    pub(crate) fn take_problem(&self) -> Option<String> {
         let log = &mut *self.lock();
         let path = log.path.display();
         if let Ok(Err(cause)) = log.outcome.try_recv() {
@@ -134,12 +135,12 @@ impl Capture {
         None
     }
 
-    fn lock(&self) -> MutexGuard<'_, Log> {
+    fn lock(&self) -> MutexGuard<'_, CaptureWriter> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Drop for Log {
+impl Drop for CaptureWriter {
     fn drop(&mut self) {
         // The writer ends when it has written what is waiting.
         self.lines = None;
@@ -151,11 +152,11 @@ impl Drop for Log {
     }
 }
 
-fn describe(event: Event) -> String {
+fn describe(event: LinkEvent) -> String {
     let (direction, characteristic, bytes) = match event {
-        Event::Opened(name) => return format!("opened {}", name.escape_debug()),
-        Event::Sent(characteristic, bytes) => ("sent", characteristic, bytes),
-        Event::Received(characteristic, bytes) => ("received", characteristic, bytes),
+        LinkEvent::Opened(name) => return format!("opened {}", name.escape_debug()),
+        LinkEvent::Sent(characteristic, bytes) => ("sent", characteristic, bytes),
+        LinkEvent::Received(characteristic, bytes) => ("received", characteristic, bytes),
     };
     match characteristic {
         Some(uuid) => format!("{direction} {uuid} {}", hexadecimal(bytes)),

@@ -2,7 +2,7 @@
 
 use crate::{Channel, StreamInfo};
 
-/// The amplifier's gains. A command gives one by its place here.
+/// The amplifier's gains. A command gives a gain by its index here.
 pub(crate) const GAINS: [u8; 7] = [1, 2, 4, 6, 8, 12, 24];
 /// The gain after a reset.
 pub(crate) const DEFAULT_GAIN: u8 = 24;
@@ -91,8 +91,8 @@ impl StreamInfo {
     }
 }
 
-/// Goes by the labels, rates and scales that the driver gives. Every session keeps those, whatever
-/// the operator calls its inputs.
+/// Recognises the board by the labels, rates and scales that the driver gives. Every session keeps
+/// those, whatever the operator calls its inputs.
 fn are_cyton_and_daisy(channels: &[Channel]) -> bool {
     channels.iter().zip(USUAL_SITES).all(|(found, site)| {
         GAINS.iter().any(|&gain| {

@@ -9,14 +9,14 @@ use std::time::{Duration, Instant};
 use labstream::{Format, Query, StreamInfo};
 
 use self::columns::{Columns, StepBasis};
-use self::subscription::Subscription;
+use self::subscription::LslSubscription;
 use super::amplifier::Started;
 use crate::stream::{MAX_CHANNELS, MAX_RATE_HZ};
 use crate::{Amplifier, Error, FoundDevice};
 
-/// Every stream that is going to answer has by then.
-const SURVEY: Duration = Duration::from_secs(2);
-const OPEN_DEADLINE: Duration = Duration::from_secs(5);
+/// Every stream on the network answers a query within this time.
+const DISCOVERY_TIME: Duration = Duration::from_secs(2);
+const OPEN_TIMEOUT: Duration = Duration::from_secs(5);
 /// The longest wait for a stream of floats to vary, and so to show the size of its values.
 const VARIATION_TIMEOUT: Duration = Duration::from_secs(20);
 /// After a longer wait than this, the session begins with the newest sample.
@@ -25,10 +25,10 @@ const MAX_BACKLOG: Duration = Duration::from_secs(1);
 /// Connects to the stream of a name or source id, or else to the only one of type EEG.
 /// `uv_per_unit` overrules the units that it declares.
 pub fn open(wanted: &str, uv_per_unit: Option<f64>) -> Result<Amplifier, Error> {
-    let streams = survey(wanted)?;
+    let streams = discover(wanted)?;
     let stream = choose(wanted, &streams)?;
-    let stream = described(&stream)?;
-    let mut subscription = Subscription::open(&stream)?;
+    let stream = fetch_details(&stream)?;
+    let mut subscription = LslSubscription::open(&stream)?;
     let columns = choose_columns(&stream, uv_per_unit, &mut subscription)?;
     let mut started = subscription.start(columns.clone());
     if columns.step_basis == StepBasis::Assumed {
@@ -39,17 +39,17 @@ pub fn open(wanted: &str, uv_per_unit: Option<f64>) -> Result<Amplifier, Error> 
         ));
     }
 
-    let mut neighbours: Vec<_> = streams.iter().map(Identity::of).collect();
-    neighbours.retain(|other| other.is_unique() && *other != Identity::of(&stream));
-    let mut sender = Sender { stream, columns, neighbours };
-    Ok(Amplifier::new(started, move |accepted| sender.reconnect(accepted), None))
+    let mut neighbours: Vec<_> = streams.iter().map(StreamIdentity::of).collect();
+    neighbours.retain(|other| other.is_unique() && *other != StreamIdentity::of(&stream));
+    let mut outlet = Outlet { stream, columns, neighbours };
+    Ok(Amplifier::new(started, move |accepted| outlet.reconnect(accepted), None))
 }
 
 /// Waits until the stream shows the size of its values, since a session's scale cannot change.
 fn choose_columns(
     stream: &StreamInfo,
     uv_per_unit: Option<f64>,
-    subscription: &mut Subscription,
+    subscription: &mut LslSubscription,
 ) -> Result<Columns, Error> {
     let began = Instant::now();
     let mut columns = Columns::new(stream, uv_per_unit, &subscription.first_samples());
@@ -73,13 +73,13 @@ fn choose_columns(
 
 /// What a stream says of where it comes from.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Identity {
+struct StreamIdentity {
     name: String,
     source_id: String,
     hostname: String,
 }
 
-impl Identity {
+impl StreamIdentity {
     fn of(stream: &StreamInfo) -> Self {
         Self {
             name: stream.name().to_owned(),
@@ -93,7 +93,7 @@ impl Identity {
         !self.source_id.is_empty()
     }
 
-    fn question(&self) -> String {
+    fn describe_as_unidentified(&self) -> String {
         let Self { name, source_id, hostname } = self;
         let id = if self.is_unique() { source_id } else { "none" };
         format!("found a stream that may be another bed's, {name} on {hostname} (source id: {id})")
@@ -101,17 +101,17 @@ impl Identity {
 }
 
 /// The session's stream, as it was last connected.
-struct Sender {
+struct Outlet {
     stream: StreamInfo,
     columns: Columns,
-    /// The streams that were there beside it, and so are not it.
-    neighbours: Vec<Identity>,
+    /// The other streams that were present at the start. None of them can be its successor.
+    neighbours: Vec<StreamIdentity>,
 }
 
-impl Sender {
+impl Outlet {
     fn reconnect(&mut self, accepted: Option<&str>) -> Result<Started, Error> {
         // An outlet refuses a request for any other, so this can only reach the very same one.
-        let mut subscription = match Subscription::open(&self.stream) {
+        let mut subscription = match LslSubscription::open(&self.stream) {
             Ok(subscription) => subscription,
             Err(_) => self.subscribe_to_successor(accepted)?,
         };
@@ -121,8 +121,8 @@ impl Sender {
         Ok(subscription.start(self.columns.clone()))
     }
 
-    fn subscribe_to_successor(&mut self, accepted: Option<&str>) -> Result<Subscription, Error> {
-        let stream = described(&self.find_successor(accepted)?)?;
+    fn subscribe_to_successor(&mut self, accepted: Option<&str>) -> Result<LslSubscription, Error> {
+        let stream = fetch_details(&self.find_successor(accepted)?)?;
         let layout = |stream: &StreamInfo| {
             let channels =
                 stream.channels().into_iter().map(|channel| (channel.label, channel.unit));
@@ -132,26 +132,27 @@ impl Sender {
             return Err(Error::Changed(format!("LSL stream {}", stream.name())));
         }
         self.stream = stream;
-        Subscription::open(&self.stream)
+        LslSubscription::open(&self.stream)
     }
 
     fn find_successor(&self, accepted: Option<&str>) -> Result<StreamInfo, Error> {
-        let ours = Identity::of(&self.stream);
-        let mut streams = survey(&ours.name)?;
+        let ours = StreamIdentity::of(&self.stream);
+        let mut streams = discover(&ours.name)?;
         streams.retain(|stream| {
             let has_our_id = ours.is_unique() && stream.source_id() == ours.source_id;
             stream.stream_type() == self.stream.stream_type()
                 && (stream.name() == ours.name || has_our_id)
-                && !self.neighbours.contains(&Identity::of(stream))
+                && !self.neighbours.contains(&StreamIdentity::of(stream))
         });
-        streams.sort_by_key(Identity::of);
-        let first = streams.first().map(Identity::of).ok_or_else(|| not_found(&ours.name))?;
+        streams.sort_by_key(StreamIdentity::of);
+        let first = streams.first().map(StreamIdentity::of).ok_or_else(|| not_found(&ours.name))?;
         streams.retain(|stream| {
-            let identity = Identity::of(stream);
-            (ours.is_unique() && identity == ours) || accepted == Some(&identity.question())
+            let identity = StreamIdentity::of(stream);
+            (ours.is_unique() && identity == ours)
+                || accepted == Some(&identity.describe_as_unidentified())
         });
         match &streams[..] {
-            [] => Err(Error::Unidentified(first.question())),
+            [] => Err(Error::Unidentified(first.describe_as_unidentified())),
             [stream] => Ok(stream.clone()),
             _ => Err(Error::Lsl {
                 name: ours.name,
@@ -163,9 +164,9 @@ impl Sender {
 
 /// The streams on the network that can be recorded.
 pub fn list() -> Result<Vec<FoundDevice>, Error> {
-    let streams = survey("")?;
+    let streams = discover("")?;
     let found = |stream: &StreamInfo| FoundDevice {
-        source: format!("lsl:{}", handle(stream, &streams)),
+        source: format!("lsl:{}", unique_name(stream, &streams)),
         description: format!(
             "{}, {} channels at {} Hz, from {}",
             stream.stream_type(),
@@ -174,11 +175,11 @@ pub fn list() -> Result<Vec<FoundDevice>, Error> {
             stream.hostname()
         ),
     };
-    Ok(streams.iter().filter(|stream| unfitness(stream).is_none()).map(found).collect())
+    Ok(streams.iter().filter(|stream| why_unrecordable(stream).is_none()).map(found).collect())
 }
 
-/// What tells a stream from the others.
-fn handle<'a>(stream: &'a StreamInfo, all: &[StreamInfo]) -> &'a str {
+/// The name or source id that tells a stream from the others.
+fn unique_name<'a>(stream: &'a StreamInfo, all: &[StreamInfo]) -> &'a str {
     let has_namesake = all.iter().filter(|other| other.name() == stream.name()).count() > 1;
     if has_namesake && !stream.source_id().is_empty() { stream.source_id() } else { stream.name() }
 }
@@ -190,8 +191,8 @@ fn failure(name: &str) -> impl Fn(labstream::Error) -> Error {
     }
 }
 
-fn survey(name: &str) -> Result<Vec<StreamInfo>, Error> {
-    labstream::resolve_all(&Query::all(), SURVEY).map_err(failure(name))
+fn discover(name: &str) -> Result<Vec<StreamInfo>, Error> {
+    labstream::resolve_all(&Query::all(), DISCOVERY_TIME).map_err(failure(name))
 }
 
 fn choose(wanted: &str, all: &[StreamInfo]) -> Result<StreamInfo, Error> {
@@ -207,7 +208,7 @@ fn choose(wanted: &str, all: &[StreamInfo]) -> Result<StreamInfo, Error> {
     }
     if streams.len() > 1 {
         let sources: Vec<_> =
-            streams.iter().map(|stream| format!("lsl:{}", handle(stream, &streams))).collect();
+            streams.iter().map(|stream| format!("lsl:{}", unique_name(stream, &streams))).collect();
         return Err(Error::Ambiguous(sources.join(", ")));
     }
     streams.pop().ok_or_else(|| not_found(wanted))
@@ -220,20 +221,19 @@ fn not_found(name: &str) -> Error {
     })
 }
 
-fn unfitness(stream: &StreamInfo) -> Option<&'static str> {
+fn why_unrecordable(stream: &StreamInfo) -> Option<&'static str> {
     if stream.format() == Format::String || !stream.is_regular() {
-        Some("it holds text or has no regular rate; choose one of EEG")
-    } else {
-        let fits = (1.0..=MAX_RATE_HZ).contains(&stream.rate())
-            && (1..=MAX_CHANNELS).contains(&stream.channel_count());
-        (!fits).then_some("its rate is not from 1 Hz to 100 kHz, or it has over 4096 channels")
+        return Some("it holds text or has no regular rate; choose one of EEG");
     }
+    let fits = (1.0..=MAX_RATE_HZ).contains(&stream.rate())
+        && (1..=MAX_CHANNELS).contains(&stream.channel_count());
+    (!fits).then_some("its rate is not from 1 Hz to 100 kHz, or it has over 4096 channels")
 }
 
-/// A stream that can be recorded, with the labels and units that discovery leaves out.
-fn described(stream: &StreamInfo) -> Result<StreamInfo, Error> {
-    if let Some(why) = unfitness(stream) {
+/// Checks that a stream can be recorded, and fetches the labels and units that discovery omits.
+fn fetch_details(stream: &StreamInfo) -> Result<StreamInfo, Error> {
+    if let Some(why) = why_unrecordable(stream) {
         return Err(Error::Lsl { name: stream.name().to_owned(), why: why.to_owned() });
     }
-    stream.fetch(OPEN_DEADLINE).map_err(failure(stream.name()))
+    stream.fetch(OPEN_TIMEOUT).map_err(failure(stream.name()))
 }

@@ -3,7 +3,7 @@
 mod adapter;
 mod cyton;
 mod port;
-mod talkers;
+mod streaming_devices;
 mod thinkgear;
 
 use std::thread;
@@ -13,7 +13,7 @@ use serialport::{SerialPortInfo, SerialPortType};
 
 use self::adapter::Adapter;
 use self::port::Port;
-use super::amplifier::{Connection, Started};
+use super::amplifier::{DeviceConnection, Started};
 use super::capture::Capture;
 use super::wire::{Decoder, Output, Protocol};
 use crate::{Amplifier, Error, FoundDevice, Reference};
@@ -48,7 +48,7 @@ impl Kind {
 /// What a device cannot say for itself.
 #[derive(Debug, Clone, Default)]
 pub struct Settings {
-    /// If not the device's usual one.
+    /// The port's speed, if it is not the device's usual one.
     pub baud: Option<u32>,
     /// Lines a second, for [`Kind::Text`].
     pub rate_hz: Option<f64>,
@@ -90,9 +90,9 @@ pub fn open_with(
         match kind {
             Kind::Cyton => cyton::start(port, &settings, diagnostics.plays_test_signal),
             Kind::ThinkGear => thinkgear::start(port, &settings, &mut pairing, accepted),
-            Kind::OpenEeg => talkers::openeeg(port, &settings),
-            Kind::Text => talkers::text(port, &settings),
-            Kind::Bis => talkers::bis(port),
+            Kind::OpenEeg => streaming_devices::openeeg(port, &settings),
+            Kind::Text => streaming_devices::text(port, &settings),
+            Kind::Bis => streaming_devices::bis(port),
         }
     };
     let port = Port::open(port_name, baud)?;
@@ -100,7 +100,7 @@ pub fn open_with(
     let started = start(port, None)?;
     let reconnect = move |accepted: Option<&str>| {
         let mut started = start(adapter.reopen(baud, accepted)?, accepted)?;
-        started.warnings.extend(adapter.caveat.take());
+        started.warnings.extend(adapter.warning.take());
         Ok(started)
     };
     Ok(Amplifier::new(started, reconnect, capture))
@@ -108,83 +108,76 @@ pub fn open_with(
 
 /// The USB and Bluetooth serial ports. None is opened, so each one's kind is only a guess.
 pub fn list() -> Vec<FoundDevice> {
-    let found = |SerialPortInfo { port_name, port_type }| {
-        let (kind, description) = match port_type {
-            SerialPortType::UsbPort(usb) => {
-                let kind = match (usb.vid, usb.pid) {
-                    (0x0403, 0x6015) => "cyton",
-                    (0x0403, 0x6001) => "openeeg",
-                    _ => "text",
-                };
-                (
-                    kind,
-                    format!(
-                        "{} (USB {:04x}:{:04x})",
-                        usb.product.as_deref().unwrap_or("serial adapter"),
-                        usb.vid,
-                        usb.pid
-                    ),
-                )
-            }
-            _ if port_name.contains("rfcomm") => ("thinkgear", "Bluetooth serial port".to_owned()),
-            _ => return None,
-        };
-        Some(FoundDevice {
-            source: format!("{kind}:{}", Adapter::at(&port_name).lasting_name()),
-            description: format!("{description}; the kind is a guess"),
-        })
-    };
     // The crate panics where the kernel lists no terminals at all, as in some containers.
-    let can_list = !cfg!(target_os = "linux") || std::path::Path::new("/sys/class/tty").is_dir();
-    can_list
-        .then(serialport::available_ports)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .filter_map(found)
-        .collect()
+    if cfg!(target_os = "linux") && !std::path::Path::new("/sys/class/tty").is_dir() {
+        return Vec::new();
+    }
+    let ports = serialport::available_ports().unwrap_or_default();
+    ports.into_iter().filter_map(guess_device).collect()
+}
+
+fn guess_device(SerialPortInfo { port_name, port_type }: SerialPortInfo) -> Option<FoundDevice> {
+    let (kind, description) = match port_type {
+        SerialPortType::UsbPort(usb) => {
+            let kind = match (usb.vid, usb.pid) {
+                (0x0403, 0x6015) => "cyton",
+                (0x0403, 0x6001) => "openeeg",
+                _ => "text",
+            };
+            let product = usb.product.as_deref().unwrap_or("serial adapter");
+            (kind, format!("{product} (USB {:04x}:{:04x})", usb.vid, usb.pid))
+        }
+        _ if port_name.contains("rfcomm") => ("thinkgear", "Bluetooth serial port".to_owned()),
+        _ => return None,
+    };
+    Some(FoundDevice {
+        source: format!("{kind}:{}", Adapter::at(&port_name).stable_name()),
+        description: format!("{description}; the kind is a guess"),
+    })
 }
 
 /// A port, and the decoder of what arrives on it.
-struct Line {
+struct SerialConnection {
     port: Port,
     decoder: Box<dyn Decoder>,
     /// What was decoded during the handshake.
-    early: Vec<Output>,
+    handshake_outputs: Vec<Output>,
     /// Sent at the end, to spare the battery. A handshake copes with a device left streaming.
-    farewell: Vec<u8>,
-    /// When the port was last read, and for how long it may then be left alone.
-    rest: (Instant, Duration),
+    stop_command: Vec<u8>,
+    last_read: Instant,
+    /// How long the port may be left alone after the last read.
+    pause: Duration,
 }
 
-impl Line {
+impl SerialConnection {
     fn new(port: Port, decoder: Box<dyn Decoder>) -> Self {
         Self {
             port,
             decoder,
-            early: Vec::new(),
-            farewell: Vec::new(),
-            rest: (Instant::now(), Duration::ZERO),
+            handshake_outputs: Vec::new(),
+            stop_command: Vec::new(),
+            last_read: Instant::now(),
+            pause: Duration::ZERO,
         }
     }
 }
 
 /// Waking for each of an adapter's packets would cost more than all the analysis. So the port is
 /// read 16 times a second, or as much sooner as keeps the kernel's 4 KiB well short of full.
-fn rest_after(bytes: usize, gathered_over: Duration) -> Duration {
-    const EASY_BYTES: f64 = 1536.0;
-    const LONGEST: Duration = Duration::from_millis(62);
-    gathered_over.min(LONGEST).mul_f64(EASY_BYTES / bytes as f64).min(LONGEST)
+fn pause_after(bytes: usize, gathered_over: Duration) -> Duration {
+    const TARGET_BYTES: f64 = 1536.0;
+    const MAX_PAUSE: Duration = Duration::from_millis(62);
+    gathered_over.min(MAX_PAUSE).mul_f64(TARGET_BYTES / bytes as f64).min(MAX_PAUSE)
 }
 
-impl Connection for Line {
+impl DeviceConnection for SerialConnection {
     fn receive(&mut self, out: &mut Vec<Output>) -> Result<(), Error> {
-        out.append(&mut self.early);
-        let (last_read, rest) = self.rest;
-        thread::sleep(rest.saturating_sub(last_read.elapsed()));
+        out.append(&mut self.handshake_outputs);
+        thread::sleep(self.pause.saturating_sub(self.last_read.elapsed()));
         match self.port.receive(&mut [0; 4096]) {
             Ok(bytes @ [_, ..]) => {
-                self.rest = (Instant::now(), rest_after(bytes.len(), last_read.elapsed()));
+                self.pause = pause_after(bytes.len(), self.last_read.elapsed());
+                self.last_read = Instant::now();
                 self.decoder.push(bytes, out);
             }
             quiet_or_broken => {
@@ -200,33 +193,33 @@ impl Connection for Line {
     }
 }
 
-impl Drop for Line {
+impl Drop for SerialConnection {
     fn drop(&mut self) {
-        let _ = self.port.send(&self.farewell);
+        let _ = self.port.send(&self.stop_command);
     }
 }
 
 /// A BIS monitor that is set to its text protocol, and gives its index alone.
 pub struct ReferenceMonitor {
     adapter: Adapter,
-    line: Option<Line>,
+    serial: Option<SerialConnection>,
 }
 
 impl ReferenceMonitor {
     const BAUD: u32 = 9600;
 
-    /// Opens the port. The monitor may start to speak at any later time.
+    /// Opens the port. The monitor may start to send at any later time.
     pub fn open(port_name: &str) -> Result<Self, Error> {
-        let line = Self::start(Port::open(port_name, Self::BAUD)?)?;
-        Ok(Self { adapter: Adapter::at(port_name), line: Some(line) })
+        let serial = Self::start(Port::open(port_name, Self::BAUD)?)?;
+        Ok(Self { adapter: Adapter::at(port_name), serial: Some(serial) })
     }
 
-    fn start(mut port: Port) -> Result<Line, Error> {
+    fn start(mut port: Port) -> Result<SerialConnection, Error> {
         port.send(b"D")?;
-        Ok(Line::new(port, Protocol::BisAscii.decoder()))
+        Ok(SerialConnection::new(port, Protocol::BisAscii.decoder()))
     }
 
-    fn reconnect(&mut self) -> Result<Line, Error> {
+    fn reconnect(&mut self) -> Result<SerialConnection, Error> {
         match self.adapter.reopen(Self::BAUD, None) {
             // Only the amplifier's adapter can be accepted.
             Err(Error::Unidentified(found)) => {
@@ -238,10 +231,13 @@ impl ReferenceMonitor {
 
     /// Waits a moment for a record. After an error, the next call opens the same adapter again.
     pub fn read(&mut self) -> Result<Option<Reference>, Error> {
-        let mut line = self.line.take().map_or_else(|| self.reconnect(), Ok)?;
+        let mut serial = match self.serial.take() {
+            Some(serial) => serial,
+            None => self.reconnect()?,
+        };
         let mut outputs = Vec::new();
-        line.receive(&mut outputs)?;
-        self.line = Some(line);
+        serial.receive(&mut outputs)?;
+        self.serial = Some(serial);
         Ok(outputs.into_iter().rev().find_map(|output| {
             if let Output::Reference(reference) = output { Some(reference) } else { None }
         }))
@@ -254,7 +250,7 @@ mod tests {
 
     #[test]
     fn a_fast_port_is_read_before_its_buffer_fills() {
-        let rest_ms = |bytes, ms| rest_after(bytes, Duration::from_millis(ms)).as_millis();
-        assert_eq!([rest_ms(33, 4), rest_ms(3072, 40), rest_ms(3072, 9000)], [62, 20, 31]);
+        let pause_ms = |bytes, ms| pause_after(bytes, Duration::from_millis(ms)).as_millis();
+        assert_eq!([pause_ms(33, 4), pause_ms(3072, 40), pause_ms(3072, 9000)], [62, 20, 31]);
     }
 }

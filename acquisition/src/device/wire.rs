@@ -17,22 +17,22 @@ pub(crate) mod thinkgear;
 use super::cyton::Board;
 use crate::Reference;
 
-/// One thing that a device has said.
+/// One item that a decoder has found in a device's bytes.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Output {
     /// The next sample, with a count for each channel.
     Sample(Vec<i32>),
-    /// So many samples are missing here, or more by whole laps of the device's counter.
+    /// This many samples are missing here, plus any whole laps of the device's counter.
     Lost(u64),
-    /// Its charge.
+    /// The battery's charge.
     BatteryPct(f32),
-    /// Whether it is on skin.
+    /// Whether the electrode touches the skin.
     Contact(bool),
     /// A BIS monitor's index.
     Reference(Reference),
     /// The µV of a count, and the count of zero volts.
     Scale(f64, f64),
-    /// Bytes that it must be sent in answer.
+    /// Bytes that the device must be sent in answer.
     Reply(Vec<u8>),
     /// The id of the headset that a dongle has paired with; `None` if it found none.
     Headset(Option<u16>),
@@ -40,15 +40,22 @@ pub enum Output {
     Notice(String),
 }
 
-/// Turns a device's bytes into what they say.
+impl Output {
+    /// The counts, if this is a sample.
+    pub(crate) fn counts(&self) -> Option<&[i32]> {
+        if let Self::Sample(counts) = self { Some(counts) } else { None }
+    }
+}
+
+/// Turns a device's bytes into samples and other outputs.
 pub trait Decoder: Send {
-    /// Takes more bytes.
+    /// Decodes more bytes, and appends what they complete.
     fn push(&mut self, bytes: &[u8], out: &mut Vec<Output>);
 
-    /// Gives up what was waiting for further bytes to confirm it, now that none are coming.
+    /// Releases what was waiting for further bytes to confirm it, now that none are coming.
     fn flush(&mut self, _: &mut Vec<Output>) {}
 
-    /// After how many samples the device's counter repeats; 1 if it has none.
+    /// The samples in one lap, or period, of the device's counter; 1 if it has none.
     fn lap_samples(&self) -> u64 {
         1
     }
@@ -83,13 +90,15 @@ impl Protocol {
             Self::ThinkGear => Box::new(thinkgear::ThinkGear::default()),
             Self::OpenEegP2 => Box::new(openeeg::OpenEeg::new(openeeg::P2)),
             Self::OpenEegP3 => Box::new(openeeg::OpenEeg::new(openeeg::p3(3))),
-            Self::Lines => Box::new(lines::Lines::new(lines::Shape { fields: 2, decimals: 2 })),
+            Self::Lines => {
+                Box::new(lines::LineDecoder::new(lines::LineShape { fields: 2, decimals: 2 }))
+            }
             Self::BisAscii => Box::new(bis_ascii::BisAscii::default()),
             Self::BisBinary => Box::new(bis_binary::BisBinary::default()),
             Self::Muse => Box::new(muse::Muse::default()),
             Self::Athena => Box::new(athena::Athena::default()),
-            Self::Ganglion2 => Box::new(ganglion::Ganglion::new(ganglion::Firmware::Two)),
-            Self::Ganglion3 => Box::new(ganglion::Ganglion::new(ganglion::Firmware::Three)),
+            Self::Ganglion2 => Box::new(ganglion::Ganglion::new(ganglion::GanglionFirmware::Two)),
+            Self::Ganglion3 => Box::new(ganglion::Ganglion::new(ganglion::GanglionFirmware::Three)),
         }
     }
 }
@@ -110,7 +119,9 @@ impl Counter {
         out: &mut Vec<Output>,
     ) {
         let lost = self.expected.map_or(0, |expected| (position + lap - expected % lap) % lap);
-        out.extend((lost > 0).then_some(Output::Lost(lost)));
+        if lost > 0 {
+            out.push(Output::Lost(lost));
+        }
         let before = out.len();
         out.extend(samples.into_iter().map(Output::Sample));
         self.expected = Some(position + (out.len() - before) as u64);
@@ -129,9 +140,10 @@ impl LineBuffer {
 
     fn push(&mut self, bytes: &[u8], mut on_line: impl FnMut(&str)) {
         for &byte in bytes {
-            if !matches!(byte, b'\r' | b'\n') {
-                self.pending.extend((self.pending.len() < Self::MAX_BYTES).then_some(byte));
-            } else if !self.pending.is_empty() {
+            let ends_line = matches!(byte, b'\r' | b'\n');
+            if !ends_line && self.pending.len() < Self::MAX_BYTES {
+                self.pending.push(byte);
+            } else if ends_line && !self.pending.is_empty() {
                 on_line(&String::from_utf8_lossy(&self.pending));
                 self.pending.clear();
             }

@@ -27,15 +27,15 @@ pub(super) enum Version {
 
 /// What a converter's input is switched to.
 #[derive(Debug, Clone, Copy)]
-enum Connection {
+enum InputSource {
     Electrode,
     Ground,
     TestSignal,
 }
 
-struct Input {
+struct EmulatedInput {
     channel: Channel,
-    connection: Connection,
+    source: InputSource,
     is_off: bool,
     has_test_current: bool,
 }
@@ -44,7 +44,7 @@ pub(super) struct CytonFirmware {
     board: Board,
     version: Version,
     dongle: Dongle,
-    inputs: Vec<Input>,
+    inputs: Vec<EmulatedInput>,
     is_streaming: bool,
     /// Samples since conversion last started.
     samples: u64,
@@ -53,10 +53,10 @@ pub(super) struct CytonFirmware {
     command_began: Instant,
 }
 
-fn default_inputs(board: Board) -> Vec<Input> {
-    let input = |site: &&str| Input {
+fn default_inputs(board: Board) -> Vec<EmulatedInput> {
+    let input = |site: &&str| EmulatedInput {
         channel: cyton::channel(site, board.rate_hz(), DEFAULT_GAIN),
-        connection: Connection::Electrode,
+        source: InputSource::Electrode,
         is_off: false,
         has_test_current: false,
     };
@@ -129,34 +129,32 @@ impl CytonFirmware {
                 "updating channel settings to default$$$".to_owned()
             }
             [code @ (b'0' | b'-')] => {
-                let connection =
-                    if code == b'0' { Connection::Ground } else { Connection::TestSignal };
-                self.inputs.iter_mut().for_each(|input| input.connection = connection);
+                let source =
+                    if code == b'0' { InputSource::Ground } else { InputSource::TestSignal };
+                for input in &mut self.inputs {
+                    input.source = source;
+                }
                 let reply = "Success: Configured internal test signal.$$$";
                 if is_firmware_1 { String::new() } else { reply.to_owned() }
             }
-            [b'x', name, power_down, gain, connection, _, _, _, b'X'] => {
+            [b'x', name, power_down, gain, source, _, _, _, b'X'] => {
                 let index = self.input_named(name, INPUT_NAMES)?;
                 let gain = *GAINS.get(usize::from(gain.wrapping_sub(b'0')))?;
                 let input = &mut self.inputs[index];
                 input.channel = cyton::channel("", self.board.rate_hz(), gain);
                 input.is_off = power_down == b'1';
-                input.connection = match connection {
-                    b'0' => Connection::Electrode,
-                    b'5' => Connection::TestSignal,
-                    _ => Connection::Ground,
+                input.source = match source {
+                    b'0' => InputSource::Electrode,
+                    b'5' => InputSource::TestSignal,
+                    _ => InputSource::Ground,
                 };
                 self.confirmation(index, "Channel", "settings", "channel settings")
             }
             [b'z', name, p_pin, n_pin, b'Z'] => {
                 let index = self.input_named(name, INPUT_NAMES)?;
                 self.inputs[index].has_test_current = [p_pin, n_pin].contains(&b'1');
-                self.confirmation(
-                    index,
-                    "Lead off",
-                    "leadOff settings",
-                    "impedance detect settings",
-                )
+                let updated = "impedance detect settings";
+                self.confirmation(index, "Lead off", "leadOff settings", updated)
             }
             [b'x', .., b'X'] | [b'z', .., b'Z'] => "Failure: too few chars$$$".to_owned(),
             [b'x', ..] => "Failure: Err: 9th char not X$$$".to_owned(),
@@ -171,7 +169,7 @@ impl CytonFirmware {
         })
     }
 
-    /// Each firmware has its own words for a setting: the first are those of 3, the others of 1.
+    /// The reply to a setting. Firmware 3 calls the setting `set`; firmware 1 uses the other names.
     fn confirmation(&self, index: usize, set: &str, received: &str, updated: &str) -> String {
         let number = index + 1;
         match self.version {
@@ -200,19 +198,19 @@ impl CytonFirmware {
 
     fn count(&self, index: usize, electrode_uv: f64) -> i32 {
         let input = &self.inputs[index];
-        let uv = match input.connection {
+        let uv = match input.source {
             _ if input.is_off => 0.0,
-            Connection::Ground => 0.0,
-            Connection::TestSignal => {
+            InputSource::Ground => 0.0,
+            InputSource::TestSignal => {
                 TEST_SIGNAL_UV
                     * self.converted(|time_s| (TAU * TEST_SIGNAL_HZ * time_s).sin().signum())
             }
-            Connection::Electrode if input.has_test_current => {
+            InputSource::Electrode if input.has_test_current => {
                 let tone = self.converted(|time_s| (TAU * TEST_CURRENT_HZ * time_s).sin());
                 let kohm = SERIES_KOHM + IMPEDANCE_STEP_KOHM * (index + 1) as f64;
                 electrode_uv + TEST_CURRENT_NA * tone * kohm
             }
-            Connection::Electrode => electrode_uv,
+            InputSource::Electrode => electrode_uv,
         };
         input.channel.count_of(uv)
     }
@@ -230,7 +228,7 @@ impl Firmware for CytonFirmware {
         self.inputs.iter().map(|input| input.channel.clone()).collect()
     }
 
-    fn obey(&mut self, commands: &[u8], now: Instant) -> Vec<u8> {
+    fn handle_commands(&mut self, commands: &[u8], now: Instant) -> Vec<u8> {
         let mut answer = String::new();
         let is_overdue = now.saturating_duration_since(self.command_began) > COMMAND_TIMEOUT;
         if self.version == Version::Three && !self.command.is_empty() && is_overdue {
@@ -282,9 +280,9 @@ mod tests {
         let began = Instant::now();
         let mut answer = Vec::new();
         for (piece, n) in b"x1050110X".chunks(piece_bytes).zip(0..) {
-            answer.extend(firmware.obey(piece, began + Duration::from_millis(11 * n)));
+            answer.extend(firmware.handle_commands(piece, began + Duration::from_millis(11 * n)));
         }
-        answer.extend(firmware.obey(&[], began + 2 * COMMAND_TIMEOUT));
+        answer.extend(firmware.handle_commands(&[], began + 2 * COMMAND_TIMEOUT));
         String::from_utf8(answer).unwrap()
     }
 

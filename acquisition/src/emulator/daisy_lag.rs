@@ -7,7 +7,7 @@ use super::Emission;
 use crate::device::cyton::INPUTS_PER_CONVERTER;
 
 /// How many samples on either side go into the interpolation. It is then flat up to 50 Hz.
-const REACH: usize = 16;
+const HALF_WINDOW_SAMPLES: usize = 16;
 
 /// Gives each input of the Daisy the voltage that it had half a sample earlier.
 pub(super) fn apply(
@@ -17,7 +17,7 @@ pub(super) fn apply(
     let mut earlier = VecDeque::new();
     let mut later = VecDeque::new();
     std::iter::from_fn(move || {
-        later.extend(emissions.by_ref().take(REACH - later.len()));
+        later.extend(emissions.by_ref().take(HALF_WINDOW_SAMPLES - later.len()));
         let mut lagged = later.front()?.clone();
         if let Emission::SampleUv(sample_uv) = &mut lagged {
             for (input, uv) in sample_uv.iter_mut().enumerate().skip(INPUTS_PER_CONVERTER) {
@@ -25,7 +25,7 @@ pub(super) fn apply(
             }
         }
         earlier.push_front(later.pop_front()?);
-        earlier.truncate(REACH);
+        earlier.truncate(HALF_WINDOW_SAMPLES);
         Some(lagged)
     })
 }

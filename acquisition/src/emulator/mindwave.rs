@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::talkers::Talker;
+use super::streaming_devices::StreamingDevice;
 use super::{Firmware, Model};
 use crate::Channel;
 use crate::device::wire::thinkgear::{
@@ -10,7 +10,7 @@ use crate::device::wire::thinkgear::{
 };
 
 pub(super) struct MindWave {
-    headset: Talker,
+    headset: StreamingDevice,
     headset_id: u16,
     is_paired: bool,
     /// The bytes so far of a command that has several.
@@ -19,7 +19,7 @@ pub(super) struct MindWave {
 
 impl MindWave {
     pub(super) fn new(headset_id: u16) -> Self {
-        let headset = Talker::new(Model::ThinkGear);
+        let headset = StreamingDevice::new(Model::ThinkGear);
         Self { headset, headset_id, is_paired: false, command: Vec::new() }
     }
 
@@ -34,7 +34,7 @@ impl Firmware for MindWave {
         self.headset.channels()
     }
 
-    fn obey(&mut self, commands: &[u8], _: Instant) -> Vec<u8> {
+    fn handle_commands(&mut self, commands: &[u8], _: Instant) -> Vec<u8> {
         let mut answer = Vec::new();
         for &byte in commands {
             self.command.push(byte);

@@ -13,7 +13,7 @@ use crate::device::wire::thinkgear::UNPAIR;
 const SETTLING_TIME: Duration = Duration::from_millis(100);
 /// A command that is this late is reported.
 const OVERDUE_AFTER: Duration = Duration::from_secs(2);
-/// Of what the client sends and the capture lacks, only the last so much is kept.
+/// At most this many of the client's bytes are kept while they match no command of the capture.
 const MAX_UNMATCHED_BYTES: usize = 4096;
 
 /// The device's end of a pseudo-terminal, with a capture in the place of its firmware.
@@ -48,16 +48,18 @@ impl Playback {
         while !self.terminal.has_had_client()? {
             self.exchange()?;
         }
-        // A moment of the capture, and when it is played.
-        let mut anchor = (Duration::ZERO, Instant::now() + SETTLING_TIME);
+        // The capture's `anchor_time` is played at `anchor`.
+        let mut anchor_time = Duration::ZERO;
+        let mut anchor = Instant::now() + SETTLING_TIME;
         for transfer in capture.transfers()? {
             let Transfer { time, was_sent, bytes } = transfer?;
             if was_sent {
                 self.await_command(capture.kind(), &bytes, &mut on_overdue)?;
-                anchor = (time, Instant::now());
+                anchor_time = time;
+                anchor = Instant::now();
                 continue;
             }
-            let due = anchor.1 + time.saturating_sub(anchor.0).div_f64(speed);
+            let due = anchor + time.saturating_sub(anchor_time).div_f64(speed);
             while Instant::now() < due || !self.terminal.has_room() {
                 self.exchange()?;
             }

@@ -14,7 +14,7 @@ use rustix::{pty, termios};
 
 use crate::Error;
 
-/// Packets leave in clumps, as they do from a USB chip.
+/// Packets leave in bursts, as they do from a USB chip.
 const TICK: Duration = Duration::from_millis(8);
 /// No further sample is taken while this much waits for the client, so none is dropped.
 const MAX_UNSENT_BYTES: usize = 16 * 1024;
@@ -22,7 +22,7 @@ const MAX_UNSENT_BYTES: usize = 16 * 1024;
 const UNOPENED_BAUD: u32 = 50;
 
 pub(super) struct PseudoTerminal {
-    wire: File,
+    master: File,
     port_path: PathBuf,
     /// Held open so that the terminal outlives each client.
     port: OwnedFd,
@@ -35,18 +35,18 @@ impl PseudoTerminal {
     }
 
     fn try_open() -> io::Result<Self> {
-        let wire = pty::openpt(pty::OpenptFlags::RDWR | pty::OpenptFlags::NOCTTY)?;
-        pty::grantpt(&wire)?;
-        pty::unlockpt(&wire)?;
-        rustix::io::ioctl_fionbio(&wire, true)?;
-        let name = pty::ptsname(&wire, Vec::new())?;
+        let master = pty::openpt(pty::OpenptFlags::RDWR | pty::OpenptFlags::NOCTTY)?;
+        pty::grantpt(&master)?;
+        pty::unlockpt(&master)?;
+        rustix::io::ioctl_fionbio(&master, true)?;
+        let name = pty::ptsname(&master, Vec::new())?;
         let port_path = PathBuf::from(OsString::from_vec(name.into_bytes()));
         let port = rustix::fs::open(&port_path, OFlags::RDWR | OFlags::NOCTTY, Mode::empty())?;
         let mut settings = termios::tcgetattr(&port)?;
         settings.make_raw();
         settings.set_speed(UNOPENED_BAUD)?;
         termios::tcsetattr(&port, termios::OptionalActions::Now, &settings)?;
-        Ok(Self { wire: wire.into(), port_path, port, unsent: Vec::new() })
+        Ok(Self { master: master.into(), port_path, port, unsent: Vec::new() })
     }
 
     pub(super) fn port_path(&self) -> &Path {
@@ -83,7 +83,7 @@ impl PseudoTerminal {
             Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => Ok(0),
             other => other,
         };
-        while let sent @ 1.. = or_nothing(self.wire.write(&self.unsent))? {
+        while let sent @ 1.. = or_nothing(self.master.write(&self.unsent))? {
             self.unsent.drain(..sent);
         }
         thread::sleep(TICK);
@@ -91,7 +91,7 @@ impl PseudoTerminal {
         // is never the last to close. Clients that also lock the file still exclude each other.
         termios::ioctl_tiocnxcl(&self.port)?;
         let mut commands = [0; 256];
-        let length = or_nothing(self.wire.read(&mut commands))?;
+        let length = or_nothing(self.master.read(&mut commands))?;
         Ok(commands[..length].to_vec())
     }
 }

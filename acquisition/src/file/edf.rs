@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 
 use chrono::TimeDelta;
 
-use self::header::{Fault, Header, Role};
+use self::header::{EdfError, EdfHeader, Role};
 use crate::stream::MAX_DURATION_S;
 use crate::{Annotation, Block, Error, Gap, Origin, Reading, SampleRun, Source, StreamInfo};
 
@@ -28,23 +28,23 @@ pub struct EdfFile {
     info: StreamInfo,
     path: PathBuf,
     file: BufReader<File>,
-    header: Header,
+    header: EdfHeader,
     record: Vec<u8>,
     records_read: u64,
     /// The first record's onset after the header's start time. Our time starts there.
     first_onset_s: f64,
-    /// The end of the last gap, and the number of records read since.
-    unbroken: (f64, u64),
+    last_gap_end_s: f64,
+    records_since_gap: u64,
     next_samples: Vec<u64>,
-    /// What annotations have marked as lost, and has not yet been passed.
-    fillers_s: VecDeque<Range<f64>>,
+    /// The spans that annotations mark as padding for lost samples, and that are still ahead.
+    paddings_s: VecDeque<Range<f64>>,
     ready: VecDeque<Reading>,
 }
 
 impl EdfFile {
     /// Reads the header. The format is told from the content, whatever the file is called.
     pub fn open(path: &Path) -> Result<Self, Error> {
-        Self::open_or_fault(path).map_err(|fault| fault.in_file(path))
+        Self::try_open(path).map_err(|error| error.in_file(path))
     }
 
     /// Whether a file starts as EDF or BDF does.
@@ -55,14 +55,14 @@ impl EdfFile {
             && header::sample_bytes(&start).is_some()
     }
 
-    fn open_or_fault(path: &Path) -> Result<Self, Fault> {
+    fn try_open(path: &Path) -> Result<Self, EdfError> {
         // Asked before opening, because opening a named pipe would wait for its writer.
         let metadata = path.metadata()?;
         if !metadata.is_file() {
-            return Err(Fault::NotARecording("it is a folder or a device"));
+            return Err(EdfError::NotARecording("it is a folder or a device"));
         }
         let mut file = BufReader::with_capacity(1 << 16, File::open(path)?);
-        let (header, channels, warnings) = Header::read(&mut file, metadata.len())?;
+        let (header, channels, warnings) = EdfHeader::read(&mut file, metadata.len())?;
         let name = path.file_name().unwrap_or(path.as_os_str());
         let mut edf = Self {
             next_samples: vec![0; channels.len()],
@@ -81,8 +81,9 @@ impl EdfFile {
             header,
             records_read: 0,
             first_onset_s: 0.0,
-            unbroken: (0.0, 0),
-            fillers_s: VecDeque::new(),
+            last_gap_end_s: 0.0,
+            records_since_gap: 0,
+            paddings_s: VecDeque::new(),
             ready: VecDeque::new(),
         };
         edf.measure_span()?;
@@ -90,7 +91,7 @@ impl EdfFile {
     }
 
     /// Takes the true start and length from the onsets of the first and last records.
-    fn measure_span(&mut self) -> Result<(), Fault> {
+    fn measure_span(&mut self) -> Result<(), EdfError> {
         let Some(last_record) = self.header.record_count.checked_sub(1) else { return Ok(()) };
         self.first_onset_s = self.peek_onset_s(0)?.unwrap_or(0.0);
         if self.header.discontinuous
@@ -123,15 +124,18 @@ impl EdfFile {
         annotations::record_onset_s(self.signals(Role::Annotations).next()?)
     }
 
-    fn read_record(&mut self) -> Result<(), Fault> {
+    fn read_record(&mut self) -> Result<(), EdfError> {
         self.file.read_exact(&mut self.record)?;
         self.records_read += 1;
 
         let notes: Vec<_> = self.signals(Role::Annotations).flat_map(annotations::parse).collect();
         for note in notes {
             let onset_s = note.onset_s - self.first_onset_s;
-            let filler_s = note.duration_s.filter(|_| note.text == GAP_ANNOTATION);
-            self.fillers_s.extend(filler_s.map(|length_s| onset_s..onset_s + length_s));
+            if note.text == GAP_ANNOTATION
+                && let Some(duration_s) = note.duration_s
+            {
+                self.paddings_s.push_back(onset_s..onset_s + duration_s);
+            }
             self.ready.push_back(Reading::Annotation(Annotation { onset_s, ..note }));
         }
         if self.info.channels.is_empty() {
@@ -143,61 +147,51 @@ impl EdfFile {
             self.skip_to(onset_s - self.first_onset_s)?;
         }
 
-        let runs = self.signals(Role::Samples).zip(&self.next_samples);
-        let runs: Vec<_> = runs
-            .map(|(bytes, &first_sample)| SampleRun {
-                first_sample,
-                counts: self.header.counts(bytes),
-            })
-            .collect();
+        let mut runs = Vec::with_capacity(self.next_samples.len());
+        for (bytes, &first_sample) in self.signals(Role::Samples).zip(&self.next_samples) {
+            runs.push(SampleRun { first_sample, counts: self.header.counts(bytes) });
+        }
         self.next_samples = runs.iter().map(SampleRun::end_sample).collect();
         let start_s = self.position_s();
-        self.unbroken.1 += 1;
+        self.records_since_gap += 1;
         self.deliver(Block { start_s, end_s: self.position_s(), runs });
         Ok(())
     }
 
-    /// Passes a record's samples on, with gaps in the place of fillers.
+    /// Passes a record's samples on, with gaps in the place of padding.
     fn deliver(&mut self, mut block: Block) {
         let channels = &self.info.channels;
-        while let Some(filler_s) =
-            self.fillers_s.pop_front_if(|s| s.start < block.end_s - ROUNDING_S)
+        while let Some(padding_s) =
+            self.paddings_s.pop_front_if(|s| s.start < block.end_s - ROUNDING_S)
         {
             let mut start_s = block.start_s;
-            if filler_s.start > start_s + ROUNDING_S {
-                self.ready.push_back(Reading::Samples(block.slice(
-                    start_s,
-                    filler_s.start,
-                    channels,
-                )));
-                start_s = filler_s.start;
+            if padding_s.start > start_s + ROUNDING_S {
+                let before = block.slice(start_s, padding_s.start, channels);
+                self.ready.push_back(Reading::Samples(before));
+                start_s = padding_s.start;
             }
-            let outlasts_block = filler_s.end > block.end_s - ROUNDING_S;
-            let end_s = if outlasts_block { block.end_s } else { filler_s.end.max(start_s) };
+            let outlasts_block = padding_s.end > block.end_s - ROUNDING_S;
+            let end_s = if outlasts_block { block.end_s } else { padding_s.end.max(start_s) };
             if end_s > start_s + ROUNDING_S {
-                self.ready.push_back(Reading::Gap(Gap {
-                    start_s,
-                    end_s,
-                    cause: Gap::NOT_IN_FILE.to_owned(),
-                }));
+                self.ready.push_back(Reading::gap(start_s, end_s, Gap::NOT_IN_FILE));
                 start_s = end_s;
             }
             if outlasts_block {
-                return self.fillers_s.push_front(filler_s);
+                self.paddings_s.push_front(padding_s);
+                return;
             }
             block = block.slice(start_s, block.end_s, channels);
         }
         self.ready.push_back(Reading::Samples(block));
     }
 
-    /// Multiplied out afresh, since a sum of many record lengths would drift.
+    /// The time of the next record. It is a product, since a sum of many lengths would drift.
     fn position_s(&self) -> f64 {
-        let (since_s, records) = self.unbroken;
-        since_s + records as f64 * self.header.record_s
+        self.last_gap_end_s + self.records_since_gap as f64 * self.header.record_s
     }
 
     /// Reports a gap if the record starts late. One that starts early follows on regardless.
-    fn skip_to(&mut self, onset_s: f64) -> Result<(), Fault> {
+    fn skip_to(&mut self, onset_s: f64) -> Result<(), EdfError> {
         check_duration(onset_s)?;
         let start_s = self.position_s();
         let fastest_hz = self.info.channels.iter().map(|c| c.rate_hz).fold(0.0, f64::max);
@@ -205,9 +199,9 @@ impl EdfFile {
             for (next_sample, channel) in self.next_samples.iter_mut().zip(&self.info.channels) {
                 *next_sample = channel.sample_at(onset_s).max(*next_sample);
             }
-            self.unbroken = (onset_s, 0);
-            let cause = Gap::NOT_IN_FILE.to_owned();
-            self.ready.push_back(Reading::Gap(Gap { start_s, end_s: onset_s, cause }));
+            self.last_gap_end_s = onset_s;
+            self.records_since_gap = 0;
+            self.ready.push_back(Reading::gap(start_s, onset_s, Gap::NOT_IN_FILE));
         }
         Ok(())
     }
@@ -220,15 +214,15 @@ impl Source for EdfFile {
 
     fn read(&mut self) -> Result<Option<Reading>, Error> {
         while self.ready.is_empty() && self.records_read < self.header.record_count {
-            self.read_record().map_err(|fault| fault.in_file(&self.path))?;
+            self.read_record().map_err(|error| error.in_file(&self.path))?;
         }
         Ok(self.ready.pop_front())
     }
 }
 
-fn check_duration(duration_s: f64) -> Result<(), Fault> {
+fn check_duration(duration_s: f64) -> Result<(), EdfError> {
     if duration_s > MAX_DURATION_S {
-        return Err(Fault::TooLarge("its data records span more than 366 days".to_owned()));
+        return Err(EdfError::TooLarge("its data records span more than 366 days".to_owned()));
     }
     Ok(())
 }

@@ -1,20 +1,20 @@
 //! Recordings that are tables of text, whichever program wrote them and however they were saved.
 //!
-//! `lines` decodes the file and `layout` works out its columns from the first lines. `survey`
-//! then reads it all, for its rate, length and precision. Only then is it played, a row at a time.
+//! `lines` decodes the file and `layout` works out its columns from the first lines. `scan` then
+//! reads it all, for its rate, length and precision. Only then is it played, a row at a time.
 
 mod layout;
 mod lines;
-mod survey;
+mod scan;
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
 pub use self::layout::normalize;
-use self::layout::{Layout, Row};
-pub(crate) use self::lines::Lines;
+use self::layout::{Layout, TextRow};
+pub(crate) use self::lines::LineReader;
 pub use self::lines::{open_decoded, parse_number};
-use self::survey::{Pacer, Survey};
+use self::scan::{RowGapFinder, TableScan};
 use crate::stream::{MAX_CHANNELS, MAX_DURATION_S};
 use crate::{Annotation, Block, Error, Gap, Origin, Reading, Source, StreamInfo, disambiguate};
 
@@ -23,37 +23,38 @@ const BLOCK_SAMPLES: usize = 256;
 /// An open table of samples.
 pub struct TextFile {
     info: StreamInfo,
-    rows: Rows,
-    pacer: Pacer,
+    rows: RowReader,
+    gap_finder: RowGapFinder,
     rate_hz: f64,
-    /// The samples and gaps so far, with those in `counts`.
+    /// The number of samples so far, including lost ones and the ones still in `counts`.
     position: u64,
     counts: Vec<Vec<i32>>,
     ready: VecDeque<Reading>,
 }
 
 /// The rows of a file, from the first one of data.
-struct Rows {
+struct RowReader {
     path: PathBuf,
-    lines: Lines,
+    lines: LineReader,
     layout: Layout,
 }
 
-impl Rows {
+impl RowReader {
     fn open(path: &Path, layout: Layout) -> Result<Self, Error> {
-        let mut lines = Lines::open(path).map_err(Error::reading(path))?;
+        let mut lines = LineReader::open(path).map_err(Error::reading(path))?;
         for _ in 0..layout.lines_above {
             lines.next().map_err(Error::reading(path))?;
         }
         Ok(Self { path: path.to_owned(), lines, layout })
     }
+}
 
-    fn next(&mut self) -> Result<Option<Row>, Error> {
-        Ok(self
-            .lines
-            .next()
-            .map_err(Error::reading(&self.path))?
-            .map(|line| self.layout.row(&line)))
+impl Iterator for RowReader {
+    type Item = Result<TextRow, Error>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let line = self.lines.next().map_err(Error::reading(&self.path)).transpose()?;
+        Some(line.map(|line| self.layout.row(&line)))
     }
 }
 
@@ -65,7 +66,8 @@ impl TextFile {
         if !path.metadata().map_err(Error::reading(path))?.is_file() {
             return Err(refuse("it is a folder or a device"));
         }
-        let head = Lines::open(path).and_then(Lines::head).map_err(Error::reading(path))?;
+        let head =
+            LineReader::open(path).and_then(LineReader::head).map_err(Error::reading(path))?;
         let layout = Layout::of(&head).ok_or_else(|| {
             refuse(if head.is_empty() {
                 "it is empty"
@@ -83,8 +85,8 @@ impl TextFile {
             return Err(Error::NoRate(path.to_owned()));
         }
 
-        let Survey { mut channels, pacer, samples, started, warnings, rate_hz } =
-            Survey::of(path, &layout, rate_hz)?;
+        let TableScan { mut channels, gap_finder, samples, started, warnings, rate_hz } =
+            TableScan::of(path, &layout, rate_hz)?;
         let duration_s = samples as f64 / rate_hz;
         if duration_s > MAX_DURATION_S {
             return Err(too_large("it spans more than 366 days"));
@@ -102,29 +104,26 @@ impl TextFile {
                 is_calibrated: true,
                 warnings,
             },
-            rows: Rows::open(path, layout)?,
-            pacer,
+            rows: RowReader::open(path, layout)?,
+            gap_finder,
             rate_hz,
             position: 0,
             ready: VecDeque::new(),
         })
     }
 
-    fn take(&mut self, row: &Row) {
-        let missing = self.pacer.missing_before(row);
+    fn take(&mut self, row: TextRow) {
+        let missing = self.gap_finder.missing_before(&row);
         self.skip(missing);
-        let onset_s = self.position as f64 / self.rate_hz;
-        self.ready.extend(
-            row.marker
-                .clone()
-                .map(|text| Reading::Annotation(Annotation { onset_s, duration_s: None, text })),
-        );
-        match &row.content {
+        if let Some(text) = row.marker {
+            let onset_s = self.position as f64 / self.rate_hz;
+            let marker = Annotation { onset_s, duration_s: None, text };
+            self.ready.push_back(Reading::Annotation(marker));
+        }
+        match row.content {
             layout::Content::Sample(values) => {
-                for ((counts, channel), &value) in
-                    self.counts.iter_mut().zip(&self.info.channels).zip(values)
-                {
-                    counts.push(channel.count_of(value));
+                for (index, value) in values.into_iter().enumerate() {
+                    self.counts[index].push(self.info.channels[index].count_of(value));
                 }
                 self.position += 1;
                 if self.counts[0].len() == BLOCK_SAMPLES {
@@ -137,19 +136,16 @@ impl TextFile {
     }
 
     fn skip(&mut self, samples: u64) {
-        if samples > 0 {
-            self.close_block();
-            let start_s = self.position as f64 / self.rate_hz;
-            self.position += samples;
-            let end_s = self.position as f64 / self.rate_hz;
-            match self.ready.back_mut() {
-                Some(Reading::Gap(gap)) => gap.end_s = end_s,
-                _ => self.ready.push_back(Reading::Gap(Gap {
-                    start_s,
-                    end_s,
-                    cause: Gap::NOT_IN_FILE.to_owned(),
-                })),
-            }
+        if samples == 0 {
+            return;
+        }
+        self.close_block();
+        let start_s = self.position as f64 / self.rate_hz;
+        self.position += samples;
+        let end_s = self.position as f64 / self.rate_hz;
+        match self.ready.back_mut() {
+            Some(Reading::Gap(gap)) => gap.end_s = end_s,
+            _ => self.ready.push_back(Reading::gap(start_s, end_s, Gap::NOT_IN_FILE)),
         }
     }
 
@@ -157,11 +153,8 @@ impl TextFile {
         let first_sample = self.position - self.counts[0].len() as u64;
         if first_sample < self.position {
             let counts = self.counts.iter_mut().map(std::mem::take).collect();
-            self.ready.push_back(Reading::Samples(Block::uniform(
-                first_sample,
-                self.rate_hz,
-                counts,
-            )));
+            let block = Block::uniform(first_sample, self.rate_hz, counts);
+            self.ready.push_back(Reading::Samples(block));
         }
     }
 }
@@ -176,11 +169,11 @@ impl Source for TextFile {
         while self.ready.is_empty()
             || (self.ready.len() == 1 && matches!(self.ready[0], Reading::Gap(_)))
         {
-            let Some(row) = self.rows.next()? else {
+            let Some(row) = self.rows.next().transpose()? else {
                 self.close_block();
                 break;
             };
-            self.take(&row);
+            self.take(row);
         }
         Ok(self.ready.pop_front())
     }

@@ -5,18 +5,18 @@ use std::f64::consts::TAU;
 use rand::RngExt;
 
 use super::RATE_HZ;
-use super::state::{RHYTHM_COUNT, RHYTHMS_HZ, State};
-use super::waves::{Resonator, Rng, Transient, bump, gaussian};
+use super::state::{BrainState, RHYTHM_COUNT, RHYTHMS_HZ};
+use super::waves::{Resonator, SimRng, Transient, bump, gaussian};
 
 /// Time constant with which rhythms follow a change of state.
 const TRANSITION_S: f64 = 4.0;
-/// One burst and one suppression, on average.
+/// The mean length of one burst and one suppression together.
 const BURST_CYCLE_S: f64 = 7.0;
 /// What is left of the rhythms during suppression.
 const SUPPRESSED_LEVEL: f64 = 0.03;
 const SPINDLE_S: f64 = 1.2;
 
-/// One instant of the brain, each part as large as where it is largest.
+/// The brain's activity at one sample. Each part has the size that it has where it is largest.
 pub(super) struct Activity {
     /// The present RMS of each rhythm.
     pub(super) rhythms_uv: [f64; RHYTHM_COUNT],
@@ -42,12 +42,12 @@ pub(super) struct Brain {
     suppressed: bool,
     until_switch_s: f64,
     cortex_level: f64,
-    /// In cycles of the seizure's discharge.
+    /// The phase of the seizure's discharge, in cycles.
     seizure_phase: f64,
 }
 
 impl Brain {
-    pub(super) fn new(state: &State) -> Self {
+    pub(super) fn new(state: &BrainState) -> Self {
         Self {
             rhythms_uv: state.rhythms_uv,
             rhythms: resonators(),
@@ -66,7 +66,12 @@ impl Brain {
     }
 
     /// The next instant. `seizure` is the progress of one that is under way, from 0 to 1.
-    pub(super) fn step(&mut self, state: &State, seizure: Option<f64>, rng: &mut Rng) -> Activity {
+    pub(super) fn step(
+        &mut self,
+        state: &BrainState,
+        seizure: Option<f64>,
+        rng: &mut SimRng,
+    ) -> Activity {
         for (present, target) in self.rhythms_uv.iter_mut().zip(state.rhythms_uv) {
             *present += (target - *present) / (TRANSITION_S * RATE_HZ);
         }
@@ -85,7 +90,7 @@ impl Brain {
         }
     }
 
-    fn step_suppression(&mut self, share: f64, rng: &mut Rng) -> f64 {
+    fn step_suppression(&mut self, share: f64, rng: &mut SimRng) -> f64 {
         self.until_switch_s -= 1.0 / RATE_HZ;
         if self.until_switch_s <= 0.0 {
             self.suppressed = !self.suppressed && share > 0.0;
@@ -98,7 +103,7 @@ impl Brain {
     }
 
     /// Spike-and-wave discharges that grow and slow from 4 Hz to 2 Hz.
-    fn step_seizure(&mut self, progress: f64, rng: &mut Rng) -> f64 {
+    fn step_seizure(&mut self, progress: f64, rng: &mut SimRng) -> f64 {
         let rate_hz = 4.0 - 2.0 * progress + 2.0 * gaussian(rng);
         self.seizure_phase = (self.seizure_phase + rate_hz / RATE_HZ).rem_euclid(1.0);
         let spike = (-((self.seizure_phase - 0.2) / 0.07).powi(2)).exp();

@@ -7,7 +7,7 @@ use rand::RngExt;
 use super::RATE_HZ;
 use super::brain::{Activity, resonators};
 use super::state::RHYTHM_COUNT;
-use super::waves::{Resonator, Rng, gaussian};
+use super::waves::{Resonator, SimRng, gaussian};
 
 const MAINS_HZ: f64 = 50.0;
 const AMPLIFIER_NOISE_UV: f64 = 0.6;
@@ -30,7 +30,7 @@ pub(super) struct Electrode {
 }
 
 impl Electrode {
-    pub(super) fn new(site: &str, rng: &mut Rng) -> Self {
+    pub(super) fn new(site: &str, rng: &mut SimRng) -> Self {
         let site = site.to_uppercase();
         // From 0 at the forehead to 1 at the back of the head.
         let rows = [("FP", 0.0), ("AF", 0.1), ("F", 0.25), ("P", 0.75), ("O", 1.0)];
@@ -58,7 +58,7 @@ impl Electrode {
         brain: &Activity,
         attached: bool,
         time_s: f64,
-        rng: &mut Rng,
+        rng: &mut SimRng,
     ) -> f64 {
         let (common, local) = COMMON_AND_LOCAL;
         let mut scalp_uv = self.eye_weight * brain.eyes_uv
@@ -69,7 +69,7 @@ impl Electrode {
             scalp_uv += self.rhythm_weights[i] * brain.rhythms_uv[i] * wave;
         }
         scalp_uv += self.rhythm_weights[0] * brain.drift_uv;
-        // Of another size at each place, so that it shows between two electrodes too.
+        // Its size differs from site to site, so that it shows between two electrodes too.
         let scalp_uv = brain.not_eeg_uv.map_or(scalp_uv, |uv| self.rhythm_weights[0] * uv);
 
         let drift = if attached { -2.0 } else { 1.0 } / RATE_HZ;

@@ -17,7 +17,7 @@ const SINUS_ARRHYTHMIA_S: f64 = 0.06;
 #[derive(Debug, Clone, Copy)]
 pub(super) enum NotEeg {
     Tone,
-    /// As an amplifier's test signal is.
+    /// A wave like an amplifier's test signal.
     SquareWave,
     Ecg,
 }

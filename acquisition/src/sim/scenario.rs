@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use super::not_eeg::NotEeg;
 use super::state::{
-    ANESTHETIZED, AWAKE, BURST_SUPPRESSION, MOVING, N1, N2, N3, POSTICTAL, PREICTAL, REM, SEDATED,
-    State, suppressed,
+    ANESTHETIZED, AWAKE, BURST_SUPPRESSION, BrainState, MOVING, N1, N2, N3, POSTICTAL, PREICTAL,
+    REM, SEDATED, suppressed,
 };
 
-/// A story for the simulator to tell.
+/// A course of events for the simulator to play.
 #[derive(
     Debug,
     Clone,
@@ -41,7 +41,7 @@ pub enum Scenario {
     Faults,
     /// A seizure every 3.5 h, with more theta in the half hour before it.
     Preictal,
-    /// The same seizures, with nothing before them.
+    /// A seizure every 3.5 h, with no change before it.
     Unheralded,
     /// Anesthesia, and from 2 min a cortex that stays silent for 10 min.
     SilentCortex,
@@ -55,14 +55,14 @@ pub enum Scenario {
     Movement,
 }
 
-/// A longer seizure holds its middle between a beginning and an end of half this length.
+/// A seizure evolves over this time. A longer one stays at its midpoint for the extra time.
 const SEIZURE_COURSE_S: f64 = 60.0;
 
-/// A stretch of a script.
+/// A part of a script in which nothing changes.
 #[derive(Clone, Copy)]
 struct Scene {
     duration_s: f64,
-    state: &'static State,
+    state: &'static BrainState,
     seizure: bool,
     loose_electrodes: usize,
     /// The share of each second that does not arrive.
@@ -70,11 +70,11 @@ struct Scene {
     not_eeg: Option<NotEeg>,
 }
 
-const fn seconds(duration_s: f64, state: &'static State) -> Scene {
+const fn seconds(duration_s: f64, state: &'static BrainState) -> Scene {
     Scene { duration_s, state, seizure: false, loose_electrodes: 0, lost_share: 0.0, not_eeg: None }
 }
 
-const fn minutes(duration_min: f64, state: &'static State) -> Scene {
+const fn minutes(duration_min: f64, state: &'static BrainState) -> Scene {
     seconds(60.0 * duration_min, state)
 }
 
@@ -157,7 +157,7 @@ const NOT_EEG: &[Scene] = &[
 const MOVEMENT: &[Scene] =
     &[minutes(1.0, &ANESTHETIZED), minutes(2.0, &MOVING), minutes(3.0, &ANESTHETIZED)];
 
-const fn cycle(before: &'static State) -> [Scene; 4] {
+const fn cycle(before: &'static BrainState) -> [Scene; 4] {
     [minutes(172.0, &AWAKE), minutes(32.0, before), seizure(60.0), minutes(5.0, &POSTICTAL)]
 }
 
@@ -167,13 +167,17 @@ impl Scenario {
         self.script().iter().map(|scene| scene.duration_s).sum()
     }
 
-    /// The seizures of one telling, in seconds.
+    /// The times of the seizures before the scenario first repeats, in seconds.
     pub fn seizures(self) -> Vec<Range<f64>> {
-        let spans = self.script().iter().scan(0.0..0.0, |span_s, scene| {
-            *span_s = span_s.end..span_s.end + scene.duration_s;
-            Some(scene.seizure.then(|| span_s.clone()))
-        });
-        spans.flatten().collect()
+        let mut seizures = Vec::new();
+        let mut start_s = 0.0;
+        for scene in self.script() {
+            if scene.seizure {
+                seizures.push(start_s..start_s + scene.duration_s);
+            }
+            start_s += scene.duration_s;
+        }
+        seizures
     }
 
     pub(super) fn lost_share(self, time_s: f64) -> f64 {
@@ -186,7 +190,7 @@ impl Scenario {
         (self == Self::Faults).then(|| (100.0 - time_s % 3600.0 / 40.0) as f32)
     }
 
-    pub(super) fn state_at(self, time_s: f64) -> &'static State {
+    pub(super) fn state_at(self, time_s: f64) -> &'static BrainState {
         self.scene_at(time_s).0.state
     }
 
@@ -228,7 +232,8 @@ impl Scenario {
 
     /// The scene, and how long it has been playing.
     fn scene_at(self, time_s: f64) -> (Scene, f64) {
-        let (script, mut elapsed_s) = (self.script(), time_s % self.length_s());
+        let script = self.script();
+        let mut elapsed_s = time_s % self.length_s();
         for &scene in script {
             if elapsed_s < scene.duration_s {
                 return (scene, elapsed_s);

@@ -6,9 +6,9 @@ pub(super) const RHYTHMS_HZ: [(f64, f64); RHYTHM_COUNT] =
 pub(super) const RHYTHM_COUNT: usize = 7;
 const DRIFT_HZ: [f64; 3] = [0.317, 0.571, 0.853];
 
-/// The ingredients of one state.
+/// The rhythms and transients of one state.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct State {
+pub(super) struct BrainState {
     /// The RMS of each of [`RHYTHMS_HZ`] where it is largest.
     pub(super) rhythms_uv: [f64; RHYTHM_COUNT],
     pub(super) blinks_per_minute: f64,
@@ -21,7 +21,7 @@ pub(super) struct State {
     drift_peak_uv: f64,
 }
 
-impl State {
+impl BrainState {
     const fn of(rhythms_uv: [f64; RHYTHM_COUNT]) -> Self {
         Self {
             rhythms_uv,
@@ -41,40 +41,44 @@ impl State {
     }
 }
 
-pub(super) const AWAKE: State = State {
+pub(super) const AWAKE: BrainState = BrainState {
     blinks_per_minute: 14.0,
     eye_movements_per_minute: 10.0,
-    ..State::of([8.0, 6.0, 4.0, 16.0, 1.5, 4.0, 6.0])
+    ..BrainState::of([8.0, 6.0, 4.0, 16.0, 1.5, 4.0, 6.0])
 };
-pub(super) const N1: State =
-    State { eye_movements_per_minute: 1.0, ..State::of([9.0, 8.0, 7.0, 5.0, 2.0, 3.2, 2.0]) };
-pub(super) const N2: State = State {
+pub(super) const N1: BrainState = BrainState {
+    eye_movements_per_minute: 1.0,
+    ..BrainState::of([9.0, 8.0, 7.0, 5.0, 2.0, 3.2, 2.0])
+};
+pub(super) const N2: BrainState = BrainState {
     spindles_per_minute: 6.0,
     k_complexes_per_minute: 2.5,
-    ..State::of([16.0, 13.0, 7.5, 3.0, 3.0, 1.8, 0.8])
+    ..BrainState::of([16.0, 13.0, 7.5, 3.0, 3.0, 1.8, 0.8])
 };
-pub(super) const N3: State = State {
+pub(super) const N3: BrainState = BrainState {
     spindles_per_minute: 2.0,
     k_complexes_per_minute: 2.0,
-    ..State::of([50.0, 26.0, 8.0, 3.0, 2.5, 1.2, 0.6])
+    ..BrainState::of([50.0, 26.0, 8.0, 3.0, 2.5, 1.2, 0.6])
 };
-pub(super) const REM: State =
-    State { eye_movements_per_minute: 9.0, ..State::of([6.0, 8.0, 7.0, 2.5, 1.0, 2.2, 0.5]) };
+pub(super) const REM: BrainState = BrainState {
+    eye_movements_per_minute: 9.0,
+    ..BrainState::of([6.0, 8.0, 7.0, 2.5, 1.0, 2.2, 0.5])
+};
 
 /// Light propofol excites beta.
-pub(super) const SEDATED: State = State::of([8.0, 6.0, 4.0, 4.0, 6.0, 8.0, 2.0]);
+pub(super) const SEDATED: BrainState = BrainState::of([8.0, 6.0, 4.0, 4.0, 6.0, 8.0, 2.0]);
 /// Surgical depth: slow waves under a strong alpha.
-pub(super) const ANESTHETIZED: State = State::of([20.0, 13.0, 7.0, 8.0, 9.0, 2.0, 0.4]);
-pub(super) const BURST_SUPPRESSION: State =
-    State { suppressed_share: 0.65, ..State::of([30.0, 24.0, 14.0, 8.0, 6.0, 2.0, 0.4]) };
+pub(super) const ANESTHETIZED: BrainState = BrainState::of([20.0, 13.0, 7.0, 8.0, 9.0, 2.0, 0.4]);
+pub(super) const BURST_SUPPRESSION: BrainState =
+    BrainState { suppressed_share: 0.65, ..BrainState::of([30.0, 24.0, 14.0, 8.0, 6.0, 2.0, 0.4]) };
 /// Burst suppression under the slow drift that real electrodes have.
-pub(super) const fn suppressed(share: f64) -> State {
-    State { suppressed_share: share, drift_peak_uv: 14.0, ..BURST_SUPPRESSION }
+pub(super) const fn suppressed(share: f64) -> BrainState {
+    BrainState { suppressed_share: share, drift_peak_uv: 14.0, ..BURST_SUPPRESSION }
 }
 /// Swings that hide the EEG, as when a patient is turned.
-pub(super) const MOVING: State = State { drift_peak_uv: 1_800.0, ..ANESTHETIZED };
+pub(super) const MOVING: BrainState = BrainState { drift_peak_uv: 1_800.0, ..ANESTHETIZED };
 /// The slowing that follows a seizure.
-pub(super) const POSTICTAL: State = State::of([18.0, 10.0, 4.0, 2.0, 1.0, 1.5, 1.5]);
-/// An invention, to see whether a forecaster finds what is there.
-pub(super) const PREICTAL: State =
-    State { rhythms_uv: [8.0, 6.0, 7.0, 16.0, 1.5, 4.0, 6.0], ..AWAKE };
+pub(super) const POSTICTAL: BrainState = BrainState::of([18.0, 10.0, 4.0, 2.0, 1.0, 1.5, 1.5]);
+/// A made-up state, to test whether a forecaster finds what is there.
+pub(super) const PREICTAL: BrainState =
+    BrainState { rhythms_uv: [8.0, 6.0, 7.0, 16.0, 1.5, 4.0, 6.0], ..AWAKE };

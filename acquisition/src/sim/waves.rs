@@ -8,9 +8,9 @@ use rand_distr::StandardNormal;
 use super::RATE_HZ;
 
 /// A generator whose sequence is the same on every machine.
-pub(super) type Rng = rand::rngs::Xoshiro256PlusPlus;
+pub(super) type SimRng = rand::rngs::Xoshiro256PlusPlus;
 
-pub(super) fn gaussian(rng: &mut Rng) -> f64 {
+pub(super) fn gaussian(rng: &mut SimRng) -> f64 {
     rng.sample(StandardNormal)
 }
 
@@ -31,7 +31,7 @@ impl Resonator {
         Self { feedback: [a, b], drive, past: [0.0; 2] }
     }
 
-    pub(super) fn step(&mut self, rng: &mut Rng) -> f64 {
+    pub(super) fn step(&mut self, rng: &mut SimRng) -> f64 {
         let [a, b] = self.feedback;
         let value = a * self.past[0] + b * self.past[1] + self.drive * gaussian(rng);
         self.past = [value, self.past[0]];
@@ -54,7 +54,7 @@ impl Transient {
         Self { duration_s, shape, current: None }
     }
 
-    pub(super) fn step(&mut self, per_minute: f64, rng: &mut Rng) -> f64 {
+    pub(super) fn step(&mut self, per_minute: f64, rng: &mut SimRng) -> f64 {
         if self.current.is_none() && rng.random::<f64>() < per_minute / 60.0 / RATE_HZ {
             self.current = Some((0.0, rng.random_range(0.6..1.3)));
         }

@@ -1,4 +1,4 @@
-//! Attempts to reach a device again, and the question that one of them may leave for the operator.
+//! Attempts to reach a device again, and the operator's acceptance of an unidentified one.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -9,12 +9,12 @@ type Connect = dyn FnMut(Option<&str>) -> Result<Started, Error> + Send;
 
 pub(super) struct Reconnection {
     connect: Arc<Mutex<Connect>>,
-    /// What the device must come back with.
+    /// The channels that the device must come back with.
     channels: Vec<Channel>,
-    /// What the last attempt found and could not identify.
-    question: Option<String>,
-    /// A question that the operator has answered. It holds for one attempt, so that it cannot let
-    /// in a device that turns up hours later.
+    /// The description of a device that the last attempt found and could not identify.
+    unidentified: Option<String>,
+    /// The description that the operator has accepted. It holds for one attempt, so that it cannot
+    /// let in a device that turns up hours later.
     accepted: Option<String>,
 }
 
@@ -23,7 +23,12 @@ impl Reconnection {
         connect: impl FnMut(Option<&str>) -> Result<Started, Error> + Send + 'static,
         channels: Vec<Channel>,
     ) -> Self {
-        Self { connect: Arc::new(Mutex::new(connect)), channels, question: None, accepted: None }
+        Self {
+            connect: Arc::new(Mutex::new(connect)),
+            channels,
+            unidentified: None,
+            accepted: None,
+        }
     }
 
     /// The next attempt, to be run on another thread.
@@ -44,16 +49,16 @@ impl Reconnection {
 
     pub(super) fn note_outcome(&mut self, failure: Option<&Error>) {
         if let Some(Error::Unidentified(found)) = failure {
-            self.question = Some(found.clone());
+            self.unidentified = Some(found.clone());
         } else {
-            self.question = None;
+            self.unidentified = None;
             self.accepted = None;
         }
     }
 
     /// Lets the next attempt take what the last one found, and returns its description.
     pub(super) fn accept(&mut self) -> Option<&str> {
-        self.accepted.clone_from(&self.question);
+        self.accepted.clone_from(&self.unidentified);
         self.accepted.as_deref()
     }
 }

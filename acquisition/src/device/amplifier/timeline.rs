@@ -1,13 +1,13 @@
 //! Places samples in time, and turns the missing ones into gaps.
 //!
-//! A device's counter says exactly how many samples were lost, but only up to whole laps. The
-//! length of the silence says roughly how many laps.
+//! A device's counter says exactly how many samples were lost, but only up to whole laps, which
+//! are its periods. The length of the silence says roughly how many laps have passed.
 
 use crate::stream::whole;
-use crate::{Block, Gap, Reading};
+use crate::{Block, Reading};
 
-/// USB and Bluetooth deliver in clumps. A shorter silence than this is no sign of loss.
-const TELLING_SILENCE_S: f64 = 0.75;
+/// USB and Bluetooth deliver in bursts. A shorter silence than this is no sign of loss.
+const MIN_LOSSY_SILENCE_S: f64 = 0.75;
 /// How much of a silence can go unmeasured. Late delivery only ever lengthens one.
 const SILENCE_TOLERANCE_S: f64 = 0.25;
 /// A silence is declared a gap this far behind the clock, since data may yet be on its way.
@@ -17,7 +17,7 @@ const PACKETS_LOST: &str = "packets lost";
 pub(super) const NO_SIGNAL: &str = "no data from the amplifier (length from the clock)";
 
 #[derive(Debug)]
-pub(super) struct Timeline {
+pub(super) struct SampleTimeline {
     rate_hz: f64,
     /// The sample after the last one received.
     received_until: u64,
@@ -25,13 +25,13 @@ pub(super) struct Timeline {
     reported_until: u64,
     /// What the counter says was lost since the last sample; `None` after a (re)start.
     lost: Option<u64>,
-    /// Time for which this process was held up, less the samples that the kernel kept meanwhile.
+    /// Time for which this process was stalled, less the samples that the kernel kept meanwhile.
     overdue_s: f64,
     /// The cause of the gap that is being reported.
-    outage: &'static str,
+    outage_cause: &'static str,
 }
 
-impl Timeline {
+impl SampleTimeline {
     pub(super) fn new(rate_hz: f64) -> Self {
         Self {
             rate_hz,
@@ -39,7 +39,7 @@ impl Timeline {
             reported_until: 0,
             lost: None,
             overdue_s: 0.0,
-            outage: NO_SIGNAL,
+            outage_cause: NO_SIGNAL,
         }
     }
 
@@ -54,18 +54,18 @@ impl Timeline {
 
     /// Notes that nothing could be read for `time_s`. Whether samples were lost in that time
     /// shows only once those that the kernel kept have been placed.
-    pub(super) fn held_up(&mut self, time_s: f64) {
+    pub(super) fn note_stall(&mut self, time_s: f64) {
         self.overdue_s += time_s;
     }
 
-    /// The time held up that no sample accounts for. It is then the caller's to count.
+    /// Returns the stalled time that no sample accounts for, which the caller must then count.
     pub(super) fn take_overdue_s(&mut self) -> f64 {
         std::mem::take(&mut self.overdue_s)
     }
 
     /// Moves time on while nothing has arrived for `silence_s`.
     pub(super) fn pass_silence(&mut self, silence_s: f64, cause: &'static str) -> Option<Reading> {
-        self.outage = cause;
+        self.outage_cause = cause;
         self.gap_until(self.received_until + self.samples_in(silence_s - DELIVERY_DELAY_S), cause)
     }
 
@@ -85,27 +85,33 @@ impl Timeline {
         let lost = match self.lost.replace(0) {
             None if self.reported_until == 0 => 0,
             None => self.samples_in(silence_s),
-            Some(lost) if silence_s < TELLING_SILENCE_S => lost,
+            Some(lost) if silence_s < MIN_LOSSY_SILENCE_S => lost,
             Some(lost) => {
                 let tolerance = self.samples_in(SILENCE_TOLERANCE_S).min(lap_samples / 2);
-                lost + (self.samples_in(silence_s) + tolerance).saturating_sub(lost) / lap_samples
-                    * lap_samples
+                let uncounted = (self.samples_in(silence_s) + tolerance).saturating_sub(lost);
+                lost + uncounted / lap_samples * lap_samples
             }
         };
         // Time that was given up as lost stays lost.
         let sample = (self.received_until + lost).max(self.reported_until);
-        let cause =
-            if self.reported_until > self.received_until { self.outage } else { PACKETS_LOST };
+        let cause = if self.reported_until > self.received_until {
+            self.outage_cause
+        } else {
+            PACKETS_LOST
+        };
         readings.extend(self.gap_until(sample, cause));
 
         if let Some(Reading::Samples(block)) = readings.last_mut() {
-            block.runs.iter_mut().zip(counts).for_each(|(run, &count)| run.counts.push(count));
+            for (run, &count) in block.runs.iter_mut().zip(counts) {
+                run.counts.push(count);
+            }
             block.end_s = (sample + 1) as f64 / self.rate_hz;
         } else {
             let channels = counts.iter().map(|&count| vec![count]).collect();
             readings.push(Reading::Samples(Block::uniform(sample, self.rate_hz, channels)));
         }
-        (self.received_until, self.reported_until) = (sample + 1, sample + 1);
+        self.received_until = sample + 1;
+        self.reported_until = sample + 1;
     }
 
     fn samples_in(&self, time_s: f64) -> u64 {
@@ -113,11 +119,11 @@ impl Timeline {
     }
 
     fn gap_until(&mut self, sample: u64, cause: &str) -> Option<Reading> {
-        (sample > self.reported_until).then(|| {
-            let start = std::mem::replace(&mut self.reported_until, sample);
-            let time_s = |sample| sample as f64 / self.rate_hz;
-            Reading::Gap(Gap { start_s: time_s(start), end_s: time_s(sample), cause: cause.into() })
-        })
+        if sample <= self.reported_until {
+            return None;
+        }
+        let start = std::mem::replace(&mut self.reported_until, sample);
+        Some(Reading::gap(start as f64 / self.rate_hz, sample as f64 / self.rate_hz, cause))
     }
 }
 
@@ -126,8 +132,8 @@ mod tests {
     use super::*;
 
     /// A timeline at 250 Hz that has had ten samples.
-    fn started() -> (Timeline, Vec<Reading>) {
-        let (mut timeline, mut readings) = (Timeline::new(250.0), Vec::new());
+    fn started() -> (SampleTimeline, Vec<Reading>) {
+        let (mut timeline, mut readings) = (SampleTimeline::new(250.0), Vec::new());
         for silence_s in [0.7, 0.0, 0.0, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0] {
             timeline.place(&[1], silence_s, 256, &mut readings);
         }
@@ -167,9 +173,9 @@ mod tests {
     }
 
     #[test]
-    fn a_hold_up_loses_only_what_the_kernel_did_not_keep() {
+    fn a_stall_loses_only_what_the_kernel_did_not_keep() {
         let (mut timeline, mut readings) = started();
-        timeline.held_up(8.0);
+        timeline.note_stall(8.0);
         (0..100).for_each(|_| timeline.place(&[1], 0.0, 256, &mut readings));
         timeline.lose(1900 % 256);
         timeline.place(&[1], 0.0, 256, &mut readings);

@@ -7,15 +7,15 @@ use std::time::Duration;
 use super::{FORMAT_VERSION, SIGNATURE};
 use crate::Error;
 use crate::device::serial;
-use crate::file::text::{Lines, open_decoded};
+use crate::file::text::{LineReader, open_decoded};
 use crate::stream::MAX_DURATION_S;
 
 /// Bytes that passed on the link.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Transfer {
-    /// Since the link was first opened.
+    /// The time since the link was first opened.
     pub(crate) time: Duration,
-    /// Whether they went to the device, or came from it.
+    /// Whether the bytes went to the device, or came from it.
     pub(crate) was_sent: bool,
     pub(crate) bytes: Vec<u8>,
 }
@@ -39,7 +39,7 @@ impl CaptureFile {
 
     /// Reads the whole file once, so that a fault in it is found before anything is played.
     pub fn open(path: &Path) -> Result<Self, Error> {
-        let mut transfers = Transfers::open(path)?;
+        let mut transfers = TransferReader::open(path)?;
         while transfers.next()?.is_some() {}
         let mut warnings = Vec::new();
         if transfers.skipped > 0 {
@@ -62,20 +62,20 @@ impl CaptureFile {
     }
 
     pub(crate) fn transfers(&self) -> Result<impl Iterator<Item = Result<Transfer, Error>>, Error> {
-        let mut transfers = Transfers::open(&self.path)?;
+        let mut transfers = TransferReader::open(&self.path)?;
         Ok(std::iter::from_fn(move || transfers.next().transpose()))
     }
 }
 
-enum Entry {
+enum CaptureLine {
     Opened,
     Transfer { was_sent: bool, bytes: Vec<u8> },
     Skipped(u64),
 }
 
-struct Transfers {
+struct TransferReader {
     path: PathBuf,
-    lines: Lines,
+    lines: LineReader,
     line_number: u64,
     kind: serial::Kind,
     first_time: Option<Duration>,
@@ -83,10 +83,10 @@ struct Transfers {
     is_cut_short: bool,
 }
 
-impl Transfers {
+impl TransferReader {
     fn open(path: &Path) -> Result<Self, Error> {
         let refusal = |why: String| Error::Unplayable { path: path.to_owned(), why };
-        let mut lines = Lines::open(path).map_err(Error::reading(path))?;
+        let mut lines = LineReader::open(path).map_err(Error::reading(path))?;
         let mut field = |key: &str| {
             let line = lines.next().map_err(Error::reading(path))?.unwrap_or_default();
             let value = line.strip_prefix(key).map(|value| value.trim().to_owned());
@@ -129,9 +129,9 @@ impl Transfers {
             };
             let time = time.saturating_sub(*self.first_time.get_or_insert(time));
             match entry {
-                Entry::Opened => {}
-                Entry::Skipped(count) => self.skipped = self.skipped.saturating_add(count),
-                Entry::Transfer { was_sent, bytes } => {
+                CaptureLine::Opened => {}
+                CaptureLine::Skipped(count) => self.skipped = self.skipped.saturating_add(count),
+                CaptureLine::Transfer { was_sent, bytes } => {
                     return Ok(Some(Transfer { time, was_sent, bytes }));
                 }
             }
@@ -145,20 +145,24 @@ impl Transfers {
     }
 }
 
-fn parse(line: &str) -> Option<(Duration, Entry)> {
+fn parse(line: &str) -> Option<(Duration, CaptureLine)> {
     let words: Vec<_> = line.split_whitespace().collect();
     let entry = match *words.get(1..)? {
-        ["opened", ..] => Entry::Opened,
-        ["sent", digits] => Entry::Transfer { was_sent: true, bytes: bytes_of(digits)? },
-        ["received", digits] => Entry::Transfer { was_sent: false, bytes: bytes_of(digits)? },
-        ["skipped", count] => Entry::Skipped(count.parse().ok()?),
+        ["opened", ..] => CaptureLine::Opened,
+        ["sent", digits] => {
+            CaptureLine::Transfer { was_sent: true, bytes: parse_hexadecimal(digits)? }
+        }
+        ["received", digits] => {
+            CaptureLine::Transfer { was_sent: false, bytes: parse_hexadecimal(digits)? }
+        }
+        ["skipped", count] => CaptureLine::Skipped(count.parse().ok()?),
         _ => return None,
     };
     let time_s = words[0].parse().ok().filter(|time_s| (0.0..MAX_DURATION_S).contains(time_s))?;
     Some((Duration::from_secs_f64(time_s), entry))
 }
 
-fn bytes_of(digits: &str) -> Option<Vec<u8>> {
+fn parse_hexadecimal(digits: &str) -> Option<Vec<u8>> {
     let (pairs, []) = digits.as_bytes().as_chunks() else { return None };
     let digit = |byte: u8| char::from(byte).to_digit(16);
     pairs.iter().map(|&[high, low]| u8::try_from(digit(high)? << 4 | digit(low)?).ok()).collect()

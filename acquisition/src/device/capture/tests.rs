@@ -14,7 +14,7 @@ fn open(text: &str) -> Result<(Vec<Transfer>, Vec<String>), Error> {
     Ok((file.transfers()?.collect::<Result<_, _>>()?, file.warnings().to_vec()))
 }
 
-/// A disk that takes a line each time that it is allowed to, and is full once nobody can allow it.
+/// A disk that takes one line for each message on its channel, and is full once that is closed.
 struct SlowDisk(Receiver<()>);
 
 impl Write for SlowDisk {
@@ -28,20 +28,20 @@ impl Write for SlowDisk {
 }
 
 #[test]
-fn a_stalled_disk_holds_nothing_up_and_each_trouble_is_said_once() {
+fn a_stalled_disk_blocks_nothing_and_each_problem_is_reported_once() {
     let (allow, allowed) = mpsc::channel();
     let capture = Capture::writing_to(SlowDisk(allowed), Path::new("link"));
     for _ in 0..MAX_WAITING_LINES + 2 {
-        capture.log(Event::Received(None, b"x"));
+        capture.log(LinkEvent::Received(None, b"x"));
     }
-    assert!(capture.take_trouble().unwrap().contains("has holes"));
-    assert_eq!(capture.take_trouble(), None);
+    assert!(capture.take_problem().unwrap().contains("has holes"));
+    assert_eq!(capture.take_problem(), None);
 
     drop(allow);
-    let trouble = std::iter::repeat_with(|| capture.take_trouble()).flatten().next().unwrap();
-    assert!(trouble.contains("has ended"), "{trouble}");
-    capture.log(Event::Received(None, b"x"));
-    assert_eq!(capture.take_trouble(), None);
+    let problem = std::iter::repeat_with(|| capture.take_problem()).flatten().next().unwrap();
+    assert!(problem.contains("has ended"), "{problem}");
+    capture.log(LinkEvent::Received(None, b"x"));
+    assert_eq!(capture.take_problem(), None);
 }
 
 #[test]
@@ -83,9 +83,9 @@ proptest! {
         let folder = TempDir::new().unwrap();
         let path = folder.path().join("link");
         let capture = Capture::create(&path, "cyton").unwrap();
-        capture.log(Event::Opened(&format!("{name}\n1 sent 00")));
+        capture.log(LinkEvent::Opened(&format!("{name}\n1 sent 00")));
         for (was_sent, bytes) in &logged {
-            capture.log(if *was_sent { Event::Sent(None, bytes) } else { Event::Received(None, bytes) });
+            capture.log(if *was_sent { LinkEvent::Sent(None, bytes) } else { LinkEvent::Received(None, bytes) });
         }
         drop(capture);
 

@@ -11,30 +11,31 @@ use crate::device::wire::Output;
 use crate::stream::microvolts_per;
 
 /// Columns that Emotiv's streams carry beside the electrodes.
-const BOOKKEEPING: [&str; 5] = ["Timestamp", "Counter", "Interpolate", "HardwareMarker", "Markers"];
+const NON_SIGNAL_LABELS: [&str; 5] =
+    ["Timestamp", "Counter", "Interpolate", "HardwareMarker", "Markers"];
 /// The power of ten of the usual step. In µV that spans ±2 V.
 const USUAL_EXPONENT: i32 = -3;
 const EXPONENTS: std::ops::Range<i32> = -30..30;
-/// The step is made finer until the first samples swing by so many. A declared voltage is
-/// believed down to a swing that no electrode has.
+/// The step is made finer until the first samples swing by this many steps. A declared voltage
+/// needs fewer, so that only a swing that no electrode has overrules its unit.
 const MIN_SWING_STEPS: f64 = 2000.0;
 const MIN_VOLTAGE_SWING_STEPS: f64 = 100.0;
-/// The step is made coarser until there is room for so many times the first peak, and, with no
-/// declared voltage, for so many times the first swing.
+/// The step is made coarser until there is room for this multiple of the first peak and, with no
+/// declared voltage, for this multiple of the first swing.
 const PEAK_HEADROOM: f64 = 8.0;
 const SWING_HEADROOM: f64 = 100.0;
 /// Whole numbers are taken for the counts of a 24-bit converter.
 const CONVERTER_RANGE: f64 = 16_777_216.0;
-/// How far EEG swings in a moment, at its quietest and its wildest.
+/// The peak-to-peak amplitudes that a moment of EEG can have.
 const PLAUSIBLE_SWING_UV: std::ops::Range<f64> = 0.5..50_000.0;
-const MIN_VANISHED_SAMPLES: f64 = 16.0;
+const MIN_UNDERFLOWS: f64 = 16.0;
 /// Fewer samples than this do not show a signal's size.
 const MIN_VARYING_SAMPLES: usize = 8;
 
 /// The columns of a stream that are recorded.
 #[derive(Debug, Clone)]
 pub(super) struct Columns {
-    recorded: Vec<Column>,
+    recorded: Vec<StreamColumn>,
     pub(super) is_calibrated: bool,
     pub(super) warning: Option<String>,
     pub(super) step_basis: StepBasis,
@@ -52,27 +53,27 @@ pub(super) enum StepBasis {
 }
 
 #[derive(Debug, Clone)]
-struct Column {
+struct StreamColumn {
     index: usize,
-    /// From the stream's unit to µV, if it is a voltage of known size.
+    /// The factor from the stream's unit to µV, if that is a voltage of known size.
     uv_per_unit: Option<f64>,
     channel: Channel,
-    /// How many samples running were too small to make one count.
-    vanished: u32,
-    has_complained: bool,
+    /// The number of samples in a row that were too small to make one count.
+    underflows: u32,
+    has_warned: bool,
 }
 
 /// The size of a channel's first samples, after any constant ones that it begins with.
 #[derive(Debug, Clone, Copy, Default)]
-struct Extent {
+struct SignalSize {
     peak: f64,
-    /// From the lowest to the highest, or the peak if they are all the same.
+    /// The peak-to-peak amplitude, or the peak if all values are the same.
     swing: f64,
     is_whole: bool,
     varies: bool,
 }
 
-impl Extent {
+impl SignalSize {
     fn of(values: impl Iterator<Item = f64>) -> Self {
         let values: Vec<_> = values.collect();
         let first_change = values.iter().position(|value| value.to_bits() != values[0].to_bits());
@@ -124,7 +125,7 @@ impl Columns {
         first_samples: &[&[f64]],
     ) -> Self {
         let mut declared: Vec<_> = stream.channels().into_iter().enumerate().collect();
-        declared.retain(|(_, channel)| !BOOKKEEPING.contains(&channel.label.as_str()));
+        declared.retain(|(_, channel)| !NON_SIGNAL_LABELS.contains(&channel.label.as_str()));
         let may_be_voltage = |unit: &str| unit.is_empty() || declared_microvolts(unit).is_some();
         // Beside voltages, a unit such as "g" is meant. Alone, one such as "counts" is the EEG's.
         let has_voltage = declared.iter().any(|(_, channel)| may_be_voltage(&channel.unit));
@@ -139,31 +140,31 @@ impl Columns {
             if uv_per_unit.is_none() && !unit.is_empty() {
                 channel.unit = unit;
             }
-            columns.push(Column {
+            columns.push(StreamColumn {
                 index,
                 uv_per_unit,
                 channel,
-                vanished: 0,
-                has_complained: false,
+                underflows: 0,
+                has_warned: false,
             });
         }
 
-        let extent = |column: &Column| {
-            Extent::of(first_samples.iter().filter_map(|sample| column.value_in(sample)))
+        let size = |column: &StreamColumn| {
+            SignalSize::of(first_samples.iter().filter_map(|sample| column.value_in(sample)))
         };
-        let extents: Vec<_> = columns.iter().map(extent).collect();
+        let sizes: Vec<_> = columns.iter().map(size).collect();
         let mut step_basis = StepBasis::Known;
         if matches!(stream.format(), Format::Float32 | Format::Double64) {
-            choose_steps(&mut columns, &extents);
+            choose_steps(&mut columns, &sizes);
             if uv_per_unit.is_none() {
-                step_basis = StepBasis::of(&columns, &extents);
+                step_basis = StepBasis::of(&columns, &sizes);
             }
         }
         let is_guessed =
-            |column: &Column| column.uv_per_unit.is_none() && column.channel.is_voltage();
+            |column: &StreamColumn| column.uv_per_unit.is_none() && column.channel.is_voltage();
         Self {
             is_calibrated: !columns.iter().any(is_guessed),
-            warning: doubt_of_unit(&columns, &extents),
+            warning: unit_warning(&columns, &sizes),
             recorded: columns,
             step_basis,
         }
@@ -184,51 +185,52 @@ impl Columns {
             };
             is_lost = false;
             let count = column.channel.count_of(value);
-            out.extend(column.complaint(value, count, rate_hz).map(Output::Notice));
+            out.extend(column.range_notice(value, count, rate_hz).map(Output::Notice));
             counts.push(count);
         }
         out.push(if is_lost { Output::Lost(1) } else { Output::Sample(counts) });
     }
 }
 
-impl Column {
-    /// In the channel's unit.
+impl StreamColumn {
+    /// The column's value in the channel's unit, if it is finite.
     fn value_in(&self, sample: &[f64]) -> Option<f64> {
-        Some(sample.get(self.index)? * self.uv_per_unit.unwrap_or(1.0)).filter(|v| v.is_finite())
+        let value = sample.get(self.index)? * self.uv_per_unit.unwrap_or(1.0);
+        value.is_finite().then_some(value)
     }
 
     /// Says, once, that the values have left the size that the step was chosen for.
-    fn complaint(&mut self, value: f64, count: i32, rate_hz: f64) -> Option<String> {
-        self.vanished =
-            if count == 0 && value != 0.0 { self.vanished.saturating_add(1) } else { 0 };
-        let trouble = if matches!(count, i32::MIN | i32::MAX) {
+    fn range_notice(&mut self, value: f64, count: i32, rate_hz: f64) -> Option<String> {
+        self.underflows =
+            if count == 0 && value != 0.0 { self.underflows.saturating_add(1) } else { 0 };
+        let problem = if matches!(count, i32::MIN | i32::MAX) {
             "too large for the scale that its first samples set, and is clipped"
-        } else if f64::from(self.vanished) >= rate_hz.max(MIN_VANISHED_SAMPLES) {
+        } else if f64::from(self.underflows) >= rate_hz.max(MIN_UNDERFLOWS) {
             "too small for the scale that its first samples set, and is stored as zero"
         } else {
             return None;
         };
-        if std::mem::replace(&mut self.has_complained, true) {
+        if std::mem::replace(&mut self.has_warned, true) {
             return None;
         }
         let label = &self.channel.label;
-        Some(format!("{label} is {trouble}; start a new session while the stream is like this"))
+        Some(format!("{label} is {problem}; start a new session while the stream is like this"))
     }
 }
 
 impl StepBasis {
-    fn of(columns: &[Column], extents: &[Extent]) -> Self {
-        let declared = extents_where(columns, extents, |column| column.uv_per_unit.is_some());
+    fn of(columns: &[StreamColumn], sizes: &[SignalSize]) -> Self {
+        let declared = sizes_where(columns, sizes, |column| column.uv_per_unit.is_some());
         if !declared.is_empty() {
-            let any_varies = declared.iter().any(|extent| extent.varies);
+            let any_varies = declared.iter().any(|size| size.varies);
             return if any_varies { Self::Known } else { Self::Assumed };
         }
-        let mut eeg = extents_where(columns, extents, |column| column.channel.is_voltage());
+        let mut eeg = sizes_where(columns, sizes, |column| column.channel.is_voltage());
         if eeg.is_empty() {
-            eeg = extents.to_vec();
+            eeg = sizes.to_vec();
         }
         // A minority that varies may be only counters and clocks.
-        match eeg.iter().filter(|extent| extent.varies).count() {
+        match eeg.iter().filter(|size| size.varies).count() {
             0 => Self::Unknown,
             varying if 2 * varying > eeg.len() => Self::Known,
             _ => Self::Assumed,
@@ -236,47 +238,47 @@ impl StepBasis {
     }
 }
 
-fn extents_where(
-    columns: &[Column],
-    extents: &[Extent],
-    is_wanted: fn(&Column) -> bool,
-) -> Vec<Extent> {
-    let wanted = columns.iter().zip(extents).filter(|(column, _)| is_wanted(column));
-    wanted.map(|(_, &extent)| extent).collect()
+fn sizes_where(
+    columns: &[StreamColumn],
+    sizes: &[SignalSize],
+    is_wanted: fn(&StreamColumn) -> bool,
+) -> Vec<SignalSize> {
+    let wanted = columns.iter().zip(sizes).filter(|(column, _)| is_wanted(column));
+    wanted.map(|(_, &size)| size).collect()
 }
 
-/// The extent with the median swing, among those that vary.
-fn typical(mut extents: Vec<Extent>) -> Option<Extent> {
-    extents.retain(|extent| extent.varies);
-    extents.sort_by(|a, b| a.swing.total_cmp(&b.swing));
-    extents.get(extents.len() / 2).copied()
+/// The size with the median swing, among those that vary.
+fn typical(mut sizes: Vec<SignalSize>) -> Option<SignalSize> {
+    sizes.retain(|size| size.varies);
+    sizes.sort_by(|a, b| a.swing.total_cmp(&b.swing));
+    sizes.get(sizes.len() / 2).copied()
 }
 
-fn choose_steps(columns: &mut [Column], extents: &[Extent]) {
-    let voltages = extents_where(columns, extents, |column| column.uv_per_unit.is_some());
-    let varying_voltages = voltages.iter().filter(|extent| extent.varies);
-    let widest_voltage_swing = varying_voltages.map(|extent| extent.swing).fold(0.0, f64::max);
+fn choose_steps(columns: &mut [StreamColumn], sizes: &[SignalSize]) {
+    let voltages = sizes_where(columns, sizes, |column| column.uv_per_unit.is_some());
+    let varying_voltages = voltages.iter().filter(|size| size.varies);
+    let widest_voltage_swing = varying_voltages.map(|size| size.swing).fold(0.0, f64::max);
     let typical_voltage = typical(voltages);
-    let typical_other = typical(extents_where(columns, extents, |c| c.uv_per_unit.is_none()));
-    for (column, mut extent) in columns.iter_mut().zip(extents.iter().copied()) {
+    let typical_other = typical(sizes_where(columns, sizes, |c| c.uv_per_unit.is_none()));
+    for (column, mut size) in columns.iter_mut().zip(sizes.iter().copied()) {
         let is_voltage = column.uv_per_unit.is_some();
         let neighbour = if is_voltage { typical_voltage } else { typical_other };
         // A constant says nothing of the size of what will follow it.
-        if !extent.varies
+        if !size.varies
             && let Some(neighbour) = neighbour
         {
-            extent = Extent { peak: extent.peak.max(neighbour.peak), ..neighbour };
+            size = SignalSize { peak: size.peak.max(neighbour.peak), ..neighbour };
         }
         // One quiet electrode is no reason to doubt a unit.
         if is_voltage {
-            extent.swing = widest_voltage_swing;
+            size.swing = widest_voltage_swing;
         }
-        column.channel.gain = extent.step(is_voltage);
+        column.channel.gain = size.step(is_voltage);
     }
 }
 
-fn doubt_of_unit(columns: &[Column], extents: &[Extent]) -> Option<String> {
-    let swing_uv = typical(extents_where(columns, extents, |c| c.channel.is_voltage()))?.swing;
+fn unit_warning(columns: &[StreamColumn], sizes: &[SignalSize]) -> Option<String> {
+    let swing_uv = typical(sizes_where(columns, sizes, |c| c.channel.is_voltage()))?.swing;
     (!PLAUSIBLE_SWING_UV.contains(&swing_uv)).then(|| {
         format!(
             "the stream swings by {swing_uv:.1e} µV, which is implausible; if its unit is another, \

@@ -10,14 +10,14 @@ use std::time::Duration;
 use crate::stream::whole;
 
 /// A shorter jump may be only jitter, unless the stamps are counted.
-const TELLING_JUMP_S: f64 = 0.25;
-/// A longer one is the sender's clock being set.
+const MIN_LOSSY_JUMP_S: f64 = 0.25;
+/// A longer jump means that the sender's clock was set.
 const MAX_JUMP_S: f64 = 3600.0;
 /// Stamps that a sender works out from a count are whole periods apart, to within this.
 const ROUNDING_S: f64 = 2e-6;
 
-/// A sample that has been judged.
-pub(super) struct Verdict<T> {
+/// A sample, with the number of samples that are missing before it.
+pub(super) struct CheckedSample<T> {
     pub(super) lost_before: u64,
     pub(super) sample: T,
 }
@@ -31,7 +31,7 @@ struct Held<T> {
 pub(super) struct LossDetector<T> {
     period_s: f64,
     held: VecDeque<Held<T>>,
-    /// Of the last sample that was given out.
+    /// The stamp of the last sample that was popped.
     last_stamp_s: Option<f64>,
     /// Whether all stamps so far were whole periods apart, so that one missing sample shows.
     are_stamps_counted: bool,
@@ -68,11 +68,11 @@ impl<T> LossDetector<T> {
 
     /// The next sample. After a jump it is held until the sender has made up for that, or has
     /// stopped gaining on it for the time `catch_up`.
-    pub(super) fn pop(&mut self, now: Duration, catch_up: Duration) -> Option<Verdict<T>> {
+    pub(super) fn pop(&mut self, now: Duration, catch_up: Duration) -> Option<CheckedSample<T>> {
         let missing_s = self.missing_s(now, catch_up)?;
         let Held { stamp_s, sample, .. } = self.held.pop_front()?;
         self.last_stamp_s = Some(stamp_s);
-        Some(Verdict { lost_before: whole((missing_s / self.period_s).round()), sample })
+        Some(CheckedSample { lost_before: whole((missing_s / self.period_s).round()), sample })
     }
 
     /// The time that is missing before the first held sample; `None` if it is too soon to tell.
@@ -92,17 +92,19 @@ impl<T> LossDetector<T> {
         }
 
         let mut least_lead_s = jump_s;
-        let mut last_gain = (jump_s, first.arrival);
+        let mut lead_at_gain_s = jump_s;
+        let mut last_gain = first.arrival;
         for (index, held) in self.held.iter().enumerate() {
             least_lead_s = least_lead_s.min(lead_s(index, held));
-            if least_lead_s < TELLING_JUMP_S {
+            if least_lead_s < MIN_LOSSY_JUMP_S {
                 return Some(0.0);
             }
-            if least_lead_s < last_gain.0 - TELLING_JUMP_S {
-                last_gain = (least_lead_s, held.arrival);
+            if least_lead_s < lead_at_gain_s - MIN_LOSSY_JUMP_S {
+                lead_at_gain_s = least_lead_s;
+                last_gain = held.arrival;
             }
         }
-        (now.saturating_sub(last_gain.1) >= catch_up).then_some(least_lead_s)
+        (now.saturating_sub(last_gain) >= catch_up).then_some(least_lead_s)
     }
 }
 
@@ -134,7 +136,7 @@ mod tests {
         missing: std::ops::Range<u32>,
     ) -> Vec<(u32, u64)> {
         let mut detector = LossDetector::new(RATE_HZ);
-        let mut verdicts = Vec::new();
+        let mut popped = Vec::new();
         let mut sent_s: f64 = 0.0;
         let samples: Vec<_> = (0..4000).filter(|sample| !missing.contains(sample)).collect();
         for (chunk, delay_s) in samples.chunks(chunk).zip(delays_s.iter().cycle()) {
@@ -149,12 +151,12 @@ mod tests {
                 };
                 detector.push(1000.0 + stamp_s, now, sample);
             }
-            verdicts.extend(std::iter::from_fn(|| detector.pop(now, CATCH_UP)));
+            popped.extend(std::iter::from_fn(|| detector.pop(now, CATCH_UP)));
         }
-        verdicts.extend(std::iter::from_fn(|| detector.pop(Duration::MAX, CATCH_UP)));
-        assert!(verdicts.iter().map(|verdict| verdict.sample).eq(samples));
-        verdicts.retain(|verdict| verdict.lost_before > 0);
-        verdicts.iter().map(|verdict| (verdict.sample, verdict.lost_before)).collect()
+        popped.extend(std::iter::from_fn(|| detector.pop(Duration::MAX, CATCH_UP)));
+        assert!(popped.iter().map(|checked| checked.sample).eq(samples));
+        popped.retain(|checked| checked.lost_before > 0);
+        popped.iter().map(|checked| (checked.sample, checked.lost_before)).collect()
     }
 
     #[test]

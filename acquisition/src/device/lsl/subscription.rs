@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 use labstream::{Buffer, Chunk, Inlet, StreamInfo};
 
 use super::columns::Columns;
-use super::stamps::{LossDetector, Verdict};
-use super::{OPEN_DEADLINE, failure};
-use crate::device::amplifier::{Connection, POLL, Started};
+use super::stamps::{CheckedSample, LossDetector};
+use super::{OPEN_TIMEOUT, failure};
+use crate::device::amplifier::{DeviceConnection, POLL_TIMEOUT, Started};
 use crate::device::wire::Output;
 use crate::{Error, uptime};
 
@@ -18,18 +18,18 @@ const FIRST_SAMPLES_TIMEOUT: Duration = Duration::from_secs(10);
 const GATHERING_TIME: Duration = Duration::from_millis(250);
 /// Samples may be this late, or later if the sender's chunks are long. No alarm can be raised
 /// before then, since that needs the time to be given up as lost.
-const MIN_GRACE: Duration = Duration::from_secs(5);
-/// A sender is given this long to catch up with a jump in its stamps, or longer likewise.
-const MIN_CATCH_UP: Duration = Duration::from_secs(3);
-/// Both times allow for so many of the sender's usual pauses.
+const MIN_SILENCE_TIMEOUT: Duration = Duration::from_secs(5);
+/// A sender has this long to catch up with a jump in its stamps, or longer if its chunks are long.
+const MIN_CATCH_UP_TIMEOUT: Duration = Duration::from_secs(3);
+/// Both times allow for this many of the sender's usual pauses.
 const PAUSES_ALLOWED: f64 = 2.5;
-/// A longer pause is no way of sending, and does not count as usual.
+/// A longer pause is a fault, and does not count as usual.
 const MAX_USUAL_PAUSE: Duration = Duration::from_secs(20);
-/// What each delivery leaves of the memory of a long pause.
+/// Each delivery shrinks the usual pause by this factor, so that one long pause is forgotten.
 const PAUSE_DECAY: f64 = 0.9;
 const MIN_SUSPENSION: Duration = Duration::from_secs(1);
 
-pub(super) struct Subscription {
+pub(super) struct LslSubscription {
     name: String,
     rate_hz: f64,
     inlet: Inlet,
@@ -40,14 +40,14 @@ pub(super) struct Subscription {
     usual_pause: Duration,
 }
 
-impl Subscription {
+impl LslSubscription {
     /// Subscribes, and waits for the first samples. A sender may have none yet.
     pub(super) fn open(stream: &StreamInfo) -> Result<Self, Error> {
-        // Finding it again is the amplifier's business, which also records the gap.
+        // The amplifier reconnects in the inlet's place, so that the gap is recorded.
         let inlet = Inlet::builder(stream)
             .buffer(Buffer::Seconds(BUFFER_S))
             .recover(false)
-            .open(OPEN_DEADLINE)
+            .open(OPEN_TIMEOUT)
             .map_err(failure(stream.name()))?;
         let mut subscription = Self {
             name: stream.name().to_owned(),
@@ -95,14 +95,15 @@ impl Subscription {
             channels: columns.channels(),
             is_calibrated: columns.is_calibrated,
             warnings: columns.warning.iter().cloned().collect(),
-            connection: Box::new(Feed { subscription: self, columns }),
+            connection: Box::new(LslConnection { subscription: self, columns }),
         }
     }
 
     /// Waits a moment for samples, and returns how many came.
     fn pull(&mut self) -> Result<usize, Error> {
         self.chunk.clear();
-        let count = self.inlet.pull_chunk(&mut self.chunk, POLL).map_err(failure(&self.name))?;
+        let count =
+            self.inlet.pull_chunk(&mut self.chunk, POLL_TIMEOUT).map_err(failure(&self.name))?;
         // A sender on this machine slept too, and its stamps would not show for how long.
         if self.silence().saturating_sub(self.last_delivery.1.elapsed()) > MIN_SUSPENSION {
             return Err(self.error("this machine was suspended"));
@@ -127,7 +128,7 @@ impl Subscription {
         uptime().saturating_sub(self.last_delivery.0)
     }
 
-    fn allowance(&self, at_least: Duration) -> Duration {
+    fn timeout(&self, at_least: Duration) -> Duration {
         self.usual_pause.mul_f64(PAUSES_ALLOWED).max(at_least)
     }
 
@@ -137,22 +138,25 @@ impl Subscription {
 }
 
 /// A subscription whose values are turned into counts.
-struct Feed {
-    subscription: Subscription,
+struct LslConnection {
+    subscription: LslSubscription,
     columns: Columns,
 }
 
-impl Connection for Feed {
+impl DeviceConnection for LslConnection {
     fn receive(&mut self, out: &mut Vec<Output>) -> Result<(), Error> {
         let subscription = &mut self.subscription;
         let mut outcome = subscription.pull().map(drop);
-        if outcome.is_ok() && subscription.silence() > subscription.allowance(MIN_GRACE) {
+        if outcome.is_ok() && subscription.silence() > subscription.timeout(MIN_SILENCE_TIMEOUT) {
             outcome = Err(subscription.error("it sends no samples"));
         }
         // Once the connection has failed, there is nothing more to wait for.
-        let catch_up =
-            if outcome.is_ok() { subscription.allowance(MIN_CATCH_UP) } else { Duration::ZERO };
-        while let Some(Verdict { lost_before, sample }) =
+        let catch_up = if outcome.is_ok() {
+            subscription.timeout(MIN_CATCH_UP_TIMEOUT)
+        } else {
+            Duration::ZERO
+        };
+        while let Some(CheckedSample { lost_before, sample }) =
             subscription.detector.pop(uptime(), catch_up)
         {
             if lost_before > 0 {

@@ -14,26 +14,26 @@ use crate::Error;
 const UDEV_FOLDER: &str = "/dev/serial";
 const BY_ID: &str = "by-id";
 const BY_PATH: &str = "by-path";
-/// USB mends a glitch within seconds. After a longer absence a socket may hold another adapter.
+/// USB recovers from a glitch within seconds. Any later, the socket may hold another adapter.
 const MAX_GLITCH: Duration = Duration::from_secs(30);
 /// Shorter serial numbers, such as the CP2102's `0001`, are the same on every chip.
 const MIN_SERIAL_LENGTH: usize = 6;
-/// Those that copies of FTDI's chips all have.
+/// The serial numbers that all clones of FTDI's chips share.
 const CLONED_SERIALS: [&str; 2] = ["A50285BI", "00000000"];
 
 /// A device file. The kernel makes a new one each time that an adapter is plugged in.
 #[derive(Debug, Clone, PartialEq, Eq)]
-struct Node {
+struct DeviceNode {
     path: PathBuf,
     inode: u64,
-    changed: (i64, i64),
+    ctime: (i64, i64),
 }
 
-impl Node {
+impl DeviceNode {
     fn at(name: &Path) -> Option<Self> {
         let path = name.canonicalize().ok()?;
         let file = path.metadata().ok()?;
-        Some(Self { path, inode: file.ino(), changed: (file.ctime(), file.ctime_nsec()) })
+        Some(Self { path, inode: file.ino(), ctime: (file.ctime(), file.ctime_nsec()) })
     }
 
     fn is_present(&self) -> bool {
@@ -46,40 +46,40 @@ impl Node {
 pub(super) struct Adapter {
     /// The port as the operator named it.
     given: PathBuf,
-    node: Option<Node>,
+    node: Option<DeviceNode>,
     by_id: Option<PathBuf>,
     by_path: Option<PathBuf>,
-    /// The adapters that were plugged in beside it, and so are not it.
-    neighbours: Vec<Node>,
+    /// The other adapters that were plugged in at the time. None of them can be this one.
+    neighbours: Vec<DeviceNode>,
     missed_since: Option<Instant>,
-    /// Why the operator should know how it was last recognised, if it was by its socket alone.
-    pub(super) caveat: Option<String>,
+    /// A warning for the operator, if the adapter was last recognised by its socket alone.
+    pub(super) warning: Option<String>,
 }
 
 impl Adapter {
     /// The adapter that is at a port now.
     pub(super) fn at(port_name: &str) -> Self {
-        Self::survey(Path::new(port_name), Path::new(port_name))
+        Self::inspect(Path::new(port_name), Path::new(port_name))
     }
 
-    fn survey(given: &Path, port: &Path) -> Self {
-        let node = Node::at(port);
-        let is_ours = |link: &PathBuf| node.is_some() && Node::at(link) == node;
+    fn inspect(given: &Path, port: &Path) -> Self {
+        let node = DeviceNode::at(port);
+        let is_ours = |link: &PathBuf| node.is_some() && DeviceNode::at(link) == node;
         let (our_sockets, other_sockets): (Vec<_>, Vec<_>) =
             links(given, BY_PATH).into_iter().partition(is_ours);
         Self {
             given: given.to_owned(),
             by_id: links(given, BY_ID).into_iter().find(is_ours),
             by_path: our_sockets.into_iter().next(),
-            neighbours: other_sockets.iter().filter_map(|link| Node::at(link)).collect(),
+            neighbours: other_sockets.iter().filter_map(|link| DeviceNode::at(link)).collect(),
             node,
             missed_since: None,
-            caveat: None,
+            warning: None,
         }
     }
 
-    /// The name that is likeliest to lead to it on another day.
-    pub(super) fn lasting_name(&self) -> String {
+    /// The port name that is likeliest to lead to this adapter on another day.
+    pub(super) fn stable_name(&self) -> String {
         let link = self.serial_link().or(self.by_path.as_ref()).or(self.by_id.as_ref());
         link.unwrap_or(&self.given).display().to_string()
     }
@@ -88,7 +88,7 @@ impl Adapter {
     pub(super) fn reopen(&mut self, baud: u32, accepted: Option<&str>) -> Result<Port, Error> {
         let name = self.locate(accepted, Instant::now())?;
         let port = Port::open(&name.to_string_lossy(), baud)?;
-        *self = Self { caveat: self.caveat.take(), ..Self::survey(&self.given, &name) };
+        *self = Self { warning: self.warning.take(), ..Self::inspect(&self.given, &name) };
         Ok(port)
     }
 
@@ -112,7 +112,7 @@ impl Adapter {
             && missed_for < MAX_GLITCH
             && self.by_id.as_ref().is_none_or(|link| link.exists())
         {
-            self.caveat = Some(
+            self.warning = Some(
                 "the adapter has no serial number, and was taken to be the same because it was \
                  soon back in the same USB socket"
                     .to_owned(),
@@ -120,19 +120,19 @@ impl Adapter {
             return Ok(socket.clone());
         }
 
-        let candidate = self.candidate().ok_or_else(|| Error::NoPort(self.lasting_name()))?;
+        let candidate = self.candidate().ok_or_else(|| Error::NoPort(self.stable_name()))?;
         let found = format!("found an adapter that may be another bed's, {}", candidate.display());
         if accepted == Some(&found) { Ok(candidate) } else { Err(Error::Unidentified(found)) }
     }
 
-    /// Its link in `by-id`, if no other adapter can have that.
+    /// The link in `by-id`, if no other adapter can have the same one.
     fn serial_link(&self) -> Option<&PathBuf> {
         let name = self.by_id.as_ref()?.file_name()?.to_str()?;
         self.by_id.as_ref().filter(|_| has_own_serial(name))
     }
 
     fn is_newly_plugged(&self, link: &Path) -> bool {
-        Node::at(link).is_some_and(|node| !self.neighbours.contains(&node))
+        DeviceNode::at(link).is_some_and(|node| !self.neighbours.contains(&node))
     }
 
     /// A port that the adapter, or one that replaces it, may have become.
@@ -144,7 +144,7 @@ impl Adapter {
             .find(|link| self.is_newly_plugged(link));
         let link = newcomer.or_else(|| own_names.into_iter().find(|link| link.exists()))?;
         // A link in `by-id` could lead elsewhere by the time that the operator answers.
-        let socket = Self::survey(&self.given, &link).by_path;
+        let socket = Self::inspect(&self.given, &link).by_path;
         socket.or_else(|| link.canonicalize().ok())
     }
 }

@@ -1,31 +1,31 @@
-//! Sets a Cyton up through its dongle, and keeps it so.
+//! Sets a Cyton up through its dongle, and restores its settings after an impedance check.
 
 mod commands;
 mod impedance;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use self::commands::{Banner, InputMode, Setting};
+use self::commands::{InputMode, ResetBanner, Setting};
 use super::port::Port;
-use super::{Line, Settings};
+use super::{SerialConnection, Settings};
 use crate::Error;
-use crate::device::amplifier::{Connection, Started};
+use crate::device::amplifier::{DeviceConnection, Started};
 use crate::device::cyton::{self, Board, DEFAULT_GAIN, GAINS, TEST_SIGNAL_HZ, TEST_SIGNAL_UV};
 use crate::device::wire::cyton::CytonDecoder;
 use crate::device::wire::{Decoder, Output};
 
-/// How often the board is set up from a reset before its refusals are believed.
+/// How often the board is set up from a reset before a refused setting is an error.
 const SET_UP_TRIES: usize = 3;
 
 struct Cyton {
-    line: Line,
-    banner: Banner,
-    inputs: Vec<Input>,
+    serial: SerialConnection,
+    banner: ResetBanner,
+    inputs: Vec<InputSetup>,
     plays_test_signal: bool,
 }
 
 #[derive(Debug, Clone, Copy)]
-struct Input {
+struct InputSetup {
     gain: u8,
     is_on: bool,
 }
@@ -46,23 +46,18 @@ pub(super) fn start(
         .zip(&inputs)
         .map(|(site, input)| cyton::channel(site, board.rate_hz(), input.gain))
         .collect();
-    let warnings = plays_test_signal.then(|| test_signal_warning(banner)).into_iter().collect();
+    let warnings = if plays_test_signal { vec![test_signal_warning(banner)] } else { Vec::new() };
 
-    let mut line = Line::new(port, Box::new(CytonDecoder::new(board)));
-    line.farewell = b"s".to_vec();
-    let mut cyton = Cyton { line, banner, inputs, plays_test_signal };
+    let mut serial = SerialConnection::new(port, Box::new(CytonDecoder::new(board)));
+    serial.stop_command = b"s".to_vec();
+    let mut cyton = Cyton { serial, banner, inputs, plays_test_signal };
     cyton.set_up()?;
     cyton.stream()?;
-    Ok(Started {
-        connection: Box::new(cyton),
-        description,
-        channels,
-        is_calibrated: true,
-        warnings,
-    })
+    let connection = Box::new(cyton);
+    Ok(Started { connection, description, channels, is_calibrated: true, warnings })
 }
 
-fn inputs(board: Board, settings: &Settings) -> Result<Vec<Input>, Error> {
+fn inputs(board: Board, settings: &Settings) -> Result<Vec<InputSetup>, Error> {
     let Settings { gains, inputs_in_use, .. } = settings;
     let count = board.usual_sites().len();
     if gains.len() > count || !gains.iter().all(|gain| GAINS.contains(gain)) {
@@ -71,14 +66,14 @@ fn inputs(board: Board, settings: &Settings) -> Result<Vec<Input>, Error> {
         )));
     }
     let other_gain = if let [for_all] = gains[..] { for_all } else { DEFAULT_GAIN };
-    let input = |index: usize| Input {
+    let input = |index: usize| InputSetup {
         gain: gains.get(index).copied().unwrap_or(other_gain),
         is_on: inputs_in_use.is_empty() || inputs_in_use.get(index) == Some(&true),
     };
     Ok((0..count).map(input).collect())
 }
 
-fn test_signal_warning(banner: Banner) -> String {
+fn test_signal_warning(banner: ResetBanner) -> String {
     let doubt = if banner.confirms_test_signal() {
         ""
     } else {
@@ -104,7 +99,7 @@ impl Cyton {
     }
 
     fn send_settings(&mut self) -> Result<(), Error> {
-        for (input, Input { gain, is_on }) in self.inputs.clone().into_iter().enumerate() {
+        for (input, InputSetup { gain, is_on }) in self.inputs.clone().into_iter().enumerate() {
             if !is_on {
                 self.set(Setting::Input { input, gain, mode: InputMode::Off })?;
             } else if gain != DEFAULT_GAIN {
@@ -118,7 +113,7 @@ impl Cyton {
     }
 
     fn reset(&mut self) -> Result<(), Error> {
-        let port = &mut self.line.port;
+        let port = &mut self.serial.port;
         if commands::reset(port)? == self.banner {
             Ok(())
         } else {
@@ -127,25 +122,25 @@ impl Cyton {
     }
 
     fn set(&mut self, setting: Setting) -> Result<(), Error> {
-        commands::set(&mut self.line.port, self.banner, setting)
+        commands::set(&mut self.serial.port, self.banner, setting)
     }
 
     /// Starts the board, whose counter then begins anew.
     fn stream(&mut self) -> Result<(), Error> {
-        let bytes = commands::start(&mut self.line.port, self.banner.board)?;
+        let bytes = commands::start(&mut self.serial.port, self.banner.board)?;
         let mut decoder = CytonDecoder::new(self.banner.board);
-        self.line.early.clear();
-        decoder.push(&bytes, &mut self.line.early);
-        self.line.decoder = Box::new(decoder);
+        self.serial.handshake_outputs.clear();
+        decoder.push(&bytes, &mut self.serial.handshake_outputs);
+        self.serial.decoder = Box::new(decoder);
         Ok(())
     }
 
-    /// As the maker's program does it: at gain 1, off the common reference, through the N pin.
-    /// The board confirms settings only while it is stopped, and is left so.
+    /// Measures as the maker's program does: at gain 1, off the common reference, through the N
+    /// pin. The board confirms settings only while it is stopped, and is left stopped.
     fn measure_kohm(&mut self, input: usize, gain: u8) -> Result<Option<f32>, Error> {
         self.set(Setting::Input { input, gain: 1, mode: InputMode::Unreferenced })?;
         self.set(Setting::TestCurrent { input, is_on: true })?;
-        let port = &mut self.line.port;
+        let port = &mut self.serial.port;
         let mut bytes = commands::start(port, self.banner.board)?;
         bytes.extend(port.collect(impedance::TEST_TIME, |_| false)?);
         commands::stop(port)?;
@@ -155,13 +150,13 @@ impl Cyton {
     }
 }
 
-impl Connection for Cyton {
+impl DeviceConnection for Cyton {
     fn receive(&mut self, out: &mut Vec<Output>) -> Result<(), Error> {
-        self.line.receive(out)
+        self.serial.receive(out)
     }
 
     fn lap_samples(&self) -> u64 {
-        self.line.lap_samples()
+        self.serial.lap_samples()
     }
 
     fn can_measure_impedances(&self) -> bool {
@@ -172,9 +167,9 @@ impl Connection for Cyton {
         &mut self,
         is_cancelled: &AtomicBool,
     ) -> Result<Vec<Option<f32>>, Error> {
-        commands::stop(&mut self.line.port)?;
+        commands::stop(&mut self.serial.port)?;
         let mut impedances_kohm = vec![None; self.inputs.len()];
-        for (input, Input { gain, is_on }) in self.inputs.clone().into_iter().enumerate() {
+        for (input, InputSetup { gain, is_on }) in self.inputs.clone().into_iter().enumerate() {
             if !is_on || is_cancelled.load(Ordering::Relaxed) {
                 continue;
             }
@@ -192,8 +187,8 @@ impl Connection for Cyton {
 }
 
 impl Drop for Cyton {
-    /// The line stops the board as it is dropped, and the dongle must be ready for that.
+    /// The connection stops the board as it is dropped, and the dongle must be ready for that.
     fn drop(&mut self) {
-        let _ = commands::wait_for_dongle(&mut self.line.port);
+        let _ = commands::wait_for_dongle(&mut self.serial.port);
     }
 }

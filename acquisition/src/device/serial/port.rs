@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use serialport::{ErrorKind, SerialPort};
 
 use crate::Error;
-use crate::device::amplifier::POLL;
-use crate::device::capture::{Capture, Event};
+use crate::device::amplifier::POLL_TIMEOUT;
+use crate::device::capture::{Capture, LinkEvent};
 
 /// An exclusively opened port, 8N1 with no flow control.
 pub(super) struct Port {
@@ -20,7 +20,7 @@ pub(super) struct Port {
 impl Port {
     pub(super) fn open(name: &str, baud: u32) -> Result<Self, Error> {
         let name = name.to_owned();
-        match serialport::new(&name, baud).timeout(POLL).open() {
+        match serialport::new(&name, baud).timeout(POLL_TIMEOUT).open() {
             Ok(device) => Ok(Self { name, last_sent: None, device, capture: None }),
             Err(error) => Err(match error.kind() {
                 ErrorKind::Io(io::ErrorKind::NotFound) => Error::NoPort(name),
@@ -35,14 +35,14 @@ impl Port {
     /// From now on, copies all that passes.
     pub(super) fn copy_to(&mut self, capture: Option<Capture>) {
         self.capture = capture;
-        self.log(Event::Opened(&self.name));
+        self.log(LinkEvent::Opened(&self.name));
     }
 
     pub(super) fn send(&mut self, bytes: &[u8]) -> Result<(), Error> {
         if bytes.is_empty() {
             return Ok(());
         }
-        self.log(Event::Sent(None, bytes));
+        self.log(LinkEvent::Sent(None, bytes));
         self.last_sent = Some(Instant::now());
         self.device.write_all(bytes).map_err(|cause| self.failure(&cause))
     }
@@ -53,7 +53,7 @@ impl Port {
         match self.device.read(buffer) {
             Ok(0) => Err(self.failure(&UnexpectedEof.into())),
             Ok(length) => {
-                self.log(Event::Received(None, &buffer[..length]));
+                self.log(LinkEvent::Received(None, &buffer[..length]));
                 Ok(&buffer[..length])
             }
             Err(cause) if matches!(cause.kind(), TimedOut | Interrupted) => Ok(&[]),
@@ -61,13 +61,13 @@ impl Port {
         }
     }
 
-    /// Collects input until it is `complete` or `patience` runs out.
+    /// Collects input until it is `complete` or `timeout` has passed.
     pub(super) fn collect(
         &mut self,
-        patience: Duration,
+        timeout: Duration,
         complete: impl Fn(&[u8]) -> bool,
     ) -> Result<Vec<u8>, Error> {
-        let deadline = Instant::now() + patience;
+        let deadline = Instant::now() + timeout;
         let mut input = Vec::new();
         while Instant::now() < deadline && !complete(&input) {
             input.extend(self.receive(&mut [0; 4096])?);
@@ -75,7 +75,7 @@ impl Port {
         Ok(input)
     }
 
-    fn log(&self, event: Event) {
+    fn log(&self, event: LinkEvent) {
         if let Some(capture) = &self.capture {
             capture.log(event);
         }

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::port::Port;
-use super::talkers::{self, CONVINCING_SAMPLES};
-use super::{Line, Settings};
+use super::streaming_devices::{self, MIN_RECOGNISED_SAMPLES};
+use super::{SerialConnection, Settings};
 use crate::Error;
 use crate::device::amplifier::Started;
 use crate::device::wire::thinkgear::{
@@ -16,14 +16,14 @@ use crate::device::wire::{Decoder, Output};
 const UNPAIRING_TIME: Duration = Duration::from_millis(400);
 const PAIRING_TIMEOUT: Duration = Duration::from_secs(12);
 
-/// Which headset the session is of.
+/// The headset that the session records.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Pairing {
     /// The session has not begun, and any headset will do.
     #[default]
     Any,
     Headset(u16),
-    /// Samples came with no word of a headset, as they do from a module that is wired to the port.
+    /// Samples came with no headset id, as they do from a module that is wired to the port.
     Unnamed,
 }
 
@@ -34,10 +34,10 @@ pub(super) fn start(
     accepted: Option<&str>,
 ) -> Result<Started, Error> {
     let earlier = *pairing;
-    let line = if settings.baud == Some(DONGLE_BAUD) {
+    let serial = if settings.baud == Some(DONGLE_BAUD) {
         pair(port, pairing, accepted)?
     } else {
-        talkers::thinkgear(port)?
+        streaming_devices::thinkgear(port)?
     };
     let device = match pairing {
         Pairing::Headset(id) => format!("ThinkGear headset {id:04X}"),
@@ -45,14 +45,19 @@ pub(super) fn start(
     };
     let uv_per_count = settings.uv_per_count.unwrap_or(thinkgear::NOMINAL_UV_PER_COUNT);
     let channels = vec![thinkgear::channel(uv_per_count)];
-    let mut started = talkers::started(line, &device, channels, settings.uv_per_count.is_some());
+    let mut started =
+        streaming_devices::started(serial, &device, channels, settings.uv_per_count.is_some());
     if earlier != Pairing::Any && earlier != *pairing {
         started.warnings.push(format!("the recording goes on with {}", started.description));
     }
     Ok(started)
 }
 
-fn pair(mut port: Port, pairing: &mut Pairing, accepted: Option<&str>) -> Result<Line, Error> {
+fn pair(
+    mut port: Port,
+    pairing: &mut Pairing,
+    accepted: Option<&str>,
+) -> Result<SerialConnection, Error> {
     // Looking for other headsets to offer would take one away from its own bed.
     let missing = match *pairing {
         Pairing::Headset(id) => Some((id, format!("headset {id:04X} does not answer"))),
@@ -69,41 +74,41 @@ fn pair(mut port: Port, pairing: &mut Pairing, accepted: Option<&str>) -> Result
         None => port.send(&[PAIR_WITH_ANY])?,
     }
     let bytes = port.collect(PAIRING_TIMEOUT, |bytes| {
-        let heard = Heard::in_bytes(bytes);
-        heard.has_given_up || heard.is_streaming_from(wanted_id)
+        let reply = PairingReply::decode(bytes);
+        reply.has_given_up || reply.is_streaming_from(wanted_id)
     })?;
-    let heard = Heard::in_bytes(&bytes);
-    if !heard.is_streaming_from(wanted_id) {
+    let reply = PairingReply::decode(&bytes);
+    if !reply.is_streaming_from(wanted_id) {
         return Err(match missing {
             Some((_, question)) => Error::Unidentified(question),
             None => Error::NoData { device: "raw ThinkGear", port: port.name.clone() },
         });
     }
-    if let (Pairing::Unnamed, Some(id)) = (*pairing, heard.id) {
+    if let (Pairing::Unnamed, Some(id)) = (*pairing, reply.id) {
         let found = format!("found headset {id:04X}, but the earlier one gave no name");
         if accepted != Some(&found) {
             return Err(Error::Unidentified(found));
         }
     }
 
-    *pairing = heard.id.map_or(Pairing::Unnamed, Pairing::Headset);
-    let decoder = OneHeadset { decoder: heard.decoder, id: heard.id, is_paired: true };
-    let mut line = Line::new(port, Box::new(decoder));
-    line.early = heard.outputs;
-    Ok(line)
+    *pairing = reply.id.map_or(Pairing::Unnamed, Pairing::Headset);
+    let decoder = HeadsetFilter { decoder: reply.decoder, id: reply.id, is_paired: true };
+    let mut serial = SerialConnection::new(port, Box::new(decoder));
+    serial.handshake_outputs = reply.outputs;
+    Ok(serial)
 }
 
 /// What has come since the dongle was told to pair.
-struct Heard {
+struct PairingReply {
     decoder: ThinkGear,
     id: Option<u16>,
     has_given_up: bool,
-    /// From the dongle's last report on.
+    /// The outputs from the dongle's last pairing report on.
     outputs: Vec<Output>,
 }
 
-impl Heard {
-    fn in_bytes(bytes: &[u8]) -> Self {
+impl PairingReply {
+    fn decode(bytes: &[u8]) -> Self {
         let mut decoder = ThinkGear::default();
         let mut outputs = Vec::new();
         decoder.push(bytes, &mut outputs);
@@ -117,20 +122,20 @@ impl Heard {
     }
 
     fn is_streaming_from(&self, wanted_id: Option<u16>) -> bool {
-        let samples = self.outputs.iter().filter(|output| matches!(output, Output::Sample(_)));
-        samples.count() >= CONVINCING_SAMPLES && (wanted_id.is_none() || self.id == wanted_id)
+        let samples = self.outputs.iter().filter_map(Output::counts);
+        samples.count() >= MIN_RECOGNISED_SAMPLES && (wanted_id.is_none() || self.id == wanted_id)
     }
 }
 
 /// Passes on nothing while the dongle is paired with another headset. The silence then leads to
 /// pairing anew.
-struct OneHeadset {
+struct HeadsetFilter {
     decoder: ThinkGear,
     id: Option<u16>,
     is_paired: bool,
 }
 
-impl Decoder for OneHeadset {
+impl Decoder for HeadsetFilter {
     fn push(&mut self, bytes: &[u8], out: &mut Vec<Output>) {
         let mut outputs = Vec::new();
         self.decoder.push(bytes, &mut outputs);
@@ -159,7 +164,7 @@ mod tests {
             encode_sample(3),
         ];
         let mut decoder =
-            OneHeadset { decoder: ThinkGear::default(), id: Some(0x7B04), is_paired: true };
+            HeadsetFilter { decoder: ThinkGear::default(), id: Some(0x7B04), is_paired: true };
         let mut outputs = Vec::new();
         decoder.push(&bytes.concat(), &mut outputs);
         assert_eq!(outputs, [Output::Sample(vec![1]), Output::Sample(vec![3])]);

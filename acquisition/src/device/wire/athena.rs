@@ -46,14 +46,15 @@ impl Athena {
                 0x88 => rest.len(),
                 _ => return None,
             };
-            let payload;
-            (payload, blocks) = rest.split_at_checked(length)?;
+            let (payload, after) = rest.split_at_checked(length)?;
+            blocks = after;
             match tag {
                 0x11 => self.take_eeg(counter, payload, 4, out)?,
                 0x12 => self.take_eeg(counter, payload, 8, out)?,
-                0x88 | 0x98 => out.push(Output::BatteryPct(
-                    (f32::from(u16::from_le_bytes(*payload.first_chunk()?)) / 256.0).min(100.0),
-                )),
+                0x88 | 0x98 => {
+                    let charge = u16::from_le_bytes(*payload.first_chunk()?);
+                    out.push(Output::BatteryPct((f32::from(charge) / 256.0).min(100.0)));
+                }
                 _ => {}
             }
         }
@@ -71,12 +72,9 @@ impl Athena {
             .map(|_| bits.read::<14, u16>().ok().map(i32::from))
             .collect::<Option<_>>()?;
         self.samples_per_block = (COUNTS_PER_BLOCK / channels) as u64;
-        self.counter.place(
-            u64::from(counter) * self.samples_per_block,
-            self.lap_samples(),
-            counts.chunks(channels).map(<[i32]>::to_vec),
-            out,
-        );
+        let position = u64::from(counter) * self.samples_per_block;
+        let samples = counts.chunks(channels).map(<[i32]>::to_vec);
+        self.counter.place(position, self.lap_samples(), samples, out);
         Some(())
     }
 }
@@ -85,14 +83,15 @@ impl Decoder for Athena {
     fn push(&mut self, bytes: &[u8], out: &mut Vec<Output>) {
         match bytes {
             [muse::CONTROL, piece @ ..] => {
-                let is_refused = self.replies.push(piece, out) == Some(START_REFUSED)
-                    && self.counter.expected.is_none();
-                out.extend(is_refused.then(|| Output::Reply(muse::command("d"))));
+                let code = self.replies.push(piece, out);
+                if code == Some(START_REFUSED) && self.counter.expected.is_none() {
+                    out.push(Output::Reply(muse::command("d")));
+                }
             }
             [_, packets @ ..] => {
                 let mut rest = packets;
-                while let Some((packet, after)) =
-                    rest.first().and_then(|&length| rest.split_at_checked(length.into()))
+                while let Some(&length) = rest.first()
+                    && let Some((packet, after)) = rest.split_at_checked(length.into())
                     && let Some(blocks) = packet.get(PACKET_HEAD_BYTES..)
                 {
                     self.take_blocks(blocks, out);

@@ -10,7 +10,7 @@ const NO_VALUE_BIT: u16 = 0x8000;
 /// Below this the monitor itself shows dashes.
 const MIN_QUALITY_PCT: f32 = 15.0;
 
-/// What the monitor's numbers come to. It marks a missing one in several ways.
+/// The values that the monitor shows. It marks a missing value in several ways.
 pub(super) fn reference(
     index: f32,
     suppression_pct: f32,
@@ -40,15 +40,13 @@ pub(crate) fn encode(index: f32) -> Vec<u8> {
 fn parse(line: &str) -> Option<Reference> {
     let fields: Vec<_> = line.trim_end().strip_suffix('|')?.split('|').map(str::trim).collect();
     let is_record = fields.len() >= FIELDS && fields[0].matches(['/', ':']).count() == 4;
-    let [suppression, _, bits, index, _, _, quality] =
-        *fields.get(COMBINED..)?.first_chunk().filter(|_| is_record)?;
+    if !is_record {
+        return None;
+    }
+    let [suppression, _, bits, index, _, _, quality] = *fields[COMBINED..].first_chunk()?;
     let number = |text: &str| text.parse().unwrap_or(f32::NAN);
-    Some(reference(
-        number(index),
-        number(suppression),
-        number(quality),
-        u16::from_str_radix(bits, 16).unwrap_or(NO_VALUE_BIT),
-    ))
+    let bits = u16::from_str_radix(bits, 16).unwrap_or(NO_VALUE_BIT);
+    Some(reference(number(index), number(suppression), number(quality), bits))
 }
 
 #[derive(Debug, Default)]

@@ -31,13 +31,8 @@ pub(crate) const RATE_HZ: u16 = 128;
 pub(crate) const USUAL_SCALE: (f64, f64) = (0.05, -3234.0);
 
 pub(crate) fn channel(number: usize, (uv_per_count, zero_count): (f64, f64)) -> Channel {
-    Channel::microvolts(
-        &format!("EEG {number}"),
-        RATE_HZ.into(),
-        uv_per_count,
-        zero_count,
-        i16::MIN.into()..=i16::MAX.into(),
-    )
+    let range = i16::MIN.into()..=i16::MAX.into();
+    Channel::microvolts(&format!("EEG {number}"), RATE_HZ.into(), uv_per_count, zero_count, range)
 }
 
 fn sum(bytes: &[u8]) -> u16 {
@@ -78,8 +73,8 @@ pub(crate) struct Frames {
 }
 
 impl Frames {
-    /// `on_message` is given each one's two sequence numbers, its id if that is below 256, and its
-    /// data.
+    /// Calls `on_message` with each frame's two sequence numbers, its id if that is below 256, and
+    /// its data.
     pub(crate) fn push(
         &mut self,
         bytes: &[u8],
@@ -93,8 +88,9 @@ impl Frames {
             if rest.starts_with(&START) && usize::from(length) <= MAX_BODY_BYTES {
                 let Some(stated_sum) = u16_at(rest, end) else { break };
                 if stated_sum == sum(&rest[START.len()..end]) {
-                    if let (DATA_FRAME, Some((head, data))) =
-                        (kind, rest[HEAD_BYTES..end].split_at_checked(BODY_HEAD_BYTES))
+                    let body = &rest[HEAD_BYTES..end];
+                    if kind == DATA_FRAME
+                        && let Some((head, data)) = body.split_at_checked(BODY_HEAD_BYTES)
                     {
                         // An id has four bytes, though all that we use fit in one.
                         let id = i32_at(head, 4).and_then(|id| u8::try_from(id).ok());
@@ -115,7 +111,7 @@ pub(crate) struct BisBinary {
     frames: Frames,
     last_frame: Option<u16>,
     last_eeg_message: Option<u16>,
-    /// Of any kind, since the last one of EEG.
+    /// The frames of any kind that were lost since the last frame of EEG.
     lost_frames: u16,
 }
 
@@ -133,11 +129,9 @@ impl Decoder for BisBinary {
                 // Right if each kind of message is numbered alone, and close if all are together.
                 let lost = std::mem::take(&mut self.lost_frames)
                     .min(skipped(&mut self.last_eeg_message, message));
-                out.extend(
-                    (1..=MAX_LOST_FRAMES)
-                        .contains(&lost)
-                        .then(|| Output::Lost(u64::from(lost) * samples.len() as u64)),
-                );
+                if (1..=MAX_LOST_FRAMES).contains(&lost) {
+                    out.push(Output::Lost(u64::from(lost) * samples.len() as u64));
+                }
                 out.extend(samples);
             } else if matches!(id, Some(INDICES | INDICES_AND_SPECTRA)) {
                 out.extend(scale(data).into_iter().chain(indices(data)));
@@ -157,8 +151,8 @@ fn samples(data: &[u8]) -> Option<Vec<Output>> {
 
 fn scale(data: &[u8]) -> Option<Output> {
     let ratio = |at: usize| {
-        Some(f64::from(i32_at(data, at)?) / f64::from(i32_at(data, at + 4)?))
-            .filter(|ratio| ratio.is_finite())
+        let ratio = f64::from(i32_at(data, at)?) / f64::from(i32_at(data, at + 4)?);
+        ratio.is_finite().then_some(ratio)
     };
     Some(Output::Scale(ratio(8).filter(|&gain| gain > 0.0)?, ratio(16)?))
 }
@@ -169,12 +163,8 @@ fn indices(data: &[u8]) -> Option<Output> {
     let is_long = blocks.len() == 3 * LONG_BLOCK_BYTES;
     let block = blocks.get(2 * if is_long { LONG_BLOCK_BYTES } else { BLOCK_BYTES }..)?;
     let tenths = |at: usize| Some(f32::from(u16_at(block, at)?.cast_signed()) / 10.0);
-    Some(Output::Reference(reference(
-        tenths(6)?,
-        tenths(0)?,
-        i32_at(block, 16)? as f32 / 10.0,
-        u16_at(block, 4)?,
-    )))
+    let quality_pct = i32_at(block, 16)? as f32 / 10.0;
+    Some(Output::Reference(reference(tenths(6)?, tenths(0)?, quality_pct, u16_at(block, 4)?)))
 }
 
 /// The data of an [`INDICES`] message with the usual scale and a perfect signal.

@@ -1,6 +1,6 @@
 //! The Cyton's packet: `A0`, a counter, eight signed 24-bit counts, six auxiliary bytes, `Cx`.
 
-use super::framer::{Format, Framer, Packet};
+use super::framer::{Packet, PacketFormat, PacketFramer};
 use super::{Counter, Decoder, Output, i24};
 use crate::device::cyton::Board;
 
@@ -8,15 +8,16 @@ const HEADER: u8 = 0xA0;
 /// The footer's low half says what the auxiliary bytes mean, which we do not use.
 const FOOTER: u8 = 0xC0;
 
-pub(super) const FORMAT: Format =
-    Format { bytes: 33, counter_mask: 0xFF, can_start_with: |byte| byte == HEADER, parse };
+pub(super) const FORMAT: PacketFormat =
+    PacketFormat { bytes: 33, counter_mask: 0xFF, can_start_with: |byte| byte == HEADER, parse };
 
 fn parse(bytes: &[u8]) -> Option<Packet> {
     let [HEADER, counter, body @ .., footer] = bytes else { return None };
-    (footer & 0xF0 == FOOTER).then(|| Packet {
-        counter: *counter,
-        counts: body.as_chunks().0[..8].iter().copied().map(i24).collect(),
-    })
+    if footer & 0xF0 != FOOTER {
+        return None;
+    }
+    let counts = body.as_chunks().0[..8].iter().copied().map(i24).collect();
+    Some(Packet { counter: *counter, counts })
 }
 
 pub(crate) fn encode(counter: u8, counts: &[i32]) -> Vec<u8> {
@@ -26,7 +27,7 @@ pub(crate) fn encode(counter: u8, counts: &[i32]) -> Vec<u8> {
 
 pub(crate) struct CytonDecoder {
     board: Board,
-    framer: Framer,
+    framer: PacketFramer,
     counter: Counter,
     /// A Daisy's inputs come first, under an even counter.
     daisy_half: Option<Packet>,
@@ -34,7 +35,12 @@ pub(crate) struct CytonDecoder {
 
 impl CytonDecoder {
     pub(crate) fn new(board: Board) -> Self {
-        Self { board, framer: Framer::new(FORMAT), counter: Counter::default(), daisy_half: None }
+        Self {
+            board,
+            framer: PacketFramer::new(FORMAT),
+            counter: Counter::default(),
+            daisy_half: None,
+        }
     }
 
     fn take(&mut self, packet: Packet, out: &mut Vec<Output>) {
@@ -42,7 +48,8 @@ impl CytonDecoder {
         let counts = match (self.board, self.daisy_half.take()) {
             (Board::Cyton, _) => packet.counts,
             (Board::Daisy, _) if packet.counter.is_multiple_of(2) => {
-                return self.daisy_half = Some(packet);
+                self.daisy_half = Some(packet);
+                return;
             }
             (Board::Daisy, Some(half)) if half.counter + 1 == packet.counter => {
                 [packet.counts, half.counts].concat()

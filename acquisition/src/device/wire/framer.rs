@@ -11,16 +11,16 @@ pub(crate) struct Packet {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Format {
+pub(crate) struct PacketFormat {
     pub(super) bytes: usize,
     /// The counter's highest value, which is all ones.
     pub(super) counter_mask: u8,
     pub(super) can_start_with: fn(u8) -> bool,
-    /// Is given exactly `bytes` bytes.
+    /// Parses one packet, from exactly `bytes` bytes.
     pub(super) parse: fn(&[u8]) -> Option<Packet>,
 }
 
-enum Verdict {
+enum PacketCheck {
     Confirmed,
     /// Packets were lost after it, or else samples are mimicking packets.
     Plausible,
@@ -28,15 +28,15 @@ enum Verdict {
 }
 
 #[derive(Debug)]
-pub(super) struct Framer {
-    format: Format,
+pub(super) struct PacketFramer {
+    format: PacketFormat,
     pending: Vec<u8>,
     /// The counter of the packet that ended where `pending` begins; `None` while out of step.
     previous: Option<u8>,
 }
 
-impl Framer {
-    pub(super) fn new(format: Format) -> Self {
+impl PacketFramer {
+    pub(super) fn new(format: PacketFormat) -> Self {
         Self { format, pending: Vec::new(), previous: None }
     }
 
@@ -52,20 +52,23 @@ impl Framer {
         let mut rest = self.pending.as_slice();
         while rest.len() >= 2 * size {
             let following = &rest[size..];
-            let packet = match self
-                .parse(rest)
-                .map(|packet| (self.judge(packet.counter, following), packet))
-            {
-                Some((Verdict::Confirmed, packet)) => Some(packet),
-                Some((Verdict::Plausible, _)) if rest.len() < 4 * size => break,
-                Some((Verdict::Plausible, packet)) => {
-                    (!self.has_rival(rest) && !self.has_rival(following)).then_some(packet)
+            let packet = self.parse(rest);
+            let is_genuine = match packet.as_ref().map(|p| self.check(p.counter, following)) {
+                Some(PacketCheck::Confirmed) => true,
+                Some(PacketCheck::Plausible) if rest.len() < 4 * size => break,
+                Some(PacketCheck::Plausible) => {
+                    !self.has_other_alignment(rest) && !self.has_other_alignment(following)
                 }
-                Some((Verdict::Refuted, _)) | None => None,
+                Some(PacketCheck::Refuted) | None => false,
             };
-            self.previous = packet.as_ref().map(|packet| packet.counter);
-            rest = if packet.is_some() { following } else { &rest[1..] };
-            packets.extend(packet);
+            if is_genuine && let Some(packet) = packet {
+                self.previous = Some(packet.counter);
+                packets.push(packet);
+                rest = following;
+            } else {
+                self.previous = None;
+                rest = &rest[1..];
+            }
         }
         self.pending.drain(..self.pending.len() - rest.len());
         packets
@@ -73,13 +76,14 @@ impl Framer {
 
     /// The packet before a silence, which has no successor to confirm it.
     pub(super) fn flush(&mut self) -> Option<Packet> {
-        let packet =
-            self.parse(&self.pending).filter(|_| self.pending.len() == self.format.bytes)?;
-        (self.step(self.previous?, packet.counter) == 1).then(|| {
-            self.pending.clear();
-            self.previous = Some(packet.counter);
-            packet
-        })
+        let packet = self.parse(&self.pending)?;
+        let follows_on = self.step(self.previous?, packet.counter) == 1;
+        if !follows_on || self.pending.len() != self.format.bytes {
+            return None;
+        }
+        self.pending.clear();
+        self.previous = Some(packet.counter);
+        Some(packet)
     }
 
     fn parse(&self, bytes: &[u8]) -> Option<Packet> {
@@ -90,23 +94,23 @@ impl Framer {
         (to.wrapping_sub(from) & self.format.counter_mask).into()
     }
 
-    fn judge(&self, counter: u8, following: &[u8]) -> Verdict {
+    fn check(&self, counter: u8, following: &[u8]) -> PacketCheck {
         let step_from_previous = self.previous.map(|previous| self.step(previous, counter));
         let step_to_next = self.parse(following).map(|next| self.step(counter, next.counter));
         match (step_from_previous, step_to_next) {
-            (Some(1), None) if (self.format.can_start_with)(following[0]) => Verdict::Confirmed,
-            (Some(1), Some(0 | 2..)) => Verdict::Plausible,
-            (_, Some(1)) => Verdict::Confirmed,
+            (Some(1), None) if (self.format.can_start_with)(following[0]) => PacketCheck::Confirmed,
+            (Some(1), Some(0 | 2..)) => PacketCheck::Plausible,
+            (_, Some(1)) => PacketCheck::Confirmed,
             // A damaged counter would make the steps lap it instead.
             (Some(before @ 2..), Some(after @ 2..)) if before + after < self.lap() => {
-                Verdict::Plausible
+                PacketCheck::Plausible
             }
-            _ => Verdict::Refuted,
+            _ => PacketCheck::Refuted,
         }
     }
 
     /// Whether two consecutive packets begin inside what would be the first of `bytes`.
-    fn has_rival(&self, bytes: &[u8]) -> bool {
+    fn has_other_alignment(&self, bytes: &[u8]) -> bool {
         let counter_at = |start: usize| Some(self.parse(&bytes[start..])?.counter);
         let mut pairs = (1..self.format.bytes)
             .filter_map(|start| Some((counter_at(start)?, counter_at(start + self.format.bytes)?)));
@@ -123,7 +127,7 @@ mod tests {
     use crate::device::wire::cyton::{FORMAT, encode};
 
     /// Cyton packets whose samples mimic a header and footer, so that only the counter tells.
-    fn treacherous_packets(count: u8) -> Vec<Packet> {
+    fn ambiguous_packets(count: u8) -> Vec<Packet> {
         let counts = |n: u8| {
             [0x00_C0A0, 0x20_A0C0].map(|mimic| mimic + (i32::from(n % 7 * 3) << 16)).repeat(4)
         };
@@ -131,7 +135,7 @@ mod tests {
     }
 
     fn frame(bytes: &[u8], read_size: usize) -> Vec<Packet> {
-        let mut framer = Framer::new(FORMAT);
+        let mut framer = PacketFramer::new(FORMAT);
         let mut packets: Vec<_> = bytes.chunks(read_size).flat_map(|b| framer.push(b)).collect();
         packets.extend(framer.flush());
         packets
@@ -143,14 +147,14 @@ mod tests {
 
     #[test]
     fn a_packet_between_two_losses_is_kept() {
-        let mut packets = treacherous_packets(20);
+        let mut packets = ambiguous_packets(20);
         packets.retain(|packet| ![7, 9, 10].contains(&packet.counter));
         assert_eq!(frame(&wire(&packets), 64), packets);
     }
 
     #[test]
     fn a_damaged_counter_costs_its_own_packet_alone() {
-        let mut packets = treacherous_packets(20);
+        let mut packets = ambiguous_packets(20);
         let mut bytes = wire(&packets);
         bytes[9 * FORMAT.bytes + 1] = 140;
         packets.remove(9);
@@ -167,7 +171,7 @@ mod tests {
             inserted in prop::collection::vec(any::<u8>(), 0..32),
             read_size in 1..200usize,
         ) {
-            let packets = treacherous_packets(60);
+            let packets = ambiguous_packets(60);
             let mut bytes = wire(&packets);
             bytes.splice(at..at + removed, inserted);
 

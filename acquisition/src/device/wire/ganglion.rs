@@ -9,16 +9,16 @@ use super::{Counter, Decoder, Output, i24};
 use crate::Channel;
 
 const MAX_COUNT: i32 = (1 << 23) - 1;
-/// The place in the cycle of the sample that [`Firmware::Three`] never sends.
+/// The place in the cycle of the sample that [`GanglionFirmware::Three`] never sends.
 const UNSENT_POSITION: u64 = 200;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Firmware {
+pub(crate) enum GanglionFirmware {
     Two,
     /// Up to 3.0.2, which converts 201 samples in a cycle and sends 200.
     Three,
     /// With the maker's pending fix, which makes the cycle 200 samples.
-    ThreeMended,
+    ThreeFixed,
 }
 
 pub(crate) fn channel(number: usize) -> Channel {
@@ -29,7 +29,7 @@ pub(crate) fn channel(number: usize) -> Channel {
 }
 
 pub(crate) struct Ganglion {
-    firmware: Firmware,
+    firmware: GanglionFirmware,
     counter: Counter,
     /// The last sample, unless packets may have been lost since.
     last: Option<[i32; 4]>,
@@ -47,7 +47,7 @@ fn fields(body: &[u8], width: u32) -> Option<[[i32; 4]; 2]> {
 }
 
 impl Ganglion {
-    pub(crate) fn new(firmware: Firmware) -> Self {
+    pub(crate) fn new(firmware: GanglionFirmware) -> Self {
         Self { firmware, counter: Counter::default(), last: None }
     }
 
@@ -55,11 +55,11 @@ impl Ganglion {
     fn samples(&mut self, id: u8, body: &[u8; 19]) -> Option<(u64, Vec<[i32; 4]>)> {
         let width = |index: u8| if index < 100 { 18 } else { 19 };
         match (self.firmware, id) {
-            (Firmware::Three | Firmware::ThreeMended, 0..200) => {
+            (GanglionFirmware::Three | GanglionFirmware::ThreeFixed, 0..200) => {
                 let [first, second] = fields(body, width(id))?
                     .map(|sample| sample.map(|top| top << (24 - width(id))));
                 let position = 2 * u64::from(id % 100);
-                let follows_unsent = self.firmware == Firmware::Three
+                let follows_unsent = self.firmware == GanglionFirmware::Three
                     && position == 0
                     && self.counter.expected == Some(UNSENT_POSITION);
                 // As a gap, the unsent sample would break the signal every second.
@@ -71,14 +71,17 @@ impl Ganglion {
                     None => Some((position, vec![first, second])),
                 }
             }
-            (Firmware::Two, 0) => Some((
-                0,
-                vec![*self.last.insert(std::array::from_fn(|n| i24(body.as_chunks().0[n])))],
-            )),
-            (Firmware::Two, 1..=200) => {
+            (GanglionFirmware::Two, 0) => {
+                let sample = std::array::from_fn(|n| i24(body.as_chunks().0[n]));
+                self.last = Some(sample);
+                Some((0, vec![sample]))
+            }
+            (GanglionFirmware::Two, 1..=200) => {
                 let position = 1 + 2 * u64::from((id - 1) % 100);
                 // After a loss the level is unknown until the next whole sample.
-                self.last.take_if(|_| self.counter.expected != Some(position));
+                if self.counter.expected != Some(position) {
+                    self.last = None;
+                }
                 let last = self.last.as_mut()?;
                 let samples = fields(body, width(id - 1))?.map(|differences| {
                     *last = std::array::from_fn(|n| last[n] - differences[n]);
@@ -86,7 +89,7 @@ impl Ganglion {
                 });
                 Some((position, samples.to_vec()))
             }
-            // Impedances and text.
+            // The other ids carry impedances and text.
             _ => None,
         }
     }
@@ -95,15 +98,11 @@ impl Ganglion {
 impl Decoder for Ganglion {
     fn push(&mut self, bytes: &[u8], out: &mut Vec<Output>) {
         if let [_, id, body @ ..] = bytes
-            && let Some((position, samples)) =
-                body.try_into().ok().and_then(|body| self.samples(*id, body))
+            && let Ok(body) = body.try_into()
+            && let Some((position, samples)) = self.samples(*id, body)
         {
-            self.counter.place(
-                position,
-                self.lap_samples(),
-                samples.into_iter().map(Vec::from),
-                out,
-            );
+            let samples = samples.into_iter().map(Vec::from);
+            self.counter.place(position, self.lap_samples(), samples, out);
         }
     }
 
@@ -114,8 +113,8 @@ impl Decoder for Ganglion {
 
     fn lap_samples(&self) -> u64 {
         match self.firmware {
-            Firmware::Two | Firmware::Three => 201,
-            Firmware::ThreeMended => 200,
+            GanglionFirmware::Two | GanglionFirmware::Three => 201,
+            GanglionFirmware::ThreeFixed => 200,
         }
     }
 }

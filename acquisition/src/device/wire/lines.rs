@@ -4,26 +4,23 @@ use super::{Decoder, LineBuffer, Output};
 
 /// What every line of a stream looks like.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Shape {
+pub(crate) struct LineShape {
     pub(crate) fields: usize,
     /// A count is a unit of the last decimal.
     pub(crate) decimals: i32,
 }
 
 const MAX_DECIMALS: usize = 4;
-/// So many lines in a row must agree, since a board that has just been reset prints junk.
-const CONVINCING_LINES: usize = 16;
+/// This many lines in a row must agree, since a board that has just been reset prints junk.
+const MIN_AGREEING_LINES: usize = 16;
 
-impl Shape {
+impl LineShape {
     /// The shape that a stream's first bytes end in, and the fields' names where they have any.
     pub(crate) fn of(bytes: &[u8]) -> Option<(Self, Vec<Option<String>>)> {
         let mut lines = Vec::new();
         LineBuffer::default().push(bytes, |line| lines.push(line.to_owned()));
-        let lines: Vec<_> = lines
-            .last_chunk::<CONVINCING_LINES>()?
-            .iter()
-            .map(|line| fields(line))
-            .collect::<Option<_>>()?;
+        let last_lines = lines.last_chunk::<MIN_AGREEING_LINES>()?;
+        let lines: Vec<_> = last_lines.iter().map(|line| fields(line)).collect::<Option<_>>()?;
         let decimals = |field: &Field| {
             field.text.split_once('.').map_or(0, |(_, decimals)| decimals.len().min(MAX_DECIMALS))
         };
@@ -31,10 +28,10 @@ impl Shape {
             fields: lines[0].len(),
             decimals: lines.iter().flatten().map(decimals).max()?.try_into().ok()?,
         };
-        lines
-            .iter()
-            .all(|line| line.len() == shape.fields)
-            .then(|| (shape, lines[0].iter().map(|field| field.name.map(str::to_owned)).collect()))
+        if lines.iter().any(|line| line.len() != shape.fields) {
+            return None;
+        }
+        Some((shape, lines[0].iter().map(|field| field.name.map(str::to_owned)).collect()))
     }
 }
 
@@ -45,46 +42,45 @@ struct Field<'a> {
 }
 
 fn fields(line: &str) -> Option<Vec<Field<'_>>> {
-    let (mut fields, mut name) = (Vec::new(), None);
+    let mut fields = Vec::new();
+    let mut name = None;
     for word in line.split([',', ';', '\t', ' ']).filter(|word| !word.is_empty()) {
         let (label, text) =
             word.rsplit_once(':').map_or((None, word), |(label, text)| (Some(label), text));
         name = label.or(name);
         if !text.is_empty() {
-            fields.push(Field {
-                name: name.take(),
-                text,
-                value: text.parse().ok().filter(|value: &f64| value.is_finite())?,
-            });
+            let value = text.parse().ok().filter(|value: &f64| value.is_finite())?;
+            fields.push(Field { name: name.take(), text, value });
         }
     }
     Some(fields)
 }
 
-pub(crate) struct Lines {
-    shape: Shape,
+pub(crate) struct LineDecoder {
+    shape: LineShape,
     buffer: LineBuffer,
     /// The first line is usually only the end of one.
     is_past_first: bool,
 }
 
-impl Lines {
-    pub(crate) fn new(shape: Shape) -> Self {
+impl LineDecoder {
+    pub(crate) fn new(shape: LineShape) -> Self {
         Self { shape, buffer: LineBuffer::default(), is_past_first: false }
     }
 }
 
-impl Decoder for Lines {
+impl Decoder for LineDecoder {
     fn push(&mut self, bytes: &[u8], out: &mut Vec<Output>) {
         self.buffer.push(bytes, |line| {
             #[expect(clippy::cast_possible_truncation, reason = "saturation is meant")]
             let count =
                 |field: &Field| (field.value * 10_f64.powi(self.shape.decimals)).round() as i32;
-            let fields = fields(line).filter(|fields| fields.len() == self.shape.fields);
-            if std::mem::replace(&mut self.is_past_first, true) {
-                out.push(fields.map_or(Output::Lost(1), |fields| {
-                    Output::Sample(fields.iter().map(count).collect())
-                }));
+            match fields(line) {
+                _ if !self.is_past_first => self.is_past_first = true,
+                Some(fields) if fields.len() == self.shape.fields => {
+                    out.push(Output::Sample(fields.iter().map(count).collect()))
+                }
+                _ => out.push(Output::Lost(1)),
             }
         });
     }

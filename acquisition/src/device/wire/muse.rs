@@ -12,11 +12,11 @@ pub(crate) const TELEMETRY: u8 = 0x0B;
 pub(crate) const SITES: [&str; 4] = ["TP9", "AF7", "AF8", "TP10"];
 pub(crate) const RATE_HZ: f64 = 256.0;
 
-const SAMPLES: usize = 12;
+const PACKET_SAMPLES: usize = 12;
 /// The channels of one counter arrive apart, but not further than this many counters.
 const MAX_PENDING: usize = 8;
-/// A minute. After a longer step the counter has restarted, and the clock tells the gap.
-const MAX_LOST: u16 = 1280;
+/// A minute of packets. A longer step means that the counter restarted; the clock gives that gap.
+const MAX_LOST_PACKETS: u16 = 1280;
 const MAX_REPLY_BYTES: usize = 1024;
 
 pub(crate) fn channel(site: &str) -> Channel {
@@ -38,14 +38,16 @@ impl Replies {
         // What follows the counted bytes is left over from earlier replies.
         let (&length, text) = piece.split_first()?;
         self.0.extend(text.iter().take(length.into()));
-        (self.0.ends_with(b"}") || self.0.len() > MAX_REPLY_BYTES).then_some(())?;
+        if !self.0.ends_with(b"}") && self.0.len() <= MAX_REPLY_BYTES {
+            return None;
+        }
         let reply = String::from_utf8(std::mem::take(&mut self.0)).ok()?;
         let number = |key: &str| {
             reply.split_once(key)?.1.split([',', '}']).next()?.trim().parse::<u8>().ok()
         };
-        out.extend(
-            number("\"bp\":").filter(|&pct| pct <= 100).map(|pct| Output::BatteryPct(pct.into())),
-        );
+        if let Some(pct @ 0..=100) = number("\"bp\":") {
+            out.push(Output::BatteryPct(pct.into()));
+        }
         number("\"rc\":")
     }
 }
@@ -53,7 +55,8 @@ impl Replies {
 #[derive(Debug, Default)]
 pub(crate) struct Muse {
     replies: Replies,
-    pending: VecDeque<(u16, [Option<[i32; SAMPLES]>; 4])>,
+    /// The packets that still lack a channel, by their counter, with the newest first.
+    pending: VecDeque<(u16, [Option<[i32; PACKET_SAMPLES]>; 4])>,
     last_whole: Option<u16>,
 }
 
@@ -81,10 +84,10 @@ impl Muse {
 
         let lost =
             self.last_whole.replace(counter).map_or(0, |last| counter.wrapping_sub(last) - 1);
-        out.extend(
-            (1..=MAX_LOST).contains(&lost).then(|| Output::Lost(u64::from(lost) * SAMPLES as u64)),
-        );
-        out.extend((0..SAMPLES).map(|n| Output::Sample(vec![a[n], b[n], c[n], d[n]])));
+        if (1..=MAX_LOST_PACKETS).contains(&lost) {
+            out.push(Output::Lost(u64::from(lost) * PACKET_SAMPLES as u64));
+        }
+        out.extend((0..PACKET_SAMPLES).map(|n| Output::Sample(vec![a[n], b[n], c[n], d[n]])));
     }
 }
 
@@ -92,12 +95,13 @@ impl Decoder for Muse {
     fn push(&mut self, bytes: &[u8], out: &mut Vec<Output>) {
         match bytes {
             [CONTROL, piece @ ..] => drop(self.replies.push(piece, out)),
-            &[TELEMETRY, _, _, high, low, ..] => out.push(Output::BatteryPct(
-                (f32::from(u16::from_be_bytes([high, low])) / 512.0).min(100.0),
-            )),
+            &[TELEMETRY, _, _, high, low, ..] => {
+                let charge = u16::from_be_bytes([high, low]);
+                out.push(Output::BatteryPct((f32::from(charge) / 512.0).min(100.0)));
+            }
             [source, high, low, packed @ ..] => {
-                if let (Some(channel), Ok(packed)) =
-                    (EEG.iter().position(|eeg| eeg == source), packed.try_into())
+                if let Some(channel) = EEG.iter().position(|eeg| eeg == source)
+                    && let Ok(packed) = packed.try_into()
                 {
                     self.take_eeg(channel, u16::from_be_bytes([*high, *low]), packed, out);
                 }
@@ -107,6 +111,6 @@ impl Decoder for Muse {
     }
 
     fn lap_samples(&self) -> u64 {
-        SAMPLES as u64
+        PACKET_SAMPLES as u64
     }
 }

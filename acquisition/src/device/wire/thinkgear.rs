@@ -17,9 +17,9 @@ pub(crate) const PAIR_WITH_ANY: u8 = 0xC2;
 const PAIRED: u8 = 0xD0;
 pub(crate) const NOT_FOUND: u8 = 0xD1;
 pub(crate) const UNPAIRED: u8 = 0xD2;
-/// There is no counter, but a summary follows every so many samples.
+/// There is no counter, but a summary follows each run of this many samples.
 pub(crate) const SAMPLES_PER_SUMMARY: u64 = 512;
-/// A few samples more than that are the device's doing, and no sign that nearly all were lost.
+/// The device may add this many samples to a run. They do not begin a next run that was lost.
 const MAX_SURPLUS: u64 = 8;
 /// 1.8 V over 12 bits at a gain of 2000. Older modules differ.
 pub(crate) const NOMINAL_UV_PER_COUNT: f64 = 1.8e6 / 4096.0 / 2000.0;
@@ -46,7 +46,7 @@ pub(crate) fn encode_summary(has_contact: bool) -> Vec<u8> {
     encode(&[POOR_SIGNAL, if has_contact { 0 } else { NO_CONTACT }])
 }
 
-/// What a dongle says of a headset.
+/// A dongle's report on its pairing with a headset.
 pub(crate) fn encode_report(code: u8, headset_id: u16) -> Vec<u8> {
     let [high, low] = headset_id.to_be_bytes();
     encode(&[code, 2, high, low])
@@ -59,7 +59,7 @@ pub(crate) fn encode_paired(headset_id: u16) -> Vec<u8> {
 #[derive(Debug, Default)]
 pub(crate) struct ThinkGear {
     pending: Vec<u8>,
-    /// Unknown until the first summary.
+    /// The samples since the last summary; `None` until the first one.
     since_summary: Option<u64>,
 }
 
@@ -69,23 +69,21 @@ impl ThinkGear {
             let extensions = payload.iter().take_while(|&&byte| byte == EXTENSION).count();
             let (&code, rest) = payload[extensions..].split_first()?;
             let (length, rest) = if code < RAW { (&1, rest) } else { rest.split_first()? };
-            let value;
-            (value, payload) = rest.split_at_checked((*length).into())?;
+            let (value, after) = rest.split_at_checked((*length).into())?;
+            payload = after;
             match (extensions, code, value) {
                 (0, RAW, &[high, low]) => {
                     out.push(Output::Sample(vec![i16::from_be_bytes([high, low]).into()]));
                     self.since_summary = self.since_summary.map(|samples| samples + 1);
                 }
                 (0, POOR_SIGNAL, &[poorness]) => {
-                    // When in the second they were lost cannot be known, so the gap goes at its end.
+                    // The time of a loss within the second is unknown, so the gap goes at its end.
                     let samples = self.since_summary.replace(0).unwrap_or(0);
-                    let expected = samples
-                        .saturating_sub(MAX_SURPLUS)
-                        .max(1)
-                        .next_multiple_of(SAMPLES_PER_SUMMARY);
-                    out.extend(
-                        (1..expected).contains(&samples).then(|| Output::Lost(expected - samples)),
-                    );
+                    let at_least = samples.saturating_sub(MAX_SURPLUS).max(1);
+                    let expected = at_least.next_multiple_of(SAMPLES_PER_SUMMARY);
+                    if (1..expected).contains(&samples) {
+                        out.push(Output::Lost(expected - samples));
+                    }
                     out.push(Output::Contact(poorness != NO_CONTACT));
                 }
                 (0, PAIRED, &[high, low]) => {

@@ -1,4 +1,4 @@
-//! The header: what can be trusted, what is mended with a warning, and what is refused.
+//! The header: what can be trusted, what is repaired with a warning, and what is refused.
 
 use std::io::{self, Read};
 use std::ops::Range;
@@ -14,22 +14,22 @@ use crate::{Channel, Error, disambiguate};
 const PART_BYTES: usize = 256;
 const MAX_RECORD_BYTES: usize = 256 << 20;
 
-/// An error that does not know its file yet.
+/// An error that lacks the file's path so far.
 #[derive(Debug)]
-pub(super) enum Fault {
+pub(super) enum EdfError {
     Io(io::Error),
     NotARecording(&'static str),
     Damaged(String),
     TooLarge(String),
 }
 
-impl From<io::Error> for Fault {
+impl From<io::Error> for EdfError {
     fn from(cause: io::Error) -> Self {
         Self::Io(cause)
     }
 }
 
-impl Fault {
+impl EdfError {
     pub(super) fn in_file(self, path: &Path) -> Error {
         let path = path.to_owned();
         match self {
@@ -54,49 +54,49 @@ pub(super) enum Role {
 }
 
 #[derive(Debug)]
-pub(super) struct Signal {
+pub(super) struct EdfSignal {
     pub(super) role: Role,
-    /// Its place within a record.
+    /// The signal's place within a record.
     pub(super) bytes: Range<usize>,
 }
 
 /// The layout of the file.
 #[derive(Debug)]
-pub(super) struct Header {
+pub(super) struct EdfHeader {
     sample_bytes: usize,
     pub(super) started: Option<NaiveDateTime>,
     pub(super) discontinuous: bool,
-    /// Whole records that are really there.
+    /// The number of whole records that the file really holds.
     pub(super) record_count: u64,
     pub(super) record_s: f64,
     pub(super) record_bytes: usize,
-    pub(super) signals: Vec<Signal>,
+    pub(super) signals: Vec<EdfSignal>,
 }
 
-impl Header {
-    /// The layout, the channels and any warnings.
+impl EdfHeader {
+    /// Reads the header, and returns it with the channels and any warnings.
     pub(super) fn read(
         file: &mut impl Read,
         file_bytes: u64,
-    ) -> Result<(Self, Vec<Channel>, Vec<String>), Fault> {
+    ) -> Result<(Self, Vec<Channel>, Vec<String>), EdfError> {
         let general = read_up_to(file, PART_BYTES)?;
         let why_not = if general.is_empty() {
             "it is empty"
         } else {
             "it does not start with an EDF or BDF header"
         };
-        let sample_bytes = sample_bytes(&general).ok_or(Fault::NotARecording(why_not))?;
-        let cut_short = || Fault::Damaged("it ends inside its header".to_owned());
+        let sample_bytes = sample_bytes(&general).ok_or(EdfError::NotARecording(why_not))?;
+        let cut_short = || EdfError::Damaged("it ends inside its header".to_owned());
         let field = |bytes: Range<usize>| general.get(bytes).map(decode_text).ok_or_else(cut_short);
 
         let signal_count = field(252..256)?;
         let signal_count = (signal_count.parse().ok())
             .filter(|&count: &usize| count > 0)
-            .ok_or_else(|| Fault::bad_field("the number of signals", &signal_count))?;
+            .ok_or_else(|| EdfError::bad_field("the number of signals", &signal_count))?;
         let record_s = field(244..252)?;
         let record_s = parse_number(&record_s)
             .filter(|&seconds| seconds >= 0.0)
-            .ok_or_else(|| Fault::bad_field("the record duration", &record_s))?;
+            .ok_or_else(|| EdfError::bad_field("the record duration", &record_s))?;
         let table = read_up_to(file, signal_count * PART_BYTES)?;
         if table.len() < signal_count * PART_BYTES {
             return Err(cut_short());
@@ -114,8 +114,8 @@ impl Header {
         };
         let mut channels = Vec::new();
         for index in 0..signal_count {
-            channels
-                .extend(header.add_signal(&SignalFields { table: &table, index }, &mut warnings)?);
+            let fields = SignalFields { table: &table, index };
+            channels.extend(header.add_signal(&fields, &mut warnings)?);
         }
         disambiguate(&mut channels);
         header.count_records(&field(236..244)?, file_bytes, &mut warnings);
@@ -126,7 +126,7 @@ impl Header {
         ((self.signals.len() + 1) * PART_BYTES) as u64 + record * self.record_bytes as u64
     }
 
-    /// Little-endian two's complement of 16 or 24 bits.
+    /// Decodes little-endian two's complement of 16 or 24 bits.
     pub(super) fn counts(&self, bytes: &[u8]) -> Vec<i32> {
         if self.sample_bytes == 2 {
             bytes.as_chunks().0.iter().map(|&pair| i16::from_le_bytes(pair).into()).collect()
@@ -141,26 +141,26 @@ impl Header {
         &mut self,
         fields: &SignalFields,
         warnings: &mut Vec<String>,
-    ) -> Result<Option<Channel>, Fault> {
+    ) -> Result<Option<Channel>, EdfError> {
         let label = fields.text(SignalFields::LABEL);
         let samples = fields.text(SignalFields::SAMPLES_PER_RECORD);
         let samples: usize = samples.parse().map_err(|_| {
-            Fault::bad_field(&format!("the samples per record of {label:?}"), &samples)
+            EdfError::bad_field(&format!("the samples per record of {label:?}"), &samples)
         })?;
         let start = self.record_bytes;
         self.record_bytes += samples * self.sample_bytes;
         if self.record_bytes > MAX_RECORD_BYTES {
-            return Err(Fault::TooLarge("a data record takes more than 256 MiB".to_owned()));
+            return Err(EdfError::TooLarge("a data record takes more than 256 MiB".to_owned()));
         }
 
         let (role, channel) = if matches!(label.as_str(), "EDF Annotations" | "BDF Annotations") {
             (Role::Annotations, None)
         } else if self.record_s == 0.0 {
-            return Err(Fault::bad_field("the record duration", "0"));
+            return Err(EdfError::bad_field("the record duration", "0"));
         } else {
             match fields.channel(samples as f64 / self.record_s) {
                 Ok(channel) if channel.rate_hz > MAX_RATE_HZ => {
-                    return Err(Fault::TooLarge(format!("{label:?} is sampled above 100 kHz")));
+                    return Err(EdfError::TooLarge(format!("{label:?} is sampled above 100 kHz")));
                 }
                 Ok(channel) => (Role::Samples, Some(channel)),
                 Err(why) => {
@@ -170,7 +170,7 @@ impl Header {
                 }
             }
         };
-        self.signals.push(Signal { role, bytes: start..self.record_bytes });
+        self.signals.push(EdfSignal { role, bytes: start..self.record_bytes });
         Ok(channel)
     }
 
@@ -242,7 +242,7 @@ impl SignalFields<'_> {
     }
 }
 
-/// The size of a sample, if `start` is that of a header.
+/// The bytes in a sample, or `None` if the file does not `start` with a header.
 pub(super) fn sample_bytes(start: &[u8]) -> Option<usize> {
     let number = |field: Range<usize>| decode_text(start.get(field)?).parse::<usize>().ok();
     // Some exporters put a date where the version belongs, but the header's size still adds up.
@@ -261,7 +261,7 @@ fn read_up_to(file: &mut impl Read, limit: usize) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// `dd.mm.yy` and `hh.mm.ss`, with any separator. Years run from 1985 to 2084.
+/// Parses `dd.mm.yy` and `hh.mm.ss`, with any separator. Years run from 1985 to 2084.
 fn parse_start(date: &str, time: &str, warnings: &mut Vec<String>) -> Option<NaiveDateTime> {
     let triple = |text: &str| -> Option<[u16; 3]> {
         let numbers = text.split(['.', ':', '-', '/']).map(|part| part.trim().parse().ok());

@@ -4,14 +4,15 @@ mod programs;
 
 use chrono::{DateTime, Local, NaiveDateTime, NaiveTime};
 
-use self::programs::Table;
+use self::programs::TableHead;
 use super::lines::{cells, parse_number};
 
 const SEPARATORS: [char; 4] = ['\t', ';', ',', ' '];
 /// The years 2001 to 2286, in seconds of Unix time.
 pub(super) const UNIX_TIMES_S: std::ops::Range<f64> = 1e9..1e10;
+
 #[derive(Debug, Clone)]
-pub(super) struct Signal {
+pub(super) struct SignalColumn {
     column: usize,
     pub(super) label: String,
     pub(super) unit: String,
@@ -20,17 +21,17 @@ pub(super) struct Signal {
 #[derive(Debug, Clone, Default)]
 pub(super) struct Layout {
     separator: char,
-    /// Not counting blank ones.
+    /// The number of lines above the data, not counting blank ones.
     pub(super) lines_above: usize,
-    /// Never empty.
-    pub(super) signals: Vec<Signal>,
+    /// There is at least one signal.
+    pub(super) signals: Vec<SignalColumn>,
     /// The column of times, and the seconds in its unit.
     pub(super) time: Option<(usize, f64)>,
     /// The column of a counter that wraps.
     pub(super) counter: Option<usize>,
     marker: Option<usize>,
-    /// The column that is not zero where the samples were made up.
-    invented: Option<usize>,
+    /// The column that is not zero where the program has interpolated the samples.
+    interpolated: Option<usize>,
     /// The rate that the file states, or that its program always has.
     pub(super) rate_hz: Option<f64>,
     /// The rates that its program can have.
@@ -39,7 +40,7 @@ pub(super) struct Layout {
     has_event_rows: bool,
 }
 
-pub(super) struct Row {
+pub(super) struct TextRow {
     pub(super) content: Content,
     pub(super) time_s: Option<f64>,
     pub(super) counter: Option<f64>,
@@ -54,6 +55,7 @@ pub(super) enum Content {
     Incomplete,
     /// Text where numbers belong.
     Text,
+    /// An empty row, a comment or an event.
     Nothing,
 }
 
@@ -73,29 +75,28 @@ pub fn normalize(name: &str) -> String {
 
 /// A time in seconds, from a number or a date. A date without a zone is local.
 fn parse_time_s(cell: &str, unit_s: f64) -> Option<f64> {
-    parse_number(cell)
-        .map(|number| number * unit_s)
-        .or_else(|| {
-            let text = cell.replace(',', ".").replacen(' ', "T", 1);
-            let local = || {
-                text.parse::<NaiveDateTime>()
-                    .ok()?
-                    .and_local_timezone(Local)
-                    .earliest()
-                    .map(|time| time.fixed_offset())
-            };
-            Some(
-                DateTime::parse_from_rfc3339(&text).ok().or_else(local)?.timestamp_micros() as f64
-                    / 1e6,
-            )
-        })
-        .or_else(|| {
-            // A date in any other form is ambiguous, but the time of day still gives the rate.
-            let time = cell
-                .split_whitespace()
-                .find_map(|word| word.replace(',', ".").parse::<NaiveTime>().ok())?;
-            Some((time - NaiveTime::MIN).as_seconds_f64())
-        })
+    if let Some(number) = parse_number(cell) {
+        return Some(number * unit_s);
+    }
+    let text = cell.replace(',', ".").replacen(' ', "T", 1);
+    let local = || text.parse::<NaiveDateTime>().ok()?.and_local_timezone(Local).earliest();
+    let zoned = DateTime::parse_from_rfc3339(&text).ok();
+    if let Some(time) = zoned.or_else(|| Some(local()?.fixed_offset())) {
+        return Some(time.timestamp_micros() as f64 / 1e6);
+    }
+    // A date in any other form is ambiguous, but the time of day still gives the rate.
+    let time: NaiveTime =
+        cell.split_whitespace().find_map(|word| word.replace(',', ".").parse().ok())?;
+    Some((time - NaiveTime::MIN).as_seconds_f64())
+}
+
+/// A marker's text, with a number in its shortest form. An empty cell or a zero marks nothing.
+fn parse_marker(cell: &str) -> Option<String> {
+    match parse_number(cell) {
+        Some(0.0) => None,
+        Some(number) => Some(number.to_string()),
+        None => (!cell.is_empty()).then(|| cell.to_owned()),
+    }
 }
 
 impl Layout {
@@ -124,12 +125,10 @@ impl Layout {
         let is_openbci =
             head[..lines_above].iter().any(|line| line.to_lowercase().contains("openbci raw"));
         // One version of its GUI has a row of zeros where the names belong.
-        lines_above += usize::from(
-            is_openbci
-                && cells(&head[lines_above], separator)
-                    .iter()
-                    .all(|cell| cell.is_empty() || parse_number(cell) == Some(0.0)),
-        );
+        let is_zero = |cell: &&str| cell.is_empty() || parse_number(cell) == Some(0.0);
+        if is_openbci && cells(&head[lines_above], separator).iter().all(is_zero) {
+            lines_above += 1;
+        }
 
         let (above, rows) = head.split_at(lines_above);
         let rows: Vec<_> = rows
@@ -141,7 +140,7 @@ impl Layout {
             .iter()
             .map(|row| row.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1))
             .max()?;
-        let table = Table { rows, width, above, separator };
+        let table = TableHead { rows, width, above, separator };
         let layout = if is_openbci {
             table.openbci()
         } else {
@@ -150,7 +149,7 @@ impl Layout {
         Some(Self { separator, lines_above, ..layout }).filter(|layout| !layout.signals.is_empty())
     }
 
-    pub(super) fn row(&self, line: &str) -> Row {
+    pub(super) fn row(&self, line: &str) -> TextRow {
         let cells = if is_comment(line) { Vec::new() } else { cells(line, self.separator) };
         let cell = |column: usize| cells.get(column).copied().unwrap_or_default();
         let time_s = self.time.and_then(|(column, unit_s)| parse_time_s(cell(column), unit_s));
@@ -158,17 +157,15 @@ impl Layout {
             self.signals.iter().filter_map(|signal| parse_number(cell(signal.column))).collect();
         let all_cells =
             |test: fn(&str) -> bool| self.signals.iter().all(|signal| test(cell(signal.column)));
-        let is_invented = self
-            .invented
-            .and_then(|column| parse_number(cell(column)))
-            .is_some_and(|flag| flag != 0.0);
-        // Such as "Total".
+        let number = |column: Option<usize>| parse_number(cell(column?));
+        let is_interpolated = number(self.interpolated).is_some_and(|flag| flag != 0.0);
+        // A summary row has a word such as "Total" in the place of its time.
         let is_summary = self.time.is_some_and(|(column, _)| {
             !cell(column).is_empty() && cell(column).chars().all(char::is_alphabetic)
         });
         let content = match values.len() {
             _ if is_summary => Content::Text,
-            _ if is_invented => Content::Missing,
+            _ if is_interpolated => Content::Missing,
             found if found == self.signals.len() => Content::Sample(values),
             1.. => Content::Incomplete,
             0 if all_cells(str::is_empty) && (time_s.is_none() || self.has_event_rows) => {
@@ -181,18 +178,7 @@ impl Layout {
             }
             0 => Content::Text,
         };
-        let marker = self
-            .marker
-            .map(cell)
-            .filter(|text| !text.is_empty() && parse_number(text) != Some(0.0));
-        let marker = marker.map(|text| {
-            parse_number(text).map_or_else(|| text.to_owned(), |number| number.to_string())
-        });
-        Row {
-            content,
-            time_s,
-            counter: self.counter.and_then(|column| parse_number(cell(column))),
-            marker,
-        }
+        let marker = self.marker.map(cell).and_then(parse_marker);
+        TextRow { content, time_s, counter: number(self.counter), marker }
     }
 }

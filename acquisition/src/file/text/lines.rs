@@ -9,10 +9,10 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::bufread::MultiGzDecoder;
 
 const GZIP_MAGIC: [u8; 2] = [0x1F, 0x8B];
-/// The encoding is judged by this much.
+/// The encoding is judged by this many bytes at the start.
 const SNIFFED_BYTES: u64 = 1 << 16;
 const MAX_LINE_BYTES: usize = 1 << 20;
-/// The layout is judged by so many lines, or so many bytes.
+/// The layout is judged by this many lines or bytes, whichever is reached first.
 const HEAD_LINES: usize = 300;
 const HEAD_BYTES: usize = 1 << 20;
 
@@ -38,7 +38,7 @@ pub fn open_decoded(path: &Path) -> io::Result<impl Read + Send + use<>> {
         .build(Cursor::new(start).chain(bytes)))
 }
 
-/// A finite number with a decimal point or a decimal comma. If it has both, the first groups digits.
+/// Parses a finite number with a decimal point or comma. If it has both, the first groups digits.
 pub fn parse_number(text: &str) -> Option<f64> {
     let tidied = || {
         let grouping = if text.rfind(',') > text.rfind('.') { '.' } else { ',' };
@@ -62,16 +62,17 @@ pub(super) fn cells(line: &str, separator: char) -> Vec<&str> {
 }
 
 /// The lines of a file that are not blank.
-pub(crate) struct Lines(BufReader<Box<dyn Read + Send>>);
+pub(crate) struct LineReader(BufReader<Box<dyn Read + Send>>);
 
-impl Lines {
+impl LineReader {
     pub(crate) fn open(path: &Path) -> io::Result<Self> {
         Ok(Self(BufReader::with_capacity(1 << 16, Box::new(open_decoded(path)?))))
     }
 
-    /// The first lines.
+    /// The first lines, which the layout is judged by.
     pub(super) fn head(mut self) -> io::Result<Vec<String>> {
-        let (mut head, mut bytes) = (Vec::new(), 0);
+        let mut head = Vec::new();
+        let mut bytes = 0;
         while head.len() < HEAD_LINES
             && bytes < HEAD_BYTES
             && let Some(line) = self.next()?

@@ -77,7 +77,7 @@ fn an_adapter_with_a_serial_number_is_found_anywhere_at_any_time() {
     let (dev, now) = (Dev::new(), Instant::now());
     dev.plug("ttyUSB0", DONGLE, "left");
     let mut adapter = dev.adapter(DONGLE);
-    assert!(adapter.lasting_name().ends_with(DONGLE));
+    assert!(adapter.stable_name().ends_with(DONGLE));
     dev.unplug("ttyUSB0");
     assert!(matches!(taken(&mut adapter, None, now), Err(Error::NoPort(_))));
 
@@ -92,13 +92,13 @@ fn an_adapter_that_stays_plugged_in_is_kept_when_another_takes_its_name() {
     let dev = Dev::new();
     dev.plug("ttyUSB0", CH340, "left");
     let mut adapter = dev.adapter(CH340);
-    assert!(adapter.lasting_name().ends_with("by-path/left"));
+    assert!(adapter.stable_name().ends_with("by-path/left"));
     dev.plug("ttyUSB1", CH340, "right");
     assert_eq!(taken(&mut adapter, None, Instant::now()).unwrap(), "ttyUSB0");
 }
 
 #[test]
-fn without_a_serial_number_only_a_glitch_is_mended_unasked() {
+fn without_a_serial_number_an_adapter_is_taken_unasked_only_after_a_glitch() {
     let (dev, now) = (Dev::new(), Instant::now());
     dev.plug("ttyUSB0", CH340, "left");
     let mut adapter = dev.adapter(CH340);
@@ -109,7 +109,7 @@ fn without_a_serial_number_only_a_glitch_is_mended_unasked() {
 
     dev.plug("ttyUSB0", CH340, "left");
     assert_eq!(taken(&mut adapter, None, now + MAX_GLITCH / 2).unwrap(), "ttyUSB0");
-    assert!(adapter.caveat.is_some());
+    assert!(adapter.warning.is_some());
     let late = now + MAX_GLITCH;
     assert!(question(&mut adapter, late).ends_with("by-path/left"));
     // What the operator accepted was another one.

@@ -1,5 +1,5 @@
 //! Gets commands to a Cyton over a radio that can lose them. Each is sent until the board shows
-//! that it has obeyed.
+//! that it has carried the command out.
 
 use std::thread;
 use std::time::{Duration, Instant};
@@ -7,15 +7,15 @@ use std::time::{Duration, Instant};
 use crate::Error;
 use crate::device::cyton::{Board, GAINS, INPUT_NAMES};
 use crate::device::serial::port::Port;
+use crate::device::wire::Decoder;
 use crate::device::wire::cyton::CytonDecoder;
-use crate::device::wire::{Decoder, Output};
 
 /// The dongle wipes what arrives between a command and the board's next poll, and the board polls
 /// every 48 ms. This allows for two polls and for USB.
 const COMMAND_PAUSE: Duration = Duration::from_millis(120);
-/// Firmware 1 needs this between the bytes of a command. Later ones lose bytes that are so sent.
+/// Firmware 1 needs this between the bytes of a command. Later versions lose such paced bytes.
 const BYTE_PAUSE: Duration = Duration::from_millis(11);
-/// Longer than the pauses in a stream. The board has stopped once nothing has come for this long.
+/// The board has stopped once nothing has come for this long, since no stream pauses so long.
 const QUIET_TIME: Duration = Duration::from_millis(250);
 const REPLY_TIMEOUT: Duration = Duration::from_secs(1);
 /// A reset takes about 0.7 s.
@@ -23,19 +23,19 @@ const RESET_TIMEOUT: Duration = Duration::from_secs(3);
 const COMMAND_TRIES: usize = 5;
 const RESET_TRIES: usize = 3;
 const END_OF_REPLY: &str = "$$$";
-/// What the dongle answers in the place of a board that it does not hear.
-const BOARD_UNHEARD: &str = "Communications timeout";
+/// The dongle's own reply when the board does not answer it.
+const RADIO_TIMEOUT_REPLY: &str = "Communications timeout";
 const MAX_QUOTED_CHARACTERS: usize = 80;
 
 /// What the board says of itself after a reset.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Banner {
+pub(super) struct ResetBanner {
     pub(super) board: Board,
     /// The firmware's major and minor version.
     version: (u8, u8),
 }
 
-impl Banner {
+impl ResetBanner {
     /// `None` until the whole banner has come.
     fn parse(reply: &str) -> Option<Self> {
         let (_, banner) = reply.split_once("OpenBCI")?;
@@ -114,12 +114,12 @@ impl Setting {
             .split_once(success)
             .and_then(|(_, rest)| rest.split_once(END_OF_REPLY))
             .and_then(|(number, _)| number.trim().parse::<usize>().ok());
-        // Firmware 1 gives a running commentary, in which these mark a whole command and its latch.
+        // Firmware 1 prints each step. These words mark a whole command and its latch.
         let is_latched = reply.contains("done receiving") && reply.contains("updating");
         named_input == Some(input + 1) || is_latched
     }
 
-    fn in_words(self) -> String {
+    fn describe(self) -> String {
         match self {
             Self::Input { input, .. } => format!("the setting of input {}", input + 1),
             Self::TestCurrent { input, .. } => format!("the test current of input {}", input + 1),
@@ -158,8 +158,8 @@ fn reply(
     Ok(String::from_utf8_lossy(&bytes).into_owned())
 }
 
-/// Stops the stream, and discards the rest of it. Whatever still talks after that is found out by
-/// the next command, which it does not answer.
+/// Stops the stream, and discards the rest of it. A device that still sends after that is detected
+/// by the next command, which it does not answer.
 pub(super) fn stop(port: &mut Port) -> Result<(), Error> {
     for _ in 0..COMMAND_TRIES {
         send(port, b"s")?;
@@ -174,16 +174,17 @@ pub(super) fn stop(port: &mut Port) -> Result<(), Error> {
 }
 
 /// Leaves the board stopped, with its default settings and no test current.
-pub(super) fn reset(port: &mut Port) -> Result<Banner, Error> {
+pub(super) fn reset(port: &mut Port) -> Result<ResetBanner, Error> {
     // Opening the port resets nothing, and sample bytes can look like the end of a reply.
     stop(port)?;
     let is_failure = |reply: &str| reply.contains("Failure") && reply.ends_with(END_OF_REPLY);
     let mut last_reply = String::new();
     for _ in 0..RESET_TRIES {
         send(port, b"v")?;
-        last_reply =
-            reply(port, RESET_TIMEOUT, |text| Banner::parse(text).is_some() || is_failure(text))?;
-        if let Some(banner) = Banner::parse(&last_reply) {
+        last_reply = reply(port, RESET_TIMEOUT, |text| {
+            ResetBanner::parse(text).is_some() || is_failure(text)
+        })?;
+        if let Some(banner) = ResetBanner::parse(&last_reply) {
             return Ok(banner);
         }
     }
@@ -193,7 +194,7 @@ pub(super) fn reset(port: &mut Port) -> Result<Banner, Error> {
 
 /// Changes a setting of a board that is stopped. After [`Error::SettingRefused`] its other
 /// settings are in doubt too.
-pub(super) fn set(port: &mut Port, banner: Banner, setting: Setting) -> Result<(), Error> {
+pub(super) fn set(port: &mut Port, banner: ResetBanner, setting: Setting) -> Result<(), Error> {
     let command = setting.command();
     if matches!(setting, Setting::TestSignal) && !banner.confirms_test_signal() {
         send(port, command.as_bytes())?;
@@ -210,12 +211,12 @@ pub(super) fn set(port: &mut Port, banner: Banner, setting: Setting) -> Result<(
         if setting.is_confirmed_by(&reply) {
             return Ok(());
         }
-        let was_lost = reply.is_empty() || reply.contains(BOARD_UNHEARD);
+        let was_lost = reply.is_empty() || reply.contains(RADIO_TIMEOUT_REPLY);
         if !was_lost {
             return Err(Error::SettingRefused { port: port.name.clone(), reply: quoted(&reply) });
         }
     }
-    Err(Error::Unconfirmed { port: port.name.clone(), setting: setting.in_words() })
+    Err(Error::Unconfirmed { port: port.name.clone(), setting: setting.describe() })
 }
 
 /// Starts the stream, and returns its first bytes.
@@ -223,7 +224,7 @@ pub(super) fn start(port: &mut Port, board: Board) -> Result<Vec<u8>, Error> {
     let has_sample = |bytes: &[u8]| {
         let mut outputs = Vec::new();
         CytonDecoder::new(board).push(bytes, &mut outputs);
-        outputs.iter().any(|output| matches!(output, Output::Sample(_)))
+        outputs.iter().any(|output| output.counts().is_some())
     };
     for _ in 0..COMMAND_TRIES {
         send(port, b"b")?;
@@ -249,15 +250,15 @@ mod tests {
     #[test]
     fn the_banner_tells_the_board_and_its_firmware() {
         assert_eq!(
-            Banner::parse("OpenBCI V3 16 channel\nADS1299 Device ID: 0x3E\n$$$"),
-            Some(Banner { board: Board::Cyton, version: (1, 0) })
+            ResetBanner::parse("OpenBCI V3 16 channel\nADS1299 Device ID: 0x3E\n$$$"),
+            Some(ResetBanner { board: Board::Cyton, version: (1, 0) })
         );
         assert_eq!(
-            Banner::parse("OpenBCI V3 8-16 channel\nOn Daisy ADS1299\nFirmware: v3.1.2\n$$$"),
-            Some(Banner { board: Board::Daisy, version: (3, 1) })
+            ResetBanner::parse("OpenBCI V3 8-16 channel\nOn Daisy ADS1299\nFirmware: v3.1.2\n$$$"),
+            Some(ResetBanner { board: Board::Daisy, version: (3, 1) })
         );
-        assert_eq!(Banner::parse("Failure: Communications timeout$$$"), None);
-        assert_eq!(Banner::parse("\u{a0}$$$ stray samples, then OpenBCI V3"), None);
+        assert_eq!(ResetBanner::parse("Failure: Communications timeout$$$"), None);
+        assert_eq!(ResetBanner::parse("\u{a0}$$$ stray samples, then OpenBCI V3"), None);
     }
 
     #[test]

@@ -12,16 +12,14 @@ use crate::stream::whole;
 pub(super) const TEST_TIME: Duration = Duration::from_millis(900);
 const TEST_CYCLES: f64 = 12.0;
 
-/// From packets that were sent with the input at gain 1. `None` if too many of them were lost.
+/// The impedance, from packets sent with the input at gain 1. `None` if too many were lost.
 pub(super) fn from_packets_kohm(bytes: &[u8], board: Board, input: usize) -> Option<f32> {
     let mut outputs = Vec::new();
     CytonDecoder::new(board).push(bytes, &mut outputs);
     let calibrate = cyton::channel("", 0.0, 1).calibration();
-    let sample_uv = |output: &Output| {
-        if let Output::Sample(counts) = output { Some(calibrate(counts[input])) } else { None }
-    };
+    let sample_uv = |output: &Output| Some(calibrate(output.counts()?[input]));
     let length = usize::try_from(whole(TEST_CYCLES * board.rate_hz() / TEST_CURRENT_HZ)).ok()?;
-    // The last stretch in which no packet was lost.
+    // The last window in which no packet was lost.
     let samples_uv: Vec<_> =
         outputs.windows(length).rev().find_map(|window| window.iter().map(sample_uv).collect())?;
     Some(impedance_kohm(&samples_uv, board))
@@ -29,16 +27,18 @@ pub(super) fn from_packets_kohm(bytes: &[u8], board: Board, input: usize) -> Opt
 
 fn impedance_kohm(samples_uv: &[f64], board: Board) -> f32 {
     let phase = |n: usize| TAU * TEST_CURRENT_HZ * n as f64 / board.rate_hz();
-    let part = |wave: fn(f64) -> f64| {
+    let correlation = |wave: fn(f64) -> f64| {
         samples_uv.iter().enumerate().map(|(n, uv)| uv * wave(phase(n))).sum::<f64>()
     };
     // With a Daisy each sample is the mean of two, which weakens the tone.
-    let passed = if board == Board::Daisy {
+    let tone_gain = if board == Board::Daisy {
         (PI * TEST_CURRENT_HZ / Board::Cyton.rate_hz()).cos()
     } else {
         1.0
     };
-    let peak_uv = 2.0 * part(f64::sin).hypot(part(f64::cos)) / samples_uv.len() as f64 / passed;
+    let peak_uv = 2.0 * correlation(f64::sin).hypot(correlation(f64::cos))
+        / samples_uv.len() as f64
+        / tone_gain;
     #[expect(clippy::cast_possible_truncation, reason = "rounding to the nearest f32 is meant")]
     let kohm = (peak_uv / TEST_CURRENT_NA - SERIES_KOHM).max(0.0) as f32;
     kohm

@@ -1,6 +1,6 @@
 //! Tells which program wrote a table, and so what each of its columns holds.
 
-use super::{Layout, Signal, UNIX_TIMES_S, is_data, normalize, parse_time_s};
+use super::{Layout, SignalColumn, UNIX_TIMES_S, is_data, normalize, parse_time_s};
 use crate::file::text::lines::{cells, parse_number};
 use crate::stream::microvolts_per;
 
@@ -21,9 +21,19 @@ const TIME_NAMES: [&str; 12] = [
 const INDEX_NAMES: [&str; 7] = ["", "index", "sample", "samples", "sampleindex", "n", "counter"];
 const MARKER_NAMES: [&str; 7] =
     ["marker", "event", "annotation", "label", "trigger", "comment", "elements"];
-/// BrainFlow's files say nothing of themselves. By their number of columns: EEG channels and rate.
+/// BrainFlow's files have no header, so the number of columns gives the EEG channels and the rate.
 const BRAINFLOW_BOARDS: [(usize, usize, f64); 4] =
     [(24, 8, 250.0), (32, 16, 125.0), (15, 4, 200.0), (8, 4, 256.0)];
+
+fn is_marker(key: &str) -> bool {
+    MARKER_NAMES.iter().any(|name| key.starts_with(name))
+}
+
+/// The unit in a cell such as `(mV)`, if it is a voltage.
+fn voltage_unit(cell: &str) -> Option<&str> {
+    let unit = cell.trim_matches(['(', ')', '[', ']']);
+    microvolts_per(unit).map(|_| unit)
+}
 
 /// The first number after `key` in the lines above the data.
 fn stated(above: &[String], key: &str) -> Option<f64> {
@@ -43,21 +53,18 @@ fn unix_time_column(row: &[&str]) -> Option<(usize, f64)> {
 }
 
 /// The first rows of data, and what stands above them.
-pub(super) struct Table<'a> {
+pub(super) struct TableHead<'a> {
     pub(super) rows: Vec<Vec<&'a str>>,
     pub(super) width: usize,
     pub(super) above: &'a [String],
     pub(super) separator: char,
 }
 
-impl Table<'_> {
+impl TableHead<'_> {
     /// The lines above that have a name for about every column, the nearest first.
     fn name_rows(&self) -> impl Iterator<Item = Vec<&str>> {
-        let rows = self
-            .above
-            .iter()
-            .rev()
-            .map(|line| cells(line.trim_start_matches(['#', '%']), self.separator));
+        let lines = self.above.iter().rev();
+        let rows = lines.map(|line| cells(line.trim_start_matches(['#', '%']), self.separator));
         // Only the first may be blank, as over the index of a data frame.
         let is_names =
             |row: &Vec<&str>| row.get(1..self.width).is_some_and(|rest| !rest.contains(&""));
@@ -68,20 +75,14 @@ impl Table<'_> {
         self.rows.iter().filter_map(move |row| row.get(column).copied())
     }
 
-    fn numbered(columns: impl Iterator<Item = usize>, names: Option<&[&str]>) -> Vec<Signal> {
-        let label = |column: usize, number| {
-            names
-                .and_then(|names| names.get(column))
-                .map_or_else(|| format!("ch{number}"), |&name| name.to_owned())
-        };
-        columns
-            .zip(1..)
-            .map(|(column, number): (_, usize)| Signal {
-                column,
-                label: label(column, number),
-                unit: "uV".to_owned(),
-            })
-            .collect()
+    fn numbered(columns: impl Iterator<Item = usize>, names: Option<&[&str]>) -> Vec<SignalColumn> {
+        let mut signals = Vec::new();
+        for (index, column) in columns.enumerate() {
+            let name = names.and_then(|names| names.get(column));
+            let label = name.map_or_else(|| format!("ch{}", index + 1), |&name| name.to_owned());
+            signals.push(SignalColumn { column, label, unit: "uV".to_owned() });
+        }
+        signals
     }
 
     pub(super) fn openbci(&self) -> Layout {
@@ -105,14 +106,15 @@ impl Table<'_> {
     }
 
     pub(super) fn brainflow(&self) -> Option<Layout> {
-        let time = unix_time_column(&self.rows[0])
-            .filter(|&(column, _)| column + 2 == self.width && self.name_rows().next().is_none());
-        let (_, channels, rate_hz) = BRAINFLOW_BOARDS
-            .into_iter()
-            .find(|&(columns, ..)| columns == self.width && time.is_some())?;
+        let (time_column, unit_s) = unix_time_column(&self.rows[0])?;
+        if time_column + 2 != self.width || self.name_rows().next().is_some() {
+            return None;
+        }
+        let (_, channels, rate_hz) =
+            BRAINFLOW_BOARDS.into_iter().find(|&(columns, ..)| columns == self.width)?;
         Some(Layout {
             signals: Self::numbered(1..=channels, None),
-            time,
+            time: Some((time_column, unit_s)),
             counter: Some(0),
             marker: Some(self.width - 1),
             rate_hz: Some(rate_hz),
@@ -121,8 +123,7 @@ impl Table<'_> {
     }
 
     pub(super) fn by_names(&self) -> Layout {
-        let is_volts =
-            |cell: &&str| microvolts_per(cell.trim_matches(['(', ')', '[', ']'])).is_some();
+        let is_volts = |cell: &&str| voltage_unit(cell).is_some();
         let names_time =
             |row: &[&str]| row.iter().any(|name| TIME_NAMES.contains(&normalize(name).as_str()));
         let mut name_rows = self.name_rows();
@@ -138,19 +139,15 @@ impl Table<'_> {
         let keys: Vec<_> = names.iter().map(|name| normalize(name)).collect();
         let find = |test: &dyn Fn(&str) -> bool| keys.iter().position(|key| test(key));
         let has = |wanted: &str| find(&|key| key == wanted);
+        let unit_of = |column: usize| units.as_ref()?.get(column).copied();
 
         let time = find(&|key| TIME_NAMES.contains(&key)).map(|column| {
-            let is_unix_ms = self
-                .column(column)
-                .find_map(parse_number)
-                .is_some_and(|time| UNIX_TIMES_S.contains(&(time / 1e3)));
+            let first_time = self.column(column).find_map(parse_number);
+            let is_unix_ms = first_time.is_some_and(|time| UNIX_TIMES_S.contains(&(time / 1e3)));
             let says_ms = keys[column].ends_with("ms")
-                || units.as_ref().is_some_and(|units| {
-                    units.get(column).is_some_and(|unit| normalize(unit) == "ms")
-                });
+                || unit_of(column).is_some_and(|unit| normalize(unit) == "ms");
             (column, if is_unix_ms || says_ms { 1e-3 } else { 1.0 })
         });
-        let is_marker = |key: &str| MARKER_NAMES.iter().any(|name| key.starts_with(name));
         let mut layout = Layout {
             time,
             marker: has("markervalueint").or_else(|| find(&is_marker)),
@@ -158,8 +155,8 @@ impl Table<'_> {
         };
         let is_signal: fn(&str) -> bool = if has("eegcounter").is_some() {
             // EmotivPRO, whose prefix does not mean an electrode.
-            (layout.rate_hz, layout.invented) =
-                (stated(self.above, "sampling rate"), has("eeginterpolated"));
+            layout.rate_hz = stated(self.above, "sampling rate");
+            layout.interpolated = has("eeginterpolated");
             layout.has_event_rows = true;
             |key| {
                 key.starts_with("eeg")
@@ -168,37 +165,26 @@ impl Table<'_> {
             }
         } else if has("rawtp9").is_some() {
             // Mind Monitor, which may be set to write only a row a second.
-            (layout.usual_rates_hz, layout.has_event_rows) = (&[256.0, 220.0, 2.0, 1.0], true);
+            layout.usual_rates_hz = &[256.0, 220.0, 2.0, 1.0];
+            layout.has_event_rows = true;
             |key| key.starts_with("raw") || key.starts_with("aux")
         } else {
             // muse-lsl's stamps jitter too much to give the rate.
             layout.rate_hz = has("timestamps").and(has("tp9")).map(|_| 256.0);
-            |key| {
-                !TIME_NAMES.contains(&key)
-                    && !INDEX_NAMES.contains(&key)
-                    && !MARKER_NAMES.iter().any(|name| key.starts_with(name))
-            }
+            |key| !TIME_NAMES.contains(&key) && !INDEX_NAMES.contains(&key) && !is_marker(key)
         };
 
         let is_numeric = |column: usize| {
             self.column(column).all(str::is_empty)
                 || self.column(column).any(|cell| parse_number(cell).is_some())
         };
-        layout.signals = Self::numbered(
-            (0..keys.len()).filter(|&column| is_signal(&keys[column]) && is_numeric(column)),
-            Some(&names),
-        );
+        let columns =
+            (0..keys.len()).filter(|&column| is_signal(&keys[column]) && is_numeric(column));
+        layout.signals = Self::numbered(columns, Some(&names));
         for signal in &mut layout.signals {
             let in_label = signal.label.rsplit_once(['(', '[', '_', ' ']).map(|(_, unit)| unit);
-            let candidates = units
-                .as_ref()
-                .and_then(|units| units.get(signal.column).copied())
-                .into_iter()
-                .chain(in_label);
-            if let Some(unit) = candidates
-                .map(|unit| unit.trim_matches(['(', ')', '[', ']']))
-                .find(|unit| microvolts_per(unit).is_some())
-            {
+            let in_unit_row = unit_of(signal.column).and_then(voltage_unit);
+            if let Some(unit) = in_unit_row.or(in_label.and_then(voltage_unit)) {
                 signal.unit = unit.to_owned();
             }
         }

@@ -1,4 +1,4 @@
-//! The devices that talk unasked, or nearly so.
+//! The devices that stream with little or no handshake.
 
 use std::time::Instant;
 
@@ -12,7 +12,7 @@ use crate::device::wire::{bis_ascii, openeeg, thinkgear};
 const BIS_SAMPLES_PER_FRAME: usize = 16;
 const BIS_ASCII_PERIOD_S: u64 = 5;
 
-pub(super) struct Talker {
+pub(super) struct StreamingDevice {
     model: Model,
     channels: Vec<Channel>,
     is_streaming: bool,
@@ -23,7 +23,7 @@ pub(super) struct Talker {
     gathered: Vec<u8>,
 }
 
-impl Talker {
+impl StreamingDevice {
     pub(super) fn new(model: Model) -> Self {
         let channels = match model {
             Model::ThinkGear => vec![thinkgear::channel(thinkgear::NOMINAL_UV_PER_COUNT)],
@@ -56,21 +56,36 @@ impl Talker {
         bis_binary::encode([self.sequence, u16::from_le_bytes([low, high])], id, data)
     }
 
-    /// At the end of every `period_s`, an index that falls from 100 by a tenth each second.
+    /// Gives a value at the end of every `period_s`: an index that falls from 100 by 0.1 a second.
     fn bis_index_tenths(&self, period_s: u64) -> Option<u16> {
         let rate = u64::from(bis_binary::RATE_HZ);
-        u16::try_from(1000 - self.samples / rate % 1000)
-            .ok()
-            .filter(|_| self.samples.is_multiple_of(period_s * rate))
+        let tenths = u16::try_from(1000 - self.samples / rate % 1000).ok()?;
+        self.samples.is_multiple_of(period_s * rate).then_some(tenths)
+    }
+
+    fn bis_packets(&mut self, counts: &[i32]) -> Vec<Vec<u8>> {
+        for count in counts {
+            self.gathered.extend(&count.to_le_bytes()[..2]);
+        }
+        let mut packets = Vec::new();
+        if self.gathered.len() == 2 * counts.len() * BIS_SAMPLES_PER_FRAME {
+            let mut data = [2, bis_binary::RATE_HZ].map(u16::to_le_bytes).concat();
+            data.append(&mut self.gathered);
+            packets.push(self.bis_frame(RAW_EEG, &data));
+        }
+        if let Some(tenths) = self.bis_index_tenths(1) {
+            packets.push(self.bis_frame(INDICES, &bis_binary::encode_indices(tenths)));
+        }
+        packets
     }
 }
 
-impl Firmware for Talker {
+impl Firmware for StreamingDevice {
     fn channels(&self) -> Vec<Channel> {
         self.channels.clone()
     }
 
-    fn obey(&mut self, commands: &[u8], _: Instant) -> Vec<u8> {
+    fn handle_commands(&mut self, commands: &[u8], _: Instant) -> Vec<u8> {
         if self.model == Model::Bis {
             self.commands.push(commands, |_, id, _| match id {
                 Some(START_RAW_EEG) => self.is_streaming = true,
@@ -86,52 +101,30 @@ impl Firmware for Talker {
     }
 
     fn packets(&mut self, sample_uv: &[f64]) -> Vec<Vec<u8>> {
-        let (counts, counter) = (counts(&self.channels, sample_uv), self.samples.to_le_bytes()[0]);
+        let counts = counts(&self.channels, sample_uv);
+        let counter = self.samples.to_le_bytes()[0];
         self.samples += 1;
         match self.model {
             Model::ThinkGear => {
                 // An input at its limit is taken to be off the skin.
                 let has_contact = counts[0].abs() < self.channels[0].max_count;
-                let summary = self
-                    .samples
-                    .is_multiple_of(thinkgear::SAMPLES_PER_SUMMARY)
-                    .then(|| thinkgear::encode_summary(has_contact));
-                std::iter::once(thinkgear::encode_sample(counts[0])).chain(summary).collect()
+                let mut packets = vec![thinkgear::encode_sample(counts[0])];
+                if self.samples.is_multiple_of(thinkgear::SAMPLES_PER_SUMMARY) {
+                    packets.push(thinkgear::encode_summary(has_contact));
+                }
+                packets
             }
             Model::OpenEeg => vec![openeeg::encode_p2(counter, &counts)],
             Model::OpenEegP3 => vec![openeeg::encode_p3(counter, &counts)],
-            Model::BisAscii => self
-                .bis_index_tenths(BIS_ASCII_PERIOD_S)
-                .map(|tenths| bis_ascii::encode(f32::from(tenths) / 10.0))
-                .into_iter()
-                .collect(),
-            Model::Bis => {
-                self.gathered.extend(
-                    counts.iter().flat_map(|count| count.to_le_bytes().into_iter().take(2)),
-                );
-                let mut packets = Vec::new();
-                if self.gathered.len() == 2 * counts.len() * BIS_SAMPLES_PER_FRAME {
-                    let data = [
-                        [2, bis_binary::RATE_HZ].map(u16::to_le_bytes).concat(),
-                        std::mem::take(&mut self.gathered),
-                    ]
-                    .concat();
-                    packets.push(self.bis_frame(RAW_EEG, &data));
-                }
-                packets
-                    .extend(self.bis_index_tenths(1).map(|tenths| {
-                        self.bis_frame(INDICES, &bis_binary::encode_indices(tenths))
-                    }));
-                packets
+            Model::BisAscii => match self.bis_index_tenths(BIS_ASCII_PERIOD_S) {
+                Some(tenths) => vec![bis_ascii::encode(f32::from(tenths) / 10.0)],
+                None => Vec::new(),
+            },
+            Model::Bis => self.bis_packets(&counts),
+            _ => {
+                let uv = |input: usize| f64::from(counts[input]) / 100.0;
+                vec![format!("{:.2},{:.2}\r\n", uv(0), uv(1)).into_bytes()]
             }
-            _ => vec![
-                format!(
-                    "{:.2},{:.2}\r\n",
-                    f64::from(counts[0]) / 100.0,
-                    f64::from(counts[1]) / 100.0
-                )
-                .into_bytes(),
-            ],
         }
     }
 }
