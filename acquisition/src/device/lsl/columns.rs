@@ -1,8 +1,8 @@
 //! Turns a stream's values into counts.
 //!
 //! A count has 32 bits, and floats come in any size: volts, microvolts, or a converter's own
-//! counts. So the step of each channel is chosen by its first samples. Steps are powers of ten,
-//! and few, so that a stream gets the same ones each time and its session can be resumed.
+//! counts. So the step of each channel is chosen by its first samples that vary. Steps are powers
+//! of ten, and few, so that a stream gets the same ones each time and its session can be resumed.
 
 use labstream::{Format, StreamInfo};
 
@@ -11,55 +11,73 @@ use crate::device::wire::Output;
 use crate::stream::microvolts_per;
 
 /// Columns that Emotiv's streams carry beside the electrodes.
-const BOOKKEEPING: [&str; 5] = ["Timestamp", "Counter", "Interpolate", "HardwareMarker", "Markers"];
+const NON_SIGNAL_LABELS: [&str; 5] =
+    ["Timestamp", "Counter", "Interpolate", "HardwareMarker", "Markers"];
 /// The power of ten of the usual step. In µV that spans ±2 V.
 const USUAL_EXPONENT: i32 = -3;
 const EXPONENTS: std::ops::Range<i32> = -30..30;
-/// The step is made finer until the first samples swing by so many. A declared voltage is
-/// believed down to a swing that no electrode has.
+/// The step is made finer until the first samples swing by this many steps. A declared voltage
+/// needs fewer, so that only a swing that no electrode has overrules its unit.
 const MIN_SWING_STEPS: f64 = 2000.0;
 const MIN_VOLTAGE_SWING_STEPS: f64 = 100.0;
-/// The step is made coarser until there is room for so many times the first peak, and, with no
-/// declared voltage, for so many times the first swing.
+/// The step is made coarser until there is room for this multiple of the first peak and, with no
+/// declared voltage, for this multiple of the first swing.
 const PEAK_HEADROOM: f64 = 8.0;
 const SWING_HEADROOM: f64 = 100.0;
 /// Whole numbers are taken for the counts of a 24-bit converter.
 const CONVERTER_RANGE: f64 = 16_777_216.0;
-/// How far EEG swings in a moment, at its quietest and its wildest.
+/// The peak-to-peak amplitudes that a moment of EEG can have.
 const PLAUSIBLE_SWING_UV: std::ops::Range<f64> = 0.5..50_000.0;
-const MIN_VANISHED_SAMPLES: f64 = 16.0;
+const MIN_UNDERFLOWS: f64 = 16.0;
+/// Fewer samples than this do not show a signal's size.
+const MIN_VARYING_SAMPLES: usize = 8;
 
 /// The columns of a stream that are recorded.
 #[derive(Debug, Clone)]
 pub(super) struct Columns {
-    recorded: Vec<Column>,
+    recorded: Vec<StreamColumn>,
     pub(super) is_calibrated: bool,
     pub(super) warning: Option<String>,
+    pub(super) step_basis: StepBasis,
+}
+
+/// What the steps were chosen by.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum StepBasis {
+    /// The signal's size, the operator's unit, or an integer format.
+    Known,
+    /// Too few channels vary, so the steps rest on those few or on the declared unit.
+    Assumed,
+    /// No channel varies, and there is no unit.
+    Unknown,
 }
 
 #[derive(Debug, Clone)]
-struct Column {
+struct StreamColumn {
     index: usize,
-    /// From the stream's unit to µV, if it is a voltage of known size.
+    /// The factor from the stream's unit to µV, if that is a voltage of known size.
     uv_per_unit: Option<f64>,
     channel: Channel,
-    /// How many samples running were too small to make one count.
-    vanished: u32,
-    has_complained: bool,
+    /// The number of samples in a row that were too small to make one count.
+    underflows: u32,
+    has_warned: bool,
 }
 
-/// The size of a channel's first samples.
+/// The size of a channel's first samples, after any constant ones that it begins with.
 #[derive(Debug, Clone, Copy, Default)]
-struct Extent {
+struct SignalSize {
     peak: f64,
-    /// From the lowest to the highest, or the peak if they are all the same.
+    /// The peak-to-peak amplitude, or the peak if all values are the same.
     swing: f64,
     is_whole: bool,
+    varies: bool,
 }
 
-impl Extent {
+impl SignalSize {
     fn of(values: impl Iterator<Item = f64>) -> Self {
-        let values: Vec<_> = values.filter(|value| value.is_finite()).collect();
+        let values: Vec<_> = values.collect();
+        let first_change = values.iter().position(|value| value.to_bits() != values[0].to_bits());
+        let values = &values[first_change.unwrap_or(0)..];
         let lowest = values.iter().copied().reduce(f64::min).unwrap_or(0.0);
         let highest = values.iter().copied().reduce(f64::max).unwrap_or(0.0);
         let peak = highest.max(-lowest);
@@ -67,6 +85,7 @@ impl Extent {
             peak,
             swing: if highest > lowest { highest - lowest } else { peak },
             is_whole: peak > 0.0 && values.iter().all(|value| value.fract() == 0.0),
+            varies: highest > lowest && values.len() >= MIN_VARYING_SAMPLES,
         }
     }
 
@@ -106,7 +125,7 @@ impl Columns {
         first_samples: &[&[f64]],
     ) -> Self {
         let mut declared: Vec<_> = stream.channels().into_iter().enumerate().collect();
-        declared.retain(|(_, channel)| !BOOKKEEPING.contains(&channel.label.as_str()));
+        declared.retain(|(_, channel)| !NON_SIGNAL_LABELS.contains(&channel.label.as_str()));
         let may_be_voltage = |unit: &str| unit.is_empty() || declared_microvolts(unit).is_some();
         // Beside voltages, a unit such as "g" is meant. Alone, one such as "counts" is the EEG's.
         let has_voltage = declared.iter().any(|(_, channel)| may_be_voltage(&channel.unit));
@@ -121,28 +140,33 @@ impl Columns {
             if uv_per_unit.is_none() && !unit.is_empty() {
                 channel.unit = unit;
             }
-            columns.push(Column {
+            columns.push(StreamColumn {
                 index,
                 uv_per_unit,
                 channel,
-                vanished: 0,
-                has_complained: false,
+                underflows: 0,
+                has_warned: false,
             });
         }
 
-        let extent = |column: &Column| {
-            Extent::of(first_samples.iter().filter_map(|sample| column.value_in(sample)))
+        let size = |column: &StreamColumn| {
+            SignalSize::of(first_samples.iter().filter_map(|sample| column.value_in(sample)))
         };
-        let extents: Vec<_> = columns.iter().map(extent).collect();
+        let sizes: Vec<_> = columns.iter().map(size).collect();
+        let mut step_basis = StepBasis::Known;
         if matches!(stream.format(), Format::Float32 | Format::Double64) {
-            choose_steps(&mut columns, &extents);
+            choose_steps(&mut columns, &sizes);
+            if uv_per_unit.is_none() {
+                step_basis = StepBasis::of(&columns, &sizes);
+            }
         }
         let is_guessed =
-            |column: &Column| column.uv_per_unit.is_none() && column.channel.is_voltage();
+            |column: &StreamColumn| column.uv_per_unit.is_none() && column.channel.is_voltage();
         Self {
             is_calibrated: !columns.iter().any(is_guessed),
-            warning: doubt_of_unit(&columns, &extents),
+            warning: unit_warning(&columns, &sizes),
             recorded: columns,
+            step_basis,
         }
     }
 
@@ -161,66 +185,100 @@ impl Columns {
             };
             is_lost = false;
             let count = column.channel.count_of(value);
-            out.extend(column.complaint(value, count, rate_hz).map(Output::Notice));
+            out.extend(column.range_notice(value, count, rate_hz).map(Output::Notice));
             counts.push(count);
         }
         out.push(if is_lost { Output::Lost(1) } else { Output::Sample(counts) });
     }
 }
 
-impl Column {
-    /// In the channel's unit.
+impl StreamColumn {
+    /// The column's value in the channel's unit, if it is finite.
     fn value_in(&self, sample: &[f64]) -> Option<f64> {
-        Some(sample.get(self.index)? * self.uv_per_unit.unwrap_or(1.0)).filter(|v| v.is_finite())
+        let value = sample.get(self.index)? * self.uv_per_unit.unwrap_or(1.0);
+        value.is_finite().then_some(value)
     }
 
     /// Says, once, that the values have left the size that the step was chosen for.
-    fn complaint(&mut self, value: f64, count: i32, rate_hz: f64) -> Option<String> {
-        self.vanished =
-            if count == 0 && value != 0.0 { self.vanished.saturating_add(1) } else { 0 };
-        let trouble = if matches!(count, i32::MIN | i32::MAX) {
+    fn range_notice(&mut self, value: f64, count: i32, rate_hz: f64) -> Option<String> {
+        self.underflows =
+            if count == 0 && value != 0.0 { self.underflows.saturating_add(1) } else { 0 };
+        let problem = if matches!(count, i32::MIN | i32::MAX) {
             "too large for the scale that its first samples set, and is clipped"
-        } else if f64::from(self.vanished) >= rate_hz.max(MIN_VANISHED_SAMPLES) {
+        } else if f64::from(self.underflows) >= rate_hz.max(MIN_UNDERFLOWS) {
             "too small for the scale that its first samples set, and is stored as zero"
         } else {
             return None;
         };
-        if std::mem::replace(&mut self.has_complained, true) {
+        if std::mem::replace(&mut self.has_warned, true) {
             return None;
         }
         let label = &self.channel.label;
-        Some(format!("{label} is {trouble}; start a new session while the stream is like this"))
+        Some(format!("{label} is {problem}; start a new session while the stream is like this"))
     }
 }
 
-fn median_swing(extents: impl Iterator<Item = Extent>) -> Option<f64> {
-    let mut swings: Vec<_> = extents.map(|extent| extent.swing).filter(|&s| s > 0.0).collect();
-    swings.sort_by(f64::total_cmp);
-    swings.get(swings.len() / 2).copied()
+impl StepBasis {
+    fn of(columns: &[StreamColumn], sizes: &[SignalSize]) -> Self {
+        let declared = sizes_where(columns, sizes, |column| column.uv_per_unit.is_some());
+        if !declared.is_empty() {
+            let any_varies = declared.iter().any(|size| size.varies);
+            return if any_varies { Self::Known } else { Self::Assumed };
+        }
+        let mut eeg = sizes_where(columns, sizes, |column| column.channel.is_voltage());
+        if eeg.is_empty() {
+            eeg = sizes.to_vec();
+        }
+        // A minority that varies may be only counters and clocks.
+        match eeg.iter().filter(|size| size.varies).count() {
+            0 => Self::Unknown,
+            varying if 2 * varying > eeg.len() => Self::Known,
+            _ => Self::Assumed,
+        }
+    }
 }
 
-fn choose_steps(columns: &mut [Column], extents: &[Extent]) {
-    let typical_swing = median_swing(extents.iter().copied()).unwrap_or(0.0);
-    let voltages = columns.iter().zip(extents).filter(|(column, _)| column.uv_per_unit.is_some());
-    let widest_voltage_swing = voltages.map(|(_, extent)| extent.swing).fold(0.0, f64::max);
-    for (column, &extent) in columns.iter_mut().zip(extents) {
-        // One quiet electrode is no reason to doubt a unit, and zeros say nothing of their size.
+fn sizes_where(
+    columns: &[StreamColumn],
+    sizes: &[SignalSize],
+    is_wanted: fn(&StreamColumn) -> bool,
+) -> Vec<SignalSize> {
+    let wanted = columns.iter().zip(sizes).filter(|(column, _)| is_wanted(column));
+    wanted.map(|(_, &size)| size).collect()
+}
+
+/// The size with the median swing, among those that vary.
+fn typical(mut sizes: Vec<SignalSize>) -> Option<SignalSize> {
+    sizes.retain(|size| size.varies);
+    sizes.sort_by(|a, b| a.swing.total_cmp(&b.swing));
+    sizes.get(sizes.len() / 2).copied()
+}
+
+fn choose_steps(columns: &mut [StreamColumn], sizes: &[SignalSize]) {
+    let voltages = sizes_where(columns, sizes, |column| column.uv_per_unit.is_some());
+    let varying_voltages = voltages.iter().filter(|size| size.varies);
+    let widest_voltage_swing = varying_voltages.map(|size| size.swing).fold(0.0, f64::max);
+    let typical_voltage = typical(voltages);
+    let typical_other = typical(sizes_where(columns, sizes, |c| c.uv_per_unit.is_none()));
+    for (column, mut size) in columns.iter_mut().zip(sizes.iter().copied()) {
         let is_voltage = column.uv_per_unit.is_some();
-        let swing = if is_voltage {
-            widest_voltage_swing
-        } else if extent.swing > 0.0 {
-            extent.swing
-        } else {
-            typical_swing
-        };
-        column.channel.gain = Extent { swing, ..extent }.step(is_voltage);
+        let neighbour = if is_voltage { typical_voltage } else { typical_other };
+        // A constant says nothing of the size of what will follow it.
+        if !size.varies
+            && let Some(neighbour) = neighbour
+        {
+            size = SignalSize { peak: size.peak.max(neighbour.peak), ..neighbour };
+        }
+        // One quiet electrode is no reason to doubt a unit.
+        if is_voltage {
+            size.swing = widest_voltage_swing;
+        }
+        column.channel.gain = size.step(is_voltage);
     }
 }
 
-fn doubt_of_unit(columns: &[Column], extents: &[Extent]) -> Option<String> {
-    let in_microvolts =
-        columns.iter().zip(extents).filter(|(column, _)| column.channel.is_voltage());
-    let swing_uv = median_swing(in_microvolts.map(|(_, &extent)| extent))?;
+fn unit_warning(columns: &[StreamColumn], sizes: &[SignalSize]) -> Option<String> {
+    let swing_uv = typical(sizes_where(columns, sizes, |c| c.channel.is_voltage()))?.swing;
     (!PLAUSIBLE_SWING_UV.contains(&swing_uv)).then(|| {
         format!(
             "the stream swings by {swing_uv:.1e} µV, which is implausible; if its unit is another, \
@@ -238,19 +296,23 @@ mod tests {
 
     /// The columns of a stream of floats that begins with a wave of these sizes.
     fn columns(units: &[&str], uv_per_unit: Option<f64>, sizes: &[f64]) -> Columns {
+        columns_of(units, uv_per_unit, |n| sizes.iter().map(|size| size * n.sin()).collect())
+    }
+
+    /// The columns of a stream of floats whose first 25 samples are `sample(0.0)` and so on.
+    fn columns_of(
+        units: &[&str],
+        uv_per_unit: Option<f64>,
+        sample: impl Fn(f64) -> Vec<f64>,
+    ) -> Columns {
         let channels = units.iter().map(|unit| labstream::Channel::new("Cz").unit(unit));
         let stream = StreamInfo::builder("amp", "EEG", Format::Double64)
             .rate(100.0)
             .channels(channels)
             .build()
             .unwrap();
-        let sample = |n: i32| sizes.iter().map(|size| size * f64::from(n).sin()).collect();
-        let first_samples: Vec<Vec<_>> = (0..25).map(sample).collect();
-        Columns::new(
-            &stream,
-            uv_per_unit,
-            &first_samples.iter().map(Vec::as_slice).collect::<Vec<_>>(),
-        )
+        let samples: Vec<_> = (0..25).map(f64::from).map(sample).collect();
+        Columns::new(&stream, uv_per_unit, &samples.iter().map(Vec::as_slice).collect::<Vec<_>>())
     }
 
     fn steps(columns: &Columns) -> Vec<String> {
@@ -264,6 +326,34 @@ mod tests {
         let volts = columns(&["", ""], None, &[5e-5, 0.0]);
         assert_eq!(steps(&volts), ["1e-9"; 2]);
         assert!(!volts.is_calibrated && volts.warning.unwrap().contains("give --unit"));
+    }
+
+    #[test]
+    fn leading_constants_do_not_set_the_step() {
+        for constant in [0.0, 1.0, -187_500.0] {
+            let sample = |n: f64| vec![if n < 12.0 { constant } else { 0.02 + 5e-5 * n.sin() }];
+            assert_eq!(steps(&columns_of(&[""], None, sample)), ["1e-9"], "{constant}");
+        }
+        let counts_beside_zeros = |n: f64| vec![8e6 + (50.0 * n.sin()).round(), 0.0];
+        assert_eq!(steps(&columns_of(&["", ""], None, counts_beside_zeros)), ["1e-1"; 2]);
+    }
+
+    #[test]
+    fn steps_are_known_only_from_a_varying_signal_or_the_operators_unit() {
+        use StepBasis::{Assumed, Known, Unknown};
+        for (units, uv_per_unit, sizes, expected) in [
+            (["", "", ""], None, [0.0, 0.0, 0.0], Unknown),
+            (["", "", "g"], None, [0.0, 0.0, 1.0], Unknown),
+            (["counts"; 3], None, [0.0, 0.0, 0.0], Unknown),
+            (["", "", ""], None, [1.0, 0.0, 0.0], Assumed),
+            (["", "uV", "uV"], None, [1.0, 0.0, 0.0], Assumed),
+            (["", "", ""], None, [1.0, 1.0, 0.0], Known),
+            (["", "uV", "uV"], None, [0.0, 1.0, 0.0], Known),
+            (["", "", ""], Some(1e6), [0.0, 0.0, 0.0], Known),
+        ] {
+            let basis = columns(&units, uv_per_unit, &sizes).step_basis;
+            assert_eq!(basis, expected, "{units:?} {sizes:?}");
+        }
     }
 
     #[test]
