@@ -8,6 +8,7 @@ use chrono::Local;
 use eegmon_acquisition::{Channel, Gap, Origin, Reading, Source, StreamInfo, uptime};
 use eegmon_store::protocol::Impedances;
 use eegmon_store::protocol::framing::NOTHING_TO_ACCEPT;
+use eegmon_store::text::impedance;
 use eegmon_store::{Anchor, Entry, Event, EventKind};
 
 use super::hub::Hub;
@@ -174,11 +175,9 @@ impl Acquisition {
     }
 
     fn report_impedances(&self, impedances_kohm: Vec<Option<f32>>, hub: &Hub) {
-        let measured = self
-            .channels
-            .iter()
-            .zip(&impedances_kohm)
-            .filter_map(|(channel, kohm)| Some(format!("{} {:.0} kΩ", channel.name, (*kohm)?)));
+        let measured = self.channels.iter().zip(&impedances_kohm).filter_map(|(channel, kohm)| {
+            Some(format!("{} {}", channel.name, impedance::figure((*kohm)?)))
+        });
         let measured: Vec<_> = measured.collect();
         hub.note(
             EventKind::Impedance,

@@ -33,9 +33,10 @@ pub fn figure(kohm: f32) -> String {
     format!("{} kΩ", rounded(kohm).min(99_999.0))
 }
 
-/// A decimal matters only near the aims.
+/// Keeps a decimal only near the profiles' limits. Rounding the result again does not change it.
 fn rounded(kohm: f32) -> f32 {
-    if kohm < 10.5 { (kohm * 10.0).round() / 10.0 } else { kohm.round() }
+    let to_tenths = (kohm * 10.0).round() / 10.0;
+    if to_tenths <= 10.5 { to_tenths } else { kohm.round() }
 }
 
 /// Each channel's name and impedance in the text of an event, such as `Fp1 4 kΩ, Fp2 7.5 kΩ`.
@@ -58,6 +59,17 @@ mod tests {
     fn an_event_gives_back_each_channel_whatever_its_name() {
         assert_eq!(parse("Fp1 4 kΩ, EEG 2, left 7.5 kΩ"), [("Fp1", 4.0), ("EEG 2, left", 7.5)]);
         assert_eq!(parse("the check failed"), []);
+    }
+
+    #[test]
+    fn a_stored_impedance_keeps_the_figure_and_grade_that_the_screen_showed() {
+        for kohm in (0..6000_u16).map(|hundredths| f32::from(hundredths) / 100.0) {
+            let stored_kohm = parse(&format!("Cz {}", figure(kohm)))[0].1;
+            assert_eq!(figure(stored_kohm), figure(kohm));
+            for profile in [Profile::Sleep, Profile::General] {
+                assert_eq!(Grade::of(stored_kohm, profile), Grade::of(kohm, profile), "{kohm}");
+            }
+        }
     }
 
     #[test]
