@@ -141,6 +141,33 @@ fn a_silent_cortex_heads_every_summary_under_every_profile() {
 }
 
 #[test]
+fn the_report_explains_its_alarms_and_draws_only_seizure_alarms_over_seizures() {
+    let lab = analyzed(Scenario::Awake, "anesthesia");
+    edit(
+        &lab,
+        "DELETE FROM alarms;
+        INSERT INTO alarms VALUES (1, 'seizure', 'high', 'Seizure on Fp1-F7', 111, 182, NULL),
+            (2, 'depth_high', 'medium', 'Too light', 220, NULL, NULL);",
+    );
+    let section = |report: &str, title: &str| {
+        let (_, rest) = report.split_once(&format!("<h2>{title}</h2>")).unwrap();
+        rest.split("<h2>").next().unwrap().to_owned()
+    };
+    let report = exported(&lab, "--format html");
+    assert_holds(&report, &["seizure (1 time, 71 s)", "A seizure's own length differs"]);
+    let lengths = ["<td>0:01:11</td>", "<td>0:01:20, still standing at the end</td>"];
+    assert_holds(&section(&report, "Alarms"), &lengths);
+    let depth = section(&report, "Depth of anesthesia");
+    assert_holds(&depth, &["high (seizure)", "medium (depth high)", "Too light"]);
+    let seizures = section(&report, "Seizures");
+    assert!(seizures.contains("high (seizure)") && !seizures.contains("medium"), "{seizures}");
+
+    // Labels 10 s apart would almost touch.
+    let short = section(&exported(&lab, "--format html --to 150"), "Seizures");
+    assert!(short.contains(">22:30:30<") && !short.contains(">22:30:10<"), "{short}");
+}
+
+#[test]
 fn the_report_judges_impedances_by_the_profile() {
     let lab = analyzed(Scenario::Awake, "sleep");
     edit(

@@ -7,6 +7,7 @@ mod seizure;
 mod tables;
 
 use eegmon_acquisition::Origin;
+use eegmon_analysis::alarm::AlarmKind;
 use eegmon_analysis::detect::training::TaskKind;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
@@ -92,6 +93,9 @@ fn opening(excerpt: &Excerpt) -> Result<Markup, Error> {
                 (tables::fact("Alarms", excerpt.alarm_count()))
             }
             @if !high_alarms.is_empty() { p.danger { b { "High alarms: " } (high_alarms.join(", ")) "." } }
+            @if excerpt.alarms.iter().any(|alarm| alarm.kind == AlarmKind::Seizure) {
+                p.note { "These times are the alarms'. A seizure's own length differs, since its alarm is raised only once the evidence has built up, and ends only once it has faded." }
+            }
             @if let Some(suppression) = excerpt.suppression()? { p.danger { b { "Suppression: " } (suppression) "." } }
             (findings::not_analysed(excerpt)?)
             @if summary.profile != excerpt.profile() { p.warning { "It was recorded under the profile " (recorded_as) ", with the alarms which that arms." } }

@@ -1,12 +1,12 @@
 //! The report's trends, in SVG, all on one time axis.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 use std::ops::Range;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use eegmon_analysis::alarm::Limits;
+use eegmon_analysis::alarm::{Alarm, AlarmKind, Limits};
 use eegmon_analysis::detect::depth::{DEPTH, SUPPRESSION};
 use eegmon_analysis::detect::forecast::FORECAST_RISK;
 use eegmon_analysis::detect::seizure::SEIZURE_P;
@@ -21,7 +21,8 @@ use crate::{Error, Excerpt};
 
 /// The plot's width in the picture's units, and the most columns that it has.
 pub(super) const WIDTH: u32 = 900;
-const MIN_TICK_SPACING: f64 = 60.0;
+/// A label with seconds is about 55 units wide.
+const MIN_TICK_SPACING: f64 = 80.0;
 const SPECTROGRAM_ROWS: u32 = 59;
 
 /// A session's trends, reduced to columns.
@@ -206,16 +207,28 @@ impl<'a> Timeline<'a> {
             path.risk d=(self.line(|column| column.value(&SEIZURE_P).map(y))) {}
             path.forecast d=(self.line(|column| column.value(&FORECAST_RISK).map(y))) {}
         };
-        self.chart(
-            "Seizure probability",
-            HEIGHT,
-            &[0.0, 0.5, 1.0].map(|p| (y(p), format!("p {p}"))),
-            &plot,
-        )
+        let levels = [0.0, 0.5, 1.0].map(|p| (y(p), format!("p {p}")));
+        // The bar of any other alarm would look like a seizure here.
+        let alarms = self.excerpt.shown_alarms().filter(|alarm| {
+            use AlarmKind::{ProlongedSeizure, Seizure, SeizureForecast};
+            matches!(alarm.kind, Seizure | ProlongedSeizure | SeizureForecast)
+        });
+        self.chart_with_alarms("Seizure probability", HEIGHT, &levels, &plot, alarms.collect())
     }
 
-    /// A plot with its axes, the alarms along its top and the markers across it.
     fn chart(&self, title: &str, height: f64, levels: &[(f64, String)], plot: &Markup) -> Markup {
+        self.chart_with_alarms(title, height, levels, plot, self.excerpt.shown_alarms().collect())
+    }
+
+    /// A plot with its axes, `alarms` along its top, the markers across it and a legend below.
+    fn chart_with_alarms(
+        &self,
+        title: &str,
+        height: f64,
+        levels: &[(f64, String)],
+        plot: &Markup,
+        mut alarms: Vec<&Alarm>,
+    ) -> Markup {
         let Excerpt { clock, span_s, events, .. } = self.excerpt;
         let spacing_s = (span_s.end - span_s.start) * MIN_TICK_SPACING / f64::from(WIDTH);
         let (ticks_s, format) = clock.ticks(span_s, spacing_s);
@@ -223,24 +236,18 @@ impl<'a> Timeline<'a> {
         let markers =
             events.iter().filter(|e| e.kind == crate::EventKind::Marker || e.lights().is_some());
         // The most urgent are drawn last, on top.
-        let mut alarms: Vec<_> = self.excerpt.shown_alarms().collect();
         alarms.sort_by_key(|alarm| alarm.kind.priority());
-        frame(
-            title,
-            height,
-            levels,
-            &ticks,
-            &html! {
-                (plot)
-                @for alarm in alarms {
-                    @let span_s = alarm.raised_s..alarm.cleared_s.unwrap_or(span_s.end);
-                    (self.bar(&span_s, -7.0, 4.0, alarm.kind.priority().into(), &alarm.message))
-                }
-                @for marker in markers {
-                    path.marker d=(format!("M{:.1} 0V{height}", self.x(marker.onset_s))) { title { (printable(&marker.text)) } }
-                }
-            },
-        )
+        let plot = html! {
+            (plot)
+            @for alarm in &alarms {
+                @let span_s = alarm.raised_s..alarm.cleared_s.unwrap_or(span_s.end);
+                (self.bar(&span_s, -7.0, 4.0, alarm.kind.priority().into(), &alarm.message))
+            }
+            @for marker in markers {
+                path.marker d=(format!("M{:.1} 0V{height}", self.x(marker.onset_s))) { title { (printable(&marker.text)) } }
+            }
+        };
+        html! { (frame(title, height, levels, &ticks, &plot)) (alarm_legend(&alarms)) }
     }
 
     fn x(&self, time_s: f64) -> f64 {
@@ -259,6 +266,23 @@ impl<'a> Timeline<'a> {
         let Range { start, end } = self.excerpt.span_s;
         let x = |index: u32| self.x(end.min(start + (f64::from(index) + 0.5) * self.column_s));
         polyline((0..).zip(&self.columns).map(|(index, column)| Some((x(index), y(column)?))))
+    }
+}
+
+/// Each colour of bar with the kinds of alarm that have it. `alarms` are sorted by priority.
+fn alarm_legend(alarms: &[&Alarm]) -> Markup {
+    html! {
+        @if !alarms.is_empty() {
+            p.note.legend {
+                "Bars along the top are alarms:"
+                @for group in alarms.chunk_by(|a, b| a.kind.priority() == b.kind.priority()).rev() {
+                    @let priority = <&str>::from(group[0].kind.priority());
+                    @let kinds: BTreeSet<&str> = group.iter().map(|alarm| alarm.kind.into()).collect();
+                    " " svg { rect class=(priority) width="100%" height="100%" {} }
+                    (priority) " (" (Vec::from_iter(kinds).join(", ").replace('_', " ")) ")"
+                }
+            }
+        }
     }
 }
 

@@ -19,12 +19,14 @@ pub(super) fn alarms(excerpt: &Excerpt) -> Markup {
     let mut alarms: Vec<_> = excerpt.shown_alarms().collect();
     alarms.sort_by_key(|alarm| Reverse(alarm.kind.priority()));
     let rows = alarms.into_iter().map(|alarm| {
-        let after = |time_s: Option<f64>| {
-            time_s.map_or_else(|| "–".to_owned(), |time_s| elapsed(time_s - alarm.raised_s))
+        let after = |time_s: f64| elapsed(time_s - alarm.raised_s);
+        let lasted = match alarm.cleared_s {
+            Some(cleared_s) => after(cleared_s),
+            None => format!("{}, still standing at the end", after(excerpt.summary.duration_s)),
         };
+        let acknowledged = alarm.acknowledged_s.map_or_else(|| "–".to_owned(), after);
         let priority = <&str>::from(alarm.kind.priority()).to_owned();
-        let cells =
-            [priority, after(alarm.cleared_s), after(alarm.acknowledged_s), alarm.message.clone()];
+        let cells = [priority, lasted, acknowledged, alarm.message.clone()];
         (alarm.raised_s, cells)
     });
     list(
