@@ -120,6 +120,19 @@ fn depth_is_set_apart_during_a_seizure() {
 }
 
 #[test]
+fn the_time_in_seizure_leaves_out_rejected_seizures_and_what_is_cut_off() {
+    let lab = analyzed(Scenario::Awake, "epilepsy");
+    edit(
+        &lab,
+        "INSERT INTO events VALUES (NULL, 20, 30, 'seizure', 'Fp1-F7'),
+            (NULL, 100, 25, 'seizure', 'Fp1-F7'), (NULL, 200, 52, 'seizure', 'Fp1-F7');
+        INSERT INTO corrections VALUES (NULL, '', 'seizure', 100, 'rejected');",
+    );
+    assert_holds(&lab.run("info a.db"), &["3 detected, 0 confirmed, 1 rejected; 82 s in seizure"]);
+    assert_holds(&exported(&lab, "--format html --from 30 --to 210"), &["; 30 s in seizure"]);
+}
+
+#[test]
 fn a_silent_cortex_heads_every_summary_under_every_profile() {
     let lab = analyzed(Scenario::Awake, "sleep");
     edit(

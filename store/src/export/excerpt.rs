@@ -177,8 +177,19 @@ impl Excerpt {
         Ok(match counts.detected {
             0 if analysed_s == 0.0 => "not analysed".to_owned(),
             0 => format!("{counts} in the {} analysed", length(analysed_s)),
-            _ => counts.to_string(),
+            _ => format!("{counts}; {} in seizure", length(self.time_in_seizure_s())),
         })
+    }
+
+    /// The time within the span of all seizures that no reviewer rejected.
+    fn time_in_seizure_s(&self) -> f64 {
+        let seizures = self.seizures().filter(|&(_, verdict)| verdict != Some(Verdict::Rejected));
+        seizures.map(|(event, _)| self.overlap_s(event.span_s())).sum()
+    }
+
+    /// How much of `span_s` lies within the excerpt.
+    fn overlap_s(&self, span_s: Range<f64>) -> f64 {
+        (span_s.end.min(self.span_s.end) - span_s.start.max(self.span_s.start)).max(0.0)
     }
 
     /// How many alarms there were.
@@ -191,11 +202,9 @@ impl Excerpt {
         let mut kinds = BTreeMap::new();
         for alarm in self.alarms.iter().filter(|alarm| alarm.kind.priority() == Priority::High) {
             let kind = alarm.kind.into();
-            let start_s = alarm.raised_s.max(self.span_s.start);
-            let end_s = alarm.cleared_s.unwrap_or(f64::MAX).min(self.span_s.end);
             let sum = kinds.entry(kind).or_insert(HighAlarms { kind, count: 0, duration_s: 0.0 });
             sum.count += 1;
-            sum.duration_s += (end_s - start_s).max(0.0);
+            sum.duration_s += self.overlap_s(alarm.raised_s..alarm.cleared_s.unwrap_or(f64::MAX));
         }
         kinds.into_values().collect()
     }
