@@ -52,10 +52,16 @@ pub struct Export<'a> {
 impl Export<'_> {
     /// Writes the files, and gives them their names only once all are whole.
     pub fn run(&self, format: Format) -> Result<Vec<PathBuf>, Error> {
+        let _data_set_lock;
         let drafts = match format {
             Format::Csv { has_signals, dialect } => csv::write(self, has_signals, dialect)?,
             Format::Edf => vec![edf::write(self, "recording")?],
-            Format::Bids => bids::write(self)?,
+            Format::Bids => {
+                let mut drafts = bids::write(self)?;
+                _data_set_lock = bids::data_set::lock(self.folder);
+                drafts.extend(bids::data_set::write(self, &bids::participant_id(self.excerpt))?);
+                drafts
+            }
             Format::Html => vec![report::write(self)?],
         };
         self.report(1.0)?;

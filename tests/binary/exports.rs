@@ -163,6 +163,36 @@ fn an_export_that_is_interrupted_or_cannot_be_written_leaves_no_file() {
     assert_eq!(files(), 0);
 }
 
+#[test]
+fn participants_are_added_to_a_data_set_and_its_owners_columns_stay() {
+    let lab = Lab::new();
+    lab.write("a.db", include_bytes!("../fixtures/session-2.db"));
+    let words = |subject: &str| format!("export a.db --out set --format bids --subject {subject}");
+    let participants = || std::fs::read_to_string(lab.path("set/participants.tsv")).unwrap();
+
+    // Exports that run at once lose no row.
+    for export in ["a", "b", "c"].map(|subject| lab.start(&words(subject))) {
+        export.finish();
+    }
+    let table = participants();
+    let mut lines: Vec<_> = table.lines().collect();
+    lines.sort_unstable();
+    assert_eq!(lines, ["participant_id", "sub-a", "sub-b", "sub-c"]);
+
+    // A failed export leaves empty folders, and a spreadsheet a byte order mark and CRLF.
+    std::fs::create_dir_all(lab.path("set/sub-failed/ses-1/eeg")).unwrap();
+    let edited = "\u{feff}participant_id\tage\r\nsub-a\t31\r\nsub-b\t58";
+    lab.write("set/participants.tsv", edited);
+    lab.run(&words("d"));
+    lab.run(&words("a --force"));
+    assert_eq!(participants(), format!("{edited}\r\nsub-c\tn/a\r\nsub-d\tn/a\r\n"));
+
+    lab.write("set/participants.tsv", "name\n");
+    let (_, warnings) = succeed(&mut lab.command(&words("e")));
+    assert!(warnings.contains("no column participant_id"), "{warnings}");
+    assert_eq!(participants(), "name\n");
+}
+
 fn peer(lab: &Lab, script: &str, words: &str) -> Value {
     let mut command = lab.command_of(python(), "");
     command
@@ -191,15 +221,20 @@ fn mne_and_edfio_read_the_same_samples_and_annotations() {
     }
 }
 
-/// `set/`: a seizure, gaps, a part with no event at all, and every kind of electrode.
+/// `set/`: a seizure, gaps, a part with no event at all, every kind of electrode, and two stages.
 fn data_set(lab: &Lab) {
     sixteen_bits(lab);
     with_gaps(lab);
     lab.run("record sim:awake --speed 2000 --duration 40s --channels F4,M1,E1,Chin,ECG --db c.db");
+    std::fs::copy(lab.path("a.db"), lab.path("d.db")).unwrap();
+    let scores =
+        "INSERT INTO corrections VALUES (NULL, '', 'stage', 0, 'W'), (NULL, '', 'stage', 30, 'N2')";
+    rusqlite::Connection::open(lab.path("d.db")).unwrap().execute_batch(scores).unwrap();
     for flags in [
         "a.db --subject a",
         "b.db --subject b",
         "c.db --subject c",
+        "d.db --subject d",
         "a.db --anonymize --subject 07 --to 20 --profile epilepsy",
     ] {
         lab.run(&format!("export {flags} --out set --format bids"));
@@ -215,7 +250,12 @@ fn mne_bids_opens_each_session_with_its_events_and_channel_types() {
     let holds = |list: &Value, item: &str| list.as_array().unwrap().contains(&item.into());
     assert!(holds(&read["a"]["kinds"], "seizure") && holds(&read["a"]["texts"], HOSTILE), "{read}");
     assert!(holds(&read["b"]["kinds"], "BAD_ACQ_SKIP"), "{read}");
+    assert!(
+        holds(&read["d"]["kinds"], "stage/W") && holds(&read["d"]["kinds"], "stage/N2"),
+        "{read}"
+    );
     assert_eq!(read["07"]["kinds"], json!([]));
+    assert_eq!(read["07"]["participant"], "sub-07");
     let types = json!({"F4": "eeg", "M1": "eeg", "E1": "eog", "Chin": "emg", "ECG": "ecg"});
     assert_eq!(read["c"]["types"], types);
 }
@@ -230,7 +270,7 @@ fn a_data_set_of_several_sessions_passes_the_bids_validator() {
     let verdict: Value =
         serde_json::from_str(&succeed(&mut lab.command_of(validator, "set --json")).0).unwrap();
     assert_eq!(verdict["issues"]["errors"], json!([]));
-    assert_eq!(verdict["summary"]["subjects"].as_array().unwrap().len(), 5);
+    assert_eq!(verdict["summary"]["subjects"].as_array().unwrap().len(), 6);
 }
 
 #[test]

@@ -12,6 +12,7 @@ def describe(path: mne_bids.BIDSPath) -> dict[str, Any]:
     notes = raw.annotations
     return {
         "types": dict(zip(raw.ch_names, raw.get_channel_types(), strict=True)),
+        "participant": raw.info["subject_info"].get("his_id"),
         "kinds": sorted({str(kind) for kind in notes.description}),
         "texts": sorted({str(extras["text"]) for extras in notes.extras if "text" in extras}),
     }

@@ -1,5 +1,7 @@
 //! One session of a BIDS-EEG data set. Several may be exported into the same folder.
 
+pub(super) mod data_set;
+
 use eegmon_acquisition::{Channel, Origin};
 use eegmon_analysis::Modality;
 use serde_json::{Value, json};
@@ -7,30 +9,30 @@ use serde_json::{Value, json};
 use super::csv::Sheet;
 use super::edf::{self, Records};
 use super::{Export, decimal, notes};
-use crate::{Draft, Error, text};
+use crate::{Draft, Error, Excerpt, text};
 
-const BIDS_VERSION: &str = "1.9.0";
 const NO_VALUE: &str = "n/a";
-const README: &str = "EEG recorded or analysed with eegmon, which is research software and not a \
-medical device.\n\nSleep stages and seizure detections in the events files are a model's unless \
-their author column says otherwise. Samples that were lost are the digital minimum, and are listed \
-as events of the type gap.\n";
+
+/// `sub-` and the letters and digits of the subject.
+pub(super) fn participant_id(excerpt: &Excerpt) -> String {
+    let mut label = excerpt.summary.subject.clone().unwrap_or_default();
+    label.retain(|c| c.is_ascii_alphanumeric());
+    format!("sub-{:.64}", if label.is_empty() { "unnamed" } else { &label })
+}
 
 pub(super) fn write(export: &Export) -> Result<Vec<Draft>, Error> {
     let (excerpt, span_s) = (export.excerpt, Records::of(export)?.span_s());
     let summary = &excerpt.summary;
-    let mut subject = summary.subject.clone().unwrap_or_default();
-    subject.retain(|c| c.is_ascii_alphanumeric());
-    let subject = if subject.is_empty() { "unnamed" } else { &subject[..subject.len().min(64)] };
+    let participant = participant_id(excerpt);
     let started = excerpt.clock.time_at(span_s.start).unwrap_or(summary.started);
     let session = started.format(if excerpt.is_anonymous { "%H%M%S" } else { "%Y%m%dT%H%M%S" });
     let task = excerpt.profile().settings().bids_task;
-    let (folder, name) =
-        (format!("sub-{subject}/ses-{session}"), format!("sub-{subject}_ses-{session}"));
+    let folder = format!("{participant}/ses-{session}");
+    let name = format!("{participant}_ses-{session}");
     let stem = format!("{folder}/eeg/{name}_task-{task}");
 
-    let file = |name: &str, contents: &str| export.draft(name)?.holding(contents.as_bytes());
-    let json_file = |name: &str, value: Value| file(name, &format!("{value:#}\n"));
+    let json_file =
+        |name: &str, value: Value| export.draft(name)?.holding(format!("{value:#}\n").as_bytes());
     let table = |name: &str, rows: Vec<Vec<String>>| {
         let mut sheet = Sheet::new(export.draft(name)?, b'\t');
         rows.into_iter().try_for_each(|row| sheet.row(row))?;
@@ -48,20 +50,6 @@ pub(super) fn write(export: &Export) -> Result<Vec<Draft>, Error> {
     let time = if excerpt.is_anonymous { NO_VALUE.to_owned() } else { time };
     let scans = vec![header("filename acq_time"), vec![scan, time]];
     drafts.extend([signals, table(&format!("{folder}/{name}_scans.tsv"), scans)?]);
-
-    // These two are the data set's, and its owner may have edited them.
-    if !export.folder.join("dataset_description.json").exists() {
-        let description = json!({
-            "Name": "EEG from eegmon",
-            "BIDSVersion": BIDS_VERSION,
-            "DatasetType": "raw",
-            "GeneratedBy": [{"Name": "eegmon", "Version": env!("CARGO_PKG_VERSION")}],
-        });
-        drafts.push(json_file("dataset_description.json", description)?);
-    }
-    if !["README", "README.md"].iter().any(|name| export.folder.join(name).exists()) {
-        drafts.push(file("README", README)?);
-    }
     Ok(drafts)
 }
 
@@ -121,10 +109,11 @@ fn channels(channels: &[Channel]) -> Vec<Vec<String>> {
 fn events(export: &Export, span_s: &std::ops::Range<f64>) -> Vec<Vec<String>> {
     let rows = notes::of(export.excerpt, span_s).into_iter().map(|note| {
         let [onset, duration] = [note.onset_s, note.duration_s.unwrap_or(0.0)].map(decimal);
-        [&onset, &duration, note.kind, &note.text, note.author].map(cell).into()
+        [&onset, &duration, note.kind, &note.text, note.author, &note.value].map(cell).into()
     });
     // MNE keeps the name `description` for itself, and refuses a table that has such a column.
-    std::iter::once(header("onset duration trial_type text author")).chain(rows).collect()
+    // Where one `trial_type` has several values, MNE-BIDS names the events as in `stage/N2`.
+    std::iter::once(header("onset duration trial_type text author value")).chain(rows).collect()
 }
 
 fn event_columns() -> Value {
@@ -132,5 +121,6 @@ fn event_columns() -> Value {
         "trial_type": {"Description": "stage, seizure, alarm, marker, annotation, gap, or another kind of event"},
         "text": {"Description": "The event in words, as in the signal file's annotations"},
         "author": {"Description": "Who said so: model, reviewer, operator, file or recorder"},
+        "value": {"Description": "The sleep stage, the verdict on a seizure, or the kind of an alarm or a detection"},
     })
 }

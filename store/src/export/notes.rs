@@ -14,6 +14,8 @@ pub(super) struct Note {
     pub(super) onset_s: f64,
     pub(super) duration_s: Option<f64>,
     pub(super) kind: &'static str,
+    /// What tells those of one kind apart: a stage, a verdict, or a kind of alarm or detection.
+    pub(super) value: String,
     pub(super) text: String,
     /// `model`, `reviewer`, `operator`, `file` or `recorder`.
     pub(super) author: &'static str,
@@ -35,6 +37,7 @@ pub(super) fn of(excerpt: &Excerpt, span_s: &Range<f64>) -> Vec<Note> {
             onset_s: run[0].onset_s.into(),
             duration_s: Some(run.len() as f64 * f64::from(EPOCH_S)),
             kind: "stage",
+            value: stage.map_or("unscored", Into::into).to_owned(),
             text: format!("Sleep stage {name}"),
             author: if is_reviewed { "reviewer" } else { "model" },
         }
@@ -43,13 +46,19 @@ pub(super) fn of(excerpt: &Excerpt, span_s: &Range<f64>) -> Vec<Note> {
         onset_s: alarm.raised_s,
         duration_s: Some(alarm.cleared_s.unwrap_or(span_s.end) - alarm.raised_s),
         kind: "alarm",
+        value: <&str>::from(alarm.kind).to_owned(),
         text: format!("Alarm: {}", alarm.message),
         author: "recorder",
     });
     let events = excerpt.events.iter().map(|event| {
         let kind = event.kind.into();
+        let verdict = excerpt.corrections.verdict(event.onset_s);
+        let value = match event.kind {
+            EventKind::Seizure => verdict.map_or("unreviewed", Into::into).to_owned(),
+            _ => String::new(),
+        };
         let (text, author) = match (event.kind, event.text.as_str()) {
-            (EventKind::Seizure, _) => match excerpt.corrections.verdict(event.onset_s) {
+            (EventKind::Seizure, _) => match verdict {
                 Some(Verdict::Confirmed) => ("Seizure".to_owned(), "reviewer"),
                 Some(Verdict::Rejected) => ("Rejected seizure detection".to_owned(), "reviewer"),
                 None => (Event::UNREVIEWED_SEIZURE.to_owned(), "model"),
@@ -60,12 +69,13 @@ pub(super) fn of(excerpt: &Excerpt, span_s: &Range<f64>) -> Vec<Note> {
                 (format!("{kind}: {text}").trim_end_matches([':', ' ']).to_owned(), "recorder")
             }
         };
-        Note { onset_s: event.onset_s, duration_s: event.duration_s, kind, text, author }
+        Note { onset_s: event.onset_s, duration_s: event.duration_s, kind, value, text, author }
     });
     let detections = excerpt.detections.iter().map(|detection| Note {
         onset_s: detection.onset_s,
         duration_s: Some(detection.duration_s),
         kind: "detection",
+        value: detection.kind.to_string(),
         text: detection.kind.to_string(),
         author: "model",
     });
