@@ -1,4 +1,4 @@
-//! Files as earlier releases stored them. The sessions are the simulator's. None ever changes.
+//! Files of each stored format, which never change. The sessions' signals are synthetic.
 
 use std::path::Path;
 
@@ -43,6 +43,42 @@ fn a_session_of_format_2_keeps_its_corrections_forecasts_and_decisions() {
     lab.run("export session-2.db --out report --format html");
     let report = std::fs::read_to_string(lab.path("report/report.html")).unwrap();
     assert!(report.contains("data:image/png"), "the spectrogram is missing");
+}
+
+#[test]
+fn a_session_of_format_3_keeps_its_measures_and_detections() {
+    let lab = lab_with_fixtures();
+    let [signals, epochs, trends, detections] =
+        ["signals", "epochs", "trends", "detections"].map(|file| lab.export("session-3", file));
+    assert_eq!(signals.rows.len(), 150 * 128);
+    assert_eq!(signals.rows[1234], ["9.640625", "9.7"]);
+    assert_eq!(lab.export("session-3", "signals_1hz").texts("SpO2")[100], "88");
+    assert_eq!(epochs.texts("stage_final"), ["N2"; 5]);
+    assert_eq!([99, 100, 140].map(|row| trends.texts("spo2_pct")[row]), ["97", "88", ""]);
+    assert_eq!(trends.texts("spo2_pct_reason")[140], "lead_off");
+    assert_eq!(
+        ["onset_s", "duration_s", "kind", "nadir_pct"].map(|name| detections.texts(name).concat()),
+        ["99", "21", "desaturation", "88"]
+    );
+    for format in ["edf", "bids", "html"] {
+        lab.run(&format!("export session-3.db --out {format} --format {format}"));
+    }
+    lab.run("analyze session-3.db --db new.db");
+    assert_eq!(lab.export("new", "events").of_kind("annotation").texts("text"), ["lights off"]);
+}
+
+#[test]
+fn a_new_session_has_the_tables_of_its_formats_fixture() {
+    let lab = lab_with_fixtures();
+    lab.run("analyze session-1.db --db new.db");
+    let schema = |file: &str| -> (u32, String) {
+        let sql = "SELECT user_version, group_concat(sql, ';' ORDER BY name)
+            FROM pragma_user_version, sqlite_schema";
+        let db = rusqlite::Connection::open(lab.path(file)).unwrap();
+        db.query_row(sql, [], |row| row.try_into()).unwrap()
+    };
+    let (format, tables) = schema("new.db");
+    assert_eq!(schema(&format!("session-{format}.db")), (format, tables));
 }
 
 #[test]
