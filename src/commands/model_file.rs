@@ -5,17 +5,17 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use eegmon_analysis::detect::training::TaskKind;
 use eegmon_analysis::model::{Kind, Model, Provenance};
-use eegmon_store::Draft;
+use eegmon_store::PendingFile;
 
 use crate::console;
 
 /// A model's file, claimed before the training that may take long.
-pub struct ModelFile(Draft);
+pub struct ModelFile(PendingFile);
 
 impl ModelFile {
     pub fn create(out: Option<&Path>, task: TaskKind, overwrite: bool) -> Result<Self> {
         let usual = PathBuf::from(format!("{task}.model"));
-        Ok(Self(Draft::create(out.unwrap_or(&usual), overwrite)?))
+        Ok(Self(PendingFile::create(out.unwrap_or(&usual), overwrite)?))
     }
 
     pub fn write<K: Kind>(

@@ -1,4 +1,4 @@
-//! From seconds in a session to the clock on the wall.
+//! Converts between a session's seconds and wall-clock time.
 
 use std::ops::Range;
 
@@ -10,7 +10,7 @@ const DAY_S: f64 = 86_400.0;
 const TICK_STEPS_S: [u32; 14] =
     [5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200];
 
-/// A session's anchors. Each governs the time from it to the next.
+/// A session's anchors. Each applies from its own time until the next anchor's.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Clock {
     first: Anchor,
@@ -35,7 +35,7 @@ impl Clock {
         earlier.last().unwrap_or(&self.first).time_at(time_s)
     }
 
-    /// That time in a format of `strftime`, or nothing.
+    /// The wall-clock time in a `strftime` format. It is empty beyond the calendar.
     pub fn format(&self, time_s: f64, format: &str) -> String {
         self.time_at(time_s).map(|time| time.format(format).to_string()).unwrap_or_default()
     }
@@ -63,25 +63,32 @@ impl Clock {
 
     /// The seconds from the first sample to a moment, which may lie past the session's end.
     pub fn seconds_at(&self, moment: Moment) -> f64 {
-        let by = |anchor: &Anchor| {
-            let ahead_s = match moment {
-                Moment::Elapsed(elapsed) => return elapsed.as_secs_f64(),
-                Moment::Exact(time) => (time - anchor.time).as_seconds_f64(),
-                // The minute that is running has not passed.
-                Moment::OfDay(time) => {
-                    let ahead_s = (time - anchor.time.time()).as_seconds_f64();
-                    if ahead_s > -60.0 { ahead_s } else { ahead_s + DAY_S }
-                }
-            };
-            anchor.time_s + ahead_s.max(0.0)
-        };
-        let anchors = std::iter::once(&self.first).chain(&self.later);
-        let governing = anchors.zip(&self.later).find(|(anchor, next)| by(anchor) < next.time_s);
-        by(governing.map(|(anchor, _)| anchor).or(self.later.last()).unwrap_or(&self.first))
+        let mut anchor = &self.first;
+        for next in &self.later {
+            if anchor.seconds_at(moment) < next.time_s {
+                break;
+            }
+            anchor = next;
+        }
+        anchor.seconds_at(moment)
     }
 }
 
 impl Anchor {
+    /// The seconds from the first sample to a moment, if the clock ran true from this anchor on.
+    fn seconds_at(&self, moment: Moment) -> f64 {
+        let ahead_s = match moment {
+            Moment::Elapsed(elapsed) => return elapsed.as_secs_f64(),
+            Moment::Exact(time) => (time - self.time).as_seconds_f64(),
+            // The current minute counts as today's, though its start has passed.
+            Moment::OfDay(time) => {
+                let ahead_s = (time - self.time.time()).as_seconds_f64();
+                if ahead_s > -60.0 { ahead_s } else { ahead_s + DAY_S }
+            }
+        };
+        self.time_s + ahead_s.max(0.0)
+    }
+
     /// The time of another moment, to the millisecond, if the clock ran true meanwhile.
     pub fn time_at(&self, time_s: f64) -> Option<DateTime<FixedOffset>> {
         #[expect(clippy::cast_possible_truncation, reason = "a saturated value is refused below")]

@@ -9,7 +9,7 @@ use eegmon_analysis::detect::forecast::FORECAST_RISK;
 use eegmon_analysis::detect::seizure::SEIZURE_P;
 
 #[doc(hidden)]
-pub use crate::CorrectionKind as Ruling;
+pub use crate::{CorrectionKind as Ruling, PendingFile as Draft};
 use crate::{Error, Session};
 
 /// The trended values of one second.
@@ -24,7 +24,7 @@ pub struct Trend {
     pub suppression_pct: Option<f32>,
     /// The seizure probability.
     pub seizure_p: Option<f32>,
-    /// The forecast risk of one.
+    /// The forecast risk of a seizure.
     pub risk: Option<f32>,
 }
 
@@ -61,11 +61,11 @@ impl From<&Second> for Trend {
 
 #[doc(hidden)]
 impl Session {
-    /// The seconds that end within `span_s`, or with it.
+    /// The trends of the seconds that end within `span_s` or at its end.
     pub fn trends(&self, span_s: &Range<f64>) -> Result<Vec<Trend>, Error> {
         let sql = "SELECT time_s, depth, suppression_pct, seizure_p, risk
             FROM trends LEFT JOIN forecasts USING (time_s) WHERE time_s > ? AND time_s <= ?";
-        self.all(sql, [span_s.start, span_s.end], |row| {
+        self.query_all(sql, [span_s.start, span_s.end], |row| {
             let (time_s, depth, suppression_pct, seizure_p, risk) = row.try_into()?;
             Ok(Trend { time_s, depth, suppression_pct, seizure_p, risk })
         })

@@ -1,4 +1,4 @@
-//! What a session is made of. The store keeps it, and screens are sent the same.
+//! The entries that make up a session. The recorder stores them and sends them to screens.
 
 use std::ops::Range;
 
@@ -21,7 +21,7 @@ pub struct Header {
     pub bed: Option<String>,
     /// What the session is for.
     pub profile: Profile,
-    /// What the notch removes.
+    /// The mains frequency that the notch filter removes.
     pub mains: Mains,
     /// When the first sample was taken.
     pub started: DateTime<FixedOffset>,
@@ -65,13 +65,13 @@ impl Entry {
         }
     }
 
-    /// The time that they take the session to.
+    /// For samples and gaps, the time at which they end.
     pub fn end_s(&self) -> Option<f64> {
         self.span_s().map(|span_s| span_s.end)
     }
 }
 
-/// Ties a time in the session to the clock on the wall.
+/// Ties a time in the session to the wall clock.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Anchor {
     /// Seconds from the first sample.
@@ -97,11 +97,11 @@ impl Event {
     /// The text of an [`EventKind::Interrupted`].
     pub const INTERRUPTION: &str = "the recorder ended without closing the session";
 
-    /// The texts of the markers that bound a sleep study.
+    /// The text of the marker that begins a sleep study.
     pub const LIGHTS_OFF: &str = "lights off";
-    /// See [`Self::LIGHTS_OFF`].
+    /// The text of the marker that ends a sleep study.
     pub const LIGHTS_ON: &str = "lights on";
-    /// How a detection is annotated that nobody has confirmed or rejected.
+    /// The annotation for a seizure that nobody has confirmed or rejected.
     pub const UNREVIEWED_SEIZURE: &str = "Unreviewed seizure detection";
 
     /// An event with no length.
@@ -109,12 +109,12 @@ impl Event {
         Self { onset_s, duration_s: None, kind, text: text.into() }
     }
 
-    /// From its onset to its end.
+    /// The time from its onset to its end.
     pub fn span_s(&self) -> Range<f64> {
         self.onset_s..self.onset_s + self.duration_s.unwrap_or(0.0)
     }
 
-    /// Whether a person wrote it: here, or in the recording that was read.
+    /// Whether a person wrote it, as a marker or as an annotation of the source recording.
     pub fn is_note(&self) -> bool {
         matches!(self.kind, EventKind::Marker | EventKind::Annotation)
     }
@@ -164,9 +164,9 @@ impl From<Annotation> for Event {
 )]
 #[strum(serialize_all = "snake_case")]
 pub enum EventKind {
-    /// Dropped by an operator.
+    /// An operator set a marker.
     Marker,
-    /// Came with the recording.
+    /// The source recording held an annotation.
     Annotation,
     /// Samples are missing.
     Gap,
@@ -184,7 +184,7 @@ pub enum EventKind {
     Interrupted,
     /// Something else that the recorder has to report.
     Notice,
-    /// How a run of the cursor went.
+    /// The result of a run of the BCI cursor.
     Score,
 }
 
@@ -192,13 +192,12 @@ pub enum EventKind {
 pub fn inputs(channels: &[Channel]) -> Vec<Input> {
     let input = |channel: &Channel| {
         let calibrate = channel.calibration();
-        let [one, other] =
-            [channel.min_count.saturating_add(1), channel.max_count.saturating_sub(1)]
-                .map(calibrate);
+        let low_uv = calibrate(channel.min_count.saturating_add(1));
+        let high_uv = calibrate(channel.max_count.saturating_sub(1));
         Input {
             name: channel.name.clone(),
             rate_hz: channel.rate_hz,
-            range_uv: channel.is_voltage().then(|| one.min(other)..=one.max(other)),
+            range_uv: channel.is_voltage().then(|| low_uv.min(high_uv)..=low_uv.max(high_uv)),
         }
     };
     channels.iter().map(input).collect()

@@ -60,7 +60,7 @@ impl Error {
         }
     }
 
-    /// To be called straight after the failure, while `errno` still holds its cause.
+    /// Call the result straight after the failure, while `errno` still holds its cause.
     pub(crate) fn writing<E: Display + Any>(path: &Path) -> impl Fn(E) -> Self {
         move |error| {
             let cause = known_cause(&error).map_or_else(

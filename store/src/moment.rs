@@ -5,14 +5,14 @@ use std::time::Duration;
 
 use chrono::{DateTime, FixedOffset, NaiveTime};
 
-/// A place in a session. A [`Clock`](crate::Clock) turns it into seconds.
+/// A point in a session. A [`Clock`](crate::Clock) turns it into seconds.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Moment {
     /// Since the first sample: `1:30:00`, `90m` or `5400`.
     Elapsed(Duration),
-    /// When the clock on the wall first showed this: `23:30`.
+    /// The first time that the wall clock showed this: `23:30`.
     OfDay(NaiveTime),
-    /// As the `time` columns of an export have it.
+    /// A date and time with its offset, as in the `time` columns of an export.
     Exact(DateTime<FixedOffset>),
 }
 

@@ -1,4 +1,4 @@
-//! What a recorder, its screens and the wards say to each other.
+//! The messages between a recorder, its screens and the wards.
 
 pub mod framing;
 mod message;
@@ -7,5 +7,5 @@ mod summary;
 pub use self::message::{Command, Impedances, MAX_MARKER_CHARS, Status, Update, marker_text};
 pub use self::summary::{AlarmRecord, BedSummary, EpochTrends, Phase};
 
-/// The longest page of traces, and so how much a screen needs to be told when it attaches.
+/// The longest page of traces, and so how much past signal a screen is sent when it attaches.
 pub const MAX_PAGE_S: f64 = 60.0;

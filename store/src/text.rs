@@ -1,4 +1,4 @@
-//! Text for people: lengths of time, and users' words made inert for terminals and spreadsheets.
+//! Formats figures for people, and makes users' text safe for terminals and spreadsheets.
 
 pub mod impedance;
 
@@ -40,13 +40,13 @@ pub fn counted(count: usize, noun: &str) -> String {
 
 /// The text with every control and direction-override character replaced.
 pub fn printable(text: &str) -> Cow<'_, str> {
-    let is_active =
+    let is_unsafe =
         |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
-    if !text.contains(is_active) {
+    if !text.contains(is_unsafe) {
         return text.into();
     }
     let replace = |c: char| match c {
-        _ if !is_active(c) => c,
+        _ if !is_unsafe(c) => c,
         _ if c.is_whitespace() => ' ',
         _ => char::REPLACEMENT_CHARACTER,
     };

@@ -5,7 +5,7 @@ use eegmon_acquisition::sim::Scenario;
 use crate::support::edf::{simulate, write_edf};
 use crate::support::{Lab, Terminal};
 
-/// Five minutes of sleep with an oximeter, which dips at 100 s and loses its probe at 200 s.
+/// Five minutes of EEG with an oximeter, which dips at 100 s and loses its probe at 200 s.
 fn lab_with_oximetry() -> Lab {
     let mut signals = simulate(Scenario::Awake, 1, "Cz", 300);
     let tenths_of_pct = |time_s| match time_s {
@@ -54,7 +54,7 @@ fn a_measure_has_a_trend_live_and_in_review() {
     }
 }
 
-/// Prints the figures of the detector's card.
+/// Prints the figures that the detector's model card gives.
 #[test]
 #[ignore = "needs the reference data"]
 fn patients_with_apnoea_desaturate_more_often_than_controls() {

@@ -1,4 +1,4 @@
-//! What leaves in the morning, as other programs read it.
+//! The exports, as other programs read them.
 
 use std::path::PathBuf;
 
@@ -10,8 +10,8 @@ use crate::support::{Lab, PROGRAM, Sheet, eventually, fail, python, simulate, su
 
 const HOSTILE: &str = "<script>Åsa</script>";
 
-/// Five minutes with a seizure, two rates, the lights, and a note that must stay text.
-fn sixteen_bits(lab: &Lab) {
+/// Makes `a.db`: five minutes with a seizure, two rates, lights markers and HTML in an annotation.
+fn analyze_16_bits(lab: &Lab) {
     let mut signals = simulate(Scenario::Seizure, 1, "Fp1,F7,T7,C3", 300);
     signals.push(("Resp".into(), 2, (0..600).collect()));
     lab.write(
@@ -21,8 +21,8 @@ fn sixteen_bits(lab: &Lab) {
     lab.run(&format!("analyze secret.edf --db a.db --mains 50 --subject {HOSTILE}"));
 }
 
-/// 24 bits, with outages and lost packets, and an end within a second.
-fn with_gaps(lab: &Lab) {
+/// Makes `b.db`: 24 bits, with outages and lost packets. It ends partway through a second.
+fn record_with_gaps(lab: &Lab) {
     lab.run("record sim:faults --speed 2000 --duration 200.5s --db b.db");
     assert!(lab.ledger("b").gaps.len() > 10);
 }
@@ -34,8 +34,8 @@ fn export(lab: &Lab, words: &str) -> Vec<PathBuf> {
 #[test]
 fn edf_and_bdf_come_back_with_every_sample_and_gap() {
     let lab = Lab::new();
-    sixteen_bits(&lab);
-    with_gaps(&lab);
+    analyze_16_bits(&lab);
+    record_with_gaps(&lab);
     for (name, file) in [("a", "recording.edf"), ("b", "recording.bdf")] {
         assert_eq!(
             export(&lab, &format!("{name}.db --out {name} --format edf")),
@@ -63,7 +63,7 @@ fn edf_and_bdf_come_back_with_every_sample_and_gap() {
 #[test]
 fn a_span_holds_the_same_rows_in_either_dialect() {
     let lab = Lab::new();
-    sixteen_bits(&lab);
+    analyze_16_bits(&lab);
     lab.run("export a.db --out whole --signals");
     lab.run("export a.db --out part --signals --semicolon --from 22:31 --to 0:02:00");
     for (file, rows) in [
@@ -82,37 +82,31 @@ fn a_span_holds_the_same_rows_in_either_dialect() {
         let expected: Vec<Vec<_>> =
             whole.rows[rows].iter().map(|row| row.iter().map(with_comma).collect()).collect();
         assert_eq!(part.rows.len(), expected.len(), "{file}");
-        part.rows.iter().zip(&expected).for_each(|(row, expected)| assert_eq!(row, expected));
+        for (row, expected) in part.rows.iter().zip(&expected) {
+            assert_eq!(row, expected);
+        }
     }
-    assert_eq!(
-        Sheet::read(&lab.path("part/events.csv"), b';').of_kind("annotation").texts("text"),
-        [HOSTILE]
-    );
+    let events = Sheet::read(&lab.path("part/events.csv"), b';');
+    assert_eq!(events.of_kind("annotation").texts("text"), [HOSTILE]);
     lab.refuses("export a.db --out none --from 1h", "it is 0:05:00 long");
 }
 
 #[test]
 fn no_format_leaks_what_is_anonymized_or_overwrites_unasked() {
     let lab = Lab::new();
-    sixteen_bits(&lab);
+    analyze_16_bits(&lab);
     for format in ["csv", "edf", "bids", "html"] {
         let text = |flags: &str| {
-            let files = export(&lab, &format!("a.db --format {format} {flags}"));
-            let contents = files
-                .iter()
-                .map(|file| String::from_utf8_lossy(&std::fs::read(file).unwrap()).into_owned());
-            let names = files
-                .iter()
-                .map(|file| file.strip_prefix(lab.path("")).unwrap().display().to_string());
-            contents.chain(names).collect::<String>()
+            let mut text = String::new();
+            for file in export(&lab, &format!("a.db --format {format} {flags}")) {
+                text += &String::from_utf8_lossy(&std::fs::read(&file).unwrap());
+                text += &file.strip_prefix(lab.path("")).unwrap().to_string_lossy();
+            }
+            // The word "description" holds "script".
+            text.replace("escription", "")
         };
         let secrets = ["script", "secret", "2026-0", "2026020", "FEB-2026", "01.02.26"];
-        let leaks = |text: String| {
-            secrets
-                .into_iter()
-                .filter(|secret| text.replace("escription", "").contains(secret))
-                .count()
-        };
+        let leaks = |text: String| secrets.iter().filter(|&secret| text.contains(secret)).count();
         assert!(leaks(text(&format!("--out {format}"))) >= 2, "{format}");
         assert_eq!(leaks(text(&format!("--out hidden/{format} --anonymize"))), 0, "{format}");
         lab.refuses(&format!("export a.db --format {format} --out {format}"), "add --force");
@@ -132,9 +126,9 @@ fn an_anonymized_mental_task_goes_by_its_direction() {
 }
 
 #[test]
-fn the_report_stands_alone_and_keeps_text_inert() {
+fn the_report_loads_no_other_file_and_escapes_text() {
     let lab = Lab::new();
-    sixteen_bits(&lab);
+    analyze_16_bits(&lab);
     let page = std::fs::read_to_string(&export(&lab, "a.db --out r --format html")[0]).unwrap();
     for expected in [
         "&lt;script&gt;Åsa",
@@ -193,7 +187,7 @@ fn participants_are_added_to_a_data_set_and_its_owners_columns_stay() {
     assert_eq!(participants(), "name\n");
 }
 
-fn peer(lab: &Lab, script: &str, words: &str) -> Value {
+fn run_python_reader(lab: &Lab, script: &str, words: &str) -> Value {
     let mut command = lab.command_of(python(), "");
     command
         .arg(format!("{}/tests/peers/{script}", env!("CARGO_MANIFEST_DIR")))
@@ -205,14 +199,15 @@ fn peer(lab: &Lab, script: &str, words: &str) -> Value {
 #[ignore = "needs MNE and edfio, in EEGMON_PYTHON"]
 fn mne_and_edfio_read_the_same_samples_and_annotations() {
     let lab = Lab::new();
-    sixteen_bits(&lab);
-    with_gaps(&lab);
+    analyze_16_bits(&lab);
+    record_with_gaps(&lab);
     for (name, file, expected_note) in
         [("a", "recording.edf", HOSTILE), ("b", "recording.bdf", "BAD_ACQ_SKIP")]
     {
         lab.export(name, "signals");
         lab.run(&format!("export {name}.db --out {name} --format edf"));
-        let read = peer(&lab, "read_edf.py", &format!("{name}/{file} {name}/signals.csv"));
+        let read =
+            run_python_reader(&lab, "read_edf.py", &format!("{name}/{file} {name}/signals.csv"));
         for reader in [&read["mne"], &read["edfio"]] {
             assert!(reader["worst_error_counts"].as_f64().unwrap() < 0.02, "{reader}");
             assert_eq!(reader["misplaced_gap_samples"], 0);
@@ -221,10 +216,10 @@ fn mne_and_edfio_read_the_same_samples_and_annotations() {
     }
 }
 
-/// `set/`: a seizure, gaps, a part with no event at all, every kind of electrode, and two stages.
-fn data_set(lab: &Lab) {
-    sixteen_bits(lab);
-    with_gaps(lab);
+/// Makes `set/`: a seizure, gaps, a part with no event, every kind of electrode, and two stages.
+fn export_data_set(lab: &Lab) {
+    analyze_16_bits(lab);
+    record_with_gaps(lab);
     lab.run("record sim:awake --speed 2000 --duration 40s --channels F4,M1,E1,Chin,ECG --db c.db");
     std::fs::copy(lab.path("a.db"), lab.path("d.db")).unwrap();
     let scores =
@@ -245,8 +240,8 @@ fn data_set(lab: &Lab) {
 #[ignore = "needs MNE-BIDS, in EEGMON_PYTHON"]
 fn mne_bids_opens_each_session_with_its_events_and_channel_types() {
     let lab = Lab::new();
-    data_set(&lab);
-    let read = peer(&lab, "read_bids.py", "set");
+    export_data_set(&lab);
+    let read = run_python_reader(&lab, "read_bids.py", "set");
     let holds = |list: &Value, item: &str| list.as_array().unwrap().contains(&item.into());
     assert!(holds(&read["a"]["kinds"], "seizure") && holds(&read["a"]["texts"], HOSTILE), "{read}");
     assert!(holds(&read["b"]["kinds"], "BAD_ACQ_SKIP"), "{read}");
@@ -264,7 +259,7 @@ fn mne_bids_opens_each_session_with_its_events_and_channel_types() {
 #[ignore = "needs the BIDS validator, in EEGMON_BIDS_VALIDATOR"]
 fn a_data_set_of_several_sessions_passes_the_bids_validator() {
     let lab = Lab::new();
-    data_set(&lab);
+    export_data_set(&lab);
     lab.run("export a.db --out set --format bids");
     let validator = std::env::var_os("EEGMON_BIDS_VALIDATOR").expect("it names the validator");
     let verdict: Value =
@@ -279,8 +274,8 @@ fn a_real_nights_parameters_agree_with_yasa() {
     let lab = Lab::with_reference();
     lab.run("analyze ref/sleep/sleep-edf/SC4001.edf --db a.db");
     lab.export("a", "epochs");
-    let (ours, yasa) =
-        (&lab.json("info a.db")["sleep"], peer(&lab, "yasa_statistics.py", "a/epochs.csv"));
+    let ours = &lab.json("info a.db")["sleep"];
+    let yasa = run_python_reader(&lab, "yasa_statistics.py", "a/epochs.csv");
     let theirs = |key: &str| yasa[key].as_f64().unwrap();
     // YASA counts REM latency from the start, and leaves the final awakening out of WASO.
     let final_wake_min = theirs("TIB") - theirs("SOL") - theirs("SPT");

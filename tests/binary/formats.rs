@@ -19,10 +19,8 @@ fn a_session_of_format_1_opens_with_its_model_and_configuration() {
     assert_eq!(lab.export("session-1", "trends").rows.len(), 35);
     assert_eq!(lab.export("session-1", "alarms").texts("kind"), ["signal_lost"]);
     let signals = lab.export("session-1", "signals");
-    assert_eq!(
-        (signals.rows.len(), signals.rows[1234].join(",")),
-        (35 * 250, "4.936,-7020.9959".to_owned())
-    );
+    assert_eq!(signals.rows.len(), 35 * 250);
+    assert_eq!(signals.rows[1234], ["4.936", "-7020.9959"]);
     std::fs::rename(lab.path("model-1.model"), lab.path("old.model")).unwrap();
     lab.run("analyze session-1.db --config config-1.toml --db new.db");
 }
@@ -88,10 +86,8 @@ fn stored_models_and_recipes_answer_as_they_did() {
     assert_eq!(lab.export("a", "alarms").numbers("raised_s"), [15.0]);
     assert_eq!(lab.export("a", "trends").texts("bci_confidence")[40], "0.953");
     lab.run("analyze session-2.db --model depth-1.model --db c.db");
-    assert!(
-        lab.export("c", "trends").texts("depth")
-            == lab.export("session-2", "trends").texts("depth")
-    );
+    let [new, stored] = ["c", "session-2"].map(|name| lab.export(name, "trends"));
+    assert_eq!(new.texts("depth"), stored.texts("depth"));
 
     lab.run(
         "record sim:seizure --channels Fp1,F7,T7,P7,O1,Fp2,F8,T8 --speed 1000 --duration 80s \

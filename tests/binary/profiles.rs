@@ -6,7 +6,7 @@ use eegmon_acquisition::sim::Scenario;
 
 use crate::support::{Lab, Sheet, Terminal, simulate, succeed, write_edf};
 
-/// `a.db`: five minutes of one scenario.
+/// A lab whose `a.db` holds five minutes of one scenario.
 fn analyzed(scenario: Scenario, profile: &str) -> Lab {
     let lab = Lab::new();
     lab.write("in.edf", write_edf(&simulate(scenario, 1, "Fp1,F7,T7,C3", 300), &[]));
@@ -42,7 +42,7 @@ fn summaries_and_annotations_keep_to_the_profile_and_data_files_do_not() {
         ("epilepsy", false, false, false),
     ] {
         let lab = analyzed(Scenario::Awake, profile);
-        let (info, list) = (lab.run("info a.db"), lab.run("sessions"));
+        let [info, list] = ["info a.db", "sessions"].map(|words| lab.run(words));
         let [report, edf, bids] =
             ["html", "edf", "bids"].map(|format| exported(&lab, &format!("--format {format}")));
         for (text, words, is_expected) in [
@@ -133,7 +133,7 @@ fn the_time_in_seizure_leaves_out_rejected_seizures_and_what_is_cut_off() {
 }
 
 #[test]
-fn a_silent_cortex_heads_every_summary_under_every_profile() {
+fn a_silent_cortex_comes_first_in_every_summary_under_every_profile() {
     let lab = analyzed(Scenario::Awake, "sleep");
     edit(
         &lab,

@@ -1,4 +1,4 @@
-//! Looking back at a session on a terminal, and correcting it.
+//! Reviewing and correcting a session on a terminal.
 
 use eegmon_acquisition::sim::Scenario;
 
@@ -9,7 +9,7 @@ const LEFT: &str = "\x1b[D";
 const HOME: &str = "\x1b[H";
 
 #[test]
-fn corrections_lie_beside_the_models_calls_and_reach_exports_and_training() {
+fn corrections_keep_the_models_findings_and_reach_exports_and_training() {
     let lab = Lab::new();
     lab.write("in.edf", write_edf(&simulate(Scenario::Seizure, 1, "Fp1,F7,T7,C3", 300), &[]));
     lab.run("analyze in.edf --db a.db --profile sleep");
@@ -37,10 +37,8 @@ fn corrections_lie_beside_the_models_calls_and_reach_exports_and_training() {
     assert_eq!(events.of_kind("seizure").texts("verdict"), ["confirmed"]);
     assert_eq!(events.of_kind("marker").texts("onset_s"), ["30"]);
     let info = lab.json("info a.db");
-    assert_eq!(
-        (&info["sleep"]["recording_min"], &info["seizures"]["confirmed"]),
-        (&4.5.into(), &1.into())
-    );
+    assert_eq!(info["sleep"]["recording_min"], 4.5);
+    assert_eq!(info["seizures"]["confirmed"], 1);
     assert!(lab.run("sessions").contains("1 seizure"));
     assert_eq!(lab.json("evaluate sleep a.db")["epochs"], 3);
     assert_eq!(lab.json("evaluate seizure a.db")["seizures"], 1);
@@ -106,8 +104,9 @@ fn frames_wait_for_a_slow_terminal_and_keys_do_not() {
         let receipts = "\x1b[1;1R".repeat(terminal.receipts_asked.min(1));
         terminal.press(&receipts).receipts_asked > 5
     });
-    // From here on it takes every byte at once, as SSH does, and draws none.
-    let (asked, stored_s) = (terminal.receipts_asked, lab.ledger("a").duration_s);
+    // From here on the terminal accepts every byte at once, as SSH does, and confirms no frame.
+    let asked = terminal.receipts_asked;
+    let stored_s = lab.ledger("a").duration_s;
     terminal.press("z");
     eventually("a hundred frames fall due", || {
         terminal.text();

@@ -6,10 +6,10 @@ use eegmon_acquisition::{Channel, Origin};
 use eegmon_analysis::Modality;
 use serde_json::{Value, json};
 
-use super::csv::Sheet;
-use super::edf::{self, Records};
-use super::{Export, decimal, notes};
-use crate::{Draft, Error, Excerpt, text};
+use super::csv::CsvFile;
+use super::edf::{self, DataRecords};
+use super::{Export, annotations, decimal};
+use crate::{Error, Excerpt, PendingFile, text};
 
 const NO_VALUE: &str = "n/a";
 
@@ -20,8 +20,9 @@ pub(super) fn participant_id(excerpt: &Excerpt) -> String {
     format!("sub-{:.64}", if label.is_empty() { "unnamed" } else { &label })
 }
 
-pub(super) fn write(export: &Export) -> Result<Vec<Draft>, Error> {
-    let (excerpt, span_s) = (export.excerpt, Records::of(export)?.span_s());
+pub(super) fn write(export: &Export) -> Result<Vec<PendingFile>, Error> {
+    let excerpt = export.excerpt;
+    let span_s = DataRecords::of(export)?.span_s();
     let summary = &excerpt.summary;
     let participant = participant_id(excerpt);
     let started = excerpt.clock.time_at(span_s.start).unwrap_or(summary.started);
@@ -31,14 +32,17 @@ pub(super) fn write(export: &Export) -> Result<Vec<Draft>, Error> {
     let name = format!("{participant}_ses-{session}");
     let stem = format!("{folder}/eeg/{name}_task-{task}");
 
-    let json_file =
-        |name: &str, value: Value| export.draft(name)?.holding(format!("{value:#}\n").as_bytes());
-    let table = |name: &str, rows: Vec<Vec<String>>| {
-        let mut sheet = Sheet::new(export.draft(name)?, b'\t');
-        rows.into_iter().try_for_each(|row| sheet.row(row))?;
-        sheet.finish()
+    let json_file = |name: &str, value: Value| {
+        export.create_file(name)?.holding(format!("{value:#}\n").as_bytes())
     };
-    let mut drafts = vec![
+    let table = |name: &str, rows: Vec<Vec<String>>| {
+        let mut csv = CsvFile::new(export.create_file(name)?, b'\t');
+        for row in rows {
+            csv.row(row)?;
+        }
+        csv.finish()
+    };
+    let mut files = vec![
         json_file(&format!("{stem}_eeg.json"), sidecar(export, task, span_s.end - span_s.start))?,
         table(&format!("{stem}_channels.tsv"), channels(&summary.stream.channels))?,
         table(&format!("{stem}_events.tsv"), events(export, &span_s))?,
@@ -49,8 +53,8 @@ pub(super) fn write(export: &Export) -> Result<Vec<Draft>, Error> {
     let time = started.format("%Y-%m-%dT%H:%M:%S").to_string();
     let time = if excerpt.is_anonymous { NO_VALUE.to_owned() } else { time };
     let scans = vec![header("filename acq_time"), vec![scan, time]];
-    drafts.extend([signals, table(&format!("{folder}/{name}_scans.tsv"), scans)?]);
-    Ok(drafts)
+    files.extend([signals, table(&format!("{folder}/{name}_scans.tsv"), scans)?]);
+    Ok(files)
 }
 
 fn sidecar(export: &Export, task: &str, duration_s: f64) -> Value {
@@ -90,7 +94,7 @@ fn header(names: &str) -> Vec<String> {
     names.split(' ').map(str::to_owned).collect()
 }
 
-/// BIDS has no empty cell, and its readers no quoting.
+/// BIDS allows no empty cell, and its readers do not understand quoting.
 fn cell(words: &str) -> String {
     if words.trim().is_empty() { NO_VALUE.to_owned() } else { text::cell(words).replace('"', "'") }
 }
@@ -107,9 +111,9 @@ fn channels(channels: &[Channel]) -> Vec<Vec<String>> {
 }
 
 fn events(export: &Export, span_s: &std::ops::Range<f64>) -> Vec<Vec<String>> {
-    let rows = notes::of(export.excerpt, span_s).into_iter().map(|note| {
-        let [onset, duration] = [note.onset_s, note.duration_s.unwrap_or(0.0)].map(decimal);
-        [&onset, &duration, note.kind, &note.text, note.author, &note.value].map(cell).into()
+    let rows = annotations::of(export.excerpt, span_s).into_iter().map(|row| {
+        let [onset, duration] = [row.onset_s, row.duration_s.unwrap_or(0.0)].map(decimal);
+        [&onset, &duration, row.kind, &row.text, row.author, &row.value].map(cell).into()
     });
     // MNE keeps the name `description` for itself, and refuses a table that has such a column.
     // Where one `trial_type` has several values, MNE-BIDS names the events as in `stage/N2`.

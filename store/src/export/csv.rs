@@ -1,11 +1,11 @@
 //! CSV files.
 
-mod fixed;
+mod fixed_point;
 mod signals;
 mod tables;
 
 use super::Export;
-use crate::{Draft, Error};
+use crate::{Error, PendingFile};
 
 /// How cells and decimals are separated.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,28 +30,28 @@ pub(super) fn write(
     export: &Export,
     has_signals: bool,
     dialect: Dialect,
-) -> Result<Vec<Draft>, Error> {
-    let mut drafts = tables::write(export, dialect)?;
+) -> Result<Vec<PendingFile>, Error> {
+    let mut files = tables::write(export, dialect)?;
     if has_signals {
-        drafts.extend(signals::write(export, dialect)?);
+        files.extend(signals::write(export, dialect)?);
     }
-    Ok(drafts)
+    Ok(files)
 }
 
-/// One table in the making.
-pub(super) struct Sheet(csv::Writer<Draft>);
+/// A CSV or TSV file that is being written.
+pub(super) struct CsvFile(csv::Writer<PendingFile>);
 
-impl Sheet {
-    pub(super) fn new(draft: Draft, separator: u8) -> Self {
+impl CsvFile {
+    pub(super) fn new(file: PendingFile, separator: u8) -> Self {
         let mut format = csv::WriterBuilder::new();
-        Self(format.delimiter(separator).buffer_capacity(1 << 16).from_writer(draft))
+        Self(format.delimiter(separator).buffer_capacity(1 << 16).from_writer(file))
     }
 
     pub(super) fn row(&mut self, cells: impl IntoIterator<Item: AsRef<[u8]>>) -> Result<(), Error> {
         self.0.write_record(cells).map_err(|cause| Error::writing(self.0.get_ref().path())(cause))
     }
 
-    pub(super) fn finish(self) -> Result<Draft, Error> {
+    pub(super) fn finish(self) -> Result<PendingFile, Error> {
         let path = self.0.get_ref().path().to_owned();
         self.0.into_inner().map_err(Error::writing(&path))
     }

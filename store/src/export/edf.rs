@@ -16,14 +16,14 @@ use chrono::Timelike;
 use eegmon_acquisition::file::edf::GAP_ANNOTATION;
 use eegmon_acquisition::{Channel, SampleRun};
 
-use self::header::Header;
+use self::header::ExportHeader;
 pub(super) use self::header::{labels, unit};
-use self::scale::{Scale, Width};
-use super::{Export, notes};
-use crate::{Draft, Error};
+use self::scale::{SampleWidth, Scale};
+use super::{Export, annotations};
+use crate::{Error, Excerpt, PendingFile};
 
 const MAX_RECORD_S: f64 = 600.0;
-/// Gaps take as much room as samples do, and a clock that jumps can make one of years.
+/// Gaps take as much room as samples do, and a clock that jumps can make a gap of years.
 const MAX_GAPS_S: f64 = 24.0 * 3600.0;
 const TOO_MANY_GAPS: &str = "it would be filled with over 24 h of gaps, unless --from and --to \
     leave them out (events.csv has their times)";
@@ -31,23 +31,23 @@ const TOO_MANY_GAPS: &str = "it would be filled with over 24 h of gaps, unless -
 const RATE_TOLERANCE: f64 = 2.5e-7;
 
 /// The whole data records that cover a span.
-pub(super) struct Records {
+pub(super) struct DataRecords {
     length_s: f64,
-    /// Counted from the session's start.
+    /// The records' numbers, counted from the session's start.
     indices: Range<u64>,
 }
 
-impl Records {
+impl DataRecords {
     pub(super) fn of(export: &Export) -> Result<Self, Error> {
-        let (channels, span_s) = (&export.excerpt.summary.stream.channels, &export.excerpt.span_s);
-        let length_s = record_length_s(channels)
+        let Excerpt { session, summary, span_s, .. } = export.excerpt;
+        let length_s = record_length_s(&summary.stream.channels)
             .ok_or(Error::NotForEdf("no data record holds whole samples of all its rates"))?;
         let indices =
             whole(span_s.start / length_s + 1e-6)..whole((span_s.end / length_s - 1e-6).ceil());
         if indices.is_empty() {
             return Err(Error::NotForEdf("it holds no samples"));
         }
-        let gaps_s = export.excerpt.session.gaps(span_s)?;
+        let gaps_s = session.gaps(span_s)?;
         if gaps_s.iter().map(|gap_s| gap_s.end - gap_s.start).sum::<f64>() > MAX_GAPS_S {
             return Err(Error::NotForEdf(TOO_MANY_GAPS));
         }
@@ -58,52 +58,61 @@ impl Records {
         self.indices.start as f64 * self.length_s..self.indices.end as f64 * self.length_s
     }
 
+    fn count(&self) -> u64 {
+        self.indices.end - self.indices.start
+    }
+
     fn samples_of(&self, channel: &Channel) -> u64 {
         whole(channel.rate_hz * self.length_s + 0.5)
     }
 }
 
 /// Writes `stem.edf` or `stem.bdf`.
-pub(super) fn write(export: &Export, stem: &str) -> Result<Draft, Error> {
-    let (excerpt, records) = (export.excerpt, Records::of(export)?);
-    let (channels, span_s) = (&excerpt.summary.stream.channels, records.span_s());
-    let width = Width::of(channels);
+pub(super) fn write(export: &Export, stem: &str) -> Result<PendingFile, Error> {
+    let excerpt = export.excerpt;
+    let channels = &excerpt.summary.stream.channels;
+    let records = DataRecords::of(export)?;
+    let span_s = records.span_s();
+    let width = SampleWidth::of(channels);
     if let Some(alarms) = excerpt.hidden_alarms() {
         (export.warn)(format!("the annotations leave out {alarms}"));
     }
-    let draft = export.draft(&format!("{stem}.{}", width.name().to_lowercase()))?;
+    let file = export.create_file(&format!("{stem}.{}", width.name().to_lowercase()))?;
     let scales = scale::choose(export, width, &span_s)?;
     let started = excerpt.clock.time_at(span_s.start).ok_or(Error::NotForEdf("it has no date"))?;
     // The header has whole seconds, and annotations count from those.
     let lag_s = f64::from(started.nanosecond()) / 1e9;
-    let mut annotations = Annotations::new(export, &records, lag_s)?;
-    let header = Header {
+    let mut annotations = AnnotationLists::new(excerpt, &records, lag_s)?;
+    let header = ExportHeader {
         excerpt,
         started,
         width,
         records: &records,
         scales: &scales,
-        annotation_bytes: annotations.room(&records, width),
+        annotation_bytes: annotations.max_bytes(&records, width),
     };
 
-    let path = draft.path().to_owned();
-    let mut file = BufWriter::with_capacity(1 << 16, draft);
+    let path = file.path().to_owned();
+    let mut file = BufWriter::with_capacity(1 << 16, file);
     file.write_all(header.text()?.as_slice()).map_err(Error::writing(&path))?;
-    let lane = |(channel, scale): (&Channel, &Scale)| {
+    let queue = |(channel, scale): (&Channel, &Scale)| {
         let per_record = records.samples_of(channel);
         let next_sample = records.indices.start * per_record;
-        Lane { scale: scale.clone(), per_record, next_sample, runs: VecDeque::new() }
+        ChannelQueue { scale: scale.clone(), per_record, next_sample, runs: VecDeque::new() }
     };
-    let mut lanes: Vec<_> = channels.iter().zip(&scales).map(lane).collect();
-    let (mut blocks, mut bytes) = (export.blocks(span_s), Vec::new());
-    for record in 0..records.indices.end - records.indices.start {
-        while lanes.iter().any(Lane::wants_more) {
+    let mut queues: Vec<_> = channels.iter().zip(&scales).map(queue).collect();
+    let mut blocks = export.blocks(span_s);
+    let mut bytes = Vec::new();
+    for record in 0..records.count() {
+        while queues.iter().any(ChannelQueue::needs_samples) {
             let Some(block) = blocks.next().transpose()? else { break };
-            lanes.iter_mut().zip(block.runs).for_each(|(lane, run)| lane.runs.push_back(run));
+            for (queue, run) in queues.iter_mut().zip(block.runs) {
+                queue.runs.push_back(run);
+            }
         }
         bytes.clear();
-        for lane in &mut lanes {
-            lane.write_record(width, &mut bytes);
+        for queue in &mut queues {
+            queue.write_record(width, &mut bytes);
         }
         let end = bytes.len() + header.annotation_bytes;
         bytes.extend(annotations.take(record, records.length_s).bytes());
@@ -113,20 +122,20 @@ pub(super) fn write(export: &Export, stem: &str) -> Result<Draft, Error> {
     file.into_inner().map_err(Error::writing(&path))
 }
 
-/// One channel on its way into records.
-struct Lane {
+/// One channel's samples that have been read but not yet written.
+struct ChannelQueue {
     scale: Scale,
     per_record: u64,
     next_sample: u64,
     runs: VecDeque<SampleRun>,
 }
 
-impl Lane {
-    fn wants_more(&self) -> bool {
+impl ChannelQueue {
+    fn needs_samples(&self) -> bool {
         self.runs.back().is_none_or(|run| run.end_sample() < self.next_sample + self.per_record)
     }
 
-    fn write_record(&mut self, width: Width, bytes: &mut Vec<u8>) {
+    fn write_record(&mut self, width: SampleWidth, bytes: &mut Vec<u8>) {
         for sample in self.next_sample..self.next_sample + self.per_record {
             while self.runs.pop_front_if(|run| run.end_sample() <= sample).is_some() {}
             let count = self.runs.front().and_then(|run| run.count_at(sample));
@@ -137,23 +146,23 @@ impl Lane {
 }
 
 /// The time-stamped annotation lists, each in the record in which it begins.
-struct Annotations {
+struct AnnotationLists {
     by_record: BTreeMap<u64, String>,
     lag_s: f64,
 }
 
-impl Annotations {
-    fn new(export: &Export, records: &Records, lag_s: f64) -> Result<Self, Error> {
-        let (excerpt, span_s) = (export.excerpt, records.span_s());
-        let notes =
-            notes::of(excerpt, &span_s).into_iter().filter(|note| note.text != GAP_ANNOTATION);
-        let notes = notes.map(|note| (note.onset_s, note.duration_s, note.text));
+impl AnnotationLists {
+    fn new(excerpt: &Excerpt, records: &DataRecords, lag_s: f64) -> Result<Self, Error> {
+        let span_s = records.span_s();
+        let others = annotations::of(excerpt, &span_s).into_iter();
+        let others = others.filter(|other| other.text != GAP_ANNOTATION);
+        let others = others.map(|other| (other.onset_s, other.duration_s, other.text));
         let gaps = excerpt.session.gaps(&span_s)?.into_iter().map(|gap_s| {
             (gap_s.start - span_s.start, Some(gap_s.end - gap_s.start), GAP_ANNOTATION.to_owned())
         });
-        let last = records.indices.end - records.indices.start - 1;
+        let last = records.count() - 1;
         let mut by_record = BTreeMap::<u64, String>::new();
-        for (onset_s, duration_s, text) in gaps.chain(notes) {
+        for (onset_s, duration_s, text) in gaps.chain(others) {
             let duration = duration_s.map(|s| format!("\x15{}", seconds(s))).unwrap_or_default();
             let list = by_record.entry(whole(onset_s / records.length_s).min(last)).or_default();
             list.extend(["+", &seconds(lag_s + onset_s), &duration, "\x14", &text, "\x14\0"]);
@@ -162,7 +171,7 @@ impl Annotations {
     }
 
     /// The bytes that the fullest record needs.
-    fn room(&self, records: &Records, width: Width) -> usize {
+    fn max_bytes(&self, records: &DataRecords, width: SampleWidth) -> usize {
         let longest_stamp = format!("+{:.9}\x14\x14\0", records.span_s().end + 1.0).len();
         let longest_lists = self.by_record.values().map(String::len).max().unwrap_or(0);
         (longest_stamp + longest_lists).next_multiple_of(width.bytes())
@@ -174,7 +183,7 @@ impl Annotations {
     }
 }
 
-/// Precise enough to name one sample at any rate.
+/// A time with enough decimals to identify one sample at any rate.
 fn seconds(time_s: f64) -> String {
     format!("{time_s:.9}").trim_end_matches('0').trim_end_matches('.').to_owned()
 }

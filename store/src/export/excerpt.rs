@@ -28,7 +28,7 @@ use crate::{
 /// The earliest date that EDF has, which by custom stands for none.
 const NO_DATE: NaiveDate = NaiveDate::from_ymd_opt(1985, 1, 1).expect("a real date");
 
-/// What is to be shown of a session.
+/// A span of a session, with its corrections applied and a profile to show it under.
 pub struct Excerpt {
     pub(crate) session: Session,
     pub(crate) summary: Summary,
@@ -36,10 +36,10 @@ pub struct Excerpt {
     pub(crate) span_s: Range<f64>,
     /// The epochs that begin within the span.
     pub(crate) hypnogram: Vec<Staging>,
-    /// Those that reach into the span.
+    /// The alarms that overlap the span.
     pub(crate) alarms: Vec<Alarm>,
     pub(crate) events: Vec<Event>,
-    /// All but seizures, which are events.
+    /// All detections but seizures, which are events.
     pub(crate) detections: Vec<Detection>,
     pub(crate) corrections: Corrections,
     /// Lights off and lights on, where they were marked.
@@ -70,7 +70,7 @@ pub struct HighAlarms {
 }
 
 impl Excerpt {
-    /// A whole session. `stager` gives hindsight to one that is not finished.
+    /// A whole session. If it is unfinished, `stager` computes its stages with hindsight.
     pub fn new(session: Session, stager: &SleepWeights) -> Result<Self, Error> {
         let summary = session.summary().clone();
         let mut events = session.events()?;
@@ -112,21 +112,24 @@ impl Excerpt {
         if self.span_s.is_empty() && from.or(to).is_some() {
             return Err(Error::EmptySpan(elapsed(self.summary.duration_s)));
         }
-        let reaches_in = |Range { start, end }| start < to_s && (start >= from_s || end > from_s);
+        let overlaps = |Range { start, end }| start < to_s && (start >= from_s || end > from_s);
         self.hypnogram.retain(|epoch| (from_s..to_s).contains(&epoch.onset_s.into()));
-        self.alarms.retain(|alarm| reaches_in(alarm.raised_s..alarm.cleared_s.unwrap_or(f64::MAX)));
-        self.events.retain(|event| reaches_in(event.span_s()));
-        self.detections.retain(|detection| reaches_in(detection.span_s()));
+        self.alarms.retain(|alarm| overlaps(alarm.raised_s..alarm.cleared_s.unwrap_or(f64::MAX)));
+        self.events.retain(|event| overlaps(event.span_s()));
+        self.detections.retain(|detection| overlaps(detection.span_s()));
         Ok(())
     }
 
-    /// Removes the subject, the date and all text that a person or a machine's set-up may have
-    /// had a hand in. The time of day and the channels' names stay.
+    /// Removes the subject, the date and all text that may come from a person or from the
+    /// machine's set-up. The time of day and the channels' names stay.
     pub fn anonymize(&mut self) {
         let Summary { subject, bed, created, started, stream, .. } = &mut self.summary;
         let start_of_day = started.time() - NaiveTime::MIN;
         *started = (NO_DATE.and_time(NaiveTime::MIN) + start_of_day).and_utc().fixed_offset();
-        (*subject, *bed, *created, stream.started) = (None, None, *started, None);
+        *subject = None;
+        *bed = None;
+        *created = *started;
+        stream.started = None;
         <&str>::from(stream.origin).clone_into(&mut stream.description);
         stream.warnings.clear();
         // Later anchors would tell the night on which the clocks changed.
@@ -154,13 +157,13 @@ impl Excerpt {
         self.session.coverage(task, &self.span_s)
     }
 
-    /// Each seizure that the detector saw, with the reviewer's word on it.
+    /// Each seizure that the detector saw, with the reviewer's verdict.
     pub fn seizures(&self) -> impl Iterator<Item = (&Event, Option<Verdict>)> {
         let seizures = self.events.iter().filter(|event| event.kind == EventKind::Seizure);
         seizures.map(|event| (event, self.corrections.verdict(event.onset_s)))
     }
 
-    /// Those, counted.
+    /// The number of seizures, in all and by verdict.
     pub fn seizure_counts(&self) -> SeizureCounts {
         let with = |verdict| self.seizures().filter(|&(_, other)| other == Some(verdict)).count();
         SeizureCounts {
@@ -170,7 +173,7 @@ impl Excerpt {
         }
     }
 
-    /// The same in words, which claim nothing of time that was not analysed.
+    /// The seizures in words, which claim nothing about time that was not analysed.
     pub fn describe_seizures(&self) -> Result<String, Error> {
         let counts = self.seizure_counts();
         let analysed_s = self.coverage(TaskKind::Seizure)?.analysed_s;
@@ -215,7 +218,7 @@ impl Excerpt {
         let sql = "SELECT 100 * sum(quality) / max(count(*), ?3) FROM trends
             WHERE time_s > ?1 AND time_s <= ?2";
         let values = [self.span_s.start, self.span_s.end, self.whole_seconds()];
-        Ok(self.session.all(sql, values, |row| row.get(0))?.pop().flatten())
+        Ok(self.session.query_last(sql, values, |row| row.get(0))?.flatten())
     }
 
     /// How many seconds end within the span.

@@ -11,42 +11,44 @@ use eegmon_analysis::alarm::AlarmKind;
 use eegmon_analysis::detect::training::TaskKind;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use self::charts::Timeline;
+use self::charts::TrendCharts;
 use super::Export;
 use crate::text::{elapsed, printable};
-use crate::{Draft, Error, Excerpt, State};
+use crate::{Error, Excerpt, PendingFile, State};
 
-pub(super) fn write(export: &Export) -> Result<Draft, Error> {
+pub(super) fn write(export: &Export) -> Result<PendingFile, Error> {
     let excerpt = export.excerpt;
     let profile = excerpt.profile();
-    let mut draft = export.draft("report.html")?;
-    // Piece by piece, since there may be any number of seizures. HTML needs no end to its body.
-    let mut put = |piece: Markup| draft.append(piece.0.as_bytes());
+    let mut file = export.create_file("report.html")?;
+    // It is written in pieces, as there may be any number of seizures. HTML needs no `</body>`.
+    let mut append = |piece: Markup| file.append(piece.0.as_bytes());
 
-    put(opening(excerpt)?)?;
-    let timeline = Timeline::read(export)?;
+    append(head(excerpt)?)?;
+    let charts = TrendCharts::read(export)?;
     if profile.shows(TaskKind::Sleep) {
-        put(findings::sleep(excerpt, &timeline)?)?;
+        append(findings::sleep(excerpt, &charts)?)?;
     }
     if profile.shows(TaskKind::Depth) {
-        put(findings::depth(excerpt, &timeline)?)?;
+        append(findings::depth(excerpt, &charts)?)?;
     }
     // The spectrogram follows the profile's own finding.
-    let mut spectrogram = Some(html! { section { h2 { "Spectrogram" } (timeline.spectrogram()) } });
-    if let Some(section) = spectrogram.take_if(|_| !profile.has_focus(TaskKind::Seizure)) {
-        put(section)?;
+    let spectrogram = || html! { section { h2 { "Spectrogram" } (charts.spectrogram()) } };
+    if !profile.has_focus(TaskKind::Seizure) {
+        append(spectrogram())?;
     }
-    put(findings::seizures(excerpt, &timeline)?)?;
+    append(findings::seizures(excerpt, &charts)?)?;
     for (number, (event, verdict)) in (1..).zip(excerpt.seizures()) {
-        export.report(1.0)?;
-        put(seizure::figure(excerpt, number, event, verdict)?)?;
+        export.report_progress(1.0)?;
+        append(seizure::figure(excerpt, number, event, verdict)?)?;
     }
-    put(spectrogram.unwrap_or_default())?;
+    if profile.has_focus(TaskKind::Seizure) {
+        append(spectrogram())?;
+    }
     if !profile.shows(TaskKind::Depth) && excerpt.suppression()?.is_some() {
-        put(html! { section { h2 { "Suppression" } (timeline.suppression()) } })?;
+        append(html! { section { h2 { "Suppression" } (charts.suppression()) } })?;
     }
-    put(findings::named(excerpt, &timeline)?)?;
-    put(html! {
+    append(findings::named(excerpt, &charts)?)?;
+    append(html! {
         section { h2 { "Signal quality" } (quality::channels(excerpt)?) }
         section { h2 { "Impedances" } (quality::impedances(excerpt)) }
         h2 { "Alarms" } (tables::alarms(excerpt))
@@ -61,10 +63,10 @@ pub(super) fn write(export: &Export) -> Result<Draft, Error> {
             "."
         }
     })?;
-    Ok(draft)
+    Ok(file)
 }
 
-fn opening(excerpt: &Excerpt) -> Result<Markup, Error> {
+fn head(excerpt: &Excerpt) -> Result<Markup, Error> {
     let Excerpt { summary, span_s, .. } = excerpt;
     let title = excerpt.profile().settings().report_title;
     let subject = summary.subject.as_deref().map(printable);

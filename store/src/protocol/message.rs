@@ -1,4 +1,4 @@
-//! What a recorder and its screens say to each other.
+//! The messages between a recorder and its screens.
 
 use std::path::PathBuf;
 
@@ -13,13 +13,13 @@ use crate::{Entry, Header};
 /// The longest text of a marker.
 pub const MAX_MARKER_CHARS: usize = 200;
 
-/// What is stored of the text that was typed for a marker.
+/// The text to store for a marker: trimmed, never empty, and cut to the longest allowed.
 pub fn marker_text(typed: &str) -> String {
     let text = if typed.trim().is_empty() { "marker" } else { typed.trim() };
     text.chars().take(MAX_MARKER_CHARS).collect()
 }
 
-/// From the recorder.
+/// A message from the recorder to a screen.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum Update {
     /// Comes first, and again whenever the screen has missed something. The recent past follows.
@@ -31,9 +31,9 @@ pub enum Update {
     },
     /// An addition to the session.
     Entry(Entry),
-    /// Comes several times a second, so that its absence means something too.
+    /// Comes several times a second, and so also serves as a heartbeat.
     Status(Status),
-    /// Comes with each status, for a ward.
+    /// The bed's summary for a ward, which comes with each status.
     Bulletin(Box<BedSummary>),
     /// The session is closed. The text says why, and where it is.
     Ended(Result<String, String>),
@@ -46,7 +46,7 @@ pub struct Status {
     pub time: Option<DateTime<FixedOffset>>,
     /// The connection to the source.
     pub link: Link,
-    /// Multiple of real time.
+    /// The speed as a multiple of real time.
     pub speed: f64,
     /// An amplifier's sampling rate by this machine's clock, once it is known.
     pub measured_rate_hz: Option<f64>,
@@ -60,9 +60,9 @@ pub struct Status {
     pub is_analysis_late: bool,
     /// The alarm limits.
     pub limits: Limits,
-    /// What should be heard.
+    /// The alarm sound that screens should play.
     pub sound: Option<Sound>,
-    /// What is left of an audio pause.
+    /// The time left of an audio pause.
     pub audio_paused_for_s: Option<f64>,
 }
 
@@ -80,20 +80,20 @@ impl Status {
 /// How far an impedance check has come.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub enum Impedances {
-    /// None has been asked for.
+    /// No check has been requested.
     #[default]
     Unknown,
-    /// One is about to begin.
+    /// A check is about to begin.
     Asked,
-    /// The source cannot make one, or cannot now.
+    /// The source cannot measure impedances, or cannot at present.
     Unavailable,
-    /// One is under way.
+    /// A check is under way.
     Measuring,
     /// Each channel's result, where there is one.
     MeasuredKohm(Vec<Option<f32>>),
 }
 
-/// From a screen.
+/// A message from a screen to the recorder.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum Command {
     /// End the recording.
@@ -106,13 +106,13 @@ pub enum Command {
     SetLimits(Limits),
     /// Measure the electrodes.
     CheckImpedances,
-    /// Drop a marker.
+    /// Set a marker.
     Mark {
         /// When the key was pressed, in seconds from the first sample.
         time_s: f64,
-        /// What it says.
+        /// The marker's text.
         text: String,
     },
-    /// Go on with the device that was found after a drop, though it could not be identified.
+    /// Continue with the device that was found after a disconnection, though it is unidentified.
     AcceptDevice,
 }

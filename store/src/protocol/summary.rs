@@ -14,13 +14,13 @@ pub struct BedSummary {
     pub session: String,
     /// Who is being recorded.
     pub subject: Option<String>,
-    /// Whether that is the simulator.
+    /// Whether the source is the simulator.
     pub simulated: bool,
     /// What the session is for.
     pub profile: String,
-    /// Whether it goes on.
+    /// Whether the recording is running, or how it ended.
     pub state: Phase,
-    /// The clock at the latest sample.
+    /// The wall-clock time of the latest sample.
     pub time: Option<DateTime<FixedOffset>>,
     /// The session's length so far.
     pub elapsed_s: f64,
@@ -38,18 +38,18 @@ pub struct BedSummary {
     pub trend: EpochTrends,
     /// Whether someone at the bed has paused the bell.
     pub audio_paused: bool,
-    /// The alarms that stand.
+    /// The standing alarms.
     pub alarms: Vec<AlarmRecord>,
 }
 
-/// Where a recording stands.
+/// Whether a recording is running, or how it ended.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Phase {
-    /// It goes on.
+    /// It is running.
     #[default]
     Recording,
-    /// It ended as it was meant to.
+    /// It ended normally.
     Ended,
     /// It ended with an error.
     Failed,
@@ -93,9 +93,9 @@ pub struct AlarmRecord {
     pub priority: Priority,
     /// What happened, in words.
     pub message: String,
-    /// When it was raised, by the clock.
+    /// When it was raised, by the wall clock.
     pub time: Option<DateTime<FixedOffset>>,
-    /// The same, in seconds from the first sample.
+    /// When it was raised, in seconds from the first sample.
     pub raised_s: f64,
     /// When its cause ended.
     pub cleared_s: Option<f64>,
@@ -104,16 +104,16 @@ pub struct AlarmRecord {
 }
 
 impl AlarmRecord {
-    /// The call for an alarm that was raised at `time`.
+    /// The record of an alarm that was raised at `time`.
     pub fn new(alarm: Alarm, time: Option<DateTime<FixedOffset>>) -> Self {
         let Alarm { id, kind, message, raised_s, cleared_s, acknowledged_s } = alarm;
-        let (kind, priority) = (<&str>::from(kind).to_owned(), kind.priority());
+        let priority = kind.priority();
+        let kind = <&str>::from(kind).to_owned();
         Self { id, kind, priority, message, time, raised_s, cleared_s, acknowledged_s }
     }
 
     /// Whether it is about a patient in danger. Wards put that before every technical alarm.
     pub fn is_emergency(&self) -> bool {
-        use AlarmKind::{Isoelectric, ProlongedSeizure, Seizure};
-        matches!(self.kind.parse(), Ok(Seizure | ProlongedSeizure | Isoelectric))
+        self.kind.parse().is_ok_and(AlarmKind::is_emergency)
     }
 }

@@ -1,4 +1,4 @@
-//! Entries that wait for the disk, held compactly.
+//! Entries that are waiting to be written, held compactly.
 
 use eegmon_acquisition::{Block, Gap};
 
@@ -6,14 +6,14 @@ use crate::Entry;
 
 /// A block stops growing at this length, which keeps each row quick to read.
 const MAX_BLOCK_S: f64 = 10.0;
-/// What the allocator adds to each list, and the room that a growing one keeps.
+/// An estimate of each allocation's overhead and spare capacity.
 const OVERHEAD_BYTES: usize = 64;
 
-/// What one transaction stores. Samples that touch are joined, and so are gaps.
+/// The entries of one transaction. Adjacent blocks of samples are joined, and so are gaps.
 #[derive(Debug, Default)]
 pub struct Batch {
     entries: Vec<Entry>,
-    /// Where the last samples or gap are among the entries.
+    /// The index of the last entry that is samples or a gap.
     latest: Option<usize>,
     bytes: usize,
 }
@@ -25,16 +25,20 @@ impl Batch {
             self.bytes += block.runs.iter().map(|run| size_of_val(&run.counts[..])).sum::<usize>();
         }
         let latest = self.latest.map(|index| &mut self.entries[index]);
-        let lists = match (latest, &entry) {
+        let allocations = match (latest, &entry) {
             (Some(Entry::Samples(last)), Entry::Samples(block)) if can_join(last, block) => {
-                return last.append(block);
+                last.append(block);
+                return;
             }
             (Some(Entry::Gap(last)), Entry::Gap(gap)) if continues(last, gap) => {
-                return last.end_s = gap.end_s;
+                last.end_s = gap.end_s;
+                return;
             }
             (last, Entry::Samples(block)) => {
                 if let Some(Entry::Samples(full)) = last {
-                    full.runs.iter_mut().for_each(|run| run.counts.shrink_to_fit());
+                    for run in &mut full.runs {
+                        run.counts.shrink_to_fit();
+                    }
                 }
                 block.runs.len()
             }
@@ -47,7 +51,7 @@ impl Batch {
         if entry.end_s().is_some() {
             self.latest = Some(self.entries.len());
         }
-        self.bytes += size_of::<Entry>() + (1 + lists) * OVERHEAD_BYTES;
+        self.bytes += size_of::<Entry>() + (1 + allocations) * OVERHEAD_BYTES;
         self.entries.push(entry);
     }
 
@@ -68,17 +72,17 @@ impl Batch {
 }
 
 /// Whether two times are the same but for rounding.
-fn touch(end_s: f64, start_s: f64) -> bool {
+fn is_same_time(end_s: f64, start_s: f64) -> bool {
     (end_s - start_s).abs() < 1e-6
 }
 
 pub(crate) fn continues(gap: &Gap, next: &Gap) -> bool {
-    touch(gap.end_s, next.start_s) && gap.cause == next.cause
+    is_same_time(gap.end_s, next.start_s) && gap.cause == next.cause
 }
 
 pub(crate) fn can_join(block: &Block, next: &Block) -> bool {
     let mut runs = block.runs.iter().zip(&next.runs);
     next.end_s - block.start_s <= MAX_BLOCK_S
-        && touch(block.end_s, next.start_s)
+        && is_same_time(block.end_s, next.start_s)
         && runs.all(|(run, next)| run.end_sample() == next.first_sample)
 }

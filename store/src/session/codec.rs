@@ -10,17 +10,17 @@ mod bits;
 
 use eegmon_acquisition::SampleRun;
 
-use self::bits::{Reader, Writer};
+use self::bits::{BitReader, BitWriter};
 
 /// The number in a row's `encoding` column.
 pub(crate) const RICE: i64 = 1;
 const MAX_ORDER: u8 = 3;
 
 pub(crate) fn encode(runs: &[SampleRun]) -> Vec<u8> {
-    let mut bits = Writer::default();
+    let mut bits = BitWriter::default();
     for run in runs {
         let (order, values) = smallest_differences(&run.counts);
-        let k = (size(&values) / values.len().max(1) as u64).checked_ilog2().unwrap_or(0);
+        let k = (magnitude(&values) / values.len().max(1) as u64).checked_ilog2().unwrap_or(0);
         bits.write(48, run.first_sample);
         bits.write(32, values.len() as u64);
         bits.write(8, u64::from(order) << 6 | u64::from(k));
@@ -34,44 +34,49 @@ pub(crate) fn encode(runs: &[SampleRun]) -> Vec<u8> {
     bits.finish()
 }
 
-/// `None` if the bytes are not those of so many channels.
+/// Returns `None` unless the bytes hold a valid run for each channel.
 pub(crate) fn decode(bytes: &[u8], channels: usize) -> Option<Vec<SampleRun>> {
-    let mut bits = Reader::new(bytes);
-    let mut run = || {
-        let first_sample = u64::from(bits.read(16)?) << 32 | u64::from(bits.read(32)?);
-        let (length, order, k) = (bits.read(32)? as usize, bits.read(2)? as usize, bits.read(6)?);
-        (k <= 32 && length <= 8 * bytes.len()).then_some(())?;
-        let mut counts = vec![0; length];
-        if let Some((first, rest)) = counts.split_first_mut() {
-            *first = bits.read(32)?.cast_signed();
-            for count in rest {
-                let code = bits.read_rice(k)?;
-                *count = (code >> 1).cast_signed() ^ -(code & 1).cast_signed();
-            }
-        }
-        for order in (1..=order).rev() {
-            let mut sum = 0i32;
-            for count in counts.iter_mut().skip(order - 1) {
-                sum = sum.wrapping_add(*count);
-                *count = sum;
-            }
-        }
-        Some(SampleRun { first_sample, counts })
-    };
-    (0..channels).map(|_| run()).collect()
+    let mut bits = BitReader::new(bytes);
+    (0..channels).map(|_| decode_run(&mut bits, 8 * bytes.len())).collect()
 }
 
-/// Differences again for as long as that makes the values smaller. Each round leaves one more
-/// value at the start as it is.
+fn decode_run(bits: &mut BitReader, max_length: usize) -> Option<SampleRun> {
+    let first_sample = u64::from(bits.read(16)?) << 32 | u64::from(bits.read(32)?);
+    let length = bits.read(32)? as usize;
+    let order = bits.read(2)? as usize;
+    let k = bits.read(6)?;
+    if k > 32 || length > max_length {
+        return None;
+    }
+    let mut counts = vec![0; length];
+    if let Some((first, rest)) = counts.split_first_mut() {
+        *first = bits.read(32)?.cast_signed();
+        for count in rest {
+            let code = bits.read_rice(k)?;
+            *count = (code >> 1).cast_signed() ^ -(code & 1).cast_signed();
+        }
+    }
+    for order in (1..=order).rev() {
+        let mut sum = 0i32;
+        for count in counts.iter_mut().skip(order - 1) {
+            sum = sum.wrapping_add(*count);
+            *count = sum;
+        }
+    }
+    Some(SampleRun { first_sample, counts })
+}
+
+/// Takes differences for as long as that makes the values smaller, and returns their order too.
+/// Each round leaves one more value at the start unchanged.
 fn smallest_differences(counts: &[i32]) -> (u8, Vec<i32>) {
     let mut values = counts.to_vec();
     for order in 0..MAX_ORDER {
         let mut next = values.clone();
         let later = next.iter_mut().skip(usize::from(order) + 1);
-        later
-            .zip(values.get(usize::from(order)..).unwrap_or_default())
-            .for_each(|(value, before)| *value = value.wrapping_sub(*before));
-        if size(&next) >= size(&values) {
+        for (value, before) in later.zip(values.get(usize::from(order)..).unwrap_or_default()) {
+            *value = value.wrapping_sub(*before);
+        }
+        if magnitude(&next) >= magnitude(&values) {
             return (order, values);
         }
         values = next;
@@ -79,7 +84,7 @@ fn smallest_differences(counts: &[i32]) -> (u8, Vec<i32>) {
     (MAX_ORDER, values)
 }
 
-fn size(values: &[i32]) -> u64 {
+fn magnitude(values: &[i32]) -> u64 {
     values.get(1..).unwrap_or_default().iter().map(|&value| u64::from(zigzag(value))).sum()
 }
 

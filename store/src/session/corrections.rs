@@ -1,4 +1,4 @@
-//! What a reviewer says of the findings. It is kept beside them, and never in their place.
+//! A reviewer's corrections. They are stored beside the findings, and never replace them.
 
 use std::path::Path;
 
@@ -6,27 +6,27 @@ use chrono::Local;
 use eegmon_analysis::detect::sleep::Stage;
 use rusqlite::{Connection, OptionalExtension, Row, TransactionBehavior};
 
-use super::rows::{microseconds, put_event, timestamp};
+use super::insert::put_event;
 use super::schema;
-use super::sql::parsed;
+use super::sql::{microseconds, parsed, timestamp};
 use crate::{Error, Event, Session};
 
-/// A reviewer's word on a seizure that the detector saw.
+/// A reviewer's verdict on a seizure that the detector saw.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumString, strum::IntoStaticStr)]
 #[strum(serialize_all = "lowercase")]
 pub enum Verdict {
-    /// It was one.
+    /// It was a seizure.
     Confirmed,
-    /// It was not.
+    /// It was a false detection.
     Rejected,
 }
 
-/// One act of a reviewer.
+/// One stage, verdict or marker that a reviewer entered.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Correction {
-    /// The onset of what it is about.
+    /// The onset of the epoch, seizure or marker.
     pub onset_s: f64,
-    /// What is said of that.
+    /// What the reviewer entered.
     pub ruling: CorrectionKind,
 }
 
@@ -35,7 +35,7 @@ pub struct Correction {
 pub enum CorrectionKind {
     /// The stage of an epoch.
     Stage(Stage),
-    /// Whether a seizure was one.
+    /// The verdict on a detected seizure.
     Seizure(Verdict),
     /// The text of a marker that is added.
     Marker(String),
@@ -68,7 +68,7 @@ impl CorrectionKind {
 pub struct Corrections(pub Vec<Correction>);
 
 impl Corrections {
-    /// The last word on the seizure that began at `onset_s`.
+    /// The latest verdict on the seizure that began at `onset_s`.
     pub fn verdict(&self, onset_s: f64) -> Option<Verdict> {
         self.0.iter().rev().find_map(|correction| match correction.ruling {
             CorrectionKind::Seizure(verdict) if microseconds(correction.onset_s - onset_s) == 0 => {
@@ -80,15 +80,16 @@ impl Corrections {
 }
 
 impl Session {
-    /// All that reviewers have said.
+    /// All of the reviewers' corrections.
     pub fn corrections(&self) -> Result<Corrections, Error> {
         let sql = "SELECT onset_s, kind, value FROM corrections ORDER BY id";
-        self.all(sql, [], Correction::read).map(Corrections)
+        self.query_all(sql, [], Correction::read).map(Corrections)
     }
 
     /// Stores a correction, also while the session is being recorded.
     pub fn correct(&self, Correction { onset_s, ruling }: &Correction) -> Result<(), Error> {
-        let (made, (kind, value)) = (timestamp(Local::now().fixed_offset()), ruling.words());
+        let made = timestamp(Local::now().fixed_offset());
+        let (kind, value) = ruling.words();
         let sql = "INSERT INTO corrections VALUES (NULL, ?, ?, ?, ?)";
         amend(self.path(), |db| db.execute(sql, (made, kind, onset_s, value)).map(drop))
     }
@@ -106,7 +107,7 @@ impl Session {
     }
 }
 
-/// One short transaction on a connection of its own, so that a recorder hardly waits.
+/// Runs one short transaction on a connection of its own, so that a recorder hardly waits.
 fn amend<T>(
     path: &Path,
     work: impl FnOnce(&Connection) -> rusqlite::Result<T>,

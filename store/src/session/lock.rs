@@ -1,4 +1,4 @@
-//! The mark of a session's one writer. The kernel lifts it however the writer ends.
+//! The lock of a session's one writer. The kernel releases it however the writer ends.
 //!
 //! It is a file of its own, because over NFS a lock on the session would collide with SQLite's.
 
@@ -23,7 +23,7 @@ pub(crate) struct WriterLock {
 
 impl WriterLock {
     pub(crate) fn take(session: &Path) -> Result<Self, Error> {
-        let path = schema::beside(session, SUFFIX);
+        let path = schema::companion_path(session, SUFFIX);
         for _ in 0..ATTEMPTS {
             let file = File::options()
                 .append(true)
@@ -40,10 +40,10 @@ impl WriterLock {
         Err(Error::InUse(session.to_owned()))
     }
 
-    /// Marks a session's new path in place of its old one.
+    /// Locks a session's new path in place of its old one.
     pub(crate) fn move_to(&mut self, session: &Path) -> Result<(), Error> {
-        let path = schema::beside(session, SUFFIX);
-        // It may have been moved along with its session.
+        let path = schema::companion_path(session, SUFFIX);
+        // The lock file may have been moved along with its session.
         if self.is_at(&path) {
             self.path = path;
         } else {
@@ -57,7 +57,7 @@ impl WriterLock {
     }
 
     pub(crate) fn is_held(session: &Path) -> bool {
-        let file = File::open(schema::beside(session, SUFFIX));
+        let file = File::open(schema::companion_path(session, SUFFIX));
         file.is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
     }
 }
@@ -65,7 +65,7 @@ impl WriterLock {
 impl Drop for WriterLock {
     fn drop(&mut self) {
         if self.is_at(&self.path) {
-            // One that is left behind is unlocked, and so does no harm.
+            // A lock file that is left behind is unlocked, and so does no harm.
             let _ = fs::remove_file(&self.path);
         }
     }

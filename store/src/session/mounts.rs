@@ -23,7 +23,7 @@ fn network_type(mounts: &[u8], path: &Path) -> Option<String> {
         let mount_point = unescaped(fields.nth(4)?);
         Some((mount_point, fields.skip_while(|field| field != b"-").nth(1)?))
     });
-    // Of several on one folder this gives the last, which hides the others.
+    // Of several mounts on one folder this gives the last, which hides the others.
     let (_, name) = mounts
         .filter(|(mount_point, _)| path.starts_with(mount_point))
         .max_by_key(|(mount_point, _)| mount_point.as_os_str().len())?;
@@ -31,7 +31,7 @@ fn network_type(mounts: &[u8], path: &Path) -> Option<String> {
     NETWORK_TYPES.split(' ').find(|&known| known == name).map(str::to_owned)
 }
 
-/// A space is written `\040`.
+/// Decodes octal escapes, such as `\040` for a space.
 fn unescaped(field: &[u8]) -> PathBuf {
     let mut pieces = field.split(|&byte| byte == b'\\');
     let mut path = pieces.next().unwrap_or_default().to_vec();

@@ -11,7 +11,7 @@ use rusqlite::Error::FromSqlConversionFailure;
 use rusqlite::types::Type;
 use serde_json::{Map, Value};
 
-use super::sql::{reason, rounded, run};
+use super::sql::{execute, reason, rounded};
 use crate::{Error, Session};
 
 pub(crate) const DECIMALS: i32 = 3;
@@ -28,7 +28,7 @@ pub(super) fn insert(db: &Connection, findings: &NamedFindings) -> rusqlite::Res
     for (name, finding) in &findings.measures {
         let value = finding.ok().map(|value| rounded(value, DECIMALS));
         let values = (name, findings.time_s, value, reason(finding));
-        run(db, "INSERT OR IGNORE INTO measures VALUES (?, ?, ?, ?)", values)?;
+        execute(db, "INSERT OR IGNORE INTO measures VALUES (?, ?, ?, ?)", values)?;
     }
     for detection in &findings.detections {
         let Detection { kind, onset_s, duration_s, channel, made_by, properties } = detection;
@@ -36,14 +36,14 @@ pub(super) fn insert(db: &Connection, findings: &NamedFindings) -> rusqlite::Res
             properties.iter().map(|(name, value)| (&**name, rounded(*value, DECIMALS)));
         let properties = properties.collect::<Value>().to_string();
         let values = (onset_s, duration_s, kind, channel, made_by, properties);
-        run(db, "INSERT OR REPLACE INTO detections VALUES (?, ?, ?, ?, ?, ?)", values)?;
+        execute(db, "INSERT OR REPLACE INTO detections VALUES (?, ?, ?, ?, ?, ?)", values)?;
     }
     Ok(())
 }
 
 impl Session {
     /// A measure's values, each with the end of its second, for the seconds that end within
-    /// `span_s` or with it. Seconds without a value are left out.
+    /// `span_s` or at its end. Seconds without a value are left out.
     pub fn measure(&self, name: &str, span_s: &Range<f64>) -> Result<Vec<(u32, f32)>, Error> {
         let source = match COLUMNS.iter().find(|(known, ..)| *known == name) {
             Some((_, table, column)) => {
@@ -55,36 +55,28 @@ impl Session {
             "SELECT time_s, value FROM {source}
             WHERE name = ?1 AND time_s > ?2 AND time_s <= ?3 AND value NOT NULL ORDER BY time_s"
         );
-        self.all(&sql, (name, span_s.start, span_s.end), |row| row.try_into())
+        self.query_all(&sql, (name, span_s.start, span_s.end), |row| row.try_into())
     }
 
     /// The names of the measures that the session holds beside the classifiers'.
     pub fn further_measures(&self) -> Result<Vec<String>, Error> {
-        self.all("SELECT DISTINCT name FROM measures ORDER BY name", [], |row| row.get(0))
+        self.query_all("SELECT DISTINCT name FROM measures ORDER BY name", [], |row| row.get(0))
     }
 
     /// The detections in order of onset. Seizures are among the [events](Self::events).
     pub fn detections(&self) -> Result<Vec<Detection>, Error> {
-        self.all("SELECT * FROM detections ORDER BY onset_s, kind, channel", [], |row| {
-            let (onset_s, duration_s, kind, channel, made_by, properties): (
-                _,
-                _,
-                String,
-                _,
-                String,
-                String,
-            ) = row.try_into()?;
-            let properties: Map<_, _> = serde_json::from_str(&properties)
+        self.query_all("SELECT * FROM detections ORDER BY onset_s, kind, channel", [], |row| {
+            let properties: Map<_, _> = serde_json::from_str(&row.get::<_, String>(5)?)
                 .map_err(|cause| FromSqlConversionFailure(5, Type::Text, cause.into()))?;
             let number = |(name, value): (String, Value)| {
                 Some((name.into(), eegmon_analysis::narrow(value.as_f64()?)))
             };
             Ok(Detection {
-                kind: kind.into(),
-                onset_s,
-                duration_s,
-                channel,
-                made_by: made_by.into(),
+                onset_s: row.get(0)?,
+                duration_s: row.get(1)?,
+                kind: row.get::<_, String>(2)?.into(),
+                channel: row.get(3)?,
+                made_by: row.get::<_, String>(4)?.into(),
                 properties: properties.into_iter().filter_map(number).collect(),
             })
         })

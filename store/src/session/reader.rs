@@ -1,4 +1,4 @@
-//! Reads a session. Every read is short, so that a writer's log can be folded back in.
+//! Reads a session. Every read is short, so that a writer can checkpoint its log.
 
 use std::path::{Path, PathBuf};
 
@@ -12,7 +12,7 @@ use rusqlite::{Connection, Params, Row};
 
 use super::lock::WriterLock;
 use super::schema;
-use super::sql::{all, parsed};
+use super::sql::{parsed, query_all};
 use crate::{Anchor, Clock, Error, Event, Header};
 
 /// Whether a session is complete.
@@ -32,11 +32,11 @@ pub enum State {
 pub struct Summary {
     /// Who was recorded.
     pub subject: Option<String>,
-    /// Where.
+    /// The bed; a file that was analysed has none.
     pub bed: Option<String>,
-    /// What for.
+    /// The profile that it was recorded under.
     pub profile: Profile,
-    /// What the notch removed.
+    /// The mains frequency that the notch filter removed.
     pub mains: Mains,
     /// When the session was made. For a file that is later than its first sample.
     pub created: DateTime<FixedOffset>,
@@ -60,14 +60,14 @@ pub struct Session {
 }
 
 impl Session {
-    /// Whether a file is of the kind that sessions are, as against a recording.
+    /// Whether a file is an SQLite database, as sessions are and recordings are not.
     pub fn is_like(path: &Path) -> bool {
         schema::is_database(path)
     }
 
     /// Opens a session, which may still be being written.
     pub fn open(path: &Path) -> Result<Self, Error> {
-        // Asked first, so that a session that ends meanwhile does not pass for interrupted.
+        // This is checked first, so that a session that ends meanwhile does not pass for interrupted.
         let is_being_written = WriterLock::is_held(path);
         let db = schema::open(path)?;
         let summary = schema::emulate_latest(&db)
@@ -86,11 +86,13 @@ impl Session {
         &self.summary
     }
 
-    /// The map from its seconds to the clock on the wall.
+    /// The map from its seconds to wall-clock time.
     pub fn clock(&self) -> Result<Clock, Error> {
         let mut clock = Clock::new(self.summary.started);
         let anchor = |row: &Row| Ok(Anchor { time_s: row.get(0)?, time: parsed(row, 1)? });
-        for anchor in self.all("SELECT time_s, time FROM anchors ORDER BY rowid", [], anchor)? {
+        for anchor in
+            self.query_all("SELECT time_s, time FROM anchors ORDER BY rowid", [], anchor)?
+        {
             clock.add(anchor);
         }
         Ok(clock)
@@ -98,43 +100,34 @@ impl Session {
 
     /// All alarms, in the order in which they were raised.
     pub fn alarms(&self) -> Result<Vec<Alarm>, Error> {
-        self.all(
-            "SELECT id, kind, message, raised_s, cleared_s, acknowledged_s FROM alarms ORDER BY id",
-            [],
-            |row| {
-                Ok(Alarm {
-                    id: row.get(0)?,
-                    kind: parsed(row, 1)?,
-                    message: row.get(2)?,
-                    raised_s: row.get(3)?,
-                    cleared_s: row.get(4)?,
-                    acknowledged_s: row.get(5)?,
-                })
-            },
-        )
+        let sql =
+            "SELECT id, kind, message, raised_s, cleared_s, acknowledged_s FROM alarms ORDER BY id";
+        self.query_all(sql, [], |row| {
+            Ok(Alarm {
+                id: row.get(0)?,
+                kind: parsed(row, 1)?,
+                message: row.get(2)?,
+                raised_s: row.get(3)?,
+                cleared_s: row.get(4)?,
+                acknowledged_s: row.get(5)?,
+            })
+        })
     }
 
     /// All events, in order of onset. Markers that a reviewer added are among them.
     pub fn events(&self) -> Result<Vec<Event>, Error> {
-        self.all(
-            "SELECT onset_s, duration_s, kind, text, id FROM events
+        let sql = "SELECT onset_s, duration_s, kind, text, id FROM events
             UNION ALL SELECT onset_s, NULL, kind, value, id FROM corrections WHERE kind = 'marker'
-            ORDER BY onset_s, id",
-            [],
-            |row| {
-                Ok(Event {
-                    onset_s: row.get(0)?,
-                    duration_s: row.get(1)?,
-                    kind: parsed(row, 2)?,
-                    text: row.get(3)?,
-                })
-            },
-        )
+            ORDER BY onset_s, id";
+        self.query_all(sql, [], |row| {
+            let kind = parsed(row, 2)?;
+            Ok(Event { onset_s: row.get(0)?, duration_s: row.get(1)?, kind, text: row.get(3)? })
+        })
     }
 
     /// What a BIS monitor showed, each with the end of its second.
     pub fn references(&self) -> Result<Vec<(u32, Reference)>, Error> {
-        self.all("SELECT * FROM reference ORDER BY time_s", [], |row| {
+        self.query_all("SELECT * FROM reference ORDER BY time_s", [], |row| {
             let (time_s, index, suppression_pct, quality_pct) = row.try_into()?;
             Ok((time_s, Reference { index, suppression_pct, quality_pct }))
         })
@@ -142,25 +135,21 @@ impl Session {
 
     /// The alarm limits that were last in force.
     pub fn limits(&self) -> Result<Option<Limits>, Error> {
-        let limits = |row: &Row| {
-            Ok(Limits {
-                depth_low: row.get(0)?,
-                depth_high: row.get(1)?,
-                suppression_pct: row.get(2)?,
-            })
-        };
-        Ok(self.all("SELECT * FROM limits ORDER BY rowid DESC LIMIT 1", [], limits)?.pop())
+        self.query_last("SELECT * FROM limits ORDER BY rowid DESC LIMIT 1", [], |row| {
+            let (depth_low, depth_high, suppression_pct) = row.try_into()?;
+            Ok(Limits { depth_low, depth_high, suppression_pct })
+        })
     }
 
     /// Each model that made findings, with the leads that it was given.
     pub fn models(&self) -> Result<Vec<Selection>, Error> {
-        self.all("SELECT DISTINCT task, name, leads FROM models ORDER BY id", [], |row| {
+        self.query_all("SELECT DISTINCT task, name, leads FROM models ORDER BY id", [], |row| {
             let leads = row.get_ref(2)?.as_str()?.split_terminator(", ").map(str::to_owned);
             Ok(Selection { task: parsed(row, 0)?, model_id: row.get(1)?, leads: leads.collect() })
         })
     }
 
-    /// What its recorder began with.
+    /// The header that its recorder began with.
     pub fn header(&self) -> Result<Header, Error> {
         let Summary { subject, bed, profile, mains, started, stream, .. } = self.summary.clone();
         Ok(Header { subject, bed, profile, mains, started, stream, selections: self.models()? })
@@ -168,33 +157,42 @@ impl Session {
 
     /// The end of the last second that has findings.
     pub fn analysed_s(&self) -> Result<u32, Error> {
-        Ok(self
-            .all("SELECT coalesce(max(time_s), 0) FROM trends", [], |row| row.get(0))?
-            .pop()
-            .unwrap_or(0))
+        let sql = "SELECT coalesce(max(time_s), 0) FROM trends";
+        Ok(self.query_last(sql, [], |row| row.get(0))?.unwrap_or(0))
     }
 
-    pub(crate) fn all<T>(
+    /// The last row of a query, if it has any.
+    pub(crate) fn query_last<T>(
+        &self,
+        sql: &str,
+        params: impl Params,
+        read: impl FnMut(&Row) -> rusqlite::Result<T>,
+    ) -> Result<Option<T>, Error> {
+        Ok(self.query_all(sql, params, read)?.pop())
+    }
+
+    pub(crate) fn query_all<T>(
         &self,
         sql: &str,
         params: impl Params,
         read: impl FnMut(&Row) -> rusqlite::Result<T>,
     ) -> Result<Vec<T>, Error> {
-        all(&self.db, sql, params, read).map_err(Error::reading(&self.path))
+        query_all(&self.db, sql, params, read).map_err(Error::reading(&self.path))
     }
 }
 
 fn summarize(db: &Connection, is_being_written: bool) -> rusqlite::Result<Summary> {
     let sql = r#"SELECT label, name, unit, rate_hz, gain, "offset", min_count, max_count
         FROM channels ORDER BY id"#;
-    let channels = all(db, sql, [], |row| {
+    let channels = query_all(db, sql, [], |row| {
         let (label, name, unit, rate_hz, gain, offset, min_count, max_count) = row.try_into()?;
         Ok(Channel { label, name, unit, rate_hz, gain, offset, min_count, max_count })
     })?;
     let sql = "SELECT subject, bed, profile, mains, created, started, source, origin, warnings,
         duration_s, end_reason, is_calibrated FROM session";
     db.query_row(sql, [], |row| {
-        let (started, duration_s): (DateTime<FixedOffset>, f64) = (parsed(row, 5)?, row.get(9)?);
+        let started: DateTime<FixedOffset> = parsed(row, 5)?;
+        let duration_s = row.get(9)?;
         let end_reason: Option<String> = row.get(10)?;
         Ok(Summary {
             subject: row.get(0)?,

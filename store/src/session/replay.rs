@@ -8,7 +8,7 @@ use eegmon_acquisition as acquisition;
 use eegmon_acquisition::{Annotation, Block, Gap, Origin, Reading, Source, StreamInfo};
 
 use super::codec;
-use super::rows::microseconds;
+use super::sql::microseconds;
 use crate::{Error, Event, EventKind, Session};
 
 /// The samples, gaps, markers and annotations that a session held when it was opened.
@@ -24,7 +24,7 @@ impl Replay {
     /// Starts at the beginning.
     pub fn new(session: Session) -> Result<Self, Error> {
         let mut info = session.summary().stream.clone();
-        // What was simulated stays so, however often it is played.
+        // A simulated session stays marked as simulated when it is replayed.
         if info.origin == Origin::Amplifier {
             info.origin = Origin::File;
         }
@@ -35,7 +35,8 @@ impl Replay {
     }
 
     fn next(&mut self) -> Result<Option<Reading>, Error> {
-        let (start_s, end_s) = (self.position_s, self.session.summary().duration_s);
+        let start_s = self.position_s;
+        let end_s = self.session.summary().duration_s;
         let is_at_end = microseconds(start_s) >= microseconds(end_s);
         if let Some(Event { onset_s, duration_s, text, .. }) =
             self.notes.pop_front_if(|note| is_at_end || note.onset_s <= start_s)
@@ -61,7 +62,8 @@ impl Replay {
 impl Session {
     /// The samples within `span_s`, in order. What lies between two blocks is a gap.
     pub fn blocks(&self, span_s: Range<f64>) -> impl Iterator<Item = Result<Block, Error>> {
-        let (mut start_s, end_s) = (span_s.start, span_s.end.min(self.summary().duration_s));
+        let mut start_s = span_s.start;
+        let end_s = span_s.end.min(self.summary().duration_s);
         std::iter::from_fn(move || {
             let block = self.block_within(start_s..end_s).transpose()?;
             start_s = block.as_ref().map_or(end_s, |block| block.end_s);
@@ -69,12 +71,12 @@ impl Session {
         })
     }
 
-    /// The stretches of `span_s` that have no samples, be they lost or beyond the end.
+    /// The stretches of `span_s` whose samples are lost or lie beyond the session's end.
     pub(crate) fn gaps(&self, span_s: &Range<f64>) -> Result<Vec<Range<f64>>, Error> {
         let sql = "SELECT max(onset_s, ?1), min(onset_s + duration_s, ?2) FROM events
             WHERE kind = 'gap' UNION ALL SELECT ?2, ?3 ORDER BY 1";
         let values = [span_s.start, span_s.end.min(self.summary().duration_s), span_s.end];
-        let mut gaps_s = self.all(sql, values, |row| Ok(row.get(0)?..row.get(1)?))?;
+        let mut gaps_s = self.query_all(sql, values, |row| Ok(row.get(0)?..row.get(1)?))?;
         gaps_s.retain(|gap_s: &Range<f64>| microseconds(gap_s.end - gap_s.start) > 0);
         Ok(gaps_s)
     }
@@ -85,15 +87,15 @@ impl Session {
         let [start_us, end_us] = [span_s.start, span_s.end].map(microseconds);
         let sql = "SELECT start_s, end_s, encoding, data FROM blocks WHERE end_us > ?
             ORDER BY end_us LIMIT 1";
-        let row = self.all(sql, [start_us], |row| <(f64, f64, i64, Vec<u8>)>::try_from(row))?.pop();
-        let Some((start_s, end_s, encoding, data)) =
-            row.filter(|row| microseconds(row.0).max(start_us) < end_us)
-        else {
+        let row =
+            self.query_last(sql, [start_us], |row| <(f64, f64, i64, Vec<u8>)>::try_from(row))?;
+        let Some((start_s, end_s, encoding, data)) = row else { return Ok(None) };
+        if microseconds(start_s).max(start_us) >= end_us {
             return Ok(None);
-        };
+        }
         let channels = &self.summary().stream.channels;
-        let is_sound = encoding == codec::RICE && microseconds(end_s) > start_us;
-        let runs = codec::decode(&data, channels.len()).filter(|_| is_sound);
+        let is_valid = encoding == codec::RICE && microseconds(end_s) > start_us;
+        let runs = codec::decode(&data, channels.len()).filter(|_| is_valid);
         let runs = runs.ok_or_else(|| Error::Damaged {
             path: self.path().to_owned(),
             cause: format!("the samples at {start_s} s cannot be read"),

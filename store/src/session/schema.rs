@@ -17,7 +17,7 @@ const APPLICATION_ID: i32 = i32::from_be_bytes(*b"EEGM");
 const MIGRATIONS: [&str; 3] =
     [include_str!("schema.sql"), include_str!("schema_2.sql"), include_str!("schema_3.sql")];
 const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
-const LOCK_PATIENCE: Duration = Duration::from_secs(2);
+const LOCK_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Gives a new, empty database the tables.
 pub(crate) fn create(db: &Connection) -> rusqlite::Result<()> {
@@ -34,13 +34,14 @@ pub(crate) fn migrate(db: &Connection) -> rusqlite::Result<()> {
     Ok(())
 }
 
-/// Has an earlier format read as the latest, and leaves the file as it is. The tables that it
-/// lacks stand empty in memory, where SQLite looks last.
+/// Makes an earlier format read as the latest, without changing the file. The tables that it
+/// lacks are created empty in memory, where SQLite looks last.
 pub(crate) fn emulate_latest(db: &Connection) -> rusqlite::Result<()> {
     db.execute_batch("ATTACH ':memory:' AS absent")?;
-    pending(db)?.try_for_each(|(script, _)| {
-        db.execute_batch(&script.replace("CREATE TABLE ", "CREATE TABLE absent."))
-    })
+    for (script, _) in pending(db)? {
+        db.execute_batch(&script.replace("CREATE TABLE ", "CREATE TABLE absent."))?;
+    }
+    Ok(())
 }
 
 /// The scripts that a file has not had, each with the version that it makes.
@@ -52,7 +53,7 @@ fn pending(db: &Connection) -> rusqlite::Result<impl Iterator<Item = (&'static s
 /// Whether the file starts as an SQLite database does.
 ///
 /// Closing a file drops the locks that this process holds on it, so a process with the session
-/// open must not ask.
+/// open must not call this.
 pub(crate) fn is_database(path: &Path) -> bool {
     let mut start = [0; SQLITE_MAGIC.len()];
     path.is_file()
@@ -61,7 +62,7 @@ pub(crate) fn is_database(path: &Path) -> bool {
 }
 
 /// Opens a session of a known format. Write access is taken if it is there, since only then does
-/// SQLite fold the log back in and remove it.
+/// SQLite checkpoint the log and remove it.
 pub(crate) fn open(path: &Path) -> Result<Connection, Error> {
     let metadata =
         path.metadata().map_err(|cause| Error::Unreadable { path: path.to_owned(), cause })?;
@@ -73,32 +74,31 @@ pub(crate) fn open(path: &Path) -> Result<Connection, Error> {
             | OpenFlags::SQLITE_OPEN_URI
             | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         let db = Connection::open_with_flags(uri(path) + query, flags)?;
-        db.busy_timeout(LOCK_PATIENCE)?;
+        db.busy_timeout(LOCK_TIMEOUT)?;
         let number = |pragma| db.pragma_query_value(None, pragma, |row| row.get::<_, i32>(0));
         Ok((number("application_id")?, number("user_version")?, db))
     };
     let opened = identify("").or_else(|error: rusqlite::Error| match error.sqlite_error_code() {
-        // In a folder that is not ours to write, SQLite has nowhere to put the log's index.
-        Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen) if !beside(path, "-wal").exists() => {
+        // In a read-only folder, SQLite has nowhere to put the log's index.
+        Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen)
+            if !companion_path(path, "-wal").exists() =>
+        {
             identify("?immutable=1")
         }
         _ => Err(error),
     });
-    match opened.map_err(Error::reading(path))? {
-        (APPLICATION_ID, version, db)
-            if (1..).take(MIGRATIONS.len()).any(|known| known == version) =>
-        {
-            Ok(db)
-        }
-        (APPLICATION_ID, version, _) => {
-            Err(Error::UnknownFormat { path: path.to_owned(), version })
-        }
-        _ => Err(Error::NotASession(path.to_owned())),
+    let (application_id, version, db) = opened.map_err(Error::reading(path))?;
+    if application_id != APPLICATION_ID {
+        return Err(Error::NotASession(path.to_owned()));
     }
+    if !usize::try_from(version).is_ok_and(|version| (1..=MIGRATIONS.len()).contains(&version)) {
+        return Err(Error::UnknownFormat { path: path.to_owned(), version });
+    }
+    Ok(db)
 }
 
 /// The companion file whose name adds `suffix`. As in SQLite, it lies beside a link's target.
-pub(crate) fn beside(path: &Path, suffix: &str) -> PathBuf {
+pub(crate) fn companion_path(path: &Path, suffix: &str) -> PathBuf {
     let mut name = path.canonicalize().unwrap_or_else(|_| path.to_owned()).into_os_string();
     name.push(suffix);
     name.into()
@@ -106,8 +106,9 @@ pub(crate) fn beside(path: &Path, suffix: &str) -> PathBuf {
 
 pub(crate) fn uri(path: &Path) -> String {
     let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
-    path.as_os_str().as_bytes().iter().fold("file:".to_owned(), |mut uri, byte| {
+    let mut uri = "file:".to_owned();
+    for byte in path.as_os_str().as_bytes() {
         let _ = write!(uri, "%{byte:02X}");
-        uri
-    })
+    }
+    uri
 }

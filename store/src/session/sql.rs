@@ -2,11 +2,22 @@
 
 use std::str::FromStr;
 
+use chrono::{DateTime, FixedOffset, SecondsFormat};
 use eegmon_analysis::Finding;
 use rusqlite::types::{Type, ValueRef};
 use rusqlite::{Connection, Params, Result, Row};
 
-/// A finding without the digits that mean nothing.
+pub(crate) fn timestamp(time: DateTime<FixedOffset>) -> String {
+    time.to_rfc3339_opts(SecondsFormat::Millis, false)
+}
+
+/// A time as an integer key. Blocks are far longer than a microsecond.
+#[expect(clippy::cast_possible_truncation, reason = "sessions are shorter than 290,000 years")]
+pub(crate) fn microseconds(time_s: f64) -> i64 {
+    (time_s * 1e6).round() as i64
+}
+
+/// Rounds a finding to the decimals that are significant.
 pub(crate) fn rounded(value: f32, decimals: i32) -> f64 {
     let scale = 10_f64.powi(decimals);
     (f64::from(value) * scale).round() / scale
@@ -16,11 +27,11 @@ pub(super) fn reason<T>(finding: &Finding<T>) -> Option<&'static str> {
     finding.as_ref().err().map(|reason| reason.code())
 }
 
-pub(super) fn run(db: &Connection, sql: &str, params: impl Params) -> Result<()> {
+pub(super) fn execute(db: &Connection, sql: &str, params: impl Params) -> Result<()> {
     db.prepare_cached(sql)?.execute(params).map(drop)
 }
 
-pub(crate) fn all<T>(
+pub(crate) fn query_all<T>(
     db: &Connection,
     sql: &str,
     params: impl Params,
@@ -39,9 +50,9 @@ pub(crate) fn parsed<T: FromStr<Err: std::error::Error + Send + Sync + 'static>>
     })
 }
 
-pub(crate) fn parsed_if_any<T: FromStr<Err: std::error::Error + Send + Sync + 'static>>(
+pub(crate) fn parsed_or_null<T: FromStr<Err: std::error::Error + Send + Sync + 'static>>(
     row: &Row,
     column: usize,
 ) -> Result<Option<T>> {
-    (row.get_ref(column)? != ValueRef::Null).then(|| parsed(row, column)).transpose()
+    if row.get_ref(column)? == ValueRef::Null { Ok(None) } else { parsed(row, column).map(Some) }
 }

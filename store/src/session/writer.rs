@@ -1,4 +1,4 @@
-//! Writes a session as it goes.
+//! Writes a session while it is being recorded.
 
 mod location;
 mod relocation;
@@ -12,18 +12,18 @@ use rusqlite::{Connection, TransactionBehavior};
 
 pub use self::location::Displacement;
 use self::location::Location;
+use super::insert::{Inserter, insert_header};
 use super::lock::WriterLock;
-use super::rows::{self, Rows};
 use super::{hypnogram, schema};
-use crate::{Batch, Draft, Error, Header, network_file_system};
+use crate::{Batch, Error, Header, PendingFile, network_file_system};
 
-/// A log that a long reader has made grow is cut back to this once the reader has gone.
+/// A long read makes the log grow. It is cut back to this size once the reader has gone.
 const LOG_LIMIT_BYTES: i64 = 8 << 20;
 
 /// The one writer of a session. A session that is dropped unfinished reads as interrupted.
 pub struct Writer {
     db: Connection,
-    rows: Rows,
+    inserter: Inserter,
     // These two come last, so that they outlast the connection.
     location: Location,
     lock: WriterLock,
@@ -33,29 +33,26 @@ impl Writer {
     /// Starts a new session, readable by its owner alone.
     pub fn create(path: &Path, header: &Header) -> Result<Self, Error> {
         if path.symlink_metadata().is_ok() {
-            let is_in_use = WriterLock::is_held(path);
-            return Err(if is_in_use {
-                Error::InUse(path.to_owned())
-            } else {
-                Error::SessionExists(path.to_owned())
-            });
+            let refusal =
+                if WriterLock::is_held(path) { Error::InUse } else { Error::SessionExists };
+            return Err(refusal(path.to_owned()));
         }
         refuse_stray_log(path)?;
         let lock = WriterLock::take(path)?;
 
-        // Built under another name, so that no crash leaves a file that is not yet a session.
-        let draft = Draft::create(path, false)?;
+        // It is built under another name, so that no crash leaves a file that is not yet a session.
+        let file = PendingFile::create(path, false)?;
         let build = || {
-            let db = Connection::open(draft.temporary_path())?;
+            let db = Connection::open(file.temporary_path())?;
             db.execute_batch("PRAGMA journal_mode = MEMORY; BEGIN")?;
             schema::create(&db)?;
-            rows::insert_header(&db, header)?;
+            insert_header(&db, header)?;
             db.execute_batch("COMMIT")?;
             set_journal_mode(&db, path)?;
             db.close().map_err(|(_, cause)| cause)
         };
         build().map_err(Error::writing(path))?;
-        publish(draft)?;
+        publish(file)?;
         Self::open(path, lock, &header.selections)
     }
 
@@ -71,12 +68,12 @@ impl Writer {
             schema::migrate(&db)?;
             db.execute("UPDATE session SET end_reason = NULL", [])?;
             db.execute("UPDATE epochs SET stage_final = NULL", [])?;
-            let rows = Rows::begin(&db, selections)?;
-            transaction.commit().map(|()| rows)
+            let inserter = Inserter::begin(&db, selections)?;
+            transaction.commit().map(|()| inserter)
         };
-        let rows = begin().map_err(Error::writing(path))?;
+        let inserter = begin().map_err(Error::writing(path))?;
         let location = Location::of(path, &db)?;
-        Ok(Self { db, rows, location, lock })
+        Ok(Self { db, inserter, location, lock })
     }
 
     /// The file, by a path that is free of links.
@@ -86,15 +83,15 @@ impl Writer {
 
     /// Stores a batch durably. After a failure nothing of it is stored, and it can be tried again.
     pub fn write(&mut self, batch: &Batch) -> Result<(), Error> {
-        let mut rows = self.rows.clone();
-        self.transact(|db| rows.insert(db, batch))?;
-        self.rows = rows;
+        let mut inserter = self.inserter.clone();
+        self.transact(|db| inserter.insert(db, batch))?;
+        self.inserter = inserter;
         Ok(())
     }
 
     /// The size of the write-ahead log.
     pub fn log_bytes(&self) -> u64 {
-        schema::beside(self.path(), "-wal").metadata().map_or(0, |log| log.len())
+        schema::companion_path(self.path(), "-wal").metadata().map_or(0, |log| log.len())
     }
 
     /// Stages the whole session with hindsight, and marks it as ended.
@@ -128,7 +125,7 @@ impl Writer {
         };
         let outcome = attempt();
         if outcome.is_err() {
-            // If it was the log that could not grow, folding it back in makes room.
+            // If it was the log that could not grow, a checkpoint makes room.
             let _ = self.db.execute_batch("PRAGMA wal_checkpoint(PASSIVE)");
         }
         outcome
@@ -152,9 +149,9 @@ fn set_journal_mode(db: &Connection, path: &Path) -> rusqlite::Result<()> {
     db.pragma_update(None, "journal_mode", mode)
 }
 
-/// SQLite would apply such a log to any file at `path`, and it may hold another night's end.
+/// SQLite would apply a leftover log to any file at `path`, and it may hold another session's end.
 fn refuse_stray_log(path: &Path) -> Result<(), Error> {
-    let log = schema::beside(path, "-wal");
+    let log = schema::companion_path(path, "-wal");
     if log.metadata().is_ok_and(|log| log.len() > 0) {
         return Err(Error::StrayLog(log));
     }
@@ -162,9 +159,9 @@ fn refuse_stray_log(path: &Path) -> Result<(), Error> {
 }
 
 /// Gives a new session its name, durably.
-fn publish(draft: Draft) -> Result<(), Error> {
-    let folder = std::path::absolute(draft.path()).map(|path| path.with_file_name(""));
-    draft.publish()?;
+fn publish(file: PendingFile) -> Result<(), Error> {
+    let folder = std::path::absolute(file.path()).map(|path| path.with_file_name(""));
+    file.publish()?;
     // Some file systems cannot sync a folder, and have no need to.
     let _ = folder.and_then(|folder| File::open(folder)?.sync_all());
     Ok(())

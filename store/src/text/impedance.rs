@@ -2,13 +2,13 @@
 
 use eegmon_analysis::profile::Profile;
 
-/// What an impedance is worth.
+/// How an impedance compares with a profile's limits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display)]
 #[strum(serialize_all = "lowercase")]
 pub enum Grade {
-    /// It meets the profile's aim.
+    /// Within the profile's target.
     Good,
-    /// It does not, but gives a usable signal.
+    /// Above the target, but the signal is usable.
     Fair,
     /// The electrode should be put on again.
     Poor,

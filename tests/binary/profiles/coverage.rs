@@ -1,4 +1,4 @@
-//! Time that was not analysed, and gaps too long to spell out.
+//! Time that was not analysed, and gaps too long to write in full.
 
 use serde_json::json;
 
@@ -9,7 +9,7 @@ fn nothing_analysed_is_never_none_detected() {
     let lab = Lab::new();
     lab.write("in.edf", write_edf(&[("Cz".into(), 250, vec![0; 250 * 70])], &[]));
     lab.run("analyze in.edf --db a.db");
-    let (info, list) = (lab.run("info a.db"), lab.run("sessions"));
+    let [info, list] = ["info a.db", "sessions"].map(|words| lab.run(words));
     let report = exported(&lab, "--format html");
     assert_holds(
         &info,
@@ -60,7 +60,7 @@ fn seconds_and_epochs_without_a_row_are_counted() {
     assert_eq!(session.texts("seizure_reasons"), ["lead_off=9.5 not_run=10"]);
 }
 
-/// Its exports would take hours and terabytes if they spelled the gap out.
+/// Its exports would take hours and terabytes if they wrote the whole gap.
 #[test]
 fn a_gap_of_decades_is_counted_whole_and_written_for_an_hour() {
     const GAP_S: u32 = 900_000_000;

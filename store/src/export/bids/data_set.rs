@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::NO_VALUE;
 use crate::export::Export;
-use crate::{Draft, Error};
+use crate::{Error, PendingFile};
 
 const BIDS_VERSION: &str = "1.9.0";
 const ID_COLUMN: &str = "participant_id";
@@ -25,8 +25,11 @@ pub(in crate::export) fn lock(folder: &Path) -> Option<File> {
 }
 
 /// Writes the shared files that are missing or out of date.
-pub(in crate::export) fn write(export: &Export, participant_id: &str) -> Result<Vec<Draft>, Error> {
-    let mut drafts = Vec::new();
+pub(in crate::export) fn write(
+    export: &Export,
+    participant_id: &str,
+) -> Result<Vec<PendingFile>, Error> {
+    let mut files = Vec::new();
     if !export.folder.join("dataset_description.json").exists() {
         let description = json!({
             "Name": "EEG from eegmon",
@@ -35,17 +38,17 @@ pub(in crate::export) fn write(export: &Export, participant_id: &str) -> Result<
             "GeneratedBy": [{"Name": "eegmon", "Version": env!("CARGO_PKG_VERSION")}],
         });
         let text = format!("{description:#}\n");
-        drafts.push(export.draft("dataset_description.json")?.holding(text.as_bytes())?);
+        files.push(export.create_file("dataset_description.json")?.holding(text.as_bytes())?);
     }
     if !["README", "README.md"].iter().any(|name| export.folder.join(name).exists()) {
-        drafts.push(export.draft("README")?.holding(README.as_bytes())?);
+        files.push(export.create_file("README")?.holding(README.as_bytes())?);
     }
-    drafts.extend(participants(export, participant_id)?);
-    Ok(drafts)
+    files.extend(participants(export, participant_id)?);
+    Ok(files)
 }
 
 /// `participants.tsv` with a row added for each subject that it lacks, if it lacks any.
-fn participants(export: &Export, participant_id: &str) -> Result<Option<Draft>, Error> {
+fn participants(export: &Export, participant_id: &str) -> Result<Option<PendingFile>, Error> {
     let path = export.folder.join("participants.tsv");
     let mut table = match fs::read(&path) {
         Ok(table) => table,
@@ -78,12 +81,12 @@ fn participants(export: &Export, participant_id: &str) -> Result<Option<Draft>, 
         row[id_index] = id;
         table.extend((row.join("\t") + newline).bytes());
     }
-    let draft = Draft::create(&path, true)?.holding(&table)?;
+    let file = PendingFile::create(&path, true)?.holding(&table)?;
     if let Ok(old) = path.metadata() {
-        fs::set_permissions(draft.temporary_path(), old.permissions())
+        fs::set_permissions(file.temporary_path(), old.permissions())
             .map_err(Error::writing(&path))?;
     }
-    Ok(Some(draft))
+    Ok(Some(file))
 }
 
 /// The names of the subjects' folders, without the empty ones that a failed export leaves.

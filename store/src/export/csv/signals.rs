@@ -6,90 +6,98 @@ use std::ops::Range;
 use eegmon_acquisition::{Block, Channel, SampleRun};
 use rayon::prelude::*;
 
-use super::fixed::Fixed;
-use super::{Dialect, Sheet};
+use super::fixed_point::FixedPoint;
+use super::{CsvFile, Dialect};
 use crate::export::{Export, decimal};
-use crate::{Draft, Error, text};
+use crate::{Error, Excerpt, PendingFile, text};
 
 const TIME_DECIMALS: u8 = 6;
 const MAX_DECIMALS: u8 = 15;
 
-/// About so many values are put into text at once, on all cores.
+/// About this many values are formatted at once, on all cores.
 const BATCH_VALUES: usize = 1 << 18;
-/// A gap is written in pieces of so many rows.
+/// A gap is written this many rows at a time.
 const GAP_ROWS: usize = 1 << 16;
-/// So much of a gap is written. A clock that jumps can make one of years.
+/// Only this much of a gap is written, since a clock that jumps can make a gap of years.
 const WRITTEN_GAP_S: f64 = 3600.0;
 
 /// The channels of one rate.
-struct Group<'a> {
-    /// Each with its place among all channels, and how it is written.
-    members: Vec<(usize, &'a Channel, Fixed)>,
+struct RateGroup<'a> {
+    /// Each channel with its index among all channels, and its number format.
+    members: Vec<(usize, &'a Channel, FixedPoint)>,
     dialect: Dialect,
 }
 
 /// The rows of one block, as text.
-struct Piece {
+struct BlockRows {
     samples: Range<u64>,
     text: Vec<u8>,
 }
 
 /// The file of one group.
-struct Output<'a> {
-    group: &'a Group<'a>,
-    file: Draft,
+struct SignalFile<'a> {
+    group: &'a RateGroup<'a>,
+    file: PendingFile,
     next_sample: u64,
 }
 
-pub(super) fn write(export: &Export, dialect: Dialect) -> Result<Vec<Draft>, Error> {
-    let (channels, span_s) = (&export.excerpt.summary.stream.channels, &export.excerpt.span_s);
-    let groups: Vec<_> =
-        rates(channels).into_iter().map(|rate_hz| Group::new(channels, rate_hz, dialect)).collect();
+pub(super) fn write(export: &Export, dialect: Dialect) -> Result<Vec<PendingFile>, Error> {
+    let Excerpt { summary, span_s, .. } = export.excerpt;
+    let channels = &summary.stream.channels;
+    let groups: Vec<_> = rates(channels)
+        .into_iter()
+        .map(|rate_hz| RateGroup::new(channels, rate_hz, dialect))
+        .collect();
     let mut outputs = Vec::new();
     for group in &groups {
         let name = if outputs.is_empty() {
             "signals.csv".to_owned()
         } else {
-            format!("signals_{}hz.csv", decimal(group.clock().rate_hz))
+            format!("signals_{}hz.csv", decimal(group.first_channel().rate_hz))
         };
-        let mut sheet = Sheet::new(export.draft(&name)?, dialect.separator());
+        let mut csv = CsvFile::new(export.create_file(&name)?, dialect.separator());
         let names =
             group.members.iter().map(|(_, channel, _)| text::cell(&channel.name).into_owned());
-        sheet.row(std::iter::once("time_s".to_owned()).chain(names))?;
-        let next_sample = group.clock().sample_at(span_s.start);
-        outputs.push(Output { group, file: sheet.finish()?, next_sample });
+        csv.row(std::iter::once("time_s".to_owned()).chain(names))?;
+        let next_sample = group.first_channel().sample_at(span_s.start);
+        outputs.push(SignalFile { group, file: csv.finish()?, next_sample });
     }
 
     let mut blocks = export.blocks(span_s.clone());
-    let mut read = || {
-        let (mut batch, mut values) = (Vec::new(), 0);
-        while let Some(block) =
-            (values < BATCH_VALUES).then(|| blocks.next()).flatten().transpose()?
-        {
-            values += 1 + block.runs.iter().map(|run| run.counts.len()).sum::<usize>();
-            batch.push(block);
-        }
-        Ok::<_, Error>(batch)
+    let mut append = |formatted: Vec<Vec<BlockRows>>| {
+        outputs.iter_mut().zip(formatted).try_for_each(|(output, rows)| output.append(&rows))
     };
-    let mut append = |pieces: Vec<Vec<Piece>>| {
-        outputs.iter_mut().zip(pieces).try_for_each(|(output, pieces)| output.append(&pieces))
-    };
-    // While one batch is put into text, this thread writes the last and reads the next.
-    let (mut batch, mut pieces) = (read()?, Vec::new());
+    // While one batch is formatted, this thread writes the previous one and reads the next.
+    let mut batch = read_batch(&mut blocks)?;
+    let mut formatted = Vec::new();
     while !batch.is_empty() {
-        let last = std::mem::take(&mut pieces);
+        let previous = std::mem::take(&mut formatted);
         batch = rayon::in_place_scope(|scope| {
-            scope.spawn(|_| pieces = groups.iter().map(|group| group.pieces(&batch)).collect());
-            append(last).and_then(|()| read())
+            scope.spawn(|_| formatted = groups.iter().map(|group| group.format(&batch)).collect());
+            append(previous)?;
+            read_batch(&mut blocks)
         })?;
     }
-    append(pieces)?;
-    let finish = |mut output: Output| {
-        output.skip_to(output.group.clock().sample_at(span_s.end)).map(|()| output.file)
-    };
-    let drafts = outputs.into_iter().map(finish).collect::<Result<_, _>>()?;
+    append(formatted)?;
+    for output in &mut outputs {
+        output.skip_to(output.group.first_channel().sample_at(span_s.end))?;
+    }
     warn_of_long_gaps(export)?;
-    Ok(drafts)
+    Ok(outputs.into_iter().map(|output| output.file).collect())
+}
+
+fn read_batch(blocks: impl Iterator<Item = Result<Block, Error>>) -> Result<Vec<Block>, Error> {
+    let mut batch = Vec::new();
+    let mut values = 0;
+    for block in blocks {
+        let block = block?;
+        values += 1 + block.runs.iter().map(|run| run.counts.len()).sum::<usize>();
+        batch.push(block);
+        if values >= BATCH_VALUES {
+            break;
+        }
+    }
+    Ok(batch)
 }
 
 fn warn_of_long_gaps(export: &Export) -> Result<(), Error> {
@@ -103,7 +111,8 @@ fn warn_of_long_gaps(export: &Export) -> Result<(), Error> {
         is_continued
     });
     for gap_s in gaps_s.iter().filter(|gap_s| gap_s.end - gap_s.start > WRITTEN_GAP_S) {
-        let (length, onset) = (text::length(gap_s.end - gap_s.start), text::elapsed(gap_s.start));
+        let length = text::length(gap_s.end - gap_s.start);
+        let onset = text::elapsed(gap_s.start);
         (export.warn)(format!(
             "the gap of {length} at {onset} has empty rows in signals.csv for its first hour \
             only, and time_s then jumps"
@@ -112,7 +121,7 @@ fn warn_of_long_gaps(export: &Export) -> Result<(), Error> {
     Ok(())
 }
 
-/// The distinct rates. First is that of the first EEG channel, or failing that of the first.
+/// The distinct rates, with those of EEG channels first.
 fn rates(channels: &[Channel]) -> Vec<f64> {
     let eeg = eegmon_analysis::eeg_inputs(&crate::inputs(channels));
     let mut rates_hz: Vec<f64> = Vec::new();
@@ -124,7 +133,7 @@ fn rates(channels: &[Channel]) -> Vec<f64> {
     rates_hz
 }
 
-/// Enough to place a value within a hundredth of a count, so that the count can be recovered.
+/// The decimals that place a value within a hundredth of a count, so that it can be recovered.
 fn decimals(channel: &Channel) -> u8 {
     let calibrate = channel.calibration();
     let step = (calibrate(1) - calibrate(0)).abs();
@@ -133,48 +142,47 @@ fn decimals(channel: &Channel) -> u8 {
         .unwrap_or(MAX_DECIMALS)
 }
 
-impl<'a> Group<'a> {
+impl<'a> RateGroup<'a> {
     fn new(channels: &'a [Channel], rate_hz: f64, dialect: Dialect) -> Self {
-        let members = channels
-            .iter()
-            .enumerate()
-            .filter(|(_, channel)| channel.rate_hz.total_cmp(&rate_hz).is_eq())
-            .map(|(index, channel)| {
-                (index, channel, Fixed::new(decimals(channel), dialect.decimal_mark()))
-            });
-        Self { members: members.collect(), dialect }
+        let mut members = Vec::new();
+        for (index, channel) in channels.iter().enumerate() {
+            if channel.rate_hz.total_cmp(&rate_hz).is_eq() {
+                let format = FixedPoint::new(decimals(channel), dialect.decimal_mark());
+                members.push((index, channel, format));
+            }
+        }
+        Self { members, dialect }
     }
 
-    /// Any member gives the times of all.
-    fn clock(&self) -> &Channel {
+    /// All members share this channel's sample times.
+    fn first_channel(&self) -> &Channel {
         self.members[0].1
     }
 
-    fn pieces(&self, blocks: &[Block]) -> Vec<Piece> {
-        let piece = |block: &Block| {
+    fn format(&self, blocks: &[Block]) -> Vec<BlockRows> {
+        let format_block = |block: &Block| {
             let run = &block.runs[self.members[0].0];
             let samples = run.first_sample..run.end_sample();
-            Piece { text: self.rows(samples.clone(), &block.runs), samples }
+            BlockRows { text: self.rows(samples.clone(), &block.runs), samples }
         };
-        blocks.par_iter().map(piece).collect()
+        blocks.par_iter().map(format_block).collect()
     }
 
     fn rows(&self, samples: Range<u64>, runs: &[SampleRun]) -> Vec<u8> {
-        let (time, separator) =
-            (Fixed::new(TIME_DECIMALS, self.dialect.decimal_mark()), self.dialect.separator());
-        let column = |(index, channel, format): &(usize, &Channel, Fixed)| {
+        let time = FixedPoint::new(TIME_DECIMALS, self.dialect.decimal_mark());
+        let separator = self.dialect.separator();
+        let column = |(index, channel, format): &(usize, &Channel, FixedPoint)| {
             (runs.get(*index).map_or(&[][..], |run| &run.counts), channel.calibration(), *format)
         };
         let columns: Vec<_> = self.members.iter().map(column).collect();
         let mut text = Vec::with_capacity(12 * (columns[0].0.len() + 1) * (columns.len() + 1));
         for (row, sample) in samples.enumerate() {
-            time.write(self.clock().time_s(sample), &mut text);
+            time.write(self.first_channel().time_s(sample), &mut text);
             for (counts, calibrate, format) in &columns {
                 text.push(separator);
-                counts
-                    .get(row)
-                    .into_iter()
-                    .for_each(|&count| format.write(calibrate(count), &mut text));
+                if let Some(&count) = counts.get(row) {
+                    format.write(calibrate(count), &mut text);
+                }
             }
             text.push(b'\n');
         }
@@ -182,9 +190,9 @@ impl<'a> Group<'a> {
     }
 }
 
-impl Output<'_> {
-    fn append(&mut self, pieces: &[Piece]) -> Result<(), Error> {
-        for Piece { samples, text } in pieces {
+impl SignalFile<'_> {
+    fn append(&mut self, blocks: &[BlockRows]) -> Result<(), Error> {
+        for BlockRows { samples, text } in blocks {
             self.skip_to(samples.start)?;
             self.file.append(text)?;
             self.next_sample = samples.end;
@@ -194,7 +202,8 @@ impl Output<'_> {
 
     /// Writes the empty rows of the gap that ends at a sample.
     fn skip_to(&mut self, sample: u64) -> Result<(), Error> {
-        let sample = sample.min(self.next_sample + self.group.clock().sample_at(WRITTEN_GAP_S));
+        let sample =
+            sample.min(self.next_sample + self.group.first_channel().sample_at(WRITTEN_GAP_S));
         for first in (self.next_sample..sample).step_by(GAP_ROWS) {
             self.file.append(&self.group.rows(first..sample.min(first + GAP_ROWS as u64), &[]))?;
         }

@@ -7,16 +7,15 @@ use eegmon_analysis::detect::training::TaskKind;
 use rusqlite::params;
 use rusqlite::types::ValueRef;
 
-use super::{Dialect, Sheet};
+use super::{CsvFile, Dialect};
 use crate::export::excerpt::Coverage;
 use crate::export::{Export, decimal};
+use crate::session::findings::{IS_SEIZING, WITH_SEIZURES};
 use crate::session::named;
-use crate::session::recall::{IS_SEIZING, WITH_SEIZURES};
-use crate::session::rows::timestamp;
-use crate::session::sql::rounded;
-use crate::{Draft, Error, EventKind, Excerpt, Staging, text};
+use crate::session::sql::{rounded, timestamp};
+use crate::{Error, EventKind, Excerpt, PendingFile, Staging, text};
 
-/// The long files. Each is one query over the span from `?1` to `?2`, whose columns are its
+/// The larger files. Each is one query over the span from `?1` to `?2`, whose columns are its
 /// header. A column named `time` is given in seconds and written as a time. `?3` says whether the
 /// export is anonymous: a mental task is named by the operator, and then goes by its direction.
 fn queries(further_measures: &[String]) -> [(&'static str, String); 4] {
@@ -67,38 +66,40 @@ fn columns_of(measure: &str) -> String {
     )
 }
 
-enum Cell<'a> {
+enum CsvCell<'a> {
     Number(Option<f64>),
     /// Seconds from the first sample.
     Time(f64),
     Text(&'a str),
 }
 
-use Cell::{Number, Text, Time};
+use CsvCell::{Number, Text, Time};
 
-struct Table<'a> {
-    sheet: Sheet,
+struct TableWriter<'a> {
+    csv: CsvFile,
     excerpt: &'a Excerpt,
     dialect: Dialect,
 }
 
-pub(super) fn write(export: &Export, dialect: Dialect) -> Result<Vec<Draft>, Error> {
+pub(super) fn write(export: &Export, dialect: Dialect) -> Result<Vec<PendingFile>, Error> {
     let excerpt = export.excerpt;
     let table = |name: &str| {
-        export.report(0.0)?;
-        Ok(Table { sheet: Sheet::new(export.draft(name)?, dialect.separator()), excerpt, dialect })
+        export.report_progress(0.0)?;
+        let csv = CsvFile::new(export.create_file(name)?, dialect.separator());
+        Ok::<_, Error>(TableWriter { csv, excerpt, dialect })
     };
     // One snapshot, so that the files of a running session agree with each other.
     let snapshot = excerpt.session.db.unchecked_transaction();
     let _snapshot = snapshot.map_err(Error::reading(excerpt.session.path()))?;
-    let queries = queries(&excerpt.session.further_measures()?);
-    let queried = queries.iter().map(|(name, sql)| table(name).and_then(|table| table.query(sql)));
-    let mut drafts = queried.collect::<Result<Vec<_>, Error>>()?;
-    drafts.push(table("alarms.csv")?.alarms()?);
-    drafts.push(table("events.csv")?.events()?);
-    drafts.push(table("detections.csv")?.detections()?);
-    drafts.push(table("session.csv")?.session()?);
-    Ok(drafts)
+    let mut files = Vec::new();
+    for (name, sql) in queries(&excerpt.session.further_measures()?) {
+        files.push(table(name)?.query(&sql)?);
+    }
+    files.push(table("alarms.csv")?.alarms()?);
+    files.push(table("events.csv")?.events()?);
+    files.push(table("detections.csv")?.detections()?);
+    files.push(table("session.csv")?.session()?);
+    Ok(files)
 }
 
 /// Each reason with its seconds, as in `gap=12 warm_up=5`.
@@ -107,22 +108,22 @@ fn reasons(coverage: &Coverage) -> String {
     pairs.collect::<Vec<_>>().join(" ")
 }
 
-impl Table<'_> {
-    fn row<'a>(&mut self, cells: impl IntoIterator<Item = Cell<'a>>) -> Result<(), Error> {
+impl TableWriter<'_> {
+    fn row<'a>(&mut self, cells: impl IntoIterator<Item = CsvCell<'a>>) -> Result<(), Error> {
         let mark = char::from(self.dialect.decimal_mark()).to_string();
-        self.sheet.row(cells.into_iter().map(|cell| match cell {
+        self.csv.row(cells.into_iter().map(|cell| match cell {
             Number(number) => number.map(|n| decimal(n).replace('.', &mark)).unwrap_or_default(),
             Time(time_s) => self.excerpt.clock.time_at(time_s).map(timestamp).unwrap_or_default(),
             Text(words) => text::cell(words).into_owned(),
         }))
     }
 
-    fn query(mut self, sql: &str) -> Result<Draft, Error> {
+    fn query(mut self, sql: &str) -> Result<PendingFile, Error> {
         let Excerpt { session, span_s, hypnogram, is_anonymous, .. } = self.excerpt;
         let unreadable = Error::reading(session.path());
         let mut query = session.db.prepare(sql).map_err(&unreadable)?;
         let columns: Vec<_> = query.column_names().map(str::to_owned).collect();
-        self.sheet.row(&columns)?;
+        self.csv.row(&columns)?;
         let values = params![span_s.start, span_s.end, is_anonymous];
         let mut rows = query.query(&values[..query.parameter_count()]).map_err(&unreadable)?;
         while let Some(row) = rows.next().map_err(&unreadable)? {
@@ -143,12 +144,11 @@ impl Table<'_> {
                 }
             }))?;
         }
-        self.sheet.finish()
+        self.csv.finish()
     }
 
-    fn alarms(mut self) -> Result<Draft, Error> {
-        self.sheet
-            .row("raised_s,time,cleared_s,acknowledged_s,kind,priority,message".split(','))?;
+    fn alarms(mut self) -> Result<PendingFile, Error> {
+        self.csv.row("raised_s,time,cleared_s,acknowledged_s,kind,priority,message".split(','))?;
         let mut alarms: Vec<_> = self.excerpt.alarms.iter().collect();
         alarms.sort_by_key(|alarm| (<&str>::from(alarm.kind), &alarm.message));
         alarms.sort_by(|a, b| a.raised_s.total_cmp(&b.raised_s));
@@ -163,15 +163,15 @@ impl Table<'_> {
                 Text(&alarm.message),
             ])?;
         }
-        self.sheet.finish()
+        self.csv.finish()
     }
 
-    fn events(mut self) -> Result<Draft, Error> {
-        self.sheet.row("onset_s,duration_s,kind,text,time,verdict".split(','))?;
+    fn events(mut self) -> Result<PendingFile, Error> {
+        self.csv.row("onset_s,duration_s,kind,text,time,verdict".split(','))?;
         let Excerpt { events, corrections, .. } = self.excerpt;
         for event in events {
-            let is_seizure = event.kind == EventKind::Seizure;
-            let verdict = is_seizure.then(|| corrections.verdict(event.onset_s)).flatten();
+            let verdict =
+                corrections.verdict(event.onset_s).filter(|_| event.kind == EventKind::Seizure);
             self.row([
                 Number(Some(event.onset_s)),
                 Number(event.duration_s),
@@ -181,10 +181,10 @@ impl Table<'_> {
                 Text(verdict.map_or("", Into::into)),
             ])?;
         }
-        self.sheet.finish()
+        self.csv.finish()
     }
 
-    fn detections(mut self) -> Result<Draft, Error> {
+    fn detections(mut self) -> Result<PendingFile, Error> {
         let excerpt = self.excerpt;
         let detections = excerpt.all_detections()?;
         let properties = excerpt.detections.iter().flat_map(|detection| &detection.properties);
@@ -208,14 +208,15 @@ impl Table<'_> {
             ];
             self.row(cells.into_iter().chain(names.iter().map(property)))?;
         }
-        self.sheet.finish()
+        self.csv.finish()
     }
 
-    fn session(mut self) -> Result<Draft, Error> {
+    fn session(mut self) -> Result<PendingFile, Error> {
         let Excerpt { session, summary, span_s, .. } = self.excerpt;
-        let (started, state) = (timestamp(summary.started), summary.state.to_string());
+        let started = timestamp(summary.started);
+        let state = summary.state.to_string();
         let warnings = summary.stream.warnings.join("\n");
-        let version = session.all("SELECT version FROM session", [], |row| row.get(0))?.pop();
+        let version = session.query_last("SELECT version FROM session", [], |row| row.get(0))?;
         let version: String = version.unwrap_or_default();
         let stage = self.excerpt.coverage(TaskKind::Sleep)?;
         let depth = self.excerpt.coverage(TaskKind::Depth)?;
@@ -246,8 +247,8 @@ impl Table<'_> {
         ]
         .into_iter()
         .unzip();
-        self.sheet.row(names)?;
+        self.csv.row(names)?;
         self.row(cells)?;
-        self.sheet.finish()
+        self.csv.finish()
     }
 }

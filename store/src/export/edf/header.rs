@@ -5,23 +5,23 @@ use std::collections::HashSet;
 use chrono::{DateTime, Datelike, FixedOffset};
 use eegmon_acquisition::{Channel, Origin};
 
-use super::Records;
+use super::DataRecords;
 use super::number::number;
-use super::scale::{Scale, Width};
+use super::scale::{SampleWidth, Scale};
 use crate::{Error, Excerpt};
 
 const LABEL_CHARS: usize = 16;
 
-pub(super) struct Header<'a> {
+pub(super) struct ExportHeader<'a> {
     pub(super) excerpt: &'a Excerpt,
     pub(super) started: DateTime<FixedOffset>,
-    pub(super) width: Width,
-    pub(super) records: &'a Records,
+    pub(super) width: SampleWidth,
+    pub(super) records: &'a DataRecords,
     pub(super) scales: &'a [Scale],
     pub(super) annotation_bytes: usize,
 }
 
-impl Header<'_> {
+impl ExportHeader<'_> {
     pub(super) fn text(&self) -> Result<Vec<u8>, Error> {
         let Self { excerpt, started, width, records, .. } = self;
         let stream = &excerpt.summary.stream;
@@ -38,7 +38,7 @@ impl Header<'_> {
             (16, started.format(&format!("%d.%m.{year}%H.%M.%S")).to_string()),
             (8, (256 * (signals.len() + 1)).to_string()),
             (44, format!("{}+C", width.name())),
-            (8, (records.indices.end - records.indices.start).to_string()),
+            (8, records.count().to_string()),
             (8, number(records.length_s)?),
             (4, signals.len().to_string()),
         ];
@@ -46,7 +46,8 @@ impl Header<'_> {
         let per_signal = widths.flat_map(|(field, chars)| {
             signals.iter().map(move |signal| (chars, signal[field].clone()))
         });
-        let mut bytes = if *width == Width::Bits16 { b"0       " } else { b"\xffBIOSEMI" }.to_vec();
+        let mut bytes =
+            if *width == SampleWidth::Bits16 { b"0       " } else { b"\xffBIOSEMI" }.to_vec();
         for (chars, text) in general.into_iter().chain(per_signal) {
             bytes.extend(format!("{text:<chars$.chars$}").bytes());
         }
@@ -56,53 +57,47 @@ impl Header<'_> {
     /// The ten fields of each signal, the annotations last.
     fn signals(&self) -> Result<Vec<[String; 10]>, Error> {
         let fields = |label, unit, physical: [f64; 2], digital: [i32; 2], samples: u64| {
+            let [min, max] = physical.map(number);
             let [low, high] = digital.map(|limit| limit.to_string());
-            let (min, max, blank) = (number(physical[0])?, number(physical[1])?, String::new);
-            Ok([label, blank(), unit, min, max, low, high, blank(), samples.to_string(), blank()])
+            let blank = String::new;
+            Ok([label, blank(), unit, min?, max?, low, high, blank(), samples.to_string(), blank()])
         };
         let channels = &self.excerpt.summary.stream.channels;
-        let signals = channels.iter().zip(labels(channels)).zip(self.scales).map(
-            |((channel, label), scale)| {
-                fields(
-                    label,
-                    unit(channel),
-                    scale.physical,
-                    scale.limits,
-                    self.records.samples_of(channel),
-                )
-            },
-        );
-        let (label, samples) = (
-            format!("{} Annotations", self.width.name()),
-            self.annotation_bytes / self.width.bytes(),
-        );
-        let annotations =
-            fields(label, String::new(), [-1.0, 1.0], self.width.limits(), samples as u64);
-        signals.chain([annotations]).collect()
+        let mut signals = Vec::new();
+        for ((channel, label), scale) in channels.iter().zip(labels(channels)).zip(self.scales) {
+            let samples = self.records.samples_of(channel);
+            signals.push(fields(label, unit(channel), scale.physical, scale.limits, samples));
+        }
+        let label = format!("{} Annotations", self.width.name());
+        let samples = (self.annotation_bytes / self.width.bytes()) as u64;
+        signals.push(fields(label, String::new(), [-1.0, 1.0], self.width.limits(), samples));
+        signals.into_iter().collect()
     }
 }
 
-/// The channels' names as the file has them: short, in ASCII, and still each its own.
+/// The channels' names as the file has them: short, in ASCII, and distinct.
 pub(in crate::export) fn labels(channels: &[Channel]) -> Vec<String> {
     let mut taken = HashSet::from(["EDF Annotations", "BDF Annotations"].map(str::to_owned));
-    let label = |(channel, place): (&Channel, u32)| {
+    let label = |(channel, position): (&Channel, u32)| {
         let name = ascii(channel.name.trim());
         let mut label = format!("{name:.LABEL_CHARS$}").trim_end().to_owned();
         if !taken.insert(label.clone()) {
-            label = format!("{name:.11}#{place}");
+            label = format!("{name:.11}#{position}");
         }
         label
     };
     channels.iter().zip(1..).map(label).collect()
 }
 
-/// Voltages keep their scale, under the spelling that readers know.
+/// The channel's unit. A voltage keeps its scale, under the spelling that readers know.
 pub(in crate::export) fn unit(channel: &Channel) -> String {
     let microvolts = Channel { gain: 1.0, offset: 0.0, ..channel.clone() }.calibration()(1);
-    let known = [("nV", 1e-3), ("uV", 1.0), ("mV", 1e3), ("V", 1e6)].into_iter();
-    let mut known =
-        known.filter(|(_, of)| channel.is_voltage() && (microvolts / of - 1.0).abs() < 1e-9);
-    known.next().map_or_else(|| ascii(&channel.unit), |(name, _)| name.to_owned())
+    for (name, unit_uv) in [("nV", 1e-3), ("uV", 1.0), ("mV", 1e3), ("V", 1e6)] {
+        if channel.is_voltage() && (microvolts / unit_uv - 1.0).abs() < 1e-9 {
+            return name.to_owned();
+        }
+    }
+    ascii(&channel.unit)
 }
 
 fn ascii(text: &str) -> String {

@@ -9,11 +9,10 @@ pub(super) fn number(value: f64) -> Result<String, Error> {
     let mut texts = (0..NUMBER_CHARS - 1).rev().map(|decimals| format!("{value:.decimals$}"));
     let text = texts.find(|text| text.len() <= NUMBER_CHARS);
     let text = text.ok_or(Error::NotForEdf("a channel's values have more than eight digits"))?;
-    Ok(if text.contains('.') {
-        text.trim_end_matches('0').trim_end_matches('.').to_owned()
-    } else {
-        text
-    })
+    if !text.contains('.') {
+        return Ok(text);
+    }
+    Ok(text.trim_end_matches('0').trim_end_matches('.').to_owned())
 }
 
 /// The value that a reader gets back, if it fits the field.

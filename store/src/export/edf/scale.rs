@@ -1,4 +1,4 @@
-//! From a channel's counts to the file's digital values.
+//! Maps a channel's counts to the file's digital values.
 //!
 //! The format gives a scale as the physical values of two digital limits, in eight characters
 //! each. Counts are written as they are wherever they fit, and the limits are then chosen so that
@@ -18,12 +18,12 @@ const MAX_CANDIDATES: usize = 20_000;
 
 /// The size of a sample.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Width {
+pub(super) enum SampleWidth {
     Bits16,
     Bits24,
 }
 
-impl Width {
+impl SampleWidth {
     pub(super) fn of(channels: &[Channel]) -> Self {
         let mut limits = channels.iter().flat_map(|channel| [channel.min_count, channel.max_count]);
         if limits.all(|count| i16::try_from(count).is_ok()) { Self::Bits16 } else { Self::Bits24 }
@@ -56,9 +56,9 @@ pub(super) struct Scale {
 
 impl Scale {
     /// The scale for counts that lie within `extent`.
-    fn holding(channel: &Channel, extent: [i32; 2], width: Width) -> Self {
-        let ([floor, ceiling], [low, high]) =
-            (width.limits().map(i64::from), extent.map(i64::from));
+    fn covering(channel: &Channel, extent: [i32; 2], width: SampleWidth) -> Self {
+        let [floor, ceiling] = width.limits().map(i64::from);
+        let [low, high] = extent.map(i64::from);
         let base = if floor <= low && high <= ceiling { 0 } else { (low + high + 1) >> 1 };
         let fits = |bits: &u32| (low - base) >> bits >= floor && (high - base) >> bits <= ceiling;
         let dropped_bits = (0..32).find(fits).unwrap_or(32);
@@ -76,18 +76,17 @@ impl Scale {
             let steps = (0..=(to - from).abs()).take(MAX_CANDIDATES);
             steps.map(move |steps| from + steps * (to - from).signum())
         };
-        // From the converter's own limit inward, so that railing still shows, up to the data.
-        // Only then outward.
+        // The search goes from the converter's own limit in towards the data, so that railing
+        // still shows, and only then outward.
         let best = |outer: i64, inner: i64, edge: i64| {
             let candidates = walk(outer, inner).chain([inner]).chain(walk(outer, edge));
             let exact = candidates.clone().find(|&digital| error_steps(digital) <= EXACT_STEPS);
             let by_error = |a: &i64, b: &i64| error_steps(*a).total_cmp(&error_steps(*b));
             exact.or_else(|| candidates.min_by(by_error)).unwrap_or(outer)
         };
-        let [outer_low, outer_high] =
-            [channel.min_count.min(extent[0]), channel.max_count.max(extent[1])]
-                .map(|c| digital(c.into()));
-        // A step beyond the data, so that it does not pass for railed, nor the limits meet.
+        let outer_low = digital(channel.min_count.min(extent[0]).into());
+        let outer_high = digital(channel.max_count.max(extent[1]).into());
+        // The limits stay clear of the data, so that it does not look railed and they never meet.
         let limits = [
             best(outer_low, (digital(low) - 2).max(outer_low), floor),
             best(outer_high, (digital(high) + 2).min(outer_high), ceiling),
@@ -112,11 +111,11 @@ impl Scale {
 /// are read through first to see what room there is.
 pub(super) fn choose(
     export: &Export,
-    width: Width,
+    width: SampleWidth,
     span_s: &Range<f64>,
 ) -> Result<Vec<Scale>, Error> {
     let channels = &export.excerpt.summary.stream.channels;
-    let declared = |c: &Channel| Scale::holding(c, [c.min_count, c.max_count], width);
+    let declared = |c: &Channel| Scale::covering(c, [c.min_count, c.max_count], width);
     let scales: Vec<_> = channels.iter().map(declared).collect();
     if scales.iter().all(|scale| scale.dropped_bits == 0 && scale.error_steps <= EXACT_STEPS) {
         return Ok(scales);
@@ -129,13 +128,12 @@ pub(super) fn choose(
         }
     }
     let scale = |(channel, extent): (&Channel, Option<[i32; 2]>)| {
-        let scale = Scale::holding(channel, extent.unwrap_or_default(), width);
+        let scale = Scale::covering(channel, extent.unwrap_or_default(), width);
         if scale.dropped_bits > 0 {
-            let (name, step) =
-                (&channel.name, channel.gain.abs() * f64::from(1 << scale.dropped_bits));
+            let Channel { name, unit, gain, .. } = channel;
+            let step = gain.abs() * f64::from(1 << scale.dropped_bits);
             (export.warn)(format!(
-                "{name} spans more than 24 bits, and is rounded to steps of {step} {}; CSV is exact",
-                channel.unit
+                "{name} spans more than 24 bits, and is rounded to steps of {step} {unit}; CSV is exact"
             ));
         }
         scale
@@ -157,15 +155,15 @@ pub(super) mod tests {
 
     /// The physical value that a reader makes of a count.
     fn read_back(scale: &Scale, count: i32) -> f64 {
-        let ([low, high], [min, max]) =
-            (scale.limits.map(f64::from), scale.physical.map(|limit| as_written(limit).unwrap()));
+        let [low, high] = scale.limits.map(f64::from);
+        let [min, max] = scale.physical.map(|limit| as_written(limit).unwrap());
         min + (f64::from(scale.digital(Some(count))) - low) * (max - min) / (high - low)
     }
 
     #[test]
     fn a_cytons_counts_stay_as_they_are_on_an_exact_scale() {
         let cyton = channel(187_500.0 / 8_388_607.0, -8_388_608, 8_388_607);
-        let scale = Scale::holding(&cyton, [-5000, 8_388_607], Width::Bits24);
+        let scale = Scale::covering(&cyton, [-5000, 8_388_607], SampleWidth::Bits24);
         assert_eq!((scale.limits, scale.digital(Some(-77))), ([-8_388_607, 8_388_607], -77));
         assert!((read_back(&scale, -77) / cyton.gain + 77.0).abs() < 1e-6);
     }
@@ -176,7 +174,7 @@ pub(super) mod tests {
         #[test]
         fn wide_counts_read_back_within_a_step(a in any::<i32>(), span_bits in 0..31, gain in 1e-4..4e-3) {
             let extent = [a, a.saturating_add(1 << span_bits)];
-            let scale = Scale::holding(&channel(gain, i32::MIN, i32::MAX), extent, Width::Bits24);
+            let scale = Scale::covering(&channel(gain, i32::MIN, i32::MAX), extent, SampleWidth::Bits24);
             prop_assert_eq!(scale.dropped_bits == 0, extent[1] - extent[0] < 1 << 24);
             // Dropped bits cost up to half a step, and the limits' rounding a little more.
             let step = f64::from(1 << scale.dropped_bits);

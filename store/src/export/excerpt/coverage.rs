@@ -27,7 +27,7 @@ pub struct Coverage {
     pub analysed_s: f64,
     /// All other time.
     pub not_analysed_s: f64,
-    /// That time by reason: the code of a [`Reason`], `not_run` or `partial_epoch`.
+    /// The time not analysed, by reason: the code of a [`Reason`], `not_run` or `partial_epoch`.
     pub reasons_s: BTreeMap<String, f64>,
 }
 
@@ -87,7 +87,7 @@ fn describe(code: &str) -> String {
     }
 }
 
-/// A query for the `start_s`, `end_s` and `reason` of the rows that reach into `?1` to `?2`.
+/// A query for the `start_s`, `end_s` and `reason` of the rows that overlap `?1` to `?2`.
 fn rows_of(task: TaskKind) -> String {
     let (table, reason) = match task {
         TaskKind::Sleep => {
@@ -145,7 +145,7 @@ impl Session {
             "SELECT reason, total(min(end_s, ?2) - max(start_s, ?1)) FROM ({}) GROUP BY 1",
             rows_of(task)
         );
-        self.all(&sql, [span_s.start, span_s.end], |row| row.try_into())
+        self.query_all(&sql, [span_s.start, span_s.end], |row| row.try_into())
     }
 
     /// The time within gaps that no row covers. A long gap has rows only for its beginning.

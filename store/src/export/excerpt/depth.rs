@@ -6,7 +6,7 @@ use eegmon_analysis::Reason;
 use eegmon_analysis::alarm::Limits;
 use serde::Serialize;
 
-use crate::session::recall::{IS_SEIZING, WITH_SEIZURES};
+use crate::session::findings::{IS_SEIZING, WITH_SEIZURES};
 use crate::text::length;
 use crate::{Error, Excerpt};
 
@@ -32,15 +32,15 @@ pub struct DepthShares {
     pub limits: Limits,
     /// The mean of the reliable indices, if there is one.
     pub mean: Option<f64>,
-    /// With a reliable index below the limits.
+    /// The share with a reliable index below the limits.
     pub below_pct: f64,
-    /// Within them.
+    /// The share with a reliable index within the limits.
     pub in_range_pct: f64,
-    /// Above them.
+    /// The share with a reliable index above the limits.
     pub above_pct: f64,
-    /// With an index that was taken during a seizure.
+    /// The share with an index that was taken during a seizure.
     pub unreliable_pct: f64,
-    /// With no index.
+    /// The share with no index.
     pub not_analysed_pct: f64,
 }
 
@@ -74,24 +74,22 @@ impl Excerpt {
                 100 * avg(round(depth) > ?2), 100 * avg(suppression_pct > ?3)
             FROM trends WHERE depth NOT NULL AND time_s > ?4 AND time_s <= ?5 HAVING count(*) > 0";
         let values = (depth_low, depth_high, suppression_pct, self.span_s.start, self.span_s.end);
-        let mut rows = self.session.all(sql, values, |row| {
-            let (measured_min, mean, below_pct, above_pct, suppressed_pct): (_, _, f64, f64, _) =
-                row.try_into()?;
-            let in_range_pct = 100.0 - below_pct - above_pct;
+        self.session.query_last(sql, values, |row| {
+            let below_pct: f64 = row.get(2)?;
+            let above_pct: f64 = row.get(3)?;
             Ok(DepthTimes {
                 limits,
-                measured_min,
-                mean,
+                measured_min: row.get(0)?,
+                mean: row.get(1)?,
                 below_pct,
-                in_range_pct,
+                in_range_pct: 100.0 - below_pct - above_pct,
                 above_pct,
-                suppressed_pct,
+                suppressed_pct: row.get(4)?,
             })
-        })?;
-        Ok(rows.pop())
+        })
     }
 
-    /// The same as shares of all the time, with the indices taken during seizures set apart.
+    /// The depth index as shares of all the time, with the time in seizure set apart.
     pub fn depth_shares(&self) -> Result<Option<DepthShares>, Error> {
         let limits = self.session.limits()?.unwrap_or_default();
         let sql = format!(
@@ -103,7 +101,7 @@ impl Excerpt {
             ) HAVING count(*) > 0"
         );
         let values = (limits.depth_low, limits.depth_high, self.span_s.start, self.span_s.end);
-        let mut rows = self.session.all(&sql, values, |row| {
+        self.session.query_last(&sql, values, |row| {
             let (measured_s, reliable_s, mean, below_s, above_s): (f64, f64, _, f64, f64) =
                 row.try_into()?;
             let total_s = self.whole_seconds().max(measured_s);
@@ -117,8 +115,7 @@ impl Excerpt {
                 unreliable_pct: pct(measured_s - reliable_s),
                 not_analysed_pct: pct(total_s - measured_s),
             })
-        })?;
-        Ok(rows.pop())
+        })
     }
 
     /// The time in suppression, if there was any. Every profile shows it.
@@ -130,10 +127,9 @@ impl Excerpt {
             HAVING count(*) > 0";
         let values =
             (threshold_pct, Reason::Isoelectric.code(), self.span_s.start, self.span_s.end);
-        let mut rows = self.session.all(sql, values, |row| {
+        self.session.query_last(sql, values, |row| {
             let (duration_s, peak_pct) = row.try_into()?;
             Ok(Suppression { threshold_pct, duration_s, peak_pct })
-        })?;
-        Ok(rows.pop())
+        })
     }
 }

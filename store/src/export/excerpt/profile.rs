@@ -1,4 +1,4 @@
-//! What of an excerpt its profile shows.
+//! Which findings and alarms an excerpt's profile shows.
 
 use eegmon_analysis::alarm::{Alarm, AlarmKind};
 use eegmon_analysis::detect::training::TaskKind;
@@ -27,7 +27,7 @@ impl Excerpt {
         Ok(tasks)
     }
 
-    /// All alarms, but for those of a depth index that is not shown.
+    /// All alarms, except depth alarms under a profile that does not show the depth index.
     pub(crate) fn shown_alarms(&self) -> impl Iterator<Item = &Alarm> {
         self.alarms.iter().filter(|alarm| {
             let is_of_depth = matches!(alarm.kind, AlarmKind::DepthHigh | AlarmKind::DepthLow);

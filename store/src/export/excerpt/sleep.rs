@@ -1,5 +1,7 @@
 //! The hypnogram in figures.
 
+use std::ops::Range;
+
 use eegmon_analysis::EPOCH_S;
 use eegmon_analysis::detect::sleep::{SleepParameters, Stage};
 
@@ -8,7 +10,7 @@ use crate::{Excerpt, Staging};
 impl Excerpt {
     /// The sleep parameters, over the epochs whose middle lies between lights off and lights on.
     pub fn sleep(&self) -> Option<SleepParameters> {
-        let (start_s, end_s) = self.recording_period_s()?;
+        let Range { start: start_s, end: end_s } = self.recording_period_s()?;
         let is_in_period = |epoch: &&Staging| (start_s..end_s).contains(&epoch.onset_s.into());
         let epochs: Vec<_> = self.hypnogram.iter().filter(is_in_period).collect();
         let stages: Vec<_> = epochs.iter().map(|epoch| epoch.stage()).collect();
@@ -46,8 +48,8 @@ impl Excerpt {
         self.hypnogram.iter().filter(|epoch| epoch.reviewed.is_some()).count()
     }
 
-    /// The start and the end of the whole epochs that the parameters are taken over.
-    fn recording_period_s(&self) -> Option<(f64, f64)> {
+    /// The span of the whole epochs that the parameters are taken over.
+    fn recording_period_s(&self) -> Option<Range<f64>> {
         let epoch_s = f64::from(EPOCH_S);
         let next_onset_s = |time_s: f64| (time_s / epoch_s).ceil() * epoch_s;
         let [off_s, on_s] = self.lights_s.map(|time_s| Some(time_s? - epoch_s / 2.0));
@@ -56,6 +58,6 @@ impl Excerpt {
 
         let stored_end_s = f64::from(self.hypnogram.last()?.onset_s) + epoch_s;
         let recorded_end_s = (self.summary.duration_s / epoch_s).floor() * epoch_s;
-        Some((start_s, end_s.min(recorded_end_s.max(stored_end_s))))
+        Some(start_s..end_s.min(recorded_end_s.max(stored_end_s)))
     }
 }

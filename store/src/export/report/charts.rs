@@ -26,32 +26,34 @@ const MIN_TICK_SPACING: f64 = 80.0;
 const SPECTROGRAM_ROWS: u32 = 59;
 
 /// A session's trends, reduced to columns.
-pub(super) struct Timeline<'a> {
+pub(super) struct TrendCharts<'a> {
     excerpt: &'a Excerpt,
     column_s: f64,
-    columns: Vec<Column>,
+    columns: Vec<ChartColumn>,
 }
 
-struct Column {
-    blend: Option<PooledSlices>,
+struct ChartColumn {
+    spectrum: Option<PooledSlices>,
     /// Each measure that has a value, pooled over the column.
     values: BTreeMap<&'static str, f32>,
 }
 
-impl Column {
+impl ChartColumn {
     fn value(&self, measure: &Measure) -> Option<f32> {
         self.values.get(measure.name).copied()
     }
 }
 
-impl<'a> Timeline<'a> {
+impl<'a> TrendCharts<'a> {
     pub(super) fn read(export: &Export<'a>) -> Result<Self, Error> {
         let excerpt @ Excerpt { session, span_s, .. } = export.excerpt;
-        let (length_s, slice_s) = (span_s.end - span_s.start, f64::from(Slice::LENGTH_S));
+        let length_s = span_s.end - span_s.start;
+        let slice_s = f64::from(Slice::LENGTH_S);
         let column_s = (length_s / f64::from(WIDTH) / slice_s).ceil().max(1.0) * slice_s;
         let starts_s = (0..).map(|column| span_s.start + f64::from(column) * column_s);
-        let column = |start_s: f64| {
-            export.report((start_s - span_s.start) / length_s)?;
+        let mut columns = Vec::new();
+        for start_s in starts_s.take_while(|&start_s| start_s < span_s.end) {
+            export.report_progress((start_s - span_s.start) / length_s)?;
             let span_s = start_s..span_s.end.min(start_s + column_s);
             let mut values = BTreeMap::new();
             for measure in detect::measures() {
@@ -59,10 +61,10 @@ impl<'a> Timeline<'a> {
                 let pooled = measure.pool(seconds.into_iter().map(|(_, value)| value));
                 values.extend(pooled.map(|value| (measure.name, value)));
             }
-            Ok(Column { blend: PooledSlices::of(&session.slices(&span_s)?), values })
-        };
-        let columns = starts_s.take_while(|&start_s| start_s < span_s.end).map(column);
-        Ok(Self { excerpt, column_s, columns: columns.collect::<Result<_, Error>>()? })
+            let spectrum = PooledSlices::of(&session.slices(&span_s)?);
+            columns.push(ChartColumn { spectrum, values });
+        }
+        Ok(Self { excerpt, column_s, columns })
     }
 
     pub(super) fn hypnogram(&self) -> Markup {
@@ -90,12 +92,8 @@ impl<'a> Timeline<'a> {
                 (self.bar(&(epoch.onset_s.into()..(epoch.onset_s + EPOCH_S).into()), 117.0, 3.0, "reviewed", "scored by a reviewer"))
             }
         };
-        self.chart(
-            "Hypnogram",
-            120.0,
-            &Stage::HYPNOGRAM.map(|stage| (y(stage), stage.to_string())),
-            &plot,
-        )
+        let levels = Stage::HYPNOGRAM.map(|stage| (y(stage), stage.to_string()));
+        self.chart("Hypnogram", 120.0, &levels, &plot)
     }
 
     pub(super) fn spectrogram(&self) -> Markup {
@@ -111,7 +109,7 @@ impl<'a> Timeline<'a> {
                 image width=(format!("{:.1}", self.x(end_s))) height=(HEIGHT) preserveAspectRatio="none"
                     href={ "data:image/png;base64," (BASE64_STANDARD.encode(picture)) } {}
             }
-            path.edge d=(self.line(|column| Some(y(column.blend.as_ref()?.active_sef95_hz()?)))) {}
+            path.edge d=(self.line(|column| Some(y(column.spectrum.as_ref()?.active_sef95_hz()?)))) {}
         };
         let Range { start: weak_db, end: strong_db } = PooledSlices::RANGE_DB;
         html! {
@@ -121,19 +119,22 @@ impl<'a> Timeline<'a> {
     }
 
     fn spectrogram_png(&self) -> Option<Vec<u8>> {
-        self.columns.iter().find(|column| column.blend.is_some())?;
-        let step_hz = (PooledSlices::RANGE_HZ.end - PooledSlices::RANGE_HZ.start)
-            / f64::from(SPECTROGRAM_ROWS);
-        let pixel = |row: u32, column: &Column| {
-            let hz = PooledSlices::RANGE_HZ.start + f64::from(row) * step_hz;
-            let strength = column.blend.as_ref().map(|blend| blend.strength(hz..hz + step_hz));
-            strength
-                .map_or([255; 3], |strength| colorous::TURBO.eval_continuous(strength).into_array())
-        };
-        let rows = (0..SPECTROGRAM_ROWS).rev();
-        let pixels: Vec<u8> = rows
-            .flat_map(|row| self.columns.iter().flat_map(move |column| pixel(row, column)))
-            .collect();
+        if self.columns.iter().all(|column| column.spectrum.is_none()) {
+            return None;
+        }
+        let Range { start: low_hz, end: high_hz } = PooledSlices::RANGE_HZ;
+        let step_hz = (high_hz - low_hz) / f64::from(SPECTROGRAM_ROWS);
+        let mut pixels = Vec::new();
+        for row in (0..SPECTROGRAM_ROWS).rev() {
+            let hz = low_hz + f64::from(row) * step_hz;
+            for column in &self.columns {
+                pixels.extend(column.spectrum.as_ref().map_or([255; 3], |spectrum| {
+                    colorous::TURBO
+                        .eval_continuous(spectrum.strength(hz..hz + step_hz))
+                        .into_array()
+                }));
+            }
+        }
         let mut file = Vec::new();
         let mut encoder =
             png::Encoder::new(&mut file, self.columns.len().try_into().ok()?, SPECTROGRAM_ROWS);
@@ -185,7 +186,7 @@ impl<'a> Timeline<'a> {
 
     /// Shades the columns that have no value, so that they are not taken for a low one.
     fn absences(&self, height: f64, measure: &Measure) -> Markup {
-        let is_absent = |column: &Column| column.value(measure).is_none();
+        let is_absent = |column: &ChartColumn| column.value(measure).is_none();
         let mut start_s = self.excerpt.span_s.start;
         let mut absences_s = Vec::new();
         for run in self.columns.chunk_by(|a, b| is_absent(a) == is_absent(b)) {
@@ -262,7 +263,7 @@ impl<'a> Timeline<'a> {
         html! { rect class=(class) x=(x) y=(y) width=(width) height=(height) { title { (printable(title)) } } }
     }
 
-    fn line(&self, y: impl Fn(&Column) -> Option<f64>) -> String {
+    fn line(&self, y: impl Fn(&ChartColumn) -> Option<f64>) -> String {
         let Range { start, end } = self.excerpt.span_s;
         let x = |index: u32| self.x(end.min(start + (f64::from(index) + 0.5) * self.column_s));
         polyline((0..).zip(&self.columns).map(|(index, column)| Some((x(index), y(column)?))))
@@ -311,7 +312,8 @@ pub(super) fn frame(
 
 /// A path through points, broken where one is missing.
 pub(super) fn polyline(points: impl Iterator<Item = Option<(f64, f64)>>) -> String {
-    let (mut path, mut is_drawing) = (String::new(), false);
+    let mut path = String::new();
+    let mut is_drawing = false;
     for point in points {
         if let Some((x, y)) = point {
             let _ = write!(path, "{}{x:.1} {y:.1}", if is_drawing { ' ' } else { 'M' });

@@ -2,19 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use crate::text::printable;
+use eegmon_analysis::alarm::Limits;
 use eegmon_analysis::detect;
 use eegmon_analysis::detect::sleep::{SleepParameters, Stage};
 use eegmon_analysis::detect::training::TaskKind;
 use maud::{Markup, html};
 
-use super::charts::Timeline;
+use super::charts::TrendCharts;
 use super::tables::fact;
 use crate::export::excerpt::DepthShares;
-use crate::text::length;
+use crate::text::{length, printable};
 use crate::{Error, Excerpt};
 
-/// A larger share of time without a finding is a warning. Warming up takes less of a night.
+/// A larger share of time without a finding is a warning. The warm-up alone stays below this.
 const TOLERATED_ABSENCE_PCT: f64 = 5.0;
 
 fn minutes(name: &str, value: Option<f64>) -> Markup {
@@ -30,17 +30,17 @@ pub(super) fn not_analysed(excerpt: &Excerpt) -> Result<Markup, Error> {
     Ok(html! {
         @for task in excerpt.shown_tasks()? {
             @let coverage = excerpt.coverage(task)?;
-            @let is_much = coverage.not_analysed_pct() > TOLERATED_ABSENCE_PCT;
-            p.warning[is_much].note[!is_much] { "Not analysed for " (task) ": " (coverage) "." }
+            @let is_warning = coverage.not_analysed_pct() > TOLERATED_ABSENCE_PCT;
+            p.warning[is_warning].note[!is_warning] { "Not analysed for " (task) ": " (coverage) "." }
         }
     })
 }
 
-pub(super) fn sleep(excerpt: &Excerpt, timeline: &Timeline) -> Result<Markup, Error> {
+pub(super) fn sleep(excerpt: &Excerpt, charts: &TrendCharts) -> Result<Markup, Error> {
     Ok(html! {
         section {
             h2 { "Sleep" }
-            (timeline.hypnogram())
+            (charts.hypnogram())
             @if let Some(sleep) = excerpt.sleep() {
                 (sleep_figures(excerpt, &sleep))
             } @else {
@@ -79,13 +79,13 @@ fn sleep_figures(excerpt: &Excerpt, sleep: &SleepParameters) -> Markup {
     }
 }
 
-pub(super) fn depth(excerpt: &Excerpt, timeline: &Timeline) -> Result<Markup, Error> {
+pub(super) fn depth(excerpt: &Excerpt, charts: &TrendCharts) -> Result<Markup, Error> {
     let shares = excerpt.depth_shares()?;
     let limits = shares.as_ref().map(|shares| shares.limits);
     Ok(html! {
         section {
             h2 { "Depth of anesthesia" }
-            (timeline.depth(limits.filter(|_| excerpt.profile().has_depth_range())))
+            (charts.depth(limits.filter(|_| excerpt.profile().has_depth_range())))
             @if let Some(shares) = shares {
                 (depth_figures(excerpt, &shares)?)
             } @else {
@@ -97,7 +97,7 @@ pub(super) fn depth(excerpt: &Excerpt, timeline: &Timeline) -> Result<Markup, Er
 
 fn depth_figures(excerpt: &Excerpt, shares: &DepthShares) -> Result<Markup, Error> {
     let has_range = excerpt.profile().has_depth_range();
-    let (low, high) = (shares.limits.depth_low, shares.limits.depth_high);
+    let Limits { depth_low: low, depth_high: high, .. } = shares.limits;
     let mean = shares.mean.map_or_else(|| "–".to_owned(), |mean| format!("{mean:.0}"));
     let suppressed = excerpt.suppression()?.map(|suppression| length(suppression.duration_s));
     let is_partly_unreliable = shares.unreliable_pct > 0.0;
@@ -122,12 +122,12 @@ fn depth_figures(excerpt: &Excerpt, shares: &DepthShares) -> Result<Markup, Erro
     })
 }
 
-pub(super) fn seizures(excerpt: &Excerpt, timeline: &Timeline) -> Result<Markup, Error> {
+pub(super) fn seizures(excerpt: &Excerpt, charts: &TrendCharts) -> Result<Markup, Error> {
     let has_forecast = excerpt.shown_tasks()?.contains(&TaskKind::Forecast);
     Ok(html! {
         section {
             h2 { "Seizures" }
-            (timeline.seizures())
+            (charts.seizures())
             p { "Seizures: " (excerpt.describe_seizures()?) "." }
             p.note {
                 "Grey is the time that was not analysed."
@@ -138,7 +138,7 @@ pub(super) fn seizures(excerpt: &Excerpt, timeline: &Timeline) -> Result<Markup,
 }
 
 /// A chart of each further measure, and a count of each further kind of detection.
-pub(super) fn named(excerpt: &Excerpt, timeline: &Timeline) -> Result<Markup, Error> {
+pub(super) fn named(excerpt: &Excerpt, charts: &TrendCharts) -> Result<Markup, Error> {
     let stored = excerpt.session.further_measures()?;
     let measures =
         detect::measures().filter(|measure| stored.iter().any(|name| name == measure.name));
@@ -150,7 +150,7 @@ pub(super) fn named(excerpt: &Excerpt, timeline: &Timeline) -> Result<Markup, Er
         @for measure in measures {
             section {
                 h2 { (measure.title) }
-                (timeline.measure(measure))
+                (charts.measure(measure))
                 p.note { "Grey is the time without a value." }
             }
         }

@@ -50,7 +50,7 @@ pub(super) fn channels(excerpt: &Excerpt) -> Result<Markup, Error> {
     })
 }
 
-/// For each input that was judged, the time that it spent in each state.
+/// For each input that was judged, the time that it spent at each quality.
 fn quality_times_s(excerpt: &Excerpt) -> Result<BTreeMap<usize, BTreeMap<Quality, f64>>, Error> {
     let Excerpt { session, span_s, .. } = excerpt;
     let sql = "SELECT channel, quality, total(end_s - max(onset_s, ?1)) FROM (
@@ -58,7 +58,7 @@ fn quality_times_s(excerpt: &Excerpt) -> Result<BTreeMap<usize, BTreeMap<Quality
             FROM qualities WHERE onset_s < ?2
         ) WHERE end_s > ?1 GROUP BY 1, 2";
     let end_s = span_s.end.min(session.analysed_s()?.into());
-    let rows = session.all(sql, [span_s.start, end_s], |row| {
+    let rows = session.query_all(sql, [span_s.start, end_s], |row| {
         Ok((row.get::<_, u16>(0)?, parsed(row, 1)?, row.get(2)?))
     })?;
     let mut times_s = BTreeMap::<usize, BTreeMap<_, _>>::new();
@@ -68,10 +68,10 @@ fn quality_times_s(excerpt: &Excerpt) -> Result<BTreeMap<usize, BTreeMap<Quality
     Ok(times_s)
 }
 
-/// Each check, judged by the profile.
+/// Each impedance check, graded by the profile's limits.
 pub(super) fn impedances(excerpt: &Excerpt) -> Markup {
     let profile = excerpt.profile();
-    let aim = impedance::figure(profile.settings().good_impedance_kohm);
+    let target = impedance::figure(profile.settings().good_impedance_kohm);
     let checks: Vec<_> =
         excerpt.events.iter().filter(|event| event.kind == EventKind::Impedance).collect();
     if checks.is_empty() {
@@ -79,7 +79,7 @@ pub(super) fn impedances(excerpt: &Excerpt) -> Markup {
     }
     html! {
         table {
-            tr { th { "Time" } th { "Over " (aim) } th { "Channels" } }
+            tr { th { "Time" } th { "Over " (target) } th { "Channels" } }
             @for check in checks {
                 @let measured = impedance::parse(&check.text);
                 @let over = measured.iter().filter(|(_, kohm)| Grade::of(*kohm, profile) != Grade::Good);

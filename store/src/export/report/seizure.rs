@@ -31,16 +31,16 @@ pub(super) fn figure(
         event.text.split(", ").take_while(|name| *name != lead.name).count()
     });
     leads.truncate(MAX_LEADS);
-    leads.sort_by_key(|&(place, _)| place);
+    leads.sort_by_key(|&(index, _)| index);
 
     let start_s = (event.onset_s - BEFORE_S).max(0.0).floor();
     let page_s = start_s..start_s + LENGTH_S;
     let traces = leads.iter().map(|(_, lead)| extents(excerpt, lead, &page_s));
     let traces = traces.collect::<Result<Vec<_>, _>>()?;
-    let mut swings_uv: Vec<_> =
+    let mut peaks_uv: Vec<_> =
         traces.iter().flatten().flatten().map(|[low, high]| high.max(-low)).collect();
-    swings_uv.sort_by(f64::total_cmp);
-    let typical_uv = swings_uv.get(swings_uv.len() * 9 / 10).copied().unwrap_or(0.0);
+    peaks_uv.sort_by(f64::total_cmp);
+    let typical_uv = peaks_uv.get(peaks_uv.len() * 9 / 10).copied().unwrap_or(0.0);
     let lane_uv = LANES_UV.into_iter().find(|&uv| uv >= 2.0 * typical_uv).unwrap_or(5000.0);
 
     let x = |time_s: f64| (f64::from(WIDTH) * (time_s - start_s) / LENGTH_S).min(WIDTH.into());
@@ -84,7 +84,7 @@ fn extents(
     let mut filter = Conditioner::passing(band, channel.rate_hz);
     let plus_uv = channel.calibration();
     let minus = lead.minus.map(|minus| (minus, channels[minus].calibration()));
-    let mut extents = vec![None; WIDTH as usize];
+    let mut extents: Vec<Option<[f64; 2]>> = vec![None; WIDTH as usize];
     for block in excerpt.session.blocks((page_s.start - SETTLING_S).max(0.0)..page_s.end) {
         let runs = block?.runs;
         for (sample, &count) in (runs[lead.plus].first_sample..).zip(&runs[lead.plus].counts) {
@@ -94,15 +94,11 @@ fn extents(
             });
             let uv = filter.step(plus_uv(count) - minus_uv);
             let column = f64::from(WIDTH) * (time_s - page_s.start) / LENGTH_S;
-            #[expect(
-                clippy::cast_possible_truncation,
-                clippy::cast_sign_loss,
-                reason = "it is checked"
-            )]
-            if let Some(extent) = extents.get_mut(column as usize).filter(|_| column >= 0.0) {
-                *extent = Some(
-                    extent.map_or([uv; 2], |[low, high]: [f64; 2]| [low.min(uv), high.max(uv)]),
-                );
+            #[expect(clippy::cast_possible_truncation, reason = "rounding down is meant")]
+            let Ok(column) = usize::try_from(column.floor() as i64) else { continue };
+            if let Some(extent) = extents.get_mut(column) {
+                let [low, high] = extent.unwrap_or([uv; 2]);
+                *extent = Some([low.min(uv), high.max(uv)]);
             }
         }
     }

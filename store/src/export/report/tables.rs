@@ -7,7 +7,7 @@ use maud::{Markup, Render, html};
 use crate::Excerpt;
 use crate::text::{elapsed, printable};
 
-/// Longer lists are for the CSV.
+/// The rest of a longer list is left to the CSV export.
 const MAX_ROWS: usize = 300;
 
 pub(super) fn fact(name: &str, value: impl Render) -> Markup {
@@ -15,7 +15,7 @@ pub(super) fn fact(name: &str, value: impl Render) -> Markup {
 }
 
 pub(super) fn alarms(excerpt: &Excerpt) -> Markup {
-    // Where the list is cut short, the least urgent go first.
+    // Where the list is cut short, the least urgent are left out.
     let mut alarms: Vec<_> = excerpt.shown_alarms().collect();
     alarms.sort_by_key(|alarm| Reverse(alarm.kind.priority()));
     let rows = alarms.into_iter().map(|alarm| {
@@ -29,12 +29,8 @@ pub(super) fn alarms(excerpt: &Excerpt) -> Markup {
         let cells = [priority, lasted, acknowledged, alarm.message.clone()];
         (alarm.raised_s, cells)
     });
-    list(
-        excerpt,
-        ["Priority", "Lasted", "Acknowledged after", "Alarm"],
-        rows.collect(),
-        "alarms.csv",
-    )
+    let names = ["Priority", "Lasted", "Acknowledged after", "Alarm"];
+    list(excerpt, names, rows.collect(), "alarms.csv")
 }
 
 pub(super) fn notes(excerpt: &Excerpt) -> Markup {
@@ -43,7 +39,7 @@ pub(super) fn notes(excerpt: &Excerpt) -> Markup {
     list(excerpt, ["Text"], rows.collect(), "events.csv")
 }
 
-/// A table of the first of `rows`, in order of time.
+/// A table of the first [`MAX_ROWS`] rows, sorted by time.
 fn list<const N: usize>(
     excerpt: &Excerpt,
     names: [&str; N],

@@ -1,24 +1,26 @@
-//! Bits, the most significant first, a word at a time. General bit streams take five times as
-//! long over Rice codes, and every sample goes through here.
+//! Reads and writes bits a word at a time, the most significant first. General bit streams take
+//! five times as long over Rice codes, and every sample goes through here.
 
 #[derive(Default)]
-pub(super) struct Writer {
+pub(super) struct BitWriter {
     bytes: Vec<u8>,
-    /// Its low `count` bits are not yet in the bytes.
-    waiting: u64,
+    /// Its low `count` bits are not yet in `bytes`.
+    pending: u64,
     count: u32,
 }
 
-impl Writer {
+impl BitWriter {
     /// Writes a value of up to 63 bits.
     #[inline]
     pub(super) fn write(&mut self, bits: u32, value: u64) {
         let room = 64 - self.count;
         if bits < room {
-            (self.waiting, self.count) = (self.waiting << bits | value, self.count + bits);
+            self.pending = self.pending << bits | value;
+            self.count += bits;
         } else {
-            self.bytes.extend((self.waiting << room | value >> (bits - room)).to_be_bytes());
-            (self.waiting, self.count) = (value, bits - room);
+            self.bytes.extend((self.pending << room | value >> (bits - room)).to_be_bytes());
+            self.pending = value;
+            self.count = bits - room;
         }
     }
 
@@ -33,38 +35,37 @@ impl Writer {
     }
 
     pub(super) fn finish(mut self) -> Vec<u8> {
-        let last = self.waiting.unbounded_shl(64 - self.count).to_be_bytes();
+        let last = self.pending.unbounded_shl(64 - self.count).to_be_bytes();
         self.bytes.extend(&last[..self.count.div_ceil(8) as usize]);
         self.bytes
     }
 }
 
-pub(super) struct Reader<'a> {
+pub(super) struct BitReader<'a> {
     bytes: &'a [u8],
-    /// In bits.
-    position: usize,
+    bit_position: usize,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> BitReader<'a> {
     pub(super) fn new(bytes: &'a [u8]) -> Self {
-        Self { bytes, position: 0 }
+        Self { bytes, bit_position: 0 }
     }
 
     /// The next 57 bits or more, from the top. Beyond the end they are zero.
     #[inline]
     fn peek(&self) -> u64 {
-        let rest = &self.bytes[self.position / 8..];
+        let rest = &self.bytes[self.bit_position / 8..];
         let word = rest
             .first_chunk()
             .copied()
             .unwrap_or_else(|| std::array::from_fn(|n| rest.get(n).copied().unwrap_or(0)));
-        u64::from_be_bytes(word) << (self.position % 8)
+        u64::from_be_bytes(word) << (self.bit_position % 8)
     }
 
     #[inline]
     fn skip(&mut self, bits: u32) -> Option<()> {
-        self.position += bits as usize;
-        (self.position <= 8 * self.bytes.len()).then_some(())
+        self.bit_position += bits as usize;
+        (self.bit_position <= 8 * self.bytes.len()).then_some(())
     }
 
     /// Reads a value of up to 32 bits.
@@ -75,15 +76,17 @@ impl<'a> Reader<'a> {
 
     #[inline]
     pub(super) fn read_rice(&mut self, k: u32) -> Option<u32> {
-        let (mut word, mut zeros) = (self.peek(), 0u64);
+        let mut word = self.peek();
+        let mut zeros = 0u64;
         while word.leading_zeros() > 24 {
             self.skip(24)?;
-            (word, zeros) = (self.peek(), zeros + 24);
+            word = self.peek();
+            zeros += 24;
         }
         let length = word.leading_zeros() + 1 + k;
         self.skip(length)?;
-        ((zeros + u64::from(word.leading_zeros())) << k | word >> (64 - length) & ((1 << k) - 1))
-            .try_into()
-            .ok()
+        let quotient = zeros + u64::from(word.leading_zeros());
+        let remainder = word >> (64 - length) & ((1 << k) - 1);
+        (quotient << k | remainder).try_into().ok()
     }
 }

@@ -55,19 +55,18 @@ impl fmt::Display for Displacement {
 /// Closing a file drops every lock that this process holds on it, SQLite's too. So this must
 /// outlive the connection.
 pub(super) struct Location {
-    /// Free of links.
+    /// The canonical path.
     pub(super) path: PathBuf,
     file: File,
     id: FileId,
-    /// That of its folder.
-    device: Option<u64>,
+    folder_device: Option<u64>,
     logs: Vec<(&'static str, FileId)>,
     /// Text at the start of this file that no other session has.
     signature: Option<String>,
 }
 
 impl Location {
-    /// That of the session that `db` has open.
+    /// The location of the session that `db` has open.
     pub(super) fn of(path: &Path, db: &Connection) -> Result<Self, Error> {
         let created = db
             .query_row("SELECT created FROM session", [], |row| row.get(0))
@@ -77,7 +76,7 @@ impl Location {
             path: PathBuf::new(),
             id: FileId::of(&file.metadata().map_err(Error::writing(path))?),
             file,
-            device: None,
+            folder_device: None,
             logs: Vec::new(),
             signature: Some(created),
         };
@@ -89,11 +88,11 @@ impl Location {
         Ok(location)
     }
 
-    /// Takes note of the path under which the file has just been opened.
+    /// Records the path under which the file has just been opened.
     pub(super) fn move_to(&mut self, path: &Path) {
         self.path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        self.device = self.path.parent().and_then(FileId::at).map(|folder| folder.device);
-        let log = |suffix| Some((suffix, FileId::at(&schema::beside(path, suffix))?));
+        self.folder_device = self.path.parent().and_then(FileId::at).map(|folder| folder.device);
+        let log = |suffix| Some((suffix, FileId::at(&schema::companion_path(path, suffix))?));
         self.logs = LOG_SUFFIXES.into_iter().filter_map(log).collect();
     }
 
@@ -101,18 +100,20 @@ impl Location {
         if self.is_overwritten() {
             return Some(Displacement::Overwritten);
         }
-        let occupant = FileId::at(&self.path);
-        if occupant == Some(self.id) {
+        let file_at_path = FileId::at(&self.path);
+        if file_at_path == Some(self.id) {
             return (!self.has_logs_beside(&self.path)).then_some(Displacement::LogRemoved);
         }
-        if let Some(path) = self.present_path().filter(|path| !is_awaiting_deletion(path)) {
+        if let Some(path) = self.current_path().filter(|path| !is_awaiting_deletion(path)) {
             return Some(Displacement::Renamed(path));
         }
         let nearest_folder = self.path.ancestors().skip(1).find_map(FileId::at);
         let has_a_name = self.file.metadata().map_or(true, |file| file.nlink() > 0);
-        if has_a_name && nearest_folder.is_some_and(|folder| Some(folder.device) != self.device) {
+        if has_a_name
+            && nearest_folder.is_some_and(|folder| Some(folder.device) != self.folder_device)
+        {
             Some(Displacement::Unmounted)
-        } else if occupant.is_some() {
+        } else if file_at_path.is_some() {
             Some(Displacement::Replaced)
         } else {
             Some(Displacement::Deleted)
@@ -127,29 +128,31 @@ impl Location {
     }
 
     /// Linux keeps track of the name of an open file.
-    fn present_path(&self) -> Option<PathBuf> {
+    fn current_path(&self) -> Option<PathBuf> {
         let path = fs::read_link(format!("/proc/self/fd/{}", self.file.as_raw_fd())).ok()?;
         (FileId::at(&path) == Some(self.id)).then_some(path)
     }
 
     /// Whether the logs that lie beside `path` are the ones being written.
     pub(super) fn has_logs_beside(&self, path: &Path) -> bool {
-        self.logs.iter().all(|&(suffix, id)| FileId::at(&schema::beside(path, suffix)) == Some(id))
+        self.logs
+            .iter()
+            .all(|&(suffix, id)| FileId::at(&schema::companion_path(path, suffix)) == Some(id))
     }
 
     /// Whether a new file can take the old name, and be on the same disk.
     pub(super) fn is_name_free(&self) -> bool {
         let folder = self.path.parent().and_then(FileId::at);
         self.path.symlink_metadata().is_err()
-            && folder.is_some_and(|folder| Some(folder.device) == self.device)
+            && folder.is_some_and(|folder| Some(folder.device) == self.folder_device)
     }
 
     /// Removes this session's logs from beside `path`, where SQLite would apply them to any file.
     pub(super) fn remove_logs_beside(&self, path: &Path) {
         for &(suffix, id) in &self.logs {
-            let log = schema::beside(path, suffix);
+            let log = schema::companion_path(path, suffix);
             if FileId::at(&log) == Some(id) {
-                // One that stays is refused as stray before it can do harm.
+                // A log that stays is refused as stray before it can do harm.
                 let _ = fs::remove_file(log);
             }
         }

@@ -1,4 +1,4 @@
-//! Takes a writer to another file, with all that it has stored.
+//! Moves a writer to another file, with all that it has stored.
 
 use std::path::Path;
 
@@ -6,8 +6,9 @@ use rusqlite::Connection;
 use rusqlite::config::DbConfig;
 
 use super::{Displacement, Location, Writer, connect, publish, refuse_stray_log, set_journal_mode};
+use crate::error::LOCKED;
 use crate::session::schema;
-use crate::{Draft, Error};
+use crate::{Error, PendingFile};
 
 impl Writer {
     /// What has happened to the file, if it is no longer in place. Writes still succeed then, but
@@ -29,15 +30,15 @@ impl Writer {
             && verdict().is_ok_and(|verdict| verdict == "ok")
     }
 
-    /// Goes on in the same file, whose name is now `path`.
+    /// Continues in the same file, whose name is now `path`.
     pub fn follow(&mut self, path: &Path) -> Result<(), Error> {
         let has_its_logs = self.location.has_logs_beside(path);
         if !has_its_logs && path != self.location.path {
             refuse_stray_log(path)?;
         }
         self.lock.move_to(path)?;
-        // With its log left behind, the file is whole only once that is folded in.
-        if let Err(error) = self.fold_in_log()
+        // With its log left behind, the file is whole only after a checkpoint.
+        if let Err(error) = self.checkpoint()
             && !has_its_logs
         {
             return Err(error);
@@ -53,22 +54,22 @@ impl Writer {
         Ok(())
     }
 
-    /// Copies the session to a new file, and goes on there.
+    /// Copies the session to a new file, and continues there.
     pub fn copy_to(&mut self, path: &Path) -> Result<(), Error> {
-        let draft = Draft::create(path, false)?;
+        let file = PendingFile::create(path, false)?;
         let copy = || {
-            self.db.execute("VACUUM INTO ?", [schema::uri(draft.temporary_path())])?;
-            let db = Connection::open(draft.temporary_path())?;
+            self.db.execute("VACUUM INTO ?", [schema::uri(file.temporary_path())])?;
+            let db = Connection::open(file.temporary_path())?;
             set_journal_mode(&db, path)?;
             db.close().map_err(|(_, cause)| cause)
         };
         copy().map_err(Error::writing(path))?;
         self.lock.move_to(path)?;
         // A file in the trash or on a disk that was unmounted is left as whole as it can be.
-        let _ = self.fold_in_log();
+        let _ = self.checkpoint();
         self.location.remove_logs_beside(&self.location.path);
         refuse_stray_log(path)?;
-        publish(draft)?;
+        publish(file)?;
         let db = connect(path)?;
         let location = Location::of(path, &db)?;
         self.db = db;
@@ -85,7 +86,7 @@ impl Writer {
         }
     }
 
-    fn fold_in_log(&self) -> Result<(), Error> {
+    fn checkpoint(&self) -> Result<(), Error> {
         let is_blocked: bool = self
             .db
             .query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0))
@@ -93,7 +94,7 @@ impl Writer {
         if is_blocked {
             return Err(Error::Unwritable {
                 path: self.path().to_owned(),
-                cause: crate::error::LOCKED.to_owned(),
+                cause: LOCKED.to_owned(),
             });
         }
         Ok(())

@@ -1,8 +1,8 @@
-//! How each entry becomes rows.
+//! Inserts each kind of entry into its tables.
 
-use chrono::{DateTime, FixedOffset, Local, SecondsFormat};
-use eegmon_acquisition::{Block, Gap};
-use eegmon_analysis::alarm::Alarm;
+use chrono::Local;
+use eegmon_acquisition::{Block, Channel, Gap, Reference};
+use eegmon_analysis::alarm::{Alarm, Limits};
 use eegmon_analysis::detect::forecast::Forecast;
 use eegmon_analysis::detect::seizure::SeizureEvent;
 use eegmon_analysis::detect::training::TaskKind;
@@ -11,13 +11,13 @@ use rusqlite::Error::ToSqlConversionFailure;
 use rusqlite::{Connection, Result, params};
 
 use super::batch::{can_join, continues};
-use super::sql::{reason, rounded, run};
+use super::sql::{execute, microseconds, reason, rounded, timestamp};
 use super::{codec, named};
-use crate::{Batch, Entry, Event, Header};
+use crate::{Anchor, Batch, Entry, Event, Header};
 
-/// What the writer remembers from one transaction to the next.
+/// Inserts entries, and keeps the state that this needs from one transaction to the next.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Rows {
+pub(crate) struct Inserter {
     /// The row in `models` of each classifier, by [`TaskKind`].
     models: [i64; 5],
     /// The samples since the last full block. They are stored piece by piece, and once more as
@@ -27,26 +27,16 @@ pub(crate) struct Rows {
     gap: Option<(i64, Gap)>,
     /// The last seizure, as it is stored.
     seizure: Option<SeizureEvent>,
+    /// Each channel's last quality, since only changes are stored.
     qualities: Vec<Quality>,
-}
-
-pub(crate) fn timestamp(time: DateTime<FixedOffset>) -> String {
-    time.to_rfc3339_opts(SecondsFormat::Millis, false)
-}
-
-/// A key for a time. Blocks are far longer than a microsecond.
-#[expect(clippy::cast_possible_truncation, reason = "sessions are shorter than 290,000 years")]
-pub(crate) fn microseconds(time_s: f64) -> i64 {
-    (time_s * 1e6).round() as i64
 }
 
 pub(crate) fn insert_header(db: &Connection, header: &Header) -> Result<()> {
     let Header { subject, bed, profile, mains, started, stream, selections: _ } = header;
     let [origin, profile, mains]: [&str; 3] = [stream.origin.into(), profile.into(), mains.into()];
     let [created, started] = [Local::now().fixed_offset(), *started].map(timestamp);
-    let (version, warnings) = (env!("CARGO_PKG_VERSION"), stream.warnings.join("\n"));
     let values = params![
-        version,
+        env!("CARGO_PKG_VERSION"),
         created,
         started,
         subject,
@@ -56,39 +46,27 @@ pub(crate) fn insert_header(db: &Connection, header: &Header) -> Result<()> {
         stream.is_calibrated,
         profile,
         mains,
-        warnings
+        stream.warnings.join("\n")
     ];
-    run(db, "INSERT INTO session VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, NULL)", values)?;
-    for (id, c) in (0..).zip(&stream.channels) {
-        let values = params![
-            id,
-            c.label,
-            c.name,
-            c.unit,
-            c.rate_hz,
-            c.gain,
-            c.offset,
-            c.min_count,
-            c.max_count
-        ];
-        run(db, "INSERT INTO channels VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", values)?;
+    execute(db, "INSERT INTO session VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, NULL)", values)?;
+    for (id, channel) in (0..).zip(&stream.channels) {
+        let Channel { label, name, unit, rate_hz, gain, offset, min_count, max_count } = channel;
+        let values = (id, label, name, unit, rate_hz, gain, offset, min_count, max_count);
+        execute(db, "INSERT INTO channels VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", values)?;
     }
     Ok(())
 }
 
-impl Rows {
+impl Inserter {
     /// Records the models that the findings from here on are made by.
     pub(crate) fn begin(db: &Connection, selections: &[Selection]) -> Result<Self> {
-        let mut rows = Self::default();
+        let mut inserter = Self::default();
         for Selection { task, model_id, leads } in selections {
-            run(
-                db,
-                "INSERT INTO models VALUES (NULL, ?, ?, ?)",
-                (task.to_string(), model_id, leads.join(", ")),
-            )?;
-            rows.models[*task as usize] = db.last_insert_rowid();
+            let values = (task.to_string(), model_id, leads.join(", "));
+            execute(db, "INSERT INTO models VALUES (NULL, ?, ?, ?)", values)?;
+            inserter.models[*task as usize] = db.last_insert_rowid();
         }
-        Ok(rows)
+        Ok(inserter)
     }
 
     pub(crate) fn insert(&mut self, db: &Connection, batch: &Batch) -> Result<()> {
@@ -100,62 +78,41 @@ impl Rows {
                 Entry::Named(findings) => named::insert(db, findings),
                 Entry::Alarm(alarm) => insert_alarm(db, alarm),
                 Entry::Event(event) => put_event(db, None, event).map(drop),
-                Entry::Anchor(anchor) => run(
-                    db,
-                    "INSERT INTO anchors VALUES (?, ?)",
-                    (anchor.time_s, timestamp(anchor.time)),
-                ),
-                Entry::Reference(time_s, shown) => {
-                    let [index, suppression_pct, quality_pct] =
-                        [shown.index, shown.suppression_pct, shown.quality_pct]
-                            .map(|value| value.map(|value| rounded(value, 1)));
-                    run(
-                        db,
-                        "INSERT OR REPLACE INTO reference VALUES (?, ?, ?, ?)",
-                        (time_s, index, suppression_pct, quality_pct),
-                    )
+                Entry::Anchor(Anchor { time_s, time }) => {
+                    execute(db, "INSERT INTO anchors VALUES (?, ?)", (time_s, timestamp(*time)))
                 }
-                Entry::Limits(l) => run(
-                    db,
-                    "INSERT INTO limits VALUES (?, ?, ?)",
-                    [l.depth_low, l.depth_high, l.suppression_pct],
-                ),
+                Entry::Reference(time_s, reference) => insert_reference(db, *time_s, reference),
+                Entry::Limits(Limits { depth_low, depth_high, suppression_pct }) => {
+                    let values = [depth_low, depth_high, suppression_pct];
+                    execute(db, "INSERT INTO limits VALUES (?, ?, ?)", values)
+                }
             }?;
         }
-        batch.end_s().map_or(Ok(()), |end_s| run(db, "UPDATE session SET duration_s = ?", [end_s]))
+        let Some(end_s) = batch.end_s() else { return Ok(()) };
+        execute(db, "UPDATE session SET duration_s = ?", [end_s])
     }
 
     fn block(&mut self, db: &Connection, block: &Block) -> Result<()> {
-        match &mut self.tail {
-            Some(tail) if can_join(tail, block) => tail.append(block),
-            tail => {
-                if let Some(full) = tail.replace(block.clone()) {
-                    let span = [full.start_s, full.end_s].map(microseconds);
-                    let pieces: u32 = db
-                        .prepare_cached(
-                            "SELECT count(*) FROM blocks WHERE end_us > ? AND end_us <= ?",
-                        )?
-                        .query_row(span, |row| row.get(0))?;
-                    if pieces > 1 {
-                        run(db, "DELETE FROM blocks WHERE end_us > ? AND end_us <= ?", span)?;
-                        insert_block(db, &full)?;
-                    }
-                }
-            }
+        if let Some(tail) = self.tail.as_mut().filter(|tail| can_join(tail, block)) {
+            tail.append(block);
+        } else if let Some(full) = self.tail.replace(block.clone()) {
+            merge_pieces(db, &full)?;
         }
         insert_block(db, block)
     }
 
     fn gap(&mut self, db: &Connection, gap: &Gap) -> Result<()> {
-        let continued = self.gap.take().filter(|(_, last)| continues(last, gap));
-        let (id, start_s) =
-            continued.map_or((None, gap.start_s), |(id, last)| (Some(id), last.start_s));
+        let (id, start_s) = match self.gap.take() {
+            Some((id, last)) if continues(&last, gap) => (Some(id), last.start_s),
+            _ => (None, gap.start_s),
+        };
         let gap = Gap { start_s, ..gap.clone() };
-        self.gap = Some((put_event(db, id, &gap.clone().into())?, gap));
+        let id = put_event(db, id, &gap.clone().into())?;
+        self.gap = Some((id, gap));
         Ok(())
     }
 
-    /// Adds a seizure, or lengthens the stored one that it overlaps. That may be of an earlier run.
+    /// Adds a seizure, or lengthens the stored one that it overlaps, also across a resume.
     fn seizure(&mut self, db: &Connection, seizure: &SeizureEvent) -> Result<()> {
         if self.seizure.as_ref() == Some(seizure) {
             return Ok(());
@@ -190,36 +147,28 @@ impl Rows {
             self.models[TaskKind::Seizure as usize],
             second.quality().map(|quality| rounded(quality, 3)),
         ];
-        run(
-            db,
-            "INSERT OR IGNORE INTO trends VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            values,
-        )?;
+        let sql = "INSERT OR IGNORE INTO trends VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
+        execute(db, sql, values)?;
 
         for (index, channel) in second.channels.iter().enumerate() {
             if self.qualities.get(index) != Some(&channel.quality) {
                 let values =
                     (second.time_s - 1, channel_id(channel.input)?, <&str>::from(channel.quality));
-                run(db, "INSERT OR IGNORE INTO qualities VALUES (?, ?, ?)", values)?;
+                execute(db, "INSERT OR IGNORE INTO qualities VALUES (?, ?, ?)", values)?;
             }
         }
         self.qualities = second.channels.iter().map(|channel| channel.quality).collect();
         if let Some(Slice { end_s, levels, aeeg_uv }) = &second.slice {
             let [low_uv, high_uv] = [0, 1].map(|end| aeeg_uv.map(|uv| rounded(uv[end], 1)));
             let values = (end_s, levels, low_uv, high_uv);
-            run(db, "INSERT OR IGNORE INTO slices VALUES (?, ?, ?, ?)", values)?;
+            execute(db, "INSERT OR IGNORE INTO slices VALUES (?, ?, ?, ?)", values)?;
         }
         if let Some(Forecast { risk, warned_s, beats_chance }) = second.forecast {
             let model = self.models[TaskKind::Forecast as usize];
-            let values = (
-                second.time_s,
-                risk.ok().map(|risk| rounded(risk, 3)),
-                reason(&risk),
-                warned_s,
-                beats_chance,
-                model,
-            );
-            run(db, "INSERT OR IGNORE INTO forecasts VALUES (?, ?, ?, ?, ?, ?)", values)?;
+            let rounded_risk = risk.ok().map(|risk| rounded(risk, 3));
+            let values =
+                (second.time_s, rounded_risk, reason(&risk), warned_s, beats_chance, model);
+            execute(db, "INSERT OR IGNORE INTO forecasts VALUES (?, ?, ?, ?, ?, ?)", values)?;
         }
         if let Some(finding) = &second.decision {
             let decision = finding.as_ref().ok();
@@ -231,10 +180,15 @@ impl Rows {
                 reason(finding),
                 self.models[TaskKind::Bci as usize],
             );
-            run(db, "INSERT OR IGNORE INTO decisions VALUES (?, ?, ?, ?, ?, ?)", values)?;
+            execute(db, "INSERT OR IGNORE INTO decisions VALUES (?, ?, ?, ?, ?, ?)", values)?;
         }
-        second.seizure_event.iter().try_for_each(|seizure| self.seizure(db, seizure))?;
-        second.epoch.iter().try_for_each(|epoch| self.epoch(db, epoch))
+        if let Some(seizure) = &second.seizure_event {
+            self.seizure(db, seizure)?;
+        }
+        if let Some(epoch) = &second.epoch {
+            self.epoch(db, epoch)?;
+        }
+        Ok(())
     }
 
     fn epoch(&self, db: &Connection, epoch: &Epoch) -> Result<()> {
@@ -256,16 +210,14 @@ impl Rows {
             epoch.seizure_p.map(|p| rounded(p, 3)),
             epoch.quality.map(|quality| rounded(quality, 3)),
         ];
-        run(
-            db,
-            "INSERT OR IGNORE INTO epochs VALUES (?, ?, NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            values,
-        )?;
+        let sql = "INSERT OR IGNORE INTO epochs
+            VALUES (?, ?, NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
+        execute(db, sql, values)?;
         for &(input, powers) in &epoch.bands {
             let uv2 = |band: usize| powers.map(|powers| rounded(powers[band], 4));
             let values =
                 (epoch.onset_s, channel_id(input)?, uv2(0), uv2(1), uv2(2), uv2(3), uv2(4));
-            run(db, "INSERT OR IGNORE INTO bands VALUES (?, ?, ?, ?, ?, ?, ?)", values)?;
+            execute(db, "INSERT OR IGNORE INTO bands VALUES (?, ?, ?, ?, ?, ?, ?)", values)?;
         }
         Ok(())
     }
@@ -278,21 +230,33 @@ fn channel_id(input: usize) -> Result<i64> {
 fn insert_block(db: &Connection, block: &Block) -> Result<()> {
     let data = codec::encode(&block.runs);
     let values = (microseconds(block.end_s), block.start_s, block.end_s, codec::RICE, data);
-    run(db, "INSERT INTO blocks VALUES (?, ?, ?, ?, ?)", values)
+    execute(db, "INSERT INTO blocks VALUES (?, ?, ?, ?, ?)", values)
+}
+
+/// Replaces the rows that hold the pieces of a full block with one row.
+fn merge_pieces(db: &Connection, full: &Block) -> Result<()> {
+    let span_us = [full.start_s, full.end_s].map(microseconds);
+    let sql = "SELECT count(*) FROM blocks WHERE end_us > ? AND end_us <= ?";
+    let pieces: u32 = db.prepare_cached(sql)?.query_row(span_us, |row| row.get(0))?;
+    if pieces > 1 {
+        execute(db, "DELETE FROM blocks WHERE end_us > ? AND end_us <= ?", span_us)?;
+        insert_block(db, full)?;
+    }
+    Ok(())
+}
+
+fn insert_reference(db: &Connection, time_s: u32, reference: &Reference) -> Result<()> {
+    let Reference { index, suppression_pct, quality_pct } = *reference;
+    let round = |value: Option<f32>| value.map(|value| rounded(value, 1));
+    let values = (time_s, round(index), round(suppression_pct), round(quality_pct));
+    execute(db, "INSERT OR REPLACE INTO reference VALUES (?, ?, ?, ?)", values)
 }
 
 fn insert_alarm(db: &Connection, alarm: &Alarm) -> Result<()> {
-    let [kind, priority]: [&str; 2] = [alarm.kind.into(), alarm.kind.priority().into()];
-    let values = (
-        alarm.id,
-        kind,
-        priority,
-        &alarm.message,
-        alarm.raised_s,
-        alarm.cleared_s,
-        alarm.acknowledged_s,
-    );
-    run(db, "INSERT OR REPLACE INTO alarms VALUES (?, ?, ?, ?, ?, ?, ?)", values)
+    let Alarm { id, kind, message, raised_s, cleared_s, acknowledged_s } = alarm;
+    let [kind, priority]: [&str; 2] = [kind.into(), kind.priority().into()];
+    let values = (id, kind, priority, message, raised_s, cleared_s, acknowledged_s);
+    execute(db, "INSERT OR REPLACE INTO alarms VALUES (?, ?, ?, ?, ?, ?, ?)", values)
 }
 
 /// Adds an event, or replaces the one in row `id`. Returns its row.

@@ -8,19 +8,19 @@ use tempfile::NamedTempFile;
 
 use crate::Error;
 
-/// The disk is set to work whenever this much is new. The last sync then has little to wait for,
-/// and so has that of a recorder on the same disk.
+/// Write-back starts after this many new bytes. That keeps the final sync short, and also the
+/// syncs of a recorder on the same disk.
 const WRITE_BACK_BYTES: usize = 4 << 20;
 
 /// A file being written under a temporary name. Dropping it leaves nothing behind.
-pub struct Draft {
+pub struct PendingFile {
     file: NamedTempFile,
     path: PathBuf,
     overwrite: bool,
     new_bytes: usize,
 }
 
-impl Draft {
+impl PendingFile {
     /// Fails at once if `path` is taken and may not be overwritten, or its folder is not writable.
     pub fn create(path: &Path, overwrite: bool) -> Result<Self, Error> {
         if !overwrite && path.exists() {
@@ -34,7 +34,7 @@ impl Draft {
         Ok(Self { file, path: path.to_owned(), overwrite, new_bytes: 0 })
     }
 
-    /// The draft with `bytes` written to it.
+    /// Writes `bytes`, and returns the file.
     pub fn holding(mut self, bytes: &[u8]) -> Result<Self, Error> {
         self.append(bytes)?;
         Ok(self)
@@ -45,12 +45,12 @@ impl Draft {
         self.write_all(bytes).map_err(Error::writing(&self.path))
     }
 
-    /// Where it will appear.
+    /// The path that the file has once it is published.
     pub fn path(&self) -> &Path {
         &self.path
     }
 
-    /// Where it is meanwhile.
+    /// The path that the file has until it is published.
     pub(crate) fn temporary_path(&self) -> &Path {
         self.file.path()
     }
@@ -60,13 +60,13 @@ impl Draft {
         Self::publish_all(vec![self])
     }
 
-    /// Names none until all are on the disk. Otherwise a power cut could leave an empty file under
-    /// the name, and a network's disk that is full would say so too late.
-    pub(crate) fn publish_all(drafts: Vec<Self>) -> Result<(), Error> {
-        for Self { file, path, .. } in &drafts {
+    /// Syncs all files before it renames any. Otherwise a power cut could leave an empty file under
+    /// the final name, and a full network disk would report its error too late.
+    pub(crate) fn publish_all(files: Vec<Self>) -> Result<(), Error> {
+        for Self { file, path, .. } in &files {
             file.as_file().sync_all().map_err(Error::writing(path))?;
         }
-        for Self { file, path, overwrite, .. } in drafts {
+        for Self { file, path, overwrite, .. } in files {
             let named = if overwrite { file.persist(&path) } else { file.persist_noclobber(&path) };
             named.map_err(|failure| Error::writing(&path)(failure.error))?;
         }
@@ -74,7 +74,7 @@ impl Draft {
     }
 }
 
-impl Write for Draft {
+impl Write for PendingFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let written = self.file.as_file_mut().write(bytes)?;
         self.new_bytes += written;

@@ -5,15 +5,15 @@ const EIGHT_DIGITS: u64 = 100_000_000;
 const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
 
 #[derive(Clone, Copy)]
-pub(super) struct Fixed {
+pub(super) struct FixedPoint {
     decimals: u8,
     mark: u8,
     scale: f64,
-    /// Takes the scaled value on to eight decimals.
+    /// The factor that extends the scaled value to eight decimals.
     padding: u64,
 }
 
-impl Fixed {
+impl FixedPoint {
     pub(super) fn new(decimals: u8, mark: u8) -> Self {
         Self {
             decimals,
@@ -35,12 +35,13 @@ impl Fixed {
         )]
         let scaled = ((value.abs() * self.scale + 0.5) as i64).cast_unsigned();
         let (whole, fraction) = self.digits_around_mark(scaled);
-        let (leading_zeros, decimals) =
-            ((whole | 1 << 56).trailing_zeros() / 8, 8 - fraction.leading_zeros() as usize / 8);
+        let leading_zeros = (whole | 1 << 56).trailing_zeros() / 8;
+        let decimals = 8 - fraction.leading_zeros() as usize / 8;
         // Every part is written whole and then cut, which needs no branch.
         let start = text.len();
         text.extend_from_slice(&[b'-'; 24]);
-        let (cell, mut end) = (&mut text[start..], usize::from(value < 0.0 && scaled > 0));
+        let cell = &mut text[start..];
+        let mut end = usize::from(value < 0.0 && scaled > 0);
         cell[end..][..8].copy_from_slice(&((whole | ZEROS) >> (8 * leading_zeros)).to_le_bytes());
         end += 8 - leading_zeros as usize;
         cell[end] = self.mark;
@@ -53,7 +54,8 @@ impl Fixed {
     fn digits_around_mark(self, scaled: u64) -> (u64, u64) {
         // Most samples fit in eight digits, which halves the work.
         if scaled < EIGHT_DIGITS {
-            let (all, fraction_bits) = (digits(scaled), 8 * u32::from(self.decimals));
+            let all = digits(scaled);
+            let fraction_bits = 8 * u32::from(self.decimals);
             return (all.unbounded_shl(fraction_bits), all.unbounded_shr(64 - fraction_bits));
         }
         let padded = scaled * self.padding;
@@ -69,7 +71,8 @@ impl Fixed {
     }
 }
 
-/// Eight digits, a byte each and the first in the lowest, by halving three times side by side.
+/// Eight decimal digits, one to a byte with the first in the lowest. The number is split into
+/// groups of four, two and one, and each step handles all groups in one word.
 fn digits(number: u64) -> u64 {
     let fours = (number / 10_000) | (number % 10_000) << 32;
     let hundreds = (fours * 10_486) >> 20 & 0x7F_0000_007F;
@@ -87,7 +90,7 @@ mod tests {
 
     fn written(value: f64, decimals: u8) -> String {
         let mut text = Vec::new();
-        Fixed::new(decimals, b'.').write(value, &mut text);
+        FixedPoint::new(decimals, b'.').write(value, &mut text);
         String::from_utf8(text).unwrap()
     }
 
