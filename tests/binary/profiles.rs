@@ -72,6 +72,7 @@ fn another_profile_changes_what_is_shown_and_names_what_it_hides() {
     edit(
         &lab,
         "INSERT INTO corrections VALUES (NULL, '', 'stage', 60, 'N2');
+        UPDATE trends SET seizure_p = NULL, seizure_reason = 'lead_off' WHERE time_s > 270;
         DELETE FROM alarms;
         INSERT INTO alarms VALUES (1, 'depth_high', 'medium', 'Too light', 40, NULL, NULL);",
     );
