@@ -96,7 +96,7 @@ fn head(excerpt: &Excerpt) -> Result<Markup, Error> {
             }
             @if !high_alarms.is_empty() { p.danger { b { "High alarms: " } (high_alarms.join(", ")) "." } }
             @if excerpt.alarms.iter().any(|alarm| alarm.kind == AlarmKind::Seizure) {
-                p.note { "These times are the alarms'. A seizure's own length differs, since its alarm is raised only once the evidence has built up, and ends only once it has faded." }
+                p.note { "These are the alarms' lengths. A seizure's own length differs, since its alarm is raised only once the evidence has built up, and ends only once it has faded." }
             }
             @if let Some(suppression) = excerpt.suppression()? { p.danger { b { "Suppression: " } (suppression) "." } }
             (findings::not_analysed(excerpt)?)
