@@ -6,7 +6,7 @@ use eegmon_acquisition::sim::Scenario;
 
 use crate::support::{Lab, Sheet, Terminal, simulate, succeed, write_edf};
 
-/// `a.db`: five minutes of one scenario.
+/// A lab whose `a.db` holds five minutes of one scenario.
 fn analyzed(scenario: Scenario, profile: &str) -> Lab {
     let lab = Lab::new();
     lab.write("in.edf", write_edf(&simulate(scenario, 1, "Fp1,F7,T7,C3", 300), &[]));
@@ -42,7 +42,7 @@ fn summaries_and_annotations_keep_to_the_profile_and_data_files_do_not() {
         ("epilepsy", false, false, false),
     ] {
         let lab = analyzed(Scenario::Awake, profile);
-        let (info, list) = (lab.run("info a.db"), lab.run("sessions"));
+        let [info, list] = ["info a.db", "sessions"].map(|words| lab.run(words));
         let [report, edf, bids] =
             ["html", "edf", "bids"].map(|format| exported(&lab, &format!("--format {format}")));
         for (text, words, is_expected) in [
@@ -72,6 +72,7 @@ fn another_profile_changes_what_is_shown_and_names_what_it_hides() {
     edit(
         &lab,
         "INSERT INTO corrections VALUES (NULL, '', 'stage', 60, 'N2');
+        UPDATE trends SET seizure_p = NULL, seizure_reason = 'lead_off' WHERE time_s > 270;
         DELETE FROM alarms;
         INSERT INTO alarms VALUES (1, 'depth_high', 'medium', 'Too light', 40, NULL, NULL);",
     );
@@ -120,7 +121,20 @@ fn depth_is_set_apart_during_a_seizure() {
 }
 
 #[test]
-fn a_silent_cortex_heads_every_summary_under_every_profile() {
+fn the_time_in_seizure_leaves_out_rejected_seizures_and_what_is_cut_off() {
+    let lab = analyzed(Scenario::Awake, "epilepsy");
+    edit(
+        &lab,
+        "INSERT INTO events VALUES (NULL, 20, 30, 'seizure', 'Fp1-F7'),
+            (NULL, 100, 25, 'seizure', 'Fp1-F7'), (NULL, 200, 52, 'seizure', 'Fp1-F7');
+        INSERT INTO corrections VALUES (NULL, '', 'seizure', 100, 'rejected');",
+    );
+    assert_holds(&lab.run("info a.db"), &["3 detected, 0 confirmed, 1 rejected; 82 s in seizure"]);
+    assert_holds(&exported(&lab, "--format html --from 30 --to 210"), &["; 30 s in seizure"]);
+}
+
+#[test]
+fn a_silent_cortex_comes_first_in_every_summary_under_every_profile() {
     let lab = analyzed(Scenario::Awake, "sleep");
     edit(
         &lab,
@@ -138,6 +152,33 @@ fn a_silent_cortex_heads_every_summary_under_every_profile() {
     let mut terminal = Terminal::open(&lab, "review a.db --profile anesthesia");
     terminal.wait_for("REVIEW").press("g4m\r").wait_for("SR 100%  no activity");
     terminal.press("q").finish("");
+}
+
+#[test]
+fn the_report_explains_its_alarms_and_draws_only_seizure_alarms_over_seizures() {
+    let lab = analyzed(Scenario::Awake, "anesthesia");
+    edit(
+        &lab,
+        "DELETE FROM alarms;
+        INSERT INTO alarms VALUES (1, 'seizure', 'high', 'Seizure on Fp1-F7', 111, 182, NULL),
+            (2, 'depth_high', 'medium', 'Too light', 220, NULL, NULL);",
+    );
+    let section = |report: &str, title: &str| {
+        let (_, rest) = report.split_once(&format!("<h2>{title}</h2>")).unwrap();
+        rest.split("<h2>").next().unwrap().to_owned()
+    };
+    let report = exported(&lab, "--format html");
+    assert_holds(&report, &["seizure (1 time, 71 s)", "A seizure's own length differs"]);
+    let lengths = ["<td>0:01:11</td>", "<td>0:01:20, still standing at the end</td>"];
+    assert_holds(&section(&report, "Alarms"), &lengths);
+    let depth = section(&report, "Depth of anesthesia");
+    assert_holds(&depth, &["high (seizure)", "medium (depth high)", "Too light"]);
+    let seizures = section(&report, "Seizures");
+    assert!(seizures.contains("high (seizure)") && !seizures.contains("medium"), "{seizures}");
+
+    // Labels 10 s apart would almost touch.
+    let short = section(&exported(&lab, "--format html --to 150"), "Seizures");
+    assert!(short.contains(">22:30:30<") && !short.contains(">22:30:10<"), "{short}");
 }
 
 #[test]
