@@ -12,13 +12,23 @@ pub(super) struct Delay {
     /// For how many seconds in a row the condition has contradicted `since_s`.
     contrary_s: u32,
     since_s: Option<u32>,
+    /// The seconds from `since_s` on in which the condition could be judged.
+    observed_s: u32,
     /// As of the last second in which the condition held.
     message: String,
 }
 
 impl Delay {
     pub(super) const fn new(kind: AlarmKind, onset_s: u32, release_s: u32) -> Self {
-        Self { kind, onset_s, release_s, contrary_s: 0, since_s: None, message: String::new() }
+        Self {
+            kind,
+            onset_s,
+            release_s,
+            contrary_s: 0,
+            since_s: None,
+            observed_s: 0,
+            message: String::new(),
+        }
     }
 
     pub(super) fn is_on(&self) -> bool {
@@ -30,9 +40,10 @@ impl Delay {
         self.is_on() || self.contrary_s > 0
     }
 
-    /// For how long the condition has held, its delay included.
-    pub(super) fn duration_s(&self, time_s: u32) -> u32 {
-        self.onset_s + self.since_s.map_or(0, |since_s| time_s - since_s)
+    /// For how long the condition has held, with its delay and without the seconds in which it
+    /// could not be judged.
+    pub(super) fn observed_duration_s(&self) -> u32 {
+        self.onset_s + self.observed_s
     }
 
     /// `holds` is `None` where the condition cannot be judged, which changes nothing: losing
@@ -50,6 +61,7 @@ impl Delay {
                 self.since_s = holds.then_some(time_s);
                 self.contrary_s = 0;
             }
+            self.observed_s = if self.is_on() { self.observed_s + 1 } else { 0 };
         }
         let since_s = self.since_s?;
         if holds == Some(true) {

@@ -120,7 +120,7 @@ impl ElectrodeWatch {
         let readable = qualities.iter().filter(|quality| quality.holds_eeg()).count();
         let silent = qualities.iter().filter(|&&quality| quality == Quality::Silent).count();
         let is_silent = (readable > 0).then_some(2 * silent >= readable);
-        let duration = rough_duration(SILENT_BEFORE_S + self.isoelectric.duration_s(time_s));
+        let duration = rough_duration(SILENT_BEFORE_S + self.isoelectric.observed_duration_s());
         self.isoelectric.step(time_s, is_silent, || {
             format!(
                 "Little or no EEG activity for {duration}: check the patient and the electrodes"

@@ -20,6 +20,8 @@ pub(super) struct FindingWatch {
     /// `None` where the profile does not arm it.
     depth: Option<DepthWatch>,
     absence: AbsenceWatch,
+    /// The times of the seconds without a readable lead since the present seizure was detected.
+    unreadable_times_s: Vec<u32>,
 }
 
 impl FindingWatch {
@@ -29,14 +31,21 @@ impl FindingWatch {
             electrodes: ElectrodeWatch::new(input_names),
             depth: profile.has_depth_range().then(DepthWatch::new),
             absence: AbsenceWatch::new(profile),
+            unreadable_times_s: Vec::new(),
         }
     }
 
     pub(super) fn causes(&mut self, second: &Second) -> Vec<Cause> {
+        if second.seizure_event.is_none() {
+            self.unreadable_times_s.clear();
+        } else if second.seizure.is_err() {
+            self.unreadable_times_s.push(second.time_s);
+        }
+
         let mut causes = Vec::new();
         if let Some(event) = second.seizure_event.as_ref().filter(|event| event.ongoing) {
             causes.push(seizure_cause(event));
-            causes.extend(prolonged_seizure_cause(event));
+            causes.extend(prolonged_seizure_cause(event, &self.unreadable_times_s));
         }
         causes.extend(forecast_cause(second));
         if let Some(depth) = &mut self.depth {
@@ -68,13 +77,18 @@ fn seizure_cause(event: &SeizureEvent) -> Cause {
     Cause::new(AlarmKind::Seizure, event.onset_s, format!("Seizure on {}{more}", named.join(", ")))
 }
 
-fn prolonged_seizure_cause(event: &SeizureEvent) -> Option<Cause> {
+fn prolonged_seizure_cause(event: &SeizureEvent, unreadable_times_s: &[u32]) -> Option<Cause> {
     let length_s = event.end_s - event.onset_s;
     if length_s < PROLONGED_SEIZURE_S {
         return None;
     }
+    let span_s = event.onset_s..event.end_s;
     let minutes = length_s / 60;
-    let message = format!("Seizure has lasted {minutes} min");
+    let length = match unreadable_times_s.iter().filter(|time_s| span_s.contains(time_s)).count() {
+        0 => format!("{minutes} min"),
+        unreadable_s => format!("{minutes} min, {unreadable_s} s of it unobserved"),
+    };
+    let message = format!("Seizure has lasted {length}");
     let cause = Cause::new(AlarmKind::ProlongedSeizure, event.onset_s, message);
-    Some(cause.closing_with(format!("Seizure lasted {minutes} min")))
+    Some(cause.closing_with(format!("Seizure lasted {length}")))
 }

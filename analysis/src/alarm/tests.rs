@@ -247,10 +247,38 @@ fn a_silent_cortex_is_a_high_alarm_under_every_profile_and_outlasts_a_burst_and_
     for profile in [Profile::General, Profile::Sleep, Profile::Anesthesia, Profile::Epilepsy] {
         let mut bed = Bed::new(profile);
         bed.run(60, qualities(Silent, Silent)).wait(20).run(60, qualities(Gap, Gap));
-        let text = "Little or no EEG activity for 3 min: check the patient and the electrodes";
+        let text = "Little or no EEG activity for 2 min: check the patient and the electrodes";
         assert_eq!(bed.run(40, qualities(Silent, Silent)).log(), [format!("8-inf: {text}")]);
         assert_eq!(bed.sound(), Some(Sound::Alarm(Priority::High)));
     }
+}
+
+#[test]
+fn a_gap_does_not_count_as_silence() {
+    use Quality::{Gap, Silent};
+    let text = "Little or no EEG activity for 5 min: check the patient and the electrodes";
+    // Analysis gives findings for the first minutes of a long gap, and skips the rest.
+    for (analysed_s, skipped_s) in [(7_200, 0), (300, 6_900)] {
+        let mut bed = Bed::new(Profile::General);
+        bed.run(100, qualities(Silent, Silent)).run(analysed_s, qualities(Gap, Gap));
+        bed.time_s += skipped_s;
+        assert_eq!(bed.run(200, qualities(Silent, Silent)).log(), [format!("8-inf: {text}")]);
+    }
+}
+
+#[test]
+fn a_long_seizure_says_how_much_of_it_was_unobserved() {
+    let gap = |second: &mut Second, health: &mut Health| {
+        seizure(0)(second, health);
+        second.seizure = Err(Reason::Signal(Quality::Gap));
+        second.seizure_event.as_mut().unwrap().end_s = 200;
+    };
+    let mut bed = Bed::new(Profile::General);
+    bed.run(200, seizure(0)).run(25, gap).run(100, seizure(0));
+    assert_eq!(bed.log()[1], "300-inf: Seizure has lasted 5 min, 25 s of it unobserved");
+    bed.wait(100).acknowledge(2).run(300, seizure(425));
+    assert_eq!(bed.log()[1], "300-326: Seizure lasted 5 min, 25 s of it unobserved");
+    assert_eq!(bed.log()[3], "725-inf: Seizure has lasted 5 min");
 }
 
 #[test]
