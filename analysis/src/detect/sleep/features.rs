@@ -42,7 +42,9 @@ pub(super) fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<SleepFeature
     if let Some(&worst) = faults.iter().max().filter(|_| faults.len() > MAX_FAULTY_SECONDS) {
         return Err(Reason::Signal(worst));
     }
-    let suppression_pct = narrow(100.0 * front_end.suppressed_share_of_head(EPOCH_S as usize));
+    let of_most_channels = front_end.suppressed_share_of_head(EPOCH_S as usize);
+    let of_silent_half = front_end.suppressed_share_of_silent_head(EPOCH_S as usize);
+    let suppression_pct = narrow(100.0 * of_most_channels.max(of_silent_half.unwrap_or(0.0)));
     if suppression_pct > ISOELECTRIC_PCT {
         return Err(Reason::Isoelectric);
     }
