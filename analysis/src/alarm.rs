@@ -3,11 +3,11 @@
 //! The conventions are modelled on IEC 60601-1-8: a high-priority alarm stays on the screen
 //! until someone acknowledges it, and a lower one goes with its cause.
 //!
-//! Causes come from two watches. `findings` reads what analysis reports. `health` reads the
-//! recorder's own state, so its alarms need no working classifier.
+//! Causes have two sources. `findings` reads what analysis reports. `health` reads the recorder's
+//! own state, so its alarms need no working classifier.
 
 mod absence;
-mod delay;
+mod debounce;
 mod depth;
 mod electrodes;
 mod findings;
@@ -19,12 +19,13 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
-use self::findings::FindingWatch;
-use self::health::HealthWatch;
+use self::findings::FindingRules;
+use self::health::HealthRules;
 pub use self::health::{Health, Trouble};
 pub use self::kind::{AlarmKind, Priority};
 pub use self::limits::{InvalidLimits, Limits};
 use crate::Second;
+#[doc(hidden)]
 pub use crate::profile::Profile;
 
 /// How long a pause of the audio lasts.
@@ -60,8 +61,8 @@ impl Alarm {
     }
 }
 
-/// The alarms that stand, in their order, less those that are over and only wait to be
-/// acknowledged behind a later one of their kind. So a flapping link fills no list.
+/// The standing alarms in their order, without cleared ones that have a later alarm of their kind.
+/// This keeps a flapping link from filling a list.
 pub fn folded<'a>(alarms: impl IntoIterator<Item = &'a Alarm>) -> Vec<&'a Alarm> {
     let mut standing: Vec<_> = alarms.into_iter().filter(|alarm| alarm.stands()).collect();
     let mut latest_ids = HashMap::new();
@@ -78,14 +79,14 @@ pub fn folded<'a>(alarms: impl IntoIterator<Item = &'a Alarm>) -> Vec<&'a Alarm>
 pub enum Sound {
     /// An alarm of this priority waits to be acknowledged.
     Alarm(Priority),
-    /// All are acknowledged, but a cause goes on.
+    /// Every alarm is acknowledged, but a cause goes on.
     Reminder,
 }
 
 /// A cause for alarm that holds now.
 struct Cause {
     kind: AlarmKind,
-    /// Tells one occurrence from the next. A cause that returns with the same one is no news.
+    /// Identifies the occurrence. A cause that returns with the same value resumes its alarm.
     since_s: u32,
     message: String,
     /// What the alarm is to say once the cause has ended, if not its last message.
@@ -103,22 +104,22 @@ impl Cause {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Watch {
+enum CauseSource {
     Findings,
     Health,
 }
 
 #[derive(Debug)]
-struct Record {
+struct TrackedAlarm {
     alarm: Alarm,
-    /// Whose cause it was, and its `since_s`; `None` once that can no longer return.
-    origin: Option<(Watch, u32)>,
+    /// The source and `since_s` of its cause; `None` once that cause can no longer return.
+    origin: Option<(CauseSource, u32)>,
     closing_message: Option<String>,
     /// How many earlier alarms of its kind were still unacknowledged when it was raised.
     folded: usize,
 }
 
-impl Record {
+impl TrackedAlarm {
     /// Follows the cause, or its end. Returns whether the alarm changed.
     fn update(&mut self, cause: Option<Cause>, now_s: f64) -> bool {
         let was_active = self.alarm.cleared_s.is_none();
@@ -136,7 +137,7 @@ impl Record {
         was_active
     }
 
-    /// Returns whether it is a new one.
+    /// Returns whether the message changed.
     fn set_message(&mut self, mut message: String) -> bool {
         if self.folded > 0 {
             message = format!("{message} (and {} earlier)", self.folded);
@@ -159,10 +160,10 @@ struct AudioPause {
 /// The alarm state machine. Its methods return the alarms that they raised or changed.
 #[derive(Debug)]
 pub struct Alarms {
-    findings: FindingWatch,
-    health: HealthWatch,
-    /// Those that stand, and the last of each cause.
-    records: Vec<Record>,
+    findings: FindingRules,
+    health: HealthRules,
+    /// The standing alarms, and the last alarm of each cause.
+    records: Vec<TrackedAlarm>,
     last_id: u32,
     pause: Option<AudioPause>,
 }
@@ -171,24 +172,24 @@ impl Alarms {
     /// A machine with no alarm standing.
     pub fn new(profile: Profile, limits: Limits, input_names: Vec<String>) -> Self {
         Self {
-            findings: FindingWatch::new(profile, limits, input_names),
-            health: HealthWatch::default(),
+            findings: FindingRules::new(profile, limits, input_names),
+            health: HealthRules::default(),
             records: Vec::new(),
             last_id: 0,
             pause: None,
         }
     }
 
-    /// Says which inputs are EEG, so that a sound EOG or ECG cannot hide the loss of all EEG.
-    /// Without this, all are taken to be.
+    /// Says which inputs are EEG, so that a good EOG or ECG cannot hide the loss of all EEG. By
+    /// default every input counts as EEG.
     #[must_use]
     pub fn with_eeg_inputs(mut self, inputs: &[usize]) -> Self {
         self.findings.electrodes.set_eeg_inputs(inputs);
         self
     }
 
-    /// Takes over the alarms of a recording that broke off at `end_s`. Their causes end there,
-    /// and those that are latched go on standing.
+    /// Takes over the alarms of a recording that broke off at `end_s`. Their causes end there, and
+    /// latched alarms go on standing.
     pub fn inherit(&mut self, earlier: Vec<Alarm>, end_s: f64) -> Vec<Alarm> {
         let mut changed = Vec::new();
         for mut alarm in earlier {
@@ -197,12 +198,14 @@ impl Alarms {
                 alarm.cleared_s = Some(end_s.max(alarm.raised_s));
                 changed.push(alarm.clone());
             }
-            self.records.extend(alarm.stands().then_some(Record {
-                alarm,
-                origin: None,
-                closing_message: None,
-                folded: 0,
-            }));
+            if alarm.stands() {
+                self.records.push(TrackedAlarm {
+                    alarm,
+                    origin: None,
+                    closing_message: None,
+                    folded: 0,
+                });
+            }
         }
         changed
     }
@@ -210,13 +213,13 @@ impl Alarms {
     /// Takes in the next second of findings.
     pub fn on_findings(&mut self, second: &Second) -> Vec<Alarm> {
         let causes = self.findings.causes(second);
-        self.reconcile(Watch::Findings, causes, second.time_s)
+        self.reconcile(CauseSource::Findings, causes, second.time_s)
     }
 
     /// Takes in the recorder's state at the end of the next second.
     pub fn on_health(&mut self, health: &Health) -> Vec<Alarm> {
         let causes = self.health.causes(health);
-        self.reconcile(Watch::Health, causes, health.time_s)
+        self.reconcile(CauseSource::Health, causes, health.time_s)
     }
 
     /// Reports a trouble of the recorder that [`Health`] has no field for. From the next second
@@ -230,15 +233,15 @@ impl Alarms {
         self.health.link_failure = failure;
     }
 
-    /// Acknowledges the standing alarms up to `last_id`. Later ones nobody has seen yet.
+    /// Acknowledges the standing alarms up to `last_id`, the last that the operator has seen.
     pub fn acknowledge(&mut self, last_id: u32, now_s: f64) -> Vec<Alarm> {
-        let alarms = self.records.iter_mut().map(|record| &mut record.alarm);
-        let acknowledge = |alarm: &mut Alarm| {
-            alarm.acknowledged_s = Some(now_s.max(alarm.raised_s));
-            alarm.clone()
-        };
-        let waiting = alarms.filter(|alarm| alarm.id <= last_id && alarm.needs_attention());
-        let changed = waiting.map(acknowledge).collect();
+        let mut changed = Vec::new();
+        for TrackedAlarm { alarm, .. } in &mut self.records {
+            if alarm.id <= last_id && alarm.needs_attention() {
+                alarm.acknowledged_s = Some(now_s.max(alarm.raised_s));
+                changed.push(alarm.clone());
+            }
+        }
         self.forget_finished();
         changed
     }
@@ -259,14 +262,12 @@ impl Alarms {
 
     /// What should be heard now.
     pub fn sound(&self, now_s: f64) -> Option<Sound> {
-        let waiting = self
-            .standing()
-            .filter(|alarm| alarm.needs_attention())
-            .map(|alarm| alarm.kind.priority())
-            .max();
-        let sound =
-            waiting.map(Sound::Alarm).or_else(|| self.standing().next().map(|_| Sound::Reminder));
-        sound.filter(|_| self.audio_paused_for_s(now_s).is_none())
+        if self.audio_paused_for_s(now_s).is_some() || self.standing().next().is_none() {
+            return None;
+        }
+        let waiting = self.standing().filter(|alarm| alarm.needs_attention());
+        let priority = waiting.map(|alarm| alarm.kind.priority()).max();
+        Some(priority.map_or(Sound::Reminder, Sound::Alarm))
     }
 
     /// The alarms that belong on the screen, [`folded`] and the oldest first.
@@ -284,27 +285,32 @@ impl Alarms {
         self.findings.limits = limits;
     }
 
-    /// Brings the alarms of one watch into line with the causes that it sees.
-    fn reconcile(&mut self, watch: Watch, mut causes: Vec<Cause>, time_s: u32) -> Vec<Alarm> {
+    /// Raises, updates and clears the alarms of one source to match its present causes.
+    fn reconcile(
+        &mut self,
+        source: CauseSource,
+        mut causes: Vec<Cause>,
+        time_s: u32,
+    ) -> Vec<Alarm> {
         let now_s = f64::from(time_s);
         let mut changed = Vec::new();
         for record in &mut self.records {
-            let Some((_, since_s)) = record.origin.filter(|&(owner, _)| owner == watch) else {
+            let Some((_, since_s)) = record.origin.filter(|&(origin, _)| origin == source) else {
                 continue;
             };
             let of_kind = causes.iter().position(|cause| cause.kind == record.alarm.kind);
-            let own = of_kind.filter(|&place| causes[place].since_s == since_s);
+            let own = of_kind.filter(|&index| causes[index].since_s == since_s);
             if of_kind.is_some() && own.is_none() {
                 // A later occurrence has begun, so this one cannot return.
                 record.origin = None;
             }
-            if record.update(own.map(|place| causes.remove(place)), now_s) {
+            if record.update(own.map(|index| causes.remove(index)), now_s) {
                 changed.push(record.alarm.clone());
             }
         }
         self.forget_finished();
         for cause in causes {
-            changed.push(self.raise(watch, cause, now_s));
+            changed.push(self.raise(source, cause, now_s));
         }
 
         let breaks_through = |pause: &mut AudioPause| {
@@ -322,11 +328,11 @@ impl Alarms {
         self.records.retain(|record| record.origin.is_some() || record.alarm.stands());
     }
 
-    fn raise(&mut self, watch: Watch, cause: Cause, now_s: f64) -> Alarm {
+    fn raise(&mut self, source: CauseSource, cause: Cause, now_s: f64) -> Alarm {
         let is_folded =
             |alarm: &Alarm| alarm.kind == cause.kind && alarm.cleared_s.is_some() && alarm.stands();
         self.last_id += 1;
-        let mut record = Record {
+        let mut record = TrackedAlarm {
             alarm: Alarm {
                 id: self.last_id,
                 kind: cause.kind,
@@ -335,7 +341,7 @@ impl Alarms {
                 cleared_s: None,
                 acknowledged_s: None,
             },
-            origin: Some((watch, cause.since_s)),
+            origin: Some((source, cause.since_s)),
             closing_message: None,
             folded: self.records.iter().filter(|record| is_folded(&record.alarm)).count(),
         };

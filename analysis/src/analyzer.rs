@@ -31,14 +31,14 @@ struct Detectors {
 }
 
 impl Detectors {
-    fn run(&mut self, batch: &mut FeatureBatch, all: &mut Vec<Findings>) {
+    fn run(&mut self, batch: &mut FeatureBatch, output: &mut Vec<Findings>) {
         for (detector, features) in self.detectors.iter_mut().zip(&batch.features) {
             detector.detect(features, &mut batch.findings);
         }
         for findings in &mut batch.findings {
             self.epoch.step(&mut findings.second);
         }
-        all.append(&mut batch.findings);
+        output.append(&mut batch.findings);
     }
 }
 
@@ -46,11 +46,13 @@ impl Analyzer {
     /// An analyzer that picks its leads from `inputs`.
     pub fn new(inputs: &[Input], mains: Mains, models: &Models) -> Self {
         let mut bands = BandMeter::new(inputs, mains);
-        let (mut extractors, mut detectors, mut selections) = (Vec::new(), Vec::new(), Vec::new());
-        for stages in list::start_all(&mut bands.front_end, models) {
-            extractors.push(stages.extractor);
-            detectors.push(stages.detector);
-            selections.extend(stages.selection);
+        let mut extractors = Vec::new();
+        let mut detectors = Vec::new();
+        let mut selections = Vec::new();
+        for parts in list::start_all(&mut bands.front_end, models) {
+            extractors.push(parts.extractor);
+            detectors.push(parts.detector);
+            selections.extend(parts.selection);
         }
         selections.sort_by_key(|selection| selection.task as usize);
         let leads = bands.front_end.montage().for_seizure().len();
@@ -62,7 +64,7 @@ impl Analyzer {
         }
     }
 
-    /// Makes this an analyzer whose first sample is the first of a later epoch.
+    /// Starts the analysis at `epoch`: the first sample pushed is the first of that epoch.
     #[must_use]
     pub fn from_epoch(mut self, epoch: u32) -> Self {
         self.extraction.bands.front_end.origin_s = epoch * EPOCH_S;
@@ -90,7 +92,7 @@ impl Analyzer {
         &self.selections
     }
 
-    /// As [`Self::new_findings`], without what is reported by name.
+    /// Like [`Self::new_findings`], but without the measures and detections that go by name.
     pub fn new_seconds(&mut self) -> Vec<Second> {
         self.new_findings().into_iter().map(|findings| findings.second).collect()
     }
@@ -106,7 +108,7 @@ impl Analyzer {
                 let mut finished = None;
                 while batch.is_full {
                     let extract_next = || {
-                        // Freeing it on the other thread would make the two contend for the allocator.
+                        // Freeing on the other thread would make both contend for the allocator.
                         drop(finished.take());
                         extract()
                     };

@@ -60,9 +60,9 @@ pub struct ProfileSettings {
     pub focus: Option<TaskKind>,
     /// The trends, the most important first.
     pub strips: &'static [Strip],
-    /// How many of those stand under the traces.
+    /// How many of the trends are drawn under the traces.
     pub monitor_strips: usize,
-    /// Their share of the screen's height.
+    /// The share of the screen's height that those trends take.
     pub monitor_strips_pct: u16,
     /// The height of a lane of the traces.
     pub scale_uv: f64,

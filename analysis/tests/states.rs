@@ -26,7 +26,7 @@ enum State {
     Active,
     /// With the share of the time that is suppressed.
     Suppressed(f64),
-    /// Silent, but for an ECG artefact of so many µV.
+    /// Silent, but for an ECG artefact with this peak in µV.
     SilentWithEcg(f64),
     /// Bursts, between which the converter stands still.
     BurstsOnFlat,
@@ -41,14 +41,14 @@ enum State {
 }
 
 /// A source of one channel.
-struct Patient {
+struct Synthesizer {
     rng: Xoshiro256PlusPlus,
     slow_uv: f64,
     alpha_uv: [f64; 2],
     mains_uv: f64,
 }
 
-impl Patient {
+impl Synthesizer {
     fn new(seed: u64) -> Self {
         let rng = Xoshiro256PlusPlus::seed_from_u64(seed);
         Self { rng, slow_uv: 0.0, alpha_uv: [0.0; 2], mains_uv: 0.0 }
@@ -106,12 +106,11 @@ fn heartbeat(time_s: f64) -> f64 {
 /// Each second, with the kinds of alarm whose cause held at its end.
 type Monitored = Vec<(Second, Vec<AlarmKind>)>;
 
+fn input(name: &str) -> Input {
+    Input { name: name.to_owned(), rate_hz: RATE.into(), range_uv: Some(-LIMIT_UV..=LIMIT_UV) }
+}
+
 fn monitor(profile: Profile, channels: Vec<(&str, Vec<f64>)>) -> Monitored {
-    let input = |name: &str| Input {
-        name: name.to_owned(),
-        rate_hz: RATE.into(),
-        range_uv: Some(-LIMIT_UV..=LIMIT_UV),
-    };
     let inputs: Vec<_> = channels.iter().map(|(name, _)| input(name)).collect();
     let names = inputs.iter().map(|input| input.name.clone()).collect();
     let mut alarms = Alarms::new(profile, Limits::default(), names)
@@ -129,7 +128,7 @@ fn monitor(profile: Profile, channels: Vec<(&str, Vec<f64>)>) -> Monitored {
 }
 
 fn anesthetic(seed: u64, script: &[(State, u32)]) -> Monitored {
-    monitor(Profile::Anesthesia, vec![("Fp1", Patient::new(seed).play(script))])
+    monitor(Profile::Anesthesia, vec![("Fp1", Synthesizer::new(seed).play(script))])
 }
 
 fn stage_reasons(seconds: &[(Second, Vec<AlarmKind>)]) -> Vec<Option<Reason>> {
@@ -158,20 +157,20 @@ fn a_silent_cortex_is_suppression_from_the_start_and_under_drift_an_ecg_or_mains
     let with_ecg = [(State::Active, 60), (State::SilentWithEcg(15.0), 200)];
     assert_silent_cortex(&anesthetic(3, &with_ecg), 60);
 
-    let mut patient = Patient { mains_uv: 120.0, ..Patient::new(4) };
-    let samples_uv = patient.play(&[(State::Active, 60), silent]);
+    let mut synthesizer = Synthesizer { mains_uv: 120.0, ..Synthesizer::new(4) };
+    let samples_uv = synthesizer.play(&[(State::Active, 60), silent]);
     assert_silent_cortex(&monitor(Profile::Sleep, vec![("Fp1", samples_uv)]), 60);
 }
 
 #[test]
 fn continuous_eeg_of_low_voltage_is_staged_and_noise_of_that_size_is_not() {
-    let mut patient = Patient::new(1);
-    let eeg_uv = (0..90 * RATE).map(|_| 0.16 * patient.eeg_uv()).collect();
+    let mut synthesizer = Synthesizer::new(1);
+    let eeg_uv = (0..90 * RATE).map(|_| 0.16 * synthesizer.eeg_uv()).collect();
     let seconds = monitor(Profile::Sleep, vec![("Fp1", eeg_uv)]);
     assert!(seconds[89].0.depth.as_ref().unwrap().suppression_pct > 20.0);
     assert_eq!(stage_reasons(&seconds), [None; 3]);
 
-    let noise_uv = (0..90 * RATE).map(|_| 3.0 * patient.gaussian()).collect();
+    let noise_uv = (0..90 * RATE).map(|_| 3.0 * synthesizer.gaussian()).collect();
     let seconds = monitor(Profile::Sleep, vec![("Fp1", noise_uv)]);
     assert_eq!(stage_reasons(&seconds), [Some(Reason::Suppression); 3]);
 }
@@ -186,9 +185,9 @@ fn activity_that_returns_after_a_long_silence_is_no_seizure() {
 
 #[test]
 fn one_silent_electrode_is_a_fault_and_one_noisy_electrode_hides_no_silent_cortex() {
-    let active = |seed| Patient::new(seed).play(&[(State::Active, 260)]);
+    let active = |seed| Synthesizer::new(seed).play(&[(State::Active, 260)]);
     let silent =
-        |seed| Patient::new(seed).play(&[(State::Active, 60), (State::Suppressed(1.0), 200)]);
+        |seed| Synthesizer::new(seed).play(&[(State::Active, 60), (State::Suppressed(1.0), 200)]);
     let seconds = monitor(Profile::General, vec![("Fp1", silent(1)), ("Fp2", active(2))]);
     let (last, alarms) = seconds.last().unwrap();
     assert_eq!(
@@ -203,7 +202,7 @@ fn one_silent_electrode_is_a_fault_and_one_noisy_electrode_hides_no_silent_corte
 #[test]
 fn half_a_silent_head_is_an_alarm_whatever_the_other_half_shows() {
     let (active, silent) = (|s| (State::Active, s), |s| (State::Suppressed(1.0), s));
-    let play = |seed, script: &[_]| Patient::new(seed).play(script);
+    let play = |seed, script: &[_]| Synthesizer::new(seed).play(script);
     let stays_silent = |seed| play(seed, &[active(60), silent(200)]);
     let turns_noisy = play(1, &[active(60), silent(80), active(120)]);
     let channels = vec![("Fp1", turns_noisy), ("Fp2", stays_silent(2))];
@@ -218,9 +217,9 @@ fn half_a_silent_head_is_an_alarm_whatever_the_other_half_shows() {
 #[test]
 fn noise_that_hides_a_silent_cortex_never_reads_as_awake() {
     for noise_uv in [2.0, 3.0, 4.0, 5.0] {
-        let mut patient = Patient::new(1);
-        let mut samples_uv = patient.play(&[(State::Active, 60)]);
-        samples_uv.extend((0..200 * RATE).map(|_| noise_uv * patient.gaussian()));
+        let mut synthesizer = Synthesizer::new(1);
+        let mut samples_uv = synthesizer.play(&[(State::Active, 60)]);
+        samples_uv.extend((0..200 * RATE).map(|_| noise_uv * synthesizer.gaussian()));
         let seconds = monitor(Profile::Anesthesia, vec![("Fp1", samples_uv)]);
         for (second, alarms) in &seconds[130..] {
             let index = second.depth.as_ref().map_or(0.0, |depth| depth.index);
@@ -254,7 +253,7 @@ fn bursts_between_flat_spells_give_no_index() {
 
 #[test]
 fn every_kind_of_electrode_has_a_quality_and_only_eeg_has_bands() {
-    let play = |state| Patient::new(1).play(&[(state, 30)]);
+    let play = |state| Synthesizer::new(1).play(&[(state, 30)]);
     let channels = vec![
         ("M1", play(State::Railed)),
         ("C4", play(State::Active)),
@@ -278,15 +277,10 @@ fn every_kind_of_electrode_has_a_quality_and_only_eeg_has_bands() {
 fn what_two_inputs_share_cancels_between_them_though_one_is_sampled_later() {
     const LAG_S: f64 = 0.005;
     let residue_uv2 = |lags_s: &[f64]| {
-        let input = |name: &str| Input {
-            name: name.to_owned(),
-            rate_hz: RATE.into(),
-            range_uv: Some(-LIMIT_UV..=LIMIT_UV),
-        };
         let models = Models::shipped().unwrap();
         let mut analyzer =
             Analyzer::new(&[input("Fpz"), input("Cz")], Mains::Both, &models).aligned(lags_s);
-        let shared_uv = Patient::new(1).play(&[(State::Active, 61)]);
+        let shared_uv = Synthesizer::new(1).play(&[(State::Active, 61)]);
         analyzer.push(0, shared_uv.iter().copied());
         analyzer.push(1, shared_uv[1..].iter().copied());
         let epoch = analyzer.new_seconds().remove(59).epoch.unwrap();

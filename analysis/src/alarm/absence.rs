@@ -1,6 +1,6 @@
 //! The alarm for a finding that the profile relies on, and that stays absent.
 
-use super::delay::rough_duration;
+use super::debounce::rough_duration;
 use super::{AlarmKind, Cause};
 use crate::detect::training::TaskKind;
 use crate::profile::Profile;
@@ -14,7 +14,7 @@ const RECOVERY_S: u32 = 10;
 
 /// Follows the findings that are armed.
 #[derive(Debug)]
-pub(super) struct AbsenceWatch {
+pub(super) struct AbsenceRule {
     profile: Profile,
     seizure: Absence,
     depth: Absence,
@@ -22,11 +22,11 @@ pub(super) struct AbsenceWatch {
     forecast: Absence,
     /// Why the last epoch had no stage.
     stage_reason: Option<Reason>,
-    /// Since when the absent findings have been the present ones or more.
+    /// When a finding last joined the absent ones, which starts a new alarm.
     last_onset_s: u32,
 }
 
-impl AbsenceWatch {
+impl AbsenceRule {
     pub(super) fn new(profile: Profile) -> Self {
         Self {
             profile,
@@ -58,7 +58,7 @@ impl AbsenceWatch {
         self.forecast.step(time_s, forecast_reason.filter(|&reason| reason != Reason::WarmUp));
     }
 
-    /// Whether the last second lacked an armed finding of those that come every second.
+    /// Whether the last second lacked an armed seizure or depth finding.
     pub(super) fn is_waiting(&self) -> bool {
         self.seizure.is_absent() || self.depth.is_absent()
     }
@@ -73,7 +73,7 @@ impl AbsenceWatch {
     }
 
     /// Forgets the absences that another alarm has explained, unless they outlast it.
-    pub(super) fn excuse(&mut self) {
+    pub(super) fn reset_explained(&mut self) {
         for absence in [&mut self.seizure, &mut self.depth] {
             if !absence.is_absent() {
                 absence.reset();
@@ -108,8 +108,10 @@ impl Absence {
             self.present_s = 0;
             // Warming up follows every fault, and is not why the alarm was raised.
             let keeps_reason = reason == Reason::WarmUp && self.alarmed_s.is_some();
-            let earlier = self.last.filter(|_| keeps_reason).map(|(_, earlier)| earlier);
-            self.last = Some((time_s, earlier.unwrap_or(reason)));
+            match &mut self.last {
+                Some((last_s, _)) if keeps_reason => *last_s = time_s,
+                last => *last = Some((time_s, reason)),
+            }
             if self.deficit_s >= self.delay_s {
                 self.alarmed_s.get_or_insert(time_s);
             }

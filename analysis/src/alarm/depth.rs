@@ -1,6 +1,6 @@
 //! The alarms of an anesthetic: a value that lies beyond one of its limits.
 
-use super::delay::Delay;
+use super::debounce::Debounce;
 use super::{AlarmKind, Cause, Limits};
 use crate::Second;
 
@@ -10,29 +10,29 @@ const DEPTH_DELAY_S: u32 = 15;
 const DEPTH_RECOVERY_S: u32 = 3;
 
 #[derive(Debug)]
-pub(super) struct DepthWatch {
-    high: LimitWatch,
-    low: LimitWatch,
-    suppression: LimitWatch,
+pub(super) struct DepthRules {
+    high: LimitRule,
+    low: LimitRule,
+    suppression: LimitRule,
 }
 
-impl DepthWatch {
+impl DepthRules {
     pub(super) fn new() -> Self {
         let depth = |kind, side| {
-            LimitWatch::new("Depth", side, Delay::new(kind, DEPTH_DELAY_S, DEPTH_RECOVERY_S))
+            LimitRule::new("Depth", side, Debounce::new(kind, DEPTH_DELAY_S, DEPTH_RECOVERY_S))
         };
-        let suppression = Delay::new(AlarmKind::BurstSuppression, 5, 15);
+        let suppression = Debounce::new(AlarmKind::BurstSuppression, 5, 15);
         Self {
             high: depth(AlarmKind::DepthHigh, Side::Above),
             low: depth(AlarmKind::DepthLow, Side::Below),
-            suppression: LimitWatch::new("Burst suppression: ratio", Side::Above, suppression),
+            suppression: LimitRule::new("Burst suppression: ratio", Side::Above, suppression),
         }
     }
 
     pub(super) fn causes(&mut self, second: &Second, limits: Limits) -> [Option<Cause>; 3] {
         let depth = second.depth.as_ref().ok();
-        let (index, suppression_pct) =
-            depth.map(|depth| (depth.index, depth.suppression_pct)).unzip();
+        let index = depth.map(|depth| depth.index);
+        let suppression_pct = depth.map(|depth| depth.suppression_pct);
         [
             self.high.step(second, index, limits.depth_high),
             self.low.step(second, index, limits.depth_low),
@@ -74,33 +74,38 @@ impl Side {
 }
 
 #[derive(Debug)]
-struct LimitWatch {
+struct LimitRule {
     name: &'static str,
     side: Side,
-    delay: Delay,
+    debounce: Debounce,
     /// The value that lay furthest beyond the limit, and the last limit that a value lay beyond.
     worst: Option<(f32, u8)>,
 }
 
-impl LimitWatch {
-    fn new(name: &'static str, side: Side, delay: Delay) -> Self {
-        Self { name, side, delay, worst: None }
+impl LimitRule {
+    fn new(name: &'static str, side: Side, debounce: Debounce) -> Self {
+        Self { name, side, debounce, worst: None }
     }
 
     fn step(&mut self, second: &Second, value: Option<f32>, limit: u8) -> Option<Cause> {
-        let (name, side, value) = (self.name, self.side, value.map(f32::round));
+        let Self { name, side, .. } = *self;
+        let value = value.map(f32::round);
         let beyond = value.filter(|&value| side.excess(value, limit.into()) > 0.0);
-        if !self.delay.is_on_or_pending() {
+        if !self.debounce.is_on_or_pending() {
             self.worst = None;
         }
         if let Some(value) = beyond {
-            let earlier = self.worst.filter(|&(worst, _)| side.excess(worst, value) > 0.0);
-            self.worst = Some((earlier.map_or(value, |(worst, _)| worst), limit));
+            let worst = match self.worst {
+                Some((worst, _)) if side.excess(worst, value) > 0.0 => worst,
+                _ => value,
+            };
+            self.worst = Some((worst, limit));
         }
         let holds = self.holds(second, value, limit);
-        let cause = self.delay.step(second.time_s, holds, String::new)?;
+        let cause = self.debounce.step(second.time_s, holds, String::new)?;
 
-        let ((worst, crossed), (side, extreme)) = (self.worst?, side.words());
+        let (worst, crossed) = self.worst?;
+        let (side, extreme) = side.words();
         let history = format!("{side} {crossed} ({extreme} {worst:.0})");
         let message = match value {
             Some(value) if beyond.is_some() => format!("{name} {value:.0} is {history}"),
@@ -115,11 +120,11 @@ impl LimitWatch {
             return Some(false);
         }
         // A seizure's discharges move the index, which is no reason to end an alarm.
-        if second.is_seizing() && self.delay.is_on() {
+        if second.is_seizing() && self.debounce.is_on() {
             return None;
         }
         // At most the limit itself, or a suppression ratio could never come back inside it.
-        let slack = if self.delay.is_on() { HYSTERESIS.min(limit.into()) } else { 0.0 };
+        let slack = if self.debounce.is_on() { HYSTERESIS.min(limit.into()) } else { 0.0 };
         value.map(|value| self.side.excess(value, limit.into()) > -slack)
     }
 }

@@ -1,6 +1,6 @@
 //! Causes for alarm in the signal itself: dead electrodes, noise, and no activity.
 
-use super::delay::{Delay, rough_duration};
+use super::debounce::{Debounce, rough_duration};
 use super::{AlarmKind, Cause};
 use crate::{ChannelSecond, Quality, Second};
 
@@ -16,38 +16,38 @@ const ISOELECTRIC_DELAY_S: u32 = 8;
 const ISOELECTRIC_RECOVERY_S: u32 = 30;
 
 #[derive(Debug)]
-pub(super) struct ElectrodeWatch {
-    inputs: Vec<WatchedInput>,
-    /// Since when the dead inputs have been the present ones or more, and which those were.
+pub(super) struct ElectrodeRules {
+    inputs: Vec<ElectrodeInput>,
+    /// When an input last joined the dead ones, and the message at that time.
     last_failure: (u32, String),
-    all_dead: Delay,
+    all_dead: Debounce,
     /// The last second in which all EEG was dead.
     all_dead_s: u32,
-    poor_signal: Delay,
-    isoelectric: Delay,
+    poor_signal: Debounce,
+    isoelectric: Debounce,
 }
 
 #[derive(Debug)]
-struct WatchedInput {
+struct ElectrodeInput {
     name: String,
     is_eeg: bool,
-    dead: Delay,
+    dead: Debounce,
 }
 
-impl ElectrodeWatch {
+impl ElectrodeRules {
     pub(super) fn new(input_names: Vec<String>) -> Self {
-        let watch = |name| WatchedInput {
+        let input = |name| ElectrodeInput {
             name,
             is_eeg: true,
-            dead: Delay::new(AlarmKind::LeadOff, DEAD_SIGNAL_DELAY_S, RECOVERY_S),
+            dead: Debounce::new(AlarmKind::LeadOff, DEAD_SIGNAL_DELAY_S, RECOVERY_S),
         };
         Self {
-            inputs: input_names.into_iter().map(watch).collect(),
+            inputs: input_names.into_iter().map(input).collect(),
             last_failure: (0, String::new()),
-            all_dead: Delay::new(AlarmKind::SignalLost, 1, RECOVERY_S),
+            all_dead: Debounce::new(AlarmKind::SignalLost, 1, RECOVERY_S),
             all_dead_s: 0,
-            poor_signal: Delay::new(AlarmKind::PoorSignal, 60, 10),
-            isoelectric: Delay::new(
+            poor_signal: Debounce::new(AlarmKind::PoorSignal, 60, 10),
+            isoelectric: Debounce::new(
                 AlarmKind::Isoelectric,
                 ISOELECTRIC_DELAY_S,
                 ISOELECTRIC_RECOVERY_S,
@@ -56,8 +56,8 @@ impl ElectrodeWatch {
     }
 
     pub(super) fn set_eeg_inputs(&mut self, eeg_inputs: &[usize]) {
-        for (place, input) in self.inputs.iter_mut().enumerate() {
-            input.is_eeg = eeg_inputs.contains(&place);
+        for (index, input) in self.inputs.iter_mut().enumerate() {
+            input.is_eeg = eeg_inputs.contains(&index);
         }
     }
 
@@ -100,11 +100,11 @@ impl ElectrodeWatch {
     fn lead_off(&mut self, second: &Second) -> Option<Cause> {
         let mut dead = Vec::new();
         for &ChannelSecond { input, quality, .. } in &second.channels {
-            let WatchedInput { name, dead: delay, .. } = &mut self.inputs[input];
-            // Samples that never came are the health watch's business.
+            let ElectrodeInput { name, dead: debounce, .. } = &mut self.inputs[input];
+            // The health rules report samples that never came.
             let is_dead = (quality != Quality::Gap).then(|| !quality.holds_eeg());
             let describe = || format!("{name} ({})", quality.describe());
-            dead.extend(delay.step(second.time_s, is_dead, describe));
+            dead.extend(debounce.step(second.time_s, is_dead, describe));
         }
         let latest_s = dead.iter().map(|cause| cause.since_s).max()?;
         let names: Vec<_> = dead.into_iter().map(|cause| cause.message).collect();
@@ -112,8 +112,8 @@ impl ElectrodeWatch {
         if latest_s > self.last_failure.0 {
             self.last_failure = (latest_s, message.clone());
         }
-        let (since_s, fullest) = self.last_failure.clone();
-        Some(Cause::new(AlarmKind::LeadOff, since_s, message).closing_with(fullest))
+        let (since_s, closing_message) = self.last_failure.clone();
+        Some(Cause::new(AlarmKind::LeadOff, since_s, message).closing_with(closing_message))
     }
 
     fn isoelectric(&mut self, time_s: u32, qualities: &[Quality]) -> Option<Cause> {

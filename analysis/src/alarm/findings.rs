@@ -1,8 +1,8 @@
 //! Causes for alarm in what analysis reports.
 
-use super::absence::AbsenceWatch;
-use super::depth::DepthWatch;
-use super::electrodes::ElectrodeWatch;
+use super::absence::AbsenceRule;
+use super::depth::DepthRules;
+use super::electrodes::ElectrodeRules;
 use super::{AlarmKind, Cause, Limits};
 use crate::Second;
 use crate::detect::seizure::SeizureEvent;
@@ -14,23 +14,23 @@ const PROLONGED_SEIZURE_S: u32 = 300;
 const NAMED_LEADS: usize = 4;
 
 #[derive(Debug)]
-pub(super) struct FindingWatch {
+pub(super) struct FindingRules {
     pub(super) limits: Limits,
-    pub(super) electrodes: ElectrodeWatch,
+    pub(super) electrodes: ElectrodeRules,
     /// `None` where the profile does not arm it.
-    depth: Option<DepthWatch>,
-    absence: AbsenceWatch,
+    depth: Option<DepthRules>,
+    absence: AbsenceRule,
     /// The times of the seconds without a readable lead since the present seizure was detected.
     unreadable_times_s: Vec<u32>,
 }
 
-impl FindingWatch {
+impl FindingRules {
     pub(super) fn new(profile: Profile, limits: Limits, input_names: Vec<String>) -> Self {
         Self {
             limits,
-            electrodes: ElectrodeWatch::new(input_names),
-            depth: profile.has_depth_range().then(DepthWatch::new),
-            absence: AbsenceWatch::new(profile),
+            electrodes: ElectrodeRules::new(input_names),
+            depth: profile.has_depth_range().then(DepthRules::new),
+            absence: AbsenceRule::new(profile),
             unreadable_times_s: Vec::new(),
         }
     }
@@ -55,7 +55,7 @@ impl FindingWatch {
         let electrodes = self.electrodes.causes(second, self.absence.is_waiting());
         causes.extend(electrodes.into_iter().flatten());
         if self.electrodes.is_signal_lost() {
-            self.absence.excuse();
+            self.absence.reset_explained();
         } else {
             causes.extend(self.absence.cause());
         }

@@ -2,13 +2,13 @@
 
 use std::collections::VecDeque;
 
-use super::delay::Delay;
+use super::debounce::Debounce;
 use super::{AlarmKind, Cause};
 
 const LOSS_WINDOW_S: usize = 10;
 /// Shares of the window's samples at which the alarm begins, and below which it ends.
-const LOSS_BEGINS: f32 = 0.05;
-const LOSS_ENDS: f32 = 0.02;
+const LOSS_BEGINS_SHARE: f32 = 0.05;
+const LOSS_ENDS_SHARE: f32 = 0.02;
 const BATTERY_BEGINS_PCT: f32 = 15.0;
 const BATTERY_ENDS_PCT: f32 = 20.0;
 
@@ -20,7 +20,7 @@ pub type Trouble = Option<String>;
 pub struct Health {
     /// The end of the second.
     pub time_s: u32,
-    /// The share of it for which samples arrived.
+    /// The share of the second for which samples arrived.
     pub received_share: f32,
     /// Whether the device says that it is off the skin.
     pub lacks_contact: bool,
@@ -35,44 +35,46 @@ pub struct Health {
 }
 
 #[derive(Debug)]
-pub(super) struct HealthWatch {
+pub(super) struct HealthRules {
     /// The share lost of each of the last seconds that brought any samples.
     losses: VecDeque<f32>,
     /// The highest share lost since the alarm for it was last off.
     worst_loss: f32,
     pub(super) link_failure: Trouble,
-    signal: Delay,
-    loss: Delay,
-    battery: Delay,
-    disk_low: Delay,
-    disk_failing: Delay,
-    analysis: Delay,
-    /// The troubles that were reported apart from [`Health`], with since when each has held.
+    signal: Debounce,
+    loss: Debounce,
+    battery: Debounce,
+    disk_low: Debounce,
+    disk_failing: Debounce,
+    analysis: Debounce,
+    /// The troubles that were reported apart from [`Health`], each with the time when it began.
     reported: Vec<(AlarmKind, String, Option<u32>)>,
 }
 
-impl Default for HealthWatch {
+impl Default for HealthRules {
     fn default() -> Self {
         Self {
             losses: VecDeque::new(),
             worst_loss: 0.0,
             link_failure: None,
-            signal: Delay::new(AlarmKind::SignalLost, 1, 3),
-            loss: Delay::new(AlarmKind::PacketLoss, 5, 30),
-            battery: Delay::new(AlarmKind::BatteryLow, 5, 5),
-            disk_low: Delay::new(AlarmKind::DiskLow, 1, 10),
-            disk_failing: Delay::new(AlarmKind::DiskFailing, 1, 3),
-            analysis: Delay::new(AlarmKind::AnalysisBehind, 1, 10),
+            signal: Debounce::new(AlarmKind::SignalLost, 1, 3),
+            loss: Debounce::new(AlarmKind::PacketLoss, 5, 30),
+            battery: Debounce::new(AlarmKind::BatteryLow, 5, 5),
+            disk_low: Debounce::new(AlarmKind::DiskLow, 1, 10),
+            disk_failing: Debounce::new(AlarmKind::DiskFailing, 1, 3),
+            analysis: Debounce::new(AlarmKind::AnalysisBehind, 1, 10),
             reported: Vec::new(),
         }
     }
 }
 
-impl HealthWatch {
+impl HealthRules {
     pub(super) fn report(&mut self, kind: AlarmKind, trouble: Trouble) {
         let earlier = self.reported.iter().position(|(other, ..)| *other == kind);
-        let since_s = earlier.and_then(|place| self.reported.remove(place).2);
-        self.reported.extend(trouble.map(|message| (kind, message, since_s)));
+        let since_s = earlier.and_then(|index| self.reported.remove(index).2);
+        if let Some(message) = trouble {
+            self.reported.push((kind, message, since_s));
+        }
     }
 
     pub(super) fn causes(&mut self, health: &Health) -> Vec<Cause> {
@@ -95,10 +97,10 @@ impl HealthWatch {
             self.losses.truncate(LOSS_WINDOW_S);
         }
         let loss = self.losses.iter().sum::<f32>() / LOSS_WINDOW_S as f32;
-        let is_lossy = loss > if self.loss.is_on() { LOSS_ENDS } else { LOSS_BEGINS };
+        let loss_limit = if self.loss.is_on() { LOSS_ENDS_SHARE } else { LOSS_BEGINS_SHARE };
         self.worst_loss =
             if self.loss.is_on_or_pending() { self.worst_loss.max(loss) } else { loss };
-        let lossy = self.loss.step(time_s, Some(is_lossy), String::new).map(|cause| {
+        let lossy = self.loss.step(time_s, Some(loss > loss_limit), String::new).map(|cause| {
             let [now_pct, worst_pct] = [loss, self.worst_loss].map(|share| 100.0 * share);
             let message = format!(
                 "{now_pct:.0}% of packets lost (at worst {worst_pct:.0}%); move the receiver closer"
@@ -118,8 +120,8 @@ impl HealthWatch {
             (&mut self.disk_failing, &health.disk_failing),
             (&mut self.analysis, &health.analysis),
         ];
-        let troubles = troubles.map(|(delay, trouble)| {
-            delay.step(time_s, Some(trouble.is_some()), || trouble.clone().unwrap_or_default())
+        let troubles = troubles.map(|(debounce, trouble)| {
+            debounce.step(time_s, Some(trouble.is_some()), || trouble.clone().unwrap_or_default())
         });
         let reported = self.reported.iter_mut().map(|(kind, message, since_s)| {
             Cause::new(*kind, *since_s.get_or_insert(time_s), message.clone())

@@ -34,7 +34,7 @@ pub enum Priority {
 pub enum AlarmKind {
     /// A seizure is under way.
     Seizure,
-    /// It has lasted five minutes.
+    /// A seizure has lasted five minutes.
     ProlongedSeizure,
     /// The patient may be waking.
     DepthHigh,
@@ -44,7 +44,7 @@ pub enum AlarmKind {
     BurstSuppression,
     /// No samples arrive, or no channel holds EEG.
     SignalLost,
-    /// Some channels hold none.
+    /// Some channels hold no signal.
     LeadOff,
     /// No channel is clean.
     PoorSignal,

@@ -13,7 +13,7 @@ const MIN_DEPTH_SPAN: u8 = 10;
 pub struct Limits {
     /// The lowest depth index that raises no alarm.
     pub depth_low: u8,
-    /// The highest.
+    /// The highest depth index that raises no alarm.
     pub depth_high: u8,
     /// The highest suppression ratio that raises no alarm.
     pub suppression_pct: u8,

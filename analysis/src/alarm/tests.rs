@@ -8,14 +8,14 @@ use crate::detect::depth::Depth;
 use crate::detect::seizure::{Seizure, SeizureEvent};
 use crate::{ChannelSecond, Epoch, Quality, Reason};
 
-/// A machine on two channels, with all that a store would keep of it.
-struct Bed {
+/// The alarms of two channels, with all that a store would keep of them.
+struct TestBed {
     alarms: Alarms,
     stored: BTreeMap<u32, Alarm>,
     time_s: u32,
 }
 
-impl Bed {
+impl TestBed {
     fn new(profile: Profile) -> Self {
         let alarms = Alarms::new(profile, Limits::default(), vec!["C3".into(), "C4".into()]);
         Self { alarms, stored: BTreeMap::new(), time_s: 0 }
@@ -26,20 +26,12 @@ impl Bed {
         for _ in 0..seconds {
             self.time_s += 1;
             let time_s = self.time_s;
-            let channels = [0, 1]
-                .map(|input| ChannelSecond { input, quality: Quality::Good, bands: None })
-                .into();
+            let channel = |input| ChannelSecond { input, quality: Quality::Good, bands: None };
             let mut second = Second {
-                time_s,
                 depth: Ok(depth_of(50.0, 0.0)),
                 seizure: Ok(Seizure { probability: 0.0 }),
-                seizure_event: None,
-                seizure_burden_pct: 0.0,
-                channels,
-                forecast: None,
-                decision: None,
-                slice: None,
                 epoch: None,
+                ..Second::new(time_s, vec![channel(0), channel(1)], None)
             };
             let mut health = Health { time_s, received_share: 1.0, ..Health::default() };
             change(&mut second, &mut health);
@@ -102,7 +94,10 @@ fn no_depth(second: &mut Second, _: &mut Health) {
 }
 
 fn qualities(c3: Quality, c4: Quality) -> impl Fn(&mut Second, &mut Health) {
-    move |second, _| (second.channels[0].quality, second.channels[1].quality) = (c3, c4)
+    move |second, _| {
+        second.channels[0].quality = c3;
+        second.channels[1].quality = c4;
+    }
 }
 
 fn receiving(share: f32) -> impl Fn(&mut Second, &mut Health) {
@@ -111,14 +106,14 @@ fn receiving(share: f32) -> impl Fn(&mut Second, &mut Health) {
 
 #[test]
 fn a_seizure_that_pauses_is_one_alarm_and_a_long_one_adds_another() {
-    let mut bed = Bed::new(Profile::Sleep);
+    let mut bed = TestBed::new(Profile::Sleep);
     bed.run(50, seizure(0)).wait(40).run(230, seizure(0)).wait(5);
     assert_eq!(bed.log(), ["1-321: Seizure on C3", "300-321: Seizure lasted 5 min"]);
 }
 
 #[test]
 fn a_high_alarm_is_latched_until_it_has_been_seen_and_acknowledged() {
-    let mut bed = Bed::new(Profile::General);
+    let mut bed = TestBed::new(Profile::General);
     bed.run(5, seizure(0)).wait(200).run(5, seizure(205)).wait(200).acknowledge(1);
     assert_eq!(bed.alarms.standing().map(|alarm| alarm.id).collect::<Vec<_>>(), [2]);
     assert_eq!(bed.sound(), Some(Sound::Alarm(Priority::High)));
@@ -128,7 +123,7 @@ fn a_high_alarm_is_latched_until_it_has_been_seen_and_acknowledged() {
 #[test]
 fn depth_alarms_wait_outlast_a_missing_index_and_do_not_chatter() {
     let logs = [Profile::Anesthesia, Profile::Sleep].map(|profile| {
-        let mut bed = Bed::new(profile);
+        let mut bed = TestBed::new(profile);
         bed.run(14, depth(70.0, 0.0)).run(6, depth(50.0, 0.0)).run(20, depth(62.0, 0.0));
         bed.run(20, no_depth).run(20, depth(59.0, 0.0)).run(20, depth(30.0, 25.0)).log()
     });
@@ -145,7 +140,7 @@ fn depth_alarms_wait_outlast_a_missing_index_and_do_not_chatter() {
 
 #[test]
 fn moving_a_limit_ends_its_alarm() {
-    let mut bed = Bed::new(Profile::Anesthesia);
+    let mut bed = TestBed::new(Profile::Anesthesia);
     bed.run(20, depth(99.0, 0.0))
         .alarms
         .set_limits(Limits { depth_high: 100, ..Limits::default() });
@@ -155,7 +150,7 @@ fn moving_a_limit_ends_its_alarm() {
 #[test]
 fn dead_and_noisy_channels_are_told_apart() {
     use Quality::{Flat, Good, LeadOff, Muscle};
-    let mut bed = Bed::new(Profile::General);
+    let mut bed = TestBed::new(Profile::General);
     bed.run(11, qualities(Flat, Flat))
         .wait(9)
         .run(20, qualities(LeadOff, Good))
@@ -173,7 +168,7 @@ fn dead_and_noisy_channels_are_told_apart() {
 
 #[test]
 fn an_outage_is_lost_signal_at_once_and_steady_loss_is_packet_loss() {
-    let mut bed = Bed::new(Profile::General);
+    let mut bed = TestBed::new(Profile::General);
     bed.run(1, receiving(0.1))
         .run(5, receiving(0.0))
         .run(1, receiving(0.1))
@@ -190,7 +185,7 @@ fn an_outage_is_lost_signal_at_once_and_steady_loss_is_packet_loss() {
 
 #[test]
 fn a_battery_that_hovers_at_the_limit_is_one_alarm() {
-    let mut bed = Bed::new(Profile::General);
+    let mut bed = TestBed::new(Profile::General);
     for pct in [16.0, 14.0, 16.0, 14.0, 90.0] {
         bed.run(10, |_, health| health.battery_pct = Some(pct));
     }
@@ -199,7 +194,7 @@ fn a_battery_that_hovers_at_the_limit_is_one_alarm() {
 
 #[test]
 fn an_audio_pause_runs_out_and_a_more_urgent_alarm_breaks_it() {
-    let mut bed = Bed::new(Profile::General);
+    let mut bed = TestBed::new(Profile::General);
     assert!(bed.run(20, receiving(0.5)).alarms.toggle_audio_pause(20.0));
     assert_eq!(bed.run(119, receiving(0.5)).sound(), None);
     assert_eq!(bed.run(1, receiving(0.5)).sound(), Some(Sound::Alarm(Priority::Low)));
@@ -210,9 +205,9 @@ fn an_audio_pause_runs_out_and_a_more_urgent_alarm_breaks_it() {
 
 #[test]
 fn a_resumed_recording_keeps_its_latched_alarms_and_its_numbering() {
-    let mut before = Bed::new(Profile::General);
+    let mut before = TestBed::new(Profile::General);
     before.run(20, receiving(0.5)).run(5, seizure(20));
-    let mut bed = Bed { time_s: 100, ..Bed::new(Profile::General) };
+    let mut bed = TestBed { time_s: 100, ..TestBed::new(Profile::General) };
     let changed = bed.alarms.inherit(before.stored.into_values().collect(), 25.0);
     assert_eq!(changed.iter().map(|alarm| alarm.cleared_s).collect::<Vec<_>>(), [Some(25.0); 2]);
     assert_eq!(
@@ -223,7 +218,7 @@ fn a_resumed_recording_keeps_its_latched_alarms_and_its_numbering() {
 
 #[test]
 fn a_depth_alarm_gives_the_present_value_and_the_worst() {
-    let mut bed = Bed::new(Profile::Anesthesia);
+    let mut bed = TestBed::new(Profile::Anesthesia);
     bed.run(5, depth(12.0, 0.0)).run(15, depth(33.0, 0.0));
     assert_eq!(bed.log(), ["15-inf: Depth 33 is below 40 (lowest 12)"]);
     assert_eq!(bed.run(1, no_depth).log(), ["15-inf: Depth unknown, was below 40 (lowest 12)"]);
@@ -236,7 +231,7 @@ fn a_depth_alarm_gives_the_present_value_and_the_worst() {
 
 #[test]
 fn a_seizure_does_not_end_a_depth_alarm() {
-    let mut bed = Bed::new(Profile::Anesthesia);
+    let mut bed = TestBed::new(Profile::Anesthesia);
     bed.run(20, depth(20.0, 0.0)).run(60, seizure(20)).wait(5);
     assert_eq!(bed.log()[0], "15-83: Depth was below 40 (lowest 20)");
 }
@@ -245,7 +240,7 @@ fn a_seizure_does_not_end_a_depth_alarm() {
 fn a_silent_cortex_is_a_high_alarm_under_every_profile_and_outlasts_a_burst_and_a_loose_lead() {
     use Quality::{Gap, Silent};
     for profile in [Profile::General, Profile::Sleep, Profile::Anesthesia, Profile::Epilepsy] {
-        let mut bed = Bed::new(profile);
+        let mut bed = TestBed::new(profile);
         bed.run(60, qualities(Silent, Silent)).wait(20).run(60, qualities(Gap, Gap));
         let text = "Little or no EEG activity for 2 min: check the patient and the electrodes";
         assert_eq!(bed.run(40, qualities(Silent, Silent)).log(), [format!("8-inf: {text}")]);
@@ -259,7 +254,7 @@ fn a_gap_does_not_count_as_silence() {
     let text = "Little or no EEG activity for 5 min: check the patient and the electrodes";
     // Analysis gives findings for the first minutes of a long gap, and skips the rest.
     for (analysed_s, skipped_s) in [(7_200, 0), (300, 6_900)] {
-        let mut bed = Bed::new(Profile::General);
+        let mut bed = TestBed::new(Profile::General);
         bed.run(100, qualities(Silent, Silent)).run(analysed_s, qualities(Gap, Gap));
         bed.time_s += skipped_s;
         assert_eq!(bed.run(200, qualities(Silent, Silent)).log(), [format!("8-inf: {text}")]);
@@ -273,7 +268,7 @@ fn a_long_seizure_says_how_much_of_it_was_unobserved() {
         second.seizure = Err(Reason::Signal(Quality::Gap));
         second.seizure_event.as_mut().unwrap().end_s = 200;
     };
-    let mut bed = Bed::new(Profile::General);
+    let mut bed = TestBed::new(Profile::General);
     bed.run(200, seizure(0)).run(25, gap).run(100, seizure(0));
     assert_eq!(bed.log()[1], "300-inf: Seizure has lasted 5 min, 25 s of it unobserved");
     bed.wait(100).acknowledge(2).run(300, seizure(425));
@@ -283,13 +278,13 @@ fn a_long_seizure_says_how_much_of_it_was_unobserved() {
 
 #[test]
 fn an_armed_finding_that_stays_absent_is_an_alarm_with_its_reason() {
-    let mut bed = Bed::new(Profile::Anesthesia);
+    let mut bed = TestBed::new(Profile::Anesthesia);
     // A value in every fourth second does not make up for the rest.
     for _ in 0..20 {
         bed.run(3, no_depth).wait(1);
     }
     assert_eq!(bed.wait(20).log(), ["58-89: No depth index for 50 s (movement)"]);
-    assert_eq!(Bed::new(Profile::Sleep).run(200, no_depth).log(), [""; 0]);
+    assert_eq!(TestBed::new(Profile::Sleep).run(200, no_depth).log(), [""; 0]);
 
     let unstaged = |second: &mut Second, _: &mut Health| {
         second.seizure = Err(Reason::NoChannel);
@@ -303,15 +298,15 @@ fn an_armed_finding_that_stays_absent_is_an_alarm_with_its_reason() {
         });
     };
     assert_eq!(
-        Bed::new(Profile::Sleep).run(150, unstaged).log()[1],
+        TestBed::new(Profile::Sleep).run(150, unstaged).log()[1],
         "149-inf: No seizure detection for 2 min (no EEG channel); no sleep stage for 2 min (suppression)"
     );
 }
 
 #[test]
-fn a_sound_eog_does_not_hide_the_loss_of_all_eeg_and_its_own_loss_is_said() {
+fn a_good_eog_does_not_hide_the_loss_of_all_eeg_and_its_own_loss_is_said() {
     let log = |eeg, eog| {
-        let mut bed = Bed::new(Profile::General);
+        let mut bed = TestBed::new(Profile::General);
         bed.alarms = bed.alarms.with_eeg_inputs(&[0]);
         bed.run(20, qualities(eeg, eog)).log()
     };
@@ -322,7 +317,7 @@ fn a_sound_eog_does_not_hide_the_loss_of_all_eeg_and_its_own_loss_is_said() {
 
 #[test]
 fn a_flapping_link_stands_as_one_alarm_and_each_outage_is_logged_and_acknowledged() {
-    let mut bed = Bed::new(Profile::General);
+    let mut bed = TestBed::new(Profile::General);
     bed.run(5, seizure(0));
     for _ in 0..100 {
         bed.run(2, receiving(0.0)).wait(5);
@@ -335,13 +330,13 @@ fn a_flapping_link_stands_as_one_alarm_and_each_outage_is_logged_and_acknowledge
 
 #[test]
 fn a_seizure_breaks_through_a_pause_that_was_meant_for_a_technical_alarm() {
-    let mut bed = Bed::new(Profile::General);
+    let mut bed = TestBed::new(Profile::General);
     bed.run(2, receiving(0.0)).alarms.toggle_audio_pause(2.0);
     assert_eq!(bed.wait(5).run(2, receiving(0.0)).sound(), None);
     assert_eq!(bed.run(1, seizure(9)).sound(), Some(Sound::Alarm(Priority::High)));
 }
 
-fn act(bed: &mut Bed, action: u8, seconds: u32) {
+fn act(bed: &mut TestBed, action: u8, seconds: u32) {
     let start_s = bed.time_s;
     match action {
         0 => bed.run(seconds, seizure(start_s / 100 * 100)),
@@ -368,12 +363,12 @@ proptest! {
 
     #[test]
     fn whatever_happens_the_log_the_screen_and_the_sound_agree(script in prop::collection::vec((0..14u8, 1..40u32), 1..60)) {
-        let mut bed = Bed::new(Profile::Anesthesia);
+        let mut bed = TestBed::new(Profile::Anesthesia);
         for (action, seconds) in script {
             act(&mut bed, action, seconds);
             let standing: Vec<_> = bed.alarms.standing().collect();
             prop_assert_eq!(&standing, &folded(bed.stored.values()));
-            // However often causes come and go, a kind stands once for each watch at most.
+            // However often causes come and go, a kind stands once for each source at most.
             prop_assert!(standing.iter().all(|alarm| standing.iter().filter(|other| other.kind == alarm.kind).count() <= 2));
             let is_paused = bed.alarms.audio_paused_for_s(bed.time_s.into()).is_some();
             prop_assert_eq!(bed.sound().is_none(), standing.is_empty() || is_paused);

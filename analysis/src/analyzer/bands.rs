@@ -24,12 +24,14 @@ impl BandMeter {
 
     /// Each channel's next second, once every input has delivered it.
     pub fn next_second(&mut self) -> Option<Vec<ChannelSecond>> {
-        let front_end = self.front_end.advance().then_some(&self.front_end)?;
+        if !self.front_end.advance() {
+            return None;
+        }
         let describe = |(input, quality)| {
             let bands = self.spectrum(input).map(|spectrum| spectrum.band_powers());
             ChannelSecond { input, quality, bands }
         };
-        Some(front_end.electrodes().map(describe).collect())
+        Some(self.front_end.electrodes().map(describe).collect())
     }
 
     /// The inputs that are EEG.
@@ -37,10 +39,10 @@ impl BandMeter {
         self.channels.iter().map(|lead| lead.plus).collect()
     }
 
-    /// That of an input's last two seconds, if it is EEG and both held a signal.
+    /// The spectrum of an input's last two seconds, if it is EEG and both held a signal.
     pub(super) fn spectrum(&self, input: usize) -> Option<Arc<Spectrum>> {
-        let place = self.channels.binary_search_by_key(&input, |lead| lead.plus).ok()?;
-        let lead = &self.channels[place];
+        let index = self.channels.binary_search_by_key(&input, |lead| lead.plus).ok()?;
+        let lead = &self.channels[index];
         self.front_end.check(lead, WINDOW / RATE, Quality::Clipped).ok()?;
         Some(self.front_end.spectrum(lead, 0))
     }

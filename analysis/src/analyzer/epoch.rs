@@ -1,20 +1,21 @@
 //! Sums up the seconds of each epoch.
 
+use crate::detect::seizure::Seizure;
 use crate::{EPOCH_S, Second};
 
 #[derive(Default)]
 pub(super) struct EpochSums {
     has_begun: bool,
-    depth: Sum<1>,
-    quality: Sum<1>,
+    depth: EpochMean<1>,
+    quality: EpochMean<1>,
     seizure_p: Option<f32>,
-    /// With each EEG channel's input.
-    bands: Vec<(usize, Sum<5>)>,
+    /// Each EEG input with its band powers.
+    bands: Vec<(usize, EpochMean<5>)>,
 }
 
 impl EpochSums {
     pub(super) fn new(eeg_inputs: impl IntoIterator<Item = usize>) -> Self {
-        let bands = eeg_inputs.into_iter().map(|input| (input, Sum::default())).collect();
+        let bands = eeg_inputs.into_iter().map(|input| (input, EpochMean::default())).collect();
         Self { bands, ..Self::default() }
     }
 
@@ -32,11 +33,9 @@ impl EpochSums {
     fn add(&mut self, second: &Second) {
         self.depth.add(second.depth.as_ref().ok().map(|depth| [depth.index]));
         self.quality.add(second.quality().map(|quality| [quality]));
-        self.seizure_p = self
-            .seizure_p
-            .into_iter()
-            .chain(second.seizure.map(|seizure| seizure.probability))
-            .reduce(f32::max);
+        if let Ok(Seizure { probability }) = second.seizure {
+            self.seizure_p = Some(self.seizure_p.unwrap_or(probability).max(probability));
+        }
         // The first second's window reaches back into the previous epoch.
         if self.has_begun {
             let mut channels = second.channels.iter();
@@ -49,18 +48,18 @@ impl EpochSums {
     }
 }
 
-struct Sum<const N: usize> {
+struct EpochMean<const N: usize> {
     count: u16,
     totals: [f32; N],
 }
 
-impl<const N: usize> Default for Sum<N> {
+impl<const N: usize> Default for EpochMean<N> {
     fn default() -> Self {
         Self { count: 0, totals: [0.0; N] }
     }
 }
 
-impl<const N: usize> Sum<N> {
+impl<const N: usize> EpochMean<N> {
     fn add(&mut self, values: Option<[f32; N]>) {
         let Some(values) = values else { return };
         self.count += 1;

@@ -1,7 +1,7 @@
 //! A cursor that is moved by mental tasks, after Uyulan 2016. The decoder is a recipe that reads
 //! all electrodes together, and decides once a second.
 
-mod course;
+mod cursor_path;
 pub(super) mod live;
 mod study;
 mod trials;
@@ -10,7 +10,7 @@ use eegmon_learn::numeric::rng;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-pub use self::course::{CursorPath, Goal, Point};
+pub use self::cursor_path::{CursorPath, Goal, Point};
 pub use self::study::{Agreement, Study};
 pub use self::trials::{Trial, TrialMeter};
 use super::training::TaskKind;
@@ -19,7 +19,7 @@ use crate::model::file::Standalone;
 use crate::recipe::{Extractor, Pipeline};
 
 const RATE: usize = 128;
-/// What a decoder is given. Its filters settle on what it does not measure.
+/// The length of a decoder's window. The part that it does not measure lets its filters settle.
 const HISTORY_S: usize = 3;
 /// The thesis keeps artefacts.
 const TOLERATED: Quality = Quality::Clipped;
@@ -50,38 +50,45 @@ impl Direction {
     /// In the order of the thesis's tasks.
     pub const ALL: [Self; 4] = [Self::Up, Self::Right, Self::Left, Self::Down];
 
-    /// A way for each of up to four tasks: the one that its name suggests, or else one left over.
+    /// A direction for each of up to four tasks: the one that its name suggests, or else one that
+    /// is left over.
     pub fn of_each(tasks: &[String]) -> Vec<Self> {
         const HINTS: [&[&str]; 4] =
             [&["alphabet", "fists"], &["right"], &["left"], &["arithmetic", "feet"]];
         let mut free = Self::ALL.to_vec();
-        let mut take = |suits: &dyn Fn(Self) -> bool| {
-            free.iter().position(|&way| suits(way)).map(|place| free.remove(place))
+        let mut take_suggested = |task: &String| {
+            let task = task.to_lowercase();
+            let is_suggested = |&direction: &Self| {
+                HINTS[direction as usize].iter().any(|hint| task.contains(hint))
+            };
+            let index = free.iter().position(is_suggested)?;
+            Some(free.remove(index))
         };
-        let suggests = |task: &String, way: Self| {
-            HINTS[way as usize].iter().any(|hint| task.to_lowercase().contains(hint))
-        };
-        let suggested: Vec<_> = tasks.iter().map(|task| take(&|way| suggests(task, way))).collect();
-        suggested.into_iter().filter_map(|way| way.or_else(|| take(&|_| true))).collect()
+        let suggested: Vec<_> = tasks.iter().map(&mut take_suggested).collect();
+        let mut left_over = free.into_iter();
+        suggested
+            .into_iter()
+            .filter_map(|direction| direction.or_else(|| left_over.next()))
+            .collect()
     }
 }
 
-/// What a second looked like.
+/// The decoder's output for one second.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Decision {
     /// The likeliest task.
     pub task: String,
-    /// Its way.
+    /// The task's direction.
     pub direction: Direction,
-    /// Its probability.
+    /// The task's probability.
     pub confidence: f32,
 }
 
-/// Each of so many tasks once in every round, in an order of its own.
+/// The task indices for `rounds` rounds, each with every task once in a random order.
 pub fn shuffled_rounds(tasks: usize, rounds: usize, seed: u64) -> Vec<usize> {
-    let round = |nth| {
+    let round = |index| {
         let mut order: Vec<_> = (0..tasks).collect();
-        order.shuffle(&mut rng(seed, nth));
+        order.shuffle(&mut rng(seed, index));
         order
     };
     (0..rounds).flat_map(round).collect()
@@ -93,7 +100,7 @@ fn features(extractor: &Extractor, window_uv: &[Vec<f32>]) -> Vec<f64> {
     extractor.measure_all(&wide, RATE as f64)
 }
 
-/// What one person's tasks look like.
+/// A classifier of one person's mental tasks.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Decoder {
     tasks: Vec<(String, Direction)>,
@@ -103,7 +110,7 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    /// Its tasks, each with its way.
+    /// Its tasks, each with its direction.
     pub fn tasks(&self) -> &[(String, Direction)] {
         &self.tasks
     }
@@ -120,10 +127,8 @@ impl Standalone for Decoder {
     const RATE: usize = RATE;
 
     fn is_well_formed(&self) -> bool {
-        self.extractor.check().is_ok()
-            && self
-                .pipeline
-                .accepts(self.extractor.width_of(self.electrodes.len()), self.tasks.len())
+        let width = || self.extractor.width_of(self.electrodes.len());
+        self.extractor.check().is_ok() && self.pipeline.accepts(width(), self.tasks.len())
     }
 }
 
@@ -132,7 +137,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn tasks_take_the_ways_that_their_names_suggest_and_never_share_one() {
+    fn tasks_take_the_directions_that_their_names_suggest_and_never_share_one() {
         let tasks = ["rest", "Imagine_Left_Fist", "left foot", "both_fists"].map(str::to_owned);
         assert_eq!(
             Direction::of_each(&tasks),

@@ -58,7 +58,7 @@ pub struct Depth {
     pub suppression_pct: f32,
     /// The frequency below which 95% of the power of 0.5–30 Hz lies.
     pub sef95_hz: f32,
-    /// The frequency below which half of it lies.
+    /// The frequency below which half of that power lies.
     pub median_hz: f32,
     /// From 0 for a pure tone to 1 for white noise, over the same range.
     pub spectral_entropy: f32,
@@ -87,10 +87,10 @@ pub enum DepthMethod {
 
 /// What a [`DepthMethod`] learned.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct DepthWeights(Method);
+pub struct DepthWeights(IndexModel);
 
 #[derive(Debug, Serialize, Deserialize)]
-enum Method {
+enum IndexModel {
     Trees(Forest),
     Openibis,
 }
@@ -145,8 +145,8 @@ impl Task for DepthTask {
 
     fn is_well_formed(DepthWeights(method): &DepthWeights) -> bool {
         match method {
-            Method::Trees(forest) => forest.accepts(INPUTS),
-            Method::Openibis => true,
+            IndexModel::Trees(forest) => forest.accepts(INPUTS),
+            IndexModel::Openibis => true,
         }
     }
 
@@ -157,8 +157,8 @@ impl Task for DepthTask {
         progress: Progress,
     ) -> Result<DepthWeights, TooLittleData> {
         Ok(DepthWeights(match method {
-            DepthMethod::Trees => Method::Trees(training::train(examples, seed, progress)?),
-            DepthMethod::Openibis => Method::Openibis,
+            DepthMethod::Trees => IndexModel::Trees(training::train(examples, seed, progress)?),
+            DepthMethod::Openibis => IndexModel::Openibis,
         }))
     }
 
@@ -175,11 +175,9 @@ impl Task for DepthTask {
         measurements: &Measurements<Self>,
     ) -> Self::Prediction {
         let mut estimator = DepthEstimator::new(weights, &measurements.leads);
-        let observations = measurements.replay(|second, past| estimator.observe(second, past));
-        observations
-            .into_iter()
-            .map(|second| Some(estimator.conclude(second).ok()?.index))
-            .collect()
+        let pending = measurements.replay(|second, history| estimator.observe(second, history));
+        let depths = pending.into_iter().map(|second| estimator.conclude(second));
+        depths.map(|depth| Some(depth.ok()?.index)).collect()
     }
 
     fn score(cases: &[(&Example<Self>, &Self::Prediction)]) -> DepthScores {

@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 
 use eegmon_learn::cast::narrow;
 
-use super::interface::{Detector, EachSecond, Findings, Stages};
+use super::interface::{Detector, DetectorParts, Findings, FnExtractor};
 use super::named::{Detection, Measure, Pooling};
 use crate::signal::front_end::{FrontEnd, RecordedSecond};
 use crate::{Finding, Quality, Reason};
@@ -35,7 +35,7 @@ const BASELINE_S: f64 = 120.0;
 /// A shorter dip is a movement of the probe. A longer one is a new level, and is ended here.
 const DURATION_S: RangeInclusive<f64> = 10.0..=180.0;
 
-pub(super) fn start(front_end: &mut FrontEnd) -> Option<Stages> {
+pub(super) fn start(front_end: &mut FrontEnd) -> Option<DetectorParts> {
     let is_oximeter = |name: &str| {
         let letters = name.replace(|c: char| !c.is_alphanumeric(), "");
         LABELS.iter().any(|label| label.eq_ignore_ascii_case(&letters))
@@ -48,8 +48,8 @@ pub(super) fn start(front_end: &mut FrontEnd) -> Option<Stages> {
         baseline: VecDeque::new(),
         fall: None,
     };
-    let extractor = EachSecond::new(move |front_end: &FrontEnd| front_end.recorded(input));
-    Some(Stages::new(extractor, detector))
+    let extractor = FnExtractor::new(move |front_end: &FrontEnd| front_end.recorded(input));
+    Some(DetectorParts::new(extractor, detector))
 }
 
 #[derive(Clone, Copy)]
@@ -65,7 +65,8 @@ struct Fall {
 
 struct DesaturationDetector {
     channel: String,
-    /// It stands through seconds without a sample, since an oximeter may be slower than 1 Hz.
+    /// The last reading. It is held through seconds without a sample, since an oximeter may be
+    /// slower than 1 Hz.
     spo2_pct: Finding<f64>,
     /// The readings since the last desaturation, the oldest first.
     baseline: VecDeque<Saturation>,

@@ -21,7 +21,7 @@ use serde::{Deserialize, Serialize};
 pub use self::evaluation::Evaluation;
 use self::frames::HOP_S;
 pub use self::frames::{Frame, FrameMeter, PLANES, lead_place};
-use self::network::Imager;
+use self::network::FrameEncoder;
 pub use self::network::Network;
 pub use self::patient::{Patient, Timing};
 pub use self::scores::Scores;
@@ -34,7 +34,7 @@ use crate::model::file::Standalone;
 
 /// A warning is of use only if it comes this long before the onset.
 const HORIZON_S: f64 = 60.0;
-/// It then stands for this long, and no other is given meanwhile.
+/// A warning stands for this long, and no other is given meanwhile.
 const WARNING_S: f64 = 1800.0;
 const THRESHOLD: f32 = 0.5;
 const SMOOTHING_FRAMES: usize = 30;
@@ -57,12 +57,12 @@ pub const FORECAST_RISK: Measure = Measure {
 #[error("forecasting needs {0}")]
 pub struct MissingData(String);
 
-/// Whether so many leads with EEG are enough for a model of so many.
+/// Whether `present` leads with EEG are enough for a model that was trained on `wanted`.
 fn are_enough(present: usize, wanted: usize) -> bool {
     3 * present >= 2 * wanted
 }
 
-/// The outlook at one time.
+/// The forecast at one time.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Forecast {
     /// The mean score of the last minute, from 0 to 1. Above one half it warns.
@@ -76,7 +76,7 @@ pub struct Forecast {
 /// One patient's trained networks.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Forecaster {
-    imager: Imager,
+    encoder: FrameEncoder,
     members: Vec<Vec<f32>>,
     beats_chance: bool,
 }
@@ -87,24 +87,18 @@ impl Forecaster {
         self.beats_chance
     }
 
-    fn score(&self, stack: &ConvNet, inputs: &[f32]) -> f32 {
+    fn score(&self, conv_net: &ConvNet, inputs: &[f32]) -> f32 {
         let scores =
-            self.members.iter().map(|weights| sigmoid(stack.run(weights, inputs.to_vec())[0]));
+            self.members.iter().map(|weights| sigmoid(conv_net.run(weights, inputs.to_vec())[0]));
         scores.sum::<f32>() / self.members.len() as f32
     }
 
-    /// Those of the sequences that end with the frames at `ends`.
+    /// The scores of the sequences that end with the frames at `ends`.
     fn scores(&self, frames: &[Frame], ends: &[usize]) -> Vec<f32> {
-        let members: Vec<_> = self
-            .members
-            .iter()
-            .map(|weights| self.imager.log_odds(weights, frames, ends))
-            .collect();
-        (0..ends.len())
-            .map(|n| {
-                members.iter().map(|member| sigmoid(member[n])).sum::<f32>() / members.len() as f32
-            })
-            .collect()
+        let log_odds = |weights: &Vec<f32>| self.encoder.log_odds(weights, frames, ends);
+        let members: Vec<_> = self.members.iter().map(log_odds).collect();
+        let sum = |n: usize| members.iter().map(|member| sigmoid(member[n])).sum::<f32>();
+        (0..ends.len()).map(|n| sum(n) / members.len() as f32).collect()
     }
 }
 
@@ -114,25 +108,22 @@ impl Standalone for Forecaster {
     const RATE: usize = frames::RATE;
 
     fn is_well_formed(&self) -> bool {
-        self.imager.is_well_formed()
-            && !self.members.is_empty()
-            && self
-                .members
-                .iter()
-                .all(|weights| weights.len() == self.imager.stack().weight_count())
+        let fits = |weights: &Vec<f32>| weights.len() == self.encoder.conv_net().weight_count();
+        self.encoder.is_well_formed() && !self.members.is_empty() && self.members.iter().all(fits)
     }
 }
 
 /// The mean of the last minute's scores, once they are unbroken.
 #[derive(Default)]
-struct Smoother {
+struct RiskSmoother {
     scores: VecDeque<f32>,
     last_s: f64,
 }
 
-impl Smoother {
+impl RiskSmoother {
     fn step(&mut self, time_s: f64, score: f32) -> Option<f32> {
-        let is_broken = time_s - std::mem::replace(&mut self.last_s, time_s) > MAX_STEP_S;
+        let is_broken = time_s - self.last_s > MAX_STEP_S;
+        self.last_s = time_s;
         self.scores.truncate(if is_broken { 0 } else { SMOOTHING_FRAMES - 1 });
         self.scores.push_front(score);
         (self.scores.len() == SMOOTHING_FRAMES)
@@ -140,20 +131,23 @@ impl Smoother {
     }
 }
 
-struct Warner {
+/// Gives a warning when the risk passes a threshold, and holds it for [`WARNING_S`].
+struct WarningState {
     threshold: f32,
     warned_s: Option<f64>,
 }
 
-impl Warner {
+impl WarningState {
     fn new(threshold: f32) -> Self {
         Self { threshold, warned_s: None }
     }
 
     /// When the warning that stands was given.
     fn step(&mut self, time_s: f64, risk: Option<f32>) -> Option<f64> {
-        let standing = self.warned_s.filter(|warned_s| time_s - warned_s < WARNING_S);
-        self.warned_s = standing.or((risk > Some(self.threshold)).then_some(time_s));
+        self.warned_s = self.warned_s.filter(|warned_s| time_s - warned_s < WARNING_S);
+        if risk > Some(self.threshold) {
+            self.warned_s.get_or_insert(time_s);
+        }
         self.warned_s
     }
 }

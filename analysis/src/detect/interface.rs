@@ -1,8 +1,8 @@
 //! What a detector implements, whether it is a rule or a trained model.
 //!
-//! A detector has two stages. Its [`Extractor`] takes features from each second of signal, and its
-//! [`Detector`] turns those into findings. The two share no state, so when seconds are waiting, as
-//! they are from a file, one batch is extracted while the batch before it is judged.
+//! A detector has two parts. Its [`FeatureExtractor`] takes features from each second of signal,
+//! and its [`Detector`] turns those into findings. The two share no state, so when seconds are
+//! waiting, as they are from a file, one batch is extracted while detection runs on the one before.
 
 use std::any::Any;
 
@@ -35,8 +35,8 @@ pub struct Selection {
     pub leads: Vec<String>,
 }
 
-/// The stage of a detector that reads signals.
-pub(crate) trait Extractor: Send + 'static {
+/// The part of a detector that reads signals.
+pub(crate) trait FeatureExtractor: Send + 'static {
     /// What it takes from one second.
     type Features: Send + 'static;
 
@@ -48,7 +48,7 @@ pub(crate) trait Extractor: Send + 'static {
     fn take(&mut self, may_use_all_cores: bool) -> Vec<Self::Features>;
 }
 
-/// The stage of a detector that decides.
+/// The part of a detector that decides.
 pub(crate) trait Detector: Send + 'static {
     /// What it needs of one second.
     type Features;
@@ -59,18 +59,20 @@ pub(crate) trait Detector: Send + 'static {
 }
 
 /// An extractor that is one function, called each second.
-pub(crate) struct EachSecond<R, F> {
+pub(crate) struct FnExtractor<R, F> {
     read: R,
     features: Vec<F>,
 }
 
-impl<R: FnMut(&FrontEnd) -> F, F> EachSecond<R, F> {
+impl<R: FnMut(&FrontEnd) -> F, F> FnExtractor<R, F> {
     pub(crate) fn new(read: R) -> Self {
         Self { read, features: Vec::new() }
     }
 }
 
-impl<R: FnMut(&FrontEnd) -> F + Send + 'static, F: Send + 'static> Extractor for EachSecond<R, F> {
+impl<R: FnMut(&FrontEnd) -> F + Send + 'static, F: Send + 'static> FeatureExtractor
+    for FnExtractor<R, F>
+{
     type Features = F;
 
     fn read(&mut self, front_end: &FrontEnd) {
@@ -82,15 +84,15 @@ impl<R: FnMut(&FrontEnd) -> F + Send + 'static, F: Send + 'static> Extractor for
     }
 }
 
-/// Both stages of a detector, with their types hidden so that any can stand in one list.
-pub(crate) struct Stages {
+/// Both parts of a detector, with their types erased so that all detectors fit in one list.
+pub(crate) struct DetectorParts {
     pub(crate) extractor: Box<dyn AnyExtractor>,
     pub(crate) detector: Box<dyn AnyDetector>,
     pub(crate) selection: Option<Selection>,
 }
 
-impl Stages {
-    pub(crate) fn new<E: Extractor>(
+impl DetectorParts {
+    pub(crate) fn new<E: FeatureExtractor>(
         extractor: E,
         detector: impl Detector<Features = E::Features>,
     ) -> Self {
@@ -111,13 +113,13 @@ pub(crate) trait AnyExtractor: Send {
     fn take(&mut self, may_use_all_cores: bool) -> AnyFeatures;
 }
 
-impl<E: Extractor> AnyExtractor for E {
+impl<E: FeatureExtractor> AnyExtractor for E {
     fn read(&mut self, front_end: &FrontEnd) {
-        Extractor::read(self, front_end);
+        FeatureExtractor::read(self, front_end);
     }
 
     fn take(&mut self, may_use_all_cores: bool) -> AnyFeatures {
-        Box::new(Extractor::take(self, may_use_all_cores))
+        Box::new(FeatureExtractor::take(self, may_use_all_cores))
     }
 }
 
@@ -127,7 +129,8 @@ pub(crate) trait AnyDetector: Send {
 
 impl<D: Detector> AnyDetector for D {
     fn detect(&mut self, features: &AnyFeatures, findings: &mut [Findings]) {
-        let features: &Vec<_> = features.downcast_ref().expect("`Stages::new` matches the types");
+        let features: &Vec<_> =
+            features.downcast_ref().expect("`DetectorParts::new` matches the types");
         Detector::detect(self, features, findings);
     }
 }

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::interface::Extractor;
+use super::interface::FeatureExtractor;
 use super::training::{Task, Trained};
 use super::window::SignalWindow;
 use crate::Finding;
@@ -18,7 +18,7 @@ pub(crate) struct PerLead<F> {
 }
 
 impl<F> PerLead<F> {
-    pub(crate) fn past(&self) -> impl Fn(usize, usize) -> Option<Vec<f64>> {
+    pub(crate) fn history(&self) -> impl Fn(usize, usize) -> Option<Vec<f64>> {
         |lead, _| self.recipe_windows_uv.get(lead)?.clone()
     }
 }
@@ -43,13 +43,13 @@ impl<W: SignalWindow> LeadExtractor<W> {
     }
 }
 
-impl<W: SignalWindow> Extractor for LeadExtractor<W> {
+impl<W: SignalWindow> FeatureExtractor for LeadExtractor<W> {
     type Features = PerLead<<W::Task as Task>::Features>;
 
     fn read(&mut self, front_end: &FrontEnd) {
         let ends_period = front_end.session_time_s().is_multiple_of(W::Task::PERIOD_S);
         let leads = if ends_period { &self.leads[..] } else { &[] };
-        let recipe_window = |lead| Some(front_end.past(lead, self.recipe_samples?));
+        let recipe_window = |lead| Some(front_end.rounded_samples(lead, self.recipe_samples?));
         self.seconds.push(PerLead {
             features: leads.iter().map(|lead| W::read(front_end, lead)).collect(),
             recipe_windows_uv: leads.iter().filter_map(recipe_window).collect(),

@@ -17,7 +17,7 @@ pub struct Measure {
     pub title: &'static str,
     /// The values at the bottom and the top of its trend.
     pub axis: [f32; 2],
-    /// What is written beside those two.
+    /// The labels of the bottom and the top.
     pub axis_labels: [&'static str; 2],
     /// A trend draws values outside this range in a warning colour.
     pub normal: RangeInclusive<f32>,
@@ -28,11 +28,11 @@ pub struct Measure {
 /// A way to give many values as one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Pooling {
-    /// Their mean.
+    /// The mean.
     Mean,
     /// The highest, so that a short peak does not vanish from a long night.
     Highest,
-    /// The lowest, for the same reason.
+    /// The lowest, so that a short dip does not vanish.
     Lowest,
 }
 

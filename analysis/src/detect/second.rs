@@ -13,7 +13,7 @@ use crate::{EPOCH_S, Finding, Quality, Reason, Slice};
 /// One electrode input over one second: EEG, mastoid, EOG, EMG or ECG.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ChannelSecond {
-    /// The channel's place among the inputs.
+    /// The channel's index among the inputs.
     pub input: usize,
     /// The state of its signal.
     pub quality: Quality,
@@ -37,9 +37,9 @@ pub struct Second {
     pub seizure_event: Option<SeizureEvent>,
     /// The share of the last five minutes spent in seizure.
     pub seizure_burden_pct: f32,
-    /// The outlook, if a forecasting model is in use.
+    /// The seizure forecast, if a forecasting model is in use.
     pub forecast: Option<Forecast>,
-    /// The mental task, if a model of those is in use.
+    /// The mental task, if a decoder is in use.
     pub decision: Option<Finding<Decision>>,
     /// Each electrode input, in the order of the inputs.
     pub channels: Vec<ChannelSecond>,
@@ -100,7 +100,7 @@ impl Second {
             return Some(Reason::Isoelectric);
         }
         match (&self.depth, self.seizure) {
-            // A sound EOG or ECG does not make up for the loss of every EEG lead.
+            // A good EOG or ECG does not make up for the loss of every EEG lead.
             (Err(_), Err(reason @ Reason::Signal(fault))) if !fault.holds_eeg() => Some(reason),
             _ => self.fault_of_all().map(Reason::Signal),
         }

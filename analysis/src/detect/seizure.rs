@@ -109,8 +109,8 @@ impl Task for SeizureTask {
         let mut detector = SeizureDetector::new(trained, &measurements.leads);
         let mut alarms: Vec<Range<f64>> = Vec::new();
         let seconds: Vec<_> = measurements.periods.iter().map(Vec::as_slice).collect();
-        let verdicts = detector.run(&seconds, |second| measurements.past(second));
-        for event in verdicts.iter().filter_map(|verdict| verdict.event.as_ref()) {
+        let results = detector.run(&seconds, |second| measurements.history(second));
+        for event in results.iter().filter_map(|result| result.event.as_ref()) {
             // A detection at the end of a second covers that second.
             let alarm = f64::from(event.detected_s - 1)..f64::from(event.end_s);
             alarms.pop_if(|last| last.contains(&alarm.start));

@@ -15,12 +15,13 @@ use eegmon_learn::numeric::{row, softmax};
 use ndarray::{Array2, ArrayView1, ArrayView2, aview1, aview2};
 use serde::{Deserialize, Serialize};
 
-use self::context::{Context, INPUTS, Profile};
+use self::context::{INPUTS, LogFeatures, SleepContext};
 pub use self::features::{FEATURE_NAMES, SleepFeatures};
 pub use self::parameters::SleepParameters;
 pub use self::scores::SleepScores;
 use super::training::{
-    Example, Measurements, Past, Progress, Task, TaskKind, TooLittleData, Trained, first_available,
+    Example, Measurements, Progress, SampleHistory, Task, TaskKind, TooLittleData, Trained,
+    first_available,
 };
 use crate::Finding;
 use crate::recipe::LiveReader;
@@ -110,14 +111,14 @@ pub enum SleepMethod {
     Recurrent,
 }
 
-/// Two committees of networks. Each gives the mean of its members' probabilities.
+/// Two ensembles of networks. Each gives the mean of its members' probabilities.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Ensembles {
     live: Vec<RecurrentNetwork>,
     hindsight: Vec<RecurrentNetwork>,
 }
 
-/// What stages sleep.
+/// A trained sleep stager.
 pub type SleepWeights = Trained<SleepTask>;
 
 impl SleepWeights {
@@ -128,45 +129,41 @@ impl SleepWeights {
         let Self::Own(Ensembles { hindsight, .. }) = self else {
             return epochs.iter().map(|sleep| sleep.stage).collect();
         };
-        let mut contexts: HashMap<&String, Context> = HashMap::new();
+        let mut contexts: HashMap<&String, SleepContext> = HashMap::new();
         for Sleep { lead, features, .. } in epochs {
             let context =
-                contexts.entry(lead).or_insert_with(|| Context::new(Causality::Bidirectional));
-            context.observe(&Profile::of(features));
+                contexts.entry(lead).or_insert_with(|| SleepContext::new(Causality::Bidirectional));
+            context.observe(&LogFeatures::of(features));
         }
-        let inputs = |sleep: &Sleep| contexts[&sleep.lead].inputs(&Profile::of(&sleep.features));
+        let inputs =
+            |sleep: &Sleep| contexts[&sleep.lead].inputs(&LogFeatures::of(&sleep.features));
         let restage_day = |start: usize| -> Vec<_> {
             let from = start.saturating_sub(OVERLAP_EPOCHS);
             let with_overlap = &epochs[from..epochs.len().min(start + DAY_EPOCHS + OVERLAP_EPOCHS)];
             let rows: Vec<_> = with_overlap.iter().map(inputs).collect();
             let live: Vec<_> = with_overlap.iter().map(|sleep| sleep.probabilities).collect();
             let votes =
-                vote(hindsight, aview2(&rows), &mut blank_memories(hindsight)) + aview2(&live);
-            votes
-                .rows()
-                .into_iter()
-                .skip(start - from)
-                .take(DAY_EPOCHS)
-                .map(Stage::likeliest)
-                .collect()
+                vote(hindsight, aview2(&rows), &mut initial_states(hindsight)) + aview2(&live);
+            let day = votes.rows().into_iter().skip(start - from).take(DAY_EPOCHS);
+            day.map(Stage::likeliest).collect()
         };
         (0..epochs.len()).step_by(DAY_EPOCHS).flat_map(restage_day).collect()
     }
 }
 
-fn blank_memories(committee: &[RecurrentNetwork]) -> Vec<HiddenState> {
-    committee.iter().map(|network| network.initial_state(1)).collect()
+fn initial_states(ensemble: &[RecurrentNetwork]) -> Vec<HiddenState> {
+    ensemble.iter().map(|network| network.initial_state(1)).collect()
 }
 
 fn vote(
-    committee: &[RecurrentNetwork],
+    ensemble: &[RecurrentNetwork],
     rows: ArrayView2<f32>,
-    memories: &mut [HiddenState],
+    states: &mut [HiddenState],
 ) -> Array2<f32> {
     let votes =
-        committee.iter().zip(memories).map(|(network, memory)| softmax(network.run(rows, memory)));
+        ensemble.iter().zip(states).map(|(network, state)| softmax(network.run(rows, state)));
     votes.fold(Array2::zeros((rows.nrows(), STAGES)), |sum, vote| sum + vote)
-        / committee.len() as f32
+        / ensemble.len() as f32
 }
 
 /// The live stager.
@@ -179,9 +176,9 @@ impl SleepStager {
     pub(crate) fn new(weights: &Arc<SleepWeights>, leads: &[String]) -> Self {
         let start = |name: &String| LeadStager {
             name: name.clone(),
-            context: Context::new(Causality::Causal),
-            memories: Vec::new(),
-            reading: LiveReader::default(),
+            context: SleepContext::new(Causality::Causal),
+            states: Vec::new(),
+            live_reader: LiveReader::default(),
         };
         Self { weights: Arc::clone(weights), leads: leads.iter().map(start).collect() }
     }
@@ -189,22 +186,20 @@ impl SleepStager {
     pub(crate) fn step(
         &mut self,
         features: &[Finding<SleepFeatures>],
-        past: Past,
+        history: SampleHistory,
     ) -> Finding<Sleep> {
         let leads = self.leads.iter_mut().zip(features).enumerate();
-        first_available(
-            leads.map(|(place, (lead, &features))| {
-                lead.step(&self.weights, features, (past, place))
-            }),
-        )
+        let calls = leads
+            .map(|(index, (lead, &features))| lead.step(&self.weights, features, (history, index)));
+        first_available(calls)
     }
 }
 
 struct LeadStager {
     name: String,
-    context: Context,
-    memories: Vec<HiddenState>,
-    reading: LiveReader,
+    context: SleepContext,
+    states: Vec<HiddenState>,
+    live_reader: LiveReader,
 }
 
 impl LeadStager {
@@ -212,19 +207,19 @@ impl LeadStager {
         &mut self,
         weights: &SleepWeights,
         features: Finding<SleepFeatures>,
-        past: (Past, usize),
+        history: (SampleHistory, usize),
     ) -> Finding<Sleep> {
         let probabilities = match weights {
             Trained::Own(Ensembles { live, .. }) => {
-                let profile = Profile::of(&features?);
-                self.context.observe(&profile);
-                if self.memories.is_empty() {
-                    self.memories = blank_memories(live);
+                let log_features = LogFeatures::of(&features?);
+                self.context.observe(&log_features);
+                if self.states.is_empty() {
+                    self.states = initial_states(live);
                 }
-                row(vote(live, aview2(&[self.context.inputs(&profile)]), &mut self.memories))
+                row(vote(live, aview2(&[self.context.inputs(&log_features)]), &mut self.states))
             }
             Trained::Recipe(reader) => {
-                row(self.reading.step::<SleepTask>(reader, &features, past)?.iter().copied())
+                row(self.live_reader.step::<SleepTask>(reader, &features, history)?.iter().copied())
             }
         };
         Ok(Sleep {
@@ -271,12 +266,11 @@ impl Task for SleepTask {
     }
 
     fn is_well_formed(weights: &Ensembles) -> bool {
-        [(&weights.live, Causality::Causal), (&weights.hindsight, Causality::Bidirectional)]
-            .iter()
-            .all(|(committee, sight)| {
-                !committee.is_empty()
-                    && committee.iter().all(|network| network.accepts(INPUTS, STAGES, *sight))
-            })
+        let fits = |ensemble: &[RecurrentNetwork], causality| {
+            !ensemble.is_empty()
+                && ensemble.iter().all(|network| network.accepts(INPUTS, STAGES, causality))
+        };
+        fits(&weights.live, Causality::Causal) && fits(&weights.hindsight, Causality::Bidirectional)
     }
 
     fn train(
@@ -294,16 +288,11 @@ impl Task for SleepTask {
 
     fn predict(weights: &Arc<SleepWeights>, measurements: &Measurements<Self>) -> Stagings {
         let mut stager = SleepStager::new(weights, &measurements.leads);
-        let live = measurements.replay(|epoch, past| stager.step(epoch, past).ok());
+        let live = measurements.replay(|epoch, history| stager.step(epoch, history).ok());
         let called: Vec<_> = live.iter().flatten().cloned().collect();
         let mut revised = weights.restage(&called).into_iter();
-        Stagings {
-            hindsight: live
-                .iter()
-                .map(|epoch| epoch.as_ref().and_then(|_| revised.next()))
-                .collect(),
-            live,
-        }
+        let hindsight = live.iter().map(|epoch| epoch.as_ref().and_then(|_| revised.next()));
+        Stagings { hindsight: hindsight.collect(), live }
     }
 
     fn score(cases: &[(&Example<Self>, &Stagings)]) -> SleepScores {
@@ -319,12 +308,8 @@ mod tests {
     #[test]
     fn a_recording_of_days_is_restaged_in_step_with_its_epochs() {
         // Live calls so emphatic that they outvote hindsight, and so show which epoch is which.
-        let stages: Vec<_> = Stage::ALL
-            .into_iter()
-            .cycle()
-            .flat_map(|stage| [stage; 7])
-            .take(2 * DAY_EPOCHS + 9)
-            .collect();
+        let runs = Stage::ALL.into_iter().cycle().flat_map(|stage| [stage; 7]);
+        let stages: Vec<_> = runs.take(2 * DAY_EPOCHS + 9).collect();
         let call = |&stage: &Stage| Sleep {
             stage,
             probabilities: Stage::ALL.map(|other| 9.0 * f32::from(other == stage)),

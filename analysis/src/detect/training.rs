@@ -59,8 +59,9 @@ pub enum TrainingError {
     Recipe(#[from] RecipeError),
 }
 
-/// Gives so many of the latest clean samples of a lead, by its place, once there are that many.
-pub(crate) type Past<'a> = &'a dyn Fn(usize, usize) -> Option<Vec<f64>>;
+/// Takes a lead's index and a count, and gives that many of the lead's latest filtered samples, or
+/// `None` if it has fewer.
+pub(crate) type SampleHistory<'a> = &'a dyn Fn(usize, usize) -> Option<Vec<f64>>;
 
 /// A classifier, as something to train and to score.
 pub trait Task: Sized + 'static {
@@ -70,7 +71,7 @@ pub trait Task: Sized + 'static {
     const FEATURE_SET: &'static str;
     /// Seconds from one measurement to the next.
     const PERIOD_S: u32;
-    /// How many classes a recipe tells apart in its place.
+    /// The number of classes for a recipe that replaces it.
     const CLASSES: usize;
     /// The window of a recipe that names none.
     const WINDOW_S: u32;
@@ -120,7 +121,7 @@ pub trait Task: Sized + 'static {
 
 /// A way to train a classifier.
 pub enum Method<T: Task> {
-    /// One of its own.
+    /// One of the classifier's built-in methods.
     Own(T::Method),
     /// A recipe, which needs [`Measurements::signals_uv`].
     Recipe(Box<Recipe>),
@@ -143,7 +144,7 @@ impl<T: Task> Method<T> {
     }
 }
 
-/// What a [`Method`] of the same name has learned.
+/// What training gave, with a variant for each variant of [`Method`].
 #[expect(missing_docs, reason = "the methods say it")]
 pub enum Trained<T: Task> {
     Own(T::Weights),
@@ -161,8 +162,8 @@ pub struct Measurements<T: Task> {
 }
 
 impl<T: Task> Measurements<T> {
-    /// The [`Past`] as it was at the end of a period.
-    pub(crate) fn past(&self, period: usize) -> impl Fn(usize, usize) -> Option<Vec<f64>> {
+    /// The [`SampleHistory`] as it was at the end of a period.
+    pub(crate) fn history(&self, period: usize) -> impl Fn(usize, usize) -> Option<Vec<f64>> {
         let end = (period + 1) * T::PERIOD_S as usize * RATE;
         move |lead, samples| {
             let window = self.signals_uv.get(lead)?.get(end.checked_sub(samples)?..end)?;
@@ -170,16 +171,13 @@ impl<T: Task> Measurements<T> {
         }
     }
 
-    /// Each period's features in turn, put to a live classifier.
+    /// Passes each period's features in turn to a live classifier.
     pub(crate) fn replay<R>(
         &self,
-        mut step: impl FnMut(&[Finding<T::Features>], Past) -> R,
+        mut step: impl FnMut(&[Finding<T::Features>], SampleHistory) -> R,
     ) -> Vec<R> {
-        self.periods
-            .iter()
-            .enumerate()
-            .map(|(period, features)| step(features, &self.past(period)))
-            .collect()
+        let periods = self.periods.iter().enumerate();
+        periods.map(|(period, features)| step(features, &self.history(period))).collect()
     }
 }
 
@@ -210,7 +208,7 @@ impl<T: Task> Meter<T> {
         Self { leads, front_end, periods: Vec::new(), signals_uv }
     }
 
-    /// As [`Analyzer::aligned`](crate::Analyzer::aligned).
+    /// Corrects for sampling lags, like [`Analyzer::aligned`](crate::Analyzer::aligned).
     #[must_use]
     pub fn aligned(mut self, lags_s: &[f64]) -> Self {
         self.front_end.align(lags_s);
@@ -232,14 +230,13 @@ impl<T: Task> SampleSink for Meter<T> {
         self.front_end.push(input, samples_uv);
         while self.front_end.advance() {
             for (signal_uv, lead) in self.signals_uv.iter_mut().zip(&self.leads) {
-                signal_uv.extend(
-                    self.front_end.samples::<RATE>(lead).into_iter().flat_map(|uv| uv.map(narrow)),
-                );
+                if let Ok(second_uv) = self.front_end.samples::<RATE>(lead) {
+                    signal_uv.extend(second_uv.map(narrow));
+                }
             }
             if self.front_end.time_s().is_multiple_of(T::PERIOD_S) {
-                self.periods.push(
-                    self.leads.iter().map(|lead| T::measure(&self.front_end, lead)).collect(),
-                );
+                let features = self.leads.iter().map(|lead| T::measure(&self.front_end, lead));
+                self.periods.push(features.collect());
             }
         }
     }
@@ -254,9 +251,9 @@ pub(crate) fn first_available<T>(findings: impl Iterator<Item = Finding<T>>) -> 
 
 /// A score that may be undefined, as a rate over no cases is. It then shows as `-`, or as null.
 #[derive(Debug, Clone, Copy, Serialize)]
-pub(crate) struct Figure(pub(crate) f64);
+pub(crate) struct ScoreValue(pub(crate) f64);
 
-impl Figure {
+impl ScoreValue {
     /// The mean of those values that are defined.
     pub(crate) fn mean(values: impl Iterator<Item = f64>) -> Self {
         let defined: Vec<f64> = values.filter(|value| value.is_finite()).collect();
@@ -264,7 +261,7 @@ impl Figure {
     }
 }
 
-impl Display for Figure {
+impl Display for ScoreValue {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         if self.0.is_finite() { self.0.fmt(f) } else { f.pad("-") }
     }

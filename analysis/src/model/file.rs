@@ -45,7 +45,7 @@ pub struct Card {
     pub task: TaskKind,
     /// The definition of its features.
     pub features: String,
-    /// The rate that those are computed at.
+    /// The rate that its features are computed at.
     pub rate_hz: f64,
     /// How it was trained.
     #[serde(flatten)]
@@ -68,7 +68,7 @@ pub struct Provenance {
     pub subjects: Vec<String>,
     /// The subjects that were kept out, and scored.
     pub held_out: Vec<String>,
-    /// Its scores on those; null if there were none.
+    /// Its scores on the held-out subjects; null if there were none.
     pub scores: serde_json::Value,
 }
 
@@ -84,7 +84,7 @@ pub trait Kind {
     /// The definition of its features, and its bytes.
     fn pack(learned: &Self::Learned) -> (&'static str, postcard::Result<Vec<u8>>);
 
-    /// What those bytes hold.
+    /// Decodes what [`Self::pack`] gave, and checks its shape.
     fn unpack(features: &str, bytes: &[u8]) -> Result<Self::Learned, ModelError>;
 }
 
@@ -111,7 +111,7 @@ impl<T: Task> Kind for T {
     }
 }
 
-/// What was trained for one person, of which no model ships.
+/// The kind of a model that is trained for one person. No such model ships.
 pub struct Personal<W>(PhantomData<W>);
 
 /// The weights of a [`Personal`] model.
@@ -120,10 +120,10 @@ pub trait Standalone: Serialize + DeserializeOwned {
     const KIND: TaskKind;
     /// The definition of their features.
     const FEATURE_SET: &'static str;
-    /// The rate that those are computed at.
+    /// The rate that their features are computed at.
     const RATE: usize;
 
-    /// Whether those from a file have the shape that is indexed into.
+    /// Whether weights from a file have the shape that the detector indexes into.
     fn is_well_formed(&self) -> bool;
 }
 
@@ -216,9 +216,8 @@ pub(super) fn unpack(bytes: &[u8]) -> Result<(String, Card, &[u8]), ModelError> 
     }
     let (version, rest) = line(bytes.strip_prefix(MAGIC.as_bytes()).ok_or(ModelError::NotAModel)?)?;
     if version.trim_ascii() != FORMAT_VERSION.as_bytes() {
-        return Err(ModelError::UnknownFormat(
-            String::from_utf8_lossy(version).chars().take(8).collect(),
-        ));
+        let version = String::from_utf8_lossy(version).chars().take(8).collect();
+        return Err(ModelError::UnknownFormat(version));
     }
     let (body, digest) = rest.split_last_chunk::<DIGEST_BYTES>().ok_or(ModelError::Damaged)?;
     if Sha256::digest(&bytes[..bytes.len() - DIGEST_BYTES])[..] != digest[..] {
@@ -226,12 +225,8 @@ pub(super) fn unpack(bytes: &[u8]) -> Result<(String, Card, &[u8]), ModelError> 
     }
     let (card, weights) = line(body)?;
     let card: Card = serde_json::from_slice(card).map_err(|_| ModelError::Damaged)?;
-    let id = format!(
-        "{}-{:08x}",
-        card.task,
-        u32::from_be_bytes([digest[0], digest[1], digest[2], digest[3]])
-    );
-    Ok((id, card, weights))
+    let digest_start = u32::from_be_bytes([digest[0], digest[1], digest[2], digest[3]]);
+    Ok((format!("{}-{digest_start:08x}", card.task), card, weights))
 }
 
 #[cfg(test)]

@@ -34,7 +34,7 @@ impl Models {
         })
     }
 
-    /// Puts the model in a file in the place of the one for the same task.
+    /// Decodes a model file, and replaces the model for the same task with it.
     pub fn replace(&mut self, bytes: &[u8]) -> Result<(), ModelError> {
         match unpack(bytes)?.1.task {
             TaskKind::Sleep => self.sleep = Model::decode(bytes)?,

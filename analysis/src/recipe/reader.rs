@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::{Cases, Extractor, Pipeline, Recipe, RecipeError};
-use crate::detect::training::{Example, Past, Progress, Task};
+use crate::detect::training::{Example, Progress, SampleHistory, Task};
 use crate::{EPOCH_S, Finding, RATE, RATE_HZ, Reason};
 
 /// A window is read if no more than one in this many of its periods was refused.
@@ -55,7 +55,7 @@ impl Reader {
         }
         let drawn = by_class.concat();
         let measured = drawn.par_iter().filter_map(|&(example, lead, period, class)| {
-            let window_uv = example.measurements.past(period)(lead, window_s as usize * RATE)?;
+            let window_uv = example.measurements.history(period)(lead, window_s as usize * RATE)?;
             progress(0.5 / drawn.len() as f64);
             let subject = examples.iter().position(|other| other.subject == example.subject)?;
             Some((extractor.measure(&window_uv, RATE_HZ), (class, subject)))
@@ -120,7 +120,7 @@ impl LiveReader {
         &mut self,
         reader: &Reader,
         features: &Finding<T::Features>,
-        (past, lead): (Past, usize),
+        (past, lead): (SampleHistory, usize),
     ) -> Finding<&[f32]> {
         let held = self.held.take().map(|(prediction, age_s)| (prediction, age_s + T::PERIOD_S));
         self.gate.admit::<T>(features, reader.window_s)?;

@@ -1,12 +1,12 @@
 //! Turns blocks of any size and rate into whole seconds of clean EEG at the analysis rate, and
 //! into the spectra that the classifiers share.
 
-mod judge;
+mod assessor;
+mod channel;
 mod low_voltage;
 mod not_eeg;
 mod recorded;
 mod suppression;
-mod track;
 
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
@@ -14,10 +14,10 @@ use std::sync::Arc;
 
 use eegmon_learn::cast::{narrow, nearest};
 
+use self::channel::{ChannelGroup, FilteredChannel};
 use self::recorded::RecordedInput;
 pub(crate) use self::recorded::RecordedSecond;
 pub(crate) use self::suppression::RATIO_WINDOW_S;
-use self::track::{Group, Track};
 use super::dsp::bank::LANES;
 use super::dsp::spectrum::{Spectrum, WINDOW};
 use super::dsp::{Mains, Resampler};
@@ -67,9 +67,9 @@ pub trait SampleSink {
 pub struct FrontEnd {
     inputs: Vec<Input>,
     received: Vec<usize>,
-    groups: Vec<Group>,
+    groups: Vec<ChannelGroup>,
     /// For each electrode input, its group and its lane there.
-    places: Vec<Option<(usize, usize)>>,
+    slots: Vec<Option<(usize, usize)>>,
     montage: Montage,
     /// For each input, its unfiltered samples if a detector reads them.
     recorded: Vec<Option<RecordedInput>>,
@@ -80,32 +80,37 @@ pub struct FrontEnd {
 
 impl FrontEnd {
     pub(crate) fn new(inputs: &[Input], mains: Mains) -> Self {
-        let (montage, mut places) = (Montage::new(inputs), vec![None; inputs.len()]);
-        let (mut groups, mut resamplers) = (Vec::<Group>::new(), HashMap::new());
-        for (place, (input, modality)) in inputs.iter().zip(Modality::of_each(inputs)).enumerate() {
+        let mut slots = vec![None; inputs.len()];
+        let mut groups = Vec::<ChannelGroup>::new();
+        let mut resamplers = HashMap::new();
+        for (index, (input, modality)) in inputs.iter().zip(Modality::of_each(inputs)).enumerate() {
             let Input { rate_hz, range_uv: Some(range_uv), .. } = input else { continue };
             if modality == Modality::Misc {
                 continue;
             }
-            let has_room = |group: &Group| {
-                group.tracks.len() < LANES && group.input.rate_hz.total_cmp(rate_hz).is_eq()
+            let has_room = |group: &ChannelGroup| {
+                group.channels.len() < LANES && group.input.rate_hz.total_cmp(rate_hz).is_eq()
             };
             let group = groups.iter().position(has_room).unwrap_or_else(|| {
-                groups.push(Group::new(input, mains));
+                groups.push(ChannelGroup::new(input, mains));
                 groups.len() - 1
             });
             let resampler = resamplers
                 .entry(rate_hz.to_bits())
                 .or_insert_with(|| Resampler::new(*rate_hz, RATE_HZ));
-            places[place] = Some((group, groups[group].tracks.len()));
-            groups[group].tracks.push(Track::new(modality, range_uv.clone(), resampler.clone()));
+            slots[index] = Some((group, groups[group].channels.len()));
+            groups[group].channels.push(FilteredChannel::new(
+                modality,
+                range_uv.clone(),
+                resampler.clone(),
+            ));
         }
         Self {
             inputs: inputs.to_vec(),
             received: vec![0; inputs.len()],
             groups,
-            places,
-            montage,
+            slots,
+            montage: Montage::new(inputs),
             recorded: vec![None; inputs.len()],
             origin_s: 0,
             time_s: 0,
@@ -120,7 +125,7 @@ impl FrontEnd {
         &self.inputs
     }
 
-    /// Keeps an input of any kind for [`Self::recorded`]. It comes before the first sample.
+    /// Keeps an input of any kind for [`Self::recorded`]. Call it before the first sample.
     pub(crate) fn keep_recorded(&mut self, input: usize) {
         self.recorded[input].get_or_insert_default();
     }
@@ -136,16 +141,18 @@ impl FrontEnd {
     }
 
     /// Keeps the last seconds at another rate too, from the start.
-    pub(crate) fn tap(&mut self, rate: usize) {
-        self.groups.iter_mut().for_each(|group| group.tap(rate));
+    pub(crate) fn add_rate(&mut self, rate: usize) {
+        for group in &mut self.groups {
+            group.add_rate(rate);
+        }
     }
 
-    /// Brings inputs into line that are sampled so much later than their nominal times. It comes
-    /// after the taps, and before the first sample.
+    /// Aligns inputs that are sampled `lags_s` later than their nominal times. Call it after
+    /// [`Self::add_rate`] and before the first sample.
     pub(crate) fn align(&mut self, lags_s: &[f64]) {
         let earliest_s = lags_s.iter().copied().fold(f64::INFINITY, f64::min);
-        for (place, &lag_s) in self.places.iter().zip(lags_s) {
-            if let Some((group, lane)) = place.filter(|_| lag_s > earliest_s) {
+        for (slot, &lag_s) in self.slots.iter().zip(lags_s) {
+            if let Some((group, lane)) = slot.filter(|_| lag_s > earliest_s) {
                 self.groups[group].delay(lane, lag_s - earliest_s);
             }
         }
@@ -166,36 +173,39 @@ impl FrontEnd {
         let mut inputs = self.inputs.iter().zip(&self.received);
         let is_ready = !self.inputs.is_empty()
             && inputs.all(|(input, &received)| received >= input.samples_before(self.time_s + 1));
-        if is_ready {
-            self.groups.iter_mut().for_each(|group| group.advance(self.time_s));
-            self.blame_lone_silent_electrodes();
-            for (input, recorded) in self.inputs.iter().zip(&mut self.recorded) {
-                if let Some(recorded) = recorded {
-                    recorded.advance(input.samples_in(self.time_s));
-                }
-            }
-            self.time_s += 1;
+        if !is_ready {
+            return false;
         }
-        is_ready
+        for group in &mut self.groups {
+            group.advance(self.time_s);
+        }
+        self.mark_lone_silent_channels_flat();
+        for (input, recorded) in self.inputs.iter().zip(&mut self.recorded) {
+            if let Some(recorded) = recorded {
+                recorded.advance(input.samples_in(self.time_s));
+            }
+        }
+        self.time_s += 1;
+        true
     }
 
     /// Channels that are silent while more are active are more likely shorted than over a silent
     /// cortex. They are called flat, so that classifiers leave them and an alarm names them.
     ///
-    /// Of two channels, one is blamed only if it fell silent alone. So noise on one electrode does
+    /// Of two channels, one is marked only if it fell silent alone. So noise on one electrode does
     /// not end the silence of both.
-    fn blame_lone_silent_electrodes(&mut self) {
-        let silent = self.readable_eeg().filter(|track| track.was_silent(0)).count();
+    fn mark_lone_silent_channels_flat(&mut self) {
+        let silent = self.readable_eeg().filter(|channel| channel.was_silent(0)).count();
         if silent == 0 {
             return;
         }
-        let active = self.readable_eeg().filter(|track| track.judge.is_active()).count();
+        let active = self.readable_eeg().filter(|channel| channel.assessor.is_active()).count();
         let fell_silent_alone =
-            silent == 1 && !self.readable_eeg().any(|track| track.was_silent(1));
+            silent == 1 && !self.readable_eeg().any(|channel| channel.was_silent(1));
         if silent < active || active == 1 && fell_silent_alone {
-            let tracks = self.groups.iter_mut().flat_map(|group| &mut group.tracks);
-            for track in tracks.filter(|track| track.was_silent(0)) {
-                track.qualities[0] = Quality::Flat;
+            let channels = self.groups.iter_mut().flat_map(|group| &mut group.channels);
+            for channel in channels.filter(|channel| channel.was_silent(0)) {
+                channel.qualities[0] = Quality::Flat;
             }
         }
     }
@@ -203,44 +213,47 @@ impl FrontEnd {
     /// If half the EEG channels are silent, the least share of their last seconds that was
     /// suppressed. Whatever the others show then, it says little of the patient.
     pub(crate) fn suppressed_share_of_silent_head(&self, seconds: usize) -> Option<f64> {
-        let silent = || self.readable_eeg().filter(|track| track.was_silent(0));
-        let least = silent().map(|track| track.judge.suppression.share(seconds).0).reduce(f64::min);
+        let silent = || self.readable_eeg().filter(|channel| channel.was_silent(0));
+        let least =
+            silent().map(|channel| channel.assessor.suppression.share(seconds).0).reduce(f64::min);
         least.filter(|_| 2 * silent().count() >= self.readable_eeg().count())
     }
 
     /// Whether most of a lead's last seconds held faint noise and nothing else.
     pub(crate) fn is_only_noise(&self, lead: &Lead, seconds: usize) -> bool {
-        let (plus, minus) = self.tracks_of(lead);
-        let is_noise = |track: &Track| track.judge.low_voltage.is_only_noise(seconds);
+        let (plus, minus) = self.channels_of(lead);
+        let is_noise =
+            |channel: &FilteredChannel| channel.assessor.low_voltage.is_only_noise(seconds);
         is_noise(plus) && minus.is_none_or(is_noise)
     }
 
     /// The EEG channels that held EEG in the last second.
-    fn readable_eeg(&self) -> impl Iterator<Item = &Track> {
-        let holds_eeg = |track: &Track| track.qualities.front().is_some_and(|q| q.holds_eeg());
-        let tracks = self.groups.iter().flat_map(|group| &group.tracks);
-        tracks.filter(move |track| track.judge.is_eeg() && holds_eeg(track))
+    fn readable_eeg(&self) -> impl Iterator<Item = &FilteredChannel> {
+        let holds_eeg =
+            |channel: &FilteredChannel| channel.qualities.front().is_some_and(|q| q.holds_eeg());
+        let channels = self.groups.iter().flat_map(|group| &group.channels);
+        channels.filter(move |channel| channel.assessor.is_eeg() && holds_eeg(channel))
     }
 
     /// Each electrode input, with its state in the last second.
     pub(crate) fn electrodes(&self) -> impl Iterator<Item = (usize, Quality)> {
-        self.places.iter().enumerate().filter_map(|(input, place)| {
-            let (group, lane) = (*place)?;
-            Some((input, *self.groups[group].tracks[lane].qualities.front()?))
+        self.slots.iter().enumerate().filter_map(|(input, slot)| {
+            let (group, lane) = (*slot)?;
+            Some((input, *self.groups[group].channels[lane].qualities.front()?))
         })
     }
 
     /// The share of a lead's last seconds that was suppressed, of those that held EEG. A lead
     /// between two inputs is suppressed no more than either.
     pub(crate) fn suppressed_share(&self, lead: &Lead, seconds: usize) -> f64 {
-        let (plus, minus) = self.tracks_of(lead);
-        let share = |track: &Track| track.judge.suppression.share(seconds).0;
+        let (plus, minus) = self.channels_of(lead);
+        let share = |channel: &FilteredChannel| channel.assessor.suppression.share(seconds).0;
         share(plus).min(minus.map_or(1.0, share))
     }
 
     /// The share of the last seconds that was suppressed on most of the EEG channels.
     pub(crate) fn suppressed_share_of_head(&self, seconds: usize) -> f64 {
-        let share = |track: &Track| track.judge.suppression.share(seconds).0;
+        let share = |channel: &FilteredChannel| channel.assessor.suppression.share(seconds).0;
         let mut shares: Vec<_> = self.readable_eeg().map(share).collect();
         shares.sort_by(f64::total_cmp);
         shares.get(shares.len().saturating_sub(1) / 2).copied().unwrap_or(0.0)
@@ -248,18 +261,19 @@ impl FrontEnd {
 
     /// Whether most EEG channels held continuous EEG in the last epoch, however small.
     pub(crate) fn is_head_continuous(&self) -> bool {
-        let is_continuous = |track: &&Track| track.judge.low_voltage.is_continuous_eeg();
+        let is_continuous =
+            |channel: &&FilteredChannel| channel.assessor.low_voltage.is_continuous_eeg();
         2 * self.readable_eeg().filter(is_continuous).count() > self.readable_eeg().count()
     }
 
     /// The state of a lead in each of the last seconds, newest first.
     pub(crate) fn qualities(&self, lead: &Lead) -> impl Iterator<Item = Quality> {
-        let (plus, minus) = self.tracks_of(lead);
+        let (plus, minus) = self.channels_of(lead);
         let seconds = plus.qualities.iter().zip(&minus.unwrap_or(plus).qualities);
         seconds.map(|(plus, minus)| *plus.max(minus))
     }
 
-    /// Whether a lead has so many last seconds, and none of them was worse than `tolerated`.
+    /// Checks that a lead has had `seconds` seconds, and that none was worse than `tolerated`.
     pub(crate) fn check(&self, lead: &Lead, seconds: usize, tolerated: Quality) -> Finding<()> {
         match self.qualities(lead).take(seconds).max() {
             Some(worst) if worst > tolerated => Err(Reason::Signal(worst)),
@@ -285,8 +299,8 @@ impl FrontEnd {
         self.latest(lead, RATE, N).and_then(|samples| samples.try_into().ok()).ok_or(Reason::WarmUp)
     }
 
-    /// A lead's last seconds at a rate that is tapped, if none of them was worse than `tolerated`.
-    pub(crate) fn tapped(
+    /// A lead's last seconds at an added rate, if none of them was worse than `tolerated`.
+    pub(crate) fn window_at_rate(
         &self,
         lead: &Lead,
         rate: usize,
@@ -297,15 +311,15 @@ impl FrontEnd {
         self.latest(lead, rate, seconds * rate).ok_or(Reason::WarmUp)
     }
 
-    /// So many of a lead's last samples, rounded as a recording's are in training.
-    pub(crate) fn past(&self, lead: &Lead, count: usize) -> Option<Vec<f64>> {
+    /// A lead's last `count` samples, rounded to `f32` as they are in training.
+    pub(crate) fn rounded_samples(&self, lead: &Lead, count: usize) -> Option<Vec<f64>> {
         Some(self.latest(lead, RATE, count)?.into_iter().map(|uv| narrow(uv).into()).collect())
     }
 
-    /// That of the two seconds that ended `age_s` ago. Each is computed once, whoever asks.
+    /// The spectrum of the two seconds that ended `age_s` ago. It is cached for all detectors.
     pub(crate) fn spectrum(&self, lead: &Lead, age_s: u32) -> Arc<Spectrum> {
-        let (key, mut spectra) =
-            ((lead.minus, self.time_s - age_s), self.tracks_of(lead).0.spectra.borrow_mut());
+        let key = (lead.minus, self.time_s - age_s);
+        let mut spectra = self.channels_of(lead).0.spectra.borrow_mut();
         if let Some((_, known)) = spectra.iter().rfind(|(other, _)| *other == key) {
             return Arc::clone(known);
         }
@@ -317,13 +331,14 @@ impl FrontEnd {
     }
 
     fn latest(&self, lead: &Lead, rate: usize, count: usize) -> Option<Vec<f64>> {
-        let mut samples = self.tracks_of(lead).0.latest(rate, count, 0)?.to_vec();
-        self.subtract_reference(&mut samples, lead, rate, 0).map(|()| samples)
+        let mut samples = self.channels_of(lead).0.latest(rate, count, 0)?.to_vec();
+        self.subtract_reference(&mut samples, lead, rate, 0)?;
+        Some(samples)
     }
 
     /// Copies the samples that ended `age_s` ago, if there are that many.
     fn fill(&self, samples: &mut [f64], lead: &Lead, age_s: usize) -> Option<()> {
-        samples.copy_from_slice(self.tracks_of(lead).0.latest(RATE, samples.len(), age_s)?);
+        samples.copy_from_slice(self.channels_of(lead).0.latest(RATE, samples.len(), age_s)?);
         self.subtract_reference(samples, lead, RATE, age_s)
     }
 
@@ -334,31 +349,33 @@ impl FrontEnd {
         rate: usize,
         age_s: usize,
     ) -> Option<()> {
-        if let Some(minus) = self.tracks_of(lead).1 {
+        if let Some(minus) = self.channels_of(lead).1 {
             let minus = minus.latest(rate, samples.len(), age_s)?;
-            samples.iter_mut().zip(minus).for_each(|(uv, minus)| *uv -= minus);
+            for (uv, minus) in samples.iter_mut().zip(minus) {
+                *uv -= minus;
+            }
         }
         Some(())
     }
 
-    fn tracks_of(&self, lead: &Lead) -> (&Track, Option<&Track>) {
-        let track = |input: usize| {
-            let (group, lane) = self.places[input].expect("leads are made of EEG inputs");
-            &self.groups[group].tracks[lane]
+    fn channels_of(&self, lead: &Lead) -> (&FilteredChannel, Option<&FilteredChannel>) {
+        let channel = |input: usize| {
+            let (group, lane) = self.slots[input].expect("leads are made of EEG inputs");
+            &self.groups[group].channels[lane]
         };
-        (track(lead.plus), lead.minus.map(track))
+        (channel(lead.plus), lead.minus.map(channel))
     }
 }
 
 impl SampleSink for FrontEnd {
     fn push(&mut self, input: usize, samples_uv: impl ExactSizeIterator<Item = f64>) {
         self.received[input] += samples_uv.len();
-        let track = self.places[input].map(|(group, lane)| &mut self.groups[group].tracks[lane]);
-        match (track, &mut self.recorded[input]) {
-            (Some(track), Some(recorded)) => {
-                track.push(samples_uv.inspect(|&value| recorded.waiting.push_back(value)));
+        let channel = self.slots[input].map(|(group, lane)| &mut self.groups[group].channels[lane]);
+        match (channel, &mut self.recorded[input]) {
+            (Some(channel), Some(recorded)) => {
+                channel.push(samples_uv.inspect(|&value| recorded.waiting.push_back(value)));
             }
-            (Some(track), None) => track.push(samples_uv),
+            (Some(channel), None) => channel.push(samples_uv),
             (None, Some(recorded)) => recorded.waiting.extend(samples_uv),
             (None, None) => {}
         }
@@ -371,7 +388,7 @@ mod tests {
 
     use super::*;
 
-    /// The verdict on the last of six seconds of a signal, given as a function of time.
+    /// The quality of the last of six seconds of a signal, given as a function of time.
     fn quality_of(signal: impl Fn(f64) -> f64) -> Quality {
         let input = Input { name: "Cz".into(), rate_hz: 250.0, range_uv: Some(-9_999.0..=9_999.0) };
         let mut front_end = FrontEnd::new(&[input], Mains::Both);

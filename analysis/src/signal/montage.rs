@@ -27,9 +27,9 @@ const CHAINS: [&[&str]; 5] = [
 pub struct Lead {
     /// In the spelling of the 10-10 system, where the sites are known.
     pub name: String,
-    /// The place of the input.
+    /// The index of the input.
     pub plus: usize,
-    /// That of the one that is subtracted.
+    /// The index of the input that is subtracted.
     pub minus: Option<usize>,
 }
 
@@ -127,7 +127,8 @@ impl Montage {
         CHAINS.into_iter().flat_map(links).collect()
     }
 
-    /// The most inputs that share a reference, which may be averaged. Unplaced ones are taken to.
+    /// The largest set of inputs that share a reference, and so may be averaged. Inputs without a
+    /// known site are taken to share one.
     pub fn referential(&self) -> Vec<usize> {
         let reference = |channel: &'_ EegChannel| channel.placement.clone().map(|p| p.reference);
         let group = |first: &EegChannel| -> Vec<_> {
@@ -155,14 +156,12 @@ impl Montage {
     /// The lead between two sites, as recorded or as a difference.
     pub(crate) fn between(&self, sites: [&str; 2]) -> Option<Lead> {
         let name = sites.join("-");
-        let recorded = self
-            .channels
-            .iter()
-            .find(|channel| channel.lead.name == name)
-            .map(|channel| channel.lead.clone());
-        recorded.or_else(|| {
-            Some(difference(self.referential_at(sites[0])?, self.referential_at(sites[1])?)?.0)
-        })
+        if let Some(channel) = self.channels.iter().find(|channel| channel.lead.name == name) {
+            return Some(channel.lead.clone());
+        }
+        let (lead, ..) =
+            difference(self.referential_at(sites[0])?, self.referential_at(sites[1])?)?;
+        Some(lead)
     }
 
     fn referential_at(&self, site_name: &str) -> Option<&EegChannel> {
@@ -179,7 +178,7 @@ impl Montage {
             .flat_map(move |plus| channels.iter().filter_map(move |minus| difference(plus, minus)))
     }
 
-    /// Each channel as recorded. One whose place is unknown comes after all others.
+    /// Each channel as recorded, with its cost. A channel without a known site costs the most.
     fn costed(&self, cost: impl Fn(&Placement) -> f64) -> impl Iterator<Item = (f64, Lead)> {
         self.channels
             .iter()
@@ -187,7 +186,7 @@ impl Montage {
     }
 }
 
-/// The places among `inputs` of those that are taken for EEG.
+/// The indices of the inputs that are taken for EEG.
 pub fn eeg_inputs(inputs: &[Input]) -> Vec<usize> {
     Montage::new(inputs).channels.iter().map(|channel| channel.lead.plus).collect()
 }

@@ -15,7 +15,7 @@ const CLIPPED_SHARE: f64 = 0.25;
 const RAILED_SHARE: f64 = 0.6;
 /// Even suppressed EEG does not hold one value for this share of a second.
 const CONSTANT_SHARE: f64 = 0.4;
-/// A converter that only flickers between so few neighbouring counts has no signal to convert.
+/// A converter that only flickers between this many neighbouring counts has no signal to convert.
 const FLICKER_LEVELS: usize = 3;
 const FLICKER_SPAN_UV: f64 = 10.0;
 /// Less than an amplifier's own noise: a unit a thousand times off. A silent cortex gives more.
@@ -71,7 +71,7 @@ pub enum Quality {
     LeadOff,
     /// The samples did not arrive.
     Gap,
-    /// Sound, but without any activity for many seconds.
+    /// Free of faults, but without any activity for many seconds.
     Silent,
     /// A signal that no brain makes, such as a test tone or an ECG.
     NotEeg,
@@ -134,21 +134,21 @@ impl Quality {
 }
 
 /// What one second of one channel is judged by.
-pub(crate) struct Evidence<'a> {
+pub(crate) struct QualityEvidence<'a> {
     pub(crate) modality: Modality,
     /// As recorded, with NaN for lost samples.
     pub(crate) raw_uv: &'a [f64],
     /// The values strictly between the converter's limits.
     pub(crate) range_uv: &'a RangeInclusive<f64>,
     pub(crate) mains_rms_uv: f64,
-    /// What that used to be while the channel showed activity, if it has shown any.
+    /// The RMS of the mains while the channel showed activity, if it has shown any.
     pub(crate) usual_mains_rms_uv: &'a dyn Fn() -> Option<f64>,
     /// Conditioned and resampled.
     pub(crate) clean_uv: &'a [f64],
     pub(crate) above_30_hz_rms_uv: f64,
 }
 
-impl Evidence<'_> {
+impl QualityEvidence<'_> {
     #[expect(clippy::float_cmp, reason = "equal counts give identical values")]
     fn is_constant(&self) -> bool {
         let is_long = |length: usize| length as f64 / self.raw_uv.len() as f64 > CONSTANT_SHARE;
@@ -181,17 +181,15 @@ impl Evidence<'_> {
             && (self.usual_mains_rms_uv)().is_none_or(has_risen)
     }
 
-    /// The verdict of this second alone. Silence and signals that are not EEG take longer to tell.
-    pub(crate) fn judge(&self) -> Quality {
+    /// The quality of this second alone. Silence and signals that are not EEG take longer to tell.
+    pub(crate) fn quality(&self) -> Quality {
         let share = |count: usize| count as f64 / self.raw_uv.len() as f64;
         let (lowest_uv, highest_uv) = (*self.range_uv.start(), *self.range_uv.end());
         let (mut low, mut high, mut missing) = (0, 0, 0);
         for &uv in self.raw_uv {
-            (low, high, missing) = (
-                low + usize::from(uv < lowest_uv),
-                high + usize::from(uv > highest_uv),
-                missing + usize::from(uv.is_nan()),
-            );
+            low += usize::from(uv < lowest_uv);
+            high += usize::from(uv > highest_uv);
+            missing += usize::from(uv.is_nan());
         }
         let [low, high, missing] = [low, high, missing].map(share);
         let rms_uv = rms(self.clean_uv);

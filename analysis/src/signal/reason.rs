@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Quality;
 
-/// A classifier's answer, or why it has none. No number is better than a wrong number.
+/// A classifier's answer, or why it has none. A number is withheld rather than given wrong.
 pub type Finding<T> = Result<T, Reason>;
 
 /// Why a finding is absent.

@@ -40,18 +40,18 @@ pub struct Slice {
 }
 
 impl Slice {
-    /// The length of each.
+    /// The length of a slice.
     pub const LENGTH_S: u32 = 5;
 }
 
 /// Gathers seconds into slices.
 #[derive(Debug, Default)]
-pub(crate) struct Slicer {
+pub(crate) struct SliceBuilder {
     spectra: Vec<Arc<Spectrum>>,
     windows_uv: Vec<[f64; WINDOW]>,
 }
 
-impl Slicer {
+impl SliceBuilder {
     pub(crate) fn add_spectrum(&mut self, spectrum: Arc<Spectrum>) {
         self.spectra.push(spectrum);
     }
@@ -85,7 +85,10 @@ impl Slicer {
             return None;
         }
         let aeeg_uv = self.take_aeeg_uv();
-        let mean = (!self.spectra.is_empty()).then(|| Spectrum::mean(self.spectra.drain(..)))?;
+        if self.spectra.is_empty() {
+            return None;
+        }
+        let mean = Spectrum::mean(self.spectra.drain(..));
         let level = |uv2: &f64| {
             u8::try_from(nearest(LEVELS_PER_DB * (10.0 * uv2.log10() - FLOOR_DB)))
                 .unwrap_or(u8::MAX)
@@ -111,11 +114,14 @@ impl PooledSlices {
 
     /// `None` if there are no slices.
     pub fn of<'a>(slices: impl IntoIterator<Item = &'a Slice>) -> Option<Self> {
-        let (mut sums, mut count) = ([0_u32; BINS], 0);
+        let mut sums = [0_u32; BINS];
+        let mut count = 0;
         let mut margins_uv = [Vec::new(), Vec::new()];
         for slice in slices {
             count += 1;
-            sums.iter_mut().zip(&slice.levels).for_each(|(sum, &level)| *sum += u32::from(level));
+            for (sum, &level) in sums.iter_mut().zip(&slice.levels) {
+                *sum += u32::from(level);
+            }
             for (margins_uv, uv) in margins_uv.iter_mut().zip(slice.aeeg_uv.into_iter().flatten()) {
                 margins_uv.push(uv);
             }
@@ -146,7 +152,7 @@ impl PooledSlices {
         self.spectrum.edge_hz(0.95, Self::RANGE_HZ)
     }
 
-    /// That edge, unless there is so little activity that it would be the edge of the noise.
+    /// [`Self::sef95_hz`], unless there is so little activity that it would describe the noise.
     pub fn active_sef95_hz(&self) -> Option<f64> {
         let fast_uv2: f64 = self.spectrum.bins(2.0..Self::RANGE_HZ.end).iter().sum();
         (fast_uv2 >= LEAST_ACTIVITY_UV2).then(|| self.sef95_hz())
@@ -162,31 +168,31 @@ impl PooledSlices {
 mod tests {
     use super::*;
 
-    fn blend_of_sine(peak_uv: f64, hz: f64) -> PooledSlices {
+    fn pooled_sine(peak_uv: f64, hz: f64) -> PooledSlices {
         let phase = |n: usize| std::f64::consts::TAU * hz * n as f64 / RATE_HZ;
         let window = std::array::from_fn(|n| peak_uv * phase(n).sin());
-        let mut slicer = Slicer::default();
-        slicer.add_spectrum(Arc::new(Spectrum::of(&window)));
-        slicer.add_amplitude(&window);
-        assert_eq!(slicer.close(4), None);
-        PooledSlices::of(&slicer.close(5)).unwrap()
+        let mut slice_builder = SliceBuilder::default();
+        slice_builder.add_spectrum(Arc::new(Spectrum::of(&window)));
+        slice_builder.add_amplitude(&window);
+        assert_eq!(slice_builder.close(4), None);
+        PooledSlices::of(&slice_builder.close(5)).unwrap()
     }
 
     #[test]
     fn a_sine_keeps_its_power_and_frequency() {
-        let blend = blend_of_sine(20.0, 10.0);
-        assert!((blend.band_powers()[2] / 200.0 - 1.0).abs() < 0.06);
-        assert!((blend.sef95_hz() - 10.5).abs() < 1e-9);
+        let pooled = pooled_sine(20.0, 10.0);
+        assert!((pooled.band_powers()[2] / 200.0 - 1.0).abs() < 0.06);
+        assert!((pooled.sef95_hz() - 10.5).abs() < 1e-9);
         assert_eq!(
-            [blend.active_sef95_hz(), blend_of_sine(1.0, 10.0).active_sef95_hz()],
+            [pooled.active_sef95_hz(), pooled_sine(1.0, 10.0).active_sef95_hz()],
             [Some(10.5), None]
         );
-        assert!(blend.strength(9.5..11.0) > 0.8 && blend.strength(20.0..20.1) < 1e-9);
+        assert!(pooled.strength(9.5..11.0) > 0.8 && pooled.strength(20.0..20.1) < 1e-9);
     }
 
     #[test]
     fn the_aeeg_reads_peak_to_peak_and_leaves_out_slow_and_fast_waves() {
-        let upper_uv = |hz| blend_of_sine(20.0, hz).aeeg_uv.unwrap()[1];
+        let upper_uv = |hz| pooled_sine(20.0, hz).aeeg_uv.unwrap()[1];
         assert!((32.0..40.0).contains(&upper_uv(10.0)), "{}", upper_uv(10.0));
         assert!(upper_uv(0.5) < 1.0 && upper_uv(35.0) < 2.0);
     }

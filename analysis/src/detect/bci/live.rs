@@ -7,31 +7,31 @@ use eegmon_learn::numeric::ranked;
 use ndarray::{Axis, aview1};
 
 use super::{Decision, Decoder, HISTORY_S, RATE, TOLERATED, features};
-use crate::detect::interface::{Detector, EachSecond, Findings, Stages};
+use crate::detect::interface::{Detector, DetectorParts, Findings, FnExtractor};
 use crate::model::file::{Model, Personal};
 use crate::signal::front_end::FrontEnd;
 use crate::{Finding, Reason};
 
-pub(crate) fn start(front_end: &mut FrontEnd, model: &Model<Personal<Decoder>>) -> Stages {
+pub(crate) fn start(front_end: &mut FrontEnd, model: &Model<Personal<Decoder>>) -> DetectorParts {
     let decoder = Arc::clone(model.weights());
-    front_end.tap(RATE);
+    front_end.add_rate(RATE);
     let recorded = front_end.montage().as_recorded();
     let find = |name: &String| recorded.iter().find(|lead| lead.name == *name).cloned();
     let leads: Vec<_> = decoder.electrodes.iter().filter_map(find).collect();
     let names = leads.iter().map(|lead| lead.name.clone()).collect();
 
-    let extractor = EachSecond::new(move |front_end: &FrontEnd| {
+    let extractor = FnExtractor::new(move |front_end: &FrontEnd| {
         if leads.len() < decoder.electrodes.len() {
             return Err(Reason::NoChannel);
         }
         let mut windows_uv = Vec::new();
         for lead in &leads {
-            let window_uv = front_end.tapped(lead, RATE, HISTORY_S, TOLERATED)?;
+            let window_uv = front_end.window_at_rate(lead, RATE, HISTORY_S, TOLERATED)?;
             windows_uv.push(window_uv.into_iter().map(narrow).collect());
         }
         Ok(features(&decoder.extractor, &windows_uv))
     });
-    Stages::new(extractor, Arc::clone(model.weights())).with_model(model, names)
+    DetectorParts::new(extractor, Arc::clone(model.weights())).with_model(model, names)
 }
 
 impl Detector for Arc<Decoder> {

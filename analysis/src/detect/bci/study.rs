@@ -9,7 +9,7 @@ use super::{Decoder, Direction, Trial, trials};
 use crate::Confusion;
 use crate::recipe::{Cases, Pipeline, Recipe, RecipeError, Split};
 
-/// How calls compare with cues.
+/// How a decoder's decisions compare with the cues.
 pub struct Agreement {
     /// Window by window, as the cursor moves.
     pub windows: Confusion,
@@ -35,12 +35,8 @@ impl Agreement {
 
 fn of_trials(cases: &Cases, trials: &[usize]) -> Cases {
     let owners = cases.groups.iter().flatten().enumerate();
-    cases.pick(
-        &owners
-            .filter(|(_, trial)| trials.contains(trial))
-            .map(|(case, _)| case)
-            .collect::<Vec<_>>(),
-    )
+    let chosen = owners.filter(|(_, trial)| trials.contains(trial));
+    cases.pick(&chosen.map(|(case, _)| case).collect::<Vec<_>>())
 }
 
 /// A trial's task, and the probabilities for each of its windows.
@@ -53,7 +49,7 @@ fn answer(pipeline: &Pipeline, cases: &Cases, trial: usize) -> (usize, Array2<f6
 pub struct Study<'a> {
     recipe: &'a Recipe,
     trials: &'a [Trial],
-    /// Grouped by their trials.
+    /// One case for each window, grouped by trial.
     cases: Cases,
 }
 
@@ -64,7 +60,7 @@ impl<'a> Study<'a> {
         Self { recipe, trials, cases }
     }
 
-    /// Deals the trials' tasks anew, to show what chance looks like.
+    /// Shuffles the trials' tasks, to show what chance looks like.
     #[must_use]
     pub fn shuffled(mut self, seed: u64) -> Self {
         let mut tasks: Vec<_> = self.trials.iter().map(|trial| trial.task).collect();
@@ -79,28 +75,26 @@ impl<'a> Study<'a> {
         Self::folds_among(trials, &(0..trials.len()).collect::<Vec<_>>(), folds, seed)
     }
 
-    /// The same, of the trials at some places.
-    pub fn folds_among(trials: &[Trial], places: &[usize], folds: usize, seed: u64) -> Vec<Split> {
+    /// Like [`Self::folds`], but only of the trials at `indices`.
+    pub fn folds_among(trials: &[Trial], indices: &[usize], folds: usize, seed: u64) -> Vec<Split> {
         let (tasks, groups) =
-            places.iter().map(|&place| (trials[place].task, trials[place].group)).unzip();
+            indices.iter().map(|&index| (trials[index].task, trials[index].group)).unzip();
         let cases =
-            Cases { groups: Some(groups), ..Cases::new(&vec![Vec::new(); places.len()], tasks) };
-        let among = |chosen: Vec<usize>| chosen.into_iter().map(|nth| places[nth]).collect();
-        cases
-            .folds(folds, seed)
-            .into_iter()
-            .map(|Split { train, test }| Split { train: among(train), test: among(test) })
-            .collect()
+            Cases { groups: Some(groups), ..Cases::new(&vec![Vec::new(); indices.len()], tasks) };
+        let among = |chosen: Vec<usize>| chosen.into_iter().map(|index| indices[index]).collect();
+        let splits = cases.folds(folds, seed).into_iter();
+        splits.map(|split| Split { train: among(split.train), test: among(split.test) }).collect()
     }
 
-    /// Trains anew for each split of trials, and pools the calls on those that are tested.
+    /// Trains anew for each split, and pools the decisions on the test trials.
     pub fn test(&self, splits: &[Split], seed: u64) -> Result<Agreement, RecipeError> {
         let count = self.cases.class_count();
         let answers = splits.par_iter().map(|split| {
             let pipeline = self.recipe.fit(&of_trials(&self.cases, &split.train), count, seed)?;
             Ok(split.test.iter().map(|&trial| answer(&pipeline, &self.cases, trial)).collect())
         });
-        Ok(Agreement::new(count, &answers.collect::<Result<Vec<Vec<_>>, RecipeError>>()?.concat()))
+        let answers: Vec<Vec<_>> = answers.collect::<Result<_, RecipeError>>()?;
+        Ok(Agreement::new(count, &answers.concat()))
     }
 
     /// A decoder from all the trials, which were cut from these electrodes.
@@ -120,14 +114,10 @@ impl<'a> Study<'a> {
 }
 
 impl Decoder {
-    /// How it does on trials of its tasks and electrodes.
+    /// Scores the decoder on trials of its own tasks and electrodes.
     pub fn test(&self, trials: &[Trial]) -> Agreement {
         let cases = trials::measured(&self.extractor, trials);
-        Agreement::new(
-            self.tasks.len(),
-            &(0..trials.len())
-                .map(|trial| answer(&self.pipeline, &cases, trial))
-                .collect::<Vec<_>>(),
-        )
+        let answers = (0..trials.len()).map(|trial| answer(&self.pipeline, &cases, trial));
+        Agreement::new(self.tasks.len(), &answers.collect::<Vec<_>>())
     }
 }

@@ -28,7 +28,7 @@ pub struct TrialMeter {
 /// One stretch of one task.
 #[derive(Debug, Clone)]
 pub struct Trial {
-    /// The task, by its place in a list.
+    /// The index of the task.
     pub task: usize,
     /// Trials of one group, such as a run or a subject, stay together in a split.
     pub group: usize,
@@ -40,21 +40,21 @@ impl TrialMeter {
     /// A meter of the EEG among `inputs`.
     pub fn new(inputs: &[Input]) -> Self {
         let mut front_end = FrontEnd::new(inputs, Mains::default());
-        front_end.tap(RATE);
+        front_end.add_rate(RATE);
         let leads = front_end.montage().as_recorded();
         Self { signals_uv: vec![Vec::new(); leads.len()], front_end, leads }
     }
 
     /// The electrodes that held EEG nearly all the time.
     pub fn electrodes(&self) -> Vec<String> {
-        let is_sound =
-            |signal: &Vec<f32>| 10 * signal.iter().filter(|uv| uv.is_nan()).count() < signal.len();
-        self.leads
-            .iter()
-            .zip(&self.signals_uv)
-            .filter(|(_, signal)| is_sound(signal))
-            .map(|(lead, _)| lead.name.clone())
-            .collect()
+        let mut names = Vec::new();
+        for (lead, signal_uv) in self.leads.iter().zip(&self.signals_uv) {
+            let missing = signal_uv.iter().filter(|uv| uv.is_nan()).count();
+            if 10 * missing < signal_uv.len() {
+                names.push(lead.name.clone());
+            }
+        }
+        names
     }
 
     /// The trial within a span, if these electrodes give it any window.
@@ -73,18 +73,14 @@ impl TrialMeter {
         let first_s =
             span_s.start + (length_s / 15.0).clamp(SETTLING_S.start, SETTLING_S.end) + 1.0;
         let [first, last] = [first_s, span_s.end].map(|time_s| nearest(time_s * RATE as f64));
-        let ends = (first..=last.min(signals.first()?.len())).step_by(if length_s < FEW_SECONDS {
-            RATE / 2
-        } else {
-            RATE
-        });
+        let hop = if length_s < FEW_SECONDS { RATE / 2 } else { RATE };
+        let ends = (first..=last.min(signals.first()?.len())).step_by(hop);
         let window = |end: usize| {
-            let of =
-                |signal: &&Vec<f32>| Some(signal[end.checked_sub(HISTORY_S * RATE)?..end].to_vec());
-            signals
-                .iter()
-                .map(|signal| of(signal).filter(|window| window.iter().all(|uv| uv.is_finite())))
-                .collect()
+            let start = end.checked_sub(HISTORY_S * RATE)?;
+            let window_uv: Vec<_> =
+                signals.iter().map(|signal| signal[start..end].to_vec()).collect();
+            let is_complete = window_uv.iter().flatten().all(|uv| uv.is_finite());
+            is_complete.then_some(window_uv)
         };
         let windows: Vec<_> = ends.filter_map(window).collect();
         (!windows.is_empty()).then_some(Trial { task, group, windows })
@@ -96,28 +92,21 @@ impl SampleSink for TrialMeter {
         self.front_end.push(input, samples_uv);
         while self.front_end.advance() {
             for (signal_uv, lead) in self.signals_uv.iter_mut().zip(&self.leads) {
-                let second = self
-                    .front_end
-                    .tapped(lead, RATE, 1, TOLERATED)
-                    .unwrap_or_else(|_| vec![f64::NAN; RATE]);
-                signal_uv.extend(second.into_iter().map(narrow));
+                let second_uv = self.front_end.window_at_rate(lead, RATE, 1, TOLERATED);
+                let second_uv = second_uv.unwrap_or_else(|_| vec![f64::NAN; RATE]);
+                signal_uv.extend(second_uv.into_iter().map(narrow));
             }
         }
     }
 }
 
-/// A case for each window, grouped by its trial's place.
+/// A case for each window, grouped by its trial's index.
 pub(super) fn measured(extractor: &Extractor, trials: &[Trial]) -> Cases {
-    let windows: Vec<_> = trials
-        .iter()
-        .enumerate()
-        .flat_map(|(nth, trial)| trial.windows.iter().map(move |window| (nth, window)))
-        .collect();
+    let windows: Vec<_> = trials.iter().flat_map(|trial| &trial.windows).collect();
     let rows: Vec<_> =
-        windows.par_iter().map(|(_, window)| super::features(extractor, window)).collect();
-    let classes = windows.iter().map(|&(nth, _)| trials[nth].task).collect();
-    Cases {
-        groups: Some(windows.iter().map(|&(nth, _)| nth).collect()),
-        ..Cases::new(&rows, classes)
-    }
+        windows.par_iter().map(|window| super::features(extractor, window)).collect();
+    let groups: Vec<_> =
+        (0..trials.len()).flat_map(|index| vec![index; trials[index].windows.len()]).collect();
+    let classes = groups.iter().map(|&index| trials[index].task).collect();
+    Cases { groups: Some(groups), ..Cases::new(&rows, classes) }
 }

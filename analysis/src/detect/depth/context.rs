@@ -10,26 +10,26 @@ use crate::signal::dsp::spectrum::{BINS, Spectrum};
 const EDGES_HZ: [f64; 13] =
     [0.5, 1.5, 3.0, 5.0, 7.0, 9.0, 11.0, 13.0, 15.0, 18.0, 21.0, 25.0, 30.0];
 pub(super) const BANDS: usize = EDGES_HZ.len() - 1;
-/// Each band's log power, then the spectral edge, median, entropy and peakedness.
+/// Each band's log power, then the spectral edge, median, entropy and log kurtosis.
 const MEASURES: usize = BANDS + 4;
 const SPANS_S: [f32; 3] = [8.0, 25.0, 90.0];
 /// Pairs of bands whose ratio moves with depth. Trees cannot form a ratio themselves.
 const CONTRASTS: [(usize, usize); 6] = [(11, 5), (11, 7), (10, 6), (9, 2), (8, 1), (5, 2)];
 const PER_SPAN: usize = MEASURES + CONTRASTS.len();
-/// Stored models know an input by its place, so new ones go last.
+/// Stored models know an input by its index, so new inputs go last.
 pub(super) const INPUTS: usize = SPANS_S.len() * PER_SPAN + 2 * BANDS + SPANS_S.len();
 /// The span of the spectrum that the displayed frequencies are read from.
 const SUMMARY_SPAN_S: f32 = 8.0;
 
 /// The classical descriptors of a spectrum.
 #[derive(Default)]
-pub(super) struct Summary {
+pub(super) struct SpectrumSummary {
     pub(super) sef95_hz: f32,
     pub(super) median_hz: f32,
     pub(super) entropy: f32,
 }
 
-impl Summary {
+impl SpectrumSummary {
     fn of(spectrum: &Spectrum) -> Self {
         Self {
             sef95_hz: narrow(spectrum.edge_hz(0.95, RANGE_HZ)),
@@ -39,19 +39,20 @@ impl Summary {
     }
 }
 
-pub(super) struct Context {
+/// The running averages of one lead's features.
+pub(super) struct DepthContext {
     spans: [Average<MEASURES>; SPANS_S.len()],
     /// How far each band strays from its recent mean. It rises as activity breaks into bursts.
-    restlessness: Average<BANDS>,
+    mean_deviation: Average<BANDS>,
     roughness: [Average<1>; SPANS_S.len()],
     spectrum: Option<Average<BINS>>,
 }
 
-impl Context {
+impl DepthContext {
     pub(super) fn new() -> Self {
         Self {
             spans: SPANS_S.map(Average::new),
-            restlessness: Average::new(30.0),
+            mean_deviation: Average::new(30.0),
             roughness: SPANS_S.map(Average::new),
             spectrum: None,
         }
@@ -61,21 +62,24 @@ impl Context {
         self.spectrum.is_some()
     }
 
-    pub(super) fn summary(&self) -> Option<Summary> {
-        self.spectrum.as_ref().map(|average| Summary::of(&Spectrum(average.value.map(f64::from))))
+    pub(super) fn summary(&self) -> Option<SpectrumSummary> {
+        self.spectrum
+            .as_ref()
+            .map(|average| SpectrumSummary::of(&Spectrum(average.value.map(f64::from))))
     }
 
     /// Takes in one second, and gives the model's inputs.
     pub(super) fn step(&mut self, features: &DepthFeatures) -> [f32; INPUTS] {
-        self.spectrum
-            .get_or_insert(Average::new(SUMMARY_SPAN_S))
-            .update(&features.spectrum.0.map(narrow));
+        let spectrum = self.spectrum.get_or_insert(Average::new(SUMMARY_SPAN_S));
+        spectrum.update(&features.spectrum.0.map(narrow));
         let powers: [f32; BANDS] = features.spectrum.log_powers(&EDGES_HZ);
-        let Summary { sef95_hz, median_hz, entropy } = Summary::of(&features.spectrum);
+        let SpectrumSummary { sef95_hz, median_hz, entropy } =
+            SpectrumSummary::of(&features.spectrum);
         let measures =
-            row(powers.into_iter().chain([sef95_hz, median_hz, entropy, features.peakedness]));
+            row(powers.into_iter().chain([sef95_hz, median_hz, entropy, features.log_kurtosis]));
         let [short, middle, long] = self.spans.each_mut().map(|span| *span.update(&measures));
-        self.restlessness.update(&std::array::from_fn(|band| (powers[band] - middle[band]).abs()));
+        self.mean_deviation
+            .update(&std::array::from_fn(|band| (powers[band] - middle[band]).abs()));
 
         let shape = |means: [f32; MEASURES]| {
             let level = means[..BANDS].iter().sum::<f32>() / BANDS as f32;
@@ -84,11 +88,8 @@ impl Context {
             relative.chain(CONTRASTS.map(|(high, low)| means[high] - means[low]))
         };
         let trend = (0..BANDS).map(|band| short[band] - long[band]);
-        row([short, middle, long]
-            .into_iter()
-            .flat_map(shape)
-            .chain(trend)
-            .chain(self.restlessness.value)
-            .chain(self.roughness.each_mut().map(|span| span.update(&[features.roughness])[0])))
+        let shapes = [short, middle, long].into_iter().flat_map(shape);
+        let roughness = self.roughness.each_mut().map(|span| span.update(&[features.roughness])[0]);
+        row(shapes.chain(trend).chain(self.mean_deviation.value).chain(roughness))
     }
 }

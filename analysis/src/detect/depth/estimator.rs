@@ -5,22 +5,22 @@ use std::sync::Arc;
 use eegmon_learn::learner::forest::BatchPredictor;
 use eegmon_learn::stats::Average;
 
-use super::context::{Context, INPUTS, Summary};
+use super::context::{DepthContext, INPUTS, SpectrumSummary};
 use super::openibis::Openibis;
 use super::suppression::{self, SuppressionLimit};
-use super::{Depth, DepthFeatures, DepthTask, DepthWeights, LEVEL_EDGES, Method};
-use crate::detect::training::{Past, Trained, first_available};
+use super::{Depth, DepthFeatures, DepthTask, DepthWeights, IndexModel, LEVEL_EDGES};
+use crate::detect::training::{SampleHistory, Trained, first_available};
 use crate::recipe::LiveReader;
 use crate::{Finding, Reason};
 
 const SMOOTHING_S: f32 = 6.0;
 /// Seconds of usable signal before the first value.
 pub(super) const WARM_UP_S: u32 = 15;
-/// The index is an average over longer than this, so it stands through so short a movement.
+/// The index is held through a movement of up to this length, since it averages over longer.
 const BRIDGED_S: u32 = 10;
 /// After a longer break the patient may be in any state, and the past is dropped.
 const STALE_S: u32 = 60;
-/// After so long without activity, the last spectrum no longer describes the patient.
+/// After this long without activity, the last spectrum no longer describes the patient.
 const SPECTRUM_LIFE_S: u32 = 20;
 /// With more suppression than this, what passes for activity is mostly ECG and knocks.
 const MAX_SPECTRUM_SUPPRESSION_PCT: f32 = 85.0;
@@ -28,26 +28,26 @@ const MAX_SPECTRUM_SUPPRESSION_PCT: f32 = 85.0;
 pub(crate) struct DepthEstimator {
     weights: Arc<Trained<DepthTask>>,
     names: Vec<String>,
-    observers: Vec<Observer>,
+    leads: Vec<DepthLead>,
     indices: Vec<SpectralIndex>,
     queue: BatchPredictor<INPUTS>,
 }
 
-/// One second, but for what the forest has yet to say of it.
-pub(crate) struct Observation {
-    /// With each lead's suppression ratio.
-    changes: Vec<(Change, f32)>,
-    /// The place of the lead to be read, and its spectrum.
-    best: Finding<(usize, Summary)>,
+/// A second that waits for the forest's predictions.
+pub(crate) struct PendingSecond {
+    /// Each lead's update and suppression ratio.
+    updates: Vec<(IndexUpdate, f32)>,
+    /// The position of the lead to be read, and its spectrum.
+    best: Finding<(usize, SpectrumSummary)>,
 }
 
 /// What a second does to a lead's [`SpectralIndex`].
-enum Change {
+enum IndexUpdate {
     None,
     Restart,
     /// A learned value, which is to be smoothed.
     Learned(f32),
-    /// The same, once the forest has given it.
+    /// A learned value that is still in the forest's queue.
     Queued,
     Set(f32),
 }
@@ -74,7 +74,7 @@ impl DepthEstimator {
         Self {
             weights: Arc::clone(weights),
             names: leads.to_vec(),
-            observers: leads.iter().map(|_| Observer::new()).collect(),
+            leads: leads.iter().map(|_| DepthLead::new()).collect(),
             indices: leads.iter().map(|_| SpectralIndex::new()).collect(),
             queue: BatchPredictor::default(),
         }
@@ -84,41 +84,40 @@ impl DepthEstimator {
     pub(crate) fn observe(
         &mut self,
         features: &[Finding<DepthFeatures>],
-        past: Past,
-    ) -> Observation {
-        let mut changes = Vec::with_capacity(features.len());
-        let step = |(place, (observer, features)): (usize, (&mut Observer, _))| {
-            let outcome = observer.take(&self.weights, features, (past, place), &mut self.queue);
-            let (change, verdict) = observer.judge(outcome);
-            changes.push((change, observer.suppression_pct));
-            verdict.map(|()| place)
-        };
-        let place = first_available(self.observers.iter_mut().zip(features).enumerate().map(step));
-        let best = place.map(|place| (place, self.observers[place].summary()));
-        Observation { changes, best }
+        history: SampleHistory,
+    ) -> PendingSecond {
+        let mut updates = Vec::with_capacity(features.len());
+        let mut outcomes = Vec::with_capacity(features.len());
+        for (position, (lead, features)) in self.leads.iter_mut().zip(features).enumerate() {
+            let update = lead.step(&self.weights, features, (history, position), &mut self.queue);
+            let (update, availability) = lead.count_second(update);
+            updates.push((update, lead.suppression_pct));
+            outcomes.push(availability.map(|()| position));
+        }
+        let position = first_available(outcomes.into_iter());
+        let best = position.map(|position| (position, self.leads[position].summary()));
+        PendingSecond { updates, best }
     }
 
-    pub(crate) fn conclude(
-        &mut self,
-        Observation { changes, best }: Observation,
-    ) -> Finding<Depth> {
+    /// Gives the finding of the oldest second that is pending.
+    pub(crate) fn conclude(&mut self, pending: PendingSecond) -> Finding<Depth> {
+        let PendingSecond { updates, best } = pending;
         let mut depth = Err(Reason::WarmUp);
-        for (place, (index, (change, suppression_pct))) in
-            self.indices.iter_mut().zip(changes).enumerate()
-        {
-            match (change, &*self.weights) {
-                (Change::Restart, _) => *index = SpectralIndex::new(),
-                (Change::Learned(value), _) => index.learn(value),
-                (Change::Queued, Trained::Own(DepthWeights(Method::Trees(forest)))) => {
+        for (position, (update, suppression_pct)) in updates.into_iter().enumerate() {
+            let index = &mut self.indices[position];
+            match (update, &*self.weights) {
+                (IndexUpdate::Restart, _) => *index = SpectralIndex::new(),
+                (IndexUpdate::Learned(value), _) => index.learn(value),
+                (IndexUpdate::Queued, Trained::Own(DepthWeights(IndexModel::Trees(forest)))) => {
                     index.learn(self.queue.next_prediction(forest));
                 }
-                (Change::Set(value), _) => index.value = Some(value),
-                (Change::None | Change::Queued, _) => {}
+                (IndexUpdate::Set(value), _) => index.value = Some(value),
+                (IndexUpdate::None | IndexUpdate::Queued, _) => {}
             }
             let limited = index.limit.apply(index.value, suppression_pct);
             let is_known = index.value.is_some() || suppression::decides_alone(suppression_pct);
-            if let Ok((best_place, summary)) = &best
-                && *best_place == place
+            if let Ok((best_position, summary)) = &best
+                && *best_position == position
                 && is_known
             {
                 depth = Ok(Depth {
@@ -127,7 +126,7 @@ impl DepthEstimator {
                     sef95_hz: summary.sef95_hz,
                     median_hz: summary.median_hz,
                     spectral_entropy: summary.entropy,
-                    lead: self.names[place].clone(),
+                    lead: self.names[position].clone(),
                 });
             }
         }
@@ -135,41 +134,43 @@ impl DepthEstimator {
     }
 }
 
-/// Follows one lead.
-struct Observer {
-    context: Context,
+/// The state of one lead.
+struct DepthLead {
+    context: DepthContext,
     suppression_pct: f32,
     /// Usable seconds since the last one with activity.
     inactive_s: u32,
     openibis: Openibis,
-    reading: LiveReader,
+    live_reader: LiveReader,
     usable_s: u32,
     unusable_s: u32,
 }
 
-impl Observer {
+impl DepthLead {
     fn new() -> Self {
         Self {
-            context: Context::new(),
+            context: DepthContext::new(),
             suppression_pct: 0.0,
             inactive_s: 0,
             openibis: Openibis::new(),
-            reading: LiveReader::default(),
+            live_reader: LiveReader::default(),
             usable_s: 0,
             unusable_s: 0,
         }
     }
 
-    fn take(
+    fn step(
         &mut self,
         trained: &Trained<DepthTask>,
         features: &Finding<DepthFeatures>,
-        past: (Past, usize),
+        history: (SampleHistory, usize),
         queue: &mut BatchPredictor<INPUTS>,
-    ) -> Finding<Change> {
+    ) -> Finding<IndexUpdate> {
         // A recipe's gate must see the seconds that are refused too.
         let levels = match trained {
-            Trained::Recipe(reader) => self.reading.step::<DepthTask>(reader, features, past),
+            Trained::Recipe(reader) => {
+                self.live_reader.step::<DepthTask>(reader, features, history)
+            }
             Trained::Own(_) => Ok(&[][..]),
         };
         let features = features.as_ref().map_err(|&reason| reason)?;
@@ -177,50 +178,55 @@ impl Observer {
         self.inactive_s = if features.is_active() { 0 } else { self.inactive_s + 1 };
         let inputs = features.is_active().then(|| self.context.step(features));
         Ok(match trained {
-            Trained::Own(DepthWeights(Method::Trees(_))) => inputs.map_or(Change::None, |inputs| {
-                queue.push(&inputs);
-                Change::Queued
-            }),
-            Trained::Own(DepthWeights(Method::Openibis)) => {
-                self.openibis.step(features).map_or(Change::None, Change::Set)
+            Trained::Own(DepthWeights(IndexModel::Trees(_))) => {
+                inputs.map_or(IndexUpdate::None, |inputs| {
+                    queue.push(&inputs);
+                    IndexUpdate::Queued
+                })
+            }
+            Trained::Own(DepthWeights(IndexModel::Openibis)) => {
+                self.openibis.step(features).map_or(IndexUpdate::None, IndexUpdate::Set)
             }
             Trained::Recipe(_) => {
                 let middles = LEVEL_EDGES.array_windows().map(|[high, low]| high.midpoint(*low));
-                Change::Learned(levels?.iter().zip(middles).map(|(p, middle)| p * middle).sum())
+                IndexUpdate::Learned(
+                    levels?.iter().zip(middles).map(|(p, middle)| p * middle).sum(),
+                )
             }
         })
     }
 
     /// All zeros if there has been no activity of late.
-    fn summary(&self) -> Summary {
+    fn summary(&self) -> SpectrumSummary {
         let is_active = self.inactive_s < SPECTRUM_LIFE_S
             && self.suppression_pct <= MAX_SPECTRUM_SUPPRESSION_PCT;
         self.context.summary().filter(|_| is_active).unwrap_or_default()
     }
 
     /// Counts the second, and says whether the lead has a value at its end.
-    fn judge(&mut self, outcome: Finding<Change>) -> (Change, Finding<()>) {
-        let change = match outcome {
-            Ok(change) => {
-                (self.usable_s, self.unusable_s) = (self.usable_s + 1, 0);
-                change
+    fn count_second(&mut self, outcome: Finding<IndexUpdate>) -> (IndexUpdate, Finding<()>) {
+        let update = match outcome {
+            Ok(update) => {
+                self.usable_s += 1;
+                self.unusable_s = 0;
+                update
             }
             Err(reason) => {
                 self.unusable_s += 1;
                 if self.unusable_s > STALE_S {
                     *self = Self { unusable_s: self.unusable_s, ..Self::new() };
-                    return (Change::Restart, Err(reason));
+                    return (IndexUpdate::Restart, Err(reason));
                 }
-                let is_passing = matches!(reason, Reason::Signal(quality) if quality.holds_eeg());
-                if !is_passing || self.unusable_s > BRIDGED_S {
-                    return (Change::None, Err(reason));
+                let is_transient = matches!(reason, Reason::Signal(quality) if quality.holds_eeg());
+                if !is_transient || self.unusable_s > BRIDGED_S {
+                    return (IndexUpdate::None, Err(reason));
                 }
-                Change::None
+                IndexUpdate::None
             }
         };
-        let can_tell =
+        let has_basis =
             self.context.has_spectrum() || suppression::decides_alone(self.suppression_pct);
-        let is_warm = self.usable_s >= WARM_UP_S && can_tell;
-        (change, is_warm.then_some(()).ok_or(Reason::WarmUp))
+        let is_warm = self.usable_s >= WARM_UP_S && has_basis;
+        (update, if is_warm { Ok(()) } else { Err(Reason::WarmUp) })
     }
 }

@@ -33,14 +33,14 @@ static SMOOTHING: LazyLock<[Filter; 2]> = LazyLock::new(|| [Filter::low_pass(20.
 #[derive(Debug, Clone)]
 pub struct DepthFeatures {
     pub(super) spectrum: Arc<Spectrum>,
-    /// How peaked the fast activity is, as a logarithm of its kurtosis.
-    pub(super) peakedness: f32,
-    /// How often it turns, as Petrosian's fractal dimension less that of a line.
+    /// The logarithm of the kurtosis of the fast activity.
+    pub(super) log_kurtosis: f32,
+    /// How often the signal turns: Petrosian's fractal dimension, less that of a line.
     pub(super) roughness: f32,
     /// Whether each of the two windows of 1 s that end in this second is suppressed, by the
     /// classical test on the whole band.
     pub(super) suppressed: [bool; 2],
-    /// Whether most of this second is, by the test that sees through drift.
+    /// Whether most of this second is suppressed, by the test that ignores drift.
     is_suppressed: bool,
     pub(super) suppression_pct: f32,
     /// The windows of both half seconds, for openibis, which takes its own spectra.
@@ -54,7 +54,7 @@ impl DepthFeatures {
     }
 }
 
-/// What the measures are taken from.
+/// The signal that [`DepthFeatures`] are computed from.
 pub(super) struct DepthWindow {
     samples_uv: Box<[f64; WINDOW + STEP]>,
     spectrum: Arc<Spectrum>,
@@ -97,7 +97,7 @@ impl SignalWindow for DepthWindow {
 
 impl DepthWindow {
     fn window(&self) -> &[f64; WINDOW] {
-        self.samples_uv.last_chunk().expect("it is longer")
+        self.samples_uv.last_chunk().expect("the samples hold a window and a step")
     }
 
     fn compute(&self, smooth: &[f64; WINDOW]) -> DepthFeatures {
@@ -108,7 +108,7 @@ impl DepthWindow {
         let [second, _, fourth] = moments(&slopes);
         DepthFeatures {
             spectrum: Arc::clone(&self.spectrum),
-            peakedness: narrow((fourth / (second.powi(2) + TINY) + TINY).ln()),
+            log_kurtosis: narrow((fourth / (second.powi(2) + TINY) + TINY).ln()),
             roughness: narrow(petrosian(&slopes) - 1.0),
             suppressed: [STEP, 2 * STEP].map(is_suppressed),
             is_suppressed: self.is_suppressed,
@@ -118,7 +118,8 @@ impl DepthWindow {
     }
 }
 
-/// Reading only the bursts between such spells would make deep anesthesia look light.
+/// Whether a lead has repeated flat spells. Reading only the bursts between them would make deep
+/// anesthesia look light.
 fn keeps_going_flat(front_end: &FrontEnd, lead: &Lead) -> bool {
     let is_flat = || front_end.qualities(lead).map(|quality| quality == Quality::Flat);
     let spells = || is_flat().zip(is_flat().skip(1)).filter(|&pair| pair == (false, true)).count();

@@ -20,10 +20,10 @@ const STEPS: usize = 60;
 /// A spectrum reaches back over this many steps, and none of them may be suppressed.
 const STEPS_PER_SPECTRUM: u32 = 4;
 
-type Powers = [f64; BINS];
+type BinPowers = [f64; BINS];
 
 pub(super) struct Openibis {
-    spectra: VecDeque<Option<Powers>>,
+    spectra: VecDeque<Option<BinPowers>>,
     active_steps: u32,
 }
 
@@ -50,15 +50,13 @@ impl Openibis {
 }
 
 /// Unscaled, since only ratios are used.
-fn spectrum(filtered_uv: &[f64], raw_uv: &[f64]) -> Powers {
+fn spectrum(filtered_uv: &[f64], raw_uv: &[f64]) -> BinPowers {
     let blackman = |n: usize| {
         let phase = TAU * n as f64 / (WINDOW - 1) as f64;
         0.42 - 0.5 * phase.cos() + 0.08 * (2.0 * phase).cos()
     };
-    let powers = tapered_squares(
-        &mut row(detrended(filtered_uv).enumerate().map(|(n, uv)| uv * blackman(n))),
-        1.0,
-    );
+    let mut tapered = row(detrended(filtered_uv).enumerate().map(|(n, uv)| uv * blackman(n)));
+    let powers = tapered_squares(&mut tapered, 1.0);
     if !has_sawtooth(raw_uv) {
         return powers;
     }
@@ -84,7 +82,7 @@ fn has_sawtooth(raw_uv: &[f64]) -> bool {
 
 /// Gamma against beta, the concentration of power at the top of the spectrum, and delta against
 /// beta, all in decibels.
-fn components(spectra: &[&Powers]) -> [f64; 3] {
+fn components(spectra: &[&BinPowers]) -> [f64; 3] {
     let bins = |low_hz: f64, high_hz: f64| nearest(low_hz / BIN_HZ)..=nearest(high_hz / BIN_HZ);
     let decibels = |ratio: f64| 10.0 * (ratio + TINY).log10();
     let sorted = |mut values: Vec<f64>| {
@@ -98,17 +96,13 @@ fn components(spectra: &[&Powers]) -> [f64; 3] {
     let beta = sorted(levels(11.0, 20.0));
     let beta = mean(&beta[beta.len() / 2..]);
 
-    let concentration = |powers: &Powers, low_hz| {
+    let concentration = |powers: &BinPowers, low_hz| {
         let products: Vec<_> =
             bins(low_hz, 46.5).map(|bin| powers[bin] * powers[bin + 1]).collect();
         mean(&products).sqrt()
     };
-    let top = sorted(
-        spectra
-            .iter()
-            .map(|p| decibels(concentration(p, 39.5) / (concentration(p, 0.5) + TINY)))
-            .collect(),
-    );
+    let top_db = |p: &&BinPowers| decibels(concentration(p, 39.5) / (concentration(p, 0.5) + TINY));
+    let top = sorted(spectra.iter().map(top_db).collect());
     let middle_half = &top[top.len() / 4..top.len() - top.len() / 4];
     [mean(&levels(30.0, 47.0)) - beta, mean(middle_half), mean(&levels(0.5, 4.0)) - beta]
 }
@@ -147,11 +141,10 @@ mod tests {
 
     #[test]
     fn components_are_decibels_between_bands() {
-        let powers: Powers = std::array::from_fn(|bin| if bin < 60 { 100.0 } else { 1.0 });
+        let powers: BinPowers = std::array::from_fn(|bin| if bin < 60 { 100.0 } else { 1.0 });
         let concentration_db = -5.0 * ((58.0 * 1e4 + 100.0 + 34.0) / 93.0_f64).log10();
-        for (actual, expected) in
-            components(&[&powers]).into_iter().zip([-20.0, concentration_db, 0.0])
-        {
+        let expected = [-20.0, concentration_db, 0.0];
+        for (actual, expected) in components(&[&powers]).into_iter().zip(expected) {
             assert!((actual - expected).abs() < 1e-6, "{actual} is not {expected}");
         }
     }

@@ -8,7 +8,7 @@ use eegmon_learn::stats::{mean, variance};
 use serde::Serialize;
 
 use super::DepthTask;
-use crate::detect::training::{Example, Figure};
+use crate::detect::training::{Example, ScoreValue};
 
 /// Reference monitors need this long to settle too.
 const SCORED_FROM_S: f64 = 30.0;
@@ -17,8 +17,8 @@ const SCORED_FROM_S: f64 = 30.0;
 #[derive(Debug, Serialize)]
 pub struct DepthScores {
     #[serde(flatten)]
-    mean: Agreement,
-    by_subject: BTreeMap<String, Agreement>,
+    mean: IndexAgreement,
+    by_subject: BTreeMap<String, IndexAgreement>,
 }
 
 impl DepthScores {
@@ -30,12 +30,14 @@ impl DepthScores {
                 labels.filter_map(|label| Some((label.index, *indices.get(label.period())?)));
             pairs.entry(example.subject.clone()).or_default().extend(paired);
         }
-        let by_subject: BTreeMap<_, _> =
-            pairs.into_iter().map(|(subject, pairs)| (subject, Agreement::new(&pairs))).collect();
-        let mean = |of: fn(&Agreement) -> Figure| {
-            Figure::mean(by_subject.values().map(|agreement| of(agreement).0))
+        let by_subject: BTreeMap<_, _> = pairs
+            .into_iter()
+            .map(|(subject, pairs)| (subject, IndexAgreement::new(&pairs)))
+            .collect();
+        let mean = |of: fn(&IndexAgreement) -> ScoreValue| {
+            ScoreValue::mean(by_subject.values().map(|agreement| of(agreement).0))
         };
-        let mean = Agreement {
+        let mean = IndexAgreement {
             r: mean(|a| a.r),
             mae: mean(|a| a.mae),
             bias: mean(|a| a.bias),
@@ -49,41 +51,43 @@ impl DepthScores {
 impl fmt::Display for DepthScores {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "mean of subjects: {}", self.mean)?;
-        self.by_subject
-            .iter()
-            .try_for_each(|(subject, agreement)| writeln!(f, "  {subject:<14}  {agreement}"))
+        for (subject, agreement) in &self.by_subject {
+            writeln!(f, "  {subject:<14}  {agreement}")?;
+        }
+        Ok(())
     }
 }
 
 #[derive(Debug, Serialize)]
-struct Agreement {
-    r: Figure,
-    mae: Figure,
-    bias: Figure,
-    pk: Figure,
+struct IndexAgreement {
+    r: ScoreValue,
+    mae: ScoreValue,
+    bias: ScoreValue,
+    pk: ScoreValue,
     /// The share of reference values that we had a value for. Only they are compared.
-    coverage: Figure,
+    coverage: ScoreValue,
 }
 
-impl Agreement {
+impl IndexAgreement {
     fn new(pairs: &[(f32, Option<f32>)]) -> Self {
         let both = pairs
             .iter()
             .filter_map(|&(reference, ours)| Some((f64::from(reference), f64::from(ours?))));
         let (reference, ours): (Vec<f64>, Vec<f64>) = both.clone().unzip();
         let centres = (mean(&reference), mean(&ours));
-        let covariance = Figure::mean(both.clone().map(|(a, b)| (a - centres.0) * (b - centres.1)));
+        let covariance =
+            ScoreValue::mean(both.clone().map(|(a, b)| (a - centres.0) * (b - centres.1)));
         Self {
-            r: Figure(covariance.0 / (variance(&reference) * variance(&ours)).sqrt()),
-            mae: Figure::mean(both.clone().map(|(reference, ours)| (ours - reference).abs())),
-            bias: Figure::mean(both.map(|(reference, ours)| ours - reference)),
+            r: ScoreValue(covariance.0 / (variance(&reference) * variance(&ours)).sqrt()),
+            mae: ScoreValue::mean(both.clone().map(|(reference, ours)| (ours - reference).abs())),
+            bias: ScoreValue::mean(both.map(|(reference, ours)| ours - reference)),
             pk: prediction_probability(&reference, &ours),
-            coverage: Figure(ours.len() as f64 / pairs.len() as f64),
+            coverage: ScoreValue(ours.len() as f64 / pairs.len() as f64),
         }
     }
 }
 
-impl fmt::Display for Agreement {
+impl fmt::Display for IndexAgreement {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { r, mae, bias, pk, coverage } = self;
         write!(f, "r {r:.3}, MAE {mae:.2}, bias {bias:+.2}, Pk {pk:.3}, coverage {coverage:.3}")
@@ -92,22 +96,22 @@ impl fmt::Display for Agreement {
 
 /// Of all pairs whose references differ, the share that is ordered alike; a tie counts half
 /// (Smith, Dutton and Smith 1996).
-fn prediction_probability(reference: &[f64], ours: &[f64]) -> Figure {
+fn prediction_probability(reference: &[f64], ours: &[f64]) -> ScoreValue {
     let mut by_reference: Vec<_> = reference.iter().zip(ours).collect();
     by_reference.sort_by(|a, b| a.0.total_cmp(b.0));
     let (mut concordant, mut pairs) = (0.0, 0.0);
     let mut lower: Vec<f64> = Vec::new();
     for level in by_reference.chunk_by(|a, b| a.0.total_cmp(b.0).is_eq()) {
         for (_, ours) in level {
-            let (below, up_to) =
-                (lower.partition_point(|v| v < ours), lower.partition_point(|v| v <= ours));
+            let below = lower.partition_point(|v| v < ours);
+            let up_to = lower.partition_point(|v| v <= ours);
             concordant += (below + up_to) as f64 / 2.0;
             pairs += lower.len() as f64;
         }
         lower.extend(level.iter().map(|(_, ours)| **ours));
         lower.sort_by(f64::total_cmp);
     }
-    Figure(concordant / pairs)
+    ScoreValue(concordant / pairs)
 }
 
 #[cfg(test)]
@@ -125,7 +129,7 @@ mod tests {
             (70.0, None),
         ];
         assert_eq!(
-            Agreement::new(&pairs).to_string(),
+            IndexAgreement::new(&pairs).to_string(),
             "r 0.455, MAE 6.50, bias -0.50, Pk 0.700, coverage 0.800"
         );
     }

@@ -1,18 +1,19 @@
-//! Fits the index to a reference monitor's, on each case as recorded and as recoloured.
+//! Fits the index to a reference monitor's, on copies of each case with a random frequency
+//! response.
 
 use eegmon_learn::learner::boosting::{Boosting, Loss, Sample};
 use eegmon_learn::learner::forest::Forest;
 use eegmon_learn::numeric::{Rng, gaussian, rng};
 use rayon::prelude::*;
 
-use super::context::{Context, INPUTS};
+use super::context::{DepthContext, INPUTS};
 use super::estimator::WARM_UP_S;
-use super::{DepthFeatures, DepthTask};
+use super::{DepthFeatures, DepthLabel, DepthTask};
 use crate::detect::training::{Example, Progress, TooLittleData};
 use crate::signal::dsp::spectrum::{BIN_HZ, BINS};
 
 const MIN_SAMPLES: usize = 100;
-const TELLINGS: usize = 4;
+const AUGMENTED_COPIES: usize = 4;
 const BOOSTING: Boosting = Boosting {
     loss: Loss::Huber { limit: 6.0 },
     trees: 400,
@@ -22,8 +23,8 @@ const BOOSTING: Boosting = Boosting {
     features_per_tree: 20,
     damping: 100.0,
 };
-/// Each row learns the reference of this much later, which makes up for smoothing the index.
-const LEAD_S: usize = 3;
+/// Each row's target is the reference this much later, which offsets the lag of smoothing.
+const TARGET_AHEAD_S: usize = 3;
 /// About how much more often EEG turns once its spectrum is tilted.
 const ROUGHNESS_PER_TILT: f32 = 0.15;
 
@@ -32,9 +33,9 @@ pub(super) fn train(
     seed: u64,
     progress: Progress,
 ) -> Result<Forest, TooLittleData> {
-    let retold = (0..examples.len() * TELLINGS).into_par_iter();
-    let samples: Vec<_> =
-        retold.flat_map_iter(|i| retell(examples[i / TELLINGS], &mut rng(seed, i + 1))).collect();
+    let copy = |i: usize| augment(examples[i / AUGMENTED_COPIES], &mut rng(seed, i + 1));
+    let copies = (0..examples.len() * AUGMENTED_COPIES).into_par_iter();
+    let samples: Vec<_> = copies.flat_map_iter(copy).collect();
     if samples.len() < MIN_SAMPLES {
         return Err(TooLittleData("some minutes of usable EEG with a reference index"));
     }
@@ -42,32 +43,27 @@ pub(super) fn train(
 }
 
 /// The samples that a case would have given on other equipment.
-fn retell(example: &Example<DepthTask>, rng: &mut Rng) -> Vec<Sample<INPUTS>> {
+fn augment(example: &Example<DepthTask>, rng: &mut Rng) -> Vec<Sample<INPUTS>> {
     let tilt = 0.1 * gaussian(rng);
     let response = frequency_response(tilt.into(), rng);
-    let mut context = Context::new();
+    let mut context = DepthContext::new();
     let step = |leads: &Vec<crate::Finding<DepthFeatures>>| {
         let mut features = leads.first()?.clone().ok().filter(DepthFeatures::is_active)?;
-        std::sync::Arc::make_mut(&mut features.spectrum)
-            .0
-            .iter_mut()
-            .zip(response)
-            .for_each(|(power, gain)| *power *= gain);
+        let spectrum = std::sync::Arc::make_mut(&mut features.spectrum);
+        for (power, gain) in spectrum.0.iter_mut().zip(response) {
+            *power *= gain;
+        }
         features.roughness *= 1.0 + ROUGHNESS_PER_TILT * tilt;
         Some(context.step(&features))
     };
     let rows: Vec<_> = example.measurements.periods.iter().map(step).collect();
     let labels = example.labels.iter().filter(|label| label.time_s >= f64::from(WARM_UP_S));
 
-    labels
-        .filter_map(|label| {
-            Some(Sample {
-                row: (*rows.get(label.period() - LEAD_S)?)?,
-                target: label.index,
-                weight: 1.0,
-            })
-        })
-        .collect()
+    let sample = |label: &DepthLabel| {
+        let row = rows.get(label.period() - TARGET_AHEAD_S).copied().flatten()?;
+        Some(Sample { row, target: label.index, weight: 1.0 })
+    };
+    labels.filter_map(sample).collect()
 }
 
 /// The power gain in each bin of another amplifier and lead: a tilt, and another high-pass.

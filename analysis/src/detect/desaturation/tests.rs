@@ -17,7 +17,7 @@ fn analyze(rate_hz: f64, samples_pct: &[f64], block_size: usize) -> Vec<NamedFin
     all
 }
 
-/// The detections in a signal that holds each level for so many samples.
+/// The detections in a signal of constant levels, each given as a count and a value.
 fn detections(rate_hz: f64, levels: &[(usize, f64)]) -> Vec<Detection> {
     let samples: Vec<_> = levels.iter().flat_map(|&(count, pct)| vec![pct; count]).collect();
     analyze(rate_hz, &samples, 7).into_iter().flat_map(|named| named.detections).collect()

@@ -63,7 +63,7 @@ impl Network {
         matches!(self, Self::Flat | Self::Deep)
     }
 
-    fn designs(self) -> &'static [LayerSpec] {
+    fn layers(self) -> &'static [LayerSpec] {
         const SQUARE: Extent = [1, 3, 3];
         const CUBE: Extent = [3; 3];
         match self {
@@ -87,58 +87,59 @@ impl Network {
         }
     }
 
-    /// So many cases go through together, and their patches stay in the cache.
+    /// How many cases are run together, so that their patches stay in the cache.
     fn cases_at_once(self) -> usize {
         if self == Self::Deep { 2 } else { BATCH / 2 }
     }
 
-    /// Trains for one epoch on so many sequences of noise, so that its speed can be measured.
+    /// Trains for one epoch on sequences of noise, so that the speed can be measured.
     pub fn rehearse(self, sequences: usize) {
         let mut rng = rng(1, 0);
         let frame = |_| (0..LEADS.len() * PLANES.len()).map(|_| rng.random()).collect();
         let frames: Vec<Frame> = (0..sequences + self.frames()).map(frame).collect();
-        let lesson = |n: usize| Lesson {
+        let case = |n: usize| TrainingCase {
             frame: n + self.frames(),
             is_preictal: n.is_multiple_of(2),
             weight: 1.0,
         };
-        let lessons: Vec<_> = (0..sequences).map(lesson).collect();
-        let imager = Imager::fit(self, &frames, &(0..LEADS.len()).collect::<Vec<_>>(), &lessons);
-        let mut weights = imager.stack().initial_weights(&mut rng);
-        imager.epoch(&frames, &lessons, (&mut weights, &mut Optimizer::adam()), &mut rng);
+        let cases: Vec<_> = (0..sequences).map(case).collect();
+        let encoder =
+            FrameEncoder::fit(self, &frames, &(0..LEADS.len()).collect::<Vec<_>>(), &cases);
+        let mut weights = encoder.conv_net().initial_weights(&mut rng);
+        encoder.epoch(&frames, &cases, (&mut weights, &mut Optimizer::adam()), &mut rng);
     }
 }
 
-/// The sequence that ends with a frame, and what is to be learned of it.
+/// The sequence that ends with `frame`, with its label and its weight in the loss.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Lesson {
+pub(super) struct TrainingCase {
     pub(super) frame: usize,
     pub(super) is_preictal: bool,
     pub(super) weight: f32,
 }
 
-/// From frames to a network's inputs.
+/// Standardizes frames and turns them into a network's inputs.
 #[derive(Debug, Serialize, Deserialize)]
-pub(super) struct Imager {
+pub(super) struct FrameEncoder {
     pub(super) network: Network,
     pub(super) leads: Vec<usize>,
-    /// For each of those and each plane, the mean in training and one over the deviation.
+    /// For each lead and plane, the mean in training and the inverse of the standard deviation.
     scales: Array2<(f32, f32)>,
     interpolation: Array2<f32>,
 }
 
-impl Imager {
+impl FrameEncoder {
     pub(super) fn fit(
         network: Network,
         frames: &[Frame],
         leads: &[usize],
-        lessons: &[Lesson],
+        cases: &[TrainingCase],
     ) -> Self {
         let planes = frames[0].len() / LEADS.len();
         let scale = |(lead, plane): (usize, usize)| {
-            let values = lessons
+            let values = cases
                 .iter()
-                .map(|lesson| f64::from(frames[lesson.frame][leads[lead] * planes + plane]));
+                .map(|case| f64::from(frames[case.frame][leads[lead] * planes + plane]));
             let values: Vec<_> = values.filter(|value| value.is_finite()).collect();
             (narrow(mean(&values)), narrow((variance(&values) + TINY).powf(-0.5)))
         };
@@ -155,13 +156,13 @@ impl Imager {
         self.scales.ncols()
     }
 
-    pub(super) fn stack(&self) -> ConvNet {
+    pub(super) fn conv_net(&self) -> ConvNet {
         let (extent, channels) = match self.network {
             Network::Smoothness => (POINT, 1),
             Network::Mlp => (POINT, self.scales.len()),
             Network::Flat | Network::Deep => ([self.network.frames(), SIDE, SIDE], self.planes()),
         };
-        ConvNet::new(extent, channels, self.network.designs())
+        ConvNet::new(extent, channels, self.network.layers())
     }
 
     pub(super) fn is_well_formed(&self) -> bool {
@@ -171,7 +172,8 @@ impl Imager {
             && self.leads.iter().all(|&lead| lead < LEADS.len())
     }
 
-    /// Place by place, the planes. A lead without EEG is at its mean.
+    /// One frame's inputs: the planes of each pixel or lead in turn. A lead without EEG takes its
+    /// mean.
     pub(super) fn inputs(&self, frame: &Frame) -> Vec<f32> {
         let scaled = Array2::from_shape_fn(self.scales.dim(), |(lead, plane)| {
             let (centre, gain) = self.scales[[lead, plane]];
@@ -200,69 +202,74 @@ impl Imager {
             .collect()
     }
 
-    /// The log-odds of those.
+    /// The log-odds of the sequences that end with these frames.
     pub(super) fn log_odds(&self, weights: &[f32], frames: &[Frame], ends: &[usize]) -> Vec<f32> {
-        let stack = self.stack();
-        let run = |ends: &[usize]| stack.run(weights, self.sequences(frames, ends.iter().copied()));
+        let conv_net = self.conv_net();
+        let run =
+            |ends: &[usize]| conv_net.run(weights, self.sequences(frames, ends.iter().copied()));
         ends.par_chunks(self.network.cases_at_once()).flat_map_iter(run).collect()
     }
 
-    /// The weights that did best on `checks`.
+    /// Trains with early stopping, and returns the weights that did best on `validation`.
     pub(super) fn learn(
         &self,
         frames: &[Frame],
-        mut lessons: Vec<Lesson>,
-        (checks, patience_epochs): (&[Lesson], usize),
+        mut cases: Vec<TrainingCase>,
+        (validation, patience_epochs): (&[TrainingCase], usize),
         rng: &mut Rng,
     ) -> Vec<f32> {
         if self.network == Network::Smoothness {
-            return self.discriminant(frames, &lessons);
+            return self.discriminant(frames, &cases);
         }
-        let (mut weights, mut optimizer) = (self.stack().initial_weights(rng), Optimizer::adam());
-        let (mut best, ends): (_, Vec<_>) =
-            ((f32::MAX, 0, weights.clone()), checks.iter().map(|check| check.frame).collect());
+        let mut weights = self.conv_net().initial_weights(rng);
+        let mut optimizer = Optimizer::adam();
+        let mut best_weights = weights.clone();
+        let mut best_loss = f32::MAX;
+        let mut best_epoch = 0;
         for epoch in 0..MAX_EPOCHS {
-            lessons.shuffle(rng);
-            self.epoch(frames, &lessons, (&mut weights, &mut optimizer), rng);
-            let loss = |(log_odds, check): (f32, &Lesson)| {
-                -check.weight
-                    * sigmoid(if check.is_preictal { log_odds } else { -log_odds }).max(1e-7).ln()
-            };
-            let loss = self
-                .log_odds(&weights, frames, &ends)
-                .into_iter()
-                .zip(checks)
-                .map(loss)
-                .sum::<f32>()
-                / checks.len().max(1) as f32;
-            if loss < best.0 - MIN_GAIN {
-                best = (loss, epoch, weights.clone());
-            } else if epoch >= best.1 + patience_epochs {
+            cases.shuffle(rng);
+            self.epoch(frames, &cases, (&mut weights, &mut optimizer), rng);
+            let loss = self.mean_loss(&weights, frames, validation);
+            if loss < best_loss - MIN_GAIN {
+                best_weights.clone_from(&weights);
+                best_loss = loss;
+                best_epoch = epoch;
+            } else if epoch >= best_epoch + patience_epochs {
                 break;
             }
         }
-        best.2
+        best_weights
+    }
+
+    /// The weighted cross-entropy.
+    fn mean_loss(&self, weights: &[f32], frames: &[Frame], cases: &[TrainingCase]) -> f32 {
+        let ends: Vec<_> = cases.iter().map(|case| case.frame).collect();
+        let loss = |(log_odds, case): (f32, &TrainingCase)| {
+            let likelihood = sigmoid(if case.is_preictal { log_odds } else { -log_odds });
+            -case.weight * likelihood.max(1e-7).ln()
+        };
+        let losses = self.log_odds(weights, frames, &ends).into_iter().zip(cases).map(loss);
+        losses.sum::<f32>() / cases.len().max(1) as f32
     }
 
     fn epoch(
         &self,
         frames: &[Frame],
-        lessons: &[Lesson],
+        cases: &[TrainingCase],
         (weights, optimizer): (&mut [f32], &mut Optimizer),
         rng: &mut Rng,
     ) {
-        let stack = self.stack();
-        for batch in lessons.chunks(BATCH) {
+        let conv_net = self.conv_net();
+        for batch in cases.chunks(BATCH) {
             let seed = rng.random();
-            // Two halves whatever the cores, so that the sums and so the model are the same.
-            let half = |(nth, lessons): (usize, &[Lesson])| {
-                let mut rng = eegmon_learn::numeric::rng(seed, nth);
-                let gradients = lessons.chunks(self.network.cases_at_once()).map(|lessons| {
-                    let inputs = self.sequences(frames, lessons.iter().map(|lesson| lesson.frame));
-                    stack.gradient(weights, inputs, Some(&mut rng), |case, log_odds| {
-                        lessons[case].weight
-                            * (sigmoid(log_odds) - f32::from(lessons[case].is_preictal))
-                            / batch.len() as f32
+            // A batch has two halves on any number of cores, so that the model is reproducible.
+            let half = |(index, cases): (usize, &[TrainingCase])| {
+                let mut rng = eegmon_learn::numeric::rng(seed, index);
+                let gradients = cases.chunks(self.network.cases_at_once()).map(|cases| {
+                    let inputs = self.sequences(frames, cases.iter().map(|case| case.frame));
+                    conv_net.gradient(weights, inputs, Some(&mut rng), |index, log_odds| {
+                        let TrainingCase { is_preictal, weight, .. } = cases[index];
+                        weight * (sigmoid(log_odds) - f32::from(is_preictal)) / batch.len() as f32
                     })
                 });
                 gradients.reduce(added).unwrap_or_default()
@@ -274,13 +281,11 @@ impl Imager {
         }
     }
 
-    /// Fisher's line through the one input.
-    fn discriminant(&self, frames: &[Frame], lessons: &[Lesson]) -> Vec<f32> {
+    /// The slope and intercept of Fisher's discriminant on the single input.
+    fn discriminant(&self, frames: &[Frame], cases: &[TrainingCase]) -> Vec<f32> {
         let [before, between] = [true, false].map(|class| -> Vec<f64> {
-            let ends = lessons
-                .iter()
-                .filter(|lesson| lesson.is_preictal == class)
-                .map(|lesson| lesson.frame);
+            let of_class = cases.iter().filter(|case| case.is_preictal == class);
+            let ends = of_class.map(|case| case.frame);
             self.sequences(frames, ends).into_iter().map(f64::from).collect()
         });
         let slope = (mean(&before) - mean(&between))
@@ -289,17 +294,17 @@ impl Imager {
     }
 }
 
-/// By Hjorth's mobility, or in a table of other features by its first.
+/// The mean Hjorth mobility of the leads. For a table of other features, the first takes its place.
 fn smoothness(scaled: ArrayView2<f32>) -> f32 {
-    let plane = PLANES
-        .iter()
-        .position(|&name| name == "mobility")
-        .filter(|_| scaled.ncols() == PLANES.len());
-    scaled.column(plane.unwrap_or(0)).mean().unwrap_or(0.0)
+    let mobility = PLANES.iter().position(|&name| name == "mobility");
+    let plane = mobility.filter(|_| scaled.ncols() == PLANES.len()).unwrap_or(0);
+    scaled.column(plane).mean().unwrap_or(0.0)
 }
 
 fn added(mut sums: Vec<f32>, terms: Vec<f32>) -> Vec<f32> {
-    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+    for (sum, term) in sums.iter_mut().zip(terms) {
+        *sum += term;
+    }
     sums
 }
 
@@ -310,7 +315,7 @@ mod tests {
     #[test]
     fn the_networks_have_as_many_weights_as_the_thesis_implies() {
         let count = |network: Network| {
-            ConvNet::new([network.frames(), SIDE, SIDE], 14, network.designs()).weight_count()
+            ConvNet::new([network.frames(), SIDE, SIDE], 14, network.layers()).weight_count()
         };
         assert_eq!([Network::Flat, Network::Deep].map(count), [42_145, 156_441]);
     }

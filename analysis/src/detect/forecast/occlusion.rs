@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use eegmon_learn::cast::nearest;
 use eegmon_learn::numeric::ranked;
 use serde::Serialize;
 
@@ -9,11 +10,11 @@ use super::Forecaster;
 use super::patient::Patient;
 use super::scalp::SIDE;
 
-/// Of each period, so many evenly spaced sequences are looked at.
+/// How many evenly spaced sequences of each period are examined.
 const SEQUENCES: usize = 12;
 const SHADES: [&str; 5] = [" · ", "░░░", "▒▒▒", "▓▓▓", "███"];
 
-/// Mean falls of the score, with each sequence weighted by its own.
+/// Mean falls of the score. Each sequence is weighted by its own score.
 #[derive(Debug, Clone, Default, Serialize)]
 pub(super) struct Occlusion {
     /// Row by row from the front, under patches of 2 by 2.
@@ -25,23 +26,20 @@ pub(super) struct Occlusion {
 
 impl Occlusion {
     pub(super) fn of(forecaster: &Forecaster, patient: &Patient, frames: &[usize]) -> Self {
-        let (imager, stack) = (&forecaster.imager, forecaster.imager.stack());
-        let frames = frames.iter().filter(|&&frame| {
-            imager.network.has_images() && patient.ends_a_run(frame, imager.network.frames())
-        });
-        let one = |&frame: &usize| {
-            let inputs = imager.sequences(&patient.frames, std::iter::once(frame));
+        let encoder = &forecaster.encoder;
+        if !encoder.network.has_images() {
+            return Self::default();
+        }
+        let conv_net = encoder.conv_net();
+        let ends = patient.sequence_ends(frames, encoder.network.frames());
+        let of_sequence = |&frame: &usize| {
+            let inputs = encoder.sequences(&patient.frames, std::iter::once(frame));
             let without = |is_blank: &dyn Fn(usize, usize) -> bool| {
-                let is_kept =
-                    |n: usize| !is_blank(n / imager.planes() % (SIDE * SIDE), n % imager.planes());
-                forecaster.score(
-                    &stack,
-                    &inputs
-                        .iter()
-                        .enumerate()
-                        .map(|(n, x)| x * f32::from(is_kept(n)))
-                        .collect::<Vec<_>>(),
-                )
+                let is_kept = |n: usize| {
+                    !is_blank(n / encoder.planes() % (SIDE * SIDE), n % encoder.planes())
+                };
+                let masked = inputs.iter().enumerate().map(|(n, x)| x * f32::from(is_kept(n)));
+                forecaster.score(&conv_net, &masked.collect::<Vec<_>>())
             };
             let score = without(&|_, _| false);
             let covers = |patch: usize, pixel: usize| {
@@ -64,8 +62,8 @@ impl Occlusion {
                 weight: score,
             }
         };
-        let step = frames.clone().count().div_ceil(SEQUENCES).max(1);
-        frames.step_by(step).map(one).fold(Self::default(), Self::merged)
+        let step = ends.len().div_ceil(SEQUENCES).max(1);
+        ends.iter().step_by(step).map(of_sequence).fold(Self::default(), Self::merged)
     }
 
     pub(super) fn merged(mut self, other: Self) -> Self {
@@ -74,9 +72,8 @@ impl Occlusion {
         }
         self.weight += other.weight;
         let ours = self.scalp.iter_mut().chain(self.planes.iter_mut().map(|(_, fall)| fall));
-        for (ours, theirs) in
-            ours.zip(other.scalp.iter().chain(other.planes.iter().map(|(_, fall)| fall)))
-        {
+        let theirs = other.scalp.iter().chain(other.planes.iter().map(|(_, fall)| fall));
+        for (ours, theirs) in ours.zip(theirs) {
             *ours += (theirs - *ours) * other.weight / self.weight;
         }
         self
@@ -91,9 +88,8 @@ impl Occlusion {
 impl fmt::Display for Occlusion {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let most = self.scalp.iter().copied().fold(1e-6, f32::max);
-        let mut planes = ranked(self.planes.iter().map(|&(_, fall)| fall.into()))
-            .into_iter()
-            .map(|n| &self.planes[n]);
+        let order = ranked(self.planes.iter().map(|&(_, fall)| fall.into()));
+        let mut planes = order.into_iter().map(|n| &self.planes[n]);
         writeln!(f, "       ╭──────╱╲──────╮        ███ is a fall of {most:.4}")?;
         for (row, falls) in self.scalp.chunks(SIDE).enumerate() {
             let (margin, [left, right]) = match row {
@@ -102,15 +98,10 @@ impl fmt::Display for Occlusion {
                 7 => (1, ["   ╰─╮", "╭─╯   "]),
                 _ => (0, ["  │", "│  "]),
             };
-            let shade = |fall: &f32| {
-                SHADES[eegmon_learn::cast::nearest(f64::from(4.0 * fall / most)).min(4)]
-            };
+            let shade = |fall: &f32| SHADES[nearest(f64::from(4.0 * fall / most)).min(4)];
             let shades: String = falls[margin..SIDE - margin].iter().map(shade).collect();
-            let plane = planes
-                .next()
-                .map(|(name, fall)| format!(" {fall:>6.3} {name}"))
-                .unwrap_or_default();
-            writeln!(f, "{left}{shades}{right}{plane}")?;
+            let plane = planes.next().map(|(name, fall)| format!(" {fall:>6.3} {name}"));
+            writeln!(f, "{left}{shades}{right}{}", plane.unwrap_or_default())?;
         }
         writeln!(f, "       ╰──────────────╯")
     }

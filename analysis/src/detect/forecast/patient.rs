@@ -11,9 +11,10 @@ use super::scalp::LEADS;
 use super::{HORIZON_S, MAX_STEP_S, MissingData};
 
 const POSTICTAL_S: f64 = 600.0;
-/// A seizure counts if the last one leaves this much time before it, of which this much has EEG.
-const MIN_LEAD_S: f64 = 900.0;
-const MIN_RECORDED_LEAD_S: f64 = 300.0;
+/// A seizure counts only if the previous one leaves it this much pre-ictal time.
+const MIN_PREICTAL_S: f64 = 900.0;
+/// At least this much of the pre-ictal time must have EEG.
+const MIN_RECORDED_PREICTAL_S: f64 = 300.0;
 const MIN_SEIZURES: usize = 3;
 const MIN_INTERICTAL_H: f64 = 3.0;
 pub(super) const MIN_LEADS: usize = 6;
@@ -75,11 +76,11 @@ pub struct Patient {
     /// When each frame ends.
     pub(super) times_s: Vec<f64>,
     pub(super) seizures: Vec<Range<f64>>,
-    /// Those that hold EEG at least half of the time.
+    /// The leads that hold EEG at least half of the time.
     pub(super) leads: Vec<usize>,
 }
 
-/// Frames, by their places.
+/// The indices of the pre-ictal and the inter-ictal frames.
 pub(super) struct Periods {
     /// Each seizure that counts, with its pre-ictal frames.
     pub(super) preictal: Vec<(Range<f64>, Vec<usize>)>,
@@ -119,12 +120,13 @@ impl Patient {
         hours(self.frames.len())
     }
 
-    /// Whether so many frames, of which this is the last, follow one another without a break.
-    pub(super) fn ends_a_run(&self, frame: usize, length: usize) -> bool {
-        let first = (frame + 1).checked_sub(length);
-        first.is_some_and(|first| {
-            self.times_s[first..=frame].array_windows().all(|[a, b]| b - a <= MAX_STEP_S)
-        })
+    /// Keeps the frames that end an unbroken sequence of `length` frames.
+    pub(super) fn sequence_ends(&self, frames: &[usize], length: usize) -> Vec<usize> {
+        let ends_sequence = |&last: &usize| {
+            let Some(first) = (last + 1).checked_sub(length) else { return false };
+            self.times_s[first..=last].array_windows().all(|[a, b]| b - a <= MAX_STEP_S)
+        };
+        frames.iter().copied().filter(ends_sequence).collect()
     }
 
     pub(super) fn frames_where(&self, is_wanted: impl Fn(f64) -> bool) -> Vec<usize> {
@@ -141,19 +143,18 @@ impl Patient {
     pub(super) fn periods(&self, timing: Timing, until_s: f64) -> Periods {
         let known =
             &self.seizures[..self.seizures.partition_point(|seizure| seizure.start <= until_s)];
-        let preictal = known.iter().enumerate().filter_map(|(nth, seizure)| {
-            let free_s = known[..nth].last().map_or(f64::MIN, |last| last.end + POSTICTAL_S);
+        let preictal = known.iter().enumerate().filter_map(|(index, seizure)| {
+            let free_s = known[..index].last().map_or(f64::MIN, |last| last.end + POSTICTAL_S);
             let span_s = timing.preictal_s(seizure.start);
             let frames = self.frames_where(|time_s| time_s >= free_s && span_s.contains(&time_s));
-            let counts = span_s.end - free_s >= MIN_LEAD_S
-                && 3600.0 * hours(frames.len()) >= MIN_RECORDED_LEAD_S;
+            let counts = span_s.end - free_s >= MIN_PREICTAL_S
+                && 3600.0 * hours(frames.len()) >= MIN_RECORDED_PREICTAL_S;
             counts.then(|| (seizure.clone(), frames))
         });
         let distance_s = 60.0 * f64::from(timing.distance_min);
         let is_near = |seizure: &Range<f64>, time_s: f64| {
-            (timing.preictal_s(seizure.start).start.min(seizure.start - distance_s)
-                ..seizure.end + distance_s)
-                .contains(&time_s)
+            let from_s = timing.preictal_s(seizure.start).start.min(seizure.start - distance_s);
+            (from_s..seizure.end + distance_s).contains(&time_s)
         };
         Periods {
             preictal: preictal.collect(),
@@ -166,36 +167,35 @@ impl Patient {
     /// All periods, if they are enough to train on and to test.
     pub(super) fn sufficient_periods(&self, timing: Timing) -> Result<Periods, MissingData> {
         let periods = self.periods(timing, f64::MAX);
-        let (seizures, interictal_h) = (periods.preictal.len(), hours(periods.interictal.len()));
-        let lacks = [
-            (self.leads.len() < MIN_LEADS).then(|| {
-                format!(
-                    "{} more leads of the longitudinal bipolar montage \
-                     ({} of {MIN_LEADS} are there)",
-                    MIN_LEADS - self.leads.len(),
-                    self.leads.len()
-                )
-            }),
-            (seizures < MIN_SEIZURES).then(|| {
-                format!(
-                    "{} more seizures ({seizures} of its {} count: each needs {} min of EEG \
-                     before it, and {} min since the last)",
-                    MIN_SEIZURES - seizures,
-                    self.seizures.len(),
-                    (MIN_RECORDED_LEAD_S + HORIZON_S) / 60.0,
-                    (POSTICTAL_S + MIN_LEAD_S + HORIZON_S) / 60.0
-                )
-            }),
-            (interictal_h < MIN_INTERICTAL_H).then(|| {
-                format!(
-                    "{:.1} h more of EEG at least {} min from any seizure \
-                     ({interictal_h:.1} h are there)",
-                    MIN_INTERICTAL_H - interictal_h,
-                    timing.distance_min
-                )
-            }),
-        ];
-        let lacks: Vec<_> = lacks.into_iter().flatten().collect();
+        let leads = self.leads.len();
+        let seizures = periods.preictal.len();
+        let interictal_h = hours(periods.interictal.len());
+        let mut lacks = Vec::new();
+        if leads < MIN_LEADS {
+            lacks.push(format!(
+                "{} more leads of the longitudinal bipolar montage \
+                 ({leads} of {MIN_LEADS} are there)",
+                MIN_LEADS - leads
+            ));
+        }
+        if seizures < MIN_SEIZURES {
+            lacks.push(format!(
+                "{} more seizures ({seizures} of its {} count: each needs {} min of EEG \
+                 before it, and {} min since the last)",
+                MIN_SEIZURES - seizures,
+                self.seizures.len(),
+                (MIN_RECORDED_PREICTAL_S + HORIZON_S) / 60.0,
+                (POSTICTAL_S + MIN_PREICTAL_S + HORIZON_S) / 60.0
+            ));
+        }
+        if interictal_h < MIN_INTERICTAL_H {
+            lacks.push(format!(
+                "{:.1} h more of EEG at least {} min from any seizure \
+                 ({interictal_h:.1} h are there)",
+                MIN_INTERICTAL_H - interictal_h,
+                timing.distance_min
+            ));
+        }
         if lacks.is_empty() { Ok(periods) } else { Err(MissingData(lacks.join(", and "))) }
     }
 }

@@ -73,10 +73,8 @@ impl<'a> Mesh<'a> {
     fn new(points: &'a [Vector]) -> Self {
         // A head is symmetric, so some points share a circle. The nudge settles each such tie.
         let nudged = |(n, &[x, y]): (usize, &Vector)| Point { x: x + 1e-9 * (n * n) as f64, y };
-        Self {
-            points,
-            delaunay: triangulate(&points.iter().enumerate().map(nudged).collect::<Vec<_>>()),
-        }
+        let nudged: Vec<_> = points.iter().enumerate().map(nudged).collect();
+        Self { points, delaunay: triangulate(&nudged) }
     }
 
     fn edge(&self, from: usize, to: usize) -> Vector {
@@ -90,13 +88,14 @@ impl<'a> Mesh<'a> {
     #[expect(clippy::many_single_char_names, reason = "the usual letters of the geometry")]
     fn barycentric(&self, [a, b, c]: [usize; 3], at: Vector) -> [f64; 3] {
         let cross = |u: Vector, v: Vector| u[0] * v[1] - u[1] * v[0];
-        let (u, v, w) =
-            (self.edge(a, b), self.edge(a, c), [0, 1].map(|axis| at[axis] - self.points[a][axis]));
+        let u = self.edge(a, b);
+        let v = self.edge(a, c);
+        let w = [0, 1].map(|axis| at[axis] - self.points[a][axis]);
         let (of_b, of_c) = (cross(w, v) / cross(u, v), cross(u, w) / cross(u, v));
         [1.0 - of_b - of_c, of_b, of_c]
     }
 
-    /// Those that bend the cubics along the edges least (Nielson 1983).
+    /// The gradients at the points that bend the cubics along the edges least (Nielson 1983).
     fn gradients(&self, values: &[f64]) -> Vec<Vector> {
         let mut neighbours = vec![std::collections::BTreeSet::new(); values.len()];
         for (half, &from) in self.delaunay.triangles.iter().enumerate() {
@@ -113,13 +112,11 @@ impl<'a> Mesh<'a> {
                 let slope =
                     (3.0 * (values[other] - values[point]) - dot(edge, gradients[other])) / 2.0;
                 let [dx, dy] = edge.map(|part| part * stiffness);
-                [xx, xy, yy, x, y] = [
-                    xx + dx * edge[0],
-                    xy + dx * edge[1],
-                    yy + dy * edge[1],
-                    x + dx * slope,
-                    y + dy * slope,
-                ];
+                xx += dx * edge[0];
+                xy += dx * edge[1];
+                yy += dy * edge[1];
+                x += dx * slope;
+                y += dy * slope;
             }
             gradients[point] =
                 [yy * x - xy * y, xx * y - xy * x].map(|part| part / (xx * yy - xy * xy));
@@ -145,7 +142,8 @@ impl<'a> Mesh<'a> {
         let inner =
             [0, 1, 2].map(|k| (f[k] + toward(k, others(k).0) + toward(k, others(k).1)) / 3.0);
         let middle = [0, 1, 2].map(|k| {
-            let ((i, j), beyond) = (others(k), self.delaunay.halfedges[3 * triangle + others(k).0]);
+            let (i, j) = others(k);
+            let beyond = self.delaunay.halfedges[3 * triangle + i];
             let lean = if beyond == EMPTY {
                 -0.5
             } else {
@@ -168,10 +166,8 @@ impl<'a> Mesh<'a> {
             + 3.0 * u * v * (toward(i, j) * u + toward(j, i) * v)
             + f[j] * v.powi(3);
         let ring = inner[i] * u * u + 2.0 * middle[k] * u * v + inner[j] * v * v;
-        Some(
-            rim + 3.0 * w * (ring + w * (near[i] * u + near[j] * v))
-                + w.powi(3) * near.iter().sum::<f64>() / 3.0,
-        )
+        let centre = w.powi(3) * near.iter().sum::<f64>() / 3.0;
+        Some(rim + 3.0 * w * (ring + w * (near[i] * u + near[j] * v)) + centre)
     }
 }
 

@@ -1,9 +1,9 @@
-//! The tests that a forecaster's figures are put to.
+//! Statistical tests of a forecaster's scores.
 
 use super::{HORIZON_S, WARNING_S};
 
 /// The chance that a Poisson predictor which warns for the same share of the time forecasts at
-/// least so many of the seizures (Snyder et al. 2008).
+/// least `forecast` of the seizures (Snyder et al. 2008).
 pub(super) fn chance_p(forecast: usize, seizures: usize, warning_share: f64) -> f64 {
     let rate = -(1.0 - warning_share.min(0.999)).ln() / (HORIZON_S + WARNING_S);
     let sensitivity =
@@ -13,17 +13,14 @@ pub(super) fn chance_p(forecast: usize, seizures: usize, warning_share: f64) -> 
 
 /// The exact one-sided p of Wilcoxon's signed-rank test, that the differences lean above zero.
 pub fn wilcoxon_p(differences: &[f64]) -> f64 {
-    let signed: Vec<_> = differences.iter().filter(|difference| difference.abs() > 1e-9).collect();
-    let sizes: Vec<_> = signed.iter().map(|difference| difference.abs()).collect();
+    let sizes: Vec<_> =
+        differences.iter().copied().map(f64::abs).filter(|&size| size > 1e-9).collect();
     let doubled_rank = |size: f64| {
         let below = |margin: f64| sizes.iter().filter(|&&other| other < size + margin).count();
         below(-1e-9) + below(1e-9) + 1
     };
-    let observed = signed
-        .iter()
-        .filter(|&&&difference| difference > 0.0)
-        .map(|&&size| doubled_rank(size))
-        .sum();
+    let positive = differences.iter().filter(|&&difference| difference > 1e-9);
+    let observed = positive.map(|&size| doubled_rank(size)).sum();
     tail(sizes.iter().map(|&size| (doubled_rank(size), 0.5)), observed)
 }
 
@@ -65,10 +62,7 @@ mod tests {
     #[test]
     fn ranks_match_scipy_and_scikit_learn() {
         let tied = [0.1, 0.0, -0.1, 0.3, 0.3, 0.25, -0.05, 0.4, 0.0, 0.2];
-        assert_matches(
-            "ranks",
-            &[wilcoxon_p(&tied), auc(&[0.2, 0.5, 0.9], &[0.1, 0.5, 0.3, 0.6])],
-            1e-9,
-        );
+        let area = auc(&[0.2, 0.5, 0.9], &[0.1, 0.5, 0.3, 0.6]);
+        assert_matches("ranks", &[wilcoxon_p(&tied), area], 1e-9);
     }
 }

@@ -3,17 +3,18 @@
 use std::fmt;
 use std::str::FromStr;
 
+use eegmon_learn::cast::nearest;
 use eegmon_learn::numeric::rng;
 use rand::seq::IndexedRandom;
 use strum::VariantNames;
 
-use super::network::{Imager, Lesson, Network};
+use super::network::{FrameEncoder, Network, TrainingCase};
 use super::patient::{Patient, Periods, Timing};
 use super::{Forecaster, WARNING_S};
 
-/// One part in this many of every period is kept to stop the training.
-const CHECK_PARTS: usize = 5;
-/// Training ends after so many epochs without gain: the thesis's number, and the quick protocol's.
+/// One part in this many of every period is the validation set for early stopping.
+const VALIDATION_PARTS: usize = 5;
+/// The epochs without gain that end training: the thesis's number, and the quick protocol's.
 const PATIENCE_EPOCHS: usize = 5;
 const QUICK_PATIENCE_EPOCHS: usize = 3;
 
@@ -64,55 +65,51 @@ pub struct Protocol {
 impl Protocol {
     /// Learns pre-ictal periods against as many frames drawn from the inter-ictal ones.
     pub(super) fn fit(&self, patient: &Patient, periods: &Periods) -> Forecaster {
-        let (network, mut rng) = (self.method.network, rng(self.seed, 0));
+        let network = self.method.network;
+        let mut rng = rng(self.seed, 0);
         // Neighbouring frames and sequences overlap, so the quick protocol skips some.
         let (stride, patience_epochs) = if self.is_full {
             (1, PATIENCE_EPOCHS)
         } else {
             ((network.frames() / 2).max(2), QUICK_PATIENCE_EPOCHS)
         };
-        let usable = |frames: &[usize]| -> Vec<_> {
-            frames
-                .iter()
-                .copied()
-                .filter(|&frame| patient.ends_a_run(frame, network.frames()))
-                .collect()
-        };
-        // Parts are unbroken, since a frame's neighbours would check nothing.
-        let mut parts = vec![Vec::new(); CHECK_PARTS];
+        let usable = |frames: &[usize]| patient.sequence_ends(frames, network.frames());
+        // Parts are unbroken, since a training frame's neighbours would validate nothing.
+        let mut parts = vec![Vec::new(); VALIDATION_PARTS];
         for frames in periods.preictal.iter().map(|(_, frames)| usable(frames)) {
-            for (nth, &frame) in frames.iter().enumerate().step_by(stride) {
-                let weight =
-                    if self.method.has_ramp { 0.5 + nth as f32 / frames.len() as f32 } else { 1.0 };
-                parts[nth * CHECK_PARTS / frames.len()].push(Lesson {
-                    frame,
-                    is_preictal: true,
-                    weight,
-                });
+            for (index, &frame) in frames.iter().enumerate().step_by(stride) {
+                let weight = if self.method.has_ramp {
+                    0.5 + index as f32 / frames.len() as f32
+                } else {
+                    1.0
+                };
+                let case = TrainingCase { frame, is_preictal: true, weight };
+                parts[index * VALIDATION_PARTS / frames.len()].push(case);
             }
         }
-        let (interictal, count) = (usable(&periods.interictal), parts[0].len());
-        let blocks = interictal.chunks(
-            eegmon_learn::cast::nearest(WARNING_S / 2.0)
-                .min(interictal.len().div_ceil(CHECK_PARTS))
-                .max(1),
-        );
-        for (nth, part) in parts.iter_mut().enumerate() {
-            let frames: Vec<_> = blocks.clone().skip(nth).step_by(CHECK_PARTS).flatten().collect();
-            part.extend(frames.sample(&mut rng, count).map(|&&frame| Lesson {
-                frame,
-                is_preictal: false,
-                weight: 1.0,
-            }));
+        let interictal = usable(&periods.interictal);
+        let count = parts[0].len();
+        let block_frames =
+            nearest(WARNING_S / 2.0).min(interictal.len().div_ceil(VALIDATION_PARTS));
+        let blocks = interictal.chunks(block_frames.max(1));
+        let interictal_case =
+            |&&frame: &&usize| TrainingCase { frame, is_preictal: false, weight: 1.0 };
+        for (index, part) in parts.iter_mut().enumerate() {
+            let frames: Vec<_> =
+                blocks.clone().skip(index).step_by(VALIDATION_PARTS).flatten().collect();
+            part.extend(frames.sample(&mut rng, count).map(interictal_case));
         }
 
-        let imager = Imager::fit(network, &patient.frames, &patient.leads, &parts.concat());
-        let checked =
-            if self.is_full { 0..CHECK_PARTS } else { CHECK_PARTS / 2..CHECK_PARTS / 2 + 1 };
-        let members = checked.map(|nth| {
-            let lessons = [parts[..nth].concat(), parts[nth + 1..].concat()].concat();
-            imager.learn(&patient.frames, lessons, (&parts[nth], patience_epochs), &mut rng)
+        let encoder = FrameEncoder::fit(network, &patient.frames, &patient.leads, &parts.concat());
+        let validated = if self.is_full {
+            0..VALIDATION_PARTS
+        } else {
+            VALIDATION_PARTS / 2..VALIDATION_PARTS / 2 + 1
+        };
+        let members = validated.map(|index| {
+            let cases = [parts[..index].concat(), parts[index + 1..].concat()].concat();
+            encoder.learn(&patient.frames, cases, (&parts[index], patience_epochs), &mut rng)
         });
-        Forecaster { members: members.collect(), imager, beats_chance: false }
+        Forecaster { members: members.collect(), encoder, beats_chance: false }
     }
 }

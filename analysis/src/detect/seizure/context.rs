@@ -1,20 +1,20 @@
-//! Sets a lead's present against its last seconds and against its background.
+//! Compares a lead's features with its last seconds and with its background.
 
 use std::collections::VecDeque;
 
 use eegmon_learn::numeric::row;
 use eegmon_learn::stats::Average;
 
-use super::features::{BANDS, SeizureFeatures, TRAITS};
+use super::features::{BANDS, SeizureFeatures, WAVEFORM_FEATURES};
 
 /// The bands, the sustained power and the overall level.
 const POWERS: usize = BANDS + 2;
-const MEASURES: usize = POWERS + TRAITS;
+const MEASURES: usize = POWERS + WAVEFORM_FEATURES;
 /// Six views of each measure, and the background's age.
 pub(super) const INPUTS: usize = 6 * MEASURES + 1;
 
 const RECENT_S: f32 = 5.0;
-const UNREST_S: f32 = 8.0;
+const DEVIATION_S: f32 = 8.0;
 const BACKGROUND_S: f32 = 600.0;
 /// The background lags by this much, so that a seizure's own start does not enter it.
 const BACKGROUND_LAG_S: usize = 15;
@@ -27,15 +27,16 @@ const MATURE_AGE_S: f32 = 120.0;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Background {
     Learning,
-    /// As during a seizure, which would else become the background and seem to end.
+    /// Keeps a seizure from becoming the background, which would make it seem to end.
     Frozen,
 }
 
+/// The running averages of one lead's features.
 #[derive(Clone)]
-pub(super) struct Context {
+pub(super) struct SeizureContext {
     recent: Average<MEASURES>,
     /// How far each measure strays from its recent mean. A seizure is steadier than an artefact.
-    unrest: Average<MEASURES>,
+    mean_deviation: Average<MEASURES>,
     /// Each second on its way into the background, and whether it was suppressed.
     lagging: VecDeque<([f32; MEASURES], bool)>,
     background: Average<MEASURES>,
@@ -43,11 +44,11 @@ pub(super) struct Context {
     age_s: f32,
 }
 
-impl Context {
+impl SeizureContext {
     pub(super) fn new() -> Self {
         Self {
             recent: Average::new(RECENT_S),
-            unrest: Average::new(UNREST_S),
+            mean_deviation: Average::new(DEVIATION_S),
             lagging: VecDeque::new(),
             background: Average::new(BACKGROUND_S),
             background_variance: Average::new(BACKGROUND_S),
@@ -55,7 +56,7 @@ impl Context {
         }
     }
 
-    /// Has the background pass for one of long standing.
+    /// Treats the background as old enough to be trusted.
     pub(super) fn mature(&mut self) {
         self.age_s = MATURE_AGE_S;
     }
@@ -73,13 +74,11 @@ impl Context {
         background: Background,
     ) -> [f32; INPUTS] {
         let level = features.powers[1..].iter().sum::<f32>() / (BANDS - 1) as f32;
-        let now = row(features
-            .powers
-            .into_iter()
-            .chain([features.sustained_power, level])
-            .chain(features.traits));
+        let powers = features.powers.into_iter().chain([features.sustained_power, level]);
+        let now = row(powers.chain(features.waveform));
         let recent = *self.recent.update(&now);
-        let unrest = *self.unrest.update(&std::array::from_fn(|i| (now[i] - recent[i]).abs()));
+        let mean_deviation =
+            *self.mean_deviation.update(&std::array::from_fn(|i| (now[i] - recent[i]).abs()));
         self.lagging.push_back((now, features.is_suppressed));
         let (earlier, was_suppressed) = self.lagging[0];
         if self.lagging.len() > BACKGROUND_LAG_S {
@@ -100,15 +99,15 @@ impl Context {
         };
         let change =
             |measures: [f32; MEASURES]| (0..MEASURES).map(move |i| measures[i] - background[i]);
-        let surprise = change(recent)
+        let z_scores = change(recent)
             .zip(variance)
             .map(|(change, variance)| change / (variance + VARIANCE_FLOOR).sqrt());
         row(shape(now)
             .chain(shape(recent))
             .chain(change(now))
             .chain(change(recent))
-            .chain(surprise)
-            .chain(unrest)
+            .chain(z_scores)
+            .chain(mean_deviation)
             .chain([self.age_s]))
     }
 }

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use eegmon_learn::learner::forest::{BatchPredictor, Forest};
 use eegmon_learn::stats::Average;
 
-use super::context::{Background, Context, INPUTS};
+use super::context::{Background, INPUTS, SeizureContext};
 use super::events::EventTracker;
 use super::{Seizure, SeizureEvent, SeizureFeatures, SeizureTask};
 use crate::Finding;
-use crate::detect::training::{Past, Trained, first_available};
+use crate::detect::training::{SampleHistory, Trained, first_available};
 use crate::recipe::{LiveReader, Reader};
 
 /// A focal seizure reaches about one lead in this many, and one lead alone is often an artefact.
@@ -17,17 +17,17 @@ const LEADS_PER_VOTER: usize = 8;
 /// A lead is named as part of a seizure if its log-odds are this high over about this long.
 const INVOLVED_LOG_ODDS: f32 = 1.0;
 const INVOLVED_S: f32 = 4.0;
-/// The forest has never met suppression, and can take its bursts for a seizure.
+/// The forest was not trained on suppression, and can take its bursts for a seizure.
 const SUPPRESSED_LOG_ODDS: f32 = -3.0;
 /// A recipe learns from as many seizure windows as others, though seizures are rare.
 const RECIPE_PRIOR_LOG_ODDS: f32 = -3.0;
-/// Some learners are certain of every answer.
-const RECIPE_DOUBT: f32 = 0.002;
-/// The forest is asked about so many seconds at once, at most.
+/// Keeps the log-odds finite for learners that give probabilities of 0 and 1.
+const RECIPE_EPSILON: f32 = 0.002;
+/// The most seconds that the forest predicts in one batch.
 const BATCH_S: usize = 128;
 
 /// What the detector says at the end of one second.
-pub(crate) struct Verdict {
+pub(crate) struct SeizureFindings {
     pub(crate) finding: Finding<Seizure>,
     pub(crate) event: Option<SeizureEvent>,
     pub(crate) burden_pct: f32,
@@ -39,13 +39,13 @@ type LeadFeatures = [Finding<SeizureFeatures>];
 pub(crate) struct SeizureDetector {
     trained: Arc<Trained<SeizureTask>>,
     leads: Vec<LeadDetector>,
-    contexts: Vec<Context>,
+    contexts: Vec<SeizureContext>,
     tracker: EventTracker,
 }
 
 struct LeadDetector {
     name: String,
-    reading: LiveReader,
+    live_reader: LiveReader,
     recent_log_odds: Average<1>,
 }
 
@@ -53,13 +53,13 @@ impl SeizureDetector {
     pub(crate) fn new(trained: &Arc<Trained<SeizureTask>>, leads: &[String]) -> Self {
         let start = |name: &String| LeadDetector {
             name: name.clone(),
-            reading: LiveReader::default(),
+            live_reader: LiveReader::default(),
             recent_log_odds: Average::new(INVOLVED_S),
         };
         Self {
             trained: Arc::clone(trained),
             leads: leads.iter().map(start).collect(),
-            contexts: vec![Context::new(); leads.len()],
+            contexts: vec![SeizureContext::new(); leads.len()],
             tracker: EventTracker::default(),
         }
     }
@@ -68,27 +68,27 @@ impl SeizureDetector {
         self.tracker.time_s = time_s;
     }
 
-    /// Judges the next seconds. `past_at` gives the leads' samples as of one of them.
+    /// Classifies the next seconds. `history_at` gives the leads' samples as of one of them.
     pub(crate) fn run<P: Fn(usize, usize) -> Option<Vec<f64>>>(
         &mut self,
         seconds: &[&LeadFeatures],
-        past_at: impl Fn(usize) -> P,
-    ) -> Vec<Verdict> {
+        history_at: impl Fn(usize) -> P,
+    ) -> Vec<SeizureFindings> {
         let trained = Arc::clone(&self.trained);
-        let mut verdicts = Vec::with_capacity(seconds.len());
-        while verdicts.len() < seconds.len() {
-            let next = verdicts.len();
+        let mut results = Vec::with_capacity(seconds.len());
+        while results.len() < seconds.len() {
+            let next = results.len();
             match &*trained {
                 Trained::Own(forest) => {
                     let batch = &seconds[next..seconds.len().min(next + BATCH_S)];
-                    verdicts.extend(self.ask_forest(forest, batch));
+                    results.extend(self.run_forest(forest, batch));
                 }
                 Trained::Recipe(reader) => {
-                    verdicts.push(self.ask_recipe(reader, seconds[next], &past_at(next)));
+                    results.push(self.run_recipe(reader, seconds[next], &history_at(next)));
                 }
             }
         }
-        verdicts
+        results
     }
 
     /// The background stays frozen for as long as a seizure may resume.
@@ -96,33 +96,33 @@ impl SeizureDetector {
         if self.tracker.event().is_some() { Background::Frozen } else { Background::Learning }
     }
 
-    /// Judges seconds up to the one that freezes or thaws the background, or else all of them.
+    /// Classifies seconds up to the one that freezes or thaws the background, or else all of them.
     ///
     /// The forest is much faster on many rows at once. So all rows are made as if the background
     /// kept its state, and those after a change are dropped. The result is that of one at a time.
-    fn ask_forest(&mut self, forest: &Forest, seconds: &[&LeadFeatures]) -> Vec<Verdict> {
+    fn run_forest(&mut self, forest: &Forest, seconds: &[&LeadFeatures]) -> Vec<SeizureFindings> {
         let background = self.background();
         let contexts_before = (seconds.len() > 1).then(|| self.contexts.clone());
         let mut queue = BatchPredictor::<INPUTS>::default();
         self.step_contexts(seconds, background, |row| queue.push(row));
 
-        let mut verdicts = Vec::new();
+        let mut results = Vec::new();
         for leads in seconds {
-            let mut judge = |features: SeizureFeatures| {
+            let mut predict = |features: SeizureFeatures| {
                 let log_odds = queue.next_prediction(forest);
                 if features.is_suppressed { log_odds.min(SUPPRESSED_LOG_ODDS) } else { log_odds }
             };
-            let log_odds = leads.iter().map(|features| features.map(&mut judge));
-            verdicts.push(self.vote(&log_odds.collect::<Vec<_>>()));
+            let log_odds = leads.iter().map(|features| features.map(&mut predict));
+            results.push(self.vote(&log_odds.collect::<Vec<_>>()));
             if self.background() != background {
                 break;
             }
         }
-        if let Some(contexts) = contexts_before.filter(|_| verdicts.len() < seconds.len()) {
+        if let Some(contexts) = contexts_before.filter(|_| results.len() < seconds.len()) {
             self.contexts = contexts;
-            self.step_contexts(&seconds[..verdicts.len()], background, |_| {});
+            self.step_contexts(&seconds[..results.len()], background, |_| {});
         }
-        verdicts
+        results
     }
 
     fn step_contexts(
@@ -140,18 +140,23 @@ impl SeizureDetector {
         }
     }
 
-    fn ask_recipe(&mut self, reader: &Reader, features: &LeadFeatures, past: Past) -> Verdict {
-        let log_odds = |(place, (lead, features)): (usize, (&mut LeadDetector, _))| {
-            let p = lead.reading.step::<SeizureTask>(reader, features, (past, place))?;
-            Ok(((p[1] + RECIPE_DOUBT) / (p[0] + RECIPE_DOUBT)).ln() + RECIPE_PRIOR_LOG_ODDS)
+    fn run_recipe(
+        &mut self,
+        reader: &Reader,
+        features: &LeadFeatures,
+        history: SampleHistory,
+    ) -> SeizureFindings {
+        let log_odds = |(index, (lead, features)): (usize, (&mut LeadDetector, _))| {
+            let p = lead.live_reader.step::<SeizureTask>(reader, features, (history, index))?;
+            Ok(((p[1] + RECIPE_EPSILON) / (p[0] + RECIPE_EPSILON)).ln() + RECIPE_PRIOR_LOG_ODDS)
         };
         let leads = self.leads.iter_mut().zip(features).enumerate();
         let log_odds: Vec<_> = leads.map(log_odds).collect();
         self.vote(&log_odds)
     }
 
-    /// Lets the most convinced leads speak for the head.
-    fn vote(&mut self, log_odds: &[Finding<f32>]) -> Verdict {
+    /// Averages the leads with the highest log-odds, and steps the event with the result.
+    fn vote(&mut self, log_odds: &[Finding<f32>]) -> SeizureFindings {
         let mut read = Vec::new();
         for (lead, log_odds) in self.leads.iter_mut().zip(log_odds) {
             if let Ok(log_odds) = *log_odds {
@@ -170,7 +175,7 @@ impl SeizureDetector {
         });
         let involved: Vec<_> = involved.map(|(_, (lead, _))| lead.name.as_str()).collect();
         let probability = self.tracker.step(vote.ok(), &involved);
-        Verdict {
+        SeizureFindings {
             finding: vote.map(|_| Seizure { probability }),
             event: self.tracker.event().cloned(),
             burden_pct: self.tracker.burden_pct(),

@@ -17,7 +17,7 @@ const STEP: RangeInclusive<f32> = -3.0..=4.0;
 /// a convulsion can hide its own signal.
 const UNREADABLE_STEP: f32 = -1.0;
 const THRESHOLD: f32 = 22.0;
-/// More is not kept, so that the sum falls soon after a seizure ends.
+/// The sum is capped, so that it falls soon after a seizure ends.
 const CEILING: f32 = 1.75 * THRESHOLD;
 /// The evidence that multiplies the odds of the reported probability by e.
 const EVIDENCE_PER_LOG_ODDS: f32 = THRESHOLD / 5.0;
@@ -55,7 +55,7 @@ pub(super) struct EventTracker {
 }
 
 impl EventTracker {
-    /// Takes a second's log-odds and the leads that speak for a seizure. Returns the probability.
+    /// Takes a second's log-odds and the leads that show a seizure. Returns the probability.
     pub(super) fn step(&mut self, log_odds: Option<f32>, leads: &[&str]) -> f32 {
         self.time_s += 1;
         let now_s = self.time_s;
@@ -79,7 +79,8 @@ impl EventTracker {
                 ongoing: true,
                 leads: Vec::new(),
             });
-            (event.end_s, event.ongoing) = (now_s, true);
+            event.end_s = now_s;
+            event.ongoing = true;
             for &name in leads {
                 if !event.leads.iter().any(|known| known == name) {
                     event.leads.push(name.to_owned());

@@ -23,7 +23,7 @@ use crate::{Finding, Quality, RATE, RATE_HZ};
 pub(super) const WINDOW_S: u32 = 4;
 const EDGES_HZ: [f64; 10] = [0.5, 1.5, 2.5, 4.0, 6.0, 8.0, 11.0, 14.0, 18.0, 24.0];
 pub(super) const BANDS: usize = EDGES_HZ.len() - 1;
-pub(super) const TRAITS: usize = 11;
+pub(super) const WAVEFORM_FEATURES: usize = 11;
 const SAMPLES: usize = WINDOW_S as usize * RATE;
 const PART: usize = RATE / 2;
 /// Rhythms are sought down to 1.4 Hz.
@@ -45,12 +45,12 @@ pub struct SeizureFeatures {
     /// high, while a blink, a K-complex or a movement leaves a pause.
     pub(super) sustained_power: f32,
     /// Properties of the waveform that neither gain nor polarity moves.
-    pub(super) traits: [f32; TRAITS],
+    pub(super) waveform: [f32; WAVEFORM_FEATURES],
     /// Whether the cortex was silent for a good part of the window.
     pub(super) is_suppressed: bool,
 }
 
-/// What the measures are taken from.
+/// The signal that [`SeizureFeatures`] are computed from.
 pub(super) struct SeizureWindow {
     window_uv: Box<[f64; SAMPLES]>,
     spectra: [Arc<Spectrum>; 3],
@@ -80,19 +80,15 @@ impl SeizureWindow {
         let log_levels = |signal: &[f64]| -> [f64; SAMPLES / PART] {
             row(signal.chunks(PART).map(|part| (rms(part) + TINY).ln()))
         };
-        let (wave_levels, slope_levels) = (log_levels(wave), log_levels(&slope));
-        let [(wave_kurtosis, wave_skew), (slope_kurtosis, slope_skew)] =
-            [moments(wave), moments(&slope)].map(|[second, third, fourth]| {
-                (
-                    (fourth / (second.powi(2) + TINY) + TINY).ln(),
-                    (third / (second * second.sqrt() + TINY)).abs(),
-                )
-            });
+        let wave_levels = log_levels(wave);
+        let slope_levels = log_levels(&slope);
+        let (wave_kurtosis, wave_skew) = log_kurtosis_and_skew(wave);
+        let (slope_kurtosis, slope_skew) = log_kurtosis_and_skew(&slope);
         let [wave_periodicity, slope_periodicity] = periodicities(wave, &slope);
         let rhythm = spectrum.bins(1.5..24.0);
         let peak = (0..rhythm.len()).max_by(|&a, &b| rhythm[a].total_cmp(&rhythm[b])).unwrap_or(0);
 
-        let traits = [
+        let waveform = [
             wave_periodicity,
             slope_periodicity,
             spectrum.entropy(1.5..24.0),
@@ -108,16 +104,24 @@ impl SeizureWindow {
         SeizureFeatures {
             powers: spectrum.log_powers(&EDGES_HZ),
             sustained_power: narrow(2.0 * min(&slope_levels)),
-            traits: traits.map(narrow),
+            waveform: waveform.map(narrow),
             is_suppressed: self.is_suppressed,
         }
     }
 }
 
-/// Of the wave and of its slope, the highest autocorrelation beyond its first zero crossing.
+/// The skew is unsigned, so that a lead's polarity does not matter.
+fn log_kurtosis_and_skew(signal: &[f64]) -> (f64, f64) {
+    let [second, third, fourth] = moments(signal);
+    let kurtosis = fourth / (second.powi(2) + TINY);
+    let skew = third / (second * second.sqrt() + TINY);
+    ((kurtosis + TINY).ln(), skew.abs())
+}
+
+/// The highest autocorrelation beyond the first zero crossing, for the wave and for its slope.
 fn periodicities(wave: &[f64; SAMPLES], slope: &[f64; SAMPLES - 1]) -> [f64; 2] {
     let of_wave = dispatch!(Level::new(), simd => autocorrelation(simd, wave));
-    // The slope's is the second difference of the wave's, less what the wave's two ends add.
+    // The slope's autocorrelation is the second difference of the wave's, less the end terms.
     let of_slope = |lag: usize| {
         let ends = wave[0] * slope[lag - 1] - wave[SAMPLES - 1] * slope[SAMPLES - 1 - lag];
         2.0 * of_wave[lag] - of_wave[lag - 1] - of_wave[lag + 1] - ends
@@ -135,24 +139,22 @@ fn periodicities(wave: &[f64; SAMPLES], slope: &[f64; SAMPLES - 1]) -> [f64; 2] 
 #[simd]
 fn autocorrelation<S: Simd>(simd: S, wave: &[f64; SAMPLES]) -> [f64; LAGS] {
     const TOGETHER: usize = 9;
-    let (mut padded, mut sums) = ([0.0; SAMPLES + LAGS + 8], [0.0; LAGS]);
+    let mut sums = [0.0; LAGS];
+    let mut padded = [0.0; SAMPLES + LAGS + 8];
     padded[..SAMPLES].copy_from_slice(wave);
     for first in (0..LAGS).step_by(4 * TOGETHER).flat_map(|lag| lag..lag + 4) {
-        let (now, later) = (wave.as_chunks::<4>().0, padded[first..].as_chunks::<4>().0);
+        let now = wave.as_chunks::<4>().0.as_chunks().0;
+        let later = padded[first..].as_chunks::<4>().0.array_windows::<{ TOGETHER + 1 }>();
         let mut totals = [f64x4::splat(simd, 0.0); TOGETHER];
-        for ([a, b], later) in
-            now.as_chunks().0.iter().zip(later.array_windows::<{ TOGETHER + 1 }>().step_by(2))
-        {
+        for ([a, b], later) in now.iter().zip(later.step_by(2)) {
             let (a, b) = (f64x4::load_array_ref(simd, a), f64x4::load_array_ref(simd, b));
             for (total, [for_a, for_b]) in totals.iter_mut().zip(later.array_windows()) {
-                *total = b.mul_add(
-                    f64x4::load_array_ref(simd, for_b),
-                    a.mul_add(f64x4::load_array_ref(simd, for_a), *total),
-                );
+                *total = a.mul_add(f64x4::load_array_ref(simd, for_a), *total);
+                *total = b.mul_add(f64x4::load_array_ref(simd, for_b), *total);
             }
         }
-        for (nth, total) in totals.into_iter().enumerate() {
-            sums[first + 4 * nth] = total.reduce_sum();
+        for (index, total) in totals.into_iter().enumerate() {
+            sums[first + 4 * index] = total.reduce_sum();
         }
     }
     sums
@@ -172,9 +174,8 @@ mod tests {
                 (1..LONGEST_PERIOD).map(|lag| dot(signal, &signal[lag..]) / dot(signal, signal));
             correlations.skip_while(|&correlation| correlation > 0.0).fold(0.0, f64::max)
         };
-        for (ours, plain) in
-            periodicities(&wave, &slope).into_iter().zip([plain(&wave), plain(&slope)])
-        {
+        let expected = [plain(&wave), plain(&slope)];
+        for (ours, plain) in periodicities(&wave, &slope).into_iter().zip(expected) {
             assert!(plain > 0.1 && (ours - plain).abs() < 1e-12, "{ours} {plain}");
         }
     }

@@ -3,15 +3,16 @@
 use super::detector::SeizureDetector;
 use super::features::SeizureWindow;
 use super::{SeizureFeatures, SeizureTask};
-use crate::detect::interface::{Detector, Findings, Stages};
+use crate::detect::interface::{Detector, DetectorParts, Findings};
 use crate::detect::leads::{LeadExtractor, PerLead};
 use crate::model::file::Model;
 use crate::signal::front_end::FrontEnd;
 
-pub(crate) fn start(front_end: &FrontEnd, model: &Model<SeizureTask>) -> Stages {
+pub(crate) fn start(front_end: &FrontEnd, model: &Model<SeizureTask>) -> DetectorParts {
     let extractor = LeadExtractor::<SeizureWindow>::new(front_end, model.weights());
     let leads = extractor.lead_names();
-    Stages::new(extractor, SeizureDetector::new(model.weights(), &leads)).with_model(model, leads)
+    DetectorParts::new(extractor, SeizureDetector::new(model.weights(), &leads))
+        .with_model(model, leads)
 }
 
 impl Detector for SeizureDetector {
@@ -21,11 +22,11 @@ impl Detector for SeizureDetector {
         let Some(first) = findings.first() else { return };
         self.start_at(first.second.time_s - 1);
         let features: Vec<_> = seconds.iter().map(|second| &second.features[..]).collect();
-        let verdicts = self.run(&features, |second| seconds[second].past());
-        for (verdict, Findings { second, .. }) in verdicts.into_iter().zip(findings) {
-            second.seizure = verdict.finding;
-            second.seizure_event = verdict.event;
-            second.seizure_burden_pct = verdict.burden_pct;
+        let results = self.run(&features, |second| seconds[second].history());
+        for (result, Findings { second, .. }) in results.into_iter().zip(findings) {
+            second.seizure = result.finding;
+            second.seizure_event = result.event;
+            second.seizure_burden_pct = result.burden_pct;
         }
     }
 }

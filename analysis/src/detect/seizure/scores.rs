@@ -7,7 +7,7 @@ use std::ops::Range;
 use serde::Serialize;
 
 use super::SeizureTask;
-use crate::detect::training::{Example, Figure};
+use crate::detect::training::{Example, ScoreValue};
 
 const MERGE_BELOW_S: f64 = 90.0;
 const MAX_EVENT_S: f64 = 300.0;
@@ -19,13 +19,13 @@ const TOLERANCE_AFTER_S: f64 = 60.0;
 pub struct EventCounts {
     /// The seizures in the labels.
     pub seizures: usize,
-    /// Those that were detected.
+    /// The seizures that were detected.
     pub found: usize,
-    /// Detections of nothing.
+    /// The detections that match no seizure.
     pub false_alarms: usize,
     /// The length of the recordings.
     pub hours: f64,
-    /// For each one found, from its onset to the end of its detection's first second.
+    /// For each seizure found, the time from its onset to the end of its detection's first second.
     #[serde(skip)]
     delays_s: Vec<f64>,
 }
@@ -92,11 +92,11 @@ fn regularize(events: &[Range<f64>]) -> Vec<Range<f64>> {
 pub struct SeizureScores {
     #[serde(flatten)]
     total: EventCounts,
-    sensitivity: Figure,
-    precision: Figure,
-    f1: Figure,
-    false_alarms_per_day: Figure,
-    median_delay_s: Figure,
+    sensitivity: ScoreValue,
+    precision: ScoreValue,
+    f1: ScoreValue,
+    false_alarms_per_day: ScoreValue,
+    median_delay_s: ScoreValue,
     by_subject: BTreeMap<String, EventCounts>,
 }
 
@@ -116,11 +116,11 @@ impl SeizureScores {
         let [seizures, found, false_alarms] =
             [total.seizures, total.found, total.false_alarms].map(|count| count as f64);
         Self {
-            sensitivity: Figure(found / seizures),
-            precision: Figure(found / (found + false_alarms)),
-            f1: Figure(2.0 * found / (found + seizures + false_alarms)),
-            false_alarms_per_day: Figure(24.0 * false_alarms / total.hours),
-            median_delay_s: Figure::mean(
+            sensitivity: ScoreValue(found / seizures),
+            precision: ScoreValue(found / (found + false_alarms)),
+            f1: ScoreValue(2.0 * found / (found + seizures + false_alarms)),
+            false_alarms_per_day: ScoreValue(24.0 * false_alarms / total.hours),
+            median_delay_s: ScoreValue::mean(
                 middle.iter().filter_map(|&index| delays_s.get(index).copied()),
             ),
             total,
@@ -138,24 +138,16 @@ impl fmt::Display for EventCounts {
 
 impl fmt::Display for SeizureScores {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            total,
-            sensitivity,
-            precision,
-            f1,
-            false_alarms_per_day,
-            median_delay_s,
-            by_subject,
-        } = self;
-        writeln!(
-            f,
-            "{total} ({false_alarms_per_day:.2} a day), median delay {median_delay_s:.1} s"
-        )?;
+        let Self { total, sensitivity, precision, f1, .. } = self;
+        let Self { false_alarms_per_day: per_day, median_delay_s, .. } = self;
+        writeln!(f, "{total} ({per_day:.2} a day), median delay {median_delay_s:.1} s")?;
         writeln!(f, "sensitivity {sensitivity:.3}, precision {precision:.3}, F1 {f1:.3}")?;
-        let mut with_errors = by_subject
-            .iter()
-            .filter(|(_, counts)| counts.found < counts.seizures || counts.false_alarms > 0);
-        with_errors.try_for_each(|(subject, counts)| writeln!(f, "  {subject:<14}  {counts}"))
+        for (subject, counts) in &self.by_subject {
+            if counts.found < counts.seizures || counts.false_alarms > 0 {
+                writeln!(f, "  {subject:<14}  {counts}")?;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -184,10 +176,8 @@ mod tests {
 
     #[test]
     fn delay_runs_to_the_moment_of_the_alarm() {
-        assert_eq!(
-            EventCounts::of(&[100.0..140.0, 900.0..910.0], &[20.0..21.0, 111.0..130.0], 1000.0)
-                .delays_s,
-            [12.0]
-        );
+        let seizures = [100.0..140.0, 900.0..910.0];
+        let counts = EventCounts::of(&seizures, &[20.0..21.0, 111.0..130.0], 1000.0);
+        assert_eq!(counts.delays_s, [12.0]);
     }
 }

@@ -9,7 +9,7 @@ use eegmon_learn::numeric::{Rng, coloration, gaussian, rng};
 use rand::RngExt;
 use rayon::prelude::*;
 
-use super::context::{Background, Context, INPUTS};
+use super::context::{Background, INPUTS, SeizureContext};
 use super::features::BANDS;
 use super::{SeizureFeatures, SeizureTask};
 use crate::detect::training::{Example, Progress, TooLittleData};
@@ -34,18 +34,18 @@ const ICTAL_AFTER_S: f64 = 2.0;
 /// The time after a seizure is neither a seizure nor normal, and its start is often marked late.
 const UNSURE_BEFORE_S: f64 = 5.0;
 const UNSURE_AFTER_S: f64 = 60.0;
-/// Seizures are scarce, so recordings with one are told in more disguises.
-const SEIZURE_TELLINGS: usize = 6;
+/// Recordings with a seizure get this many augmented copies, since seizures are scarce.
+const SEIZURE_COPIES: usize = 6;
 /// Monitoring may start at any second, in a seizure or out of one.
 const RESTART_CHANCE: f64 = 1.0 / 3000.0;
-/// Seizures come in short clips and other time in long nights. So that a young background does
-/// not give a seizure away, one that has been normal for this long mostly passes for mature.
+/// Seizures come in short clips and other time in long nights, so a young background would give a
+/// seizure away. One that has been normal for this long is therefore mostly marked as mature.
 const CLEAN_START_S: u32 = 20;
 const MATURE_CHANCE: f64 = 2.0 / 3.0;
 
-/// The samples of one telling of a recording.
+/// The training samples of one augmented copy of a recording.
 #[derive(Default)]
-struct Telling {
+struct AugmentedCopy {
     ictal: Vec<Sample<INPUTS>>,
     normal: Vec<Sample<INPUTS>>,
 }
@@ -55,22 +55,28 @@ pub(super) fn train(
     seed: u64,
     progress: Progress,
 ) -> Result<Forest, TooLittleData> {
-    let times = |example: &Example<SeizureTask>| {
-        if example.labels.is_empty() { 1 } else { SEIZURE_TELLINGS }
-    };
-    let told: Vec<_> =
-        examples.iter().flat_map(|&example| std::iter::repeat_n(example, times(example))).collect();
-    let tellings =
-        told.par_iter().enumerate().map(|(i, example)| retell(example, &mut rng(seed, i + 1)));
-    Ok(BOOSTING.fit(&pool(tellings.collect())?, &mut rng(seed, 0), progress).shifted(SENSITIVITY))
+    let mut originals = Vec::new();
+    for &example in examples {
+        let copies = if example.labels.is_empty() { 1 } else { SEIZURE_COPIES };
+        originals.extend(std::iter::repeat_n(example, copies));
+    }
+    let copies = originals
+        .par_iter()
+        .enumerate()
+        .map(|(i, example)| augment(example, &mut rng(seed, i + 1)));
+    let samples = pool(copies.collect())?;
+    Ok(BOOSTING.fit(&samples, &mut rng(seed, 0), progress).shifted(SENSITIVITY))
 }
 
 /// All samples, weighted so that each seizure counts alike, whatever its length and leads.
-fn pool(tellings: Vec<Telling>) -> Result<Vec<Sample<INPUTS>>, TooLittleData> {
-    let (mut samples, mut seizures) = (Vec::new(), Vec::new());
-    for Telling { ictal, normal } in tellings {
+fn pool(copies: Vec<AugmentedCopy>) -> Result<Vec<Sample<INPUTS>>, TooLittleData> {
+    let mut samples = Vec::new();
+    let mut seizures = Vec::new();
+    for AugmentedCopy { ictal, normal } in copies {
         samples.extend(normal);
-        seizures.extend((!ictal.is_empty()).then_some(ictal));
+        if !ictal.is_empty() {
+            seizures.push(ictal);
+        }
     }
     if samples.is_empty() || seizures.is_empty() {
         return Err(TooLittleData("usable EEG both during seizures and away from them"));
@@ -99,43 +105,45 @@ pub(super) fn is_ictal(seizures: &[Range<f64>], second: usize, after_s: f64) -> 
 }
 
 /// The samples that the leads would have given on other equipment.
-fn retell(example: &Example<SeizureTask>, rng: &mut Rng) -> Telling {
+fn augment(example: &Example<SeizureTask>, rng: &mut Rng) -> AugmentedCopy {
     let leads = example.measurements.leads.len();
     // Neighbouring seconds say much the same, and so do the many leads of one head.
     let independent_leads = (leads as f64).sqrt();
     let kept_share = 0.4 / independent_leads.max(2.0);
     let normal_weight = narrow(1.0 / (kept_share * independent_leads));
-    let mut telling = Telling::default();
+    let mut copy = AugmentedCopy::default();
     for lead in 0..leads {
-        let mut run = Run::start(rng);
+        let mut augmentation = LeadAugmentation::start(rng);
         for (second, features) in example.measurements.periods.iter().enumerate() {
             if rng.random_bool(RESTART_CHANCE) {
-                run = Run::start(rng);
+                augmentation = LeadAugmentation::start(rng);
             }
             let Ok(features) = &features[lead] else { continue };
-            let verdict = is_ictal(&example.labels, second, ICTAL_AFTER_S);
-            let is_ictal = verdict == Some(true);
-            run.clean_s = run.clean_s.filter(|_| !is_ictal).map(|clean_s| clean_s + 1);
-            if run.clean_s == Some(CLEAN_START_S)
+            let label = is_ictal(&example.labels, second, ICTAL_AFTER_S);
+            let is_ictal = label == Some(true);
+            augmentation.clean_s =
+                augmentation.clean_s.filter(|_| !is_ictal).map(|clean_s| clean_s + 1);
+            if augmentation.clean_s == Some(CLEAN_START_S)
                 && !example.labels.is_empty()
                 && rng.random_bool(MATURE_CHANCE)
             {
-                run.context.mature();
+                augmentation.context.mature();
             }
-            let row = run.context.step(&run.disguise(features), Background::Learning);
+            let row =
+                augmentation.context.step(&augmentation.apply(features), Background::Learning);
             if is_ictal {
-                telling.ictal.push(Sample { row, target: 1.0, weight: 1.0 });
-            } else if verdict.is_some() && rng.random_bool(kept_share) {
-                telling.normal.push(Sample { row, target: 0.0, weight: normal_weight });
+                copy.ictal.push(Sample { row, target: 1.0, weight: 1.0 });
+            } else if label.is_some() && rng.random_bool(kept_share) {
+                copy.normal.push(Sample { row, target: 0.0, weight: normal_weight });
             }
         }
     }
-    telling
+    copy
 }
 
-/// One lead from a start of monitoring on, as another amplifier would have shown it.
-struct Run {
-    context: Context,
+/// A random amplifier on one lead, with the context that it has built since monitoring started.
+struct LeadAugmentation {
+    context: SeizureContext,
     /// How long it has run, until it meets a seizure.
     clean_s: Option<u32>,
     /// Shifts of the log powers.
@@ -143,23 +151,16 @@ struct Run {
     bands: [f32; BANDS],
 }
 
-impl Run {
+impl LeadAugmentation {
     fn start(rng: &mut Rng) -> Self {
-        Self {
-            context: Context::new(),
-            clean_s: Some(0),
-            gain: 0.6 * gaussian(rng),
-            bands: coloration(0.2, 0.1, rng),
-        }
+        let gain = 0.6 * gaussian(rng);
+        let bands = coloration(0.2, 0.1, rng);
+        Self { context: SeizureContext::new(), clean_s: Some(0), gain, bands }
     }
 
-    fn disguise(&self, features: &SeizureFeatures) -> SeizureFeatures {
-        SeizureFeatures {
-            powers: std::array::from_fn(|band| {
-                features.powers[band] + self.gain + self.bands[band]
-            }),
-            sustained_power: features.sustained_power + self.gain,
-            ..*features
-        }
+    fn apply(&self, features: &SeizureFeatures) -> SeizureFeatures {
+        let powers = std::array::from_fn(|i| features.powers[i] + self.gain + self.bands[i]);
+        let sustained_power = features.sustained_power + self.gain;
+        SeizureFeatures { powers, sustained_power, ..*features }
     }
 }

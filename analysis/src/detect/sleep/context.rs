@@ -18,7 +18,7 @@ pub(super) const INPUTS: usize = 2 * MEASURES + 2 * POWERS + 1;
 const LIVE_MEMORY_EPOCHS: f32 = 600.0;
 /// Extremes are of a few epochs together, so that one movement does not set them.
 const EXTREME_EPOCHS: f32 = 4.0;
-/// They are remembered this many times longer than the mean.
+/// Extremes are remembered this many times longer than the mean.
 const EXTREME_MEMORY: f32 = 4.0;
 /// Keeps the small changes of a steady state from being scaled up into large ones.
 const VARIANCE_FLOOR: f32 = 0.15;
@@ -29,7 +29,7 @@ const TYPICAL_SHAPE: [f32; POWERS] = [4.0, 2.3, 1.1, 0.0, -1.2, -2.4, 0.3, -2.0,
 /// The entropy of each wavelet band in typical sleep.
 const TYPICAL_ENTROPY: [f32; WAVELET_BANDS] = [3.65, 3.55, 4.3, 5.0, 5.7, 6.35];
 /// Which of nine steps from the slowest activity to the fastest each power lies at.
-const PITCH: [usize; POWERS] = [0, 2, 3, 5, 7, 8, 1, 4, 5, 7, 8];
+const FREQUENCY_STEPS: [usize; POWERS] = [0, 2, 3, 5, 7, 8, 1, 4, 5, 7, 8];
 
 /// The noise that training adds to each measure of each epoch.
 const JITTER: f32 = 0.08;
@@ -37,9 +37,9 @@ const JITTER: f32 = 0.08;
 /// An epoch on scales where a change of gain or filter is a shift: logarithms of powers, then
 /// how evenly each wavelet band is spread over time, spectral entropy and the spectral edge.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Profile([f32; MEASURES]);
+pub(super) struct LogFeatures([f32; MEASURES]);
 
-impl Profile {
+impl LogFeatures {
     pub(super) fn of(features: &SleepFeatures) -> Self {
         let log = |value: f32| value.max(1e-6).ln();
         let (wavelets, _) = features[..3 * WAVELET_BANDS].as_chunks::<3>();
@@ -75,22 +75,22 @@ impl Profile {
     }
 }
 
-/// Another montage and amplifier, as training imagines one.
-pub(super) struct Disguise {
+/// A random montage and amplifier, which training applies to a night.
+pub(super) struct NightAugmentation {
     shifts: [f32; MEASURES],
     /// Other leads see less, or more, of each change.
     contrasts: [f32; MEASURES],
 }
 
-impl Disguise {
+impl NightAugmentation {
     pub(super) fn draw(rng: &mut Rng) -> Self {
         let strength = rng.random::<f32>();
-        let pitch_shifts: [f32; 9] = coloration(0.9 * strength, 0.35 * strength, rng);
-        let tilt = pitch_shifts[7] - pitch_shifts[1];
-        let shifts = std::array::from_fn(|i| match PITCH.get(i) {
-            // Both ends of the spectrum are at the mercy of the amplifier's filters.
-            Some(&pitch @ (0 | 8)) => pitch_shifts[pitch] + 0.5 * strength * gaussian(rng),
-            Some(&pitch) => pitch_shifts[pitch] + 0.1 * strength * gaussian(rng),
+        let step_shifts: [f32; 9] = coloration(0.9 * strength, 0.35 * strength, rng);
+        let tilt = step_shifts[7] - step_shifts[1];
+        let shifts = std::array::from_fn(|i| match FREQUENCY_STEPS.get(i) {
+            // Both ends of the spectrum depend most on the amplifier's filters.
+            Some(&step @ (0 | 8)) => step_shifts[step] + 0.5 * strength * gaussian(rng),
+            Some(&step) => step_shifts[step] + 0.1 * strength * gaussian(rng),
             None if i < POWERS + WAVELET_BANDS => 0.15 * strength * gaussian(rng),
             None => 0.5 * tilt + 0.3 * strength * gaussian(rng),
         });
@@ -98,21 +98,24 @@ impl Disguise {
         Self { shifts, contrasts }
     }
 
-    /// `centre` is the mean profile of the night.
-    pub(super) fn apply(&self, profile: &Profile, centre: &Context, rng: &mut Rng) -> Profile {
-        Profile(std::array::from_fn(|i| {
-            let centre = centre.mean.value[i];
-            centre
-                + self.contrasts[i] * (profile.0[i] - centre)
-                + self.shifts[i]
-                + JITTER * gaussian(rng)
+    /// `night` holds the night's means, around which the contrasts scale.
+    pub(super) fn apply(
+        &self,
+        log_features: &LogFeatures,
+        night: &SleepContext,
+        rng: &mut Rng,
+    ) -> LogFeatures {
+        LogFeatures(std::array::from_fn(|i| {
+            let centre = night.mean.value[i];
+            let scaled = centre + self.contrasts[i] * (log_features.0[i] - centre);
+            scaled + self.shifts[i] + JITTER * gaussian(rng)
         }))
     }
 }
 
 /// What is usual for one lead of one subject.
 #[derive(Debug, Clone)]
-pub(super) struct Context {
+pub(super) struct SleepContext {
     mean: Average<MEASURES>,
     variance: Average<MEASURES>,
     recent: Average<MEASURES>,
@@ -122,9 +125,10 @@ pub(super) struct Context {
     epochs: f32,
 }
 
-impl Context {
-    pub(super) fn new(sight: Causality) -> Self {
-        let memory = if sight == Causality::Causal { LIVE_MEMORY_EPOCHS } else { f32::INFINITY };
+impl SleepContext {
+    pub(super) fn new(causality: Causality) -> Self {
+        let memory =
+            if causality == Causality::Causal { LIVE_MEMORY_EPOCHS } else { f32::INFINITY };
         Self {
             mean: Average::new(memory),
             variance: Average::new(memory),
@@ -135,15 +139,15 @@ impl Context {
         }
     }
 
-    pub(super) fn of_whole<'a>(night: impl IntoIterator<Item = &'a Profile>) -> Self {
+    pub(super) fn of_whole<'a>(night: impl IntoIterator<Item = &'a LogFeatures>) -> Self {
         let mut context = Self::new(Causality::Bidirectional);
-        for profile in night {
-            context.observe(profile);
+        for log_features in night {
+            context.observe(log_features);
         }
         context
     }
 
-    pub(super) fn observe(&mut self, Profile(measures): &Profile) {
+    pub(super) fn observe(&mut self, LogFeatures(measures): &LogFeatures) {
         // Welford's update, which multiplies the distances from the old mean and the new.
         let before = self.mean.value;
         let after = self.mean.update(measures);
@@ -151,30 +155,25 @@ impl Context {
             .update(&std::array::from_fn(|i| (measures[i] - before[i]) * (measures[i] - after[i])));
         let fading =
             if self.epochs == 0.0 { 1.0 } else { (EXTREME_MEMORY * self.memory_epochs).recip() };
-        for ((lowest, highest), &recent) in
-            self.extremes.iter_mut().zip(self.recent.update(measures))
-        {
+        let recent = self.recent.update(measures);
+        for ((lowest, highest), &recent) in self.extremes.iter_mut().zip(recent) {
             *lowest = recent.min(*lowest + fading * (recent - *lowest));
             *highest = recent.max(*highest + fading * (recent - *highest));
         }
         self.epochs += 1.0;
     }
 
-    pub(super) fn inputs(&self, profile: &Profile) -> [f32; INPUTS] {
-        let standardized = (profile.0.iter().zip(self.mean.value).zip(self.variance.value))
+    pub(super) fn inputs(&self, log_features: &LogFeatures) -> [f32; INPUTS] {
+        let standardized = (log_features.0.iter().zip(self.mean.value).zip(self.variance.value))
             .map(|((value, mean), variance)| (value - mean) / (variance + VARIANCE_FLOOR).sqrt());
         // Centred and scaled to be about as large as the other inputs.
         let margins =
-            (profile.0.iter().zip(self.extremes)).flat_map(|(value, (lowest, highest))| {
+            (log_features.0.iter().zip(self.extremes)).flat_map(|(value, (lowest, highest))| {
                 [value - lowest - 1.2, 0.6 * (highest - value - 2.0)]
             });
         let known = self.epochs / (self.epochs + HALF_KNOWN_EPOCHS);
-        row(profile
-            .shape()
-            .into_iter()
-            .chain(standardized)
-            .chain(margins)
-            .chain([known])
-            .map(|input| input.clamp(-5.0, 5.0)))
+        let inputs =
+            log_features.shape().into_iter().chain(standardized).chain(margins).chain([known]);
+        row(inputs.map(|input| input.clamp(-5.0, 5.0)))
     }
 }

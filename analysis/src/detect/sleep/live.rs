@@ -1,7 +1,7 @@
 //! The sleep stager, as one of the detectors.
 
 use super::{SleepFeatures, SleepStager, SleepTask, features};
-use crate::detect::interface::{Detector, Findings, Stages};
+use crate::detect::interface::{Detector, DetectorParts, Findings};
 use crate::detect::leads::{LeadExtractor, PerLead};
 use crate::detect::window::SignalWindow;
 use crate::model::file::Model;
@@ -9,10 +9,11 @@ use crate::signal::front_end::FrontEnd;
 use crate::signal::montage::Lead;
 use crate::{Finding, Reason};
 
-pub(crate) fn start(front_end: &FrontEnd, model: &Model<SleepTask>) -> Stages {
+pub(crate) fn start(front_end: &FrontEnd, model: &Model<SleepTask>) -> DetectorParts {
     let extractor = LeadExtractor::<SleepFeatures>::new(front_end, model.weights());
     let leads = extractor.lead_names();
-    Stages::new(extractor, SleepStager::new(model.weights(), &leads)).with_model(model, leads)
+    DetectorParts::new(extractor, SleepStager::new(model.weights(), &leads))
+        .with_model(model, leads)
 }
 
 /// Epochs are too few to gain from batching, so their features are computed at once.
@@ -37,11 +38,11 @@ impl Detector for SleepStager {
             let seizure = second.seizure_event.as_ref();
             let has_seizure =
                 seizure.is_some_and(|event| event.ongoing || event.end_s > epoch.onset_s);
-            // The stager is not shown such an epoch, or it would take it for the sleeper's own EEG.
+            // The stager skips such an epoch, or it would learn it as the sleeper's usual EEG.
             epoch.sleep = if has_seizure {
-                self.step(&vec![Err(Reason::Seizure); leads.features.len()], &leads.past())
+                self.step(&vec![Err(Reason::Seizure); leads.features.len()], &leads.history())
             } else {
-                self.step(&leads.features, &leads.past())
+                self.step(&leads.features, &leads.history())
             };
         }
     }

@@ -10,24 +10,24 @@ use crate::EPOCH_S;
 pub struct SleepParameters {
     /// From lights off to lights on.
     pub recording_min: f64,
-    /// In any stage of sleep.
+    /// The time in any stage of sleep.
     pub total_sleep_min: f64,
     /// From lights off to the first epoch of any sleep.
     pub sleep_latency_min: Option<f64>,
-    /// From that epoch, not from lights off, to the first of REM.
+    /// From sleep onset, not from lights off, to the first epoch of REM.
     pub rem_latency_min: Option<f64>,
-    /// Awake after that epoch, the final awakening included.
+    /// The time awake after sleep onset, the final awakening included.
     pub waso_min: Option<f64>,
     /// Sleep as a share of the recording time.
     pub efficiency_pct: f64,
-    /// In each of [`Stage::ALL`].
+    /// The time in each of [`Stage::ALL`].
     pub stage_min: [f64; 5],
-    /// Without a stage. It counts as neither sleep nor wake.
+    /// The time without a stage. It counts as neither sleep nor wake.
     pub unscored_min: f64,
 }
 
 impl SleepParameters {
-    /// Those of the epochs from lights off to lights on, if any has a stage.
+    /// The parameters of the epochs from lights off to lights on, if any has a stage.
     pub fn of(epochs: &[Option<Stage>]) -> Option<Self> {
         let minutes = |epochs: usize| epochs as f64 * f64::from(EPOCH_S) / 60.0;
         let time_in = |epochs: &[Option<Stage>], stage| {
@@ -36,14 +36,15 @@ impl SleepParameters {
         let onset = epochs.iter().position(|stage| stage.is_some_and(|s| s != Stage::Wake));
         let asleep = onset.map(|onset| &epochs[onset..]);
         let stage_min = Stage::ALL.map(|stage| time_in(epochs, Some(stage)));
-        let (recording_min, total_sleep_min) = (minutes(epochs.len()), stage_min[1..].iter().sum());
+        let recording_min = minutes(epochs.len());
+        let total_sleep_min = stage_min[1..].iter().sum();
+        let first_rem =
+            asleep.and_then(|epochs| epochs.iter().position(|&s| s == Some(Stage::Rem)));
         epochs.iter().any(Option::is_some).then(|| Self {
             recording_min,
             total_sleep_min,
             sleep_latency_min: onset.map(minutes),
-            rem_latency_min: asleep
-                .and_then(|epochs| epochs.iter().position(|&stage| stage == Some(Stage::Rem)))
-                .map(minutes),
+            rem_latency_min: first_rem.map(minutes),
             waso_min: asleep.map(|epochs| time_in(epochs, Some(Stage::Wake))),
             efficiency_pct: 100.0 * total_sleep_min / recording_min,
             stage_min,

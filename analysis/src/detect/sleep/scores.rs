@@ -7,20 +7,20 @@ use serde::Serialize;
 
 use super::{STAGES, SleepTask, Stage, Stagings};
 use crate::Confusion;
-use crate::detect::training::{Example, Figure};
+use crate::detect::training::{Example, ScoreValue};
 
 /// How both stagings compare with the scorer's.
 #[derive(Debug, Serialize)]
 pub struct SleepScores {
     /// Epochs that the scorer staged.
     epochs: usize,
-    /// The share of those that were staged here too. Only they are compared.
-    coverage: Figure,
-    live: Agreement,
+    /// The share of the scorer's epochs that were staged here too. Only these are compared.
+    coverage: ScoreValue,
+    live: StageAgreement,
     #[serde(rename = "final")]
-    hindsight: Agreement,
+    hindsight: StageAgreement,
     /// The mean distance between live confidence and accuracy, over tenths of confidence.
-    calibration_error: Figure,
+    calibration_error: ScoreValue,
 }
 
 impl SleepScores {
@@ -39,16 +39,14 @@ impl SleepScores {
             overconfidence[nearest(10.0 * confidence)] +=
                 confidence - f64::from(*scorer == sleep.stage);
         }
+        let total_error: f64 = overconfidence.map(f64::abs).iter().sum();
+        let hindsight = scored.iter().filter_map(|&(scorer, (_, &stage))| Some((scorer, stage?)));
         Self {
             epochs: scored.len(),
-            coverage: Figure(live.len() as f64 / scored.len() as f64),
-            live: Agreement::new(live.iter().map(|(scorer, sleep)| (*scorer, sleep.stage))),
-            hindsight: Agreement::new(
-                scored.iter().filter_map(|&(scorer, (_, &stage))| Some((scorer, stage?))),
-            ),
-            calibration_error: Figure(
-                overconfidence.map(f64::abs).iter().sum::<f64>() / live.len() as f64,
-            ),
+            coverage: ScoreValue(live.len() as f64 / scored.len() as f64),
+            live: StageAgreement::new(live.iter().map(|(scorer, sleep)| (*scorer, sleep.stage))),
+            hindsight: StageAgreement::new(hindsight),
+            calibration_error: ScoreValue(total_error / live.len() as f64),
         }
     }
 }
@@ -65,37 +63,34 @@ impl fmt::Display for SleepScores {
 }
 
 #[derive(Debug, Serialize)]
-struct Agreement {
-    kappa: Figure,
-    accuracy: Figure,
+struct StageAgreement {
+    kappa: ScoreValue,
+    accuracy: ScoreValue,
     /// The mean F1 of the stages that either side called.
-    macro_f1: Figure,
-    f1: [Figure; STAGES],
+    macro_f1: ScoreValue,
+    f1: [ScoreValue; STAGES],
     confusion: Confusion,
 }
 
-impl Agreement {
+impl StageAgreement {
     fn new(pairs: impl Iterator<Item = (Stage, Stage)>) -> Self {
         let confusion =
             Confusion::new(STAGES, pairs.map(|(scorer, ours)| (scorer as usize, ours as usize)));
         let f1: [f64; STAGES] = std::array::from_fn(|stage| confusion.f1(stage));
         Self {
-            kappa: Figure(confusion.kappa()),
-            accuracy: Figure(confusion.accuracy()),
-            macro_f1: Figure::mean(f1.into_iter()),
-            f1: f1.map(Figure),
+            kappa: ScoreValue(confusion.kappa()),
+            accuracy: ScoreValue(confusion.accuracy()),
+            macro_f1: ScoreValue::mean(f1.into_iter()),
+            f1: f1.map(ScoreValue),
             confusion,
         }
     }
 }
 
-impl fmt::Display for Agreement {
+impl fmt::Display for StageAgreement {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(
-            f,
-            "kappa {:.3}, accuracy {:.3}, macro-F1 {:.3}",
-            self.kappa, self.accuracy, self.macro_f1
-        )?;
+        let Self { kappa, accuracy, macro_f1, .. } = self;
+        writeln!(f, "kappa {kappa:.3}, accuracy {accuracy:.3}, macro-F1 {macro_f1:.3}")?;
         write!(f, "  scorer")?;
         Stage::ALL.iter().try_for_each(|stage| write!(f, "{stage:>8}"))?;
         writeln!(f, "      F1")?;
@@ -116,8 +111,9 @@ mod tests {
     fn agreement_matches_a_table_worked_by_hand() {
         use Stage::{N2, Wake};
         let table = [(Wake, Wake, 20), (Wake, N2, 5), (N2, Wake, 10), (N2, N2, 15)];
-        let agreement =
-            Agreement::new(table.into_iter().flat_map(|(scorer, ours, n)| vec![(scorer, ours); n]));
+        let agreement = StageAgreement::new(
+            table.into_iter().flat_map(|(scorer, ours, n)| vec![(scorer, ours); n]),
+        );
         assert!(agreement.to_string().starts_with("kappa 0.400, accuracy 0.700, macro-F1 0.697\n"));
         assert_eq!(agreement.confusion.0[0], [20, 0, 5, 0, 0]);
     }

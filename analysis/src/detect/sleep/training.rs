@@ -1,4 +1,4 @@
-//! Trains the stager's networks on stretches of nights, each time in another disguise.
+//! Trains the stager's networks on stretches of nights, augmented anew on each pass.
 
 use eegmon_learn::learner::network::{Causality, RecurrentNetwork};
 use eegmon_learn::learner::optimizer::Optimizer;
@@ -8,11 +8,11 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
-use super::context::{Context, Disguise, INPUTS, Profile};
+use super::context::{INPUTS, LogFeatures, NightAugmentation, SleepContext};
 use super::{Ensembles, STAGES, SleepTask, Stage};
 use crate::detect::training::{Example, Progress, TooLittleData};
 
-/// In two equal halves, so that two cores finish together.
+/// The list has two equal halves, so that two cores finish together.
 const MEMBERS: [Causality; 6] = {
     use Causality::{Bidirectional, Causal};
     [Bidirectional, Causal, Causal, Bidirectional, Causal, Causal]
@@ -40,7 +40,7 @@ pub(super) fn train(
     seed: u64,
     progress: Progress,
 ) -> Result<Ensembles, TooLittleData> {
-    let is_scored = |night: &Sequence<Profile>| night.iter().any(|(_, stage)| stage.is_some());
+    let is_scored = |night: &Sequence<LogFeatures>| night.iter().any(|(_, stage)| stage.is_some());
     let nights: Vec<_> = examples.iter().map(|example| night(example)).filter(is_scored).collect();
     if nights.is_empty() {
         return Err(TooLittleData("scored epochs with usable EEG"));
@@ -48,15 +48,11 @@ pub(super) fn train(
     // Once it has seen a block this large freed, glibc stops handing each batch's matrices back
     // to the kernel, which otherwise takes a third of the time.
     drop(std::hint::black_box(Vec::<u8>::with_capacity(30 << 20)));
-    let members = MEMBERS.par_iter().enumerate().map(|(index, &sight)| {
-        (
-            sight,
-            fit(&nights, sight, &mut rng(seed, index), &|share| {
-                progress(share / MEMBERS.len() as f64);
-            }),
-        )
+    let member_progress = |share| progress(share / MEMBERS.len() as f64);
+    let members = MEMBERS.par_iter().enumerate().map(|(index, &causality)| {
+        (causality, fit(&nights, causality, &mut rng(seed, index), &member_progress))
     });
-    let (live, hindsight) = members.partition_map(|(sight, network)| match sight {
+    let (live, hindsight) = members.partition_map(|(causality, network)| match causality {
         Causality::Causal => rayon::iter::Either::Left(network),
         Causality::Bidirectional => rayon::iter::Either::Right(network),
     });
@@ -64,69 +60,74 @@ pub(super) fn train(
 }
 
 /// The usable epochs of a recording's best lead.
-fn night(example: &Example<SleepTask>) -> Sequence<Profile> {
+fn night(example: &Example<SleepTask>) -> Sequence<LogFeatures> {
     let epochs = example.measurements.periods.iter().zip(&example.labels);
     epochs
-        .filter_map(|(leads, &stage)| Some((Profile::of(leads.first()?.as_ref().ok()?), stage)))
+        .filter_map(|(leads, &stage)| Some((LogFeatures::of(leads.first()?.as_ref().ok()?), stage)))
         .collect()
 }
 
 fn fit(
-    nights: &[Sequence<Profile>],
-    sight: Causality,
+    nights: &[Sequence<LogFeatures>],
+    causality: Causality,
     rng: &mut Rng,
     progress: Progress,
 ) -> RecurrentNetwork {
     let epochs: usize = nights.iter().map(Vec::len).sum();
     let steps = (PASSES * epochs / (STRETCH_EPOCHS * BATCH_STRETCHES)).max(MIN_STEPS);
-    let mut network = RecurrentNetwork::new(INPUTS, WIDTH, STAGES, sight, rng);
+    let mut network = RecurrentNetwork::new(INPUTS, WIDTH, STAGES, causality, rng);
     let mut optimizer = Optimizer::new(LEARNING_RATE, WEIGHT_DECAY, steps);
 
     let mut stretches = Vec::new();
     for _ in 0..steps {
         while stretches.len() < BATCH_STRETCHES {
-            stretches.extend(nights.iter().flat_map(|night| cut(&retell(night, sight, rng), rng)));
+            stretches
+                .extend(nights.iter().flat_map(|night| cut(&augment(night, causality, rng), rng)));
             stretches.shuffle(rng);
         }
         let (rows, stages) = interleave(&stretches.split_off(stretches.len() - BATCH_STRETCHES));
         let mut gradient = network.gradient(&rows, BATCH_STRETCHES, (DROPOUT, rng), |scores| {
             cross_entropy_slope(scores, &stages)
         });
-        optimizer.step(
-            network.parameters(),
-            &gradient.parameters().map(|slope| *slope).collect::<Vec<_>>(),
-        );
+        let slopes: Vec<_> = gradient.parameters().map(|slope| *slope).collect();
+        optimizer.step(network.parameters(), &slopes);
         progress(1.0 / steps as f64);
     }
     network
 }
 
 /// The inputs that a night would have given on other equipment, perhaps started late.
-fn retell(night: &Sequence<Profile>, sight: Causality, rng: &mut Rng) -> Sequence<[f32; INPUTS]> {
-    let whole_night = Context::of_whole(night.iter().map(|(profile, _)| profile));
-    let disguise = Disguise::draw(rng);
+fn augment(
+    night: &Sequence<LogFeatures>,
+    causality: Causality,
+    rng: &mut Rng,
+) -> Sequence<[f32; INPUTS]> {
+    let whole_night = SleepContext::of_whole(night.iter().map(|(log_features, _)| log_features));
+    let augmentation = NightAugmentation::draw(rng);
     let split =
         if rng.random_bool(LATE_START_CHANCE) { rng.random_range(0..night.len()) } else { 0 };
 
     let mut sequence = Vec::new();
     for part in [&night[..split], &night[split..]] {
-        let profiles: Vec<_> =
-            part.iter().map(|(profile, _)| disguise.apply(profile, &whole_night, rng)).collect();
-        let mut context = match sight {
-            Causality::Causal => Context::new(sight),
-            Causality::Bidirectional => Context::of_whole(&profiles),
+        let augmented: Vec<_> = part
+            .iter()
+            .map(|(log_features, _)| augmentation.apply(log_features, &whole_night, rng))
+            .collect();
+        let mut context = match causality {
+            Causality::Causal => SleepContext::new(causality),
+            Causality::Bidirectional => SleepContext::of_whole(&augmented),
         };
-        for (profile, &(_, stage)) in profiles.iter().zip(part) {
-            if sight == Causality::Causal {
-                context.observe(profile);
+        for (log_features, &(_, stage)) in augmented.iter().zip(part) {
+            if causality == Causality::Causal {
+                context.observe(log_features);
             }
-            sequence.push((context.inputs(profile), stage));
+            sequence.push((context.inputs(log_features), stage));
         }
     }
     sequence
 }
 
-/// Stretches whose edges fall elsewhere each time.
+/// Cuts a sequence into stretches, from a random offset.
 fn cut<T: Clone>(sequence: &[T], rng: &mut Rng) -> Vec<Vec<T>> {
     let (head, rest) = sequence.split_at(rng.random_range(1..=STRETCH_EPOCHS.min(sequence.len())));
     std::iter::once(head).chain(rest.chunks(STRETCH_EPOCHS)).map(<[T]>::to_vec).collect()

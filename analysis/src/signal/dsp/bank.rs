@@ -10,26 +10,26 @@ use super::{Filter, Mains};
 pub(crate) const LANES: usize = 4;
 
 /// One sample of each channel.
-pub(crate) type Frame = [f64; LANES];
+pub(crate) type LaneSamples = [f64; LANES];
 
 /// Sections in a row, with their states for each channel.
 #[derive(Debug, Clone)]
 struct Cascade<const N: usize> {
     sections: [Filter; N],
-    states: [[Frame; 2]; N],
+    states: [[LaneSamples; 2]; N],
 }
 
-/// What a [`Conditioner`](super::Conditioner) is to one channel.
+/// A [`Conditioner`](super::Conditioner) for four channels at once.
 #[derive(Debug, Clone)]
-pub(crate) struct Bank {
+pub(crate) struct ConditionerBank {
     /// The high-pass, then the notches.
     filters: Cascade<3>,
     /// NaN at the start and after a break.
-    last_uv: Frame,
-    level_uv: Frame,
+    last_uv: LaneSamples,
+    level_uv: LaneSamples,
 }
 
-impl Bank {
+impl ConditionerBank {
     pub(crate) fn new(rate_hz: f64, mains: Mains) -> Self {
         let notch = |nth| {
             Filter::notch(mains.frequencies_hz().get(nth).copied().unwrap_or(rate_hz), rate_hz)
@@ -42,29 +42,28 @@ impl Bank {
         }
     }
 
+    /// Marks a break in one lane, so that its next sample joins on without a step.
     pub(crate) fn rejoin(&mut self, lane: usize) {
         self.last_uv[lane] = f64::NAN;
     }
 
     /// Filters in place. Returns the RMS of what the notches took out.
-    pub(crate) fn condition(&mut self, frames_uv: &mut [Frame]) -> Frame {
+    pub(crate) fn condition(&mut self, frames_uv: &mut [LaneSamples]) -> LaneSamples {
         dispatch!(Level::new(), simd => condition(simd, self, frames_uv))
     }
 }
 
 /// Measures the activity above a frequency.
 #[derive(Debug, Clone)]
-pub(crate) struct FastMeter(Cascade<2>);
+pub(crate) struct HighBandMeter(Cascade<2>);
 
-impl FastMeter {
+impl HighBandMeter {
     pub(crate) fn new(corner_hz: f64, rate_hz: f64) -> Self {
-        Self(Cascade {
-            sections: [Filter::high_pass(corner_hz, rate_hz); 2],
-            states: Default::default(),
-        })
+        let sections = [Filter::high_pass(corner_hz, rate_hz); 2];
+        Self(Cascade { sections, states: Default::default() })
     }
 
-    pub(crate) fn rms(&mut self, frames_uv: &[Frame]) -> Frame {
+    pub(crate) fn rms(&mut self, frames_uv: &[LaneSamples]) -> LaneSamples {
         dispatch!(Level::new(), simd => fast_rms(simd, &mut self.0, frames_uv))
     }
 }
@@ -80,7 +79,7 @@ impl HighPass {
     }
 
     /// Filters in place.
-    pub(crate) fn apply(&mut self, frames_uv: &mut [Frame]) {
+    pub(crate) fn apply(&mut self, frames_uv: &mut [LaneSamples]) {
         dispatch!(Level::new(), simd => filter_frames(simd, &mut self.0, frames_uv));
     }
 }
@@ -93,7 +92,8 @@ pub(crate) fn measure_filtered<T, R, const N: usize, const SECTIONS: usize>(
     sections: &[Filter; SECTIONS],
     measure: fn(&T, &[f64; N]) -> R,
 ) -> Vec<R> {
-    let (mut results, mut outputs) = (Vec::with_capacity(items.len()), [[0.0; N]; LANES]);
+    let mut results = Vec::with_capacity(items.len());
+    let mut outputs = [[0.0; N]; LANES];
     for group in items.chunks(LANES) {
         let windows = std::array::from_fn(|lane| window(group[lane % group.len()]));
         dispatch!(Level::new(), simd => filter_windows(simd, windows, sections, &mut outputs));
@@ -110,14 +110,16 @@ fn filter_windows<S: Simd, const N: usize, const SECTIONS: usize>(
     outputs: &mut [[f64; N]; LANES],
 ) {
     let frame = |n: usize| [windows[0][n], windows[1][n], windows[2][n], windows[3][n]];
-    let (mut states, origin) =
-        ([[f64x4::splat(simd, 0.0); 2]; SECTIONS], f64x4::load_array(simd, frame(0)));
+    let mut states = [[f64x4::splat(simd, 0.0); 2]; SECTIONS];
+    let origin = f64x4::load_array(simd, frame(0));
     for n in 0..N {
         let mut samples = f64x4::load_array(simd, frame(n)) - origin;
         for (section, state) in sections.iter().zip(&mut states) {
             samples = section.run(state, samples);
         }
-        outputs.iter_mut().zip(samples.to_array()).for_each(|(output, sample)| output[n] = sample);
+        for (output, sample) in outputs.iter_mut().zip(samples.to_array()) {
+            output[n] = sample;
+        }
     }
 }
 
@@ -138,15 +140,19 @@ fn store<S: Simd, const N: usize>(_: S, states: [[f64x4<S>; 2]; N], cascade: &mu
 }
 
 #[simd]
-fn condition<S: Simd>(simd: S, bank: &mut Bank, frames_uv: &mut [Frame]) -> Frame {
-    let ([high_pass, first, second], mut states) =
-        (bank.filters.sections, load(simd, &bank.filters));
-    let (mut last, mut level) =
-        (f64x4::load_array(simd, bank.last_uv), f64x4::load_array(simd, bank.level_uv));
+fn condition<S: Simd>(
+    simd: S,
+    bank: &mut ConditionerBank,
+    frames_uv: &mut [LaneSamples],
+) -> LaneSamples {
+    let [high_pass, first, second] = bank.filters.sections;
+    let mut states = load(simd, &bank.filters);
+    let mut last = f64x4::load_array(simd, bank.last_uv);
+    let mut level = f64x4::load_array(simd, bank.level_uv);
     let mut mains = f64x4::splat(simd, 0.0);
     for frame in &mut *frames_uv {
         let sample = f64x4::load_array_ref(simd, frame);
-        // A change from or to NaN is no smaller than anything, so the level is held.
+        // A change from or to NaN fails the comparison, so the level is held.
         let change = sample - last;
         level = change.abs().simd_lt(BASELINE_STEP_UV).select(level + change, level);
         last = sample.is_finite().select(sample, last);
@@ -156,14 +162,16 @@ fn condition<S: Simd>(simd: S, bank: &mut Bank, frames_uv: &mut [Frame]) -> Fram
         mains += (with_mains - clean) * (with_mains - clean);
         clean.store_array(frame);
     }
-    (bank.last_uv, bank.level_uv) = (last.to_array(), level.to_array());
+    bank.last_uv = last.to_array();
+    bank.level_uv = level.to_array();
     store(simd, states, &mut bank.filters);
     (mains / frames_uv.len() as f64).sqrt().to_array()
 }
 
 #[simd]
-fn fast_rms<S: Simd>(simd: S, cascade: &mut Cascade<2>, frames_uv: &[Frame]) -> Frame {
-    let ([first, second], mut states) = (cascade.sections, load(simd, cascade));
+fn fast_rms<S: Simd>(simd: S, cascade: &mut Cascade<2>, frames_uv: &[LaneSamples]) -> LaneSamples {
+    let [first, second] = cascade.sections;
+    let mut states = load(simd, cascade);
     let mut energy = f64x4::splat(simd, 0.0);
     for frame in frames_uv {
         let once = first.run(&mut states[0], f64x4::load_array_ref(simd, frame));
@@ -175,8 +183,9 @@ fn fast_rms<S: Simd>(simd: S, cascade: &mut Cascade<2>, frames_uv: &[Frame]) -> 
 }
 
 #[simd]
-fn filter_frames<S: Simd>(simd: S, cascade: &mut Cascade<2>, frames_uv: &mut [Frame]) {
-    let ([first, second], mut states) = (cascade.sections, load(simd, cascade));
+fn filter_frames<S: Simd>(simd: S, cascade: &mut Cascade<2>, frames_uv: &mut [LaneSamples]) {
+    let [first, second] = cascade.sections;
+    let mut states = load(simd, cascade);
     for frame in frames_uv {
         let once = first.run(&mut states[0], f64x4::load_array_ref(simd, frame));
         second.run(&mut states[1], once).store_array(frame);
@@ -200,7 +209,7 @@ mod tests {
             frames in prop::collection::vec(prop::array::uniform4(prop_oneof![9 => -99.0..99.0, 1 => Just(f64::NAN), 1 => Just(9e4)]), 2..300),
             rate_hz in 90.0..600.0,
         ) {
-            let (mut bank, mut ours) = (Bank::new(rate_hz, Mains::Both), frames.clone());
+            let (mut bank, mut ours) = (ConditionerBank::new(rate_hz, Mains::Both), frames.clone());
             for part in ours.chunks_mut(77) {
                 bank.condition(part);
             }

@@ -63,8 +63,8 @@ fn tree_levels(signal: &[f64], tree: usize, levels: usize) -> Vec<Level> {
         low: periodic_half(signal, low_pass),
         detail: periodic_half(signal, high_pass),
     };
-    let (first, low_pass) =
-        (split(&signal, &symmetric(&FIRST_LOW), &symmetric(&FIRST_HIGH)), quarter_shift(tree));
+    let first = split(&signal, &symmetric(&FIRST_LOW), &symmetric(&FIRST_HIGH));
+    let low_pass = quarter_shift(tree);
     let next = |level: &Level| Some(split(&level.low, &low_pass, &high_pass_of(&low_pass)));
     std::iter::successors(Some(first), next).take(levels).collect()
 }

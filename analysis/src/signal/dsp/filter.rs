@@ -12,7 +12,7 @@ const NOTCH_WIDTH_HZ: f64 = 2.0;
 /// No brain moves this far between two samples; an electrode or the amplifier did.
 pub(super) const BASELINE_STEP_UV: f64 = 5_000.0;
 /// Keeps a filter that is fed zeros for hours out of subnormal numbers, which are very slow.
-const NEVER_QUITE_ZERO: f64 = 1e-20;
+const SUBNORMAL_GUARD: f64 = 1e-20;
 
 /// The frequency of the power line.
 #[derive(
@@ -53,12 +53,12 @@ impl Mains {
 }
 
 /// A sample of one channel, or of several side by side.
-pub(crate) trait Lanes:
+pub(crate) trait FilterSample:
     Copy + Add<Output = Self> + Sub<Output = Self> + Add<f64, Output = Self> + Mul<f64, Output = Self>
 {
 }
 
-impl<T> Lanes for T where
+impl<T> FilterSample for T where
     T: Copy + Add<Output = T> + Sub<Output = T> + Add<f64, Output = T> + Mul<f64, Output = T>
 {
 }
@@ -109,11 +109,11 @@ impl Filter {
     }
 
     /// One step of the transposed direct form II, on a state that the caller keeps.
-    #[expect(clippy::inline_always, reason = "or its vectors would not be the caller's")]
+    #[expect(clippy::inline_always, reason = "it must compile with the caller's SIMD features")]
     #[inline(always)]
-    pub(crate) fn run<T: Lanes>(&self, state: &mut [T; 2], sample: T) -> T {
-        let (Coefficients { a1, a2, b0, b1, b2 }, sample) =
-            (self.design, sample + NEVER_QUITE_ZERO);
+    pub(crate) fn run<T: FilterSample>(&self, state: &mut [T; 2], sample: T) -> T {
+        let Coefficients { a1, a2, b0, b1, b2 } = self.design;
+        let sample = sample + SUBNORMAL_GUARD;
         let output = state[0] + sample * b0;
         *state = [state[1] + sample * b1 - output * a1, sample * b2 - output * a2];
         output
@@ -182,7 +182,8 @@ impl Conditioner {
     /// Filters one sample. NaN stands for a lost one, over which the level is held.
     pub fn step(&mut self, sample_uv: f64) -> f64 {
         if sample_uv.is_finite() {
-            let change_uv = sample_uv - self.last_uv.replace(sample_uv).unwrap_or(sample_uv);
+            let change_uv = sample_uv - self.last_uv.unwrap_or(sample_uv);
+            self.last_uv = Some(sample_uv);
             if change_uv.abs() < BASELINE_STEP_UV {
                 self.level_uv += change_uv;
             }
@@ -203,25 +204,17 @@ mod tests {
     use crate::signal::dsp::reference::{assert_matches, signal};
 
     fn condition(samples: impl IntoIterator<Item = f64>, rate_hz: f64, mains: Mains) -> Vec<f64> {
-        let mut conditioner = Conditioner::passing(
-            Passband { low_hz: HIGH_PASS_HZ, high_hz: None, notch: Some(mains) },
-            rate_hz,
-        );
+        let band = Passband { low_hz: HIGH_PASS_HZ, high_hz: None, notch: Some(mains) };
+        let mut conditioner = Conditioner::passing(band, rate_hz);
         samples.into_iter().map(|sample| conditioner.step(sample)).collect()
     }
 
     #[test]
     fn high_pass_and_notch_match_scipy() {
-        assert_matches(
-            "conditioned_250_50",
-            &condition(signal(250.0, 1000), 250.0, Mains::Hz50),
-            1e-8,
-        );
-        assert_matches(
-            "conditioned_125_60",
-            &condition(signal(125.0, 500), 125.0, Mains::Hz60),
-            1e-8,
-        );
+        let at_250_hz = condition(signal(250.0, 1000), 250.0, Mains::Hz50);
+        assert_matches("conditioned_250_50", &at_250_hz, 1e-8);
+        let at_125_hz = condition(signal(125.0, 500), 125.0, Mains::Hz60);
+        assert_matches("conditioned_125_60", &at_125_hz, 1e-8);
     }
 
     #[test]

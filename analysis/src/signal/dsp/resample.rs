@@ -38,7 +38,7 @@ impl Resampler {
         Self::delayed(from_hz, to_hz, 0.0)
     }
 
-    /// One whose output is later by `delay_s`, which may be a fraction of a sample.
+    /// A resampler whose output is later by `delay_s`, which may be a fraction of a sample.
     pub(crate) fn delayed(from_hz: f64, to_hz: f64, delay_s: f64) -> Self {
         let ratio = from_hz / to_hz;
         let is_whole = |value: f64| (value - value.round()).abs() < 1e-9;
@@ -67,7 +67,8 @@ impl Resampler {
     /// Takes more input and appends every output that it completes.
     pub fn process(&mut self, input: impl IntoIterator<Item = f64>, output: &mut Vec<f64>) {
         if self.phases[0].len() == 1 {
-            return output.extend(input);
+            output.extend(input);
+            return;
         }
         self.inputs.extend(input);
         dispatch!(Level::new(), simd => emit(simd, self, output));
@@ -79,12 +80,13 @@ fn emit<S: Simd>(simd: S, resampler: &mut Resampler, output: &mut Vec<f64>) {
     let Resampler { phases, stride, inputs, inputs_dropped, outputs_made } = resampler;
     loop {
         let position = nearest(*outputs_made as f64 * *stride);
-        let (phase, oldest) =
-            (&phases[position % phases.len()], position / phases.len() - *inputs_dropped);
+        let phase = &phases[position % phases.len()];
+        let oldest = position / phases.len() - *inputs_dropped;
         let Some(window) = inputs.get(oldest..oldest + phase.len()) else {
             let spent = oldest.min(inputs.len());
             inputs.drain(..spent);
-            return *inputs_dropped += spent;
+            *inputs_dropped += spent;
+            return;
         };
         let mut sums = f64x8::splat(simd, 0.0);
         for (samples, taps) in window.as_chunks().0.iter().zip(phase.as_chunks().0) {

@@ -62,17 +62,22 @@ impl Band {
 /// The squared magnitude of the transform of a Hann-weighted window, times `scale`.
 pub(crate) fn squared_magnitudes(window: &[f64; WINDOW], scale: f64) -> [f64; BINS] {
     let mut weighted = *window;
-    weighted.iter_mut().zip(&*HANN).for_each(|(sample, weight)| *sample *= weight);
+    for (sample, weight) in weighted.iter_mut().zip(&*HANN) {
+        *sample *= weight;
+    }
     tapered_squares(&mut weighted, scale)
 }
 
-/// The same for a window that the caller has tapered, and has no more use for.
+/// Like [`squared_magnitudes`], for a window that is already tapered. It overwrites the window.
 pub(crate) fn tapered_squares(weighted: &mut [f64; WINDOW], scale: f64) -> [f64; BINS] {
-    let (mut transform, mut squares) = ([Complex64::ZERO; BINS], [0.0; BINS]);
+    let mut transform = [Complex64::ZERO; BINS];
     SCRATCH
         .with_borrow_mut(|scratch| FFT.process_with_scratch(weighted, &mut transform, scratch))
         .expect("the buffers have the planned lengths");
-    squares.iter_mut().zip(&transform).for_each(|(square, bin)| *square = bin.norm_sqr() * scale);
+    let mut squares = [0.0; BINS];
+    for (square, bin) in squares.iter_mut().zip(&transform) {
+        *square = bin.norm_sqr() * scale;
+    }
     squares
 }
 
@@ -91,11 +96,12 @@ impl Spectrum {
     }
 
     pub(crate) fn mean(spectra: impl ExactSizeIterator<Item = impl Borrow<Self>>) -> Self {
-        let (share, mut mean) = ((spectra.len() as f64).recip(), [0.0; BINS]);
+        let share = (spectra.len() as f64).recip();
+        let mut mean = [0.0; BINS];
         for spectrum in spectra {
-            mean.iter_mut()
-                .zip(&spectrum.borrow().0)
-                .for_each(|(mean, power)| *mean += power * share);
+            for (mean, power) in mean.iter_mut().zip(&spectrum.borrow().0) {
+                *mean += power * share;
+            }
         }
         Self(mean)
     }

@@ -21,7 +21,7 @@ pub(crate) const SYM2: [f64; 4] = [
     -0.129_409_522_550_921_45,
 ];
 
-/// Every second output of a filter that goes round and round the signal.
+/// Every second output of a filter, with the signal extended periodically.
 pub(crate) fn periodic_half(signal: &[f64], filter: &[f64]) -> Vec<f64> {
     let start = signal.len() * filter.len() - (filter.len() - 1) / 2;
     let around = signal.iter().cycle().skip(start % signal.len());
@@ -31,12 +31,8 @@ pub(crate) fn periodic_half(signal: &[f64], filter: &[f64]) -> Vec<f64> {
 
 /// The quadrature mirror of a scaling filter.
 pub(crate) fn high_pass_of(low_pass: &[f64]) -> Vec<f64> {
-    low_pass
-        .iter()
-        .rev()
-        .zip([1.0, -1.0].into_iter().cycle())
-        .map(|(tap, sign)| tap * sign)
-        .collect()
+    let signs = [1.0, -1.0].into_iter().cycle();
+    low_pass.iter().rev().zip(signs).map(|(tap, sign)| tap * sign).collect()
 }
 
 /// The coefficients of db4, with symmetric extension, from the coarsest to the finest: the

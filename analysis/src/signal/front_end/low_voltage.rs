@@ -17,20 +17,20 @@ const MAX_ROUGHNESS: f64 = 1.1;
 /// waking forehead.
 const FAINT_NOISE_RMS_UV: Range<f64> = LEAST_RMS_UV..4.0;
 
-/// The size of one channel's last seconds, without their drift.
+/// The amplitude of one channel's last seconds, without their drift.
 #[derive(Debug, Default)]
 pub(super) struct LowVoltageMeter {
-    seconds: VecDeque<Size>,
+    seconds: VecDeque<SecondRms>,
 }
 
 #[derive(Debug, Clone, Copy)]
-struct Size {
+struct SecondRms {
     rms_uv: f64,
-    /// That of the differences between neighbouring samples.
+    /// The RMS of the differences between neighbouring samples.
     step_rms_uv: f64,
 }
 
-impl Size {
+impl SecondRms {
     fn is_smooth(self) -> bool {
         self.step_rms_uv < MAX_ROUGHNESS * self.rms_uv
     }
@@ -40,13 +40,13 @@ impl LowVoltageMeter {
     pub(super) fn observe(&mut self, fast_uv: &[f64; RATE]) {
         let steps_uv: [f64; RATE - 1] = std::array::from_fn(|n| fast_uv[n + 1] - fast_uv[n]);
         self.seconds.truncate(EPOCH_S as usize - 1);
-        self.seconds.push_front(Size { rms_uv: rms(fast_uv), step_rms_uv: rms(&steps_uv) });
+        self.seconds.push_front(SecondRms { rms_uv: rms(fast_uv), step_rms_uv: rms(&steps_uv) });
     }
 
     /// Whether most of the last seconds were faint, and as rough as an amplifier's noise.
     pub(super) fn is_only_noise(&self, seconds: usize) -> bool {
         let is_noise =
-            |size: &&Size| FAINT_NOISE_RMS_UV.contains(&size.rms_uv) && !size.is_smooth();
+            |size: &&SecondRms| FAINT_NOISE_RMS_UV.contains(&size.rms_uv) && !size.is_smooth();
         2 * self.seconds.iter().take(seconds).filter(is_noise).count() > seconds
     }
 

@@ -41,7 +41,7 @@ const ECG_GOES_ON: EcgCriteria = EcgCriteria {
 /// Smaller beats are most often an artefact on quiet EEG.
 const FAINT_BEAT_UV: f64 = 80.0;
 
-/// For how many seconds in a row the tests must contradict the verdict to change it.
+/// The result changes once the tests have contradicted it for this many seconds in a row.
 const CONFIRMATION_S: u32 = 3;
 
 /// Follows one channel.
@@ -52,13 +52,13 @@ pub(super) struct NotEegDetector {
 }
 
 impl NotEegDetector {
-    /// Takes up to [`HISTORY`] samples that end with a new second, and gives the verdict.
+    /// Takes up to [`HISTORY`] samples that end with a new second. Returns true if it is not EEG.
     pub(super) fn step(&mut self, clean_uv: &[f64]) -> bool {
         let least = if self.is_not_eeg { ECG_GOES_ON } else { ECG_BEGINS };
-        let looks_so = repeats_exactly(clean_uv) || is_ecg(clean_uv, least);
-        self.contrary_s = if looks_so == self.is_not_eeg { 0 } else { self.contrary_s + 1 };
+        let looks_not_eeg = repeats_exactly(clean_uv) || is_ecg(clean_uv, least);
+        self.contrary_s = if looks_not_eeg == self.is_not_eeg { 0 } else { self.contrary_s + 1 };
         if self.contrary_s >= CONFIRMATION_S {
-            *self = Self { is_not_eeg: looks_so, contrary_s: 0 };
+            *self = Self { is_not_eeg: looks_not_eeg, contrary_s: 0 };
         }
         self.is_not_eeg
     }
@@ -91,7 +91,7 @@ struct Beats {
     peak_uv: f64,
 }
 
-/// The least [`Beats`] of an ECG.
+/// The lowest values of [`Beats`] that count as an ECG.
 #[derive(Clone, Copy)]
 struct EcgCriteria {
     slope_kurtosis: f64,
@@ -111,10 +111,10 @@ fn is_ecg(clean_uv: &[f64], least: EcgCriteria) -> bool {
     }
     measure_beats(clean_uv).is_some_and(|beats| {
         let is_faint = beats.peak_uv < FAINT_BEAT_UV;
+        let least_share = if is_faint { least.faint_energy_share } else { least.energy_share };
         beats.slope_kurtosis >= least.slope_kurtosis
             && beats.likeness >= least.likeness
-            && beats.energy_share
-                >= if is_faint { least.faint_energy_share } else { least.energy_share }
+            && beats.energy_share >= least_share
     })
 }
 
@@ -156,7 +156,7 @@ fn measure_beats(clean_uv: &[f64]) -> Option<Beats> {
     })
 }
 
-/// Where each beat begins, of those that lie clear of both ends.
+/// The start of each beat that lies clear of both ends of the signal.
 fn beat_starts(fast_uv: &[f64]) -> Vec<usize> {
     let slopes: Vec<_> = fast_uv.array_windows().map(|[a, b]| b - a).collect();
     let steepness: Vec<_> = slopes.windows(5).map(|slopes| dot(slopes, slopes)).collect();

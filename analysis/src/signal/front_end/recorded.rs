@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 /// The samples of one input that lie in one second. A slow input may have none.
 pub(crate) struct RecordedSecond {
-    /// The time of the first, from the session's first sample.
+    /// The time of the first value, from the session's first sample.
     pub(crate) start_s: f64,
     /// In the input's own unit. NaN stands for a sample that was lost.
     pub(crate) values: Vec<f64>,

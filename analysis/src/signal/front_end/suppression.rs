@@ -77,7 +77,7 @@ impl SuppressionMeter {
         self.push(None);
     }
 
-    /// The suppressed share of the last seconds, of those that held EEG, and how many did.
+    /// Of the last seconds that held EEG, the suppressed share and their number.
     pub(super) fn share(&self, seconds: usize) -> (f64, usize) {
         let readable = self.suppressed_samples.iter().take(seconds).flatten();
         let readable_s = readable.clone().count();
@@ -95,7 +95,7 @@ impl SuppressionMeter {
 mod tests {
     use super::*;
 
-    /// The share over stretches of so many samples, each of one size.
+    /// The suppressed share of constant stretches, each given as a count and a value.
     fn share_of(stretches: &[(usize, f64)]) -> f64 {
         let samples = stretches.iter().flat_map(|&(count, uv)| std::iter::repeat_n(uv, count));
         let samples_uv: Vec<_> = samples.collect();

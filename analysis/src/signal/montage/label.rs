@@ -33,7 +33,7 @@ pub enum Modality {
 }
 
 impl Modality {
-    /// That of each input.
+    /// The modality of each input.
     pub fn of_each(inputs: &[Input]) -> Vec<Self> {
         let eeg = super::eeg_inputs(inputs);
         let of = |(index, input): (usize, &Input)| {
@@ -43,14 +43,20 @@ impl Modality {
             };
             let site = words(&label).find(|&word| word != "EEG").unwrap_or_default();
             let is_eye_site = EYE_SITES.contains(&site);
-            match () {
-                () if eeg.contains(&index) => Self::Eeg,
-                () if input.range_uv.is_none() || input.rate_hz < MIN_WAVEFORM_HZ => Self::Misc,
-                () if is_eye_site || says(&["EOG", "HEOG", "VEOG", "LOC", "ROC"]) => Self::Eog,
-                () if says(&["EMG", "CHIN", "SUBMENT", "TIB", "LEG"]) => Self::Emg,
-                () if says(&["ECG", "EKG"]) => Self::Ecg,
-                () if EAR_SITES.contains(&site) => Self::Mastoid,
-                () => Self::Misc,
+            if eeg.contains(&index) {
+                Self::Eeg
+            } else if input.range_uv.is_none() || input.rate_hz < MIN_WAVEFORM_HZ {
+                Self::Misc
+            } else if is_eye_site || says(&["EOG", "HEOG", "VEOG", "LOC", "ROC"]) {
+                Self::Eog
+            } else if says(&["EMG", "CHIN", "SUBMENT", "TIB", "LEG"]) {
+                Self::Emg
+            } else if says(&["ECG", "EKG"]) {
+                Self::Ecg
+            } else if EAR_SITES.contains(&site) {
+                Self::Mastoid
+            } else {
+                Self::Misc
             }
         };
         inputs.iter().enumerate().map(of).collect()
@@ -73,11 +79,11 @@ pub(super) enum Label {
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Placement {
     pub(super) site: Site,
-    pub(super) reference: Reference,
+    pub(super) reference: ReferenceElectrode,
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub(super) enum Reference {
+pub(super) enum ReferenceElectrode {
     /// Unnamed, or `Ref`, `LE`, `Avg` and the like.
     Common,
     Ear(&'static str),
@@ -97,11 +103,11 @@ impl Label {
         let mut electrodes =
             words.iter().flat_map(|word| electrodes_in(word.trim_start_matches("EEG")));
         match (electrodes.next(), electrodes.next()) {
-            (Some(Reference::Scalp(site)), reference) => Self::Eeg(Some(Placement {
+            (Some(ReferenceElectrode::Scalp(site)), reference) => Self::Eeg(Some(Placement {
                 site,
-                reference: reference.unwrap_or(Reference::Common),
+                reference: reference.unwrap_or(ReferenceElectrode::Common),
             })),
-            (Some(ear), Some(Reference::Scalp(site))) => {
+            (Some(ear), Some(ReferenceElectrode::Scalp(site))) => {
                 Self::Eeg(Some(Placement { site, reference: ear }))
             }
             // An ear alone is a reference, and `A1` is as often just the first input of bank A.
@@ -112,10 +118,11 @@ impl Label {
 }
 
 /// The electrode that a word names, or the two that it runs together, as in `C3A2`.
-fn electrodes_in(word: &str) -> Vec<Reference> {
+fn electrodes_in(word: &str) -> Vec<ReferenceElectrode> {
     let electrode = |name: &str| {
         let ear = EAR_SITES.into_iter().find(|ear| *ear == name);
-        ear.map(Reference::Ear).or_else(|| Site::parse(name).map(Reference::Scalp))
+        ear.map(ReferenceElectrode::Ear)
+            .or_else(|| Site::parse(name).map(ReferenceElectrode::Scalp))
     };
     let pair = |(at, _)| Some(vec![electrode(&word[..at])?, electrode(&word[at..])?]);
     electrode(word)
@@ -128,8 +135,8 @@ impl Placement {
     /// The other end of a bipolar lead.
     pub(super) fn scalp_reference(&self) -> Option<&Site> {
         match &self.reference {
-            Reference::Scalp(site) => Some(site),
-            Reference::Common | Reference::Ear(_) => None,
+            ReferenceElectrode::Scalp(site) => Some(site),
+            ReferenceElectrode::Common | ReferenceElectrode::Ear(_) => None,
         }
     }
 }
@@ -138,9 +145,9 @@ impl fmt::Display for Placement {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let site = self.site.name();
         match &self.reference {
-            Reference::Common => f.write_str(site),
-            Reference::Ear(ear) => write!(f, "{site}-{ear}"),
-            Reference::Scalp(other) => write!(f, "{site}-{}", other.name()),
+            ReferenceElectrode::Common => f.write_str(site),
+            ReferenceElectrode::Ear(ear) => write!(f, "{site}-{ear}"),
+            ReferenceElectrode::Scalp(other) => write!(f, "{site}-{}", other.name()),
         }
     }
 }
@@ -182,16 +189,8 @@ mod tests {
 
     #[test]
     fn other_signals_are_not_taken_for_eeg() {
-        for label in [
-            "EOG Fp1-A2",
-            "E1-M2",
-            "EEG EKG1-REF",
-            "EMG submental",
-            "SpO2",
-            "Status",
-            "-",
-            "LOC-A2",
-        ] {
+        let labels = "EOG Fp1-A2,E1-M2,EEG EKG1-REF,EMG submental,SpO2,Status,-,LOC-A2";
+        for label in labels.split(',') {
             assert_eq!(Label::parse(label), Label::NotEeg, "{label}");
         }
         assert_eq!(Label::parse("EEG Frontal"), Label::Eeg(None));

@@ -43,18 +43,16 @@ impl Site {
             if column == "Z" { 0 } else { column.parse().ok().filter(|n| (1..=10).contains(n))? };
         let side = if number % 2 == 1 { -1.0 } else { 1.0 };
         let right = side * f64::from(number.div_ceil(2)) / 2.0;
-        Some(Self {
-            name: format!("{row}{}", column.to_lowercase()).into(),
-            position: (right, back),
-        })
+        let name = format!("{row}{}", column.to_lowercase());
+        Some(Self { name: name.into(), position: (right, back) })
     }
 
-    /// As the 10-10 system spells it.
+    /// The name, as the 10-10 system spells it.
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// To the right of and behind the vertex, on a flat map in 20% steps.
+    /// The distances to the right of and behind the vertex, on a flat map in 20% steps.
     pub fn position(&self) -> (f64, f64) {
         self.position
     }

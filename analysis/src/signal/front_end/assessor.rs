@@ -8,14 +8,14 @@ use eegmon_learn::stats::{median, rms};
 use super::low_voltage::LowVoltageMeter;
 use super::not_eeg::NotEegDetector;
 use super::suppression::SuppressionMeter;
-use crate::signal::quality::{Evidence, OPEN_INPUT_RMS_UV};
+use crate::signal::quality::{OPEN_INPUT_RMS_UV, QualityEvidence};
 use crate::{Modality, Quality, RATE};
 
-/// A channel is silent if this share of so many seconds is suppressed. The rest allows for an
-/// ECG artefact and for a knock on the electrode.
+/// A channel is silent if [`SILENT_SHARE`] of this window is suppressed. The rest allows for an ECG
+/// artefact and for a knock on the electrode.
 const SILENT_WINDOW_S: usize = 15;
 const SILENT_SHARE: f64 = 0.8;
-/// It is clearly active if no more than this share of them is.
+/// A channel is clearly active if no more than this share of the window is suppressed.
 const ACTIVE_SHARE: f64 = 0.3;
 /// The usual mains is the median of the last seconds with activity, once there are enough.
 const MAINS_HISTORY_S: usize = 15;
@@ -23,7 +23,7 @@ const LEAST_MAINS_HISTORY_S: usize = 5;
 
 /// One second of one input.
 #[expect(clippy::struct_field_names, reason = "names carry their unit")]
-pub(super) struct Observed<'a> {
+pub(super) struct SecondOfSignal<'a> {
     /// As recorded, with NaN for lost samples.
     pub(super) raw_uv: &'a [f64],
     /// Clean samples that end with the second.
@@ -33,7 +33,7 @@ pub(super) struct Observed<'a> {
 }
 
 #[derive(Debug)]
-pub(super) struct QualityJudge {
+pub(super) struct QualityAssessor {
     modality: Modality,
     range_uv: RangeInclusive<f64>,
     mains_while_active_uv: VecDeque<f64>,
@@ -42,7 +42,7 @@ pub(super) struct QualityJudge {
     pub(super) low_voltage: LowVoltageMeter,
 }
 
-impl QualityJudge {
+impl QualityAssessor {
     pub(super) fn new(modality: Modality, range_uv: RangeInclusive<f64>) -> Self {
         Self {
             modality,
@@ -64,9 +64,9 @@ impl QualityJudge {
     }
 
     /// `fast_uv` is the clean second without its drift.
-    pub(super) fn step(&mut self, second: &Observed, fast_uv: &[f64; RATE]) -> Quality {
+    pub(super) fn step(&mut self, second: &SecondOfSignal, fast_uv: &[f64; RATE]) -> Quality {
         let clean_uv = &second.history_uv[second.history_uv.len() - RATE..];
-        let evidence = Evidence {
+        let evidence = QualityEvidence {
             modality: self.modality,
             raw_uv: second.raw_uv,
             range_uv: &self.range_uv,
@@ -75,7 +75,7 @@ impl QualityJudge {
             clean_uv,
             above_30_hz_rms_uv: second.above_30_hz_rms_uv,
         };
-        let quality = evidence.judge();
+        let quality = evidence.quality();
         if !quality.holds_eeg() {
             self.suppression.skip();
             return quality;

@@ -6,147 +6,145 @@ use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::judge::{Observed, QualityJudge};
+use super::assessor::{QualityAssessor, SecondOfSignal};
 use super::{Input, not_eeg, suppression};
-use crate::signal::dsp::bank::{Bank, FastMeter, Frame, HighPass, LANES};
+use crate::signal::dsp::bank::{ConditionerBank, HighBandMeter, HighPass, LANES, LaneSamples};
 use crate::signal::dsp::spectrum::Spectrum;
 use crate::signal::dsp::{Mains, Resampler};
 use crate::{EPOCH_S, Modality, Quality, RATE, RATE_HZ};
 
 /// The longest window that any classifier reads, at the analysis rate and at any other.
 const HISTORY_S: usize = EPOCH_S as usize;
-const TAPPED_HISTORY_S: usize = 4;
+const ADDED_RATE_HISTORY_S: usize = 4;
 /// For how long a spectrum may be asked for again.
 const SPECTRUM_LIFE_S: u32 = 3;
 
 /// Up to four channels of one rate, which are filtered together.
 #[derive(Debug)]
-pub(super) struct Group {
-    /// One of them.
+pub(super) struct ChannelGroup {
+    /// The first channel's input, which gives the rate.
     pub(super) input: Input,
-    pub(super) tracks: Vec<Track>,
-    bank: Bank,
-    above_30_hz: FastMeter,
+    pub(super) channels: Vec<FilteredChannel>,
+    bank: ConditionerBank,
+    above_30_hz: HighBandMeter,
     above_drift: HighPass,
-    frames_uv: Vec<Frame>,
+    frames_uv: Vec<LaneSamples>,
 }
 
 /// The input that is subtracted, if any, and the end of the window.
 type SpectrumKey = (Option<usize>, u32);
 
+/// One electrode input: its waiting samples, and its filtered past with the quality of each second.
 #[derive(Debug)]
-pub(super) struct Track {
-    pub(super) judge: QualityJudge,
+pub(super) struct FilteredChannel {
+    pub(super) assessor: QualityAssessor,
     raw_uv: Vec<f64>,
-    /// How many of those have been dealt with.
-    spent: usize,
-    /// The first is at the analysis rate.
-    streams: Vec<Stream>,
-    /// The newest first.
+    /// How many of the raw samples have been processed.
+    processed: usize,
+    /// One for each rate. The first is at the analysis rate.
+    streams: Vec<ResampledSignal>,
+    /// The quality of each of the last seconds, the newest first.
     pub(super) qualities: VecDeque<Quality>,
-    /// Those of the leads that start from this channel.
+    /// The cached spectra of the leads that start from this channel.
     pub(super) spectra: RefCell<VecDeque<(SpectrumKey, Arc<Spectrum>)>>,
 }
 
 /// A channel's clean past at one rate.
 #[derive(Debug)]
-struct Stream {
+struct ResampledSignal {
     rate: usize,
     resampler: Resampler,
     samples_uv: Vec<f64>,
-    /// How many of those belong to whole seconds.
+    /// How many of the samples belong to whole seconds.
     whole: usize,
 }
 
-impl Group {
+impl ChannelGroup {
     pub(super) fn new(input: &Input, mains: Mains) -> Self {
         Self {
             input: input.clone(),
-            tracks: Vec::new(),
-            bank: Bank::new(input.rate_hz, mains),
-            above_30_hz: FastMeter::new(30.0, RATE_HZ),
+            channels: Vec::new(),
+            bank: ConditionerBank::new(input.rate_hz, mains),
+            above_30_hz: HighBandMeter::new(30.0, RATE_HZ),
             above_drift: HighPass::new(suppression::HIGH_PASS_HZ, RATE_HZ),
             frames_uv: Vec::new(),
         }
     }
 
-    pub(super) fn tap(&mut self, rate: usize) {
+    pub(super) fn add_rate(&mut self, rate: usize) {
         let resampler = Resampler::new(self.input.rate_hz, rate as f64);
-        for track in &mut self.tracks {
-            track.streams.push(Stream::new(rate, resampler.clone()));
+        for channel in &mut self.channels {
+            channel.streams.push(ResampledSignal::new(rate, resampler.clone()));
         }
     }
 
     /// Delays one channel at every rate. It must not have had a sample yet.
     pub(super) fn delay(&mut self, lane: usize, delay_s: f64) {
-        for stream in &mut self.tracks[lane].streams {
+        for stream in &mut self.channels[lane].streams {
             stream.resampler = Resampler::delayed(self.input.rate_hz, stream.rate as f64, delay_s);
         }
     }
 
-    /// Deals with the second that begins at `time_s`.
+    /// Processes the second that begins at `time_s`.
     pub(super) fn advance(&mut self, time_s: u32) {
         let count = self.input.samples_in(time_s);
         self.frames_uv.resize(count, [0.0; LANES]);
-        for (lane, track) in self.tracks.iter().enumerate() {
-            self.frames_uv
-                .iter_mut()
-                .zip(&track.raw_uv[track.spent..])
-                .for_each(|(frame, &uv)| frame[lane] = uv);
-            if track.qualities.front() == Some(&Quality::Gap) {
+        for (lane, channel) in self.channels.iter().enumerate() {
+            for (frame, &uv) in self.frames_uv.iter_mut().zip(&channel.raw_uv[channel.processed..])
+            {
+                frame[lane] = uv;
+            }
+            if channel.qualities.front() == Some(&Quality::Gap) {
                 self.bank.rejoin(lane);
             }
         }
         let mains_rms_uv = self.bank.condition(&mut self.frames_uv);
 
         let mut clean_frames_uv = [[0.0; LANES]; RATE];
-        for (lane, track) in self.tracks.iter_mut().enumerate() {
-            for stream in &mut track.streams {
+        for (lane, channel) in self.channels.iter_mut().enumerate() {
+            for stream in &mut channel.streams {
                 stream.advance(self.frames_uv.iter().map(|frame| frame[lane]));
             }
-            clean_frames_uv
-                .iter_mut()
-                .zip(track.last_second())
-                .for_each(|(frame, &uv)| frame[lane] = uv);
+            for (frame, &uv) in clean_frames_uv.iter_mut().zip(channel.last_second()) {
+                frame[lane] = uv;
+            }
         }
         let above_30_hz_rms_uv = self.above_30_hz.rms(&clean_frames_uv);
         let mut fast_frames_uv = clean_frames_uv;
         self.above_drift.apply(&mut fast_frames_uv);
 
-        for (lane, track) in self.tracks.iter_mut().enumerate() {
-            let Stream { samples_uv, whole, .. } = &track.streams[0];
-            let observed = Observed {
-                raw_uv: &track.raw_uv[track.spent..][..count],
+        for (lane, channel) in self.channels.iter_mut().enumerate() {
+            let ResampledSignal { samples_uv, whole, .. } = &channel.streams[0];
+            let observed = SecondOfSignal {
+                raw_uv: &channel.raw_uv[channel.processed..][..count],
                 history_uv: &samples_uv[whole.saturating_sub(not_eeg::HISTORY)..*whole],
                 mains_rms_uv: mains_rms_uv[lane],
                 above_30_hz_rms_uv: above_30_hz_rms_uv[lane],
             };
             let quality =
-                track.judge.step(&observed, &std::array::from_fn(|n| fast_frames_uv[n][lane]));
-            track.qualities.truncate(suppression::RATIO_WINDOW_S - 1);
-            track.qualities.push_front(quality);
-            track.spent += count;
-            while track
+                channel.assessor.step(&observed, &std::array::from_fn(|n| fast_frames_uv[n][lane]));
+            channel.qualities.truncate(suppression::RATIO_WINDOW_S - 1);
+            channel.qualities.push_front(quality);
+            channel.processed += count;
+            channel
                 .spectra
                 .get_mut()
-                .pop_front_if(|((_, end_s), _)| *end_s + SPECTRUM_LIFE_S <= time_s + 1)
-                .is_some()
-            {}
+                .retain(|((_, end_s), _)| end_s + SPECTRUM_LIFE_S > time_s + 1);
         }
     }
 }
 
-impl Track {
+impl FilteredChannel {
     pub(super) fn new(
         modality: Modality,
         range_uv: RangeInclusive<f64>,
         resampler: Resampler,
     ) -> Self {
-        let streams = vec![Stream::new(RATE, resampler)];
+        let streams = vec![ResampledSignal::new(RATE, resampler)];
         Self {
-            judge: QualityJudge::new(modality, range_uv),
+            assessor: QualityAssessor::new(modality, range_uv),
             raw_uv: Vec::new(),
-            spent: 0,
+            processed: 0,
             streams,
             qualities: VecDeque::new(),
             spectra: RefCell::default(),
@@ -154,13 +152,14 @@ impl Track {
     }
 
     pub(super) fn push(&mut self, samples_uv: impl Iterator<Item = f64>) {
-        if 2 * self.spent > self.raw_uv.len() {
-            self.raw_uv.drain(..std::mem::take(&mut self.spent));
+        if 2 * self.processed > self.raw_uv.len() {
+            self.raw_uv.drain(..self.processed);
+            self.processed = 0;
         }
         self.raw_uv.extend(samples_uv);
     }
 
-    /// So many clean samples that ended `age_s` ago.
+    /// The `count` filtered samples that ended `age_s` ago, or `None` if there are fewer.
     pub(super) fn latest(&self, rate: usize, count: usize, age_s: usize) -> Option<&[f64]> {
         let stream = self.streams.iter().find(|stream| stream.rate == rate)?;
         let end = stream.whole.checked_sub(age_s * rate)?;
@@ -177,14 +176,14 @@ impl Track {
     }
 }
 
-impl Stream {
+impl ResampledSignal {
     fn new(rate: usize, resampler: Resampler) -> Self {
         Self { rate, resampler, samples_uv: Vec::new(), whole: 0 }
     }
 
     fn advance(&mut self, conditioned_uv: impl Iterator<Item = f64>) {
         // Trimmed in bulk, so that a window is always one slice.
-        let kept = self.rate * if self.rate == RATE { HISTORY_S } else { TAPPED_HISTORY_S };
+        let kept = self.rate * if self.rate == RATE { HISTORY_S } else { ADDED_RATE_HISTORY_S };
         if self.whole == 2 * kept {
             self.samples_uv.drain(..kept);
             self.whole = kept;

@@ -4,7 +4,7 @@ use super::{AlarmKind, Cause};
 
 /// Follows one condition, a second at a time.
 #[derive(Debug)]
-pub(super) struct Delay {
+pub(super) struct Debounce {
     kind: AlarmKind,
     /// Seconds for which the condition must hold to count, and then be absent to end.
     onset_s: u32,
@@ -14,11 +14,11 @@ pub(super) struct Delay {
     since_s: Option<u32>,
     /// The seconds from `since_s` on in which the condition could be judged.
     observed_s: u32,
-    /// As of the last second in which the condition held.
+    /// The message of the last second in which the condition held.
     message: String,
 }
 
-impl Delay {
+impl Debounce {
     pub(super) const fn new(kind: AlarmKind, onset_s: u32, release_s: u32) -> Self {
         Self {
             kind,
