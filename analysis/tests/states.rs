@@ -167,7 +167,7 @@ fn continuous_eeg_of_low_voltage_is_staged_and_noise_of_that_size_is_not() {
     let mut synthesizer = Synthesizer::new(1);
     let eeg_uv = (0..90 * RATE).map(|_| 0.16 * synthesizer.eeg_uv()).collect();
     let seconds = monitor(Profile::Sleep, vec![("Fp1", eeg_uv)]);
-    assert!(seconds[89].0.depth.as_ref().unwrap().suppression_pct > 20.0);
+    assert_eq!(seconds[89].0.depth, Err(Reason::LowVoltage));
     assert_eq!(stage_reasons(&seconds), [None; 3]);
 
     let noise_uv = (0..90 * RATE).map(|_| 3.0 * synthesizer.gaussian()).collect();

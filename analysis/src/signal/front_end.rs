@@ -227,6 +227,13 @@ impl FrontEnd {
         is_noise(plus) && minus.is_none_or(is_noise)
     }
 
+    /// Whether a lead's signal has been of one size, above that of a silent cortex.
+    pub(crate) fn is_evenly_faint(&self, lead: &Lead) -> bool {
+        let (plus, minus) = self.channels_of(lead);
+        let is_even = |channel: &FilteredChannel| channel.assessor.low_voltage.is_evenly_faint();
+        is_even(plus) && minus.is_none_or(is_even)
+    }
+
     /// The EEG channels that held EEG in the last second.
     fn readable_eeg(&self) -> impl Iterator<Item = &FilteredChannel> {
         let holds_eeg =

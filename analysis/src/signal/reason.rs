@@ -24,8 +24,8 @@ pub enum Reason {
     Seizure,
     /// The cortex falls silent between bursts, as it does in no stage of sleep.
     Suppression,
-    /// There is only faint noise, which may hide either a silent cortex or a waking one.
-    Noise,
+    /// The signal is so faint that a suppressed cortex cannot be told from a waking one.
+    LowVoltage,
 }
 
 impl Reason {
@@ -38,7 +38,7 @@ impl Reason {
             Self::Isoelectric => "isoelectric",
             Self::Seizure => "seizure",
             Self::Suppression => "suppression",
-            Self::Noise => "noise",
+            Self::LowVoltage => "low_voltage",
         }
     }
 
@@ -50,7 +50,7 @@ impl Reason {
             Self::Isoelectric,
             Self::Seizure,
             Self::Suppression,
-            Self::Noise,
+            Self::LowVoltage,
         ];
         let other = others.into_iter().find(|reason| reason.code() == code);
         other.or_else(|| code.parse().ok().map(Self::Signal))
@@ -66,7 +66,7 @@ impl fmt::Display for Reason {
             Self::Isoelectric => f.write_str("no activity"),
             Self::Seizure => f.write_str("seizure"),
             Self::Suppression => f.write_str("suppression"),
-            Self::Noise => f.write_str("only noise"),
+            Self::LowVoltage => f.write_str("low voltage"),
         }
     }
 }

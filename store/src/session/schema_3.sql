@@ -1,7 +1,8 @@
 -- Format 3. Beside these tables it has words that a reader of format 2 does not know: the qualities
--- silent and not_eeg, the reasons seizure, suppression and noise, and the alarms isoelectric,
--- finding_absent, session_moved and page_failed. A depth may lack its spectral measures, inputs
--- other than EEG have qualities, and only the first hour of a gap has rows of findings.
+-- silent and not_eeg, the reasons seizure, suppression and low_voltage, and the alarms
+-- isoelectric, finding_absent, session_moved and page_failed. A depth may lack its spectral
+-- measures, inputs other than EEG have qualities, and only the first hour of a gap has rows of
+-- findings.
 
 -- Each second of every measure that has no column in trends or forecasts.
 CREATE TABLE measures (

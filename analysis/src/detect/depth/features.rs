@@ -26,6 +26,8 @@ const SUPPRESSED_UV: f64 = 5.0;
 /// hiding suppression that is too faint for its converter.
 const MAX_FLAT_S: usize = RATIO_WINDOW_S / 3;
 const NOISE_WINDOW_S: usize = 15;
+/// A ratio in this range is believed only if the signal has true silences or bursts.
+const DOUBTFUL_SUPPRESSION_PCT: Range<f32> = 10.0..60.0;
 
 static SMOOTHING: LazyLock<[Filter; 2]> = LazyLock::new(|| [Filter::low_pass(20.0, RATE_HZ); 2]);
 
@@ -80,7 +82,13 @@ impl SignalWindow for DepthWindow {
         // The spectrum of noise reads as awake.
         let is_deep = is_suppressed || suppression::decides_alone(suppression_pct);
         if !is_deep && front_end.is_only_noise(lead, NOISE_WINDOW_S) {
-            return Err(Reason::Noise);
+            return Err(Reason::LowVoltage);
+        }
+        // Waking EEG of low voltage passes the test of amplitude for part of the time.
+        let is_in_doubt = DOUBTFUL_SUPPRESSION_PCT.contains(&suppression_pct)
+            && front_end.suppressed_share_of_silent_head(1).is_none();
+        if is_in_doubt && front_end.is_evenly_faint(lead) {
+            return Err(Reason::LowVoltage);
         }
         Ok(Self {
             samples_uv: front_end.samples(lead)?,

@@ -53,7 +53,7 @@ pub(super) fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<SleepFeature
         return Err(Reason::Suppression);
     }
     if front_end.is_only_noise(lead, EPOCH_S as usize) {
-        return Err(Reason::Noise);
+        return Err(Reason::LowVoltage);
     }
     front_end.samples(lead).map(|epoch| of_epoch(&epoch))
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use eegmon_learn::stats::rms;
 
+use super::suppression::RATIO_WINDOW_S;
 use crate::{EPOCH_S, RATE};
 
 /// The quietest fifth of an epoch lies above this. Suppression mostly lies below.
@@ -39,7 +40,7 @@ impl SecondRms {
 impl LowVoltageMeter {
     pub(super) fn observe(&mut self, fast_uv: &[f64; RATE]) {
         let steps_uv: [f64; RATE - 1] = std::array::from_fn(|n| fast_uv[n + 1] - fast_uv[n]);
-        self.seconds.truncate(EPOCH_S as usize - 1);
+        self.seconds.truncate(RATIO_WINDOW_S - 1);
         self.seconds.push_front(SecondRms { rms_uv: rms(fast_uv), step_rms_uv: rms(&steps_uv) });
     }
 
@@ -50,9 +51,18 @@ impl LowVoltageMeter {
         2 * self.seconds.iter().take(seconds).filter(is_noise).count() > seconds
     }
 
+    /// Whether the window of the suppression ratio has neither true silences nor bursts. A quiet
+    /// tenth is enough to show the first, and a loud 30% the second.
+    pub(super) fn is_evenly_faint(&self) -> bool {
+        let mut rms_uv: Vec<_> = self.seconds.iter().map(|second| second.rms_uv).collect();
+        rms_uv.sort_by(f64::total_cmp);
+        let percentile = |pct: usize| rms_uv.get(rms_uv.len() * pct / 100).copied().unwrap_or(0.0);
+        percentile(10) >= LEAST_RMS_UV && percentile(70) <= MAX_CONTRAST * percentile(10)
+    }
+
     /// Whether the last epoch is of one size throughout, and smoother than an amplifier's noise.
     pub(super) fn is_continuous_eeg(&self) -> bool {
-        let mut seconds = Vec::from(self.seconds.clone());
+        let mut seconds: Vec<_> = self.seconds.iter().take(EPOCH_S as usize).collect();
         seconds.sort_by(|a, b| a.rms_uv.total_cmp(&b.rms_uv));
         let fifth = seconds.len() / 5;
         let (Some(quiet), Some(loud)) = (seconds.get(fifth), seconds.iter().nth_back(fifth)) else {
