@@ -157,9 +157,13 @@ impl Broker {
             }
             Some(ConnectionError::MqttState(_)) => "the connection broke".to_owned(),
             Some(ConnectionError::Tls(cause)) => {
-                let remedy = tls::remedy(cause, self.address.bare_host());
-                let remedy = remedy.map(|remedy| format!("; {remedy}")).unwrap_or_default();
-                format!("TLS failed ({}){remedy}", error.root_cause())
+                let fault = error.root_cause().to_string();
+                match tls::remedy(cause, self.address.bare_host()) {
+                    // rustls has no words for such a fault, and the remedy names it.
+                    Some(remedy) if fault.contains("OtherError") => format!("TLS failed: {remedy}"),
+                    Some(remedy) => format!("TLS failed: {remedy} ({fault})"),
+                    None => format!("TLS failed: {fault}"),
+                }
             }
             _ => error.root_cause().to_string(),
         };
