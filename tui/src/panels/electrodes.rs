@@ -53,7 +53,7 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View, c
         Some(Impedances::MeasuredKohm(all)) if all.iter().all(Option::is_none) => {
             "failed; check the link, and try again"
         }
-        Some(_) => "measures a Cyton's impedances: no EEG for 1 s a channel",
+        Some(_) => "measures a Cyton's impedances: no EEG for about 2 s a channel",
     };
     let kohm = measured_kohm(bed, end_s);
     let mut remarks = vec![unknown.map_or_else(|| tally(tape, &states), str::to_owned)];

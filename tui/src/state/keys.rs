@@ -132,7 +132,7 @@ const BINDINGS: &[Binding] = {
         bind(None, ["v b", "", "next, last unsure epoch"],
             &[(Char('v'), Go(Going::Doubt(Way::Later))), (Char('b'), Go(Going::Doubt(Way::Earlier)))]),
         bind(None, ["Tab", "", "next view"], &[(KeyCode::Tab, See(Seeing::NextTab(1))), (BackTab, See(Seeing::NextTab(-1)))]),
-        bind(None, ["t e h", "", "trends, electrodes, log"], &[
+        bind(None, ["t e/i h", "", "trends, electrodes, log"], &[
             (Char('t'), See(Seeing::ToggleTab(Tab::Trends))), (Char('e'), See(Seeing::ToggleTab(Tab::Electrodes))),
             (Char('i'), See(Seeing::ToggleTab(Tab::Electrodes))), (Char('h'), See(Seeing::ToggleTab(Tab::Log)))]),
         bind(None, ["↑ ↓ Esc", "", "select one, or none"], &[
