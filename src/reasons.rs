@@ -5,18 +5,21 @@ use eegmon_tui::{BedId, WardEvent};
 use serde::{Deserialize, Serialize};
 
 /// The code of each finding's reason, or `None` where it has a value.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Reasons {
     stage: Option<String>,
     depth: Option<String>,
     seizure_p: Option<String>,
+    /// A released summary has no field for this either. In JSON it stands beside the findings.
+    #[serde(skip)]
+    pub suppression_pct: Option<f32>,
 }
 
 impl Reasons {
     pub fn for_ward(self, at: BedId) -> WardEvent {
-        let Self { stage, depth, seizure_p } = self;
-        WardEvent::Reasons { at, stage, depth, seizure_p }
+        let Self { stage, depth, seizure_p, suppression_pct } = self;
+        WardEvent::Reasons { at, stage, depth, seizure_p, suppression_pct }
     }
 }
 
@@ -25,11 +28,16 @@ pub struct ReasonTracker {
     /// That of the last epoch.
     epoch: Option<Reason>,
     latest: [Option<Reason>; 3],
+    suppression_pct: Option<f32>,
 }
 
 impl Default for ReasonTracker {
     fn default() -> Self {
-        Self { epoch: Some(Reason::WarmUp), latest: [Some(Reason::WarmUp); 3] }
+        Self {
+            epoch: Some(Reason::WarmUp),
+            latest: [Some(Reason::WarmUp); 3],
+            suppression_pct: None,
+        }
     }
 }
 
@@ -40,12 +48,13 @@ impl ReasonTracker {
         }
         let stage = second.stage_withheld().or(self.epoch);
         self.latest = [stage, reason(&second.depth), reason(&second.seizure)];
+        self.suppression_pct = second.depth.as_ref().ok().map(|depth| depth.suppression_pct);
     }
 
     pub fn reasons(&self) -> Reasons {
         let code = |reason: Option<Reason>| reason.map(|reason| reason.code().to_owned());
         let [stage, depth, seizure_p] = self.latest.map(code);
-        Reasons { stage, depth, seizure_p }
+        Reasons { stage, depth, seizure_p, suppression_pct: self.suppression_pct }
     }
 }
 

@@ -65,6 +65,7 @@ impl Message {
             Self::State { bulletin, user, reasons } => {
                 json["user"] = user.into();
                 json["reasons"] = json!(reasons);
+                json["suppression_pct"] = json!(reasons.suppression_pct);
                 ("state", shortest(&bulletin))
             }
             Self::Alarm(call) => ("alarm", json!(call)),
@@ -96,7 +97,8 @@ impl Message {
                 keep_most_urgent(&mut bulletin.alarms);
                 let user = json["user"].as_str().filter(|user| is_word(user)).map(str::to_owned);
                 // The first release sends none.
-                let reasons = Reasons::deserialize(&json["reasons"]).unwrap_or_default();
+                let mut reasons = Reasons::deserialize(&json["reasons"]).unwrap_or_default();
+                reasons.suppression_pct = f32::deserialize(&json["suppression_pct"]).ok();
                 Self::State { bulletin, user, reasons }
             }
             "alarm" => Self::Alarm(AlarmRecord::deserialize(&json).ok()?),

@@ -6,13 +6,14 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
 
-use eegmon_store::Entry;
-use eegmon_store::protocol::{BedSummary, Command, Phase, Update};
+use chrono::DateTime;
+use eegmon_store::protocol::{AlarmRecord, BedSummary, Command, Phase, Update};
+use eegmon_store::{Entry, Session};
 use eegmon_tui::{BedId, CommandSender, Inbox, Recorders, WardEvent};
 
-use crate::beds;
 use crate::client::{self, Connection};
 use crate::reasons::ReasonTracker;
+use crate::{beds, sessions};
 
 const SCAN_PERIOD: Duration = Duration::from_millis(500);
 
@@ -51,9 +52,11 @@ impl Local {
         });
     }
 
-    /// Returns when the recorder has ended or cannot be reached.
+    /// Returns when the recording has ended, or its recorder is worth another attempt.
     fn follow(&self, bed: &str, inbox: &Inbox<WardEvent>) {
         let Some(mut last) = beds::posted(bed) else { return };
+        // The recorder posted it at its start, so this is not the time of the latest sample.
+        last.time = None;
         let at = |bulletin: &BedSummary| BedId {
             host: None,
             bed: bed.to_owned(),
@@ -82,14 +85,42 @@ impl Local {
                 inbox.send(tracker.reasons().for_ward(at(&last)));
             }
         }
+        let is_posted = || beds::posted(bed).is_some_and(|posted| posted.session == last.session);
+        let is_listening = is_posted() && beds::connect(bed).is_ok();
         match beds::posted(bed) {
             _ if last.state != Phase::Recording => {}
-            None => tell(&BedSummary { state: Phase::Ended, ..last }, false),
+            None => tell(&BedSummary { state: Phase::Ended, ..last.clone() }, false),
             // One that still listens is suspended, and its silence is its alarm.
-            Some(posted) if posted.session == last.session && beds::connect(bed).is_ok() => {}
+            Some(_) if is_listening => {}
             Some(_) => drop(inbox.send(WardEvent::Gone(at(&last)))),
         }
+        // The last summary may be from before the last alarm, or even from the recorder's start.
+        if let Some(alarms) = stored_alarms(&last) {
+            inbox.send(WardEvent::Calls(at(&last), alarms));
+        }
+        // A dead recorder's file is read once, and not at every scan.
+        while !is_listening && is_posted() && beds::connect(bed).is_err() {
+            thread::sleep(SCAN_PERIOD);
+        }
     }
+}
+
+/// The alarms in a recording's session file, if that is listed and can be read.
+fn stored_alarms(summary: &BedSummary) -> Option<Vec<AlarmRecord>> {
+    let created_ms = DateTime::parse_from_rfc3339(&summary.session).ok()?.timestamp_millis();
+    let listed = sessions::list().ok()?.into_iter().find(|listed| {
+        listed.summary.as_ref().is_ok_and(|stored| {
+            stored.created.timestamp_millis() == created_ms
+                && stored.bed.as_ref() == Some(&summary.bed)
+        })
+    })?;
+    let session = Session::open(&listed.path).ok()?;
+    let clock = session.clock().ok()?;
+    let records = session.alarms().ok()?.into_iter().map(|alarm| {
+        let time = clock.time_at(alarm.raised_s);
+        AlarmRecord::new(alarm, time)
+    });
+    Some(records.collect())
 }
 
 impl Recorders for Local {

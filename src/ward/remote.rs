@@ -80,6 +80,17 @@ mod tests {
     use super::*;
 
     #[test]
+    fn the_suppression_ratio_crosses_the_broker() {
+        let mut reasons = crate::reasons::Reasons::default();
+        reasons.suppression_pct = Some(69.0);
+        let origin = Origin { host: "pc".into(), bed: "a".into(), session: "s".into() };
+        let state = Message::State { bulletin: Box::default(), user: None, reasons };
+        let (topic, payload) = state.encode("eegmon", &origin);
+        let events = dispatches("eegmon", &Publish::new(topic, QoS::AtMostOnce, payload));
+        assert!(matches!(events[1], WardEvent::Reasons { suppression_pct: Some(69.0), .. }));
+    }
+
+    #[test]
     fn the_command_to_attach_holds_nothing_for_a_shell_to_run() {
         let attach = |topic: &str, user: &str| {
             let json = serde_json::json!({"version": 1, "session": "s", "user": user});

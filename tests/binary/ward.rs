@@ -34,6 +34,36 @@ fn the_urgent_bed_comes_first_rings_and_is_acknowledged_and_opened_from_the_ward
 }
 
 #[test]
+fn a_suppressed_bed_says_so_and_comes_before_a_calm_one() {
+    let lab = Lab::new();
+    let _calm = lab.record("sim:awake --bed a --profile epilepsy");
+    let _suppressed = lab.record("sim:suppression --speed 20 --bed b --profile epilepsy");
+    let mut ward = Terminal::open(&lab, "ward");
+    eventually("it comes first", || first_row(&mut ward).contains("SUPPRESSED"));
+}
+
+#[test]
+fn a_seizure_outlasts_its_recorder_on_the_ward() {
+    let lab = Lab::new();
+    let [killed, _stopped] = ["a", "b"]
+        .map(|bed| lab.record(&format!("sim:seizure --speed 15 --bed {bed} --db {bed}.db")));
+    for bed in ["a", "b"] {
+        eventually("a seizure is stored", || {
+            !lab.export(bed, "alarms").of_kind("seizure").rows.is_empty()
+        });
+    }
+    drop(killed);
+    let mut ward = Terminal::open(&lab, "ward");
+    ward.resize(120, 24).wait_for("1 of 2 recording").wait_for("***  The recorder has died");
+    lab.run("stop b");
+    for loss in ["Recorder died; last: ", "Not recording; last: "] {
+        eventually(loss, || {
+            ward.text().lines().any(|row| row.contains(loss) && row.contains("Seizure"))
+        });
+    }
+}
+
+#[test]
 fn a_recorder_that_hangs_or_dies_is_an_alarm_on_every_ward_until_it_is_dismissed() {
     let lab = Lab::new();
     let recorder = lab.record("sim:awake --bed a --subject Ann");

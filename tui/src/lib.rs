@@ -28,6 +28,14 @@ pub use ward::{BedId, Recorders, WardEvent, ward};
 /// How far back a live bed's trends reach.
 const HISTORY_S: u32 = 12 * 3600;
 
+/// Starts the text of an alarm whose cause is over, until it is acknowledged.
+const PAST_ALARM_PREFIX: &str = "Past alarm: ";
+
+/// Whether a suppression ratio is high enough to be shown under every profile.
+fn is_marked_suppression(pct: f32) -> bool {
+    pct > eegmon_analysis::alarm::Limits::default().suppression_pct.into()
+}
+
 /// The nearest cell or dot. Negative values and NaN give zero.
 #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "saturation is meant")]
 fn nearest(value: f64) -> u16 {

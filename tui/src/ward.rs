@@ -64,6 +64,8 @@ pub enum WardEvent {
         depth: Option<String>,
         /// For the probability of a seizure.
         seizure_p: Option<String>,
+        /// The suppression ratio, for which a summary has no field.
+        suppression_pct: Option<f32>,
     },
 }
 

@@ -11,6 +11,7 @@ use ratatui::style::Style;
 use ratatui::text::Line;
 
 use super::{draw_ends, findings, plain};
+use crate::PAST_ALARM_PREFIX;
 use crate::render::theme;
 use crate::state::app::{App, Contact};
 use crate::state::bed::{Bed, gravity};
@@ -116,7 +117,7 @@ fn of_alarms(bed: &Bed, now: Duration) -> Option<Banner> {
         }
         (None, _) => format!("raised {}", elapsed(alarm.raised_s)),
     };
-    let ended = if alarm.cleared_s.is_some() { "Ended: " } else { "" };
+    let ended = if alarm.cleared_s.is_some() { PAST_ALARM_PREFIX } else { "" };
     let mut banner = alarming(
         alarm.kind.priority(),
         &format!("{ended}{} · {detail}", alarm.message),

@@ -39,6 +39,7 @@ pub(crate) fn draw(frame: &mut Buffer, board: &mut Board) {
         return draw_log(frame, body.union(detail), board, scroll);
     }
 
+    let body = draw_outage(frame, body, board);
     let ranked = board.ranked();
     if ranked.is_empty() {
         let advice =
@@ -61,6 +62,20 @@ pub(crate) fn draw(frame: &mut Buffer, board: &mut Board) {
     plain(&format!(" {}", texts.join(" · "))).render(detail, frame);
 }
 
+/// Spells out a broker's error that the banner cuts off. Returns the area that is left.
+fn draw_outage(frame: &mut Buffer, area: Rect, board: &Board) -> Rect {
+    let Some((outage, Err(why))) = board.outage().zip(board.broker.as_ref()) else { return area };
+    let banner_columns = plain(&format!(" *** {}  ", outage.text)).width();
+    if banner_columns <= area.width.into() {
+        return area;
+    }
+    // Breaking at words may take a line more.
+    let rows = cells(plain(why).width()).div_ceil(area.width.max(1)) + 1;
+    let [rest, own] = Layout::vertical([Fill(1), Length(rows.min(area.height / 2))]).areas(area);
+    Paragraph::new(plain(why).fg(theme::CAUTION)).wrap(Wrap { trim: true }).render(own, frame);
+    rest
+}
+
 /// The line under a bed that is open.
 pub(crate) fn draw_other_beds(frame: &mut Buffer, area: Rect, board: &Board, open: &BedId) {
     let calm = || Banner::quiet("No alarm at another bed".to_owned());
@@ -72,20 +87,24 @@ fn name(at: &BedId) -> String {
     at.host.as_ref().map_or_else(|| at.bed.clone(), |host| format!("{host}/{}", at.bed))
 }
 
-/// The name, with the time at which its session was made if another machine's bed has it too.
+/// The bed's name, with the time at which its session was made if another row has that name too.
 fn distinct_name(at: &BedId, board: &Board) -> String {
+    let created = |at: &BedId, format| match DateTime::parse_from_rfc3339(&at.session) {
+        Ok(time) => time.with_timezone(&Local).format(format).to_string(),
+        Err(_) => at.session.clone(),
+    };
     // Rows are in order of host, bed and session.
     let before = board.rows.range(..at).next_back();
     let after = board.rows.range((Excluded(at), Unbounded)).next();
-    let is_namesake = |other: &BedId| other.host == at.host && other.bed == at.bed;
-    let is_shared =
-        at.host.is_some() && before.into_iter().chain(after).any(|(other, _)| is_namesake(other));
-    match DateTime::parse_from_rfc3339(&at.session) {
-        Ok(made) if is_shared => {
-            format!("{} {}", name(at), made.with_timezone(&Local).format("%T"))
-        }
-        _ => name(at),
+    let neighbours = before.into_iter().chain(after).map(|(other, _)| other);
+    let namesakes: Vec<_> =
+        neighbours.filter(|other| other.host == at.host && other.bed == at.bed).collect();
+    if namesakes.is_empty() {
+        return name(at);
     }
+    let second = created(at, "%T");
+    let shares_second = namesakes.iter().any(|other| created(other, "%T") == second);
+    format!("{} {}", name(at), if shares_second { created(at, "%T%.3f") } else { second })
 }
 
 fn most_urgent(board: &Board, except: Option<&BedId>) -> Option<Banner> {
@@ -123,7 +142,7 @@ fn draw_header(frame: &mut Buffer, area: Rect, board: &Board) {
 }
 
 fn draw_footer(frame: &mut Buffer, area: Rect, board: &Board) {
-    let hints = match (board.notice, board.log_scroll) {
+    let hints = match (board.notice(), board.log_scroll) {
         (Some(notice), _) => format!(" {notice}").bold().into(),
         (None, Some(_)) => key_hints([("↑↓", "scroll"), ("Tab", "beds")]),
         (None, None) => key_hints([
@@ -138,7 +157,7 @@ fn draw_footer(frame: &mut Buffer, area: Rect, board: &Board) {
 }
 
 fn draw_log(frame: &mut Buffer, area: Rect, board: &Board, scroll: usize) {
-    let log = board.log();
+    let log = board.alarm_list();
     let inner = enclose(framed(&format!("Alarms: {}", log.len())), area, frame);
     let shown = &log[scroll.min(log.len())..log.len().min(scroll + usize::from(inner.height))];
     let name_columns =

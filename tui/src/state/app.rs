@@ -24,7 +24,7 @@ use crate::{HISTORY_S, Message, Settings};
 
 /// A recorder that says nothing for this long has hung.
 pub(crate) const SILENCE_PATIENCE: Duration = Duration::from_secs(3);
-const NOTICE_LIFE: Duration = Duration::from_secs(4);
+pub(crate) const NOTICE_LIFE: Duration = Duration::from_secs(4);
 /// How often a review looks for more of a session that is still being recorded.
 const REFRESH: Duration = Duration::from_secs(5);
 /// Before a page that the file lacked is asked for again.

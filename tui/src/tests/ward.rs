@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use eegmon_analysis::alarm::{Priority, Sound};
-use eegmon_store::protocol::{AlarmRecord, BedSummary, EpochTrends};
+use eegmon_store::protocol::{AlarmRecord, BedSummary, EpochTrends, Phase};
 
 use super::*;
 use crate::ward::board::{Board, Errand};
@@ -48,6 +48,13 @@ fn report_with(board: &mut Board, name: &str, kinds: &[AlarmKind], change: fn(&m
         is_fresh: true,
         attach,
     });
+}
+
+/// Reports another session of a bed, with no findings.
+fn report_session(board: &mut Board, name: &str, session: &str) {
+    let at = BedId { session: session.to_owned(), ..at(name) };
+    let attach = at.host.clone();
+    board.on_dispatch(WardEvent::Bulletin { at, bulletin: Box::default(), is_fresh: true, attach });
 }
 
 fn picture(board: &mut Board, columns: u16, rows: u16) -> String {
@@ -175,7 +182,7 @@ fn no_limit_drops_an_emergency() {
 
     report(&mut board, "pc/late", &[]);
     report(&mut board, "pc/bed0", &vec![AlarmKind::SignalLost; 30_000]);
-    assert!(board.log().iter().any(|(_, call)| call.kind == "seizure"));
+    assert!(board.alarm_list().iter().any(|(_, call)| call.kind == "seizure"));
 }
 
 #[test]
@@ -205,13 +212,8 @@ fn the_cursor_does_not_pass_to_the_next_patient_of_its_bed() {
     report(&mut board, "m", &[]);
     picture(&mut board, 80, 24);
     board.now = Duration::from_secs(1);
-    report_with(&mut board, "m", &[], |bed| bed.state = eegmon_store::protocol::Phase::Ended);
-    board.on_dispatch(WardEvent::Bulletin {
-        at: BedId { session: "next".to_owned(), ..at("m") },
-        bulletin: Box::default(),
-        is_fresh: true,
-        attach: None,
-    });
+    report_with(&mut board, "m", &[], |bed| bed.state = Phase::Ended);
+    report_session(&mut board, "m", "next");
     assert!(!picture(&mut board, 80, 24).contains('▶'));
     assert_eq!(errands(&mut board, "\n"), []);
 }
@@ -236,6 +238,98 @@ fn a_bed_shows_what_fits_its_profile_and_says_what_it_lacks() {
     });
     assert_eq!(line_of(&mut board, "theatre").trim_end().rsplit("  ").next(), Some("no depth"));
     let [stage, depth] = ["warm_up", "isoelectric"].map(|code| Some(code.to_owned()));
-    board.on_dispatch(WardEvent::Reasons { at: at("theatre"), stage, depth, seizure_p: None });
+    board.on_dispatch(WardEvent::Reasons {
+        at: at("theatre"),
+        stage,
+        depth,
+        seizure_p: None,
+        suppression_pct: None,
+    });
     assert!(line_of(&mut board, "theatre").trim_end().ends_with(" no activity: no depth"));
+}
+
+#[test]
+fn a_suppressed_bed_says_so_and_comes_before_calm_ones_under_every_profile() {
+    for profile in ["general", "sleep", "anesthesia", "epilepsy"] {
+        let mut board = Board::default();
+        for (name, pct) in [("calm", 10.0), ("worse", 69.0)] {
+            report(&mut board, name, &[]);
+            board.rows.get_mut(&at(name)).unwrap().bulletin.profile = profile.to_owned();
+            let [stage, depth, seizure_p] = [None, None, None];
+            board.on_dispatch(WardEvent::Reasons {
+                at: at(name),
+                stage,
+                depth,
+                seizure_p,
+                suppression_pct: Some(pct),
+            });
+        }
+        assert!(picture(&mut board, 80, 24).lines().nth(3).unwrap().contains("SUPPRESSED 69%"));
+        assert!(!line_of(&mut board, "calm").contains("SUPPRESSED"));
+    }
+}
+
+#[test]
+fn a_recording_that_ends_keeps_its_high_alarm_until_that_is_acknowledged() {
+    for name in ["z", "pc/z"] {
+        let mut board = Board::default();
+        report_with(&mut board, name, &[AlarmKind::Seizure, AlarmKind::LeadOff], |bed| {
+            bed.state = Phase::Ended
+        });
+        report_session(&mut board, name, "next");
+        assert_eq!((board.ranked()[0].0, board.sound()), (&at(name), HIGH));
+        assert!(line_of(&mut board, name).contains("*** Not recording; last: Seizure"));
+        assert_eq!((errands(&mut board, "a"), board.sound()), (vec![], None));
+        assert_eq!(board.ranked()[1].0, &at(name));
+    }
+}
+
+#[test]
+fn a_dead_recorder_is_listed_with_the_last_high_alarm_of_its_file() {
+    for acknowledged_s in [None, Some(6.0)] {
+        let mut board = Board::default();
+        report(&mut board, "a", &[]);
+        board.on_dispatch(WardEvent::Gone(at("a")));
+        let stored = [(1, AlarmKind::Seizure), (2, AlarmKind::SignalLost)].map(|(id, kind)| {
+            let Entry::Alarm(alarm) = alarm(id, kind, 5.0) else { unreachable!() };
+            AlarmRecord::new(Alarm { acknowledged_s, ..alarm }, None)
+        });
+        board.on_dispatch(WardEvent::Calls(at("a"), stored.into()));
+        assert!(line_of(&mut board, "a").contains("*** Recorder died; last: Seizure +1"));
+        let list: Vec<_> =
+            board.alarm_list().iter().map(|(_, call)| call.message.clone()).collect();
+        assert_eq!(list, ["Seizure", "The recorder has died", "SignalLost"]);
+    }
+}
+
+#[test]
+fn a_notice_goes_when_it_is_old_or_no_longer_true() {
+    let mut board = Board::default();
+    report(&mut board, "a", &[]);
+    picture(&mut board, 80, 24);
+    errands(&mut board, "a");
+    assert!(board.notice().is_some());
+    board.now = Duration::from_secs(5);
+    assert_eq!(board.notice(), None);
+    errands(&mut board, "a");
+    report_with(&mut board, "a", &[AlarmKind::Seizure], |bed| bed.alarms[0].cleared_s = Some(9.0));
+    assert_eq!(board.notice(), None);
+    assert!(line_of(&mut board, "a").contains("*** Past alarm: Seizure"));
+}
+
+#[test]
+fn namesakes_that_began_in_one_second_have_labels_of_their_own() {
+    let mut board = Board::default();
+    for session in ["2026-01-01T22:00:07.120Z", "2026-01-01T22:00:07.450Z"] {
+        report_session(&mut board, "pc/bed1", session);
+    }
+    let drawn = picture(&mut board, 80, 24);
+    assert!(drawn.contains(":07.120 ") && drawn.contains(":07.450 "), "{drawn}");
+}
+
+#[test]
+fn a_brokers_error_is_shown_to_its_end() {
+    let mut board = Board::default();
+    board.on_dispatch(WardEvent::Broker(Err("TLS failed: ".repeat(15) + "remedy")));
+    assert!(picture(&mut board, 80, 24).contains("remedy"));
 }

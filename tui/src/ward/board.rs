@@ -1,5 +1,6 @@
 //! The ward's state, and how news and keys change it.
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -13,7 +14,7 @@ use termina::event::KeyCode::{
 use super::cursor::Cursor;
 use super::row::{Concern, Contact, Row, Trouble};
 use super::{BedId, WardEvent};
-use crate::state::app::SILENCE_PATIENCE;
+use crate::state::app::{NOTICE_LIFE, SILENCE_PATIENCE};
 use crate::state::keys;
 
 /// A recorder publishes once a second.
@@ -22,6 +23,7 @@ const REMOTE_PATIENCE: Duration = Duration::from_secs(5);
 const MAX_REMOTE_BEDS: usize = 1000;
 const MAX_LOGGED_CALLS: usize = 20_000;
 const PAGE_ROWS: isize = 10;
+const NOTHING_TO_ACKNOWLEDGE: &str = "This bed has nothing to acknowledge; Home goes to the first";
 
 /// Something to be done outside.
 #[derive(Debug, PartialEq, Eq)]
@@ -46,7 +48,9 @@ pub(crate) struct Board {
     cursor: Cursor,
     /// How far the log is scrolled, if it fills the screen.
     pub(crate) log_scroll: Option<usize>,
-    pub(crate) notice: Option<&'static str>,
+    /// The answer to the last key.
+    notice: Option<&'static str>,
+    last_key_time: Duration,
     pub(crate) errands: Vec<Errand>,
 }
 
@@ -63,7 +67,12 @@ impl Board {
                     row.hear(*bulletin, is_fresh, self.now);
                 }
             }
-            WardEvent::Calls(at, calls) => self.log_calls(&at, calls),
+            WardEvent::Calls(at, calls) => {
+                if let Some(row) = self.rows.get_mut(&at).filter(|_| at.host.is_none()) {
+                    row.merge_stored_alarms(&calls);
+                }
+                self.log_calls(&at, calls);
+            }
             WardEvent::Gone(at) => {
                 self.rows.get_mut(&at).into_iter().for_each(|row| row.suffer(Trouble::Gone))
             }
@@ -74,9 +83,10 @@ impl Board {
                 self.broker = Some(state);
             }
             WardEvent::Unreadable => self.ignored += 1,
-            WardEvent::Reasons { at, stage, depth, seizure_p } => {
+            WardEvent::Reasons { at, stage, depth, seizure_p, suppression_pct } => {
                 if let Some(row) = self.rows.get_mut(&at) {
                     row.reasons = [stage, depth, seizure_p];
+                    row.suppression_pct = suppression_pct;
                 }
             }
         }
@@ -91,14 +101,10 @@ impl Board {
         if bulletin.state == Phase::Ended && !is_fresh {
             return;
         }
-        // A death stays on the ward until it has been seen, even if its bed is in use again.
+        // A death or an alarm stays until it has been seen, even if its bed is in use again.
         let is_superseded = |other: &BedId, row: &Row| {
-            let is_settled = matches!(
-                row.contact,
-                Contact::Ended | Contact::Troubled { is_acknowledged: true, .. }
-            );
             let is_echo = at.host.is_none() && other.session == at.session;
-            other.bed == at.bed && (is_echo || other.host == at.host && is_settled)
+            other.bed == at.bed && (is_echo || other.host == at.host && row.is_settled())
         };
         self.rows.retain(|other, row| !is_superseded(other, row));
         self.log.retain(|(other, _), _| {
@@ -140,17 +146,36 @@ impl Board {
         }
     }
 
-    /// The emergencies that stand, and then the latest first.
-    pub(crate) fn log(&self) -> Vec<(&BedId, &AlarmRecord)> {
+    fn is_standing_emergency(&self, at: &BedId, call: &AlarmRecord) -> bool {
+        let stands = |row: &Row| row.standing_alarms().any(|own| own.id == call.id);
+        call.is_emergency() && self.rows.get(at).is_some_and(stands)
+    }
+
+    /// The logged alarms: the emergencies that stand, and then the latest first.
+    fn log(&self) -> Vec<(&BedId, &AlarmRecord)> {
         let mut log: Vec<_> = self.log.iter().map(|((at, _), call)| (at, call)).collect();
-        let stands = |at: &BedId, call: &AlarmRecord| {
-            let row = self.rows.get(at).filter(|row| row.contact != Contact::Ended);
-            row.is_some_and(|row| row.bulletin.alarms.iter().any(|own| own.id == call.id))
-        };
         log.sort_by_cached_key(|(at, call)| {
-            Reverse((call.is_emergency() && stands(at, call), call.time, call.id))
+            Reverse((self.is_standing_emergency(at, call), call.time, call.id))
         });
         log
+    }
+
+    /// The log, with the recorders that are lost just below the emergencies that stand.
+    pub(crate) fn alarm_list(&self) -> Vec<(&BedId, Cow<'_, AlarmRecord>)> {
+        let mut list: Vec<_> =
+            self.log().into_iter().map(|(at, call)| (at, Cow::Borrowed(call))).collect();
+        let index = list.partition_point(|(at, call)| self.is_standing_emergency(at, call));
+        let losses =
+            self.rows.iter().filter_map(|(at, row)| Some((at, Cow::Owned(row.loss_alarm()?))));
+        list.splice(index..index, losses);
+        list
+    }
+
+    /// The answer to the last key, while it is recent and true.
+    pub(crate) fn notice(&self) -> Option<&'static str> {
+        let is_outdated = self.notice == Some(NOTHING_TO_ACKNOWLEDGE)
+            && self.chosen().is_some_and(Row::needs_attention);
+        self.notice.filter(|_| !is_outdated && self.now < self.last_key_time + NOTICE_LIFE)
     }
 
     /// To be called when no news is waiting.
@@ -163,7 +188,7 @@ impl Board {
         }
     }
 
-    /// The most urgent first, and then by name, with bed2 before bed10.
+    /// The rows by urgency, then suppression, and then name, with bed2 before bed10.
     pub(crate) fn ranked(&self) -> Vec<(&BedId, &Row)> {
         let natural = |name: &str| {
             (name.trim_end_matches(|c: char| c.is_ascii_digit()).to_owned(), name.len())
@@ -172,7 +197,8 @@ impl Board {
         rows.sort_by_cached_key(|(at, row)| {
             let urgency = Reverse(row.top_concern().as_ref().map(Concern::rank));
             let host = at.host.as_deref().map(|host| (natural(host), host));
-            (urgency, row.contact == Contact::Ended, host, natural(&at.bed))
+            let is_calm = row.marked_suppression_pct().is_none();
+            (urgency, is_calm, row.contact == Contact::Ended, host, natural(&at.bed))
         });
         rows
     }
@@ -225,6 +251,7 @@ impl Board {
 
     pub(crate) fn on_key(&mut self, key: KeyCode) {
         self.notice = None;
+        self.last_key_time = self.now;
         self.cursor.on_key();
         let key = keys::folded(key);
         match key {
@@ -246,9 +273,10 @@ impl Board {
     }
 
     fn move_by(&mut self, steps: isize) {
-        if let Some(scroll) = &mut self.log_scroll {
-            return *scroll =
-                scroll.saturating_add_signed(steps).min(self.log.len().saturating_sub(1));
+        if let Some(scroll) = self.log_scroll {
+            let last = self.alarm_list().len().saturating_sub(1);
+            self.log_scroll = Some(scroll.saturating_add_signed(steps).min(last));
+            return;
         }
         let from_the_top = if steps == isize::MAX { usize::MAX } else { 0 };
         let place = self.cursor_place().map(|place| place.saturating_add_signed(steps));
@@ -263,7 +291,6 @@ impl Board {
             return;
         };
         let last_id = self.cursor.seen_id();
-        let is_waiting = row.most_urgent_concern().is_some_and(|concern| concern.needs_attention);
         let is_over = match row.contact {
             Contact::Troubled { trouble: Trouble::Silent, .. } => at.host.is_some(),
             contact => !matches!(contact, Contact::Awaited | Contact::Live),
@@ -277,9 +304,7 @@ impl Board {
                 self.notice =
                     Some("This bed has no recorder to show; `eegmon review` opens its session")
             }
-            Char('a') if !is_waiting => {
-                self.notice = Some("This bed has nothing to acknowledge; Home goes to the first")
-            }
+            Char('a') if !row.needs_attention() => self.notice = Some(NOTHING_TO_ACKNOWLEDGE),
             Char('a') if row.is_within_reach() => {
                 self.errands.push(Errand::Acknowledge(at, last_id))
             }

@@ -7,6 +7,8 @@ use eegmon_analysis::alarm::{AlarmKind, Priority, Sound};
 use eegmon_analysis::profile::Profile;
 use eegmon_store::protocol::{AlarmRecord, BedSummary, Phase};
 
+use crate::{PAST_ALARM_PREFIX, is_marked_suppression};
+
 /// How things stand with a recorder.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Contact {
@@ -33,6 +35,7 @@ pub(crate) struct Row {
     pub(crate) attach: Option<String>,
     /// The codes of why the stage, the depth and the probability of a seizure are absent.
     pub(crate) reasons: [Option<String>; 3],
+    pub(super) suppression_pct: Option<f32>,
     pub(super) last_heard: Duration,
     /// Alarms up to this id were acknowledged on this ward, which could not tell their recorder.
     silenced_id: u32,
@@ -44,8 +47,9 @@ pub(crate) struct Concern {
     pub(crate) needs_attention: bool,
     pub(crate) priority: Priority,
     pub(crate) text: String,
-    /// Whether the patient is in danger, or was and nobody has seen it.
-    is_emergency: bool,
+    /// A shorter text for the table, where a lost recorder would crowd out its last alarm.
+    pub(crate) short_text: Option<String>,
+    is_about_patient: bool,
     is_ongoing: bool,
 }
 
@@ -56,14 +60,20 @@ impl Concern {
             needs_attention: !is_acknowledged,
             priority: Priority::High,
             text,
-            is_emergency: false,
+            short_text: None,
+            is_about_patient: false,
             is_ongoing: true,
         }
     }
 
+    /// Whether the patient is in danger, or was and nobody has seen it.
+    fn is_emergency(&self) -> bool {
+        self.is_about_patient && (self.needs_attention || self.is_ongoing)
+    }
+
     /// Its place in lists. An emergency stays above technical alarms when it is acknowledged.
     pub(crate) fn rank(&self) -> impl Ord + use<> {
-        (self.is_emergency, self.needs_attention, self.priority, self.is_ongoing)
+        (self.is_emergency(), self.needs_attention, self.priority, self.is_ongoing)
     }
 
     /// Its claim to the banner and the bell, which are for what nobody has seen yet.
@@ -72,7 +82,7 @@ impl Concern {
     }
 
     pub(super) fn is_waiting_emergency(&self) -> bool {
-        self.is_emergency && self.needs_attention
+        self.is_about_patient && self.needs_attention
     }
 
     pub(super) fn sound(&self) -> Sound {
@@ -87,6 +97,7 @@ impl Row {
             contact: Contact::Awaited,
             attach,
             reasons: Default::default(),
+            suppression_pct: None,
             last_heard: now,
             silenced_id: 0,
         }
@@ -116,6 +127,28 @@ impl Row {
         (self.bulletin, self.last_heard) = (bulletin, now);
     }
 
+    /// Takes in the high alarms of the session file, which may be ahead of the summary or behind.
+    pub(super) fn merge_stored_alarms(&mut self, stored: &[AlarmRecord]) {
+        let alarms = &mut self.bulletin.alarms;
+        for stored in stored.iter().filter(|alarm| alarm.priority == Priority::High) {
+            match alarms.iter_mut().find(|known| known.id == stored.id) {
+                Some(known) => {
+                    known.cleared_s = known.cleared_s.or(stored.cleared_s);
+                    known.acknowledged_s = known.acknowledged_s.or(stored.acknowledged_s);
+                }
+                None => alarms.push(stored.clone()),
+            }
+        }
+        alarms.retain(|alarm| alarm.cleared_s.is_none() || alarm.acknowledged_s.is_none());
+        alarms.sort_by_key(|alarm| alarm.id);
+    }
+
+    /// The suppression ratio, if it is current and high enough to be shown.
+    pub(crate) fn marked_suppression_pct(&self) -> Option<f32> {
+        let is_current = self.contact == Contact::Live && self.bulletin.withheld.is_none();
+        self.suppression_pct.filter(|&pct| is_current && is_marked_suppression(pct))
+    }
+
     /// The same trouble is no news, and a worse one is.
     pub(super) fn suffer(&mut self, trouble: Trouble) {
         match self.contact {
@@ -141,43 +174,99 @@ impl Row {
         }
     }
 
-    /// The most urgent first.
-    pub(crate) fn concerns(&self) -> Vec<Concern> {
-        let calls = self.bulletin.alarms.iter().rev().filter(|_| self.contact != Contact::Ended);
-        let mut concerns: Vec<_> = calls.map(|call| self.concern_of(call)).collect();
-        concerns.sort_by_key(|concern| Reverse(concern.rank()));
-        if let Contact::Troubled { trouble, is_acknowledged } = self.contact {
-            let text = match (trouble, &self.attach) {
-                (Trouble::Silent, None) => "The recorder is not answering",
-                (Trouble::Silent, Some(_)) => "Stale: no news of this bed",
-                (Trouble::Gone, None) => "The recorder has died",
-                (Trouble::Gone, Some(_)) => "The recorder has died, or lost its network",
-                (Trouble::Failed, _) => "The recording failed",
-            };
-            match concerns.first_mut().filter(|concern| concern.is_emergency) {
-                // Neither may hide the other, and a row has room for one text.
-                Some(emergency) => emergency.text = format!("{text}; last: {}", emergency.text),
-                None => {
-                    concerns.insert(0, Concern::of_lost_contact(text.to_owned(), is_acknowledged))
-                }
+    fn is_waiting(&self, call: &AlarmRecord) -> bool {
+        call.acknowledged_s.is_none() && call.id > self.silenced_id
+    }
+
+    /// The alarms that stand. A recording that has ended keeps the high ones that nobody has seen.
+    pub(super) fn standing_alarms(&self) -> impl DoubleEndedIterator<Item = &AlarmRecord> {
+        self.bulletin.alarms.iter().filter(|call| {
+            self.contact != Contact::Ended
+                || call.priority == Priority::High && self.is_waiting(call)
+        })
+    }
+
+    /// Why nothing more is heard from the recorder, in full and in short.
+    fn loss_texts(&self) -> Option<(&'static str, &'static str)> {
+        let trouble = match self.contact {
+            Contact::Awaited | Contact::Live => return None,
+            Contact::Ended => return Some(("The recording ended", "Not recording")),
+            Contact::Troubled { trouble, .. } => trouble,
+        };
+        Some(match (trouble, &self.attach) {
+            (Trouble::Silent, None) => ("The recorder is not answering", "No answer"),
+            (Trouble::Silent, Some(_)) => ("Stale: no news of this bed", "Stale"),
+            (Trouble::Gone, None) => ("The recorder has died", "Recorder died"),
+            (Trouble::Gone, Some(_)) => {
+                ("The recorder has died, or lost its network", "Recorder lost")
             }
+            (Trouble::Failed, _) => ("The recording failed", "Not recording"),
+        })
+    }
+
+    /// A lost recorder, as a line of the alarm list.
+    pub(super) fn loss_alarm(&self) -> Option<AlarmRecord> {
+        let (text, _) = self.loss_texts().filter(|_| self.contact != Contact::Ended)?;
+        Some(AlarmRecord {
+            id: 0,
+            kind: String::new(),
+            priority: Priority::High,
+            message: text.to_owned(),
+            time: self.bulletin.time,
+            raised_s: self.bulletin.elapsed_s,
+            cleared_s: None,
+            acknowledged_s: None,
+        })
+    }
+
+    /// The row's concerns, the most urgent first.
+    pub(crate) fn concerns(&self) -> Vec<Concern> {
+        let mut concerns: Vec<_> =
+            self.standing_alarms().rev().map(|call| self.concern_of(call)).collect();
+        concerns.sort_by_key(|concern| Reverse(concern.rank()));
+        let Some((text, short_text)) = self.loss_texts() else { return concerns };
+        if self.contact == Contact::Ended && concerns.is_empty() {
+            return concerns;
         }
+        let is_acknowledged =
+            !matches!(self.contact, Contact::Troubled { is_acknowledged: false, .. });
+        let mut loss = Concern::of_lost_contact(text.to_owned(), is_acknowledged);
+        // Neither the loss nor the last high alarm may hide the other, and a row has one text.
+        let about_patient = concerns.iter().position(|concern| concern.is_about_patient);
+        let high = concerns.iter().position(|concern| concern.priority == Priority::High);
+        if let Some(index) = about_patient.or(high) {
+            let last = concerns.remove(index);
+            loss.text = format!("{text}; last: {}", last.text);
+            loss.short_text = Some(format!("{short_text}; last: {}", last.text));
+            loss.needs_attention |= last.needs_attention;
+            loss.is_about_patient = last.is_emergency();
+            loss.is_ongoing = !last.is_emergency();
+        }
+        concerns.insert(0, loss);
         concerns
     }
 
     fn concern_of(&self, call: &AlarmRecord) -> Concern {
-        let needs_attention = call.acknowledged_s.is_none() && call.id > self.silenced_id;
         // What a bed last said before it was lost is not known to go on.
-        let is_lost = matches!(self.contact, Contact::Troubled { .. });
-        let is_ongoing = call.cleared_s.is_none() && !is_lost;
-        let ended = if call.cleared_s.is_some() { "Ended: " } else { "" };
+        let is_lost = self.loss_texts().is_some();
+        let prefix = if call.cleared_s.is_some() { PAST_ALARM_PREFIX } else { "" };
         Concern {
-            needs_attention,
+            needs_attention: self.is_waiting(call),
             priority: call.priority,
-            text: format!("{ended}{}", call.message),
-            is_emergency: call.is_emergency() && (needs_attention || is_ongoing),
-            is_ongoing,
+            text: format!("{prefix}{}", call.message),
+            short_text: None,
+            is_about_patient: call.is_emergency(),
+            is_ongoing: call.cleared_s.is_none() && !is_lost,
         }
+    }
+
+    pub(super) fn needs_attention(&self) -> bool {
+        self.concerns().iter().any(|concern| concern.needs_attention)
+    }
+
+    /// Whether the recorder is gone and nothing waits to be seen, so that another may take the row.
+    pub(super) fn is_settled(&self) -> bool {
+        self.loss_texts().is_some() && !self.needs_attention()
     }
 
     pub(crate) fn top_concern(&self) -> Option<Concern> {

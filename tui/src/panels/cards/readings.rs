@@ -11,6 +11,7 @@ use eegmon_store::text::elapsed;
 use ratatui::style::{Color, Stylize};
 use ratatui::text::Line;
 
+use crate::is_marked_suppression;
 use crate::panels::plain;
 use crate::render::theme;
 use crate::state::bed::Bed;
@@ -156,7 +157,7 @@ fn reviewed_sleep(bed: &Bed, second: Shown, time_s: f64) -> Reading {
 /// The suppression ratio, if it is high enough to be told under any profile.
 fn marked_suppression_pct(second: &Second) -> Option<f32> {
     let pct = second.depth.as_ref().ok()?.suppression_pct;
-    (pct > Limits::default().suppression_pct.into()).then_some(pct)
+    is_marked_suppression(pct).then_some(pct)
 }
 
 fn depth(second: &Second, target: Option<Limits>) -> Finding<Reading> {

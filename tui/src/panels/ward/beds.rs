@@ -44,7 +44,7 @@ pub(super) fn draw(
         _ => (true, 30),
     };
     let columns = [
-        ("Bed", widest(3, area.width / 4, &|at, _| plain(&name(at)).into())),
+        ("Bed", widest(3, area.width / 3, &|at, _| plain(&name(at)).into())),
         ("Subject", widest(7, area.width / 6, &|_, row| subject(&row.bulletin))),
         ("Length", Length(8)),
         ("Stage", Length(5)),
@@ -139,11 +139,12 @@ fn alarm(row: &Row, now: Duration) -> Line<'static> {
             _ => caveats.into_iter().collect(),
         };
     };
-    let banner = alarming(top.priority, &top.text, top.needs_attention, now);
+    let text = top.short_text.as_ref().unwrap_or(&top.text);
+    let banner = alarming(top.priority, text, top.needs_attention, now);
     let mut line = Line::from(if top.needs_attention {
         plain(&banner.text).style(banner.style)
     } else {
-        plain(&format!("✓ {}", top.text)).fg(theme::priority(top.priority))
+        plain(&format!("✓ {text}")).fg(theme::priority(top.priority))
     });
     if !others.is_empty() {
         let waiting = others.iter().find(|concern| concern.needs_attention);

@@ -54,7 +54,7 @@ fn depth(row: &Row) -> Option<Span<'static>> {
     Some(if is_out_of_range { index.fg(theme::CAUTION).bold() } else { index.bold() })
 }
 
-/// What is absent or unreliable of the findings that the bed shows, and why.
+/// Whether the EEG is suppressed, and which of the bed's findings are absent or unreliable.
 pub(super) fn caveats(row: &Row) -> Option<Span<'static>> {
     let BedSummary { depth, seizure_p, withheld, .. } = &row.bulletin;
     if row.contact != Contact::Live {
@@ -84,7 +84,10 @@ pub(super) fn caveats(row: &Row) -> Option<Span<'static>> {
         texts.insert(0, "depth unreliable".to_owned());
     }
     let is_warming_up = by_reason.iter().all(|(code, _)| *code == Some(Reason::WarmUp.code()));
-    let ink = if is_warming_up { theme::QUIET } else { theme::CAUTION };
+    let suppression = row.marked_suppression_pct().map(|pct| format!("SUPPRESSED {pct:.0}%"));
+    let is_calm = is_warming_up && suppression.is_none();
+    texts.splice(..0, suppression);
+    let ink = if is_calm { theme::QUIET } else { theme::CAUTION };
     (!texts.is_empty()).then(|| plain(&texts.join(" · ")).fg(ink))
 }
 
