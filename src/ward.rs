@@ -1,4 +1,4 @@
-//! Where a ward's news comes from: the sockets of this machine, and a broker.
+//! Where a ward's events come from: the sockets of this machine, and a broker.
 
 mod local;
 mod remote;

@@ -17,7 +17,7 @@ use crate::{beds, sessions};
 
 const SCAN_PERIOD: Duration = Duration::from_millis(500);
 
-/// The beds that are being followed, and the way to each one's recorder.
+/// The beds that are being followed, each with the socket to its recorder once that is open.
 #[derive(Clone, Default)]
 pub struct Local(Arc<Mutex<BTreeMap<String, Option<UnixStream>>>>);
 
@@ -28,7 +28,7 @@ impl Local {
         thread::spawn(move || {
             loop {
                 for bed in beds::in_use() {
-                    scanner.take_up(bed, &inbox);
+                    scanner.start_following(bed, &inbox);
                 }
                 thread::sleep(SCAN_PERIOD);
             }
@@ -40,12 +40,13 @@ impl Local {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn take_up(&self, bed: String, inbox: &Inbox<WardEvent>) {
+    fn start_following(&self, bed: String, inbox: &Inbox<WardEvent>) {
         if self.followed().contains_key(&bed) {
             return;
         }
         self.followed().insert(bed.clone(), None);
-        let (local, inbox) = (self.clone(), inbox.clone());
+        let local = self.clone();
+        let inbox = inbox.clone();
         thread::spawn(move || {
             local.follow(&bed, &inbox);
             local.followed().remove(&bed);
@@ -57,16 +58,17 @@ impl Local {
         let Some(mut last) = beds::posted(bed) else { return };
         // The recorder posted it at its start, so this is not the time of the latest sample.
         last.time = None;
-        let at = |bulletin: &BedSummary| BedId {
+        let id_of = |summary: &BedSummary| BedId {
             host: None,
             bed: bed.to_owned(),
-            session: bulletin.session.clone(),
+            session: summary.session.clone(),
         };
-        let tell = |bulletin: &BedSummary, is_fresh| {
-            let (at, bulletin) = (at(bulletin), Box::new(bulletin.clone()));
+        let send_summary = |summary: &BedSummary, is_fresh| {
+            let at = id_of(summary);
+            let bulletin = Box::new(summary.clone());
             inbox.send(WardEvent::Bulletin { at, bulletin, is_fresh, attach: None });
         };
-        tell(&last, false);
+        send_summary(&last, false);
         if let Ok(mut connection) = Connection::open(bed) {
             self.followed().insert(bed.to_owned(), connection.writer());
             let mut tracker = ReasonTracker::default();
@@ -76,27 +78,27 @@ impl Local {
                         tracker.note(&second);
                         continue;
                     }
-                    Update::Bulletin(bulletin) => last = *bulletin,
+                    Update::Bulletin(summary) => last = *summary,
                     Update::Ended(Ok(_)) => last.state = Phase::Ended,
                     Update::Ended(Err(_)) => last.state = Phase::Failed,
                     _ => continue,
                 }
-                tell(&last, true);
-                inbox.send(tracker.reasons().for_ward(at(&last)));
+                send_summary(&last, true);
+                inbox.send(tracker.reasons().for_ward(id_of(&last)));
             }
         }
         let is_posted = || beds::posted(bed).is_some_and(|posted| posted.session == last.session);
         let is_listening = is_posted() && beds::connect(bed).is_ok();
         match beds::posted(bed) {
             _ if last.state != Phase::Recording => {}
-            None => tell(&BedSummary { state: Phase::Ended, ..last.clone() }, false),
-            // One that still listens is suspended, and its silence is its alarm.
+            None => send_summary(&BedSummary { state: Phase::Ended, ..last.clone() }, false),
+            // A recorder that still listens is suspended, and its silence is its alarm.
             Some(_) if is_listening => {}
-            Some(_) => drop(inbox.send(WardEvent::Gone(at(&last)))),
+            Some(_) => drop(inbox.send(WardEvent::Gone(id_of(&last)))),
         }
         // The last summary may be from before the last alarm, or even from the recorder's start.
         if let Some(alarms) = stored_alarms(&last) {
-            inbox.send(WardEvent::Calls(at(&last), alarms));
+            inbox.send(WardEvent::Calls(id_of(&last), alarms));
         }
         // A dead recorder's file is read once, and not at every scan.
         while !is_listening && is_posted() && beds::connect(bed).is_err() {
@@ -124,9 +126,9 @@ fn stored_alarms(summary: &BedSummary) -> Option<Vec<AlarmRecord>> {
 }
 
 impl Recorders for Local {
-    fn acknowledge(&mut self, bed: &str, last_id: u32) {
+    fn acknowledge(&mut self, bed: &str, last_alarm_id: u32) {
         if let Some(Some(stream)) = self.followed().get(bed) {
-            client::send(stream, &Command::Acknowledge(last_id));
+            client::send(stream, &Command::Acknowledge(last_alarm_id));
         }
     }
 

@@ -26,13 +26,13 @@ fn listen(broker: &Broker, inbox: &Inbox<WardEvent>) -> Result<()> {
     // Machines may share a name, and containers their process ids too.
     let id = format!("eegmon-ward/{}/{:x}", broker.host_name, RandomState::new().hash_one(()));
     let (client, mut connection) = Client::new(broker.options(&id), 8);
-    // What was retained comes in this order, and a bed's link means nothing before its state.
+    // Retained messages come in this order, and a bed's link means nothing before its state.
     for leaf in ["state", "state/+", "link", "alarms"] {
-        // Each message holds all that its forerunners did, so none needs a receipt.
+        // Each message repeats the earlier ones, so none needs to be acknowledged.
         client.subscribe(format!("{}/+/+/{leaf}", broker.topic), QoS::AtMostOnce)?;
     }
     for event in connection.iter() {
-        let news = match event? {
+        let events = match event? {
             Event::Incoming(Packet::SubAck(answer)) => {
                 ensure!(
                     !answer.return_codes.contains(&SubscribeReasonCode::Failure),
@@ -40,17 +40,17 @@ fn listen(broker: &Broker, inbox: &Inbox<WardEvent>) -> Result<()> {
                 );
                 vec![WardEvent::Broker(Ok(()))]
             }
-            Event::Incoming(Packet::Publish(publish)) => dispatches(&broker.topic, &publish),
+            Event::Incoming(Packet::Publish(publish)) => decode_events(&broker.topic, &publish),
             _ => Vec::new(),
         };
-        if !news.into_iter().all(|dispatch| inbox.send(dispatch)) {
+        if !events.into_iter().all(|event| inbox.send(event)) {
             break;
         }
     }
     Ok(())
 }
 
-fn dispatches(root: &str, publish: &Publish) -> Vec<WardEvent> {
+fn decode_events(root: &str, publish: &Publish) -> Vec<WardEvent> {
     let Some((Origin { host, bed, session }, message)) =
         Message::decode(root, &publish.topic, &publish.payload)
     else {
@@ -65,11 +65,14 @@ fn dispatches(root: &str, publish: &Publish) -> Vec<WardEvent> {
     let at = BedId { host: Some(host.clone()), bed: bed.clone(), session };
     match message {
         Message::State { bulletin, user, reasons } => {
-            let (is_fresh, attach) = (!publish.retain, Some(attach(user)));
-            let bulletin = WardEvent::Bulletin { at: at.clone(), bulletin, is_fresh, attach };
-            vec![bulletin, reasons.for_ward(at)]
+            let is_fresh = !publish.retain;
+            let attach = Some(attach(user));
+            vec![
+                WardEvent::Bulletin { at: at.clone(), bulletin, is_fresh, attach },
+                reasons.for_ward(at),
+            ]
         }
-        Message::Alarms(calls) => vec![WardEvent::Calls(at, calls)],
+        Message::Alarms(alarms) => vec![WardEvent::Calls(at, alarms)],
         Message::Link { connected: false } => vec![WardEvent::Gone(at)],
         Message::Link { .. } | Message::Alarm(_) => Vec::new(),
     }
@@ -86,7 +89,7 @@ mod tests {
         let origin = Origin { host: "pc".into(), bed: "a".into(), session: "s".into() };
         let state = Message::State { bulletin: Box::default(), user: None, reasons };
         let (topic, payload) = state.encode("eegmon", &origin);
-        let events = dispatches("eegmon", &Publish::new(topic, QoS::AtMostOnce, payload));
+        let events = decode_events("eegmon", &Publish::new(topic, QoS::AtMostOnce, payload));
         assert!(matches!(events[1], WardEvent::Reasons { suppression_pct: Some(69.0), .. }));
     }
 
@@ -95,7 +98,7 @@ mod tests {
         let attach = |topic: &str, user: &str| {
             let json = serde_json::json!({"version": 1, "session": "s", "user": user});
             let publish = Publish::new(topic, QoS::AtMostOnce, json.to_string());
-            match dispatches("eegmon", &publish).into_iter().next() {
+            match decode_events("eegmon", &publish).into_iter().next() {
                 Some(WardEvent::Bulletin { attach, .. }) => attach,
                 _ => None,
             }

@@ -7,7 +7,7 @@ pub use eegmon_store::protocol::{
 };
 
 #[doc(hidden)]
-pub use crate::exercise::ExerciseKind as Drill;
+pub use crate::ExerciseKind as Drill;
 #[doc(hidden)]
 pub use crate::screen::CommandSender as Tell;
 #[doc(hidden)]

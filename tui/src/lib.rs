@@ -1,9 +1,24 @@
-//! The screen, on a live bed or a stored session. It never touches a device.
+//! The terminal screens of eegmon: a live bed ([`watch`]), a stored session ([`review`]), all beds
+//! ([`ward()`]) and a mental-task [`Exercise`]. None of them touches a device.
 //!
-//! `bed` holds what is known of the recording, `view` what the operator has chosen, and `panels`
-//! draw the two. `app` changes them with each key and message. All that is plain state: `runner`
-//! owns the terminal and the clock, and `archive` the session file. `ward` lists many beds, and
-//! opens that screen on one.
+//! `state` holds what is known of a recording and what the operator has chosen, and changes with
+//! each key and message. `panels` draw it, with the colours and dots of `render`. `runner` is the
+//! event loop and owns the clock, and `terminal` reads keys and writes frames.
+//!
+//! The caller connects a screen to its recorder: updates go into an [`Inbox`], and commands come
+//! out through a [`CommandSender`].
+//!
+//! ```no_run
+//! use eegmon_tui::{Message, Settings, watch};
+//! # let (_, updates) = std::sync::mpsc::channel();
+//! # let (commands, _) = std::sync::mpsc::channel();
+//!
+//! let exit = watch(Settings::default(), |inbox| {
+//!     std::thread::spawn(move || updates.iter().map(Message::Update).all(|m| inbox.send(m)));
+//!     Box::new(move |command| drop(commands.send(command)))
+//! })?;
+//! # Ok::<(), std::io::Error>(())
+//! ```
 
 mod compat;
 mod exercise;
@@ -17,12 +32,12 @@ mod terminal;
 mod ward;
 
 pub use compat::*;
-pub use exercise::{Cue, Exercise, ExerciseKind};
 pub use panels::{MIN_COLUMNS, MIN_ROWS};
 pub use runner::Inbox;
 pub use screen::{CommandSender, Message, review, review_as, watch};
 pub use settings::{Colors, Settings, Theme};
 pub use state::app::Exit;
+pub use state::exercise::{Cue, Exercise, ExerciseKind};
 pub use ward::{BedId, Recorders, WardEvent, ward};
 
 /// How far back a live bed's trends reach.
@@ -48,7 +63,7 @@ fn whole_s(time_s: f64) -> u32 {
     (time_s + 1e-6) as u32
 }
 
-/// A count of rows or columns.
+/// Converts a count to rows or columns, saturating.
 fn cells(count: usize) -> u16 {
     u16::try_from(count).unwrap_or(u16::MAX)
 }

@@ -29,19 +29,19 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, BorderType, Paragraph, Widget, Wrap};
 
 use self::trends::DrawStrip;
-pub(crate) use self::trends::Kept;
+pub(crate) use self::trends::TrendCache;
 use crate::cells;
 use crate::render::theme;
-use crate::state::app::{App, Contact};
-use crate::state::bed::Bed;
+use crate::state::app::{App, LinkState};
+use crate::state::bed::BedState;
 use crate::state::view::{Tab, View};
 
 /// A narrower terminal is given the findings in words.
 pub const MIN_COLUMNS: u16 = 60;
-/// And so is a lower one.
+/// A terminal with fewer rows is given the findings in words.
 pub const MIN_ROWS: u16 = 16;
 
-pub(crate) fn draw(frame: &mut Buffer, app: &mut App, kept: &mut Kept) {
+pub(crate) fn draw(frame: &mut Buffer, app: &mut App, trend_cache: &mut TrendCache) {
     let area = frame.area;
     if area.is_empty() {
         return;
@@ -54,25 +54,23 @@ pub(crate) fn draw(frame: &mut Buffer, app: &mut App, kept: &mut Kept) {
     banner::draw(frame, banner, app);
     footer::draw(frame, footer, app);
     let mode = app.mode();
-    let App { watch: Some((bed, view)), contact, .. } = app else { return };
+    let App { recording: Some((bed, view)), link, .. } = app else { return };
     app.last_shown_alarm = bed.alarms().iter().map(|alarm| alarm.id).max().unwrap_or(0);
 
-    header::draw(frame, header, bed, view, contact);
+    header::draw(frame, header, bed, view, link);
     match view.tab {
-        _ if !fits => draw_tiny(frame, body, bed, view, contact),
-        Tab::Monitor => draw_monitor(frame, body, bed, view, contact, kept),
+        _ if !fits => draw_tiny(frame, body, bed, view, link),
+        Tab::Monitor => draw_monitor(frame, body, bed, view, link, trend_cache),
         Tab::Traces => traces::draw(frame, body, bed, view),
         Tab::Trends => {
             let all = strips(bed);
-            let skipped = view
-                .selected
-                .map_or(0, |nth| nth + 1)
-                .min(all.len() - trends::room(all.iter().rev(), body.height));
+            let max_skipped = all.len() - trends::room(all.iter().rev(), body.height);
+            let skipped = view.selected.map_or(0, |nth| nth + 1).min(max_skipped);
             view.selected = skipped.checked_sub(1);
             let shown = &all[skipped..][..trends::room(&all[skipped..], body.height)];
-            kept.draw(frame, body, (shown, all.len() - shown.len()), bed, view, contact);
+            trend_cache.draw(frame, body, (shown, all.len() - shown.len()), bed, view, link);
         }
-        Tab::Electrodes => electrodes::draw(frame, body, bed, view, contact),
+        Tab::Electrodes => electrodes::draw(frame, body, bed, view, link),
         Tab::Log => log::draw(frame, body, bed, view),
     }
     if let Some(open) = &app.dialog {
@@ -80,8 +78,8 @@ pub(crate) fn draw(frame: &mut Buffer, app: &mut App, kept: &mut Kept) {
     }
 }
 
-/// The trends that the profile shows, those that matter most to it first.
-fn strips(bed: &Bed) -> Vec<Strip> {
+/// The trends that the profile shows, the most important first.
+fn strips(bed: &BedState) -> Vec<Strip> {
     let forecast = bed.has_forecast().then_some(Strip::Measure(&FORECAST_RISK));
     let usual = bed.header.profile.settings().strips.iter().copied();
     let further =
@@ -90,24 +88,28 @@ fn strips(bed: &Bed) -> Vec<Strip> {
 }
 
 /// The findings that describe the patient now, or the page of a review. Otherwise, why none do.
-fn findings<'a>(bed: &'a Bed, view: &View, contact: &Contact) -> Result<&'a Second, &'static str> {
-    match contact {
-        Contact::Lost { .. } => Err("no recorder"),
-        Contact::Ended(_) => Err("ended"),
-        Contact::Live | Contact::Stopping => {
+fn findings<'a>(
+    bed: &'a BedState,
+    view: &View,
+    link: &LinkState,
+) -> Result<&'a Second, &'static str> {
+    match link {
+        LinkState::Lost { .. } => Err("no recorder"),
+        LinkState::Ended(_) => Err("ended"),
+        LinkState::Live | LinkState::Stopping => {
             match bed.status.as_ref().and_then(Status::staleness) {
                 Some(why) => Err(why),
                 None => bed.second.as_ref().ok_or("warming up"),
             }
         }
-        Contact::Review(_) => {
+        LinkState::Review(_) => {
             let page_s = view.page(bed.position_s);
             let is_on_page = |second: &&Second| page_s.contains(&(f64::from(second.time_s) - 0.5));
             bed.second.as_ref().filter(is_on_page).ok_or_else(|| {
                 let mut events = bed.timeline.events_in(page_s.clone());
                 if events.any(|event| event.kind == EventKind::Gap) {
                     Quality::Gap.describe()
-                } else if bed.tape_for(&page_s).is_none() {
+                } else if bed.buffer_for(&page_s).is_none() {
                     "reading…"
                 } else {
                     "not analysed"
@@ -121,10 +123,10 @@ fn findings<'a>(bed: &'a Bed, view: &View, contact: &Contact) -> Result<&'a Seco
 fn draw_monitor(
     frame: &mut Buffer,
     area: Rect,
-    bed: &Bed,
+    bed: &BedState,
     view: &mut View,
-    contact: &Contact,
-    kept: &mut Kept,
+    link: &LinkState,
+    trend_cache: &mut TrendCache,
 ) {
     let profile = bed.header.profile.settings();
     let (side_columns, first_rows) = match (area.width, area.height) {
@@ -148,12 +150,12 @@ fn draw_monitor(
             _ => other_rows,
         });
     let [side, main] = Layout::horizontal([Length(side_columns), Fill(1)]).areas(area);
-    let places = Layout::vertical(card_rows.map(Length).chain([Fill(1)])).split(side);
-    for (&task, &place) in tasks.iter().zip(places.iter()) {
-        cards::Card::of(task, bed, view, contact).draw(frame, place);
+    let areas = Layout::vertical(card_rows.map(Length).chain([Fill(1)])).split(side);
+    for (&task, &card_area) in tasks.iter().zip(areas.iter()) {
+        cards::FindingCard::of(task, bed, view, link).draw(frame, card_area);
     }
-    let is_stale = findings(bed, view, contact).is_err();
-    let rest = bands::draw(frame, places[tasks.len()], bed, view, is_stale);
+    let is_stale = findings(bed, view, link).is_err();
+    let rest = bands::draw(frame, areas[tasks.len()], bed, view, is_stale);
     spectrum::draw(frame, rest, bed, is_stale);
 
     // Many channels push the trends down to one strip, and then scroll.
@@ -170,23 +172,20 @@ fn draw_monitor(
     };
     let [top, bottom] = Layout::vertical([Fill(1), Length(trend_rows)]).areas(main);
     traces::draw(frame, top, bed, view);
-    kept.draw(frame, bottom, (strips, 0), bed, view, contact);
+    trend_cache.draw(frame, bottom, (strips, 0), bed, view, link);
 }
 
 /// The findings in words, where there is no room to draw.
-fn draw_tiny(frame: &mut Buffer, area: Rect, bed: &Bed, view: &View, contact: &Contact) {
-    let cards: Vec<_> = bed
-        .shown_tasks()
-        .into_iter()
-        .map(|task| cards::Card::of(task, bed, view, contact).in_a_line())
-        .collect();
+fn draw_tiny(frame: &mut Buffer, area: Rect, bed: &BedState, view: &View, link: &LinkState) {
+    let line = |task| cards::FindingCard::of(task, bed, view, link).into_line();
+    let cards: Vec<_> = bed.shown_tasks().into_iter().map(line).collect();
     let advice = format!("Enlarge the terminal to {MIN_COLUMNS}×{MIN_ROWS} or more. q quits.");
     let [top, below] = Layout::vertical([Length(cells(cards.len())), Fill(1)]).areas(area);
     Paragraph::new(cards).render(top, frame);
     Paragraph::new(advice.fg(theme::QUIET)).wrap(Wrap { trim: true }).render(below, frame);
 }
 
-/// Text from a user, a file or a device. All such text is drawn through here.
+/// Makes text from a user, a file or a device printable. All such text is drawn through here.
 fn plain(text: &str) -> Span<'static> {
     Span::raw(printable(text).into_owned())
 }
@@ -202,10 +201,8 @@ fn framed(title: &str) -> Block<'static> {
 /// A frame with a remark in its upper edge: as many of `remarks` as there is room for.
 fn captioned(title: &str, remarks: &[String], area: Rect) -> Block<'static> {
     let room = usize::from(area.width).saturating_sub(plain(title).width() + 7);
-    let mut captions = (1..=remarks.len())
-        .rev()
-        .map(|count| plain(&format!(" {} ", remarks[..count].join(" · "))));
-    let caption = captions.find(|caption| caption.width() <= room + 2);
+    let caption_of = |count: usize| plain(&format!(" {} ", remarks[..count].join(" · ")));
+    let caption = (1..=remarks.len()).rev().map(caption_of).find(|span| span.width() <= room + 2);
     framed(title).title(Line::from(caption.unwrap_or_default().fg(theme::QUIET)).right_aligned())
 }
 
@@ -223,7 +220,7 @@ fn key_hints<'a>(hints: impl IntoIterator<Item = (&'a str, &'a str)>) -> Line<'s
     hints.into_iter().flat_map(spans).collect()
 }
 
-/// A line with `right` kept whole at its end, however long `left` is.
+/// Draws a line with `right` kept whole at its end, however long `left` is.
 fn draw_ends(frame: &mut Buffer, area: Rect, left: Line, right: Line) {
     let [left_area, right_area] =
         Layout::horizontal([Fill(1), Length(cells(right.width()))]).areas(area);

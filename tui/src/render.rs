@@ -1,4 +1,4 @@
-//! What panels draw with: colours, braille dots and large digits.
+//! What panels draw with: colours, Braille dots and large digits.
 
 pub(crate) mod digits;
 pub(crate) mod dots;

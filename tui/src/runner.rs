@@ -1,4 +1,4 @@
-//! The loop that takes in messages and keys, draws, and rings, whatever is being shown. The
+//! The event loop of every screen: it handles messages and keys, draws, and rings. The
 //! keyboard and the terminal can block, and have threads of their own.
 
 use std::io;
@@ -13,7 +13,7 @@ use termina::event::KeyCode;
 
 use crate::render::theme::Palette;
 use crate::terminal::bell::Bell;
-use crate::terminal::{Input, Terminal, watch_for_the_end};
+use crate::terminal::{RawTerminal, TerminalInput, watch_for_exit};
 use crate::{Message, Settings};
 
 /// A little less than the 62 ms between a recorder's blocks, so that each is drawn as it comes.
@@ -23,46 +23,46 @@ const TICK: Duration = Duration::from_millis(250);
 /// When the screen cannot keep up, messages back up into the socket, and the recorder skips ahead.
 const INBOX_MESSAGES: usize = 256;
 
-/// Something that fills the terminal.
-pub(crate) trait Face {
-    /// What other threads tell it.
-    type News: Send + 'static;
-    /// How it ended.
+/// Something that fills the terminal, and that a [`Runner`] can show.
+pub(crate) trait Screen {
+    /// What other threads send to the screen.
+    type Event: Send + 'static;
+    /// How the screen ended.
     type Exit;
 
     fn settings(&self) -> &Settings;
-    /// Tells it the time since it opened, before anything else is told.
+    /// Sets the time since the screen opened. It is called before each batch of events.
     fn set_time(&mut self, now: Duration);
     /// Returns whether a frame is wanted ahead of the next tick.
-    fn on_news(&mut self, news: Self::News) -> bool;
+    fn on_event(&mut self, event: Self::Event) -> bool;
     fn on_key(&mut self, key: KeyCode);
-    /// Ctrl-C, a signal or a hang-up.
+    /// Called on Ctrl-C, a signal or a hang-up.
     fn leave(&mut self);
-    /// Does what it has to do outside, and says whether it has ended.
-    fn settle(&mut self) -> Option<Self::Exit>;
+    /// Does the I/O that events and keys have queued. Returns `Some` once the screen has ended.
+    fn run_jobs(&mut self) -> Option<Self::Exit>;
     fn draw(&mut self, frame: &mut Buffer);
 
-    /// Called at a tick when no news is waiting.
-    fn on_quiet(&mut self) {}
+    /// Called at a tick when no event is waiting.
+    fn on_idle(&mut self) {}
 
     fn sound(&self) -> Option<Sound> {
         None
     }
 
     /// A tick redraws only a frame that is this old.
-    fn frame_life(&self) -> Duration {
+    fn max_frame_age(&self) -> Duration {
         Duration::ZERO
     }
 
-    /// Whether a frame had better wait for something that is on its way.
+    /// Whether the next frame should wait for data that is on its way.
     fn is_awaiting(&self) -> bool {
         false
     }
 }
 
-enum Arrival<News> {
-    News(News),
-    Input(Input),
+enum LoopEvent<Event> {
+    Screen(Event),
+    Terminal(TerminalInput),
 }
 
 /// Where messages for a screen are put, from any thread.
@@ -80,112 +80,113 @@ impl<M: 'static> Inbox<M> {
         self.0(message)
     }
 
-    /// The same inbox, for what `wrap` makes messages of.
-    pub(crate) fn taking<N>(&self, wrap: impl Fn(N) -> M + Send + Sync + 'static) -> Inbox<N> {
+    /// An inbox that converts each message with `wrap`, and passes it on to this one.
+    pub(crate) fn map_from<N>(&self, wrap: impl Fn(N) -> M + Send + Sync + 'static) -> Inbox<N> {
         let send = Arc::clone(&self.0);
         Inbox(Arc::new(move |message| send(wrap(message))))
     }
 
-    /// The same inbox, closed once nobody else holds `lease`.
+    /// Makes the inbox close once `lease` is dropped.
     pub(crate) fn leased(self, lease: &Arc<()>) -> Self {
         let lease = Arc::downgrade(lease);
         Self(Arc::new(move |message| lease.strong_count() > 0 && self.send(message)))
     }
 }
 
-/// Why a frame is wanted.
+/// How soon a frame is wanted.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Due {
+enum Redraw {
     No,
-    ToTime,
-    /// Or to the opening of the screen.
-    ToKey,
+    /// Once [`FRAME_SPACING`] has passed.
+    Paced,
+    /// At once, for a key or for the first frame.
+    Immediate,
 }
 
-/// It has not touched the terminal until it is run.
-pub(crate) struct Runner<News> {
-    sender: SyncSender<Arrival<News>>,
-    arrivals: Receiver<Arrival<News>>,
+/// The event loop. It leaves the terminal alone until it is run.
+pub(crate) struct Runner<Event> {
+    sender: SyncSender<LoopEvent<Event>>,
+    events: Receiver<LoopEvent<Event>>,
 }
 
-impl<News: Send + 'static> Runner<News> {
-    pub(crate) fn new() -> (Self, Inbox<News>) {
-        let (sender, arrivals) = sync_channel(INBOX_MESSAGES);
+impl<Event: Send + 'static> Runner<Event> {
+    pub(crate) fn new() -> (Self, Inbox<Event>) {
+        let (sender, events) = sync_channel(INBOX_MESSAGES);
         let copy = sender.clone();
-        (
-            Self { sender, arrivals },
-            Inbox(Arc::new(move |news| copy.send(Arrival::News(news)).is_ok())),
-        )
+        let inbox = Inbox(Arc::new(move |event| copy.send(LoopEvent::Screen(event)).is_ok()));
+        (Self { sender, events }, inbox)
     }
 
-    /// Shows `face` until it ends or the terminal goes.
-    pub(crate) fn run<F: Face<News = News>>(self, face: &mut F) -> io::Result<F::Exit> {
-        let Self { sender, arrivals } = self;
-        let is_over = watch_for_the_end()?;
-        let mut terminal = Terminal::take(move |input| sender.send(Arrival::Input(input)).is_ok())?;
-        let (colors, is_ascii) = face.settings().abilities();
+    /// Shows `screen` until it ends or the terminal goes.
+    pub(crate) fn run<F: Screen<Event = Event>>(self, screen: &mut F) -> io::Result<F::Exit> {
+        let Self { sender, events } = self;
+        let is_over = watch_for_exit()?;
+        let mut terminal =
+            RawTerminal::take(move |input| sender.send(LoopEvent::Terminal(input)).is_ok())?;
+        let (colors, is_ascii) = screen.settings().abilities();
 
-        let (mut bell, began) = (Bell::default(), Instant::now());
-        let (mut next_tick, mut last_frame, mut due) = (Duration::ZERO, Duration::ZERO, Due::ToKey);
+        let began = Instant::now();
+        let mut bell = Bell::default();
+        let mut next_tick = Duration::ZERO;
+        let mut last_frame = Duration::ZERO;
+        let mut redraw = Redraw::Immediate;
         loop {
             let until = |time: Duration| time.saturating_sub(began.elapsed());
             let spacing = until(last_frame + FRAME_SPACING);
-            let is_held = due == Due::ToTime && !spacing.is_zero();
-            let first =
-                arrivals.recv_timeout(if is_held { spacing } else { until(next_tick) }).ok();
-            let (now, mut count) = (began.elapsed(), 0);
-            face.set_time(now);
-            for arrival in first.into_iter().chain(arrivals.try_iter()).take(INBOX_MESSAGES) {
+            let is_held = redraw == Redraw::Paced && !spacing.is_zero();
+            let first = events.recv_timeout(if is_held { spacing } else { until(next_tick) }).ok();
+            let now = began.elapsed();
+            let mut count = 0;
+            screen.set_time(now);
+            for event in first.into_iter().chain(events.try_iter()).take(INBOX_MESSAGES) {
                 count += 1;
-                due = due.max(take_in(arrival, face, &mut terminal)?);
+                match event {
+                    LoopEvent::Screen(event) => {
+                        if screen.on_event(event) {
+                            redraw = redraw.max(Redraw::Paced);
+                        }
+                    }
+                    LoopEvent::Terminal(TerminalInput::Key(key)) => {
+                        screen.on_key(key);
+                        redraw = Redraw::Immediate;
+                    }
+                    LoopEvent::Terminal(TerminalInput::Interrupt) => screen.leave(),
+                    LoopEvent::Terminal(TerminalInput::Written(result)) => {
+                        terminal.on_written(result)?
+                    }
+                    LoopEvent::Terminal(TerminalInput::Receipt) => {}
+                }
             }
             if now >= next_tick {
                 if count < INBOX_MESSAGES {
-                    face.on_quiet();
+                    screen.on_idle();
                 }
-                if bell.rings(face.sound(), now) {
+                if bell.rings(screen.sound(), now) {
                     terminal.ring();
                 }
                 next_tick = TICK.mul_f64(now.div_duration_f64(TICK).floor() + 1.0);
-                if now >= last_frame + face.frame_life() {
-                    due = due.max(Due::ToTime);
+                if now >= last_frame + screen.max_frame_age() {
+                    redraw = redraw.max(Redraw::Paced);
                 }
             }
             if is_over.load(Ordering::Relaxed) {
-                face.leave();
+                screen.leave();
             }
-            if let Some(exit) = face.settle() {
+            if let Some(exit) = screen.run_jobs() {
                 // The other threads may be waiting for room.
-                drop(arrivals);
+                drop(events);
                 return Ok(exit);
             }
-            let is_time =
-                due == Due::ToKey || due == Due::ToTime && now >= last_frame + FRAME_SPACING;
-            if is_time && !face.is_awaiting() && terminal.is_ready(due == Due::ToKey) {
+            let is_time = redraw == Redraw::Immediate
+                || redraw == Redraw::Paced && now >= last_frame + FRAME_SPACING;
+            if is_time && !screen.is_awaiting() && terminal.is_ready(redraw == Redraw::Immediate) {
                 let mut frame = Buffer::empty(terminal.area()?);
-                face.draw(&mut frame);
-                Palette { theme: face.settings().theme, colors, is_ascii }.paint(&mut frame);
+                screen.draw(&mut frame);
+                Palette { theme: screen.settings().theme, colors, is_ascii }.paint(&mut frame);
                 terminal.show(frame, colors);
-                (last_frame, due) = (now, Due::No);
+                last_frame = now;
+                redraw = Redraw::No;
             }
         }
     }
-}
-
-fn take_in<F: Face>(
-    arrival: Arrival<F::News>,
-    face: &mut F,
-    terminal: &mut Terminal,
-) -> io::Result<Due> {
-    match arrival {
-        Arrival::News(news) => return Ok(if face.on_news(news) { Due::ToTime } else { Due::No }),
-        Arrival::Input(Input::Key(key)) => {
-            face.on_key(key);
-            return Ok(Due::ToKey);
-        }
-        Arrival::Input(Input::Interrupt) => face.leave(),
-        Arrival::Input(Input::Written(outcome)) => outcome.map(|()| terminal.on_written())?,
-        Arrival::Input(Input::Receipt) => {}
-    }
-    Ok(Due::No)
 }

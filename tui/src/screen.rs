@@ -1,4 +1,4 @@
-//! The screen of one recording, joined to its recorder and to its file.
+//! The screen of one recording, connected to its recorder and to its file.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -9,31 +9,31 @@ use std::{io, thread};
 use eegmon_analysis::alarm::Sound;
 use eegmon_analysis::detect::sleep::SleepWeights;
 use eegmon_analysis::profile::Profile;
-use eegmon_store::Session;
 use eegmon_store::protocol::{Command, Update};
+use eegmon_store::{Header, Session};
 use ratatui::buffer::Buffer;
 use termina::event::KeyCode;
 
-use crate::panels::{self, Kept};
-use crate::runner::{Face, Runner};
-use crate::state::app::{App, Errand};
-use crate::state::archive::{self, Reply, Request};
+use crate::panels::{self, TrendCache};
+use crate::runner::{Runner, Screen};
+use crate::state::app::{App, BackgroundJob};
+use crate::state::session_file::{self, FileReply, FileRequest};
 use crate::{Exit, Inbox, Settings};
 
 /// A page that is being read is waited for this long, so that paging does not flicker.
-const PAGE_PATIENCE: Duration = Duration::from_millis(200);
-/// Samples ask for their own frames, and one in between would make theirs late.
-pub(crate) const MOVING_FRAME_LIFE: Duration = Duration::from_millis(150);
-/// Only the clock moves.
-const FROZEN_FRAME_LIFE: Duration = Duration::from_millis(900);
+const PAGE_TIMEOUT: Duration = Duration::from_millis(200);
+/// Each block of samples triggers a frame, and a tick's frame in between would delay it.
+pub(crate) const MOVING_FRAME_AGE: Duration = Duration::from_millis(150);
+/// On a frozen page, only the clock moves.
+const FROZEN_FRAME_AGE: Duration = Duration::from_millis(900);
 
-/// The way to a recorder.
+/// Sends commands to a recorder.
 pub type CommandSender = Box<dyn FnMut(Command) + Send>;
 
 /// Shows a live bed until the operator leaves. `connect` is given the screen's inbox.
 pub fn watch(settings: Settings, connect: impl FnOnce(Inbox) -> CommandSender) -> io::Result<Exit> {
     let (runner, inbox) = Runner::new();
-    runner.run(&mut Screen::new(App::new(settings), &inbox, connect, None))
+    runner.run(&mut BedScreen::new(App::new(settings), &inbox, connect, None))
 }
 
 /// Shows a stored session. `stager` gives hindsight to one that is not finished.
@@ -52,48 +52,53 @@ pub fn review_as(
     session: &Session,
     stager: Arc<SleepWeights>,
 ) -> io::Result<Exit> {
-    let ((runner, inbox), mut app) = (Runner::new(), App::new(settings));
-    app.review(
-        eegmon_store::Header { profile, ..session.header().map_err(io::Error::other)? },
-        session.path().to_owned(),
-        session.summary().state,
-    );
-    runner.run(&mut Screen::new(app, &inbox, |_| Box::new(drop), Some(stager)))
+    let header = Header { profile, ..session.header().map_err(io::Error::other)? };
+    let mut app = App::new(settings);
+    app.review(header, session.path().to_owned(), session.summary().state);
+    let (runner, inbox) = Runner::new();
+    runner.run(&mut BedScreen::new(app, &inbox, |_| Box::new(drop), Some(stager)))
 }
 
-pub(crate) enum News {
+pub(crate) enum BedInput {
     Message(Message),
-    Reply(Reply),
+    File(FileReply),
 }
 
-pub(crate) struct Screen {
+pub(crate) struct BedScreen {
     pub(crate) app: App,
-    kept: Kept,
-    tell: CommandSender,
-    /// To the thread that reads and corrects the file.
-    requests: Sender<(PathBuf, Request)>,
+    trend_cache: TrendCache,
+    commands: CommandSender,
+    /// The queue of the thread that reads and corrects the file.
+    requests: Sender<(PathBuf, FileRequest)>,
 }
 
-impl Screen {
+impl BedScreen {
     pub(crate) fn new(
         app: App,
-        inbox: &Inbox<News>,
+        inbox: &Inbox<BedInput>,
         connect: impl FnOnce(Inbox) -> CommandSender,
         stager: Option<Arc<SleepWeights>>,
     ) -> Self {
-        let ((requests, asked), replies) =
-            (channel::<(PathBuf, Request)>(), inbox.taking(News::Reply));
+        let (requests, queue) = channel::<(PathBuf, FileRequest)>();
+        let replies = inbox.map_from(BedInput::File);
         thread::spawn(move || {
-            asked.iter().all(|(path, request)| {
-                replies.send(archive::answer(&path, stager.as_deref(), request))
-            })
+            for (path, request) in queue {
+                if !replies.send(session_file::answer(&path, stager.as_deref(), request)) {
+                    break;
+                }
+            }
         });
-        Self { app, kept: Kept::default(), tell: connect(inbox.taking(News::Message)), requests }
+        Self {
+            app,
+            trend_cache: TrendCache::default(),
+            commands: connect(inbox.map_from(BedInput::Message)),
+            requests,
+        }
     }
 }
 
-impl Face for Screen {
-    type News = News;
+impl Screen for BedScreen {
+    type Event = BedInput;
     type Exit = Exit;
 
     fn settings(&self) -> &Settings {
@@ -104,17 +109,17 @@ impl Face for Screen {
         self.app.now = now;
     }
 
-    fn on_news(&mut self, news: News) -> bool {
-        let is_urgent = match &news {
-            News::Message(Message::Update(Update::Entry(entry))) => {
+    fn on_event(&mut self, event: BedInput) -> bool {
+        let is_urgent = match &event {
+            BedInput::Message(Message::Update(Update::Entry(entry))) => {
                 entry.span_s().is_some() && self.app.is_in_motion()
             }
-            News::Message(_) => false,
-            News::Reply(_) => true,
+            BedInput::Message(_) => false,
+            BedInput::File(_) => true,
         };
-        match news {
-            News::Message(message) => self.app.on_message(message),
-            News::Reply(reply) => self.app.on_reply(reply),
+        match event {
+            BedInput::Message(message) => self.app.on_message(message),
+            BedInput::File(reply) => self.app.on_reply(reply),
         }
         is_urgent
     }
@@ -127,47 +132,49 @@ impl Face for Screen {
         self.app.leave();
     }
 
-    fn settle(&mut self) -> Option<Exit> {
+    fn run_jobs(&mut self) -> Option<Exit> {
         self.app.fetch_page();
         self.app.fetch_absences();
-        for errand in self.app.outbox.drain(..) {
-            match errand {
-                Errand::CommandSender(command) => (self.tell)(command),
-                Errand::Ask(path, request) => drop(self.requests.send((path, request))),
+        for job in self.app.outbox.drain(..) {
+            match job {
+                BackgroundJob::SendCommand(command) => (self.commands)(command),
+                BackgroundJob::QueryFile(path, request) => {
+                    drop(self.requests.send((path, request)))
+                }
             }
         }
         self.app.exit()
     }
 
     fn draw(&mut self, frame: &mut Buffer) {
-        panels::draw(frame, &mut self.app, &mut self.kept);
+        panels::draw(frame, &mut self.app, &mut self.trend_cache);
     }
 
-    fn on_quiet(&mut self) {
-        self.app.on_quiet();
+    fn on_idle(&mut self) {
+        self.app.on_idle();
     }
 
     fn sound(&self) -> Option<Sound> {
         self.app.sound()
     }
 
-    fn frame_life(&self) -> Duration {
+    fn max_frame_age(&self) -> Duration {
         match (self.app.is_in_motion(), self.app.is_frozen_and_calm()) {
-            (true, _) => MOVING_FRAME_LIFE,
-            (_, true) => FROZEN_FRAME_LIFE,
+            (true, _) => MOVING_FRAME_AGE,
+            (_, true) => FROZEN_FRAME_AGE,
             _ => Duration::ZERO,
         }
     }
 
     fn is_awaiting(&self) -> bool {
-        self.app.awaits_page_since().is_some_and(|at| self.app.now < at + PAGE_PATIENCE)
+        self.app.awaits_page_since().is_some_and(|at| self.app.now < at + PAGE_TIMEOUT)
     }
 }
 
-/// To a screen, from whatever connects it to its recorder.
+/// What a screen is told by its connection to a recorder.
 #[derive(Debug)]
 pub enum Message {
-    /// The recorder has spoken.
+    /// An update from the recorder.
     Update(Update),
     /// The connection broke while the session was open.
     Lost,

@@ -1,19 +1,11 @@
-//! How a screen starts, by its flags, the configuration and the terminal's own word.
+//! How a screen starts, by its flags, the configuration and the environment.
 
 use std::collections::BTreeMap;
 
+use strum::{Display, EnumString, IntoStaticStr, VariantNames};
+
 /// A set of colours.
-#[derive(
-    Debug,
-    Clone,
-    Copy,
-    Default,
-    PartialEq,
-    Eq,
-    strum::Display,
-    strum::EnumString,
-    strum::VariantNames,
-)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Display, EnumString, VariantNames)]
 #[strum(serialize_all = "kebab-case")]
 pub enum Theme {
     /// For a lit room.
@@ -21,14 +13,12 @@ pub enum Theme {
     Standard,
     /// Dim reds, for a room in which someone sleeps.
     Night,
-    /// Nothing is told by red against green.
+    /// Avoids red against green.
     ColorBlind,
 }
 
 /// How many colours a terminal has.
-#[derive(
-    Debug, Clone, Copy, PartialEq, Eq, strum::EnumString, strum::IntoStaticStr, strum::VariantNames,
-)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, EnumString, IntoStaticStr, VariantNames)]
 #[expect(missing_docs, reason = "their names on the command line say it")]
 pub enum Colors {
     #[strum(serialize = "truecolor")]
@@ -112,10 +102,8 @@ mod tests {
                 pairs.find(|&(key, _)| key == name).map(|(_, value)| value.to_owned())
             };
             let settings = Settings::default();
-            assert_eq!(
-                (settings.colors(variable), settings.is_ascii(variable)),
-                (colors, is_ascii)
-            );
+            assert_eq!(settings.colors(variable), colors);
+            assert_eq!(settings.is_ascii(variable), is_ascii);
         }
     }
 }

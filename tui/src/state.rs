@@ -2,11 +2,12 @@
 
 pub(crate) mod absences;
 pub(crate) mod app;
-pub(crate) mod archive;
 pub(crate) mod bed;
 pub(crate) mod dialog;
+pub(crate) mod exercise;
 pub(crate) mod keys;
 pub(crate) mod lanes;
-pub(crate) mod tape;
+pub(crate) mod session_file;
 pub(crate) mod timeline;
+pub(crate) mod trace_buffer;
 pub(crate) mod view;

@@ -13,11 +13,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use crossterm::style::ResetColor;
 use crossterm::terminal::{
     DisableLineWrap, EnableLineWrap, EnterAlternateScreen, LeaveAlternateScreen, disable_raw_mode,
     enable_raw_mode,
 };
-use crossterm::{cursor, execute, style};
+use crossterm::{cursor, execute};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -25,14 +26,14 @@ use rustix::termios::{Winsize, tcgetwinsize};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use termina::event::KeyCode;
 
-use self::pacer::Pacer;
+use self::pacer::FramePacer;
 use crate::Colors;
 
 const WATCH_INTERVAL: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
 /// How long the screen has to leave in good order. It may be stuck writing to a stalled link.
-const LEAVING_PATIENCE: Duration = Duration::from_secs(1);
+const EXIT_TIMEOUT: Duration = Duration::from_secs(1);
 /// Receipts that came after the end would be typed into the shell.
-const RECEIPT_PATIENCE: Duration = Duration::from_millis(800);
+const RECEIPT_TIMEOUT: Duration = Duration::from_millis(800);
 /// Asks where the cursor is. The answer comes once all that was sent before has been drawn.
 const RECEIPT_REQUEST: &[u8] = b"\x1b[6n";
 /// No terminal is larger, and a wrong size must not take all memory.
@@ -42,28 +43,28 @@ const USUAL_SIZE: (u16, u16) = (80, 24);
 
 /// What comes from the terminal.
 #[derive(Debug)]
-pub(crate) enum Input {
+pub(crate) enum TerminalInput {
     Key(KeyCode),
     /// Ctrl-C.
     Interrupt,
-    /// It has drawn a frame.
+    /// The terminal has drawn a frame.
     Receipt,
-    /// The system has taken a frame.
+    /// The write of a frame has returned.
     Written(io::Result<()>),
 }
 
 /// The terminal in raw mode, on its alternate screen.
-pub(crate) struct Terminal {
+pub(crate) struct RawTerminal {
     shown: Buffer,
     writer: Option<(Sender<Vec<u8>>, JoinHandle<()>)>,
     unwritten: usize,
-    pacer: Arc<Mutex<Pacer>>,
+    pacer: Arc<Mutex<FramePacer>>,
 }
 
-impl Terminal {
+impl RawTerminal {
     /// `deliver` is called from other threads, and says whether anyone still listens.
     pub(crate) fn take(
-        deliver: impl Fn(Input) -> bool + Clone + Send + 'static,
+        deliver: impl Fn(TerminalInput) -> bool + Clone + Send + 'static,
     ) -> io::Result<Self> {
         let report = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
@@ -78,18 +79,21 @@ impl Terminal {
             move || {
                 for bytes in frames {
                     let mut out = io::stdout();
-                    deliver(Input::Written(out.write_all(&bytes).and_then(|()| out.flush())));
+                    deliver(TerminalInput::Written(
+                        out.write_all(&bytes).and_then(|()| out.flush()),
+                    ));
                 }
             }
         });
-        let (shown, writer) = (Buffer::default(), Some((sender, writer)));
-        let terminal = Self { shown, writer, unwritten: 0, pacer: Arc::default() };
+        let writer = Some((sender, writer));
+        let terminal =
+            Self { shown: Buffer::default(), writer, unwritten: 0, pacer: Arc::default() };
         enable_raw_mode()?;
         execute!(io::stdout(), EnterAlternateScreen, DisableLineWrap, cursor::Hide)?;
         let pacer = Arc::clone(&terminal.pacer);
         thread::spawn(move || {
             keyboard::read(|input| {
-                if matches!(input, Input::Receipt) {
+                if matches!(input, TerminalInput::Receipt) {
                     lock(&pacer).on_receipt();
                 }
                 deliver(input) || lock(&pacer).is_owed()
@@ -136,22 +140,23 @@ impl Terminal {
         self.unwritten += usize::from(is_sent);
     }
 
-    pub(crate) fn on_written(&mut self) {
+    pub(crate) fn on_written(&mut self, result: io::Result<()>) -> io::Result<()> {
         self.unwritten -= 1;
+        result
     }
 }
 
-fn lock(pacer: &Mutex<Pacer>) -> MutexGuard<'_, Pacer> {
+fn lock(pacer: &Mutex<FramePacer>) -> MutexGuard<'_, FramePacer> {
     pacer.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl Drop for Terminal {
+impl Drop for RawTerminal {
     fn drop(&mut self) {
         let writer = self.writer.take().map(|(_, writer)| writer);
         let began = Instant::now();
         let is_busy =
             || writer.as_ref().is_some_and(|w| !w.is_finished()) || lock(&self.pacer).is_owed();
-        while is_busy() && began.elapsed() < RECEIPT_PATIENCE {
+        while is_busy() && began.elapsed() < RECEIPT_TIMEOUT {
             thread::sleep(Duration::from_millis(5));
         }
         restore();
@@ -161,18 +166,12 @@ impl Drop for Terminal {
 /// A terminal that cannot be restored is gone, and there is nobody left to tell.
 fn restore() {
     let _ = disable_raw_mode();
-    let _ = execute!(
-        io::stdout(),
-        style::ResetColor,
-        EnableLineWrap,
-        LeaveAlternateScreen,
-        cursor::Show
-    );
+    let _ = execute!(io::stdout(), ResetColor, EnableLineWrap, LeaveAlternateScreen, cursor::Show);
 }
 
-/// A flag that goes up when the terminal hangs up or a signal asks the screen to go. The process
-/// then ends shortly, whatever it is doing.
-pub(crate) fn watch_for_the_end() -> io::Result<Arc<AtomicBool>> {
+/// Returns a flag that is set when the terminal hangs up or a signal asks the screen to close.
+/// The process then ends shortly, whatever it is doing.
+pub(crate) fn watch_for_exit() -> io::Result<Arc<AtomicBool>> {
     let is_over = Arc::new(AtomicBool::new(false));
     for signal in [SIGHUP, SIGINT, SIGQUIT, SIGTERM] {
         signal_hook::flag::register(signal, Arc::clone(&is_over))?;
@@ -187,7 +186,7 @@ pub(crate) fn watch_for_the_end() -> io::Result<Arc<AtomicBool>> {
                 flag.store(true, Ordering::Relaxed);
             }
         }
-        thread::sleep(LEAVING_PATIENCE);
+        thread::sleep(EXIT_TIMEOUT);
         let _ = disable_raw_mode();
         signal_hook::low_level::exit(1);
     });

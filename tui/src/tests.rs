@@ -10,21 +10,26 @@ mod ward;
 use eegmon_acquisition::{Block, Channel, Link, Origin, StreamInfo};
 use eegmon_analysis::alarm::{Alarm, AlarmKind, Limits};
 use eegmon_analysis::detect::depth::Depth;
+use eegmon_analysis::detect::sleep::Sleep;
 use eegmon_analysis::profile::Profile;
 use eegmon_analysis::signal::dsp::Mains;
-use eegmon_analysis::{Reason, Second};
+use eegmon_analysis::{Epoch, Reason, Second};
 use eegmon_store::protocol::{Command, Impedances, Status, Update};
-use eegmon_store::{Entry, Header};
+use eegmon_store::{Entry, Header, State};
 use ratatui::buffer::{Buffer, Cell};
 use ratatui::layout::Rect;
 use termina::event::KeyCode;
 
-use crate::panels::{self, Kept};
-use crate::state::app::{App, Errand};
+use crate::panels::{self, TrendCache};
+use crate::state::app::{App, BackgroundJob};
 use crate::{Message, Settings};
 
-fn tell(app: &mut App, entry: Entry) {
+fn send(app: &mut App, entry: Entry) {
     app.on_message(Message::Update(Update::Entry(entry)));
+}
+
+fn send_second(app: &mut App, second: Second) {
+    send(app, Entry::Second(second.into()));
 }
 
 fn status(link: Link) -> Message {
@@ -75,10 +80,8 @@ fn header(names: &[&str], profile: Profile) -> Header {
 
 fn greeted(header: Header, settings: Settings) -> App {
     let mut app = App::new(settings);
-    app.on_message(Message::Update(Update::Hello {
-        header: header.into(),
-        session: "s.db".into(),
-    }));
+    let hello = Update::Hello { header: header.into(), session: "s.db".into() };
+    app.on_message(Message::Update(hello));
     app.on_message(status(Link::Up));
     app
 }
@@ -110,28 +113,59 @@ fn second(time_s: u32, index: f32) -> Second {
 fn watching(names: &[&str]) -> App {
     let mut app = greeted(header(names, Profile::Anesthesia), Settings::default());
     let counts: Vec<_> = (0..2500).map(|sample| if sample == 1250 { -200 } else { 0 }).collect();
-    tell(&mut app, Entry::Samples(Block::uniform(0, 250.0, vec![counts; names.len()])));
-    tell(&mut app, Entry::Second(second(10, 47.0).into()));
+    send(&mut app, Entry::Samples(Block::uniform(0, 250.0, vec![counts; names.len()])));
+    send_second(&mut app, second(10, 47.0));
     app
 }
 
-fn alarm(id: u32, kind: AlarmKind, raised_s: f64) -> Entry {
+fn raised(id: u32, kind: AlarmKind, raised_s: f64) -> Alarm {
     let message = format!("{kind:?}");
-    Entry::Alarm(Alarm { id, kind, message, raised_s, cleared_s: None, acknowledged_s: None })
+    Alarm { id, kind, message, raised_s, cleared_s: None, acknowledged_s: None }
+}
+
+fn alarm(id: u32, kind: AlarmKind, raised_s: f64) -> Entry {
+    Entry::Alarm(raised(id, kind, raised_s))
+}
+
+/// The epoch that a second completes, if any.
+fn epoch(time_s: u32, sleep: Sleep) -> Option<Epoch> {
+    time_s.is_multiple_of(30).then(|| Epoch {
+        onset_s: time_s - 30,
+        sleep: Ok(sleep),
+        depth: None,
+        seizure_p: None,
+        quality: None,
+        bands: Vec::new(),
+    })
+}
+
+/// A review of an hour on one channel.
+fn reviewing(profile: Profile, state: State) -> App {
+    let mut header = header(&["Cz"], profile);
+    header.stream.duration_s = Some(3600.0);
+    let mut app = App::new(Settings::default());
+    app.review(header, "s.db".into(), state);
+    app
 }
 
 fn render(app: &mut App, columns: u16, rows: u16) -> Buffer {
     let mut frame = Buffer::empty(Rect::new(0, 0, columns, rows));
-    panels::draw(&mut frame, app, &mut Kept::default());
+    panels::draw(&mut frame, app, &mut TrendCache::default());
     frame
 }
 
 fn lines(frame: &Buffer) -> Vec<String> {
-    frame
-        .content
-        .chunks(frame.area.width.into())
-        .map(|row| row.iter().map(Cell::symbol).collect())
-        .collect()
+    let rows = frame.content.chunks(frame.area.width.into());
+    rows.map(|row| row.iter().map(Cell::symbol).collect()).collect()
+}
+
+/// Compares what is drawn at three sizes, in columns and rows, with a stored snapshot.
+fn assert_snapshot(name: &str, draw: impl FnMut((u16, u16)) -> String) {
+    let frames = [(80, 24), (120, 40), (30, 8)].map(draw);
+    insta::with_settings!({
+        snapshot_path => "tests/snapshots",
+        prepend_module_to_snapshot => false, omit_expression => true,
+    }, { insta::assert_snapshot!(name, frames.join("\n\n")) });
 }
 
 fn rows(app: &mut App) -> Vec<String> {
@@ -159,8 +193,8 @@ fn key_of(key: char) -> KeyCode {
 fn press(app: &mut App, keys: &str) -> Vec<Command> {
     app.outbox.clear();
     keys.chars().for_each(|key| app.on_key(key_of(key)));
-    let told = |errand: &Errand| {
-        if let Errand::CommandSender(command) = errand { Some(command.clone()) } else { None }
+    let command_of = |job: &BackgroundJob| {
+        if let BackgroundJob::SendCommand(command) = job { Some(command.clone()) } else { None }
     };
-    app.outbox.iter().filter_map(told).collect()
+    app.outbox.iter().filter_map(command_of).collect()
 }

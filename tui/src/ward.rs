@@ -1,8 +1,8 @@
 //! The ward: every bed on one screen, and the screen of one of them when it is opened.
 
-pub(crate) mod board;
 mod cursor;
 pub(crate) mod row;
+pub(crate) mod state;
 
 use std::io;
 use std::sync::Arc;
@@ -14,69 +14,69 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use termina::event::KeyCode;
 
-use self::board::{Board, Errand};
+use self::state::{WardAction, WardState};
 use crate::panels::ward as panels;
-use crate::runner::{Face, Runner};
-use crate::screen::{self, Screen};
+use crate::runner::{Runner, Screen};
+use crate::screen::{self, BedScreen};
 use crate::state::app::App;
 use crate::{CommandSender, Inbox, Settings};
 
-/// What tells one recording from all others.
+/// Identifies one recording among those of all machines.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct BedId {
-    /// Its machine, unless that is this one.
+    /// The machine, or `None` for this one.
     pub host: Option<String>,
-    /// Its bed.
+    /// The bed's name.
     pub bed: String,
-    /// As in its bulletins.
+    /// The session, as in [`BedSummary::session`].
     pub session: String,
 }
 
-/// News for a ward.
+/// What a ward is told about its beds and its broker.
 #[derive(Debug)]
 pub enum WardEvent {
-    /// How a recording stands.
+    /// The state of a recording.
     Bulletin {
-        /// Which.
+        /// The recording.
         at: BedId,
-        /// How.
+        /// The recording's findings and alarms.
         bulletin: Box<BedSummary>,
-        /// Whether the recorder has just said it. Otherwise it was kept, and may be of any age.
+        /// Whether the recorder has just sent it. Otherwise it was stored, and may be of any age.
         is_fresh: bool,
         /// For a bed on another machine, the shell command that opens a screen on it.
         attach: Option<String>,
     },
     /// Alarms of a recording, whether or not they still stand.
     Calls(BedId, Vec<AlarmRecord>),
-    /// Its recorder has gone without ending it.
+    /// A recorder has gone without ending its recording.
     Gone(BedId),
     /// Whether the broker is connected, or why not.
     Broker(Result<(), String>),
-    /// A message on the broker made no sense.
+    /// A message on the broker could not be decoded.
     Unreadable,
-    /// Why the findings of the last bulletin are absent, by the codes of sessions and exports.
+    /// Why the findings of the last summary are absent, in the codes of sessions and exports.
     Reasons {
-        /// Of which recording.
+        /// The recording.
         at: BedId,
-        /// For the sleep stage.
+        /// Why there is no sleep stage.
         stage: Option<String>,
-        /// For the depth index.
+        /// Why there is no depth index.
         depth: Option<String>,
-        /// For the probability of a seizure.
+        /// Why there is no seizure probability.
         seizure_p: Option<String>,
         /// The suppression ratio, for which a summary has no field.
         suppression_pct: Option<f32>,
     },
 }
 
-/// The ways to the recorders of this machine. None of them may wait for one.
+/// Access to the recorders of this machine. No method may block on a recorder.
 pub trait Recorders {
     /// Acknowledges a bed's alarms up to this id.
-    fn acknowledge(&mut self, bed: &str, last_id: u32);
-    /// Joins a screen to a bed.
+    fn acknowledge(&mut self, bed: &str, last_alarm_id: u32);
+    /// Connects a screen to a bed.
     fn open(&mut self, bed: &str, inbox: Inbox) -> CommandSender;
     /// Takes a recording whose recorder has gone off every ward.
-    fn forget(&mut self, at: &BedId);
+    fn forget(&mut self, id: &BedId);
 }
 
 /// Shows the ward until the operator leaves. `connect` is given its inbox.
@@ -85,129 +85,141 @@ pub fn ward<R: Recorders>(
     connect: impl FnOnce(Inbox<WardEvent>) -> R,
 ) -> io::Result<()> {
     let (runner, inbox) = Runner::new();
-    let recorders = connect(inbox.taking(News::WardEvent));
-    let board = Board::default();
-    runner.run(&mut Ward { settings, board, recorders, inbox, visit: None, visits: 0 })
+    let recorders = connect(inbox.map_from(WardInput::Ward));
+    let state = WardState::default();
+    runner.run(&mut WardScreen { settings, state, recorders, inbox, open_bed: None, openings: 0 })
 }
 
-enum News {
-    WardEvent(WardEvent),
-    /// For the screen of the visit with this number.
-    Visit(u32, screen::News),
+enum WardInput {
+    Ward(WardEvent),
+    /// An event for the bed screen that was opened with this serial number.
+    OpenBed(u32, screen::BedInput),
 }
 
-struct Ward<R> {
+struct WardScreen<R> {
     settings: Settings,
-    board: Board,
+    state: WardState,
     recorders: R,
-    inbox: Inbox<News>,
-    visit: Option<Visit>,
-    visits: u32,
+    inbox: Inbox<WardInput>,
+    open_bed: Option<OpenBed>,
+    openings: u32,
 }
 
-/// A bed that is open.
-struct Visit {
-    at: BedId,
-    screen: Screen,
+/// A bed whose own screen is shown in place of the table.
+struct OpenBed {
+    id: BedId,
+    screen: BedScreen,
     /// The screen's threads end when this is dropped.
     _lease: Arc<()>,
 }
 
-impl<R: Recorders> Ward<R> {
-    fn open(&mut self, at: BedId) {
-        self.visits += 1;
-        let (number, lease) = (self.visits, Arc::new(()));
-        let inbox = self.inbox.taking(move |news| News::Visit(number, news)).leased(&lease);
-        let app = App::opened_at(self.settings.clone(), self.board.now);
-        let screen = Screen::new(app, &inbox, |inbox| self.recorders.open(&at.bed, inbox), None);
-        self.visit = Some(Visit { at, screen, _lease: lease });
+impl<R: Recorders> WardScreen<R> {
+    fn open(&mut self, id: BedId) {
+        self.openings += 1;
+        let number = self.openings;
+        let lease = Arc::new(());
+        let inbox =
+            self.inbox.map_from(move |event| WardInput::OpenBed(number, event)).leased(&lease);
+        let app = App::opened_at(self.settings.clone(), self.state.now);
+        let screen = BedScreen::new(app, &inbox, |inbox| self.recorders.open(&id.bed, inbox), None);
+        self.open_bed = Some(OpenBed { id, screen, _lease: lease });
     }
 
-    fn screen(&self) -> Option<&Screen> {
-        self.visit.as_ref().map(|visit| &visit.screen)
+    fn screen(&self) -> Option<&BedScreen> {
+        self.open_bed.as_ref().map(|bed| &bed.screen)
     }
 }
 
-impl<R: Recorders> Face for Ward<R> {
-    type News = News;
+impl<R: Recorders> Screen for WardScreen<R> {
+    type Event = WardInput;
     type Exit = ();
 
     fn settings(&self) -> &Settings {
-        self.screen().map_or(&self.settings, Screen::settings)
+        self.screen().map_or(&self.settings, BedScreen::settings)
     }
 
     fn set_time(&mut self, now: Duration) {
-        self.board.now = now;
-        self.visit.iter_mut().for_each(|visit| visit.screen.set_time(now));
+        self.state.now = now;
+        if let Some(bed) = &mut self.open_bed {
+            bed.screen.set_time(now);
+        }
     }
 
-    fn on_news(&mut self, news: News) -> bool {
-        match (news, &mut self.visit) {
-            (News::WardEvent(dispatch), _) => self.board.on_dispatch(dispatch),
-            (News::Visit(number, news), Some(visit)) if number == self.visits => {
-                return visit.screen.on_news(news);
+    fn on_event(&mut self, event: WardInput) -> bool {
+        match (event, &mut self.open_bed) {
+            (WardInput::Ward(event), _) => self.state.on_event(event),
+            (WardInput::OpenBed(number, event), Some(bed)) if number == self.openings => {
+                return bed.screen.on_event(event);
             }
-            (News::Visit(..), _) => {}
+            (WardInput::OpenBed(..), _) => {}
         }
         false
     }
 
     fn on_key(&mut self, key: KeyCode) {
-        let Some(Visit { at, screen, .. }) = &mut self.visit else { return self.board.on_key(key) };
-        if key == KeyCode::Escape && screen.app.is_at_rest() {
+        let Some(OpenBed { id, screen, .. }) = &mut self.open_bed else {
+            return self.state.on_key(key);
+        };
+        if key == KeyCode::Escape && screen.app.is_at_top_level() {
             return screen.leave();
         }
-        if crate::state::keys::folded(key) == KeyCode::Char('a') && screen.app.dialog.is_none() {
-            self.board.acknowledge_trouble(at);
+        if crate::state::keys::lowercase(key) == KeyCode::Char('a') && screen.app.dialog.is_none() {
+            self.state.acknowledge_loss(id);
         }
         screen.on_key(key);
     }
 
     fn leave(&mut self) {
-        self.board.errands.push(Errand::Leave);
+        self.state.actions.push(WardAction::Leave);
     }
 
-    fn settle(&mut self) -> Option<()> {
-        if let Some(visit) = self.visit.take_if(|visit| visit.screen.settle().is_some()) {
-            self.settings = visit.screen.app.settings;
+    fn run_jobs(&mut self) -> Option<()> {
+        if let Some(bed) = self.open_bed.take_if(|bed| bed.screen.run_jobs().is_some()) {
+            self.settings = bed.screen.app.settings;
         }
-        for errand in std::mem::take(&mut self.board.errands) {
-            match errand {
-                Errand::Acknowledge(at, last_id) => self.recorders.acknowledge(&at.bed, last_id),
-                Errand::Open(at) => self.open(at),
-                Errand::Forget(at) => self.recorders.forget(&at),
-                Errand::Leave => return Some(()),
+        for action in std::mem::take(&mut self.state.actions) {
+            match action {
+                WardAction::Acknowledge(id, alarm_id) => {
+                    self.recorders.acknowledge(&id.bed, alarm_id)
+                }
+                WardAction::Open(id) => self.open(id),
+                WardAction::Forget(id) => self.recorders.forget(&id),
+                WardAction::Leave => return Some(()),
             }
         }
         None
     }
 
     fn draw(&mut self, frame: &mut Buffer) {
-        let Some(visit) = &mut self.visit else { return panels::draw(frame, &mut self.board) };
+        let Some(bed) = &mut self.open_bed else {
+            return panels::draw(frame, &mut self.state);
+        };
         let mut above =
             Buffer::empty(Rect { height: frame.area.height.saturating_sub(1), ..frame.area });
-        visit.screen.draw(&mut above);
+        bed.screen.draw(&mut above);
         frame.content[..above.content.len()].clone_from_slice(&above.content);
         if let Some(last_row) = frame.area.rows().next_back() {
-            panels::draw_other_beds(frame, last_row, &self.board, &visit.at);
+            panels::draw_other_beds(frame, last_row, &self.state, &bed.id);
         }
     }
 
-    fn on_quiet(&mut self) {
-        self.board.on_quiet();
-        self.visit.iter_mut().for_each(|visit| visit.screen.on_quiet());
+    fn on_idle(&mut self) {
+        self.state.on_idle();
+        if let Some(bed) = &mut self.open_bed {
+            bed.screen.on_idle();
+        }
     }
 
     fn sound(&self) -> Option<Sound> {
-        self.board.sound()
+        self.state.sound()
     }
 
     /// Another bed's alarm may flash beneath a frozen one.
-    fn frame_life(&self) -> Duration {
-        self.screen().map_or(Duration::ZERO, Screen::frame_life).min(screen::MOVING_FRAME_LIFE)
+    fn max_frame_age(&self) -> Duration {
+        self.screen().map_or(Duration::ZERO, BedScreen::max_frame_age).min(screen::MOVING_FRAME_AGE)
     }
 
     fn is_awaiting(&self) -> bool {
-        self.screen().is_some_and(Screen::is_awaiting)
+        self.screen().is_some_and(BedScreen::is_awaiting)
     }
 }

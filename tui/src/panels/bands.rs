@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use eegmon_analysis::Modality;
-use eegmon_analysis::signal::dsp::BandPowers;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Margin, Rect};
@@ -13,7 +12,7 @@ use ratatui::widgets::Widget;
 
 use super::{captioned, enclose, plain, spectrum};
 use crate::render::theme;
-use crate::state::bed::Bed;
+use crate::state::bed::BedState;
 use crate::state::lanes::short_name;
 use crate::state::view::View;
 use crate::{cells, nearest};
@@ -26,7 +25,13 @@ const HEIGHTS: [&str; 9] = [" ", "▁", "▂", "▃", "▄", "▅", "▆", "▇"
 const DECADES: (f64, f64) = (-0.5, 3.5);
 
 /// Returns the rows that it has left for the spectrum.
-pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &View, is_stale: bool) -> Rect {
+pub(super) fn draw(
+    frame: &mut Buffer,
+    area: Rect,
+    bed: &BedState,
+    view: &View,
+    is_stale: bool,
+) -> Rect {
     if area.height < MIN_ROWS {
         return Rect::ZERO;
     }
@@ -35,7 +40,7 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &View, is_st
         |input: usize| Some((input, bed.channel_second(input)?.bands.filter(|_| !is_stale)));
     let inputs: BTreeSet<_> =
         view.chosen().filter_map(|lane| Some(view.lanes()[lane].lead.ok()?.0)).collect();
-    let is_eeg = |&input: &usize| bed.present.traces[input].modality == Modality::Eeg;
+    let is_eeg = |&input: &usize| bed.live_traces.traces[input].modality == Modality::Eeg;
     let channels: Vec<_> = inputs.into_iter().filter(is_eeg).filter_map(powers_of).collect();
     let measured: Vec<_> = channels.iter().filter_map(|&(_, powers)| powers).collect();
 
@@ -54,34 +59,25 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &View, is_st
 
     if channels.len() > 1 && lines.len() + 2 + channels.len() <= inner.height.into() {
         let band_columns = usize::from(inner.width / 12).max(1);
-        let letters = LETTERS
-            .iter()
-            .zip(theme::BANDS)
-            .map(|(letter, color)| format!("{letter:<band_columns$}").fg(color));
-        lines.extend([Line::default(), letters.chain([" ".into()]).collect()]);
-        let row = |&(input, powers): &(usize, Option<BandPowers>)| -> Line {
-            let height = |uv2: f32| {
-                HEIGHTS[usize::from(nearest(8.0 * share(uv2.into())))].repeat(band_columns)
-            };
-            let bars = powers
-                .unwrap_or_default()
-                .map(height)
-                .into_iter()
-                .zip(theme::BANDS)
-                .map(|(bar, color)| bar.fg(color));
-            bars.chain([
-                Span::raw(" "),
-                plain(short_name(&bed.header.stream.channels[input])).fg(theme::QUIET),
-            ])
-            .collect()
+        let colored = |texts: [String; 5]| -> Line {
+            let spans = texts.into_iter().zip(theme::BANDS).map(|(text, color)| text.fg(color));
+            spans.chain([Span::raw(" ")]).collect()
         };
-        lines.extend(channels.iter().map(row));
+        lines.push(Line::default());
+        lines.push(colored(LETTERS.map(|letter| format!("{letter:<band_columns$}"))));
+        let height = |uv2: f32| HEIGHTS[usize::from(nearest(8.0 * share(uv2.into())))];
+        for (input, powers) in channels {
+            let bars = powers.unwrap_or_default().map(|uv2| height(uv2).repeat(band_columns));
+            let mut line = colored(bars);
+            line.push_span(plain(short_name(&bed.header.stream.channels[input])).fg(theme::QUIET));
+            lines.push(line);
+        }
     }
     let spare_rows = inner.height.saturating_sub(cells(lines.len()));
     let spare_rows = if spare_rows < spectrum::MIN_ROWS { 0 } else { spare_rows };
     let [own, rest] = Layout::vertical([Fill(1), Length(spare_rows)]).areas(area);
-    Text::from(lines)
-        .render(enclose(captioned("Bands", &["µV²".to_owned()], own), own, frame), frame);
+    let inner = enclose(captioned("Bands", &["µV²".to_owned()], own), own, frame);
+    Text::from(lines).render(inner, frame);
     rest
 }
 
@@ -89,7 +85,7 @@ fn share(uv2: f64) -> f64 {
     ((uv2.log10() - DECADES.0) / (DECADES.1 - DECADES.0)).clamp(0.0, 1.0)
 }
 
-/// At most four characters.
+/// Formats a power in at most four characters.
 fn figure(uv2: f64) -> String {
     match uv2 {
         ..9.95 => format!("{uv2:.1}"),

@@ -13,8 +13,8 @@ use ratatui::text::Line;
 use super::{draw_ends, findings, plain};
 use crate::PAST_ALARM_PREFIX;
 use crate::render::theme;
-use crate::state::app::{App, Contact};
-use crate::state::bed::{Bed, gravity};
+use crate::state::app::{App, LinkState};
+use crate::state::bed::{BedState, severity};
 use crate::state::view::View;
 
 /// Alarms that wait together take turns, each for this long.
@@ -22,14 +22,14 @@ const TURN_S: u64 = 2;
 /// Warnings about the source are shown for this long after the screen opens.
 const WARNINGS_S: u64 = 30;
 
-pub(super) struct Banner {
+pub(super) struct AlarmBanner {
     pub(super) text: String,
-    /// Kept whole at the right, however long the text.
+    /// The note is kept whole at the right, however long the text.
     pub(super) note: String,
     pub(super) style: Style,
 }
 
-impl Banner {
+impl AlarmBanner {
     pub(super) fn quiet(text: String) -> Self {
         Self { text, note: String::new(), style: theme::QUIET.into() }
     }
@@ -44,33 +44,34 @@ impl Banner {
 }
 
 pub(super) fn draw(frame: &mut Buffer, area: Rect, app: &App) {
-    let quiet = Banner::quiet;
-    let mut banner = match (&app.contact, &app.watch) {
-        (&Contact::Lost { is_acknowledged }, _) => alarming(
-            Priority::High,
-            "The recorder is not answering; this bed may not be recording",
-            !is_acknowledged,
-            app.now,
-        ),
-        (Contact::Ended(Err(why)), _) => {
-            Banner { note: "q quits".to_owned(), ..alarming(Priority::High, why, true, app.now) }
+    let mut banner = match (&app.link, &app.recording) {
+        (&LinkState::Lost { is_acknowledged }, _) => {
+            let text = "The recorder is not answering; this bed may not be recording";
+            alarming(Priority::High, text, !is_acknowledged, app.now)
         }
-        (Contact::Ended(Ok(why)), _) => {
-            Banner { text: why.clone(), note: "q quits".to_owned(), style: Style::new().reversed() }
-        }
-        (contact @ Contact::Review(_), Some((bed, view))) => {
+        (LinkState::Ended(Err(why)), _) => AlarmBanner {
+            note: "q quits".to_owned(),
+            ..alarming(Priority::High, why, true, app.now)
+        },
+        (LinkState::Ended(Ok(why)), _) => AlarmBanner {
+            text: why.clone(),
+            note: "q quits".to_owned(),
+            style: Style::new().reversed(),
+        },
+        (link @ LinkState::Review(_), Some((bed, view))) => {
             of_page(bed, view).unwrap_or_else(|| {
                 let hidden = bed.hidden_by_profile().into_iter().next();
-                without_alarm(bed, view, contact, hidden)
+                without_alarm(bed, view, link, hidden)
             })
         }
-        (_, None) => quiet("Connecting…".to_owned()),
-        (contact, Some((bed, view))) => of_alarms(bed, app.now)
+        (_, None) => AlarmBanner::quiet("Connecting…".to_owned()),
+        (link, Some((bed, view))) => of_alarms(bed, app.now)
             .or_else(|| of_warnings(bed, app.now))
-            .unwrap_or_else(|| without_alarm(bed, view, contact, news(bed))),
+            .unwrap_or_else(|| without_alarm(bed, view, link, recent_event(bed))),
     };
-    let paused_s = app.watch.as_ref().and_then(|(bed, _)| bed.status.as_ref()?.audio_paused_for_s);
-    if let Some(left_s) = paused_s.filter(|_| app.contact == Contact::Live) {
+    let paused_s =
+        app.recording.as_ref().and_then(|(bed, _)| bed.status.as_ref()?.audio_paused_for_s);
+    if let Some(left_s) = paused_s.filter(|_| app.link == LinkState::Live) {
         banner.note = format!("AUDIO PAUSED {left_s:.0} s  {}", banner.note);
     }
 
@@ -78,34 +79,32 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, app: &App) {
 }
 
 /// A review shows the seizure or else the most urgent alarm of its page, without flashing.
-fn of_page(bed: &Bed, view: &View) -> Option<Banner> {
-    let (page_s, timeline) = (view.page(bed.position_s), &bed.timeline);
+fn of_page(bed: &BedState, view: &View) -> Option<AlarmBanner> {
+    let page_s = view.page(bed.position_s);
+    let timeline = &bed.timeline;
     let steady = |priority, text: String| alarming(priority, &text, false, Duration::ZERO);
     if let Some(seizure) = timeline.seizure_in(page_s.clone()) {
         let [from, to] = [seizure.onset_s, seizure.span_s().end].map(elapsed);
-        let note = timeline
-            .corrections
-            .verdict(seizure.onset_s)
-            .map_or("y confirms, n rejects", Into::into);
+        let verdict = timeline.corrections.verdict(seizure.onset_s);
+        let note = verdict.map_or("y confirms, n rejects", Into::into);
         let text = format!("Seizure {from} to {to} on {}", seizure.text);
-        return Some(Banner { note: note.to_owned(), ..steady(Priority::High, text) });
+        return Some(AlarmBanner { note: note.to_owned(), ..steady(Priority::High, text) });
     }
     let alarm = timeline
         .alarms_in(page_s)
-        .max_by_key(|alarm| (alarm.kind.priority(), gravity(alarm).is_some()))?;
+        .max_by_key(|alarm| (alarm.kind.priority(), severity(alarm).is_some()))?;
     let text = format!("{} · from {}", alarm.message, elapsed(alarm.raised_s));
-    Some(Banner { note: String::new(), ..steady(alarm.kind.priority(), text) })
+    Some(AlarmBanner { note: String::new(), ..steady(alarm.kind.priority(), text) })
 }
 
-fn of_alarms(bed: &Bed, now: Duration) -> Option<Banner> {
+fn of_alarms(bed: &BedState, now: Duration) -> Option<AlarmBanner> {
     let alarms = bed.alarms();
     let rank = |alarm: &Alarm| (alarm.needs_attention(), alarm.kind.priority());
     // A lesser alarm never takes the place of a more urgent one that is waiting.
-    let rivals = alarms
-        .iter()
-        .filter(|alarm| !alarms[0].needs_attention() || rank(alarm) == rank(alarms[0]))
-        .count();
-    let turn = usize::try_from(now.as_secs() / TURN_S).ok()?.checked_rem(rivals)?;
+    let top = alarms.first()?;
+    let takes_turns = |alarm: &Alarm| !top.needs_attention() || rank(alarm) == rank(top);
+    let turn_count = alarms.iter().filter(|alarm| takes_turns(alarm)).count();
+    let turn = usize::try_from(now.as_secs() / TURN_S).ok()?.checked_rem(turn_count)?;
     let alarm = alarms[turn];
 
     let detail = match (alarm.cleared_s, bed.status.as_ref().map(|status| &status.link)) {
@@ -117,22 +116,19 @@ fn of_alarms(bed: &Bed, now: Duration) -> Option<Banner> {
         }
         (None, _) => format!("raised {}", elapsed(alarm.raised_s)),
     };
-    let ended = if alarm.cleared_s.is_some() { PAST_ALARM_PREFIX } else { "" };
-    let mut banner = alarming(
-        alarm.kind.priority(),
-        &format!("{ended}{} · {detail}", alarm.message),
-        alarm.needs_attention(),
-        now,
-    );
-    // Whichever alarm has its turn, the patient's gravest keeps the start of the line.
-    let gravest = alarms.iter().max_by_key(|alarm| gravity(alarm));
-    if let Some(gravest) = gravest.filter(|gravest| gravity(gravest).is_some())
-        && gravity(alarm).map(|(goes_on, _)| goes_on) < Some(gravest.cleared_s.is_none())
+    let prefix = if alarm.cleared_s.is_some() { PAST_ALARM_PREFIX } else { "" };
+    let text = format!("{prefix}{} · {detail}", alarm.message);
+    let mut banner = alarming(alarm.kind.priority(), &text, alarm.needs_attention(), now);
+    // Whichever alarm has its turn, the patient's most severe one starts the line.
+    let most_severe = alarms.iter().max_by_key(|alarm| severity(alarm));
+    if let Some(most_severe) = most_severe.filter(|most_severe| severity(most_severe).is_some())
+        && severity(alarm).map(|(goes_on, _)| goes_on) < Some(most_severe.cleared_s.is_none())
     {
-        let what = if gravest.kind == AlarmKind::Isoelectric { "No activity" } else { "Seizure" };
-        let ended = if gravest.cleared_s.is_some() { " (ended)" } else { "" };
+        let what =
+            if most_severe.kind == AlarmKind::Isoelectric { "No activity" } else { "Seizure" };
+        let ended = if most_severe.cleared_s.is_some() { " (ended)" } else { "" };
         let text = format!("{what}{ended} │ {}", banner.text);
-        let needs_attention = gravest.needs_attention() || alarm.needs_attention();
+        let needs_attention = most_severe.needs_attention() || alarm.needs_attention();
         banner = alarming(Priority::High, &text, needs_attention, now);
     }
     if alarms.len() > 1 {
@@ -155,7 +151,7 @@ pub(super) fn alarming(
     text: &str,
     needs_attention: bool,
     now: Duration,
-) -> Banner {
+) -> AlarmBanner {
     let half_period_ms = match priority {
         Priority::High => 250,
         Priority::Medium => 1000,
@@ -163,7 +159,7 @@ pub(super) fn alarming(
     };
     let style = Style::from(theme::priority(priority)).bold();
     let is_lit = !needs_attention || (now.as_millis() / half_period_ms).is_multiple_of(2);
-    Banner {
+    AlarmBanner {
         text: format!("{} {text}", marks(priority)),
         note: if needs_attention { "a acknowledges" } else { "acknowledged" }.to_owned(),
         style: if is_lit { style.reversed() } else { style },
@@ -171,30 +167,35 @@ pub(super) fn alarming(
 }
 
 /// The line while no alarm stands. That is good news only if the signal is being analysed.
-fn without_alarm(bed: &Bed, view: &View, contact: &Contact, remark: Option<String>) -> Banner {
-    let is_review = matches!(contact, Contact::Review(_));
-    let doubt = match findings(bed, view, contact).map(|second| second.seizure) {
+fn without_alarm(
+    bed: &BedState,
+    view: &View,
+    link: &LinkState,
+    remark: Option<String>,
+) -> AlarmBanner {
+    let is_review = link.is_review();
+    let doubt = match findings(bed, view, link).map(|second| second.seizure) {
         Err(why) => Some(format!("No findings: {why}")),
         Ok(Err(reason)) => Some(format!("Not analysed for seizures: {reason}")),
         Ok(Ok(_)) => None,
     };
-    let ink = if doubt.is_some() { theme::CAUTION } else { theme::QUIET };
+    let color = if doubt.is_some() { theme::CAUTION } else { theme::QUIET };
     let calm = if is_review { "No alarm on this page" } else { "No alarm" };
     let parts: Vec<_> = [doubt.unwrap_or(calm.to_owned())].into_iter().chain(remark).collect();
-    Banner { style: ink.into(), ..Banner::quiet(parts.join(" · ")) }
+    AlarmBanner { style: color.into(), ..AlarmBanner::quiet(parts.join(" · ")) }
 }
 
-fn news(bed: &Bed) -> Option<String> {
-    let event = bed.news()?;
+fn recent_event(bed: &BedState) -> Option<String> {
+    let event = bed.recent_event()?;
     Some(format!("{} {}: {}", elapsed(event.onset_s), <&str>::from(event.kind), event.text))
 }
 
-/// Each warning about the source in turn, while the screen is new and there is no news.
-fn of_warnings(bed: &Bed, now: Duration) -> Option<Banner> {
-    if now.as_secs() >= WARNINGS_S || bed.news().is_some() {
+/// Each warning about the source in turn, while the screen is new and there is no recent event.
+fn of_warnings(bed: &BedState, now: Duration) -> Option<AlarmBanner> {
+    if now.as_secs() >= WARNINGS_S || bed.recent_event().is_some() {
         return None;
     }
     let turn = usize::try_from(now.as_secs() / (2 * TURN_S)).unwrap_or(0);
     let warning = bed.header.stream.warnings.iter().cycle().nth(turn)?;
-    Some(Banner::quiet(format!("Warning: {warning}")))
+    Some(AlarmBanner::quiet(format!("Warning: {warning}")))
 }

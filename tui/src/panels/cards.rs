@@ -1,6 +1,6 @@
-//! A finding, as large as its place allows.
+//! A card: one finding, as large as its area allows.
 
-mod readings;
+mod content;
 
 use eegmon_analysis::detect::training::TaskKind::{self, Bci, Depth, Forecast, Seizure, Sleep};
 use ratatui::buffer::Buffer;
@@ -10,51 +10,45 @@ use ratatui::style::Stylize;
 use ratatui::text::{Line, Text};
 use ratatui::widgets::Widget;
 
-use self::readings::Reading;
+use self::content::CardContent;
 use super::{captioned, enclose, findings, plain};
 use crate::render::{digits, theme};
-use crate::state::absences::Absences;
-use crate::state::app::Contact;
-use crate::state::bed::Bed;
+use crate::state::app::LinkState;
+use crate::state::bed::BedState;
 use crate::state::view::View;
 
 /// Room for three small digits.
 const SMALL_VALUE_COLUMNS: u16 = 11;
 
-pub(super) struct Card {
+pub(super) struct FindingCard {
     title: &'static str,
     leads: String,
-    reading: Reading,
+    content: CardContent,
     /// Ways to say how much of the session lacks this finding, the fullest first.
     absences: Vec<String>,
 }
 
-impl Card {
+impl FindingCard {
     /// A live bed shows the present even while its traces are frozen. A review shows its page.
-    pub(super) fn of(task: TaskKind, bed: &Bed, view: &View, contact: &Contact) -> Self {
-        let second = findings(bed, view, contact);
-        let page_s = matches!(contact, Contact::Review(_)).then(|| view.page(bed.position_s));
+    pub(super) fn of(task: TaskKind, bed: &BedState, view: &View, link: &LinkState) -> Self {
+        let second = findings(bed, view, link);
+        let page_s = link.is_review().then(|| view.page(bed.position_s));
+        let sleep = bed.epoch.as_ref().and_then(|epoch| epoch.sleep.as_ref().ok());
+        let depth = second.ok().and_then(|second| second.depth.as_ref().ok());
         let (title, lead_in_use) = match task {
-            Sleep => (
-                "Sleep",
-                bed.epoch.as_ref().and_then(|epoch| Some(&epoch.sleep.as_ref().ok()?.lead)),
-            ),
-            Depth => {
-                ("Depth", second.ok().and_then(|second| Some(&second.depth.as_ref().ok()?.lead)))
-            }
+            Sleep => ("Sleep", sleep.map(|sleep| &sleep.lead)),
+            Depth => ("Depth", depth.map(|depth| &depth.lead)),
             Seizure => ("Seizure %", None),
             Forecast => ("Risk %", None),
             Bci => ("Task", None),
         };
+        let absences = bed.absences(task);
         Self {
             title,
             leads: lead_in_use.cloned().unwrap_or_else(|| chosen_leads(bed, task)),
-            reading: Reading::of(task, bed, second, page_s),
+            content: CardContent::of(task, bed, second, page_s),
             // Under a value, "warming up" would read as the present state.
-            absences: Some(bed.absences(task))
-                .filter(|absences| !absences.is_only_warm_up())
-                .map(Absences::wordings)
-                .unwrap_or_default(),
+            absences: if absences.is_only_warm_up() { Vec::new() } else { absences.wordings() },
         }
     }
 
@@ -66,43 +60,41 @@ impl Card {
         let block = captioned(self.title, std::slice::from_ref(&self.leads), area);
         let inner = enclose(block.title_bottom(plain(&absence).fg(theme::QUIET)), area, frame);
         // The AASM's own name for the stage, which is as large as the others.
-        let large = self.reading.value.replace("REM", "R");
-        let Reading { ink, details, .. } = &self.reading;
+        let large = self.content.value.replace("REM", "R");
+        let CardContent { color, details, .. } = &self.content;
         match inner.height {
             ..3 => self.words().render(inner, frame),
             3..5 => {
-                let [left, right] = Layout::horizontal([Length(SMALL_VALUE_COLUMNS), Fill(1)])
-                    .spacing(1)
-                    .areas(inner);
-                digits::draw(frame, left, &large, *ink);
+                let columns = Layout::horizontal([Length(SMALL_VALUE_COLUMNS), Fill(1)]);
+                let [left, right] = columns.spacing(1).areas(inner);
+                digits::draw(frame, left, &large, *color);
                 Text::from(details.clone()).render(right, frame);
             }
             rows => {
                 let [top, below] =
                     Layout::vertical([Fill(1), Length((rows - 5).min(2))]).areas(inner);
-                digits::draw(frame, top, &large, *ink);
-                Text::from(flow(details.clone(), below.width.into()))
-                    .centered()
-                    .render(below, frame);
+                digits::draw(frame, top, &large, *color);
+                let lines = flow(details.clone(), below.width.into());
+                Text::from(lines).centered().render(below, frame);
             }
         }
     }
 
-    pub(super) fn in_a_line(self) -> Line<'static> {
+    pub(super) fn into_line(self) -> Line<'static> {
         let mut line = Line::from(format!("{:<9}", self.title).fg(theme::QUIET));
         line.extend(self.words());
         line
     }
 
     fn words(&self) -> Line<'static> {
-        let Reading { value, ink, details } = &self.reading;
-        let mut line = Line::from(format!(" {value:<4}").fg(*ink).bold());
+        let CardContent { value, color, details } = &self.content;
+        let mut line = Line::from(format!(" {value:<4}").fg(*color).bold());
         line.extend(details.first().cloned().unwrap_or_default());
         line
     }
 }
 
-/// As many details to a line as fit.
+/// Puts as many details to a line as fit.
 fn flow(details: Vec<Line<'static>>, columns: usize) -> Vec<Line<'static>> {
     let mut lines: Vec<Line> = Vec::new();
     for detail in details {
@@ -114,7 +106,7 @@ fn flow(details: Vec<Line<'static>>, columns: usize) -> Vec<Line<'static>> {
     lines
 }
 
-fn chosen_leads(bed: &Bed, task: TaskKind) -> String {
+fn chosen_leads(bed: &BedState, task: TaskKind) -> String {
     let selection = bed.header.selections.iter().rfind(|selection| selection.task == task);
     match selection.map_or(&[][..], |selection| &selection.leads) {
         [] => "no lead".to_owned(),

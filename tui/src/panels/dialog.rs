@@ -13,14 +13,14 @@ use ratatui::widgets::{Clear, Padding, Paragraph, Widget};
 use super::{framed, key_hints, plain};
 use crate::cells;
 use crate::render::theme;
-use crate::state::bed::Bed;
+use crate::state::bed::BedState;
 use crate::state::dialog::{Dialog, LIMIT_NAMES, limit_values};
 use crate::state::keys::{self, Binding, Mode};
 use crate::state::view::View;
 
 const COLUMNS: u16 = 56;
 const HELP_COLUMNS: u16 = 78;
-/// Of a longer text, the end is shown.
+/// A longer text shows only its end.
 const FIELD_CHARS: usize = 48;
 const CHANGE_HINTS: [(&str, &str); 2] = [("↑↓", "move"), ("←→", "change")];
 
@@ -28,18 +28,17 @@ pub(super) fn draw(
     frame: &mut Buffer,
     area: Rect,
     dialog: &Dialog,
-    bed: &Bed,
+    bed: &BedState,
     view: &View,
     mode: Mode,
 ) {
     let remark = |text: &'static str| Line::from(text.fg(theme::QUIET));
     let setting = |name: &str, value: &str| Line::from(format!("{name:<20}{value:>10}"));
     let (title, mut lines, hints): (_, Vec<Line>, Vec<_>) = match dialog {
-        Dialog::Quit => (
-            "Quit".to_owned(),
-            vec!["Stop the recording, or keep it running?".into()],
-            vec![("s", "stop"), ("k", "keep recording"), ("Esc", "stay")],
-        ),
+        Dialog::Quit => {
+            let hints = vec![("s", "stop"), ("k", "keep recording"), ("Esc", "stay")];
+            ("Quit".to_owned(), vec!["Stop the recording, or keep it running?".into()], hints)
+        }
         Dialog::Help => {
             let rows = help(mode, bed.header.profile, area.width.min(HELP_COLUMNS));
             ("Keys".to_owned(), rows, vec![("Esc", "close")])
@@ -50,19 +49,16 @@ pub(super) fn draw(
             vec![("Enter", "save"), ("Esc", "cancel")],
         ),
         Dialog::GoTo { text, was_refused } => {
-            let ink = if *was_refused { theme::CAUTION } else { theme::QUIET };
-            let forms = "23:30 by the clock; 1:30:00 or 90m elapsed".fg(ink).into();
+            let color = if *was_refused { theme::CAUTION } else { theme::QUIET };
+            let forms = "23:30 by the clock; 1:30:00 or 90m elapsed".fg(color).into();
             ("Go to".to_owned(), vec![field(text), forms], vec![("Enter", "go"), ("Esc", "cancel")])
         }
         Dialog::Channels { .. } => {
             let rows = view.lanes().iter().map(|lane| {
                 vec![if lane.is_chosen { "[x] " } else { "[ ] " }.into(), plain(&lane.name)].into()
             });
-            (
-                "Channels".to_owned(),
-                rows.collect(),
-                vec![("↑↓", "move"), ("Space", "toggle"), ("a", "all"), ("Enter", "done")],
-            )
+            let hints = vec![("↑↓", "move"), ("Space", "toggle"), ("a", "all"), ("Enter", "done")];
+            ("Channels".to_owned(), rows.collect(), hints)
         }
         Dialog::Filters { .. } => {
             let hertz =
@@ -81,13 +77,9 @@ pub(super) fn draw(
         }
         Dialog::Limits { limits, .. } => {
             let values = limit_values(&mut limits.clone()).map(|value| value.to_string());
-            let rows =
-                LIMIT_NAMES.iter().zip(values).map(|(name, value)| setting(name, &value)).collect();
-            (
-                "Alarm limits".to_owned(),
-                rows,
-                [&CHANGE_HINTS[..], &[("Enter", "apply"), ("Esc", "cancel")]].concat(),
-            )
+            let rows = LIMIT_NAMES.iter().zip(values).map(|(name, value)| setting(name, &value));
+            let hints = [CHANGE_HINTS, [("Enter", "apply"), ("Esc", "cancel")]].concat();
+            ("Alarm limits".to_owned(), rows.collect(), hints)
         }
     };
     let cursor = match dialog {
@@ -128,13 +120,11 @@ fn help(mode: Mode, profile: Profile, columns: u16) -> Vec<Line<'static>> {
             format!("{:<width$.width$}", key.help).into(),
         ]
     };
-    let rows = left
-        .iter()
-        .enumerate()
-        .map(|(row, key)| [key].into_iter().chain(right.get(row)).flat_map(entry).collect());
-    rows.chain([
-        Line::default(),
-        "Research software, not a medical device.".fg(theme::QUIET).into(),
-    ])
-    .collect()
+    let mut lines: Vec<Line> = Vec::new();
+    for (row, key) in left.iter().enumerate() {
+        lines.push([key].into_iter().chain(right.get(row)).flat_map(entry).collect());
+    }
+    lines.push(Line::default());
+    lines.push("Research software, not a medical device.".fg(theme::QUIET).into());
+    lines
 }

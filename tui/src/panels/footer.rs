@@ -15,7 +15,7 @@ use crate::state::view::Tab;
 const ALL_TABS_COLUMNS: u16 = 110;
 
 pub(super) fn draw(frame: &mut Buffer, area: Rect, app: &App) {
-    let Some((_, view)) = &app.watch else { return };
+    let Some((_, view)) = &app.recording else { return };
     if let Some(notice) = app.notice() {
         return draw_ends(frame, area, plain(&format!(" {notice}")).bold().into(), Line::default());
     }

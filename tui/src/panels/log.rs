@@ -12,12 +12,13 @@ use ratatui::widgets::Widget;
 use super::{captioned, enclose, key_hints, plain};
 use crate::cells;
 use crate::render::theme;
-use crate::state::bed::Bed;
-use crate::state::timeline::{Item, Timeline};
+use crate::state::bed::BedState;
+use crate::state::timeline::{LogItem, SessionTimeline};
 use crate::state::view::View;
 
-pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View) {
-    let (timeline, summary) = (&bed.timeline, summary(bed));
+pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &BedState, view: &mut View) {
+    let timeline = &bed.timeline;
+    let summary = summary(bed);
     let items = timeline.log();
     view.selected.get_or_insert(0);
     let shown =
@@ -29,28 +30,31 @@ pub(super) fn draw(frame: &mut Buffer, area: Rect, bed: &Bed, view: &mut View) {
 
     let heading =
         format!(" {:<8} {:>8} {:>8}  {:<11}", "Time", "Elapsed", "Lasted", "Kind") + "What";
-    let row = |nth: usize| {
-        let (lasted, kind, ink, text, remark) = match items[nth] {
-            Item::Alarm(alarm) => of_alarm(alarm),
-            Item::Event(event) => of_event(event, timeline),
+    let mut text = Text::from(summary);
+    text.push_line(heading.fg(theme::QUIET));
+    for nth in shown {
+        let (lasted, kind, color, what, remark) = match items[nth] {
+            LogItem::Alarm(alarm) => of_alarm(alarm),
+            LogItem::Event(event) => of_event(event, timeline),
         };
         let onset_s = items[nth].onset_s();
         let line = Line::from(vec![
             format!(" {} ", timeline.clock.format(onset_s, "%H:%M:%S")).into(),
             format!("{:>8} {lasted:>8}  ", elapsed(onset_s)).fg(theme::QUIET),
-            format!("{kind:<11.10}").fg(ink),
-            plain(text),
+            format!("{kind:<11.10}").fg(color),
+            plain(what),
             remark.map(|remark| format!(" · {remark}")).unwrap_or_default().fg(theme::QUIET),
         ]);
-        if view.selected == Some(nth) { line.reversed() } else { line }
-    };
-    let none = items.is_empty().then(|| " Nothing has happened yet.".into());
-    let lines = [heading.fg(theme::QUIET).into()].into_iter().chain(shown.map(row)).chain(none);
-    summary.into_iter().chain(lines).collect::<Text>().render(inner, frame);
+        text.push_line(if view.selected == Some(nth) { line.reversed() } else { line });
+    }
+    if items.is_empty() {
+        text.push_line(" Nothing has happened yet.");
+    }
+    text.render(inner, frame);
 }
 
 /// What the list cannot tell: the time that was not analysed, and what the profile hides.
-fn summary(bed: &Bed) -> Vec<Line<'static>> {
+fn summary(bed: &BedState) -> Vec<Line<'static>> {
     let absences = bed.shown_tasks().into_iter().filter_map(|task| {
         let fullest = bed.absences(task).wordings().into_iter().next()?;
         Some(format!("{task} {fullest}"))
@@ -59,7 +63,7 @@ fn summary(bed: &Bed) -> Vec<Line<'static>> {
     lines.map(|text| plain(&format!(" {text}")).fg(theme::QUIET).into()).collect()
 }
 
-/// How long it lasted, its kind with an ink, its text and a remark.
+/// An item's duration, kind, colour, text and remark.
 type Cells<'a> = (String, &'static str, Color, &'a str, Option<String>);
 
 fn of_alarm(alarm: &Alarm) -> Cells<'_> {
@@ -78,8 +82,8 @@ fn of_alarm(alarm: &Alarm) -> Cells<'_> {
     (lasted, kind, theme::priority(priority), &alarm.message, remark)
 }
 
-fn of_event<'a>(event: &'a Event, timeline: &Timeline) -> Cells<'a> {
-    let (ink, verdict) = match event.kind {
+fn of_event<'a>(event: &'a Event, timeline: &SessionTimeline) -> Cells<'a> {
+    let (color, verdict) = match event.kind {
         EventKind::Seizure => (theme::DANGER, timeline.corrections.verdict(event.onset_s)),
         EventKind::Gap | EventKind::Interrupted => (theme::CAUTION, None),
         EventKind::Marker | EventKind::Annotation => (theme::MARKER, None),
@@ -88,11 +92,6 @@ fn of_event<'a>(event: &'a Event, timeline: &Timeline) -> Cells<'a> {
     let lasted = event.duration_s.map(|s| if s < 1.0 { format!("{s:.3} s") } else { elapsed(s) });
     // A verdict takes the kind's place, where a long list of leads cannot push it out of sight.
     let remark = verdict.map(|_| "seizure".to_owned());
-    (
-        lasted.unwrap_or_default(),
-        verdict.map_or(event.kind.into(), Into::into),
-        ink,
-        &event.text,
-        remark,
-    )
+    let kind = verdict.map_or(event.kind.into(), Into::into);
+    (lasted.unwrap_or_default(), kind, color, &event.text, remark)
 }

@@ -9,7 +9,7 @@ use eegmon_analysis::profile::Strip;
 use eegmon_store::EventKind;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Constraint::{Fill, Length};
-use ratatui::layout::{Layout, Rect};
+use ratatui::layout::{Layout, Margin, Rect};
 use ratatui::style::Stylize;
 use ratatui::text::Line;
 use ratatui::widgets::Widget;
@@ -18,15 +18,15 @@ pub(super) use self::strips::DrawStrip;
 use self::strips::Plot;
 use super::{bare_frame, draw_ends, enclose, plain};
 use crate::render::theme;
-use crate::state::app::Contact;
-use crate::state::bed::Bed;
-use crate::state::timeline::Timeline;
+use crate::state::app::LinkState;
+use crate::state::bed::BedState;
+use crate::state::timeline::SessionTimeline;
 use crate::state::view::View;
 use crate::{cells, nearest};
 
 const GUTTER_COLUMNS: u16 = 4;
 const TICK_COLUMNS: f64 = 10.0;
-/// The line of alarms and markers, and the axis.
+/// The rows of the line of alarms and markers, and of the axis.
 const FOOT_ROWS: u16 = 2;
 
 /// The rows that strips need at least.
@@ -47,11 +47,11 @@ pub(super) fn room<'a>(strips: impl IntoIterator<Item = &'a Strip>, rows: u16) -
 
 /// The trends as last drawn. They change once a second, and a night of them is costly to draw.
 #[derive(Default)]
-pub(crate) struct Kept(Option<(Picture, Buffer)>);
+pub(crate) struct TrendCache(Option<(TrendChart, Buffer)>);
 
 /// All that the drawing depends on.
 #[derive(PartialEq)]
-struct Picture {
+struct TrendChart {
     area: Rect,
     strips: Vec<Strip>,
     hidden_strips: usize,
@@ -61,29 +61,29 @@ struct Picture {
     revision: u64,
 }
 
-impl Kept {
-    /// `strips` comes with the number of those that are scrolled away.
+impl TrendCache {
+    /// `hidden_strips` is the number of strips that are scrolled out of view.
     pub(super) fn draw(
         &mut self,
         frame: &mut Buffer,
         area: Rect,
         (strips, hidden_strips): (&[Strip], usize),
-        bed: &Bed,
+        bed: &BedState,
         view: &View,
-        contact: &Contact,
+        link: &LinkState,
     ) {
         if strips.is_empty() {
             return;
         }
-        let is_growing = !matches!(contact, Contact::Review(_));
+        let is_growing = !link.is_review();
         let length_s = view.trend_span_s(bed.position_s, is_growing);
         let column_s = length_s / f64::from(area.width - 2 - GUTTER_COLUMNS);
         let page_s = view.frozen_s.map(|start_s| start_s + view.page_s / 2.0);
         let latest_s =
             page_s.map_or(bed.position_s, |page_s| bed.position_s.min(page_s + length_s / 2.0));
-        // By whole columns, so that they slide without shimmering.
+        // The span moves by whole columns, so that the trends slide without shimmering.
         let start_s = ((latest_s - length_s) / column_s).ceil().max(0.0) * column_s;
-        let picture = Picture {
+        let chart = TrendChart {
             area,
             strips: strips.to_vec(),
             hidden_strips,
@@ -92,17 +92,17 @@ impl Kept {
             target: bed.target(),
             revision: bed.timeline.revision,
         };
-        self.0.take_if(|(kept, _)| *kept != picture);
+        self.0.take_if(|(cached, _)| *cached != chart);
         let (_, drawn) = self.0.get_or_insert_with(|| {
-            let drawn = picture.draw(&bed.timeline, bed.position_s);
-            (picture, drawn)
+            let drawn = chart.draw(&bed.timeline, bed.position_s);
+            (chart, drawn)
         });
         area.positions().for_each(|cell| frame[cell] = drawn[cell].clone());
     }
 }
 
-impl Picture {
-    fn draw(&self, timeline: &Timeline, position_s: f64) -> Buffer {
+impl TrendChart {
+    fn draw(&self, timeline: &SessionTimeline, position_s: f64) -> Buffer {
         let mut frame = Buffer::empty(self.area);
         let inner = enclose(bare_frame(), self.area, &mut frame);
         let [_, plots] = Layout::horizontal([Length(GUTTER_COLUMNS), Fill(1)]).areas(inner);
@@ -111,16 +111,12 @@ impl Picture {
         let mut y = self.area.y;
         for &strip in &self.strips {
             let extra_rows = (spare_rows * strip.weight()).div_ceil(weights.max(1));
-            (spare_rows, weights) = (spare_rows - extra_rows, weights - strip.weight());
+            spare_rows -= extra_rows;
+            weights -= strip.weight();
             let area = Rect { y: y + 1, height: strip.least_rows() + extra_rows, ..plots };
             self.draw_heading(&mut frame, y, strip);
-            strip.draw(&mut Plot {
-                frame: &mut frame,
-                area,
-                span_s: &self.span_s,
-                timeline,
-                target: self.target,
-            });
+            let Self { ref span_s, target, .. } = *self;
+            strip.draw(&mut Plot { frame: &mut frame, area, span_s, timeline, target });
             y = area.bottom();
         }
         let foot = Rect { y: inner.bottom() - 1, height: 1, ..plots };
@@ -153,66 +149,56 @@ impl Picture {
             let more = (self.hidden_strips > 0).then(|| format!("↑↓ {} more", self.hidden_strips));
             let has_room = line.width > 70 && legend.width() > 0;
             let parts = more.into_iter().chain([length]).collect::<Vec<_>>().join(" · ");
-            legend.spans.retain(|_| has_room);
-            legend.push_span(
-                format!("{} {parts} ", if has_room { "·" } else { "" }).fg(theme::QUIET),
-            );
+            if has_room {
+                legend.push_span(format!("· {parts} ").fg(theme::QUIET));
+            } else {
+                legend = format!(" {parts} ").fg(theme::QUIET).into();
+            }
         } else {
-            format!("├{}┤", "─".repeat(usize::from(line.width) - 2))
-                .fg(theme::FRAME)
-                .render(line, frame);
+            let rule = format!("├{}┤", "─".repeat(usize::from(line.width) - 2));
+            rule.fg(theme::FRAME).render(line, frame);
         }
         let title = format!(" {} ", strip.title()).fg(theme::TEXT).bold();
-        let legend = if title.width() + legend.width() + 2 < line.width.into() {
-            legend
-        } else {
-            Line::default()
-        };
-        draw_ends(
-            frame,
-            Rect { x: line.x + 1, width: line.width - 2, ..line },
-            title.into(),
-            legend,
-        );
+        if title.width() + legend.width() + 2 >= line.width.into() {
+            legend = Line::default();
+        }
+        draw_ends(frame, line.inner(Margin::new(1, 0)), title.into(), legend);
     }
 
     fn column(&self, plots: Rect, time_s: f64) -> Option<u16> {
         let share = (time_s - self.span_s.start) / (self.span_s.end - self.span_s.start);
-        (0.0..1.0)
-            .contains(&share)
-            .then(|| plots.x + nearest((share * f64::from(plots.width)).floor()))
+        let offset = nearest((share * f64::from(plots.width)).floor());
+        (0.0..1.0).contains(&share).then(|| plots.x + offset)
     }
 
-    fn draw_time_axis(&self, frame: &mut Buffer, foot: Rect, timeline: &Timeline) {
+    fn draw_time_axis(&self, frame: &mut Buffer, foot: Rect, timeline: &SessionTimeline) {
         let spacing_s =
             (self.span_s.end - self.span_s.start) * TICK_COLUMNS / f64::from(foot.width);
         let (ticks_s, format) = timeline.clock.ticks(&self.span_s, spacing_s);
         for (time_s, x) in ticks_s.into_iter().filter_map(|s| Some((s, self.column(foot, s)?))) {
             let label = format!("┴{}", timeline.clock.format(time_s, format)).fg(theme::QUIET);
             let room = foot.right() - x;
-            frame.set_span(
-                x,
-                foot.bottom(),
-                &label,
-                if cells(label.width()) <= room { room } else { 1 },
-            );
+            let columns = if cells(label.width()) <= room { room } else { 1 };
+            frame.set_span(x, foot.bottom(), &label, columns);
         }
     }
 
-    /// Markers with as much of their text as there is room for, and over them the alarms.
-    fn draw_events(&self, frame: &mut Buffer, foot: Rect, timeline: &Timeline, position_s: f64) {
+    /// Draws markers with as much of their text as fits, and over them the alarms.
+    fn draw_events(
+        &self,
+        frame: &mut Buffer,
+        foot: Rect,
+        timeline: &SessionTimeline,
+        position_s: f64,
+    ) {
         let markers =
             timeline.events_in(self.span_s.clone()).filter(|event| event.kind == EventKind::Marker);
         let markers: Vec<_> = markers
             .filter_map(|marker| Some((self.column(foot, marker.onset_s)?, marker)))
             .collect();
         for &(x, marker) in &markers {
-            frame.set_span(
-                x,
-                foot.y,
-                &plain(&format!("▲{:.14} ", marker.text)).fg(theme::MARKER),
-                foot.right() - x,
-            );
+            let label = plain(&format!("▲{:.14} ", marker.text)).fg(theme::MARKER);
+            frame.set_span(x, foot.y, &label, foot.right() - x);
         }
         let mut alarms: Vec<_> = timeline.alarms_in(self.span_s.clone()).collect();
         alarms.sort_by_key(|alarm| alarm.kind.priority());
@@ -227,9 +213,8 @@ impl Picture {
                 Priority::Medium => '▄',
                 Priority::Low => '▂',
             };
-            for x in (first..=last)
-                .filter(|x| x == &first || markers.iter().all(|(marked, _)| marked != x))
-            {
+            let is_free = |x: u16| markers.iter().all(|&(marked, _)| marked != x);
+            for x in (first..=last).filter(|&x| x == first || is_free(x)) {
                 frame[(x, foot.y)].set_char(symbol).set_fg(theme::priority(alarm.kind.priority()));
             }
         }

@@ -30,7 +30,7 @@ fn glyph(c: char) -> &'static str {
 }
 
 /// Draws `text` in the middle of the area.
-pub(crate) fn draw(frame: &mut Buffer, area: Rect, text: &str, ink: Color) {
+pub(crate) fn draw(frame: &mut Buffer, area: Rect, text: &str, color: Color) {
     let row = |y: usize| -> Vec<u8> {
         let parts: Vec<_> = text.chars().filter_map(|c| glyph(c).split(' ').nth(y)).collect();
         parts.join(".").into_bytes()
@@ -48,6 +48,6 @@ pub(crate) fn draw(frame: &mut Buffer, area: Rect, text: &str, ink: Color) {
         let (x, y) = (cell.x - left, 2 * cell.y);
         let symbol =
             [' ', '▀', '▄', '█'][usize::from(is_lit(x, y)) + 2 * usize::from(is_lit(x, y + 1))];
-        frame[cell].set_char(symbol).set_fg(ink);
+        frame[cell].set_char(symbol).set_fg(color);
     }
 }

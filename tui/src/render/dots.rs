@@ -36,12 +36,11 @@ impl<'a> Dots<'a> {
         let (top, bottom) = (a.min(b), a.max(b));
         for row in top / 4..=bottom / 4 {
             let cell = &mut self.buffer[(self.area.x + x / 2, self.area.y + row)];
-            let drawn =
-                cell.symbol().chars().next().map(u32::from).filter(|code| code & !0xFF == BLANK);
-            let code = (top.max(4 * row)..=bottom.min(4 * row + 3))
-                .fold(drawn.unwrap_or(BLANK), |code, y| {
-                    code | BITS[usize::from(y % 4)][usize::from(x % 2)]
-                });
+            let drawn = cell.symbol().chars().next().map(u32::from);
+            let mut code = drawn.filter(|code| code & !0xFF == BLANK).unwrap_or(BLANK);
+            for y in top.max(4 * row)..=bottom.min(4 * row + 3) {
+                code |= BITS[usize::from(y % 4)][usize::from(x % 2)];
+            }
             cell.set_char(char::from_u32(code).unwrap_or(' ')).set_fg(color);
         }
     }

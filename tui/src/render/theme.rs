@@ -1,5 +1,5 @@
-//! Colours. Panels draw in inks, which name a role; a [`Palette`] then turns each frame into what
-//! the theme and the terminal have. Nothing is told by colour alone.
+//! Colours. Panels draw in placeholder colours that name a role, and a [`Palette`] then turns each
+//! frame into what the theme and the terminal have. No meaning depends on colour alone.
 
 mod ascii;
 
@@ -10,15 +10,15 @@ use ratatui::style::{Color, Modifier};
 
 use crate::{Colors, Theme, nearest};
 
-/// Declares each ink with its place among the 256 colours in each [`Theme`], and among the 16.
-macro_rules! inks {
+/// Declares each role with its index among the 256 colours in each [`Theme`], and among the 16.
+macro_rules! roles {
     ($($number:literal $name:ident: $standard:literal $night:literal $color_blind:literal $basic:literal,)*) => {
         $(pub(crate) const $name: Color = Color::Indexed($number);)*
-        const INKS: &[([u8; 3], u8)] = &[$(([$standard, $night, $color_blind], $basic)),*];
+        const ROLE_COLORS: &[([u8; 3], u8)] = &[$(([$standard, $night, $color_blind], $basic)),*];
     };
 }
 
-inks! {
+roles! {
     0 TEXT: 253 131 253 7,
     1 QUIET: 245 95 246 7,
     2 FRAME: 239 52 239 8,
@@ -69,13 +69,13 @@ pub(crate) fn stage(stage: Stage) -> Color {
     [WAKE, N1, N2, N3, REM][stage as usize]
 }
 
-/// A spectrogram's ink for a strength from 0 to 1.
+/// A spectrogram's colour for a strength from 0 to 1.
 pub(crate) fn heat(strength: f64) -> Color {
     Color::Indexed(FIRST_HEAT + step_of(strength, HEATS))
 }
 
-fn strength_of(ink: Color) -> Option<f64> {
-    let Color::Indexed(number) = ink else { return None };
+fn strength_of(role: Color) -> Option<f64> {
+    let Color::Indexed(number) = role else { return None };
     Some(f64::from(number.checked_sub(FIRST_HEAT)?) / f64::from(HEATS - 1))
 }
 
@@ -84,7 +84,7 @@ fn step_of(share: f64, steps: u8) -> u8 {
     u8::try_from(nearest(share * f64::from(steps - 1))).unwrap_or(u8::MAX).min(steps - 1)
 }
 
-/// What a theme comes to on one terminal.
+/// A theme, as one terminal can show it.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Palette {
     pub(crate) theme: Theme,
@@ -93,10 +93,11 @@ pub(crate) struct Palette {
 }
 
 impl Palette {
-    /// Replaces a frame's inks, and any symbols that the terminal lacks.
+    /// Replaces a frame's roles with colours, and any symbols that the terminal lacks.
     pub(crate) fn paint(self, buffer: &mut Buffer) {
-        let table: Vec<_> = (0..FIRST_HEAT + HEATS).map(|ink| self.color_of(ink)).collect();
-        let color = |ink| if let Color::Indexed(ink) = ink { table[usize::from(ink)] } else { ink };
+        let table: Vec<_> = (0..FIRST_HEAT + HEATS).map(|role| self.color_of(role)).collect();
+        let color =
+            |role| if let Color::Indexed(role) = role { table[usize::from(role)] } else { role };
         let background = match self.colors {
             Colors::Millions | Colors::Indexed => Color::Indexed(BACKGROUNDS[self.theme as usize]),
             Colors::Basic | Colors::None => Color::Reset,
@@ -108,25 +109,25 @@ impl Palette {
             if self.is_ascii && !cell.symbol().is_ascii() {
                 cell.set_char(ascii::stand_in(cell.symbol()));
             }
-            // The ink of a blank does not show, and so need not be sent.
-            let shows_ink = cell.symbol() != " " || cell.modifier.contains(Modifier::REVERSED);
-            cell.fg = color(if shows_ink && cell.fg != Color::Reset { cell.fg } else { TEXT });
+            // The foreground of a blank does not show, and so need not be sent.
+            let shows_fg = cell.symbol() != " " || cell.modifier.contains(Modifier::REVERSED);
+            cell.fg = color(if shows_fg && cell.fg != Color::Reset { cell.fg } else { TEXT });
             cell.bg = if cell.bg == Color::Reset { background } else { color(cell.bg) };
         }
     }
 
-    /// Makes one of a cell's two pixels, where the terminal cannot show both.
+    /// Merges a cell's two pixels, where the terminal cannot show both.
     fn simplify_pixels(self, cell: &mut Cell) {
         if self.colors != Colors::None && !self.is_ascii {
             return;
         }
-        let inks = [cell.fg, cell.bg];
-        let density = |ink| {
-            let band = BANDS.iter().position(|&band| band == ink);
-            strength_of(ink).or(band.map(|band| BAND_DENSITIES[band]))
+        let roles = [cell.fg, cell.bg];
+        let density = |role| {
+            let band = BANDS.iter().position(|&band| band == role);
+            strength_of(role).or(band.map(|band| BAND_DENSITIES[band]))
         };
-        if inks.contains(&EDGE) {
-            cell.set_char('─').set_fg(EDGE).set_bg(inks[usize::from(inks[0] == EDGE)]);
+        if roles.contains(&EDGE) {
+            cell.set_char('─').set_fg(EDGE).set_bg(roles[usize::from(roles[0] == EDGE)]);
         } else if self.colors == Colors::None {
             cell.set_char(SHADES[usize::from(step_of(density(cell.bg).unwrap_or(0.0), 5))]);
         } else {
@@ -134,9 +135,10 @@ impl Palette {
         }
     }
 
-    fn color_of(self, ink: u8) -> Color {
-        let (strength, role) = (strength_of(Color::Indexed(ink)), Color::Indexed(ink));
-        let (indexed, basic) = INKS.get(usize::from(ink)).copied().unwrap_or_default();
+    fn color_of(self, number: u8) -> Color {
+        let role = Color::Indexed(number);
+        let strength = strength_of(role);
+        let (indexed, basic) = ROLE_COLORS.get(usize::from(number)).copied().unwrap_or_default();
         match (self.colors, strength) {
             (Colors::None, _) => Color::Reset,
             (Colors::Basic, None) if role == TARGET => Color::Reset,

@@ -11,33 +11,36 @@ use eegmon_analysis::{Quality, Reason};
 use eegmon_store::EventKind;
 use eegmon_store::text::length;
 
-use super::timeline::Timeline;
-
-/// Reasons in words, each with its seconds.
-pub(crate) type Reasons = Vec<(String, f64)>;
+use super::timeline::SessionTimeline;
 
 #[derive(Default)]
 pub(crate) struct Absences {
-    /// Up to here, the file has the answer.
+    /// The file covers the time up to here.
     pub(crate) stored_until_s: f64,
-    pub(crate) stored: Reasons,
+    /// The file's reasons in words, each with its seconds.
+    pub(crate) stored: Vec<(String, f64)>,
     /// When the file is to be asked, on the screen's clock.
-    pub(crate) ask_at: Option<Duration>,
-    heard_until_s: Option<u32>,
-    heard: BTreeMap<String, f64>,
+    pub(crate) query_at: Option<Duration>,
+    received_until_s: Option<u32>,
+    received: BTreeMap<String, f64>,
 }
 
 impl Absences {
-    /// Has the file asked for the time up to `until_s`.
-    pub(crate) fn recall_until(&mut self, until_s: f64) {
+    /// Schedules a query of the file for the time up to `until_s`.
+    pub(crate) fn query_until(&mut self, until_s: f64) {
         self.stored_until_s = until_s;
-        self.ask_at = (until_s > 0.0).then_some(Duration::ZERO);
+        self.query_at = (until_s > 0.0).then_some(Duration::ZERO);
     }
 
-    /// Counts a second or an epoch that the recorder has told of.
-    pub(crate) fn add(&mut self, span_s: Range<u32>, reason: Option<Reason>, timeline: &Timeline) {
-        match self.heard_until_s {
-            None => self.recall_until(span_s.start.into()),
+    /// Counts a second or an epoch that the recorder has sent.
+    pub(crate) fn add(
+        &mut self,
+        span_s: Range<u32>,
+        reason: Option<Reason>,
+        timeline: &SessionTimeline,
+    ) {
+        match self.received_until_s {
+            None => self.query_until(span_s.start.into()),
             Some(until_s) if span_s.start < until_s => return,
             Some(until_s) if span_s.start > until_s => {
                 let mut events = timeline.events_in(until_s.into()..span_s.start.into());
@@ -50,23 +53,23 @@ impl Absences {
             }
             Some(_) => {}
         }
-        self.heard_until_s = Some(span_s.end);
+        self.received_until_s = Some(span_s.end);
         if let Some(reason) = reason {
             self.count(reason.to_string(), span_s);
         }
     }
 
     fn count(&mut self, why: String, span_s: Range<u32>) {
-        *self.heard.entry(why).or_default() += f64::from(span_s.end - span_s.start);
+        *self.received.entry(why).or_default() += f64::from(span_s.end - span_s.start);
     }
 
-    /// The longest first.
-    fn reasons(&self) -> Reasons {
-        let mut times_s = self.heard.clone();
+    /// Each reason with its seconds, the longest first.
+    fn reasons(&self) -> Vec<(String, f64)> {
+        let mut times_s = self.received.clone();
         for (why, time_s) in &self.stored {
             *times_s.entry(why.clone()).or_default() += time_s;
         }
-        let mut reasons: Reasons = times_s.into_iter().collect();
+        let mut reasons: Vec<_> = times_s.into_iter().collect();
         reasons.sort_by(|(_, a), (_, b)| b.total_cmp(a));
         reasons
     }
@@ -76,7 +79,7 @@ impl Absences {
         matches!(&self.reasons()[..], [(why, ..60.0)] if *why == Reason::WarmUp.to_string())
     }
 
-    /// Ways to say it, from the fullest to the shortest. There are none if nothing was absent.
+    /// Descriptions, from the fullest to the shortest. There are none if nothing was absent.
     pub(crate) fn wordings(&self) -> Vec<String> {
         let reasons = self.reasons();
         let total = length(reasons.iter().map(|(_, time_s)| time_s).sum());

@@ -13,43 +13,43 @@ use eegmon_store::text::counted;
 use eegmon_store::{Clock, Entry, Event, EventKind, Header, QualityChange};
 
 use super::absences::Absences;
-use super::archive::{History, Page};
-use super::tape::Tape;
-use super::timeline::Timeline;
+use super::session_file::{StoredHistory, StoredPage};
+use super::timeline::SessionTimeline;
+use super::trace_buffer::TraceBuffer;
 
-/// Three of the monitor's records.
-const REFERENCE_LIFE_S: f64 = 15.0;
+/// A BIS index is shown for as long as three of the monitor's records take.
+const MAX_REFERENCE_AGE_S: f64 = 15.0;
 
-pub(crate) struct Bed {
+pub(crate) struct BedState {
     pub(crate) header: Header,
     pub(crate) status: Option<Status>,
     pub(crate) limits: Limits,
     /// How far the recording has come.
     pub(crate) position_s: f64,
     /// The last minute, as the recorder sent it.
-    pub(crate) present: Tape,
+    pub(crate) live_traces: TraceBuffer,
     /// The last page that was read from the file.
-    pub(crate) past: Option<Tape>,
+    pub(crate) stored_traces: Option<TraceBuffer>,
     /// The findings on show: a recorder's latest, or else those of the page.
     pub(crate) second: Option<Second>,
     pub(crate) epoch: Option<Epoch>,
     /// A BIS monitor's last index, and when it came.
     reference: Option<(u32, Option<f32>)>,
-    pub(crate) timeline: Timeline,
-    /// By [`TaskKind`].
+    pub(crate) timeline: SessionTimeline,
+    /// The absences of each finding, indexed by [`TaskKind`].
     absences: [Absences; 5],
     /// How many stored alarms are of a finding that the profile does not show.
     hidden_alarms: usize,
-    /// Only on the recorder's word, which the file may lag behind.
+    /// The alarms that stand, by id. They come only from the recorder, since the file may lag.
     standing: BTreeMap<u32, Alarm>,
 }
 
-impl Bed {
+impl BedState {
     pub(crate) fn new(header: Header, band: Passband) -> Self {
         Self {
-            present: Tape::new(&header.stream, 0.0, band),
-            past: None,
-            timeline: Timeline::new(Clock::new(header.started)),
+            live_traces: TraceBuffer::new(&header.stream, 0.0, band),
+            stored_traces: None,
+            timeline: SessionTimeline::new(Clock::new(header.started)),
             header,
             status: None,
             limits: Limits::default(),
@@ -63,9 +63,9 @@ impl Bed {
         }
     }
 
-    /// Forgets what a recorder is about to say again.
+    /// Forgets what a recorder is about to send again.
     pub(crate) fn start_over(&mut self, band: Passband) {
-        self.present = Tape::new(&self.header.stream, 0.0, band);
+        self.live_traces = TraceBuffer::new(&self.header.stream, 0.0, band);
         self.standing.clear();
         self.absences = Default::default();
     }
@@ -73,16 +73,20 @@ impl Bed {
     pub(crate) fn apply(&mut self, entry: Entry) {
         self.position_s = entry.end_s().unwrap_or(self.position_s);
         match entry {
-            Entry::Samples(block) => self.present.push(&block),
+            Entry::Samples(block) => self.live_traces.push(&block),
             Entry::Gap(gap) => {
-                self.present.reach(gap.start_s, gap.end_s);
+                self.live_traces.advance(gap.start_s, gap.end_s);
                 self.timeline.add_event(gap.into());
             }
             Entry::Second(mut second) => {
                 self.count_absences(&second);
                 self.timeline.add_second(&second);
                 for &ChannelSecond { input, quality, .. } in &second.channels {
-                    self.present.note(QualityChange { onset_s: second.time_s - 1, input, quality });
+                    self.live_traces.set_quality(QualityChange {
+                        onset_s: second.time_s - 1,
+                        input,
+                        quality,
+                    });
                 }
                 self.epoch = second.epoch.take().or(self.epoch.take());
                 self.second = Some(*second);
@@ -141,15 +145,15 @@ impl Bed {
         self.header.profile.has_depth_range().then_some(self.limits)
     }
 
-    /// Takes in the history of a session that has no recorder here.
-    pub(crate) fn review(&mut self, mut history: History) {
+    /// Loads the history of a session that has no recorder here.
+    pub(crate) fn review(&mut self, mut history: StoredHistory) {
         self.position_s = history.duration_s;
         self.limits = history.limits.unwrap_or_default();
         for task in self.shown_tasks() {
             let absences = self.absences_mut(task);
             // Only a reviewer's stage changes what is said of time that was already there.
             if task == TaskKind::Sleep || absences.stored_until_s < history.duration_s {
-                absences.recall_until(history.duration_s);
+                absences.query_until(history.duration_s);
             }
         }
         if !self.header.profile.shows(TaskKind::Depth) {
@@ -158,7 +162,7 @@ impl Bed {
             });
             self.hidden_alarms = of_depth.count();
         }
-        self.timeline.recall(history, false);
+        self.timeline.merge_history(history, false);
     }
 
     /// The reviewer's stages and the alarms that the profile hides, and how to see them.
@@ -177,20 +181,25 @@ impl Bed {
         hidden
     }
 
-    /// Takes in the samples of a page, and returns its findings.
-    pub(crate) fn load(&mut self, page: Page, band: Passband) -> Option<Second> {
-        let mut tape = Tape::new(&self.header.stream, page.span_s.start, band);
-        page.blocks.iter().for_each(|block| tape.push(block));
-        page.qualities.into_iter().for_each(|change| tape.note(change));
-        tape.span_s = page.span_s;
-        self.past = Some(tape);
+    /// Loads the samples of a page, and returns its findings.
+    pub(crate) fn load(&mut self, page: StoredPage, band: Passband) -> Option<Second> {
+        let mut buffer = TraceBuffer::new(&self.header.stream, page.span_s.start, band);
+        for block in &page.blocks {
+            buffer.push(block);
+        }
+        for change in page.qualities {
+            buffer.set_quality(change);
+        }
+        buffer.span_s = page.span_s;
+        self.stored_traces = Some(buffer);
         page.second
     }
 
-    /// The tape that holds a page, as far as the recording has come.
-    pub(crate) fn tape_for(&self, page_s: &Range<f64>) -> Option<&Tape> {
+    /// The buffer that holds a page, as far as the recording has come.
+    pub(crate) fn buffer_for(&self, page_s: &Range<f64>) -> Option<&TraceBuffer> {
         let recorded_s = page_s.start..page_s.end.min(self.position_s);
-        [&self.present].into_iter().chain(&self.past).find(|tape| tape.covers(&recorded_s))
+        let mut buffers = std::iter::once(&self.live_traces).chain(&self.stored_traces);
+        buffers.find(|buffer| buffer.covers(&recorded_s))
     }
 
     /// The standing alarms: first those that nobody has acknowledged, then the more urgent, then
@@ -198,7 +207,7 @@ impl Bed {
     pub(crate) fn alarms(&self) -> Vec<&Alarm> {
         let mut alarms: Vec<_> = self.standing.values().collect();
         alarms.sort_by_key(|alarm| {
-            Reverse((alarm.needs_attention(), alarm.kind.priority(), gravity(alarm), alarm.id))
+            Reverse((alarm.needs_attention(), alarm.kind.priority(), severity(alarm), alarm.id))
         });
         alarms
     }
@@ -206,7 +215,7 @@ impl Bed {
     /// A BIS monitor's index in words, if one has been heard from.
     pub(crate) fn reference(&self) -> Option<String> {
         let (time_s, index) = self.reference?;
-        let index = index.filter(|_| self.position_s - f64::from(time_s) < REFERENCE_LIFE_S);
+        let index = index.filter(|_| self.position_s - f64::from(time_s) < MAX_REFERENCE_AGE_S);
         Some(index.map_or_else(|| "--".to_owned(), |index| format!("{index:.0}")))
     }
 
@@ -214,8 +223,8 @@ impl Bed {
         self.second.as_ref()?.channels.iter().find(|channel| channel.input == input)
     }
 
-    /// The last thing that the operator or the recorder had to say, while it is recent.
-    pub(crate) fn news(&self) -> Option<&Event> {
+    /// The last marker, setting or notice, while it is recent.
+    pub(crate) fn recent_event(&self) -> Option<&Event> {
         use EventKind::{Annotation, Gap, Link, Seizure};
         let recent = self.timeline.events.iter().rev();
         let mut recent = recent.take_while(|event| event.onset_s >= self.position_s - MAX_PAGE_S);
@@ -223,8 +232,8 @@ impl Bed {
     }
 }
 
-/// Ranks the high alarms that are about the patient, those whose cause goes on highest.
-pub(crate) fn gravity(alarm: &Alarm) -> Option<(bool, u8)> {
+/// The sort key of a high alarm about the patient: whether its cause goes on, and then its kind.
+pub(crate) fn severity(alarm: &Alarm) -> Option<(bool, u8)> {
     let rank = match alarm.kind {
         AlarmKind::ProlongedSeizure => 3,
         AlarmKind::Seizure => 2,

@@ -12,29 +12,31 @@ use super::view::Tab;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Action {
-    See(Seeing),
-    Go(Going),
+    View(ViewAction),
+    Navigate(Navigation),
     Acknowledge,
     PauseAudio,
     EditLimits,
     Mark,
     MarkAs(&'static str),
     Rescore(Stage),
-    Judge(Verdict),
+    ReviewSeizure(Verdict),
     Undo,
-    /// What that does depends on the tab.
+    /// Enter, whose effect depends on the tab.
     Enter,
     Quit,
 }
 
 impl Action {
-    /// Why it is not done under a profile, if it is about a finding that is not shown there.
+    /// Why the action is refused, if it is about a finding that the profile does not show.
     pub(crate) fn refusal(self, profile: Profile) -> Option<&'static str> {
         match self {
             Self::EditLimits if !profile.has_depth_range() => {
                 Some("Only --profile anesthesia has alarm limits")
             }
-            Self::Rescore(_) | Self::Go(Going::Doubt(_)) if !profile.shows(TaskKind::Sleep) => {
+            Self::Rescore(_) | Self::Navigate(Navigation::UnsureEpoch(_))
+                if !profile.shows(TaskKind::Sleep) =>
+            {
                 Some("This profile shows no stages; `eegmon review --profile sleep` does")
             }
             _ => None,
@@ -42,9 +44,9 @@ impl Action {
     }
 }
 
-/// What changes only how things are shown.
+/// An action that changes only how things are shown.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Seeing {
+pub(crate) enum ViewAction {
     NextTab(isize),
     ToggleTab(Tab),
     Back,
@@ -60,25 +62,25 @@ pub(crate) enum Seeing {
     Help,
 }
 
-/// What moves the page in time.
+/// An action that moves the page in time.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Going {
+pub(crate) enum Navigation {
     ToggleFreeze,
     Pages(i8),
     Start,
     End,
-    Ask,
-    Alarm(Way),
-    Doubt(Way),
+    ToTime,
+    Alarm(TimeDirection),
+    UnsureEpoch(TimeDirection),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Way {
+pub(crate) enum TimeDirection {
     Earlier,
     Later,
 }
 
-/// Where a key has its meaning.
+/// The kind of screen, which decides what the keys do.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Mode {
     Live,
@@ -86,10 +88,10 @@ pub(crate) enum Mode {
 }
 
 pub(crate) struct Binding {
-    /// `None` is both.
+    /// `None` for a binding of both modes.
     mode: Option<Mode>,
     pub(crate) label: &'static str,
-    /// For the bottom line, which has room for only some.
+    /// A word for the bottom line. Most are empty, since it has room for few.
     pub(crate) hint: &'static str,
     pub(crate) help: &'static str,
     keys: &'static [(KeyCode, Action)],
@@ -105,7 +107,7 @@ const fn bind(
 
 #[rustfmt::skip]
 const BINDINGS: &[Binding] = {
-    use Action::{Go, Judge, MarkAs, Rescore, See};
+    use Action::{Navigate, ReviewSeizure, MarkAs, Rescore, View};
     const LIVE: Option<Mode> = Some(Mode::Live);
     const REVIEW: Option<Mode> = Some(Mode::Review);
     &[
@@ -117,43 +119,43 @@ const BINDINGS: &[Binding] = {
             (Char('2'), Rescore(Stage::N2)), (Char('3'), Rescore(Stage::N3)), (Char('r'), Rescore(Stage::Rem)),
             (Char('5'), Rescore(Stage::Rem))]),
         bind(REVIEW, ["y n", "", "confirm, reject a seizure"],
-            &[(Char('y'), Judge(Verdict::Confirmed)), (Char('n'), Judge(Verdict::Rejected))]),
+            &[(Char('y'), ReviewSeizure(Verdict::Confirmed)), (Char('n'), ReviewSeizure(Verdict::Rejected))]),
         bind(REVIEW, ["u", "undo", "undo"], &[(Char('u'), Action::Undo)]),
         bind(None, ["m", "marker", "marker, with text"], &[(Char('m'), Action::Mark)]),
         bind(None, ["z x", "", "lights off, lights on"],
             &[(Char('z'), MarkAs(Event::LIGHTS_OFF)), (Char('x'), MarkAs(Event::LIGHTS_ON))]),
-        bind(LIVE, ["Space", "freeze", "freeze, or follow again"], &[(Char(' '), Go(Going::ToggleFreeze))]),
-        bind(None, ["← →", "page", "a page back, forward"], &[(Left, Go(Going::Pages(-1))), (Right, Go(Going::Pages(1)))]),
-        bind(None, ["PgUp PgDn", "", "ten pages"], &[(PageUp, Go(Going::Pages(-10))), (PageDown, Go(Going::Pages(10)))]),
-        bind(None, ["Home End", "", "the start, the end"], &[(Home, Go(Going::Start)), (End, Go(Going::End))]),
-        bind(None, ["g", "", "go to a time"], &[(Char('g'), Go(Going::Ask))]),
+        bind(LIVE, ["Space", "freeze", "freeze, or follow again"], &[(Char(' '), Navigate(Navigation::ToggleFreeze))]),
+        bind(None, ["← →", "page", "a page back, forward"], &[(Left, Navigate(Navigation::Pages(-1))), (Right, Navigate(Navigation::Pages(1)))]),
+        bind(None, ["PgUp PgDn", "", "ten pages"], &[(PageUp, Navigate(Navigation::Pages(-10))), (PageDown, Navigate(Navigation::Pages(10)))]),
+        bind(None, ["Home End", "", "the start, the end"], &[(Home, Navigate(Navigation::Start)), (End, Navigate(Navigation::End))]),
+        bind(None, ["g", "", "go to a time"], &[(Char('g'), Navigate(Navigation::ToTime))]),
         bind(None, ["j k", "", "next, previous alarm"],
-            &[(Char('j'), Go(Going::Alarm(Way::Later))), (Char('k'), Go(Going::Alarm(Way::Earlier)))]),
+            &[(Char('j'), Navigate(Navigation::Alarm(TimeDirection::Later))), (Char('k'), Navigate(Navigation::Alarm(TimeDirection::Earlier)))]),
         bind(None, ["v b", "", "next, last unsure epoch"],
-            &[(Char('v'), Go(Going::Doubt(Way::Later))), (Char('b'), Go(Going::Doubt(Way::Earlier)))]),
-        bind(None, ["Tab", "", "next view"], &[(KeyCode::Tab, See(Seeing::NextTab(1))), (BackTab, See(Seeing::NextTab(-1)))]),
+            &[(Char('v'), Navigate(Navigation::UnsureEpoch(TimeDirection::Later))), (Char('b'), Navigate(Navigation::UnsureEpoch(TimeDirection::Earlier)))]),
+        bind(None, ["Tab", "", "next view"], &[(KeyCode::Tab, View(ViewAction::NextTab(1))), (BackTab, View(ViewAction::NextTab(-1)))]),
         bind(None, ["t e/i h", "", "trends, electrodes, log"], &[
-            (Char('t'), See(Seeing::ToggleTab(Tab::Trends))), (Char('e'), See(Seeing::ToggleTab(Tab::Electrodes))),
-            (Char('i'), See(Seeing::ToggleTab(Tab::Electrodes))), (Char('h'), See(Seeing::ToggleTab(Tab::Log)))]),
+            (Char('t'), View(ViewAction::ToggleTab(Tab::Trends))), (Char('e'), View(ViewAction::ToggleTab(Tab::Electrodes))),
+            (Char('i'), View(ViewAction::ToggleTab(Tab::Electrodes))), (Char('h'), View(ViewAction::ToggleTab(Tab::Log)))]),
         bind(None, ["↑ ↓ Esc", "", "select one, or none"], &[
-            (Up, See(Seeing::Select(-1))), (Down, See(Seeing::Select(1))), (Escape, See(Seeing::Back)), (Enter, Action::Enter)]),
+            (Up, View(ViewAction::Select(-1))), (Down, View(ViewAction::Select(1))), (Escape, View(ViewAction::Back)), (Enter, Action::Enter)]),
         bind(None, ["+ -", "gain", "gain: all, or the selected"],
-            &[(Char('+'), See(Seeing::Scale(-1))), (Char('='), See(Seeing::Scale(-1))), (Char('-'), See(Seeing::Scale(1)))]),
-        bind(None, ["[ ]", "", "shorter, longer page"], &[(Char('['), See(Seeing::Page(-1))), (Char(']'), See(Seeing::Page(1)))]),
+            &[(Char('+'), View(ViewAction::Scale(-1))), (Char('='), View(ViewAction::Scale(-1))), (Char('-'), View(ViewAction::Scale(1)))]),
+        bind(None, ["[ ]", "", "shorter, longer page"], &[(Char('['), View(ViewAction::Page(-1))), (Char(']'), View(ViewAction::Page(1)))]),
         bind(None, ["< >", "", "shorter, longer trends"], &[
-            (Char('<'), See(Seeing::TrendSpan(-1))), (Char(','), See(Seeing::TrendSpan(-1))),
-            (Char('>'), See(Seeing::TrendSpan(1))), (Char('.'), See(Seeing::TrendSpan(1)))]),
-        bind(None, ["o", "montage", "next montage"], &[(Char('o'), See(Seeing::NextMontage))]),
-        bind(None, ["c", "", "choose channels"], &[(Char('c'), See(Seeing::ChooseChannels))]),
-        bind(None, ["f", "", "display filters"], &[(Char('f'), See(Seeing::ChooseFilters))]),
-        bind(LIVE, ["s", "", "sweep, for slow links"], &[(Char('s'), See(Seeing::ToggleSweep))]),
-        bind(None, ["d", "", "next theme"], &[(Char('d'), See(Seeing::NextTheme))]),
-        bind(None, ["?", "", "this help"], &[(Char('?'), See(Seeing::Help))]),
+            (Char('<'), View(ViewAction::TrendSpan(-1))), (Char(','), View(ViewAction::TrendSpan(-1))),
+            (Char('>'), View(ViewAction::TrendSpan(1))), (Char('.'), View(ViewAction::TrendSpan(1)))]),
+        bind(None, ["o", "montage", "next montage"], &[(Char('o'), View(ViewAction::NextMontage))]),
+        bind(None, ["c", "", "choose channels"], &[(Char('c'), View(ViewAction::ChooseChannels))]),
+        bind(None, ["f", "", "display filters"], &[(Char('f'), View(ViewAction::ChooseFilters))]),
+        bind(LIVE, ["s", "", "sweep, for slow links"], &[(Char('s'), View(ViewAction::ToggleSweep))]),
+        bind(None, ["d", "", "next theme"], &[(Char('d'), View(ViewAction::NextTheme))]),
+        bind(None, ["?", "", "this help"], &[(Char('?'), View(ViewAction::Help))]),
         bind(None, ["q", "", "quit"], &[(Char('q'), Action::Quit)]),
     ]
 };
 
-/// The keys that are worth telling of under a profile.
+/// The bindings that the help and the bottom line list under a profile.
 pub(crate) fn offered(mode: Mode, profile: Profile) -> impl Iterator<Item = &'static Binding> {
     let fits = move |(_, action): &(_, Action)| action.refusal(profile).is_none();
     bindings(mode).filter(move |binding| binding.keys.iter().any(fits))
@@ -163,12 +165,12 @@ fn bindings(mode: Mode) -> impl Iterator<Item = &'static Binding> {
     BINDINGS.iter().filter(move |binding| binding.mode.is_none_or(|only| only == mode))
 }
 
-/// Caps Lock makes no difference.
-pub(crate) fn folded(key: KeyCode) -> KeyCode {
+/// The key in lower case, so that Caps Lock makes no difference.
+pub(crate) fn lowercase(key: KeyCode) -> KeyCode {
     if let Char(c) = key { Char(c.to_ascii_lowercase()) } else { key }
 }
 
 pub(crate) fn action(key: KeyCode, mode: Mode) -> Option<Action> {
     let mut keys = bindings(mode).flat_map(|binding| binding.keys);
-    keys.find(|(bound, _)| *bound == folded(key)).map(|&(_, action)| action)
+    keys.find(|(bound, _)| *bound == lowercase(key)).map(|&(_, action)| action)
 }

@@ -5,10 +5,12 @@ use std::collections::BTreeMap;
 use eegmon_acquisition::Channel;
 use eegmon_analysis::{Modality, Montage};
 
-/// What a lead's input is set against.
+use self::LeadReference::{Average, Input, Own};
+
+/// What is subtracted from a lead's input.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Against {
-    /// Whatever it was recorded against.
+pub(crate) enum LeadReference {
+    /// Nothing, so that it keeps the reference it was recorded against.
     Own,
     Input(usize),
     /// The mean of [`Montages::averaged`].
@@ -17,73 +19,64 @@ pub(crate) enum Against {
 
 /// One trace on the screen.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Lane {
+pub(crate) struct TraceLane {
     pub(crate) name: String,
-    /// Its inputs, or why it cannot be formed.
-    pub(crate) lead: Result<(usize, Against), &'static str>,
-    /// Decides its scale, and the filters of both its inputs.
+    /// The lead's inputs, or why it cannot be formed.
+    pub(crate) lead: Result<(usize, LeadReference), &'static str>,
+    /// The modality decides the scale, and the filters of both inputs.
     pub(crate) modality: Modality,
     pub(crate) is_chosen: bool,
-    /// How far its scale has been moved from that of its kind.
+    /// How far the scale has been moved from the default for the modality.
     pub(crate) scale_steps: isize,
 }
 
 pub(crate) struct Montages {
-    /// Each with its name. The first is the recording's own.
-    pub(crate) all: Vec<(String, Vec<Lane>)>,
+    /// Each montage with its name. The first is the recording's own.
+    pub(crate) all: Vec<(String, Vec<TraceLane>)>,
     pub(crate) averaged: Vec<usize>,
 }
 
 impl Montages {
-    /// Those that the channels allow, then those of `own` that have any lead among them.
+    /// The built-in montages that the channels allow, then each of `own` that has a usable lead.
     pub(crate) fn new(channels: &[Channel], own: &BTreeMap<String, Vec<String>>) -> Self {
         let inputs = eegmon_store::inputs(channels);
-        let (montage, modalities) = (Montage::new(&inputs), Modality::of_each(&inputs));
+        let montage = Montage::new(&inputs);
+        let modalities = Modality::of_each(&inputs);
         let referential = montage.referential();
-        let averaged: Vec<_> = referential
-            .iter()
-            .copied()
-            .filter(|&i| mismatch(&channels[i], &channels[referential[0]]).is_none())
-            .collect();
+        let can_average = |&i: &usize| mismatch(&channels[i], &channels[referential[0]]).is_none();
+        let averaged: Vec<_> = referential.iter().copied().filter(can_average).collect();
 
-        let lane = |name: &str, lead: Option<(usize, Against)>| {
-            let lead = lead.ok_or("no such channel").and_then(|(plus, against)| {
-                let obstacle = match against {
-                    Against::Own => None,
-                    Against::Input(minus) => mismatch(&channels[plus], &channels[minus]),
-                    Against::Average if averaged.len() < 2 => Some("too few channels to average"),
-                    Against::Average => mismatch(&channels[plus], &channels[averaged[0]]),
+        let lane = |name: &str, lead: Option<(usize, LeadReference)>| {
+            let lead = lead.ok_or("no such channel").and_then(|(plus, reference)| {
+                let obstacle = match reference {
+                    Own => None,
+                    Input(minus) => mismatch(&channels[plus], &channels[minus]),
+                    Average if averaged.len() < 2 => Some("too few channels to average"),
+                    Average => mismatch(&channels[plus], &channels[averaged[0]]),
                 };
-                obstacle.map_or(Ok((plus, against)), Err)
+                obstacle.map_or(Ok((plus, reference)), Err)
             });
-            Lane {
-                name: name.to_owned(),
-                lead,
-                modality: match lead {
-                    Ok((plus, Against::Own)) => modalities[plus],
-                    Ok((plus, Against::Input(minus))) => {
-                        modality_between(modalities[plus], modalities[minus])
-                    }
-                    Ok((plus, Against::Average)) => {
-                        modality_between(modalities[plus], Modality::Eeg)
-                    }
-                    Err(_) => Modality::Misc,
-                },
-                is_chosen: !lead.is_ok_and(|(plus, _)| channels[plus].is_unused()),
-                scale_steps: 0,
-            }
+            let modality = match lead {
+                Ok((plus, Own)) => modalities[plus],
+                Ok((plus, Input(minus))) => modality_between(modalities[plus], modalities[minus]),
+                Ok((plus, Average)) => modality_between(modalities[plus], Modality::Eeg),
+                Err(_) => Modality::Misc,
+            };
+            let is_chosen = !lead.is_ok_and(|(plus, _)| channels[plus].is_unused());
+            TraceLane { name: name.to_owned(), lead, modality, is_chosen, scale_steps: 0 }
         };
         let name_of = |input: usize| short_name(&channels[input]);
         let recorded: Vec<_> =
-            (0..channels.len()).map(|i| lane(name_of(i), Some((i, Against::Own)))).collect();
-        let bipolar = montage.longitudinal().into_iter().map(|lead| {
-            lane(&lead.name, lead.minus.map(|minus| (lead.plus, Against::Input(minus))))
-        });
+            (0..channels.len()).map(|i| lane(name_of(i), Some((i, Own)))).collect();
+        let bipolar = montage
+            .longitudinal()
+            .into_iter()
+            .map(|lead| lane(&lead.name, lead.minus.map(|minus| (lead.plus, Input(minus)))));
         let average = averaged.iter().map(|&input| {
             let site = montage.sites(input).first().map_or(name_of(input), |site| site.name());
-            lane(&format!("{site}-avg"), Some((input, Against::Average)))
+            lane(&format!("{site}-avg"), Some((input, Average)))
         });
-        let with_the_rest = |eeg: Vec<Lane>| -> Vec<_> {
+        let with_the_rest = |eeg: Vec<TraceLane>| -> Vec<_> {
             let others =
                 recorded.iter().filter(|lane| lane.modality != Modality::Eeg && !eeg.is_empty());
             eeg.iter().chain(others).cloned().collect()
@@ -124,16 +117,16 @@ fn mismatch(plus: &Channel, minus: &Channel) -> Option<&'static str> {
 /// The kind of a lead between two inputs. A chin against a mastoid is EMG, either way round.
 fn modality_between(plus: Modality, minus: Modality) -> Modality {
     use Modality::{Ecg, Eeg, Emg, Eog, Mastoid, Misc};
-    let most_telling_first = [Emg, Ecg, Eog, Eeg, Mastoid];
-    most_telling_first.into_iter().find(|kind| [plus, minus].contains(kind)).unwrap_or(Misc)
+    let by_precedence = [Emg, Ecg, Eog, Eeg, Mastoid];
+    by_precedence.into_iter().find(|kind| [plus, minus].contains(kind)).unwrap_or(Misc)
 }
 
 pub(crate) fn short_name(channel: &Channel) -> &str {
     channel.name.strip_prefix("EEG ").unwrap_or(&channel.name)
 }
 
-/// A channel's name, or two with a `-` between, of which the second may be `avg`.
-fn resolve(lead: &str, channels: &[Channel], montage: &Montage) -> Option<(usize, Against)> {
+/// Parses a lead: a channel's name, or two with a `-` between, of which the second may be `avg`.
+fn resolve(lead: &str, channels: &[Channel], montage: &Montage) -> Option<(usize, LeadReference)> {
     let bare =
         |channel: &Channel| short_name(channel).to_lowercase().trim_end_matches("-ref").to_owned();
     let input = |name: &str| {
@@ -146,11 +139,11 @@ fn resolve(lead: &str, channels: &[Channel], montage: &Montage) -> Option<(usize
     let difference = lead.match_indices('-').find_map(|(at, _)| {
         let (plus, minus) = (input(&lead[..at])?, lead[at + 1..].trim());
         let is_average = ["avg", "average"].iter().any(|word| minus.eq_ignore_ascii_case(word));
-        Some((plus, if is_average { Against::Average } else { Against::Input(input(minus)?) }))
+        Some((plus, if is_average { Average } else { Input(input(minus)?) }))
     });
     let exact = channels.iter().position(|channel| short_name(channel).eq_ignore_ascii_case(lead));
     // Labels are read leniently, and `F4-X` would pass for `F4`.
     let respelled =
         || input(lead).filter(|&i| !lead.contains('-') || bare(&channels[i]).contains('-'));
-    exact.map(|i| (i, Against::Own)).or(difference).or_else(|| Some((respelled()?, Against::Own)))
+    exact.map(|i| (i, Own)).or(difference).or_else(|| Some((respelled()?, Own)))
 }

@@ -1,4 +1,4 @@
-//! All that has a place on the session's time axis, but for the samples.
+//! Everything on the session's time axis except the samples.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -8,38 +8,38 @@ use eegmon_analysis::detect::{Measure, NamedFindings};
 use eegmon_analysis::{EPOCH_S, Second, Slice};
 use eegmon_store::{Clock, Corrections, Event, EventKind, Staging};
 
-use super::archive::History;
+use super::session_file::StoredHistory;
 use crate::{HISTORY_S, whole_s};
 
 const ROUNDING_S: f64 = 1e-5;
 
-pub(crate) struct Timeline {
+pub(crate) struct SessionTimeline {
     pub(crate) clock: Clock,
-    /// By name, and then by the end of their second.
+    /// Values by the measure's name, and then by the end of their second.
     measures: BTreeMap<String, BTreeMap<u32, f32>>,
-    /// The names of those that the session has beside the classifiers'.
+    /// The names of the measures that the session has beside those of the classifiers.
     pub(crate) further_measures: BTreeSet<String>,
-    /// By their ends.
+    /// Spectral slices by their end, in seconds.
     pub(crate) slices: BTreeMap<u32, Slice>,
-    /// By their onsets.
+    /// Epochs by their onset, in seconds.
     pub(crate) epochs: BTreeMap<u32, Staging>,
-    /// By their ids.
+    /// Alarms by their id.
     pub(crate) alarms: BTreeMap<u32, Alarm>,
-    /// In order of onset.
+    /// Events in order of onset.
     pub(crate) events: Vec<Event>,
     pub(crate) corrections: Corrections,
-    /// Rises with every change, so that what was drawn from it can be kept until then.
+    /// Rises with every change, so that what was drawn from it can be cached until then.
     pub(crate) revision: u64,
 }
 
 /// A line of the log.
 #[derive(Clone, Copy)]
-pub(crate) enum Item<'a> {
+pub(crate) enum LogItem<'a> {
     Alarm(&'a Alarm),
     Event(&'a Event),
 }
 
-impl Item<'_> {
+impl LogItem<'_> {
     pub(crate) fn onset_s(self) -> f64 {
         match self {
             Self::Alarm(alarm) => alarm.raised_s,
@@ -48,7 +48,7 @@ impl Item<'_> {
     }
 }
 
-impl Timeline {
+impl SessionTimeline {
     pub(crate) fn new(clock: Clock) -> Self {
         Self {
             clock,
@@ -68,8 +68,12 @@ impl Timeline {
         for (name, value) in second.measures() {
             self.values_mut(name).insert(second.time_s, value);
         }
-        self.slices.extend(second.slice.clone().map(|slice| (slice.end_s, slice)));
-        second.seizure_event.iter().for_each(|seizure| self.add_event(seizure.into()));
+        if let Some(slice) = &second.slice {
+            self.slices.insert(slice.end_s, slice.clone());
+        }
+        if let Some(seizure) = &second.seizure_event {
+            self.add_event(seizure.into());
+        }
         let Some(epoch) = &second.epoch else { return };
         let sleep = epoch.sleep.as_ref().ok();
         self.epochs.entry(epoch.onset_s).or_insert(Staging {
@@ -110,13 +114,13 @@ impl Timeline {
         self.alarms.insert(alarm.id, alarm);
     }
 
-    /// An event may be heard twice, and a gap or a seizure is heard of again as it grows.
+    /// Merges repeats: an event may arrive twice, and a gap or a seizure arrives again as it grows.
     pub(crate) fn add_event(&mut self, event: Event) {
         self.revision += 1;
-        let place =
+        let index =
             self.events.partition_point(|known| known.onset_s <= event.onset_s + ROUNDING_S);
         let mut earlier =
-            self.events[..place].iter_mut().rev().filter(|known| known.kind == event.kind);
+            self.events[..index].iter_mut().rev().filter(|known| known.kind == event.kind);
         let is_at_onset = |known: &&mut Event| known.onset_s >= event.onset_s - ROUNDING_S;
         let same = match event.kind {
             EventKind::Gap => earlier.next().filter(|known| {
@@ -131,12 +135,12 @@ impl Timeline {
                 known.text = event.text;
             }
             Some(_) => {}
-            None => self.events.insert(place, event),
+            None => self.events.insert(index, event),
         }
     }
 
-    /// Takes in what the file holds. What a recorder has told is newer, and stands.
-    pub(crate) fn recall(&mut self, history: History, has_recorder: bool) {
+    /// Merges in what the file holds. What a recorder has sent is newer, and takes precedence.
+    pub(crate) fn merge_history(&mut self, history: StoredHistory, has_recorder: bool) {
         self.revision += 1;
         self.clock = history.clock;
         self.corrections = history.corrections;
@@ -181,9 +185,10 @@ impl Timeline {
     }
 
     /// Alarms and events together, the latest first.
-    pub(crate) fn log(&self) -> Vec<Item<'_>> {
-        let events = self.events.iter().rev().map(Item::Event);
-        let mut items: Vec<_> = self.alarms.values().rev().map(Item::Alarm).chain(events).collect();
+    pub(crate) fn log(&self) -> Vec<LogItem<'_>> {
+        let events = self.events.iter().rev().map(LogItem::Event);
+        let mut items: Vec<_> =
+            self.alarms.values().rev().map(LogItem::Alarm).chain(events).collect();
         items.sort_by(|a, b| b.onset_s().total_cmp(&a.onset_s()));
         items
     }

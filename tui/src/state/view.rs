@@ -8,13 +8,13 @@ use eegmon_analysis::signal::dsp::Passband;
 use eegmon_store::Header;
 use eegmon_store::protocol::MAX_PAGE_S;
 
-use super::lanes::{Lane, Montages};
+use super::lanes::{Montages, TraceLane};
 use crate::{HISTORY_S, Settings};
 
-/// From the top of a channel's lane to its bottom.
+/// The gains, in µV from the top of a lane to its bottom.
 const SCALES_UV: [f64; 12] =
     [10.0, 20.0, 30.0, 50.0, 100.0, 150.0, 200.0, 300.0, 500.0, 1_000.0, 2_000.0, 5_000.0];
-/// These two are fixed, since eye movements and muscle tone are compared from epoch to epoch.
+/// EOG and EMG have fixed gains, since eye movements and muscle tone are compared between epochs.
 const EOG_SCALE_UV: f64 = 300.0;
 const EMG_SCALE_UV: f64 = 100.0;
 const PAGES_S: [f64; 6] = [5.0, 10.0, 15.0, 20.0, 30.0, MAX_PAGE_S];
@@ -42,7 +42,7 @@ impl Tab {
 
 pub(crate) struct View {
     pub(crate) tab: Tab,
-    /// Of the EEG.
+    /// The height of an EEG lane.
     pub(crate) scale_uv: f64,
     pub(crate) page_s: f64,
     /// Where the page begins. `None` follows the recording.
@@ -51,11 +51,11 @@ pub(crate) struct View {
     pub(crate) band: Passband,
     pub(crate) montages: Montages,
     montage: usize,
-    /// `None` takes in the whole session.
+    /// `None` spans the whole session.
     trend_span_s: Option<f64>,
-    /// The lane, strip, electrode or line of the log that the arrow keys have come to.
+    /// The lane, strip, electrode or line of the log that the arrow keys have selected.
     pub(crate) selected: Option<usize>,
-    /// How many of those are scrolled off the top.
+    /// How many items are scrolled off the top.
     skipped: usize,
 }
 
@@ -81,7 +81,9 @@ impl View {
     }
 
     pub(crate) fn show(&mut self, tab: Tab) {
-        (self.tab, self.selected, self.skipped) = (tab, None, 0);
+        self.tab = tab;
+        self.selected = None;
+        self.skipped = 0;
     }
 
     /// The time on the page, when the recording has come to `position_s`.
@@ -103,11 +105,12 @@ impl View {
         }
     }
 
-    /// Of the selected lane, or else of all EEG.
+    /// Changes the gain of the selected lane, or else of all EEG.
     pub(crate) fn step_scale(&mut self, steps: isize) {
         let selected = self.selected.filter(|_| self.tab.has_traces());
         let Some(index) = selected.and_then(|nth| self.chosen().nth(nth)) else {
-            return self.scale_uv = step(&SCALES_UV, self.scale_uv, steps);
+            self.scale_uv = step(&SCALES_UV, self.scale_uv, steps);
+            return;
         };
         let before = self.scale_of(&self.lanes()[index]);
         let lane = &mut self.lanes_mut()[index];
@@ -117,8 +120,8 @@ impl View {
         }
     }
 
-    /// A lane's height in µV. One that has none is scaled to fit.
-    pub(crate) fn scale_of(&self, lane: &Lane) -> Option<f64> {
+    /// A lane's height in µV. `None` means that it is scaled to fit.
+    pub(crate) fn scale_of(&self, lane: &TraceLane) -> Option<f64> {
         let of_kind = match lane.modality {
             Modality::Eeg | Modality::Mastoid => self.scale_uv,
             Modality::Eog => EOG_SCALE_UV,
@@ -150,15 +153,15 @@ impl View {
         self.show(self.tab);
     }
 
-    pub(crate) fn lanes(&self) -> &[Lane] {
+    pub(crate) fn lanes(&self) -> &[TraceLane] {
         &self.montages.all[self.montage].1
     }
 
-    pub(crate) fn lanes_mut(&mut self) -> &mut [Lane] {
+    pub(crate) fn lanes_mut(&mut self) -> &mut [TraceLane] {
         &mut self.montages.all[self.montage].1
     }
 
-    /// The places among [`Self::lanes`] of those that are to be drawn.
+    /// The indices of the [`Self::lanes`] that are to be drawn.
     pub(crate) fn chosen(&self) -> impl Iterator<Item = usize> {
         self.lanes().iter().enumerate().filter_map(|(index, lane)| lane.is_chosen.then_some(index))
     }
@@ -169,7 +172,7 @@ impl View {
             self.selected.map_or((steps > 0).then_some(0), |nth| nth.checked_add_signed(steps));
     }
 
-    /// Which of a list's `length` items to draw where there is `room`, so that the selected shows.
+    /// Which of a list's `length` items to draw where there is `room`, with the selected in view.
     pub(crate) fn scroll(&mut self, length: usize, room: usize) -> Range<usize> {
         self.selected = self.selected.and_then(|nth| Some(nth.min(length.checked_sub(1)?)));
         if let Some(nth) = self.selected {

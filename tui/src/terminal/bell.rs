@@ -32,7 +32,8 @@ impl Bell {
         *rung += 1;
         if *rung == pulses {
             // After a stall, the bursts that were missed are not made up for.
-            (*start, *rung) = ((*start + period).max(now + period / 2), 0);
+            *start = (*start + period).max(now + period / 2);
+            *rung = 0;
         }
         true
     }
@@ -44,10 +45,8 @@ mod tests {
 
     fn rings_ms(sound: Sound, until_s: u64) -> Vec<u64> {
         let mut bell = Bell::default();
-        (0..until_s * 1000)
-            .step_by(50)
-            .filter(|&ms| bell.rings(Some(sound), Duration::from_millis(ms)))
-            .collect()
+        let times_ms = (0..until_s * 1000).step_by(50);
+        times_ms.filter(|&ms| bell.rings(Some(sound), Duration::from_millis(ms))).collect()
     }
 
     #[test]

@@ -15,14 +15,15 @@ pub(super) fn changes(shown: &Buffer, frame: &Buffer, colors: Colors) -> String 
     if blank.is_some() {
         out.push_str("\x1b[0m\x1b[2J");
     }
-    let (mut pen, mut cursor) = (None, None);
+    let mut style = None;
+    let mut cursor = None;
     for (x, y, cell) in blank.as_ref().unwrap_or(shown).diff(frame) {
         let _ = match cursor {
             Some(at) if at == (x, y) => Ok(()),
             Some((column, row)) if row == y && column < x => write!(out, "\x1b[{}C", x - column),
             _ => write!(out, "\x1b[{};{}H", y + 1, x + 1),
         };
-        pen = Some(restyle(&mut out, pen, cell, colors));
+        style = Some(restyle(&mut out, style, cell, colors));
         out.push_str(cell.symbol());
         // Terminals differ on the width of wide symbols.
         cursor = (Span::raw(cell.symbol()).width() == 1).then_some((x + 1, y));
@@ -30,22 +31,18 @@ pub(super) fn changes(shown: &Buffer, frame: &Buffer, colors: Colors) -> String 
     out
 }
 
-type Pen = (Color, Color, Modifier);
+/// The foreground, background and modifier that the terminal is set to.
+type SgrState = (Color, Color, Modifier);
 
-fn restyle(out: &mut String, pen: Option<Pen>, cell: &Cell, colors: Colors) -> Pen {
+fn restyle(out: &mut String, style: Option<SgrState>, cell: &Cell, colors: Colors) -> SgrState {
     let mut codes = Vec::new();
-    let (mut fg, bg, _) =
-        pen.filter(|&(.., modifier)| modifier == cell.modifier).unwrap_or_else(|| {
-            let known =
-                [(Modifier::empty(), "0"), (Modifier::BOLD, "1"), (Modifier::REVERSED, "7")];
-            codes.extend(
-                known
-                    .iter()
-                    .filter(|(m, _)| cell.modifier.contains(*m))
-                    .map(|(_, code)| (*code).to_owned()),
-            );
-            (Color::Reset, Color::Reset, cell.modifier)
-        });
+    let style = style.filter(|&(.., modifier)| modifier == cell.modifier);
+    if style.is_none() {
+        let known = [(Modifier::empty(), "0"), (Modifier::BOLD, "1"), (Modifier::REVERSED, "7")];
+        let set = known.into_iter().filter(|&(modifier, _)| cell.modifier.contains(modifier));
+        codes.extend(set.map(|(_, code)| code.to_owned()));
+    }
+    let (mut fg, bg, _) = style.unwrap_or((Color::Reset, Color::Reset, cell.modifier));
     if fg != cell.fg && (cell.symbol() != " " || cell.modifier.contains(Modifier::REVERSED)) {
         fg = cell.fg;
         codes.push(color_code(30, fg, colors));

@@ -8,19 +8,20 @@ use termina::escape::csi::{Csi, Cursor};
 use termina::event::{KeyCode, KeyEvent, Modifiers};
 use termina::{Event, Parser};
 
-use super::Input;
+use super::TerminalInput;
 
 const ESCAPE: u8 = 0x1B;
 const CONTROL_C: u8 = 0x03;
 /// These begin answers that the screen never asks for, so they are Escape and further keys.
-/// termina would take all that follows for the answer, in wait of an end that never comes.
-const UNASKED: [&[u8]; 6] = [b"\x1b]", b"\x1bP", b"\x1b[?", b"\x1b[>", b"\x1b[<", b"\x1b[M"];
+/// termina would take all that follows for the answer, and wait for an end that never comes.
+const UNREQUESTED: [&[u8]; 6] = [b"\x1b]", b"\x1bP", b"\x1b[?", b"\x1b[>", b"\x1b[<", b"\x1b[M"];
 /// An escape that nothing follows for this long was the key.
-const SEQUENCE_PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 30_000_000 };
+const SEQUENCE_TIMEOUT: Timespec = Timespec { tv_sec: 0, tv_nsec: 30_000_000 };
 
 /// Returns when the terminal has gone, or `deliver` says that nobody listens.
-pub(super) fn read(mut deliver: impl FnMut(Input) -> bool) {
-    let (terminal, mut parser) = (io::stdin(), Parser::default());
+pub(super) fn read(mut deliver: impl FnMut(TerminalInput) -> bool) {
+    let terminal = io::stdin();
+    let mut parser = Parser::default();
     let mut bytes = Vec::new();
     loop {
         let mut chunk = [0; 1024];
@@ -28,9 +29,8 @@ pub(super) fn read(mut deliver: impl FnMut(Input) -> bool) {
             Ok(length @ 1..) => bytes.extend(&chunk[..length]),
             _ => return,
         }
-        let has_more = || {
-            poll(&mut [PollFd::new(&terminal, PollFlags::IN)], Some(&SEQUENCE_PATIENCE)) == Ok(1)
-        };
+        let has_more =
+            || poll(&mut [PollFd::new(&terminal, PollFlags::IN)], Some(&SEQUENCE_TIMEOUT)) == Ok(1);
         if bytes.last() == Some(&ESCAPE) && has_more() {
             continue;
         }
@@ -40,7 +40,7 @@ pub(super) fn read(mut deliver: impl FnMut(Input) -> bool) {
     }
 }
 
-fn parse(parser: &mut Parser, bytes: &[u8]) -> Vec<Input> {
+fn parse(parser: &mut Parser, bytes: &[u8]) -> Vec<TerminalInput> {
     // Piece by piece, or the Escape key would swallow the start of a receipt that follows it.
     let mut events = Vec::new();
     for piece in bytes.chunk_by(|_, next| ![ESCAPE, CONTROL_C].contains(next)) {
@@ -48,27 +48,29 @@ fn parse(parser: &mut Parser, bytes: &[u8]) -> Vec<Input> {
         if [ESCAPE, CONTROL_C].contains(&piece[0]) {
             *parser = Parser::default();
         }
-        let is_typed = UNASKED.iter().any(|start| piece.starts_with(start));
+        let is_typed = UNREQUESTED.iter().any(|start| piece.starts_with(start));
         let (escape, rest) = piece.split_at(usize::from(is_typed));
         parser.parse(escape, false);
         parser.parse(rest, false);
         events.extend(std::iter::from_fn(|| parser.pop()));
     }
     let inputs = |event| match event {
-        Event::Csi(Csi::Cursor(Cursor::ActivePositionReport { .. })) => vec![Input::Receipt],
+        Event::Csi(Csi::Cursor(Cursor::ActivePositionReport { .. })) => {
+            vec![TerminalInput::Receipt]
+        }
         Event::Key(KeyEvent { code, modifiers, .. }) if modifiers.contains(Modifiers::CONTROL) => {
             match code {
-                KeyCode::Char('c') => vec![Input::Interrupt],
-                KeyCode::Char('h') => vec![Input::Key(KeyCode::Backspace)],
-                KeyCode::Char('j') => vec![Input::Key(KeyCode::Enter)],
+                KeyCode::Char('c') => vec![TerminalInput::Interrupt],
+                KeyCode::Char('h') => vec![TerminalInput::Key(KeyCode::Backspace)],
+                KeyCode::Char('j') => vec![TerminalInput::Key(KeyCode::Enter)],
                 _ => Vec::new(),
             }
         }
         // A slow link delivers Escape and the next key together, which is also how Alt is sent.
         Event::Key(KeyEvent { code, modifiers, .. }) if modifiers.contains(Modifiers::ALT) => {
-            vec![Input::Key(KeyCode::Escape), Input::Key(code)]
+            vec![TerminalInput::Key(KeyCode::Escape), TerminalInput::Key(code)]
         }
-        Event::Key(key) => vec![Input::Key(key.code)],
+        Event::Key(key) => vec![TerminalInput::Key(key.code)],
         _ => Vec::new(),
     };
     events.into_iter().flat_map(inputs).collect()

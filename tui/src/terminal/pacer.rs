@@ -7,22 +7,22 @@
 use std::time::{Duration, Instant};
 
 /// The first receipt may never come, and a later one may be lost.
-const FIRST_PATIENCE: Duration = Duration::from_millis(400);
-const PATIENCE: Duration = Duration::from_secs(3);
+const FIRST_RECEIPT_TIMEOUT: Duration = Duration::from_millis(400);
+const RECEIPT_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(Debug, Default)]
-pub(super) struct Pacer {
+pub(super) struct FramePacer {
     gives_receipts: bool,
-    /// How many are owed, and when the last was asked for.
+    /// How many receipts are outstanding, and when the last was asked for.
     owed: Option<(u8, Instant)>,
 }
 
-impl Pacer {
+impl FramePacer {
     /// The answer to a key may follow a frame that is still on its way.
     pub(super) fn has_room(&self, answers_a_key: bool, now: Instant) -> bool {
-        let patience = if self.gives_receipts { PATIENCE } else { FIRST_PATIENCE };
+        let timeout = if self.gives_receipts { RECEIPT_TIMEOUT } else { FIRST_RECEIPT_TIMEOUT };
         self.owed
-            .is_none_or(|(count, asked)| count <= answers_a_key.into() || now > asked + patience)
+            .is_none_or(|(count, asked)| count <= answers_a_key.into() || now > asked + timeout)
     }
 
     /// Returns whether the frame is to ask for a receipt.
@@ -30,7 +30,7 @@ impl Pacer {
         if !self.gives_receipts && self.owed.is_some() {
             return false;
         }
-        let recent = self.owed.filter(|&(_, asked)| now <= asked + PATIENCE);
+        let recent = self.owed.filter(|&(_, asked)| now <= asked + RECEIPT_TIMEOUT);
         self.owed = Some((recent.map_or(0, |(count, _)| count) + 1, now));
         true
     }
@@ -52,17 +52,21 @@ mod tests {
 
     /// The frames sent in 10 s to a terminal that answers after `delay_ms`, if at all.
     fn frames(delay_ms: Option<u64>) -> usize {
-        let (mut pacer, began, mut receipt_ms) = (Pacer::default(), Instant::now(), None);
-        let send = |&ms: &u64| {
+        let (mut pacer, began, mut receipt_ms) = (FramePacer::default(), Instant::now(), None);
+        let mut count = 0;
+        for ms in (0..10_000).step_by(50) {
             let now = began + Duration::from_millis(ms);
-            receipt_ms.take_if(|due_ms| *due_ms <= ms).inspect(|_| pacer.on_receipt());
-            let has_room = pacer.has_room(false, now);
-            if has_room && pacer.on_frame(now) {
-                receipt_ms = delay_ms.map(|delay_ms| ms + delay_ms);
+            if receipt_ms.take_if(|due_ms| *due_ms <= ms).is_some() {
+                pacer.on_receipt();
             }
-            has_room
-        };
-        (0..10_000).step_by(50).filter(send).count()
+            if pacer.has_room(false, now) {
+                count += 1;
+                if pacer.on_frame(now) {
+                    receipt_ms = delay_ms.map(|delay_ms| ms + delay_ms);
+                }
+            }
+        }
+        count
     }
 
     #[test]

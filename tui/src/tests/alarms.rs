@@ -12,7 +12,7 @@ use crate::Exit;
 fn an_alarm_is_shown_at_any_size_under_any_dialog() {
     for dialog in ["", "q", "?", "c↓↓↓", "l", "i", "mtext", "g", "f", "t", "h", "\t"] {
         let mut app = watching(&["Fp1", "a very long label 漢字", "ECG"]);
-        tell(&mut app, alarm(1, AlarmKind::Seizure, 4.0));
+        send(&mut app, alarm(1, AlarmKind::Seizure, 4.0));
         press(&mut app, dialog);
         render(&mut app, 0, 0);
         for (columns, rows) in
@@ -28,10 +28,8 @@ fn an_alarm_is_shown_at_any_size_under_any_dialog() {
 #[test]
 fn dialogs_send_what_was_entered() {
     let mut app = watching(&["Cz"]);
-    assert_eq!(
-        press(&mut app, "mquit Dose\n"),
-        [Command::Mark { time_s: 10.0, text: "quit Dose".into() }]
-    );
+    let marker = Command::Mark { time_s: 10.0, text: "quit Dose".into() };
+    assert_eq!(press(&mut app, "mquit Dose\n"), [marker]);
     let limits = Limits { depth_high: 65, depth_low: 55, ..Limits::default() };
     assert_eq!(press(&mut app, "l+↓+++++\n"), [Command::SetLimits(limits)]);
     assert_eq!(press(&mut app, "mno\x1bq\x1bsQS"), [Command::Stop]);
@@ -43,9 +41,9 @@ fn dialogs_send_what_was_entered() {
 #[test]
 fn only_alarms_that_were_drawn_are_acknowledged() {
     let mut app = watching(&["Cz"]);
-    tell(&mut app, alarm(1, AlarmKind::LeadOff, 4.0));
+    send(&mut app, alarm(1, AlarmKind::LeadOff, 4.0));
     assert!(shows(&mut app, " * LeadOff"));
-    tell(&mut app, alarm(2, AlarmKind::Seizure, 4.0));
+    send(&mut app, alarm(2, AlarmKind::Seizure, 4.0));
     assert_eq!(press(&mut app, "a"), [Command::Acknowledge(1)]);
     assert!(shows(&mut app, "*** Seizure"));
 }
@@ -56,7 +54,7 @@ fn each_priority_flashes_at_its_own_rate() {
         [(AlarmKind::Seizure, 8), (AlarmKind::DepthLow, 2), (AlarmKind::LeadOff, 0)]
     {
         let mut app = watching(&["Cz"]);
-        tell(&mut app, alarm(1, kind, 4.0));
+        send(&mut app, alarm(1, kind, 4.0));
         let lit: Vec<_> = (0..32)
             .map(|eighth| {
                 app.now = Duration::from_millis(125 * eighth);
@@ -76,7 +74,7 @@ fn findings_blank_when_the_link_or_the_recorder_goes() {
     assert!(shows(&mut app, "SEF 14.5"));
 
     app.now = Duration::from_secs(4);
-    app.on_quiet();
+    app.on_idle();
     assert!(!shows(&mut app, "SEF 14.5") && shows(&mut app, "*** The recorder is not answering"));
     assert_eq!(app.sound(), Some(Sound::Alarm(Priority::High)));
     press(&mut app, "a");

@@ -6,24 +6,17 @@ use eegmon_acquisition::Gap;
 use eegmon_analysis::detect::seizure::{Seizure, SeizureEvent};
 use eegmon_analysis::detect::sleep::{Sleep, Stage};
 use eegmon_analysis::detect::training::TaskKind;
-use eegmon_analysis::{ChannelSecond, Epoch, Quality};
-use eegmon_store::{Event, EventKind, State};
+use eegmon_analysis::{ChannelSecond, Quality};
+use eegmon_store::{Event, EventKind};
 
 use super::*;
-use crate::state::archive::{Page, Reply, Request};
+use crate::state::session_file::{FileReply, FileRequest, StoredPage};
 
 /// The second that completes an epoch of N3, with nothing wrong.
 fn calm(time_s: u32) -> Second {
     let probabilities = [0.0, 0.0, 0.1, 0.9, 0.0];
     let sleep = Sleep { stage: Stage::N3, probabilities, lead: "Cz".into(), features: [0.0; 26] };
-    let epoch = time_s.is_multiple_of(30).then(|| Epoch {
-        onset_s: time_s - 30,
-        sleep: Ok(sleep),
-        depth: None,
-        seizure_p: None,
-        quality: None,
-        bands: Vec::new(),
-    });
+    let epoch = epoch(time_s, sleep);
     Second { seizure: Ok(Seizure { probability: 0.01 }), epoch, ..second(time_s, 47.0) }
 }
 
@@ -33,9 +26,9 @@ fn seizing(time_s: u32) -> Second {
     Second { seizure_event: Some(event), ..calm(time_s) }
 }
 
-fn told(profile: Profile, seconds: impl IntoIterator<Item = Second>) -> App {
+fn app_with(profile: Profile, seconds: impl IntoIterator<Item = Second>) -> App {
     let mut app = greeted(header(&["Cz", "M1"], profile), Settings::default());
-    seconds.into_iter().for_each(|second| tell(&mut app, Entry::Second(second.into())));
+    seconds.into_iter().for_each(|second| send_second(&mut app, second));
     app
 }
 
@@ -62,7 +55,7 @@ fn every_view_and_the_help_keep_to_the_profile() {
         (Profile::Anesthesia, false, true, true),
         (Profile::Epilepsy, false, false, false),
     ] {
-        let mut app = told(profile, [calm(30)]);
+        let mut app = app_with(profile, [calm(30)]);
         let mut all = String::new();
         for keys in ["", "t", "h", "?", "\x1bl"] {
             press(&mut app, keys);
@@ -85,11 +78,11 @@ fn every_view_and_the_help_keep_to_the_profile() {
 
 #[test]
 fn a_seizure_takes_the_stage_away_and_marks_the_depth() {
-    let mut app = told(Profile::General, [seizing(30)]);
+    let mut app = app_with(Profile::General, [seizing(30)]);
     assert_text(&mut app, &["SEIZURE", "UNRELIABLE"], &["N3 90%", "no seizure"]);
 
     let unreadable = Second { seizure: Err(Reason::Signal(Quality::Railed)), ..seizing(31) };
-    tell(&mut app, Entry::Second(unreadable.into()));
+    send_second(&mut app, unreadable);
     assert_text(&mut app, &["SEIZURE  for 0:00:11"], &["No alarm"]);
 
     app.on_message(Message::Lost);
@@ -101,37 +94,37 @@ fn a_silent_cortex_has_no_spectrum_and_is_not_calm_under_any_profile() {
     let mut silent = calm(30);
     let depth = silent.depth.as_mut().unwrap();
     (depth.index, depth.suppression_pct, depth.sef95_hz) = (0.0, 100.0, 0.0);
-    let mut app = told(Profile::Anesthesia, [silent.clone()]);
+    let mut app = app_with(Profile::Anesthesia, [silent.clone()]);
     assert_text(&mut app, &["SR 100%", "no activity"], &["SEF 0", "MF "]);
-    assert_text(&mut told(Profile::Epilepsy, [silent]), &["SUPPRESSED"], &["no seizure"]);
+    assert_text(&mut app_with(Profile::Epilepsy, [silent]), &["SUPPRESSED"], &["no seizure"]);
 }
 
 #[test]
 fn a_stage_is_not_shown_once_a_later_epoch_has_passed() {
-    assert_text(&mut told(Profile::Sleep, [calm(30), calm(59)]), &["N3 90%"], &[]);
-    assert_text(&mut told(Profile::Sleep, [calm(30), calm(61)]), &[], &["N3 90%"]);
+    assert_text(&mut app_with(Profile::Sleep, [calm(30), calm(59)]), &["N3 90%"], &[]);
+    assert_text(&mut app_with(Profile::Sleep, [calm(30), calm(61)]), &[], &["N3 90%"]);
 }
 
 #[test]
 fn no_alarm_is_said_only_while_findings_come() {
-    let mut app = told(Profile::General, []);
+    let mut app = app_with(Profile::General, []);
     assert_text(&mut app, &["No findings: warming up"], &["No alarm"]);
     let channels = vec![ChannelSecond { input: 0, quality: Quality::Good, bands: None }];
-    tell(&mut app, Entry::Second(Second { channels, ..calm(1) }.into()));
+    send_second(&mut app, Second { channels, ..calm(1) });
     press(&mut app, "e");
     assert_text(&mut app, &["No alarm", "1 of 1 EEG channels good"], &[]);
-    app.watch.as_mut().unwrap().0.status.as_mut().unwrap().is_analysis_late = true;
+    app.recording.as_mut().unwrap().0.status.as_mut().unwrap().is_analysis_late = true;
     assert_text(&mut app, &["No findings: analysis behind"], &["No alarm", "good"]);
 }
 
 #[test]
 fn a_seizure_stays_on_the_alarm_line_while_others_take_turns() {
     for acknowledged_s in [None, Some(5.0)] {
-        let mut app = told(Profile::General, [seizing(30)]);
-        let Entry::Alarm(seizure) = alarm(1, AlarmKind::Seizure, 4.0) else { unreachable!() };
-        tell(&mut app, Entry::Alarm(Alarm { acknowledged_s, ..seizure }));
-        tell(&mut app, alarm(2, AlarmKind::DiskFailing, 6.0));
-        tell(&mut app, alarm(3, AlarmKind::SignalLost, 7.0));
+        let mut app = app_with(Profile::General, [seizing(30)]);
+        let seizure = raised(1, AlarmKind::Seizure, 4.0);
+        send(&mut app, Entry::Alarm(Alarm { acknowledged_s, ..seizure }));
+        send(&mut app, alarm(2, AlarmKind::DiskFailing, 6.0));
+        send(&mut app, alarm(3, AlarmKind::SignalLost, 7.0));
         let mut seen = String::new();
         for now_s in 0..6 {
             app.now = Duration::from_secs(now_s);
@@ -144,14 +137,14 @@ fn a_seizure_stays_on_the_alarm_line_while_others_take_turns() {
 }
 
 #[test]
-fn a_card_counts_what_it_was_told_what_it_never_was_and_what_came_before() {
+fn a_card_counts_absences_that_were_received_skipped_or_stored() {
     let off = |time_s| Second { seizure: Err(Reason::Signal(Quality::LeadOff)), ..calm(time_s) };
-    let mut app = told(Profile::Epilepsy, [calm(101), off(102), off(103), off(103)]);
-    tell(&mut app, Entry::Gap(Gap { start_s: 103.0, end_s: 113.0, cause: "off".into() }));
-    tell(&mut app, Entry::Second(calm(114).into()));
+    let mut app = app_with(Profile::Epilepsy, [calm(101), off(102), off(103), off(103)]);
+    send(&mut app, Entry::Gap(Gap { start_s: 103.0, end_s: 113.0, cause: "off".into() }));
+    send_second(&mut app, calm(114));
 
-    let request = Request::Absences { task: TaskKind::Seizure, until_s: 100.0 };
-    let asked = Errand::Ask("s.db".into(), request);
+    let request = FileRequest::Absences { task: TaskKind::Seizure, until_s: 100.0 };
+    let asked = BackgroundJob::QueryFile("s.db".into(), request);
     // The first answer is of a file that lags, so the screen asks once more.
     for (now_s, analysed_s, is_asked) in [(0, 90.0, true), (6, 100.0, true), (60, 100.0, false)] {
         app.outbox.clear();
@@ -159,7 +152,7 @@ fn a_card_counts_what_it_was_told_what_it_never_was_and_what_came_before() {
         app.fetch_absences();
         assert_eq!(app.outbox.contains(&asked), is_asked);
         let reasons = vec![("lead off".to_owned(), 3.0)];
-        app.on_reply(Reply::Absences { task: TaskKind::Seizure, reasons, analysed_s });
+        app.on_reply(FileReply::Absences { task: TaskKind::Seizure, reasons, analysed_s });
     }
     assert_text(&mut app, &["not analysed 15 s: no data…"], &[]);
     press(&mut app, "h");
@@ -168,13 +161,12 @@ fn a_card_counts_what_it_was_told_what_it_never_was_and_what_came_before() {
 
 #[test]
 fn a_review_shows_no_findings_of_another_page() {
-    let mut header = header(&["Cz"], Profile::Anesthesia);
-    header.stream.duration_s = Some(3600.0);
-    let mut app = App::new(Settings::default());
-    app.review(header, "s.db".into(), State::Interrupted);
+    let mut app = reviewing(Profile::Anesthesia, State::Interrupted);
     let last_analysed = |span_s| {
         let second = Some(calm(10));
-        Reply::Page(Page { span_s, blocks: Vec::new(), qualities: Vec::new(), second }.into())
+        FileReply::Page(
+            StoredPage { span_s, blocks: Vec::new(), qualities: Vec::new(), second }.into(),
+        )
     };
     app.on_reply(last_analysed(0.0..10.0));
     assert_text(&mut app, &["SEF 14.5", "No alarm on this page"], &[]);
@@ -187,9 +179,9 @@ fn a_review_shows_no_findings_of_another_page() {
 fn a_stored_impedance_check_is_judged_by_the_profile() {
     for (profile, expected) in [(Profile::Sleep, "7.5 kΩ fair"), (Profile::General, "7.5 kΩ good")]
     {
-        let mut app = told(profile, [calm(10)]);
-        tell(&mut app, Entry::Event(Event::at(1.0, EventKind::Impedance, "Cz 4 kΩ, M1 7.5 kΩ")));
-        let (bed, _) = app.watch.as_mut().unwrap();
+        let mut app = app_with(profile, [calm(10)]);
+        send(&mut app, Entry::Event(Event::at(1.0, EventKind::Impedance, "Cz 4 kΩ, M1 7.5 kΩ")));
+        let (bed, _) = app.recording.as_mut().unwrap();
         (bed.status, bed.position_s) = (None, 10.0);
         press(&mut app, "e");
         assert_text(&mut app, &["4 kΩ good", expected], &[]);

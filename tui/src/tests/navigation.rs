@@ -3,36 +3,22 @@
 use std::ops::Range;
 
 use eegmon_acquisition::Gap;
-use eegmon_store::{Correction, CorrectionKind, Event, EventKind, State};
+use eegmon_store::{Correction, CorrectionKind, Event, EventKind};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::state::archive::{Reply, Request};
+use crate::state::session_file::{FileReply, FileRequest};
 
 fn page(app: &App) -> Range<f64> {
-    let (bed, view) = app.watch.as_ref().unwrap();
+    let (bed, view) = app.recording.as_ref().unwrap();
     view.page(bed.position_s)
 }
 
 fn run_until(app: &mut App, end_s: u64) {
-    let first = 250 * u64::from(crate::whole_s(app.watch.as_ref().unwrap().0.position_s));
-    tell(
-        app,
-        Entry::Samples(Block::uniform(
-            first,
-            250.0,
-            vec![(first..250 * end_s).map(|_| 0).collect()],
-        )),
-    );
-}
-
-fn reviewing() -> App {
-    let mut header = header(&["Cz"], Profile::Sleep);
-    header.stream.duration_s = Some(3600.0);
-    let mut app = App::new(Settings::default());
-    app.review(header, "s.db".into(), State::Finished);
-    app
+    let first = 250 * u64::from(crate::whole_s(app.recording.as_ref().unwrap().0.position_s));
+    let counts = (first..250 * end_s).map(|_| 0).collect();
+    send(app, Entry::Samples(Block::uniform(first, 250.0, vec![counts])));
 }
 
 #[test]
@@ -40,25 +26,23 @@ fn a_frozen_page_stays_and_comes_from_the_file_while_the_findings_go_on() {
     let mut app = watching(&["Cz"]);
     press(&mut app, " ");
     run_until(&mut app, 200);
-    tell(&mut app, Entry::Second(second(200, 81.0).into()));
+    send_second(&mut app, second(200, 81.0));
     app.fetch_page();
     app.fetch_page();
-    assert_eq!(
-        app.outbox,
-        [Errand::Ask("s.db".into(), Request::Page { span_s: 0.0..10.0, time_s: 10.0 })]
-    );
+    let request = FileRequest::Page { span_s: 0.0..10.0, time_s: 10.0 };
+    assert_eq!(app.outbox, [BackgroundJob::QueryFile("s.db".into(), request)]);
     assert!(shows(&mut app, "FROZEN 0:03:20 ago") && shows(&mut app, "Reading…"));
     assert!(lines(&render(&mut app, 40, 8))[1].contains("81"));
     press(&mut app, &"→".repeat(19));
-    assert_eq!(app.watch.unwrap().1.frozen_s, None);
+    assert_eq!(app.recording.unwrap().1.frozen_s, None);
 }
 
 #[test]
 fn jumps_go_to_times_alarms_and_lines_of_the_log() {
     let mut app = watching(&["Cz"]);
     run_until(&mut app, 400);
-    tell(&mut app, alarm(1, AlarmKind::LeadOff, 123.0));
-    tell(&mut app, Entry::Event(Event::at(255.0, EventKind::Marker, "dose")));
+    send(&mut app, alarm(1, AlarmKind::LeadOff, 123.0));
+    send(&mut app, Entry::Event(Event::at(255.0, EventKind::Marker, "dose")));
     for (keys, start_s) in [
         ("k", 120.0),
         ("k", 120.0),
@@ -75,34 +59,33 @@ fn jumps_go_to_times_alarms_and_lines_of_the_log() {
 }
 
 #[test]
-fn what_is_heard_twice_or_in_pieces_is_logged_once() {
+fn what_is_received_twice_or_in_pieces_is_logged_once() {
     let mut app = watching(&["Cz"]);
     let gap = |start_s, end_s| Entry::Gap(Gap { start_s, end_s, cause: "off".into() });
     let marker = || Entry::Event(Event::at(3.0, EventKind::Marker, "dose"));
     for entry in
         [gap(10.0, 11.0), marker(), gap(11.0, 14.0), gap(12.0, 15.0), marker(), gap(20.0, 21.0)]
     {
-        tell(&mut app, entry);
+        send(&mut app, entry);
     }
-    let spans_s: Vec<_> = app.watch.unwrap().0.timeline.events.iter().map(Event::span_s).collect();
+    let spans_s: Vec<_> =
+        app.recording.unwrap().0.timeline.events.iter().map(Event::span_s).collect();
     assert_eq!(spans_s, [3.0..3.0, 10.0..15.0, 20.0..21.0]);
 }
 
 #[test]
 fn a_review_does_not_close_on_a_correction_that_is_not_saved() {
-    let mut app = reviewing();
+    let mut app = reviewing(Profile::Sleep, State::Finished);
     press(&mut app, "→zq");
     let correction =
         Correction { onset_s: 30.0, ruling: CorrectionKind::Marker("lights off".into()) };
-    let request = Request::Correct(correction.clone());
-    assert_eq!(
-        (&app.outbox[..], app.exit()),
-        (&[Errand::Ask("s.db".into(), request.clone())][..], None)
-    );
-    app.on_reply(Reply::Failed(request, "the disk is full".into()));
+    let request = FileRequest::Correct(correction.clone());
+    assert_eq!(app.outbox, [BackgroundJob::QueryFile("s.db".into(), request.clone())]);
+    assert_eq!(app.exit(), None);
+    app.on_reply(FileReply::Failed(request, "the disk is full".into()));
     assert!(app.exit().is_none() && shows(&mut app, "NOT SAVED: the disk is full"));
     press(&mut app, "zq");
-    app.on_reply(Reply::Corrected(correction));
+    app.on_reply(FileReply::Corrected(correction));
     assert!(app.exit().is_some());
 }
 
@@ -114,8 +97,8 @@ proptest! {
         keys in "[a-z0-9\t\n\x1b↑↓←→ +\\-\\[\\]<>?]{0,40}", columns in 12..200_u16, rows in 1..70_u16,
     ) {
         let mut live = watching(&["Fp1", "C3", "a very long label 漢字", "ECG", "Resp"]);
-        tell(&mut live, alarm(1, AlarmKind::Seizure, 4.0));
-        let mut review = reviewing();
+        send(&mut live, alarm(1, AlarmKind::Seizure, 4.0));
+        let mut review = reviewing(Profile::Sleep, State::Finished);
         for key in keys.chars() {
             press(&mut live, &key.to_string());
             prop_assert!(lines(&render(&mut live, columns, rows)).concat().contains("*** S"));

@@ -1,18 +1,18 @@
-//! Each view at three sizes. `INSTA_UPDATE=always cargo test` takes the pictures anew.
+//! Each view at three sizes. `INSTA_UPDATE=always cargo test` updates the snapshots.
 //!
-//! They are taken without colour, which so has to tell everything. The night is made up of ramps
+//! They are taken without colour, so the text alone must tell all. The night is made up of ramps
 //! and triangles, so that no model and no maths library can move them.
 
 use eegmon_acquisition::Gap;
 use eegmon_analysis::detect::seizure::Seizure;
 use eegmon_analysis::detect::sleep::{Sleep, Stage};
-use eegmon_analysis::{ChannelSecond, Epoch, Quality, Slice};
-use eegmon_store::{Event, EventKind, State};
+use eegmon_analysis::{ChannelSecond, Quality, Slice};
+use eegmon_store::{Event, EventKind};
 use ratatui::style::Color;
 
 use super::*;
 use crate::render::theme::Palette;
-use crate::state::app::Contact;
+use crate::state::app::LinkState;
 use crate::{Colors, Theme};
 
 const NAMES: [&str; 6] = ["Fp1", "F7", "C3", "O1", "EOG", "Chin"];
@@ -43,48 +43,29 @@ fn findings(time_s: u16) -> Second {
             levels: (0..90).map(level).collect(),
             aeeg_uv,
         }),
-        epoch: time_s.is_multiple_of(30).then(|| Epoch {
-            onset_s: u32::from(time_s) - 30,
-            sleep: Ok(sleep),
-            depth: None,
-            seizure_p: None,
-            quality: None,
-            bands: Vec::new(),
-        }),
+        epoch: epoch(time_s.into(), sleep),
         ..second(time_s.into(), (95.0 - f32::from(time_s) / 8.0).max(47.0))
     }
 }
 
 fn night(profile: Profile) -> App {
     let mut app = greeted(header(&NAMES, profile), Settings::default());
-    tell(&mut app, Entry::Gap(Gap { start_s: 400.0, end_s: 412.5, cause: "unplugged".into() }));
-    tell(&mut app, Entry::Event(Event::at(60.0, EventKind::Marker, Event::LIGHTS_OFF)));
-    let (message, cleared_s, acknowledged_s) =
-        ("Seizure on C3-O1".into(), Some(960.0), Some(921.0));
-    tell(
-        &mut app,
-        Entry::Alarm(Alarm {
-            id: 1,
-            kind: AlarmKind::Seizure,
-            message,
-            raised_s: 909.0,
-            cleared_s,
-            acknowledged_s,
-        }),
-    );
+    send(&mut app, Entry::Gap(Gap { start_s: 400.0, end_s: 412.5, cause: "unplugged".into() }));
+    send(&mut app, Entry::Event(Event::at(60.0, EventKind::Marker, Event::LIGHTS_OFF)));
+    let seizure = Alarm {
+        message: "Seizure on C3-O1".into(),
+        cleared_s: Some(960.0),
+        acknowledged_s: Some(921.0),
+        ..raised(1, AlarmKind::Seizure, 909.0)
+    };
+    send(&mut app, Entry::Alarm(seizure));
     let triangle = |period: i32| {
         (0..10_000).map(|n| 240 * (n % period - period / 2).abs() / period - 60).collect()
     };
     let first_sample = 250 * u64::from(LENGTH_S) - 10_000;
-    tell(
-        &mut app,
-        Entry::Samples(Block::uniform(
-            first_sample,
-            250.0,
-            [250, 90, 400, 26, 700, 8].map(triangle).into(),
-        )),
-    );
-    (1..=LENGTH_S).for_each(|time_s| tell(&mut app, Entry::Second(findings(time_s).into())));
+    let counts = [250, 90, 400, 26, 700, 8].map(triangle).into();
+    send(&mut app, Entry::Samples(Block::uniform(first_sample, 250.0, counts)));
+    (1..=LENGTH_S).for_each(|time_s| send_second(&mut app, findings(time_s)));
     app
 }
 
@@ -94,19 +75,15 @@ fn painted(app: &mut App, (columns, rows): (u16, u16), palette: Palette) -> Buff
     frame
 }
 
-fn assert_pictures(name: &str, app: &mut App, is_ascii: bool) {
+fn assert_snapshots(name: &str, app: &mut App, is_ascii: bool) {
     let palette = Palette { theme: Theme::Standard, colors: Colors::None, is_ascii };
-    let pictures =
-        [(80, 24), (120, 40), (30, 8)].map(|size| lines(&painted(app, size, palette)).join("\n"));
-    insta::with_settings!({ prepend_module_to_snapshot => false, omit_expression => true }, {
-        insta::assert_snapshot!(name, pictures.join("\n\n"));
-    });
+    assert_snapshot(name, |size| lines(&painted(app, size, palette)).join("\n"));
 }
 
 #[test]
 fn each_profile_has_its_layout() {
     for profile in [Profile::General, Profile::Sleep, Profile::Anesthesia, Profile::Epilepsy] {
-        assert_pictures(profile.into(), &mut night(profile), false);
+        assert_snapshots(profile.into(), &mut night(profile), false);
     }
 }
 
@@ -117,7 +94,7 @@ fn each_view_and_the_help() {
     {
         let mut app = night(Profile::General);
         press(&mut app, keys);
-        assert_pictures(name, &mut app, false);
+        assert_snapshots(name, &mut app, false);
     }
 }
 
@@ -125,14 +102,14 @@ fn each_view_and_the_help() {
 fn a_review() {
     let mut app = night(Profile::Sleep);
     press(&mut app, "g0:24:30\n");
-    app.contact = Contact::Review(State::Finished);
-    app.watch.as_mut().unwrap().0.status = None;
-    assert_pictures("review", &mut app, false);
+    app.link = LinkState::Review(State::Finished);
+    app.recording.as_mut().unwrap().0.status = None;
+    assert_snapshots("review", &mut app, false);
 }
 
 #[test]
 fn in_ascii() {
-    assert_pictures("ascii", &mut night(Profile::Anesthesia), true);
+    assert_snapshots("ascii", &mut night(Profile::Anesthesia), true);
 }
 
 #[test]
@@ -144,12 +121,11 @@ fn every_view_keeps_to_what_the_terminal_has() {
             let mut cells = |colors| {
                 painted(&mut app, (120, 40), Palette { theme, colors, is_ascii: true }).content
             };
-            let mut inks = |colors| cells(colors).into_iter().flat_map(|cell| [cell.fg, cell.bg]);
-            assert!(inks(Colors::None).all(|ink| ink == Color::Reset));
-            assert!(
-                inks(Colors::Basic).all(|ink| matches!(ink, Color::Reset | Color::Indexed(..16)))
-            );
-            assert!(inks(Colors::Indexed).all(|ink| matches!(ink, Color::Indexed(16..))));
+            let mut colors = |colors| cells(colors).into_iter().flat_map(|cell| [cell.fg, cell.bg]);
+            assert!(colors(Colors::None).all(|color| color == Color::Reset));
+            let is_basic = |color| matches!(color, Color::Reset | Color::Indexed(..16));
+            assert!(colors(Colors::Basic).all(is_basic));
+            assert!(colors(Colors::Indexed).all(|color| matches!(color, Color::Indexed(16..))));
             // Below the subject's name, no symbol lacks a stand-in but the key for help.
             let text: String = cells(Colors::None)[120..].iter().map(Cell::symbol).collect();
             assert!(text.is_ascii() && text.matches('?').count() <= 2, "{text}");

@@ -19,7 +19,7 @@ fn dotted_rows(app: &mut App) -> Option<(usize, usize)> {
 type Wave = fn(f64) -> f64;
 
 /// Ten seconds on the full-screen traces.
-fn showing(channels: &[(&str, Wave)], settings: Settings) -> App {
+fn showing_with(channels: &[(&str, Wave)], settings: Settings) -> App {
     let names: Vec<_> = channels.iter().map(|&(name, _)| name).collect();
     let header = header(&names, Profile::General);
     let channel = header.stream.channels[0].clone();
@@ -27,9 +27,14 @@ fn showing(channels: &[(&str, Wave)], settings: Settings) -> App {
         (0..2500).map(|n| channel.count_of(wave(channel.time_s(n)))).collect()
     };
     let mut app = greeted(header, settings);
-    tell(&mut app, Entry::Samples(Block::uniform(0, 250.0, channels.iter().map(counts).collect())));
+    let block = Block::uniform(0, 250.0, channels.iter().map(counts).collect());
+    send(&mut app, Entry::Samples(block));
     press(&mut app, "\t");
     app
+}
+
+fn showing(channels: &[(&str, Wave)]) -> App {
+    showing_with(channels, Settings::default())
 }
 
 fn alpha(time_s: f64) -> f64 {
@@ -48,32 +53,29 @@ fn one_negative_sample_is_drawn_upwards_on_any_page() {
 
 #[test]
 fn the_newest_sample_is_drawn_before_its_column_is_full() {
-    let mut app = showing(&[("Cz", |_| 0.0)], Settings::default());
+    let mut app = showing(&[("Cz", |_| 0.0)]);
     let flat_top = dotted_rows(&mut app).unwrap().0;
-    tell(&mut app, Entry::Samples(Block::uniform(2500, 250.0, vec![vec![-200; 2]])));
+    send(&mut app, Entry::Samples(Block::uniform(2500, 250.0, vec![vec![-200; 2]])));
     assert!(dotted_rows(&mut app).unwrap().0 < flat_top);
 }
 
 #[test]
 fn a_gap_is_named_and_has_no_trace() {
-    let mut app = showing(&[("Cz", alpha)], Settings::default());
-    tell(&mut app, Entry::Gap(Gap { start_s: 10.0, end_s: 25.0, cause: "unplugged".into() }));
+    let mut app = showing(&[("Cz", alpha)]);
+    send(&mut app, Entry::Gap(Gap { start_s: 10.0, end_s: 25.0, cause: "unplugged".into() }));
     assert!(dotted_rows(&mut app).is_none() && shows(&mut app, "gap: unplugged╱╱"));
 }
 
 #[test]
 fn one_sample_at_the_converters_limit_is_shown_as_clipped() {
-    let mut app = showing(
-        &[("Cz", |t| if (4.0..4.003).contains(&t) { 1e4 } else { 0.0 })],
-        Settings::default(),
-    );
+    let mut app = showing(&[("Cz", |t| if (4.0..4.003).contains(&t) { 1e4 } else { 0.0 })]);
     assert!(shows(&mut app, "clipped"));
     assert!(render(&mut app, 80, 24).content.iter().any(|cell| cell.fg == theme::DANGER));
 }
 
 #[test]
 fn the_display_filter_takes_a_tone_out_of_what_is_already_on_screen() {
-    let mut app = showing(&[("Cz", |t| alpha(6.0 * t))], Settings::default());
+    let mut app = showing(&[("Cz", |t| alpha(6.0 * t))]);
     let height = |app: &mut App| dotted_rows(app).map(|(top, bottom)| bottom - top).unwrap();
     assert!(height(&mut app) >= 6);
     press(&mut app, "f↓←←←\n");
@@ -85,7 +87,7 @@ fn montages_subtract_what_they_name() {
     let leads = ["t3 - Fp1", "Fp1-avg", "Fp1-X9"].map(str::to_owned).into();
     let settings =
         Settings { montages: [("ours".to_owned(), leads)].into(), ..Settings::default() };
-    let mut app = showing(&[("EEG Fp1-Ref", alpha), ("EEG T7-Ref", alpha)], settings);
+    let mut app = showing_with(&[("EEG Fp1-Ref", alpha), ("EEG T7-Ref", alpha)], settings);
     assert_eq!(dotted_rows(&mut app), Some((5, 19)));
     press(&mut app, "o");
     assert!(shows(&mut app, "│Fp1-T7") && shows(&mut app, "bipolar"));
@@ -111,7 +113,7 @@ fn what_two_inputs_share_cancels_whatever_their_kinds() {
         [("F4", "M1"), ("E1", "M2"), ("Chin", "M1"), ("Chin", "F4"), ("F4", "Resp")]
     {
         let channels = [("Cz", slow), (plus, slow), (minus, slow)];
-        let mut app = showing(&channels, with_montage(&[&format!("{plus}-{minus}")]));
+        let mut app = showing_with(&channels, with_montage(&[&format!("{plus}-{minus}")]));
         assert_eq!(dotted_rows(&mut app), Some((12, 12)), "{plus}-{minus}");
     }
 }
@@ -119,10 +121,10 @@ fn what_two_inputs_share_cancels_whatever_their_kinds() {
 #[test]
 fn a_lane_is_drawn_through_its_mastoids_fault_and_names_it() {
     for quality in [Quality::Silent, Quality::NotEeg, Quality::LeadOff] {
-        let mut app = showing(&[("F4", alpha), ("M1", |_| 900.0)], with_montage(&["F4-M1"]));
+        let mut app = showing_with(&[("F4", alpha), ("M1", |_| 900.0)], with_montage(&["F4-M1"]));
         let channel = |(input, quality)| ChannelSecond { input, quality, bands: None };
         let channels = [(0, Quality::Good), (1, quality)].map(channel).into();
-        tell(&mut app, Entry::Second(Second { channels, ..second(5, 47.0) }.into()));
+        send_second(&mut app, Second { channels, ..second(5, 47.0) });
         assert!(shows(&mut app, quality.describe()));
         assert!(dotted_rows(&mut app).is_some_and(|(first, last)| last - first >= 8));
     }
@@ -139,13 +141,10 @@ fn a_lane_that_cannot_be_formed_says_why() {
 
 #[test]
 fn gain_is_for_all_eeg_or_for_the_selected_lane() {
-    let mut app = showing(
-        &[("Fz", alpha), ("Cz", alpha), ("EOG", alpha), ("Chin", alpha)],
-        Settings::default(),
-    );
+    let mut app = showing(&[("Fz", alpha), ("Cz", alpha), ("EOG", alpha), ("Chin", alpha)]);
     press(&mut app, "+↓↓--");
     let scales = |app: &mut App| -> Vec<_> {
-        let (_, view) = app.watch.as_ref().unwrap();
+        let (_, view) = app.recording.as_ref().unwrap();
         view.lanes().iter().map(|lane| view.scale_of(lane).unwrap()).collect()
     };
     assert_eq!(scales(&mut app), [150.0, 300.0, 300.0, 100.0]);
@@ -167,10 +166,12 @@ fn sixty_four_channels_scroll() {
 #[test]
 fn a_sweep_changes_a_small_part_of_what_scrolling_does() {
     let changed_cells = |sweep| {
-        let mut app =
-            showing(&[("Cz", |t| alpha(t * t / 20.0))], Settings { sweep, ..Settings::default() });
+        let mut app = showing_with(
+            &[("Cz", |t| alpha(t * t / 20.0))],
+            Settings { sweep, ..Settings::default() },
+        );
         let before = render(&mut app, 120, 40);
-        tell(&mut app, Entry::Samples(Block::uniform(2500, 250.0, vec![vec![9; 25]])));
+        send(&mut app, Entry::Samples(Block::uniform(2500, 250.0, vec![vec![9; 25]])));
         before.diff(&render(&mut app, 120, 40)).len()
     };
     assert!((1..changed_cells(false) / 10).contains(&changed_cells(true)));

@@ -4,23 +4,23 @@ use std::time::Duration;
 
 use super::BedId;
 
-/// When a ward opens, its beds are heard of within this time of each other.
-const OPENING: Duration = Duration::from_millis(500);
+/// When a ward opens, its beds appear within this time of each other.
+const OPENING_TIME: Duration = Duration::from_millis(500);
 
 #[derive(Debug, Default)]
-pub(super) struct Cursor {
+pub(super) struct BedCursor {
     /// `None` once its bed has left the ward, until the operator picks another.
-    at: Option<BedId>,
+    id: Option<BedId>,
     /// The newest alarm of that bed when it was last drawn. Only what was seen is acknowledged.
-    seen_id: u32,
+    seen_alarm_id: u32,
     first_drawn: Option<Duration>,
     is_placed: bool,
 }
 
-impl Cursor {
-    /// Whether it is still to be put on the most urgent bed, while the first beds come in.
+impl BedCursor {
+    /// Whether the cursor still follows the most urgent bed, while the first beds come in.
     pub(super) fn is_opening(&mut self, now: Duration) -> bool {
-        !self.is_placed && now < *self.first_drawn.get_or_insert(now) + OPENING
+        !self.is_placed && now < *self.first_drawn.get_or_insert(now) + OPENING_TIME
     }
 
     /// Ends the opening, if the cursor has been seen.
@@ -28,20 +28,20 @@ impl Cursor {
         self.is_placed = self.first_drawn.is_some();
     }
 
-    pub(super) fn put(&mut self, at: BedId, seen_id: u32) {
-        self.at = Some(at);
-        self.seen_id = seen_id;
+    pub(super) fn select(&mut self, id: BedId, seen_alarm_id: u32) {
+        self.id = Some(id);
+        self.seen_alarm_id = seen_alarm_id;
     }
 
-    pub(super) fn lift(&mut self) {
-        self.at = None;
+    pub(super) fn clear(&mut self) {
+        self.id = None;
     }
 
-    pub(super) fn at(&self) -> Option<&BedId> {
-        self.at.as_ref()
+    pub(super) fn id(&self) -> Option<&BedId> {
+        self.id.as_ref()
     }
 
-    pub(super) fn seen_id(&self) -> u32 {
-        self.seen_id
+    pub(super) fn seen_alarm_id(&self) -> u32 {
+        self.seen_alarm_id
     }
 }

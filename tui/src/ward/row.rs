@@ -9,41 +9,42 @@ use eegmon_store::protocol::{AlarmRecord, BedSummary, Phase};
 
 use crate::{PAST_ALARM_PREFIX, is_marked_suppression};
 
-/// How things stand with a recorder.
+/// The state of the ward's connection to a recorder.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Contact {
-    /// Only an old bulletin is known, and a new one should be on its way.
+pub(crate) enum RowStatus {
+    /// Only an old summary is known, and a new one should be on its way.
     Awaited,
     Live,
     Ended,
-    Troubled {
-        trouble: Trouble,
+    Lost {
+        cause: LossCause,
         is_acknowledged: bool,
     },
 }
 
+/// Why a recorder is lost, the worst last.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Trouble {
+pub(crate) enum LossCause {
     Silent,
     Gone,
     Failed,
 }
 
-pub(crate) struct Row {
-    pub(crate) bulletin: BedSummary,
-    pub(crate) contact: Contact,
+pub(crate) struct WardRow {
+    pub(crate) summary: BedSummary,
+    pub(crate) status: RowStatus,
     pub(crate) attach: Option<String>,
     /// The codes of why the stage, the depth and the probability of a seizure are absent.
     pub(crate) reasons: [Option<String>; 3],
     pub(super) suppression_pct: Option<f32>,
-    pub(super) last_heard: Duration,
+    pub(super) last_received: Duration,
     /// Alarms up to this id were acknowledged on this ward, which could not tell their recorder.
-    silenced_id: u32,
+    silenced_alarm_id: u32,
 }
 
-/// What a row has to say for itself.
+/// An alarm or a lost connection, as the ward shows it.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) struct Concern {
+pub(crate) struct WardAlert {
     pub(crate) needs_attention: bool,
     pub(crate) priority: Priority,
     pub(crate) text: String,
@@ -53,9 +54,9 @@ pub(crate) struct Concern {
     is_ongoing: bool,
 }
 
-impl Concern {
-    /// That the ward cannot see a bed.
-    pub(super) fn of_lost_contact(text: String, is_acknowledged: bool) -> Self {
+impl WardAlert {
+    /// An alert that the ward cannot see a bed.
+    pub(super) fn lost_connection(text: String, is_acknowledged: bool) -> Self {
         Self {
             needs_attention: !is_acknowledged,
             priority: Priority::High,
@@ -71,12 +72,12 @@ impl Concern {
         self.is_about_patient && (self.needs_attention || self.is_ongoing)
     }
 
-    /// Its place in lists. An emergency stays above technical alarms when it is acknowledged.
+    /// The sort key for lists. An emergency stays above technical alarms when it is acknowledged.
     pub(crate) fn rank(&self) -> impl Ord + use<> {
         (self.is_emergency(), self.needs_attention, self.priority, self.is_ongoing)
     }
 
-    /// Its claim to the banner and the bell, which are for what nobody has seen yet.
+    /// The sort key for the banner and the bell, which are for what nobody has seen yet.
     pub(crate) fn urgency(&self) -> impl Ord + use<> {
         (self.needs_attention, self.rank())
     }
@@ -90,46 +91,47 @@ impl Concern {
     }
 }
 
-impl Row {
-    pub(super) fn new(bulletin: BedSummary, attach: Option<String>, now: Duration) -> Self {
+impl WardRow {
+    pub(super) fn new(summary: BedSummary, attach: Option<String>, now: Duration) -> Self {
         Self {
-            bulletin,
-            contact: Contact::Awaited,
+            summary,
+            status: RowStatus::Awaited,
             attach,
             reasons: Default::default(),
             suppression_pct: None,
-            last_heard: now,
-            silenced_id: 0,
+            last_received: now,
+            silenced_alarm_id: 0,
         }
     }
 
     /// A later release may have profiles that this one does not know.
     pub(crate) fn profile(&self) -> Profile {
-        self.bulletin.profile.parse().unwrap_or_default()
+        self.summary.profile.parse().unwrap_or_default()
     }
 
     /// Whether the cause of an alarm of this kind goes on.
     pub(crate) fn has_cause(&self, kind: AlarmKind) -> bool {
-        let mut ongoing = self.bulletin.alarms.iter().filter(|call| call.cleared_s.is_none());
-        ongoing.any(|call| call.kind.parse() == Ok(kind))
+        let mut ongoing = self.summary.alarms.iter().filter(|alarm| alarm.cleared_s.is_none());
+        ongoing.any(|alarm| alarm.kind.parse() == Ok(kind))
     }
 
-    pub(super) fn hear(&mut self, bulletin: BedSummary, is_fresh: bool, now: Duration) {
-        match bulletin.state {
+    pub(super) fn update(&mut self, summary: BedSummary, is_fresh: bool, now: Duration) {
+        match summary.state {
             Phase::Recording if !is_fresh => return,
-            Phase::Recording => self.contact = Contact::Live,
-            Phase::Ended => self.contact = Contact::Ended,
-            Phase::Failed => self.suffer(Trouble::Failed),
+            Phase::Recording => self.status = RowStatus::Live,
+            Phase::Ended => self.status = RowStatus::Ended,
+            Phase::Failed => self.mark_lost(LossCause::Failed),
         }
-        if self.attach.is_none() && self.contact == Contact::Live {
-            self.silenced_id = 0;
+        if self.attach.is_none() && self.status == RowStatus::Live {
+            self.silenced_alarm_id = 0;
         }
-        (self.bulletin, self.last_heard) = (bulletin, now);
+        self.summary = summary;
+        self.last_received = now;
     }
 
     /// Takes in the high alarms of the session file, which may be ahead of the summary or behind.
     pub(super) fn merge_stored_alarms(&mut self, stored: &[AlarmRecord]) {
-        let alarms = &mut self.bulletin.alarms;
+        let alarms = &mut self.summary.alarms;
         for stored in stored.iter().filter(|alarm| alarm.priority == Priority::High) {
             match alarms.iter_mut().find(|known| known.id == stored.id) {
                 Some(known) => {
@@ -145,123 +147,123 @@ impl Row {
 
     /// The suppression ratio, if it is current and high enough to be shown.
     pub(crate) fn marked_suppression_pct(&self) -> Option<f32> {
-        let is_current = self.contact == Contact::Live && self.bulletin.withheld.is_none();
+        let is_current = self.status == RowStatus::Live && self.summary.withheld.is_none();
         self.suppression_pct.filter(|&pct| is_current && is_marked_suppression(pct))
     }
 
-    /// The same trouble is no news, and a worse one is.
-    pub(super) fn suffer(&mut self, trouble: Trouble) {
-        match self.contact {
-            Contact::Ended => {}
-            Contact::Troubled { trouble: known, .. } if known >= trouble => {}
-            _ => self.contact = Contact::Troubled { trouble, is_acknowledged: false },
+    /// Only a worse cause than the known one needs to be acknowledged again.
+    pub(super) fn mark_lost(&mut self, cause: LossCause) {
+        match self.status {
+            RowStatus::Ended => {}
+            RowStatus::Lost { cause: known, .. } if known >= cause => {}
+            _ => self.status = RowStatus::Lost { cause, is_acknowledged: false },
         }
     }
 
-    /// Whether keys can reach its recorder.
-    pub(super) fn is_within_reach(&self) -> bool {
-        self.attach.is_none() && self.contact == Contact::Live
+    /// Whether commands can be sent to the recorder.
+    pub(super) fn is_reachable(&self) -> bool {
+        self.attach.is_none() && self.status == RowStatus::Live
     }
 
-    pub(super) fn last_id(&self) -> u32 {
-        self.bulletin.alarms.iter().map(|call| call.id).max().unwrap_or(0)
+    pub(super) fn last_alarm_id(&self) -> u32 {
+        self.summary.alarms.iter().map(|alarm| alarm.id).max().unwrap_or(0)
     }
 
-    pub(super) fn silence(&mut self, last_id: u32) {
-        self.silenced_id = self.silenced_id.max(last_id);
-        if let Contact::Troubled { is_acknowledged, .. } = &mut self.contact {
+    pub(super) fn silence(&mut self, last_alarm_id: u32) {
+        self.silenced_alarm_id = self.silenced_alarm_id.max(last_alarm_id);
+        if let RowStatus::Lost { is_acknowledged, .. } = &mut self.status {
             *is_acknowledged = true;
         }
     }
 
-    fn is_waiting(&self, call: &AlarmRecord) -> bool {
-        call.acknowledged_s.is_none() && call.id > self.silenced_id
+    fn is_waiting(&self, alarm: &AlarmRecord) -> bool {
+        alarm.acknowledged_s.is_none() && alarm.id > self.silenced_alarm_id
     }
 
     /// The alarms that stand. A recording that has ended keeps the high ones that nobody has seen.
     pub(super) fn standing_alarms(&self) -> impl DoubleEndedIterator<Item = &AlarmRecord> {
-        self.bulletin.alarms.iter().filter(|call| {
-            self.contact != Contact::Ended
-                || call.priority == Priority::High && self.is_waiting(call)
+        self.summary.alarms.iter().filter(|alarm| {
+            self.status != RowStatus::Ended
+                || alarm.priority == Priority::High && self.is_waiting(alarm)
         })
     }
 
     /// Why nothing more is heard from the recorder, in full and in short.
     fn loss_texts(&self) -> Option<(&'static str, &'static str)> {
-        let trouble = match self.contact {
-            Contact::Awaited | Contact::Live => return None,
-            Contact::Ended => return Some(("The recording ended", "Not recording")),
-            Contact::Troubled { trouble, .. } => trouble,
+        let cause = match self.status {
+            RowStatus::Awaited | RowStatus::Live => return None,
+            RowStatus::Ended => return Some(("The recording ended", "Not recording")),
+            RowStatus::Lost { cause, .. } => cause,
         };
-        Some(match (trouble, &self.attach) {
-            (Trouble::Silent, None) => ("The recorder is not answering", "No answer"),
-            (Trouble::Silent, Some(_)) => ("Stale: no news of this bed", "Stale"),
-            (Trouble::Gone, None) => ("The recorder has died", "Recorder died"),
-            (Trouble::Gone, Some(_)) => {
+        Some(match (cause, &self.attach) {
+            (LossCause::Silent, None) => ("The recorder is not answering", "No answer"),
+            (LossCause::Silent, Some(_)) => ("Stale: no news of this bed", "Stale"),
+            (LossCause::Gone, None) => ("The recorder has died", "Recorder died"),
+            (LossCause::Gone, Some(_)) => {
                 ("The recorder has died, or lost its network", "Recorder lost")
             }
-            (Trouble::Failed, _) => ("The recording failed", "Not recording"),
+            (LossCause::Failed, _) => ("The recording failed", "Not recording"),
         })
     }
 
     /// A lost recorder, as a line of the alarm list.
     pub(super) fn loss_alarm(&self) -> Option<AlarmRecord> {
-        let (text, _) = self.loss_texts().filter(|_| self.contact != Contact::Ended)?;
+        let (text, _) = self.loss_texts().filter(|_| self.status != RowStatus::Ended)?;
         Some(AlarmRecord {
             id: 0,
             kind: String::new(),
             priority: Priority::High,
             message: text.to_owned(),
-            time: self.bulletin.time,
-            raised_s: self.bulletin.elapsed_s,
+            time: self.summary.time,
+            raised_s: self.summary.elapsed_s,
             cleared_s: None,
             acknowledged_s: None,
         })
     }
 
-    /// The row's concerns, the most urgent first.
-    pub(crate) fn concerns(&self) -> Vec<Concern> {
-        let mut concerns: Vec<_> =
-            self.standing_alarms().rev().map(|call| self.concern_of(call)).collect();
-        concerns.sort_by_key(|concern| Reverse(concern.rank()));
-        let Some((text, short_text)) = self.loss_texts() else { return concerns };
-        if self.contact == Contact::Ended && concerns.is_empty() {
-            return concerns;
+    /// The row's alerts, the most urgent first.
+    pub(crate) fn alerts(&self) -> Vec<WardAlert> {
+        let mut alerts: Vec<_> =
+            self.standing_alarms().rev().map(|alarm| self.alert_for(alarm)).collect();
+        alerts.sort_by_key(|alert| Reverse(alert.rank()));
+        let Some((text, short_text)) = self.loss_texts() else { return alerts };
+        if self.status == RowStatus::Ended && alerts.is_empty() {
+            return alerts;
         }
         let is_acknowledged =
-            !matches!(self.contact, Contact::Troubled { is_acknowledged: false, .. });
-        let mut loss = Concern::of_lost_contact(text.to_owned(), is_acknowledged);
+            !matches!(self.status, RowStatus::Lost { is_acknowledged: false, .. });
+        let mut loss = WardAlert::lost_connection(text.to_owned(), is_acknowledged);
         // Neither the loss nor the last high alarm may hide the other, and a row has one text.
-        let about_patient = concerns.iter().position(|concern| concern.is_about_patient);
-        let high = concerns.iter().position(|concern| concern.priority == Priority::High);
+        let about_patient = alerts.iter().position(|alert| alert.is_about_patient);
+        let high = alerts.iter().position(|alert| alert.priority == Priority::High);
         if let Some(index) = about_patient.or(high) {
-            let last = concerns.remove(index);
+            let last = alerts.remove(index);
             loss.text = format!("{text}; last: {}", last.text);
             loss.short_text = Some(format!("{short_text}; last: {}", last.text));
             loss.needs_attention |= last.needs_attention;
             loss.is_about_patient = last.is_emergency();
             loss.is_ongoing = !last.is_emergency();
         }
-        concerns.insert(0, loss);
-        concerns
+        alerts.insert(0, loss);
+        alerts
     }
 
-    fn concern_of(&self, call: &AlarmRecord) -> Concern {
+    fn alert_for(&self, alarm: &AlarmRecord) -> WardAlert {
         // What a bed last said before it was lost is not known to go on.
         let is_lost = self.loss_texts().is_some();
-        let prefix = if call.cleared_s.is_some() { PAST_ALARM_PREFIX } else { "" };
-        Concern {
-            needs_attention: self.is_waiting(call),
-            priority: call.priority,
-            text: format!("{prefix}{}", call.message),
+        let prefix = if alarm.cleared_s.is_some() { PAST_ALARM_PREFIX } else { "" };
+        WardAlert {
+            needs_attention: self.is_waiting(alarm),
+            priority: alarm.priority,
+            text: format!("{prefix}{}", alarm.message),
             short_text: None,
-            is_about_patient: call.is_emergency(),
-            is_ongoing: call.cleared_s.is_none() && !is_lost,
+            is_about_patient: alarm.is_emergency(),
+            is_ongoing: alarm.cleared_s.is_none() && !is_lost,
         }
     }
 
     pub(super) fn needs_attention(&self) -> bool {
-        self.concerns().iter().any(|concern| concern.needs_attention)
+        self.alerts().iter().any(|alert| alert.needs_attention)
     }
 
     /// Whether the recorder is gone and nothing waits to be seen, so that another may take the row.
@@ -269,17 +271,17 @@ impl Row {
         self.loss_texts().is_some() && !self.needs_attention()
     }
 
-    pub(crate) fn top_concern(&self) -> Option<Concern> {
-        self.concerns().into_iter().next()
+    pub(crate) fn top_alert(&self) -> Option<WardAlert> {
+        self.alerts().into_iter().next()
     }
 
-    /// The one for the banner and the bell.
-    pub(crate) fn most_urgent_concern(&self) -> Option<Concern> {
-        self.concerns().into_iter().min_by_key(|concern| Reverse(concern.urgency()))
+    /// The alert for the banner and the bell.
+    pub(crate) fn most_urgent_alert(&self) -> Option<WardAlert> {
+        self.alerts().into_iter().min_by_key(|alert| Reverse(alert.urgency()))
     }
 
     pub(super) fn sound(&self) -> Option<Sound> {
-        let is_paused = self.bulletin.audio_paused && self.contact == Contact::Live;
-        self.most_urgent_concern().filter(|_| !is_paused).as_ref().map(Concern::sound)
+        let is_paused = self.summary.audio_paused && self.status == RowStatus::Live;
+        self.most_urgent_alert().filter(|_| !is_paused).as_ref().map(WardAlert::sound)
     }
 }

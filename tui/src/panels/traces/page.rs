@@ -18,10 +18,10 @@ const TIME_STEPS_S: [u32; 6] = [1, 2, 5, 10, 20, 30];
 const LABEL_COLUMNS: f64 = 11.0;
 const RULE_COLUMNS: f64 = 5.0;
 const MARK_COLUMNS: f64 = 1.5;
-/// What is kept blank ahead of a sweep.
+/// The columns that are kept blank ahead of a sweep.
 const WIPED_COLUMNS: f64 = 2.0;
 
-pub(super) struct Page {
+pub(super) struct TracePage {
     pub(super) area: Rect,
     pub(super) span_s: Range<f64>,
     column_s: f64,
@@ -29,7 +29,7 @@ pub(super) struct Page {
     starts_s: Vec<Option<f64>>,
 }
 
-impl Page {
+impl TracePage {
     pub(super) fn new(area: Rect, view: &View, position_s: f64) -> Self {
         let columns = f64::from(area.width);
         let column_s = view.page_s / columns;
@@ -64,12 +64,12 @@ impl Page {
         columns.filter(move |(_, column_s)| column_s.start < end && start < column_s.end)
     }
 
-    /// A line down the page, behind whatever is drawn there.
-    pub(super) fn rule(&self, frame: &mut Buffer, x: u16, symbol: char, ink: Color) {
+    /// Draws a line down the page, behind whatever is drawn there.
+    pub(super) fn rule(&self, frame: &mut Buffer, x: u16, symbol: char, color: Color) {
         for y in self.area.top()..self.area.bottom() {
             let cell = &mut frame[(x, y)];
             if matches!(cell.symbol(), " " | "│") {
-                cell.set_char(symbol).set_fg(ink);
+                cell.set_char(symbol).set_fg(color);
             }
         }
     }
@@ -79,13 +79,11 @@ impl Page {
         frame.set_span(x, y, text, self.area.right().saturating_sub(x));
     }
 
-    /// Rules across the page, and seconds and times in the frame's lower edge.
+    /// Draws rules across the page, and seconds and times in the frame's lower edge.
     pub(super) fn draw_time_axis(&self, frame: &mut Buffer) {
         let every = |columns: f64| {
-            let step_s = TIME_STEPS_S
-                .into_iter()
-                .find(|&step_s| f64::from(step_s) >= columns * self.column_s);
-            let step_s = step_s.unwrap_or(60);
+            let is_wide_enough = |&step_s: &u32| f64::from(step_s) >= columns * self.column_s;
+            let step_s = TIME_STEPS_S.into_iter().find(is_wide_enough).unwrap_or(60);
             self.columns_in(&self.span_s).filter_map(move |(x, column_s)| {
                 let time_s = whole_s(column_s.end - 2e-6) / step_s * step_s;
                 (f64::from(time_s) > column_s.start - 1e-6).then_some((x, time_s))

@@ -18,14 +18,14 @@ use super::GUTTER_COLUMNS;
 use crate::panels::bands::LETTERS;
 use crate::render::dots::Dots;
 use crate::render::theme;
-use crate::state::timeline::Timeline;
+use crate::state::timeline::SessionTimeline;
 use crate::{nearest, whole_s};
 
 /// The size and the looks of a [`Strip`].
 pub(in crate::panels) trait DrawStrip: Copy {
     fn title(self) -> &'static str;
     fn least_rows(self) -> u16;
-    /// Its share of any further rows.
+    /// The strip's share of any spare rows.
     fn weight(self) -> u16;
     fn legend(self, target: Option<Limits>) -> Line<'static>;
     fn draw(self, plot: &mut Plot);
@@ -70,7 +70,7 @@ impl DrawStrip for Strip {
         match self {
             Self::Spectrogram => {
                 let ramp = (0..8).map(|step| theme::heat(f64::from(step) / 7.0));
-                let ramp = ramp.map(|ink| "▀".fg(ink).bg(ink));
+                let ramp = ramp.map(|color| "▀".fg(color).bg(color));
                 let Range { start, end } = PooledSlices::RANGE_DB;
                 let before = [" ─".fg(theme::EDGE), quiet(format!(" SEF95 · {start} "))];
                 before.into_iter().chain(ramp).chain([quiet(format!(" {end} dB "))]).collect()
@@ -81,8 +81,8 @@ impl DrawStrip for Strip {
                 })
             }
             Self::Bands => {
-                let key = |(letter, ink): (&&str, Color)| {
-                    [" ".into(), "▀".fg(ink).bg(ink), quiet(format!("{letter} "))]
+                let key = |(letter, color): (&&str, Color)| {
+                    [" ".into(), "▀".fg(color).bg(color), quiet(format!("{letter} "))]
                 };
                 LETTERS.iter().zip(theme::BANDS).flat_map(key).collect()
             }
@@ -102,25 +102,25 @@ impl DrawStrip for Strip {
     }
 }
 
-/// The place of one strip, and what it is drawn from. Heights are shares, from 0 at the bottom.
+/// The area of one strip, and what it is drawn from. Heights are shares, from 0 at the bottom.
 pub(in crate::panels) struct Plot<'a> {
     pub(super) frame: &'a mut Buffer,
     pub(super) area: Rect,
     pub(super) span_s: &'a Range<f64>,
-    pub(super) timeline: &'a Timeline,
+    pub(super) timeline: &'a SessionTimeline,
     /// `None` under a profile that has no range for the depth index.
     pub(super) target: Option<Limits>,
 }
 
 impl Plot<'_> {
-    /// The seconds of each of `count` columns. One that is narrower than a second has that second.
+    /// The seconds of each of `count` columns. A column has at least one second.
     fn columns(&self, count: u16) -> impl Iterator<Item = (u16, Range<u32>)> + use<> {
         let Range { start, end } = *self.span_s;
         let edge_s = move |x: u16| whole_s(start + (end - start) * f64::from(x) / f64::from(count));
         (0..count).map(move |x| (x, edge_s(x)..edge_s(x + 1).max(edge_s(x) + 1)))
     }
 
-    fn blend(&self, column_s: Range<u32>) -> Option<PooledSlices> {
+    fn pooled_slices(&self, column_s: Range<u32>) -> Option<PooledSlices> {
         let ends_s = column_s.start + 1..=column_s.end.max(column_s.start + Slice::LENGTH_S);
         PooledSlices::of(self.timeline.slices.range(ends_s).map(|(_, slice)| slice))
     }
@@ -133,28 +133,24 @@ impl Plot<'_> {
 
     fn label(&mut self, height: f64, text: &str) {
         let span = Span::from(format!("{text:>3}")).fg(theme::QUIET);
-        self.frame.set_span(
-            self.area.x - GUTTER_COLUMNS,
-            self.area.y + self.step_at(height, 1),
-            &span,
-            3,
-        );
+        let y = self.area.y + self.step_at(height, 1);
+        self.frame.set_span(self.area.x - GUTTER_COLUMNS, y, &span, 3);
     }
 
-    fn stroke(&mut self, x: u16, heights: [f64; 2], ink: Color) {
+    fn stroke(&mut self, x: u16, heights: [f64; 2], color: Color) {
         let ends = heights.map(|height| self.step_at(height, 4));
-        Dots::new(self.frame, self.area).stroke(x, ends, ink);
+        Dots::new(self.frame, self.area).stroke(x, ends, color);
     }
 
     fn guide(&mut self, height: f64) {
         (0..2 * self.area.width).step_by(4).for_each(|x| self.stroke(x, [height; 2], theme::FRAME));
     }
 
-    /// Fills a column with pixels, two to a cell. `ink` is given each pixel's range of heights.
-    fn paint(&mut self, x: u16, ink: impl Fn(Range<f64>) -> Color) {
+    /// Fills a column with pixels, two to a cell. `color` is given each pixel's range of heights.
+    fn paint(&mut self, x: u16, color: impl Fn(Range<f64>) -> Color) {
         let pixels = f64::from(2 * self.area.height);
         let pixel =
-            |nth: u16| ink(1.0 - f64::from(nth + 1) / pixels..1.0 - f64::from(nth) / pixels);
+            |nth: u16| color(1.0 - f64::from(nth + 1) / pixels..1.0 - f64::from(nth) / pixels);
         for row in 0..self.area.height {
             let cell = &mut self.frame[(self.area.x + x, self.area.y + row)];
             cell.set_char('▀').set_fg(pixel(2 * row)).set_bg(pixel(2 * row + 1));
@@ -168,11 +164,8 @@ impl Plot<'_> {
                 self.timeline.epochs.range(column_s.start / EPOCH_S * EPOCH_S..column_s.end);
             let count =
                 |stage| epochs.clone().filter(|(_, epoch)| epoch.stage() == Some(stage)).count();
-            (0..5)
-                .zip(Stage::HYPNOGRAM.map(count))
-                .filter(|&(_, n)| n > 0)
-                .max_by_key(|&(_, n)| n)
-                .map(|(row, _)| row)
+            let (row, most) = (0..5).zip(Stage::HYPNOGRAM.map(count)).max_by_key(|&(_, n)| n)?;
+            (most > 0).then_some(row)
         };
         let rows: Vec<Option<u16>> = self.columns(2 * self.area.width).map(commonest).collect();
         for (row, stage) in (0..).zip(Stage::HYPNOGRAM) {
@@ -181,14 +174,15 @@ impl Plot<'_> {
                 let passing = rows[column.saturating_sub(1)..column + 2].iter().flatten();
                 let is_passed =
                     passing.clone().any(|&r| r < row) && passing.clone().any(|&r| r > row);
-                let (symbol, ink) = match [column, column + 1].map(|half| rows[half] == Some(row)) {
+                let (symbol, color) = match [column, column + 1].map(|half| rows[half] == Some(row))
+                {
                     [true, true] => ('█', theme::stage(stage)),
                     [true, false] => ('▌', theme::stage(stage)),
                     [false, true] => ('▐', theme::stage(stage)),
                     _ if is_passed => ('│', theme::FRAME),
                     _ => continue,
                 };
-                self.frame[(x, self.area.y + row)].set_char(symbol).set_fg(ink);
+                self.frame[(x, self.area.y + row)].set_char(symbol).set_fg(color);
             }
         }
     }
@@ -202,12 +196,13 @@ impl Plot<'_> {
         }
         self.label(0.0, "Hz");
         for (x, column_s) in self.columns(self.area.width) {
-            let Some(blend) = self.blend(column_s) else { continue };
+            let Some(pooled_slices) = self.pooled_slices(column_s) else { continue };
             // With few pixels, the edge would hide too much of the spectrum.
-            let edge = blend.active_sef95_hz().filter(|_| self.area.height >= 4).map(height);
+            let edge =
+                pooled_slices.active_sef95_hz().filter(|_| self.area.height >= 4).map(height);
             self.paint(x, |pixel| match edge {
                 Some(edge) if pixel.contains(&edge) => theme::EDGE,
-                _ => theme::heat(blend.strength(hz(pixel.start)..hz(pixel.end))),
+                _ => theme::heat(pooled_slices.strength(hz(pixel.start)..hz(pixel.end))),
             });
         }
     }
@@ -223,13 +218,13 @@ impl Plot<'_> {
             let height =
                 self.timeline.pooled(&DEPTH, column_s).map(|index| f64::from(index) / 100.0);
             if let Some(height) = height {
-                let ink = match &range {
+                let color = match &range {
                     _ if self.timeline.seizure_in(span_s).is_some() => theme::FRAME,
                     Some(range) if range.contains(&height) => theme::GOOD,
                     Some(_) => theme::CAUTION,
                     None => theme::ACCENT,
                 };
-                self.stroke(x, [previous.unwrap_or(height), height], ink);
+                self.stroke(x, [previous.unwrap_or(height), height], color);
             }
             previous = height;
         }
@@ -252,7 +247,7 @@ impl Plot<'_> {
         low..=high
     }
 
-    /// Columns that rise from the bottom, in a warning colour where the value is not normal.
+    /// Draws columns that rise from the bottom, in a warning colour where the value is not normal.
     fn bars(&mut self, measure: &Measure) {
         let normal = match self.target {
             Some(limits) if *measure == SUPPRESSION => 0.0..=limits.suppression_pct.into(),
@@ -263,8 +258,8 @@ impl Plot<'_> {
         self.label(1.0, measure.axis_labels[1]);
         for (x, column_s) in self.columns(2 * self.area.width) {
             if let Some(value) = self.timeline.pooled(measure, column_s) {
-                let ink = if normal.contains(&value) { theme::GOOD } else { warning };
-                self.stroke(x, [0.0, measure.height(value)], ink);
+                let color = if normal.contains(&value) { theme::GOOD } else { warning };
+                self.stroke(x, [0.0, measure.height(value)], color);
             }
         }
     }
@@ -278,7 +273,9 @@ impl Plot<'_> {
         }
         self.guide(height(10.0));
         for (x, column_s) in self.columns(2 * self.area.width) {
-            if let Some(margins_uv) = self.blend(column_s).and_then(|blend| blend.aeeg_uv) {
+            if let Some(margins_uv) =
+                self.pooled_slices(column_s).and_then(|pooled_slices| pooled_slices.aeeg_uv)
+            {
                 self.stroke(x, margins_uv.map(height), theme::ACCENT);
             }
         }
@@ -289,8 +286,8 @@ impl Plot<'_> {
         self.label(0.0, "0");
         self.label(1.0, "100");
         for (x, column_s) in self.columns(self.area.width) {
-            let Some(blend) = self.blend(column_s) else { continue };
-            let amplitudes_uv = blend.band_powers().map(|uv2| f64::from(uv2).sqrt());
+            let Some(pooled_slices) = self.pooled_slices(column_s) else { continue };
+            let amplitudes_uv = pooled_slices.band_powers().map(|uv2| f64::from(uv2).sqrt());
             let total_uv: f64 = amplitudes_uv.iter().sum();
             self.paint(x, |pixel| {
                 let mut below_uv = pixel.start.midpoint(pixel.end) * total_uv;

@@ -11,14 +11,14 @@ use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::Rect;
 use ratatui::style::{Color, Stylize};
 use ratatui::text::{Line, Span};
-use ratatui::widgets::{self, HighlightSpacing, StatefulWidget, Table, TableState};
+use ratatui::widgets::{HighlightSpacing, Row, StatefulWidget, Table, TableState};
 
 use super::{distinct_name, findings};
 use crate::panels::banner::alarming;
 use crate::panels::plain;
 use crate::render::theme;
-use crate::ward::board::Board;
-use crate::ward::row::{Contact, Row};
+use crate::ward::row::{RowStatus, WardRow};
+use crate::ward::state::WardState;
 use crate::{BedId, cells, nearest};
 
 const BARS: [&str; 8] = ["▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"];
@@ -28,13 +28,13 @@ const STAGE_HEIGHTS: [f32; 5] = [1.0, 0.55, 0.3, 0.0, 0.75];
 pub(super) fn draw(
     frame: &mut Buffer,
     area: Rect,
-    ranked: &[(&BedId, &Row)],
+    ranked: &[(&BedId, &WardRow)],
     cursor: Option<usize>,
-    board: &Board,
+    ward: &WardState,
 ) {
-    let name = |at: &BedId| distinct_name(at, board);
-    let widest = |least: u16, most: u16, of: &dyn Fn(&BedId, &Row) -> Line<'static>| {
-        let columns = ranked.iter().map(|(at, row)| of(at, row).width()).max().unwrap_or(0);
+    let name = |id: &BedId| distinct_name(id, ward);
+    let widest = |least: u16, most: u16, of: &dyn Fn(&BedId, &WardRow) -> Line<'static>| {
+        let columns = ranked.iter().map(|(id, row)| of(id, row).width()).max().unwrap_or(0);
         Length(cells(columns).min(most).max(least))
     };
     let (is_wide, trend_columns) = match area.width {
@@ -44,8 +44,8 @@ pub(super) fn draw(
         _ => (true, 30),
     };
     let columns = [
-        ("Bed", widest(3, area.width / 3, &|at, _| plain(&name(at)).into())),
-        ("Subject", widest(7, area.width / 6, &|_, row| subject(&row.bulletin))),
+        ("Bed", widest(3, area.width / 3, &|id, _| plain(&name(id)).into())),
+        ("Subject", widest(7, area.width / 6, &|_, row| subject(&row.summary))),
         ("Length", Length(8)),
         ("Stage", Length(5)),
         ("Depth", Length(5)),
@@ -60,52 +60,47 @@ pub(super) fn draw(
         is_wide || ranked.iter().any(|(_, row)| row.profile().has_focus(TaskKind::Seizure));
     let is_shown =
         [true, true, is_wide, has_stage, has_depth, has_seizure, trend_columns > 0, true, true];
-    let rows = ranked.iter().enumerate().map(|(place, (at, row))| {
+    let rows = ranked.iter().enumerate().map(|(index, (id, row))| {
         let [stage, depth, seizure, signal] = findings::cells(row);
-        let bed = plain(&name(at)).bold();
+        let bed = plain(&name(id)).bold();
         let cells = [
-            if Some(place) == cursor { bed.fg(theme::ACCENT).reversed() } else { bed }.into(),
-            subject(&row.bulletin),
-            elapsed(row.bulletin.elapsed_s).fg(theme::QUIET).into(),
+            if Some(index) == cursor { bed.fg(theme::ACCENT).reversed() } else { bed }.into(),
+            subject(&row.summary),
+            elapsed(row.summary.elapsed_s).fg(theme::QUIET).into(),
             stage,
             depth,
             seizure,
             trend(row, trend_columns.into()),
             signal,
-            alarm(row, board.now),
+            alarm(row, ward.now),
         ];
-        widgets::Row::new(those(cells, is_shown))
+        Row::new(shown_only(cells, is_shown))
     });
-    let table = Table::new(rows, those(columns.map(|(_, width)| width), is_shown))
-        .header(
-            widgets::Row::new(those(columns.map(|(title, _)| title), is_shown)).fg(theme::QUIET),
-        )
+    let header = Row::new(shown_only(columns.map(|(title, _)| title), is_shown));
+    let table = Table::new(rows, shown_only(columns.map(|(_, width)| width), is_shown))
+        .header(header.fg(theme::QUIET))
         .column_spacing(1 + u16::from(is_wide))
         .highlight_symbol("▶")
         .highlight_spacing(HighlightSpacing::Always);
     table.render(area, frame, &mut TableState::new().with_selected(cursor));
 }
 
-fn those<T, const N: usize>(all: [T; N], is_shown: [bool; N]) -> impl Iterator<Item = T> {
+fn shown_only<T, const N: usize>(all: [T; N], is_shown: [bool; N]) -> impl Iterator<Item = T> {
     all.into_iter().zip(is_shown).filter_map(|(item, is_shown)| is_shown.then_some(item))
 }
 
-fn subject(bulletin: &BedSummary) -> Line<'static> {
-    let simulated = bulletin.simulated.then(|| "SIM ".fg(theme::MARKER));
-    simulated.into_iter().chain(bulletin.subject.as_deref().map(plain)).collect()
-}
-
-fn parsed(stage: &str) -> Option<Stage> {
-    stage.parse().ok()
+fn subject(summary: &BedSummary) -> Line<'static> {
+    let simulated = summary.simulated.then(|| "SIM ".fg(theme::MARKER));
+    simulated.into_iter().chain(summary.subject.as_deref().map(plain)).collect()
 }
 
 /// The profile's own finding, with the latest at the right.
-fn trend(row: &Row, columns: usize) -> Line<'static> {
-    let EpochTrends { stage, depth, seizure_p } = &row.bulletin.trend;
+fn trend(row: &WardRow, columns: usize) -> Line<'static> {
+    let EpochTrends { stage, depth, seizure_p } = &row.summary.trend;
     let bars: Vec<Option<(f32, Color)>> = match row.profile().leading_task() {
         TaskKind::Sleep => {
             let bar = |stage: Stage| (STAGE_HEIGHTS[stage as usize], theme::stage(stage));
-            stage.iter().map(|stage| stage.as_deref().and_then(parsed).map(bar)).collect()
+            stage.iter().map(|stage| stage.as_deref()?.parse().ok().map(bar)).collect()
         }
         TaskKind::Depth => {
             depth.iter().map(|index| index.map(|index| (index / 100.0, theme::TRACE))).collect()
@@ -115,27 +110,24 @@ fn trend(row: &Row, columns: usize) -> Line<'static> {
             seizure_p.iter().map(|p| p.map(bar)).collect()
         }
     };
-    // The highest of a column's epochs, so that no seizure or awakening is lost.
-    let column = |epochs: &[Option<(f32, Color)>]| match epochs
-        .iter()
-        .flatten()
-        .max_by(|(a, _), (b, _)| a.total_cmp(b))
-    {
-        Some(&(height, ink)) => BARS[usize::from(nearest(f64::from(height) * 7.0)).min(7)]
-            .fg(if row.contact == Contact::Live { ink } else { theme::FRAME }),
-        None => Span::raw(" "),
+    // A column shows the highest of its epochs, so that no seizure or awakening is lost.
+    let column = |epochs: &[Option<(f32, Color)>]| {
+        let highest = epochs.iter().flatten().max_by(|(a, _), (b, _)| a.total_cmp(b));
+        let Some(&(height, color)) = highest else { return Span::raw(" ") };
+        let color = if row.status == RowStatus::Live { color } else { theme::FRAME };
+        BARS[usize::from(nearest(f64::from(height) * 7.0)).min(7)].fg(color)
     };
     let epochs_a_column = EpochTrends::EPOCHS.div_ceil(columns.max(1));
     bars.rchunks(epochs_a_column).rev().map(column).collect::<Line>().right_aligned()
 }
 
-fn alarm(row: &Row, now: Duration) -> Line<'static> {
-    let concerns = row.concerns();
+fn alarm(row: &WardRow, now: Duration) -> Line<'static> {
+    let alerts = row.alerts();
     let caveats = findings::caveats(row);
-    let Some((top, others)) = concerns.split_first() else {
-        return match row.contact {
-            Contact::Awaited => "waiting for news".fg(theme::QUIET).into(),
-            Contact::Ended => "ended".fg(theme::QUIET).into(),
+    let Some((top, others)) = alerts.split_first() else {
+        return match row.status {
+            RowStatus::Awaited => "waiting for news".fg(theme::QUIET).into(),
+            RowStatus::Ended => "ended".fg(theme::QUIET).into(),
             _ => caveats.into_iter().collect(),
         };
     };
@@ -147,9 +139,9 @@ fn alarm(row: &Row, now: Duration) -> Line<'static> {
         plain(&format!("✓ {text}")).fg(theme::priority(top.priority))
     });
     if !others.is_empty() {
-        let waiting = others.iter().find(|concern| concern.needs_attention);
-        let ink = waiting.map_or(theme::QUIET, |concern| theme::priority(concern.priority));
-        line.push_span(format!(" +{}", others.len()).fg(ink));
+        let waiting = others.iter().find(|alert| alert.needs_attention);
+        let color = waiting.map_or(theme::QUIET, |alert| theme::priority(alert.priority));
+        line.push_span(format!(" +{}", others.len()).fg(color));
     }
     line.extend(caveats.into_iter().flat_map(|caveats| [" · ".fg(theme::QUIET), caveats]));
     line

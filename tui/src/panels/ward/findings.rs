@@ -10,26 +10,23 @@ use ratatui::text::{Line, Span};
 
 use crate::panels::plain;
 use crate::render::theme;
-use crate::ward::row::{Contact, Row, Trouble};
+use crate::ward::row::{LossCause, RowStatus, WardRow};
 
-/// The stage, the depth, the chance of a seizure and the signal. Old ones are not shown.
-pub(super) fn cells(row: &Row) -> [Line<'static>; 4] {
-    let BedSummary { seizure_p, quality, .. } = &row.bulletin;
-    let percent = |share: f32, ink: Color| format!("{:>3.0}%", 100.0 * share).fg(ink);
-    let cell = |finding: Option<Span<'static>>| {
-        Line::from(
-            finding.filter(|_| row.contact == Contact::Live).unwrap_or(" --".fg(theme::FRAME)),
-        )
+/// The stage, the depth, the chance of a seizure and the signal. Stale values are not shown.
+pub(super) fn cells(row: &WardRow) -> [Line<'static>; 4] {
+    let BedSummary { seizure_p, quality, .. } = &row.summary;
+    let percent = |share: f32, color: Color| format!("{:>3.0}%", 100.0 * share).fg(color);
+    let cell = |finding: Option<Span<'static>>| match finding {
+        Some(finding) if row.status == RowStatus::Live => Line::from(finding),
+        _ => " --".fg(theme::FRAME).into(),
     };
+    let signal_color = |good: f32| if good > 0.5 { theme::GOOD } else { theme::CAUTION };
     let if_shown = |task, line| if row.profile().shows(task) { line } else { Line::default() };
     let stage = stage(row).map(|stage| format!(" {stage}").fg(theme::stage(stage)).bold());
     let seizure = seizure_p.map(|p| percent(p, if p > 0.5 { theme::DANGER } else { theme::QUIET }));
-    let signal = match row.contact {
-        Contact::Troubled { trouble: Trouble::Silent, .. } => "stale".fg(theme::DANGER).into(),
-        _ => cell(
-            quality
-                .map(|good| percent(good, if good > 0.5 { theme::GOOD } else { theme::CAUTION })),
-        ),
+    let signal = match row.status {
+        RowStatus::Lost { cause: LossCause::Silent, .. } => "stale".fg(theme::DANGER).into(),
+        _ => cell(quality.map(|good| percent(good, signal_color(good)))),
     };
     [
         if_shown(TaskKind::Sleep, cell(stage)),
@@ -40,12 +37,12 @@ pub(super) fn cells(row: &Row) -> [Line<'static>; 4] {
 }
 
 /// An earlier release goes on publishing the last stage during a seizure.
-fn stage(row: &Row) -> Option<Stage> {
-    row.bulletin.stage.as_deref()?.parse().ok().filter(|_| !row.has_cause(AlarmKind::Seizure))
+fn stage(row: &WardRow) -> Option<Stage> {
+    row.summary.stage.as_deref()?.parse().ok().filter(|_| !row.has_cause(AlarmKind::Seizure))
 }
 
-fn depth(row: &Row) -> Option<Span<'static>> {
-    let index = format!("{:>3.0}", row.bulletin.depth?);
+fn depth(row: &WardRow) -> Option<Span<'static>> {
+    let index = format!("{:>3.0}", row.summary.depth?);
     if row.has_cause(AlarmKind::Seizure) {
         return Some(format!("{index}?").fg(theme::QUIET));
     }
@@ -55,9 +52,9 @@ fn depth(row: &Row) -> Option<Span<'static>> {
 }
 
 /// Whether the EEG is suppressed, and which of the bed's findings are absent or unreliable.
-pub(super) fn caveats(row: &Row) -> Option<Span<'static>> {
-    let BedSummary { depth, seizure_p, withheld, .. } = &row.bulletin;
-    if row.contact != Contact::Live {
+pub(super) fn caveats(row: &WardRow) -> Option<Span<'static>> {
+    let BedSummary { depth, seizure_p, withheld, .. } = &row.summary;
+    if row.status != RowStatus::Live {
         return None;
     }
     if let Some(why) = withheld {
@@ -87,8 +84,8 @@ pub(super) fn caveats(row: &Row) -> Option<Span<'static>> {
     let suppression = row.marked_suppression_pct().map(|pct| format!("SUPPRESSED {pct:.0}%"));
     let is_calm = is_warming_up && suppression.is_none();
     texts.splice(..0, suppression);
-    let ink = if is_calm { theme::QUIET } else { theme::CAUTION };
-    (!texts.is_empty()).then(|| plain(&texts.join(" · ")).fg(ink))
+    let color = if is_calm { theme::QUIET } else { theme::CAUTION };
+    (!texts.is_empty()).then(|| plain(&texts.join(" · ")).fg(color))
 }
 
 /// The reason comes first, since a narrow screen cuts the line.

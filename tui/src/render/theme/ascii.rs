@@ -35,7 +35,7 @@ pub(super) fn stand_in(symbol: &str) -> char {
     }
 }
 
-/// By which of a Braille cell's four rows hold a dot.
+/// Chooses by which of a Braille cell's four rows hold a dot.
 fn of_dots(code: u32) -> char {
     match [0x09, 0x12, 0x24, 0xC0].map(|row| code & row != 0) {
         [false, false, false, false] => ' ',

@@ -14,21 +14,26 @@ use ratatui::text::Line;
 use crate::is_marked_suppression;
 use crate::panels::plain;
 use crate::render::theme;
-use crate::state::bed::Bed;
+use crate::state::bed::BedState;
 
 /// The findings on show, or why there are none.
 type Shown<'a> = Result<&'a Second, &'static str>;
 
-pub(super) struct Reading {
+pub(super) struct CardContent {
     pub(super) value: String,
-    pub(super) ink: Color,
-    /// The most telling first, since not all may fit.
+    pub(super) color: Color,
+    /// The details, the most important first, since not all may fit.
     pub(super) details: Vec<Line<'static>>,
 }
 
-impl Reading {
+impl CardContent {
     /// `page_s` is the page of a review.
-    pub(super) fn of(task: TaskKind, bed: &Bed, second: Shown, page_s: Option<Range<f64>>) -> Self {
+    pub(super) fn of(
+        task: TaskKind,
+        bed: &BedState,
+        second: Shown,
+        page_s: Option<Range<f64>>,
+    ) -> Self {
         let read = |finding: &dyn Fn(&Second) -> Finding<Self>| match second {
             Ok(second) => finding(second).unwrap_or_else(Self::withheld),
             Err(why) => Self::absent(why),
@@ -39,30 +44,30 @@ impl Reading {
                 None => read(&|second| live_sleep(bed, second)),
             },
             TaskKind::Depth => {
-                let mut reading = read(&|second| depth(second, bed.target()));
+                let mut content = read(&|second| depth(second, bed.target()));
                 if let Some(index) = bed.reference() {
-                    reading.details.insert(1, detail("ref. BIS", &index));
+                    content.details.insert(1, detail("ref. BIS", &index));
                 }
-                reading
+                content
             }
             TaskKind::Seizure => {
-                let reading = read(&|second| seizure(bed, second));
+                let content = read(&|second| seizure(bed, second));
                 match (page_s, second) {
-                    (Some(page_s), _) => reading.during(bed.timeline.seizure_in(page_s)),
+                    (Some(page_s), _) => content.during(bed.timeline.seizure_in(page_s)),
                     (None, Ok(second)) => {
                         let ongoing = second.seizure_event.as_ref().filter(|event| event.ongoing);
-                        reading.during(ongoing.map(Event::from).as_ref())
+                        content.during(ongoing.map(Event::from).as_ref())
                     }
-                    (None, Err(_)) => reading.after(bed.second.as_ref()),
+                    (None, Err(_)) => content.after(bed.second.as_ref()),
                 }
             }
             TaskKind::Forecast => {
-                let mut reading = read(&forecast);
+                let mut content = read(&forecast);
                 let forecast = bed.second.as_ref().and_then(|second| second.forecast);
                 if forecast.is_some_and(|forecast| !forecast.beats_chance) {
-                    reading.details.insert(0, warning("UNPROVEN", theme::CAUTION));
+                    content.details.insert(0, warning("UNPROVEN", theme::CAUTION));
                 }
-                reading
+                content
             }
             TaskKind::Bci => Self::withheld(Reason::NoChannel),
         }
@@ -71,7 +76,7 @@ impl Reading {
     /// Not knowing is a reason for caution.
     fn absent(why: &str) -> Self {
         let details = vec![why.to_owned().fg(theme::CAUTION).into()];
-        Self { value: "--".to_owned(), ink: theme::CAUTION, details }
+        Self { value: "--".to_owned(), color: theme::CAUTION, details }
     }
 
     fn withheld(reason: Reason) -> Self {
@@ -86,14 +91,14 @@ impl Reading {
         let replaced = usize::from(self.value != "--");
         self.details
             .splice(..replaced, [warning("SEIZURE", theme::DANGER), detail("for", &lasted)]);
-        Self { ink: theme::DANGER, ..self }
+        Self { color: theme::DANGER, ..self }
     }
 
     /// The seizure card when findings have stopped coming, perhaps in the middle of a seizure.
     fn after(mut self, last: Option<&Second>) -> Self {
         if last.is_some_and(Second::is_seizing) {
             self.details.insert(0, warning("WAS SEIZING", theme::DANGER));
-            self.ink = theme::DANGER;
+            self.color = theme::DANGER;
         }
         self
     }
@@ -103,15 +108,15 @@ fn detail(name: &str, value: &str) -> Line<'static> {
     Line::from(vec![format!("{name} ").fg(theme::QUIET), plain(value)])
 }
 
-fn warning(words: &str, ink: Color) -> Line<'static> {
-    words.to_owned().fg(ink).bold().into()
+fn warning(words: &str, color: Color) -> Line<'static> {
+    words.to_owned().fg(color).bold().into()
 }
 
 fn unsure() -> Line<'static> {
     warning("unsure?", theme::CAUTION)
 }
 
-fn live_sleep(bed: &Bed, second: &Second) -> Finding<Reading> {
+fn live_sleep(bed: &BedState, second: &Second) -> Finding<CardContent> {
     if let Some(reason) = second.stage_withheld() {
         return Err(reason);
     }
@@ -122,23 +127,23 @@ fn live_sleep(bed: &Bed, second: &Second) -> Finding<Reading> {
     ranked.sort_by(|(_, a), (_, b)| b.total_cmp(a));
     let chances =
         ranked[..3].iter().map(|(stage, p)| detail(stage.into(), &format!("{:.0}%", 100.0 * p)));
-    Ok(Reading {
+    Ok(CardContent {
         value: sleep.stage.to_string(),
-        ink: if sleep.is_doubtful() { theme::QUIET } else { theme::stage(sleep.stage) },
+        color: if sleep.is_doubtful() { theme::QUIET } else { theme::stage(sleep.stage) },
         details: sleep.is_doubtful().then(unsure).into_iter().chain(chances).collect(),
     })
 }
 
-fn reviewed_sleep(bed: &Bed, second: Shown, time_s: f64) -> Reading {
+fn reviewed_sleep(bed: &BedState, second: Shown, time_s: f64) -> CardContent {
     let Some(epoch) = bed.timeline.epoch_at(time_s) else {
-        return Reading::absent(second.err().unwrap_or("no whole epoch"));
+        return CardContent::absent(second.err().unwrap_or("no whole epoch"));
     };
     let stored = bed.epoch.as_ref().filter(|stored| stored.onset_s == epoch.onset_s);
-    let call = stored.map(|stored| stored.sleep.as_ref());
+    let staged = stored.map(|stored| stored.sleep.as_ref());
     let Some(stage) = epoch.stage() else {
-        return match call {
-            Some(Err(&reason)) => Reading::withheld(reason),
-            _ => Reading::absent(second.err().unwrap_or("not analysed")),
+        return match staged {
+            Some(Err(&reason)) => CardContent::withheld(reason),
+            _ => CardContent::absent(second.err().unwrap_or("not analysed")),
         };
     };
     let remark = match epoch.reviewed {
@@ -146,21 +151,23 @@ fn reviewed_sleep(bed: &Bed, second: Shown, time_s: f64) -> Reading {
         None => epoch.is_doubtful.then(unsure),
     };
     let hindsight = epoch.hindsight.map(|stage| detail("final", stage.into()));
-    let live = call.map(|call| match call {
-        Ok(call) => detail("live", &format!("{} {:.0}%", call.stage, 100.0 * call.confidence())),
+    let live = staged.map(|staged| match staged {
+        Ok(staged) => {
+            detail("live", &format!("{} {:.0}%", staged.stage, 100.0 * staged.confidence()))
+        }
         Err(reason) => detail("live", &reason.to_string()),
     });
     let details = [remark, hindsight, live].into_iter().flatten().collect();
-    Reading { value: stage.to_string(), ink: theme::stage(stage), details }
+    CardContent { value: stage.to_string(), color: theme::stage(stage), details }
 }
 
-/// The suppression ratio, if it is high enough to be told under any profile.
+/// The suppression ratio, if it is high enough to be shown under any profile.
 fn marked_suppression_pct(second: &Second) -> Option<f32> {
     let pct = second.depth.as_ref().ok()?.suppression_pct;
     is_marked_suppression(pct).then_some(pct)
 }
 
-fn depth(second: &Second, target: Option<Limits>) -> Finding<Reading> {
+fn depth(second: &Second, target: Option<Limits>) -> Finding<CardContent> {
     let depth = second.depth.as_ref().map_err(|&reason| reason)?;
     let mut details = Vec::new();
     if second.is_seizing() {
@@ -185,7 +192,7 @@ fn depth(second: &Second, target: Option<Limits>) -> Finding<Reading> {
     let is_within = |limits: Limits| {
         (f32::from(limits.depth_low)..=f32::from(limits.depth_high)).contains(&depth.index.round())
     };
-    let ink = match target.map(is_within) {
+    let color = match target.map(is_within) {
         _ if second.is_seizing() => theme::QUIET,
         _ if !depth.has_spectrum() => theme::DANGER,
         _ if is_suppressed => theme::CAUTION,
@@ -193,29 +200,29 @@ fn depth(second: &Second, target: Option<Limits>) -> Finding<Reading> {
         Some(false) => theme::CAUTION,
         None => theme::TEXT,
     };
-    Ok(Reading { value: format!("{:.0}", depth.index), ink, details })
+    Ok(CardContent { value: format!("{:.0}", depth.index), color, details })
 }
 
-fn forecast(second: &Second) -> Finding<Reading> {
+fn forecast(second: &Second) -> Finding<CardContent> {
     let forecast = second.forecast.ok_or(Reason::WarmUp)?;
-    let (ink, details) = match forecast.warned_s {
+    let (color, details) = match forecast.warned_s {
         Some(warned_s) => (
             theme::CAUTION,
             vec![warning("WARNING", theme::CAUTION), detail("from", &elapsed(warned_s.into()))],
         ),
         None => (theme::GOOD, vec!["no warning".fg(theme::QUIET).into()]),
     };
-    Ok(Reading { value: format!("{:.0}", 100.0 * forecast.risk?), ink, details })
+    Ok(CardContent { value: format!("{:.0}", 100.0 * forecast.risk?), color, details })
 }
 
 /// The card outside a seizure. Its first detail is the verdict on this second.
-fn seizure(bed: &Bed, second: &Second) -> Finding<Reading> {
+fn seizure(bed: &BedState, second: &Second) -> Finding<CardContent> {
     let probability = second.seizure?.probability;
     let mut details = vec![detail("burden", &format!("{:.0}%", second.seizure_burden_pct))];
-    // Where there is no depth card to tell of it, suppression must not pass for a calm EEG.
+    // Where there is no depth card to show it, suppression must not pass for a calm EEG.
     let suppression_pct =
         marked_suppression_pct(second).filter(|_| !bed.header.profile.shows(TaskKind::Depth));
-    let (ink, verdict) = match suppression_pct {
+    let (color, verdict) = match suppression_pct {
         _ if probability > 0.5 => (theme::CAUTION, warning("possible", theme::CAUTION)),
         Some(pct) => {
             details.insert(0, warning(&format!("SR {pct:.0}%"), theme::CAUTION));
@@ -224,5 +231,5 @@ fn seizure(bed: &Bed, second: &Second) -> Finding<Reading> {
         None => (theme::GOOD, "no seizure".fg(theme::QUIET).into()),
     };
     details.insert(0, verdict);
-    Ok(Reading { value: format!("{:.0}", 100.0 * probability), ink, details })
+    Ok(CardContent { value: format!("{:.0}", 100.0 * probability), color, details })
 }

@@ -1,4 +1,4 @@
-//! A stretch of every channel, through the display's own filters. Analysis never sees those.
+//! A span of every channel's samples, through the display filters, which analysis never sees.
 
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
@@ -12,48 +12,48 @@ use eegmon_store::protocol::MAX_PAGE_S;
 
 use crate::whole_s;
 
-/// What is read before a page, so that the filters have settled.
+/// How much is read before a page, so that the filters have settled.
 pub(crate) const LEAD_IN_S: f64 = 10.0;
-const KEPT_S: f64 = MAX_PAGE_S + LEAD_IN_S;
+const RETAINED_S: f64 = MAX_PAGE_S + LEAD_IN_S;
 /// An electrode is judged by this much signal.
 const CHECK_S: f64 = 2.0;
 
-pub(crate) struct Tape {
+pub(crate) struct TraceBuffer {
     pub(crate) span_s: Range<f64>,
-    pub(crate) traces: Vec<Trace>,
+    pub(crate) traces: Vec<ChannelTrace>,
     /// How much later than its nominal times each input is sampled.
     lags_s: Vec<f64>,
-    /// What the operator has chosen.
+    /// The passband that the operator has chosen.
     band: Passband,
 }
 
 #[derive(Clone)]
-pub(crate) struct Trace {
+pub(crate) struct ChannelTrace {
     pub(crate) channel: Channel,
     pub(crate) modality: Modality,
     filter: Option<Conditioner>,
     first_sample: u64,
     counts: Vec<i32>,
-    /// Filtered. NaN stands for a sample that was lost.
+    /// The filtered samples. NaN stands for a sample that was lost.
     values: Vec<f64>,
-    /// By the second at which each began.
+    /// Each change of quality, by the second at which it began.
     qualities: BTreeMap<u32, Quality>,
 }
 
-/// What tells a good electrode from a poor one.
+/// The figures that tell a good electrode from a poor one.
 #[expect(clippy::struct_field_names, reason = "names carry their unit")]
-pub(crate) struct Check {
+pub(crate) struct ElectrodeCheck {
     pub(crate) rms_uv: f64,
     pub(crate) offset_uv: f64,
     /// The peak of the power line's tone, if the rate can carry it.
     pub(crate) mains_uv: Option<f64>,
 }
 
-impl Tape {
+impl TraceBuffer {
     pub(crate) fn new(stream: &StreamInfo, start_s: f64, band: Passband) -> Self {
         let channels = &stream.channels;
         let modalities = Modality::of_each(&eegmon_store::inputs(channels));
-        let trace = |(channel, modality): (&Channel, Modality)| Trace {
+        let trace = |(channel, modality): (&Channel, Modality)| ChannelTrace {
             channel: channel.clone(),
             modality,
             filter: filter_for(channel, modality, band),
@@ -71,22 +71,25 @@ impl Tape {
     }
 
     pub(crate) fn push(&mut self, block: &Block) {
-        self.reach(block.start_s, block.end_s);
-        self.traces.iter_mut().zip(&block.runs).for_each(|(trace, run)| trace.push(run));
+        self.advance(block.start_s, block.end_s);
+        for (trace, run) in self.traces.iter_mut().zip(&block.runs) {
+            trace.push(run);
+        }
     }
 
-    /// Takes note that a stretch of time has passed, and forgets the oldest.
-    pub(crate) fn reach(&mut self, start_s: f64, end_s: f64) {
+    /// Extends the span to `end_s`, and drops the oldest samples.
+    pub(crate) fn advance(&mut self, start_s: f64, end_s: f64) {
         let first_s = if self.span_s.is_empty() { start_s } else { self.span_s.start };
-        // In bulk, since the samples that stay have to move.
-        let first_s = if end_s - first_s > KEPT_S + LEAD_IN_S { end_s - KEPT_S } else { first_s };
+        // They are dropped in bulk, since the samples that stay have to move.
+        let first_s =
+            if end_s - first_s > RETAINED_S + LEAD_IN_S { end_s - RETAINED_S } else { first_s };
         if first_s > self.span_s.start {
             self.traces.iter_mut().for_each(|trace| trace.forget_before(first_s));
         }
         self.span_s = first_s..end_s;
     }
 
-    pub(crate) fn note(&mut self, QualityChange { onset_s, input, quality }: QualityChange) {
+    pub(crate) fn set_quality(&mut self, QualityChange { onset_s, input, quality }: QualityChange) {
         let Some(trace) = self.traces.get_mut(input) else { return };
         if trace.quality_at(onset_s.into()) != Some(quality) {
             trace.qualities.insert(onset_s, quality);
@@ -110,7 +113,7 @@ impl Tape {
         }
         // Few lanes mix kinds, so these values are not kept.
         let filter = filter_for(&trace.channel, kind, self.band);
-        let mut refiltered = Trace { filter, ..trace.clone() };
+        let mut refiltered = ChannelTrace { filter, ..trace.clone() };
         refiltered.filter_from(0);
         refiltered.values(samples)
     }
@@ -137,7 +140,7 @@ impl Tape {
 }
 
 /// The values a fraction of a sample later, or earlier if it is negative, by a cubic through the
-/// four nearest. Where those are not all there, so is the result not.
+/// four nearest. The result is NaN where one of the four is missing.
 fn interpolated(values: &[f64], shift_samples: f64) -> Vec<f64> {
     let x = shift_samples.rem_euclid(1.0);
     let weights = [
@@ -153,7 +156,7 @@ fn interpolated(values: &[f64], shift_samples: f64) -> Vec<f64> {
     shifted
 }
 
-/// EMG and ECG have the bands of the AASM manual. What is no waveform is drawn as it is.
+/// EMG and ECG have the bands of the AASM manual. Other signals are drawn unfiltered.
 fn passband(modality: Modality, chosen: Passband) -> Option<Passband> {
     match modality {
         Modality::Eeg | Modality::Mastoid | Modality::Eog => Some(chosen),
@@ -167,24 +170,26 @@ fn filter_for(channel: &Channel, modality: Modality, chosen: Passband) -> Option
     passband(modality, chosen).map(|band| Conditioner::passing(band, channel.rate_hz))
 }
 
-impl Trace {
+impl ChannelTrace {
     fn push(&mut self, run: &SampleRun) {
         if self.values.is_empty() {
             self.first_sample = run.first_sample;
         }
-        let (held, place) = (self.values.len(), self.place(run.first_sample));
-        self.counts.resize(place, 0);
-        self.values.resize(place, f64::NAN);
+        let held = self.values.len();
+        let index = self.index_of(run.first_sample);
+        self.counts.resize(index, 0);
+        self.values.resize(index, f64::NAN);
         self.counts.extend(&run.counts);
         self.values.resize(self.counts.len(), 0.0);
-        self.filter_from(held.min(place));
+        self.filter_from(held.min(index));
     }
 
     fn filter_from(&mut self, start: usize) {
         let calibrate = self.channel.calibration();
         for (value, &count) in self.values[start..].iter_mut().zip(&self.counts[start..]) {
             match &mut self.filter {
-                filter if value.is_nan() => filter.iter_mut().for_each(Conditioner::rejoin),
+                Some(filter) if value.is_nan() => filter.rejoin(),
+                None if value.is_nan() => {}
                 Some(filter) => *value = filter.step(calibrate(count)),
                 None => *value = calibrate(count),
             }
@@ -192,7 +197,7 @@ impl Trace {
     }
 
     fn forget_before(&mut self, time_s: f64) {
-        let spent = self.place(self.channel.sample_at(time_s)).min(self.values.len());
+        let spent = self.index_of(self.channel.sample_at(time_s)).min(self.values.len());
         self.counts.drain(..spent);
         self.values.drain(..spent);
         self.first_sample += spent as u64;
@@ -201,13 +206,13 @@ impl Trace {
         self.qualities.extend(standing);
     }
 
-    fn place(&self, sample: u64) -> usize {
+    fn index_of(&self, sample: u64) -> usize {
         usize::try_from(sample.saturating_sub(self.first_sample)).unwrap_or(usize::MAX)
     }
 
-    fn places(&self, samples: &Range<u64>) -> Range<usize> {
+    fn indices_of(&self, samples: &Range<u64>) -> Range<usize> {
         let [start, end] =
-            [samples.start, samples.end].map(|s| self.place(s).min(self.values.len()));
+            [samples.start, samples.end].map(|s| self.index_of(s).min(self.values.len()));
         start..end.max(start)
     }
 
@@ -220,7 +225,7 @@ impl Trace {
     fn values(&self, samples: &Range<u64>) -> Vec<f64> {
         let mut values =
             vec![f64::NAN; (samples.start..self.first_sample.min(samples.end)).count()];
-        values.extend(&self.values[self.places(samples)]);
+        values.extend(&self.values[self.indices_of(samples)]);
         values.resize(samples.clone().count(), f64::NAN);
         values
     }
@@ -228,9 +233,9 @@ impl Trace {
     /// The state of the signal over a short span: that of its second, or clipped if a sample of it
     /// lies at the converter's limit.
     pub(crate) fn state(&self, span_s: &Range<f64>) -> Quality {
-        let (Channel { min_count, max_count, .. }, places) =
-            (&self.channel, self.places(&self.samples(span_s)));
-        let mut samples = self.counts[places.clone()].iter().zip(&self.values[places]);
+        let Channel { min_count, max_count, .. } = &self.channel;
+        let indices = self.indices_of(&self.samples(span_s));
+        let mut samples = self.counts[indices.clone()].iter().zip(&self.values[indices]);
         let is_clipped = self.filter.is_some()
             && samples.any(|(count, value)| {
                 (count == min_count || count == max_count) && !value.is_nan()
@@ -244,11 +249,11 @@ impl Trace {
     }
 
     /// Measures the seconds before `end_s`, if most of their samples are there.
-    pub(crate) fn check(&self, end_s: f64, mains: Mains) -> Option<Check> {
-        let (places, rate_hz) =
-            (self.places(&self.samples(&(end_s - CHECK_S..end_s))), self.channel.rate_hz);
+    pub(crate) fn check(&self, end_s: f64, mains: Mains) -> Option<ElectrodeCheck> {
+        let indices = self.indices_of(&self.samples(&(end_s - CHECK_S..end_s)));
+        let rate_hz = self.channel.rate_hz;
         let calibrate = self.channel.calibration();
-        let samples = places.filter(|&place| !self.values[place].is_nan());
+        let samples = indices.filter(|&index| !self.values[index].is_nan());
         let samples: Vec<_> = samples
             .map(|i| (i as f64 / rate_hz, calibrate(self.counts[i]), self.values[i]))
             .collect();
@@ -264,7 +269,7 @@ impl Trace {
             2.0 * along(f64::sin).hypot(along(f64::cos))
         };
         let carried = mains.frequencies_hz().iter().filter(|&&hz| 2.0 * hz < rate_hz);
-        (samples.len() as f64 >= rate_hz * CHECK_S / 2.0).then(|| Check {
+        (samples.len() as f64 >= rate_hz * CHECK_S / 2.0).then(|| ElectrodeCheck {
             rms_uv: mean(&|_, _, uv| uv * uv).sqrt(),
             offset_uv,
             mains_uv: carried.map(tone_uv).reduce(f64::max),

@@ -1,5 +1,5 @@
-//! All that the screen asks of the session file. It is done aside, since the disk may be the very
-//! thing that is wrong.
+//! The screen's reads and corrections of the session file. They run on a thread of their own,
+//! since the disk may be the very thing that has failed.
 
 use std::ops::Range;
 use std::path::Path;
@@ -14,12 +14,11 @@ use eegmon_store::{
     Clock, Correction, Corrections, Error, Event, QualityChange, Session, Staging, State,
 };
 
-use super::absences::Reasons;
 use crate::whole_s;
 
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Request {
-    /// The trends from a time on, or those of the last so many seconds if it is negative.
+pub(crate) enum FileRequest {
+    /// The trends from `since_s` on. A negative time counts back from the end.
     History {
         since_s: f64,
     },
@@ -37,22 +36,23 @@ pub(crate) enum Request {
     Undo,
 }
 
-pub(crate) enum Reply {
-    History(Box<History>),
-    Page(Box<Page>),
+pub(crate) enum FileReply {
+    History(Box<StoredHistory>),
+    Page(Box<StoredPage>),
     Absences {
         task: TaskKind,
-        reasons: Reasons,
+        /// Each reason in words, with its seconds.
+        reasons: Vec<(String, f64)>,
         /// How far the file's findings reach.
         analysed_s: f64,
     },
     Corrected(Correction),
     Undone(Option<Correction>),
-    Failed(Request, String),
+    Failed(FileRequest, String),
 }
 
-/// The trends that were asked for, and all else that has a place in time.
-pub(crate) struct History {
+/// The trends that were asked for, with all of the session's epochs, alarms and events.
+pub(crate) struct StoredHistory {
     pub(crate) duration_s: f64,
     pub(crate) state: State,
     pub(crate) clock: Clock,
@@ -67,8 +67,8 @@ pub(crate) struct History {
     pub(crate) corrections: Corrections,
 }
 
-pub(crate) struct Page {
-    /// As far as it is stored.
+pub(crate) struct StoredPage {
+    /// The part of the requested span that is stored.
     pub(crate) span_s: Range<f64>,
     pub(crate) blocks: Vec<Block>,
     pub(crate) qualities: Vec<QualityChange>,
@@ -77,44 +77,48 @@ pub(crate) struct Page {
 
 /// Opens the file anew each time, and so sees what a recorder has added. With a `stager`, an
 /// unfinished session is given hindsight, as in its exports.
-pub(crate) fn answer(path: &Path, stager: Option<&SleepWeights>, request: Request) -> Reply {
+pub(crate) fn answer(
+    path: &Path,
+    stager: Option<&SleepWeights>,
+    request: FileRequest,
+) -> FileReply {
     let attempt = || {
         let session = Session::open(path)?;
         Ok(match &request {
-            Request::History { since_s } => {
-                Reply::History(history(&session, stager, *since_s)?.into())
+            FileRequest::History { since_s } => {
+                FileReply::History(history(&session, stager, *since_s)?.into())
             }
-            Request::Page { span_s, time_s } => Reply::Page(Box::new(Page {
+            FileRequest::Page { span_s, time_s } => FileReply::Page(Box::new(StoredPage {
                 span_s: span_s.start..span_s.end.min(session.summary().duration_s),
                 blocks: session.blocks(span_s.clone()).collect::<Result<_, _>>()?,
                 qualities: session.qualities(span_s)?,
                 second: session.second(whole_s(*time_s).min(session.analysed_s()?))?,
             })),
-            &Request::Absences { task, until_s } => Reply::Absences {
+            &FileRequest::Absences { task, until_s } => FileReply::Absences {
                 task,
                 reasons: session.coverage(task, &(0.0..until_s))?.reasons(),
                 analysed_s: session.analysed_s()?.into(),
             },
-            Request::Correct(correction) => {
+            FileRequest::Correct(correction) => {
                 session.correct(correction)?;
-                Reply::Corrected(correction.clone())
+                FileReply::Corrected(correction.clone())
             }
-            Request::Undo => Reply::Undone(session.undo()?),
+            FileRequest::Undo => FileReply::Undone(session.undo()?),
         })
     };
-    attempt().unwrap_or_else(|error: Error| Reply::Failed(request, error.to_string()))
+    attempt().unwrap_or_else(|error: Error| FileReply::Failed(request, error.to_string()))
 }
 
 fn history(
     session: &Session,
     stager: Option<&SleepWeights>,
     since_s: f64,
-) -> Result<History, Error> {
+) -> Result<StoredHistory, Error> {
     let duration_s = session.summary().duration_s;
     let span_s = if since_s < 0.0 { duration_s + since_s } else { since_s }..f64::MAX;
     let measures =
         detect::measures().map(|Measure { name, .. }| Ok((*name, session.measure(name, &span_s)?)));
-    Ok(History {
+    Ok(StoredHistory {
         duration_s,
         state: session.summary().state,
         clock: session.clock()?,
