@@ -69,6 +69,7 @@ impl MqttMessage {
             Self::State { summary, user, reasons } => {
                 json["user"] = user.into();
                 json["reasons"] = json!(reasons);
+                json["suppression_pct"] = json!(reasons.suppression_pct);
                 ("state", shortest(&summary))
             }
             Self::Alarm(alarm) => ("alarm", json!(alarm)),
@@ -100,7 +101,8 @@ impl MqttMessage {
                 keep_most_urgent(&mut summary.alarms);
                 let user = json["user"].as_str().filter(|user| is_word(user)).map(str::to_owned);
                 // The first release sends none.
-                let reasons = Reasons::deserialize(&json["reasons"]).unwrap_or_default();
+                let mut reasons = Reasons::deserialize(&json["reasons"]).unwrap_or_default();
+                reasons.suppression_pct = f32::deserialize(&json["suppression_pct"]).ok();
                 Self::State { summary, user, reasons }
             }
             "alarm" => Self::Alarm(AlarmRecord::deserialize(&json).ok()?),

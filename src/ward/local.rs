@@ -6,17 +6,18 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
 
-use eegmon_store::Entry;
-use eegmon_store::protocol::{BedSummary, Command, Phase, Update};
+use chrono::DateTime;
+use eegmon_store::protocol::{AlarmRecord, BedSummary, Command, Phase, Update};
+use eegmon_store::{Entry, Session};
 use eegmon_tui::{BedId, CommandSender, Inbox, Recorders, WardEvent};
 
-use crate::beds;
 use crate::client::{self, BedConnection};
 use crate::reasons::ReasonTracker;
+use crate::{beds, sessions};
 
 const SCAN_PERIOD: Duration = Duration::from_millis(500);
 
-/// The beds that are being followed, and the way to each one's recorder.
+/// The beds that are being followed, each with the socket to its recorder once that is open.
 #[derive(Clone, Default)]
 pub struct Local(Arc<Mutex<BTreeMap<String, Option<UnixStream>>>>);
 
@@ -27,7 +28,7 @@ impl Local {
         thread::spawn(move || {
             loop {
                 for bed in beds::in_use() {
-                    scanner.take_up(bed, &inbox);
+                    scanner.start_following(bed, &inbox);
                 }
                 thread::sleep(SCAN_PERIOD);
             }
@@ -39,31 +40,35 @@ impl Local {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn take_up(&self, bed: String, inbox: &Inbox<WardEvent>) {
+    fn start_following(&self, bed: String, inbox: &Inbox<WardEvent>) {
         if self.followed().contains_key(&bed) {
             return;
         }
         self.followed().insert(bed.clone(), None);
-        let (local, inbox) = (self.clone(), inbox.clone());
+        let local = self.clone();
+        let inbox = inbox.clone();
         thread::spawn(move || {
             local.follow(&bed, &inbox);
             local.followed().remove(&bed);
         });
     }
 
-    /// Returns when the recorder has ended or cannot be reached.
+    /// Returns when the recording has ended, or its recorder is worth another attempt.
     fn follow(&self, bed: &str, inbox: &Inbox<WardEvent>) {
         let Some(mut last) = beds::read_marker(bed) else { return };
-        let at = |bulletin: &BedSummary| BedId {
+        // The marker is from the recorder's start, so its time is not that of the latest sample.
+        last.time = None;
+        let id_of = |summary: &BedSummary| BedId {
             host: None,
             bed: bed.to_owned(),
-            session: bulletin.session.clone(),
+            session: summary.session.clone(),
         };
-        let tell = |bulletin: &BedSummary, is_fresh| {
-            let (at, bulletin) = (at(bulletin), Box::new(bulletin.clone()));
+        let send_summary = |summary: &BedSummary, is_fresh| {
+            let at = id_of(summary);
+            let bulletin = Box::new(summary.clone());
             inbox.send(WardEvent::Bulletin { at, bulletin, is_fresh, attach: None });
         };
-        tell(&last, false);
+        send_summary(&last, false);
         if let Ok(mut connection) = BedConnection::open(bed) {
             self.followed().insert(bed.to_owned(), connection.writer());
             let mut tracker = ReasonTracker::default();
@@ -73,29 +78,58 @@ impl Local {
                         tracker.note(&second);
                         continue;
                     }
-                    Update::Bulletin(bulletin) => last = *bulletin,
+                    Update::Bulletin(summary) => last = *summary,
                     Update::Ended(Ok(_)) => last.state = Phase::Ended,
                     Update::Ended(Err(_)) => last.state = Phase::Failed,
                     _ => continue,
                 }
-                tell(&last, true);
-                inbox.send(tracker.reasons().for_ward(at(&last)));
+                send_summary(&last, true);
+                inbox.send(tracker.reasons().for_ward(id_of(&last)));
             }
         }
+        let has_marker =
+            || beds::read_marker(bed).is_some_and(|marker| marker.session == last.session);
+        let is_listening = has_marker() && beds::connect(bed).is_ok();
         match beds::read_marker(bed) {
             _ if last.state != Phase::Recording => {}
-            None => tell(&BedSummary { state: Phase::Ended, ..last }, false),
-            // One that still listens is suspended, and its silence is its alarm.
-            Some(posted) if posted.session == last.session && beds::connect(bed).is_ok() => {}
-            Some(_) => drop(inbox.send(WardEvent::Gone(at(&last)))),
+            None => send_summary(&BedSummary { state: Phase::Ended, ..last.clone() }, false),
+            // A recorder that still listens is suspended, and its silence is its alarm.
+            Some(_) if is_listening => {}
+            Some(_) => drop(inbox.send(WardEvent::Gone(id_of(&last)))),
+        }
+        // The last summary may be from before the last alarm, or even from the recorder's start.
+        if let Some(alarms) = stored_alarms(&last) {
+            inbox.send(WardEvent::Calls(id_of(&last), alarms));
+        }
+        // A dead recorder's file is read once, and not at every scan.
+        while !is_listening && has_marker() && beds::connect(bed).is_err() {
+            thread::sleep(SCAN_PERIOD);
         }
     }
 }
 
+/// The alarms in a recording's session file, if that is listed and can be read.
+fn stored_alarms(summary: &BedSummary) -> Option<Vec<AlarmRecord>> {
+    let created_ms = DateTime::parse_from_rfc3339(&summary.session).ok()?.timestamp_millis();
+    let listed = sessions::list().ok()?.into_iter().find(|listed| {
+        listed.summary.as_ref().is_ok_and(|stored| {
+            stored.created.timestamp_millis() == created_ms
+                && stored.bed.as_ref() == Some(&summary.bed)
+        })
+    })?;
+    let session = Session::open(&listed.path).ok()?;
+    let clock = session.clock().ok()?;
+    let records = session.alarms().ok()?.into_iter().map(|alarm| {
+        let time = clock.time_at(alarm.raised_s);
+        AlarmRecord::new(alarm, time)
+    });
+    Some(records.collect())
+}
+
 impl Recorders for Local {
-    fn acknowledge(&mut self, bed: &str, last_id: u32) {
+    fn acknowledge(&mut self, bed: &str, last_alarm_id: u32) {
         if let Some(Some(stream)) = self.followed().get(bed) {
-            client::send(stream, &Command::Acknowledge(last_id));
+            client::send(stream, &Command::Acknowledge(last_alarm_id));
         }
     }
 

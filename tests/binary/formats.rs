@@ -1,4 +1,4 @@
-//! Files as earlier releases stored them. The sessions are the simulator's. None ever changes.
+//! Files of each stored format, which never change. The sessions' signals are synthetic.
 
 use std::path::Path;
 
@@ -19,10 +19,8 @@ fn a_session_of_format_1_opens_with_its_model_and_configuration() {
     assert_eq!(lab.export("session-1", "trends").rows.len(), 35);
     assert_eq!(lab.export("session-1", "alarms").texts("kind"), ["signal_lost"]);
     let signals = lab.export("session-1", "signals");
-    assert_eq!(
-        (signals.rows.len(), signals.rows[1234].join(",")),
-        (35 * 250, "4.936,-7020.9959".to_owned())
-    );
+    assert_eq!(signals.rows.len(), 35 * 250);
+    assert_eq!(signals.rows[1234], ["4.936", "-7020.9959"]);
     std::fs::rename(lab.path("model-1.model"), lab.path("old.model")).unwrap();
     lab.run("analyze session-1.db --config config-1.toml --db new.db");
 }
@@ -46,16 +44,50 @@ fn a_session_of_format_2_keeps_its_corrections_forecasts_and_decisions() {
 }
 
 #[test]
+fn a_session_of_format_3_keeps_its_measures_and_detections() {
+    let lab = lab_with_fixtures();
+    let [signals, epochs, trends, detections] =
+        ["signals", "epochs", "trends", "detections"].map(|file| lab.export("session-3", file));
+    assert_eq!(signals.rows.len(), 150 * 128);
+    assert_eq!(signals.rows[1234], ["9.640625", "9.7"]);
+    assert_eq!(lab.export("session-3", "signals_1hz").texts("SpO2")[100], "88");
+    assert_eq!(epochs.texts("stage_final"), ["N2"; 5]);
+    assert_eq!([99, 100, 140].map(|row| trends.texts("spo2_pct")[row]), ["97", "88", ""]);
+    assert_eq!(trends.texts("spo2_pct_reason")[140], "lead_off");
+    assert_eq!(
+        ["onset_s", "duration_s", "kind", "nadir_pct"].map(|name| detections.texts(name).concat()),
+        ["99", "21", "desaturation", "88"]
+    );
+    for format in ["edf", "bids", "html"] {
+        lab.run(&format!("export session-3.db --out {format} --format {format}"));
+    }
+    lab.run("analyze session-3.db --db new.db");
+    assert_eq!(lab.export("new", "events").of_kind("annotation").texts("text"), ["lights off"]);
+}
+
+#[test]
+fn a_new_session_has_the_tables_of_its_formats_fixture() {
+    let lab = lab_with_fixtures();
+    lab.run("analyze session-1.db --db new.db");
+    let schema = |file: &str| -> (u32, String) {
+        let sql = "SELECT user_version, group_concat(sql, ';' ORDER BY name)
+            FROM pragma_user_version, sqlite_schema";
+        let db = rusqlite::Connection::open(lab.path(file)).unwrap();
+        db.query_row(sql, [], |row| row.try_into()).unwrap()
+    };
+    let (format, tables) = schema("new.db");
+    assert_eq!(schema(&format!("session-{format}.db")), (format, tables));
+}
+
+#[test]
 fn stored_models_and_recipes_answer_as_they_did() {
     let lab = lab_with_fixtures();
     lab.run("analyze session-2.db --config config-1-ward.toml --db a.db");
     assert_eq!(lab.export("a", "alarms").numbers("raised_s"), [15.0]);
     assert_eq!(lab.export("a", "trends").texts("bci_confidence")[40], "0.953");
     lab.run("analyze session-2.db --model depth-1.model --db c.db");
-    assert!(
-        lab.export("c", "trends").texts("depth")
-            == lab.export("session-2", "trends").texts("depth")
-    );
+    let [new, stored] = ["c", "session-2"].map(|name| lab.export(name, "trends"));
+    assert_eq!(new.texts("depth"), stored.texts("depth"));
 
     lab.run(
         "record sim:seizure --channels Fp1,F7,T7,P7,O1,Fp2,F8,T8 --speed 1000 --duration 80s \

@@ -26,6 +26,8 @@ const SUPPRESSED_UV: f64 = 5.0;
 /// hiding suppression that is too faint for its converter.
 const MAX_FLAT_S: usize = RATIO_WINDOW_S / 3;
 const NOISE_WINDOW_S: usize = 15;
+/// A ratio in this range is believed only if the signal has true silences or bursts.
+const DOUBTFUL_SUPPRESSION_PCT: Range<f32> = 10.0..60.0;
 
 static SMOOTHING: LazyLock<[Filter; 2]> = LazyLock::new(|| [Filter::low_pass(20.0, RATE_HZ); 2]);
 
@@ -33,14 +35,14 @@ static SMOOTHING: LazyLock<[Filter; 2]> = LazyLock::new(|| [Filter::low_pass(20.
 #[derive(Debug, Clone)]
 pub struct DepthFeatures {
     pub(super) spectrum: Arc<Spectrum>,
-    /// How peaked the fast activity is, as a logarithm of its kurtosis.
-    pub(super) peakedness: f32,
-    /// How often it turns, as Petrosian's fractal dimension less that of a line.
+    /// The logarithm of the kurtosis of the fast activity.
+    pub(super) log_kurtosis: f32,
+    /// How often the signal turns: Petrosian's fractal dimension, less that of a line.
     pub(super) roughness: f32,
     /// Whether each of the two windows of 1 s that end in this second is suppressed, by the
     /// classical test on the whole band.
     pub(super) suppressed: [bool; 2],
-    /// Whether most of this second is, by the test that sees through drift.
+    /// Whether most of this second is suppressed, by the test that ignores drift.
     is_suppressed: bool,
     pub(super) suppression_pct: f32,
     /// The windows of both half seconds, for openibis, which takes its own spectra.
@@ -54,7 +56,7 @@ impl DepthFeatures {
     }
 }
 
-/// What the measures are taken from.
+/// The signal that [`DepthFeatures`] are computed from.
 pub(super) struct DepthWindow {
     samples_uv: Box<[f64; WINDOW + STEP]>,
     spectrum: Arc<Spectrum>,
@@ -80,7 +82,13 @@ impl SignalWindow for DepthWindow {
         // The spectrum of noise reads as awake.
         let is_deep = is_suppressed || suppression::decides_alone(suppression_pct);
         if !is_deep && front_end.is_only_noise(lead, NOISE_WINDOW_S) {
-            return Err(Reason::Noise);
+            return Err(Reason::LowVoltage);
+        }
+        // Waking EEG of low voltage passes the test of amplitude for part of the time.
+        let is_in_doubt = DOUBTFUL_SUPPRESSION_PCT.contains(&suppression_pct)
+            && front_end.suppressed_share_of_silent_head(1).is_none();
+        if is_in_doubt && front_end.is_evenly_faint(lead) {
+            return Err(Reason::LowVoltage);
         }
         Ok(Self {
             samples_uv: front_end.samples(lead)?,
@@ -97,7 +105,7 @@ impl SignalWindow for DepthWindow {
 
 impl DepthWindow {
     fn window(&self) -> &[f64; WINDOW] {
-        self.samples_uv.last_chunk().expect("it is longer")
+        self.samples_uv.last_chunk().expect("the samples hold a window and a step")
     }
 
     fn compute(&self, smooth: &[f64; WINDOW]) -> DepthFeatures {
@@ -108,7 +116,7 @@ impl DepthWindow {
         let [second, _, fourth] = moments(&slopes);
         DepthFeatures {
             spectrum: Arc::clone(&self.spectrum),
-            peakedness: narrow((fourth / (second.powi(2) + TINY) + TINY).ln()),
+            log_kurtosis: narrow((fourth / (second.powi(2) + TINY) + TINY).ln()),
             roughness: narrow(petrosian(&slopes) - 1.0),
             suppressed: [STEP, 2 * STEP].map(is_suppressed),
             is_suppressed: self.is_suppressed,
@@ -118,7 +126,8 @@ impl DepthWindow {
     }
 }
 
-/// Reading only the bursts between such spells would make deep anesthesia look light.
+/// Whether a lead has repeated flat spells. Reading only the bursts between them would make deep
+/// anesthesia look light.
 fn keeps_going_flat(front_end: &FrontEnd, lead: &Lead) -> bool {
     let is_flat = || front_end.qualities(lead).map(|quality| quality == Quality::Flat);
     let spells = || is_flat().zip(is_flat().skip(1)).filter(|&pair| pair == (false, true)).count();

@@ -1,12 +1,12 @@
 //! The report's trends, in SVG, all on one time axis.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 use std::ops::Range;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use eegmon_analysis::alarm::Limits;
+use eegmon_analysis::alarm::{Alarm, AlarmKind, Limits};
 use eegmon_analysis::detect::depth::{DEPTH, SUPPRESSION};
 use eegmon_analysis::detect::forecast::FORECAST_RISK;
 use eegmon_analysis::detect::seizure::SEIZURE_P;
@@ -21,36 +21,39 @@ use crate::{Error, Excerpt};
 
 /// The plot's width in the picture's units, and the most columns that it has.
 pub(super) const WIDTH: u32 = 900;
-const MIN_TICK_SPACING: f64 = 60.0;
+/// A label with seconds is about 55 units wide.
+const MIN_TICK_SPACING: f64 = 80.0;
 const SPECTROGRAM_ROWS: u32 = 59;
 
 /// A session's trends, reduced to columns.
-pub(super) struct Timeline<'a> {
+pub(super) struct TrendCharts<'a> {
     excerpt: &'a Excerpt,
     column_s: f64,
-    columns: Vec<Column>,
+    columns: Vec<ChartColumn>,
 }
 
-struct Column {
-    blend: Option<PooledSlices>,
+struct ChartColumn {
+    spectrum: Option<PooledSlices>,
     /// Each measure that has a value, pooled over the column.
     values: BTreeMap<&'static str, f32>,
 }
 
-impl Column {
+impl ChartColumn {
     fn value(&self, measure: &Measure) -> Option<f32> {
         self.values.get(measure.name).copied()
     }
 }
 
-impl<'a> Timeline<'a> {
+impl<'a> TrendCharts<'a> {
     pub(super) fn read(export: &Export<'a>) -> Result<Self, Error> {
         let excerpt @ Excerpt { session, span_s, .. } = export.excerpt;
-        let (length_s, slice_s) = (span_s.end - span_s.start, f64::from(Slice::LENGTH_S));
+        let length_s = span_s.end - span_s.start;
+        let slice_s = f64::from(Slice::LENGTH_S);
         let column_s = (length_s / f64::from(WIDTH) / slice_s).ceil().max(1.0) * slice_s;
         let starts_s = (0..).map(|column| span_s.start + f64::from(column) * column_s);
-        let column = |start_s: f64| {
-            export.report((start_s - span_s.start) / length_s)?;
+        let mut columns = Vec::new();
+        for start_s in starts_s.take_while(|&start_s| start_s < span_s.end) {
+            export.report_progress((start_s - span_s.start) / length_s)?;
             let span_s = start_s..span_s.end.min(start_s + column_s);
             let mut values = BTreeMap::new();
             for measure in detect::measures() {
@@ -58,10 +61,10 @@ impl<'a> Timeline<'a> {
                 let pooled = measure.pool(seconds.into_iter().map(|(_, value)| value));
                 values.extend(pooled.map(|value| (measure.name, value)));
             }
-            Ok(Column { blend: PooledSlices::of(&session.slices(&span_s)?), values })
-        };
-        let columns = starts_s.take_while(|&start_s| start_s < span_s.end).map(column);
-        Ok(Self { excerpt, column_s, columns: columns.collect::<Result<_, Error>>()? })
+            let spectrum = PooledSlices::of(&session.slices(&span_s)?);
+            columns.push(ChartColumn { spectrum, values });
+        }
+        Ok(Self { excerpt, column_s, columns })
     }
 
     pub(super) fn hypnogram(&self) -> Markup {
@@ -89,12 +92,8 @@ impl<'a> Timeline<'a> {
                 (self.bar(&(epoch.onset_s.into()..(epoch.onset_s + EPOCH_S).into()), 117.0, 3.0, "reviewed", "scored by a reviewer"))
             }
         };
-        self.chart(
-            "Hypnogram",
-            120.0,
-            &Stage::HYPNOGRAM.map(|stage| (y(stage), stage.to_string())),
-            &plot,
-        )
+        let levels = Stage::HYPNOGRAM.map(|stage| (y(stage), stage.to_string()));
+        self.chart("Hypnogram", 120.0, &levels, &plot)
     }
 
     pub(super) fn spectrogram(&self) -> Markup {
@@ -110,7 +109,7 @@ impl<'a> Timeline<'a> {
                 image width=(format!("{:.1}", self.x(end_s))) height=(HEIGHT) preserveAspectRatio="none"
                     href={ "data:image/png;base64," (BASE64_STANDARD.encode(picture)) } {}
             }
-            path.edge d=(self.line(|column| Some(y(column.blend.as_ref()?.active_sef95_hz()?)))) {}
+            path.edge d=(self.line(|column| Some(y(column.spectrum.as_ref()?.active_sef95_hz()?)))) {}
         };
         let Range { start: weak_db, end: strong_db } = PooledSlices::RANGE_DB;
         html! {
@@ -120,19 +119,22 @@ impl<'a> Timeline<'a> {
     }
 
     fn spectrogram_png(&self) -> Option<Vec<u8>> {
-        self.columns.iter().find(|column| column.blend.is_some())?;
-        let step_hz = (PooledSlices::RANGE_HZ.end - PooledSlices::RANGE_HZ.start)
-            / f64::from(SPECTROGRAM_ROWS);
-        let pixel = |row: u32, column: &Column| {
-            let hz = PooledSlices::RANGE_HZ.start + f64::from(row) * step_hz;
-            let strength = column.blend.as_ref().map(|blend| blend.strength(hz..hz + step_hz));
-            strength
-                .map_or([255; 3], |strength| colorous::TURBO.eval_continuous(strength).into_array())
-        };
-        let rows = (0..SPECTROGRAM_ROWS).rev();
-        let pixels: Vec<u8> = rows
-            .flat_map(|row| self.columns.iter().flat_map(move |column| pixel(row, column)))
-            .collect();
+        if self.columns.iter().all(|column| column.spectrum.is_none()) {
+            return None;
+        }
+        let Range { start: low_hz, end: high_hz } = PooledSlices::RANGE_HZ;
+        let step_hz = (high_hz - low_hz) / f64::from(SPECTROGRAM_ROWS);
+        let mut pixels = Vec::new();
+        for row in (0..SPECTROGRAM_ROWS).rev() {
+            let hz = low_hz + f64::from(row) * step_hz;
+            for column in &self.columns {
+                pixels.extend(column.spectrum.as_ref().map_or([255; 3], |spectrum| {
+                    colorous::TURBO
+                        .eval_continuous(spectrum.strength(hz..hz + step_hz))
+                        .into_array()
+                }));
+            }
+        }
         let mut file = Vec::new();
         let mut encoder =
             png::Encoder::new(&mut file, self.columns.len().try_into().ok()?, SPECTROGRAM_ROWS);
@@ -184,7 +186,7 @@ impl<'a> Timeline<'a> {
 
     /// Shades the columns that have no value, so that they are not taken for a low one.
     fn absences(&self, height: f64, measure: &Measure) -> Markup {
-        let is_absent = |column: &Column| column.value(measure).is_none();
+        let is_absent = |column: &ChartColumn| column.value(measure).is_none();
         let mut start_s = self.excerpt.span_s.start;
         let mut absences_s = Vec::new();
         for run in self.columns.chunk_by(|a, b| is_absent(a) == is_absent(b)) {
@@ -206,16 +208,28 @@ impl<'a> Timeline<'a> {
             path.risk d=(self.line(|column| column.value(&SEIZURE_P).map(y))) {}
             path.forecast d=(self.line(|column| column.value(&FORECAST_RISK).map(y))) {}
         };
-        self.chart(
-            "Seizure probability",
-            HEIGHT,
-            &[0.0, 0.5, 1.0].map(|p| (y(p), format!("p {p}"))),
-            &plot,
-        )
+        let levels = [0.0, 0.5, 1.0].map(|p| (y(p), format!("p {p}")));
+        // The bar of any other alarm would look like a seizure here.
+        let alarms = self.excerpt.shown_alarms().filter(|alarm| {
+            use AlarmKind::{ProlongedSeizure, Seizure, SeizureForecast};
+            matches!(alarm.kind, Seizure | ProlongedSeizure | SeizureForecast)
+        });
+        self.chart_with_alarms("Seizure probability", HEIGHT, &levels, &plot, alarms.collect())
     }
 
-    /// A plot with its axes, the alarms along its top and the markers across it.
     fn chart(&self, title: &str, height: f64, levels: &[(f64, String)], plot: &Markup) -> Markup {
+        self.chart_with_alarms(title, height, levels, plot, self.excerpt.shown_alarms().collect())
+    }
+
+    /// A plot with its axes, `alarms` along its top, the markers across it and a legend below.
+    fn chart_with_alarms(
+        &self,
+        title: &str,
+        height: f64,
+        levels: &[(f64, String)],
+        plot: &Markup,
+        mut alarms: Vec<&Alarm>,
+    ) -> Markup {
         let Excerpt { clock, span_s, events, .. } = self.excerpt;
         let spacing_s = (span_s.end - span_s.start) * MIN_TICK_SPACING / f64::from(WIDTH);
         let (ticks_s, format) = clock.ticks(span_s, spacing_s);
@@ -223,24 +237,18 @@ impl<'a> Timeline<'a> {
         let markers =
             events.iter().filter(|e| e.kind == crate::EventKind::Marker || e.lights().is_some());
         // The most urgent are drawn last, on top.
-        let mut alarms: Vec<_> = self.excerpt.shown_alarms().collect();
         alarms.sort_by_key(|alarm| alarm.kind.priority());
-        frame(
-            title,
-            height,
-            levels,
-            &ticks,
-            &html! {
-                (plot)
-                @for alarm in alarms {
-                    @let span_s = alarm.raised_s..alarm.cleared_s.unwrap_or(span_s.end);
-                    (self.bar(&span_s, -7.0, 4.0, alarm.kind.priority().into(), &alarm.message))
-                }
-                @for marker in markers {
-                    path.marker d=(format!("M{:.1} 0V{height}", self.x(marker.onset_s))) { title { (printable(&marker.text)) } }
-                }
-            },
-        )
+        let plot = html! {
+            (plot)
+            @for alarm in &alarms {
+                @let span_s = alarm.raised_s..alarm.cleared_s.unwrap_or(span_s.end);
+                (self.bar(&span_s, -7.0, 4.0, alarm.kind.priority().into(), &alarm.message))
+            }
+            @for marker in markers {
+                path.marker d=(format!("M{:.1} 0V{height}", self.x(marker.onset_s))) { title { (printable(&marker.text)) } }
+            }
+        };
+        html! { (frame(title, height, levels, &ticks, &plot)) (alarm_legend(&alarms)) }
     }
 
     fn x(&self, time_s: f64) -> f64 {
@@ -255,10 +263,27 @@ impl<'a> Timeline<'a> {
         html! { rect class=(class) x=(x) y=(y) width=(width) height=(height) { title { (printable(title)) } } }
     }
 
-    fn line(&self, y: impl Fn(&Column) -> Option<f64>) -> String {
+    fn line(&self, y: impl Fn(&ChartColumn) -> Option<f64>) -> String {
         let Range { start, end } = self.excerpt.span_s;
         let x = |index: u32| self.x(end.min(start + (f64::from(index) + 0.5) * self.column_s));
         polyline((0..).zip(&self.columns).map(|(index, column)| Some((x(index), y(column)?))))
+    }
+}
+
+/// Each colour of bar with the kinds of alarm that have it. `alarms` are sorted by priority.
+fn alarm_legend(alarms: &[&Alarm]) -> Markup {
+    html! {
+        @if !alarms.is_empty() {
+            p.note.legend {
+                "Bars along the top are alarms:"
+                @for group in alarms.chunk_by(|a, b| a.kind.priority() == b.kind.priority()).rev() {
+                    @let priority = <&str>::from(group[0].kind.priority());
+                    @let kinds: BTreeSet<&str> = group.iter().map(|alarm| alarm.kind.into()).collect();
+                    " " svg { rect class=(priority) width="100%" height="100%" {} }
+                    (priority) " (" (Vec::from_iter(kinds).join(", ").replace('_', " ")) ")"
+                }
+            }
+        }
     }
 }
 
@@ -287,7 +312,8 @@ pub(super) fn frame(
 
 /// A path through points, broken where one is missing.
 pub(super) fn polyline(points: impl Iterator<Item = Option<(f64, f64)>>) -> String {
-    let (mut path, mut is_drawing) = (String::new(), false);
+    let mut path = String::new();
+    let mut is_drawing = false;
     for point in points {
         if let Some((x, y)) = point {
             let _ = write!(path, "{}{x:.1} {y:.1}", if is_drawing { ' ' } else { 'M' });

@@ -7,7 +7,7 @@ use maud::{Markup, Render, html};
 use crate::Excerpt;
 use crate::text::{elapsed, printable};
 
-/// Longer lists are for the CSV.
+/// The rest of a longer list is left to the CSV export.
 const MAX_ROWS: usize = 300;
 
 pub(super) fn fact(name: &str, value: impl Render) -> Markup {
@@ -15,24 +15,22 @@ pub(super) fn fact(name: &str, value: impl Render) -> Markup {
 }
 
 pub(super) fn alarms(excerpt: &Excerpt) -> Markup {
-    // Where the list is cut short, the least urgent go first.
+    // Where the list is cut short, the least urgent are left out.
     let mut alarms: Vec<_> = excerpt.shown_alarms().collect();
     alarms.sort_by_key(|alarm| Reverse(alarm.kind.priority()));
     let rows = alarms.into_iter().map(|alarm| {
-        let after = |time_s: Option<f64>| {
-            time_s.map_or_else(|| "–".to_owned(), |time_s| elapsed(time_s - alarm.raised_s))
+        let after = |time_s: f64| elapsed(time_s - alarm.raised_s);
+        let lasted = match alarm.cleared_s {
+            Some(cleared_s) => after(cleared_s),
+            None => format!("{}, still standing at the end", after(excerpt.summary.duration_s)),
         };
+        let acknowledged = alarm.acknowledged_s.map_or_else(|| "–".to_owned(), after);
         let priority = <&str>::from(alarm.kind.priority()).to_owned();
-        let cells =
-            [priority, after(alarm.cleared_s), after(alarm.acknowledged_s), alarm.message.clone()];
+        let cells = [priority, lasted, acknowledged, alarm.message.clone()];
         (alarm.raised_s, cells)
     });
-    list(
-        excerpt,
-        ["Priority", "Lasted", "Acknowledged after", "Alarm"],
-        rows.collect(),
-        "alarms.csv",
-    )
+    let names = ["Priority", "Lasted", "Acknowledged after", "Alarm"];
+    list(excerpt, names, rows.collect(), "alarms.csv")
 }
 
 pub(super) fn notes(excerpt: &Excerpt) -> Markup {
@@ -41,7 +39,7 @@ pub(super) fn notes(excerpt: &Excerpt) -> Markup {
     list(excerpt, ["Text"], rows.collect(), "events.csv")
 }
 
-/// A table of the first of `rows`, in order of time.
+/// A table of the first [`MAX_ROWS`] rows, sorted by time.
 fn list<const N: usize>(
     excerpt: &Excerpt,
     names: [&str; N],
