@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 
 use rusqlite::Connection;
 
-use self::support::{Lab, Process, SIXTEEN_SITES, Terminal};
+use self::support::{Process, SIXTEEN_SITES, TestEnv, TestTerminal};
 
 const HOURS: f64 = 72.0;
 const SAMPLES_PER_HOUR: f64 = 16.0 * 250.0 * 3600.0;
@@ -21,8 +21,8 @@ const DRILLS: &str = "analysis-panic@20h,analysis-stall@30h+8s,disk-stall@40h+8s
 /// Long enough to use up what the recorder may hold in memory.
 const FULL_DISK: Duration = Duration::from_secs(8);
 
-fn stored_h(lab: &Lab) -> f64 {
-    let db = Connection::open(lab.path("a.db")).unwrap();
+fn stored_h(env: &TestEnv) -> f64 {
+    let db = Connection::open(env.path("a.db")).unwrap();
     db.query_row("SELECT duration_s / 3600 FROM session", [], |row| row.get(0)).unwrap()
 }
 
@@ -33,18 +33,18 @@ fn fill_disk(recorder: &Process) {
 }
 
 fn main() {
-    let lab = Lab::new();
+    let env = TestEnv::new();
     let command = format!(
         "sim:faults --channels {SIXTEEN_SITES} --speed 100000 --duration {HOURS}h --db \
              a.db --resume --drill {DRILLS}"
     );
     let began = Instant::now();
-    let killed = lab.record(&command);
-    lab.wait_until_stored("a", 60.0);
+    let killed = env.record(&command);
+    env.wait_until_stored("a", 60.0);
     drop(killed);
 
-    let recorder = lab.record(&command);
-    let mut stalled_screen = Terminal::open(&lab, "attach");
+    let recorder = env.record(&command);
+    let mut stalled_screen = TestTerminal::open(&env, "attach");
     stalled_screen.wait_for("SIMULATED");
     fill_disk(&recorder);
     let mut readings = Vec::new();
@@ -53,7 +53,7 @@ fn main() {
     while let Some((now_mb, highest_mb)) =
         recorder.memory_mb("VmRSS:").zip(recorder.memory_mb("VmHWM:"))
     {
-        let hours = stored_h(&lab);
+        let hours = stored_h(&env);
         readings.push((hours, now_mb));
         peak_mb = highest_mb;
         if hours > 50.0 && !has_filled_again {
@@ -64,12 +64,12 @@ fn main() {
     }
     recorder.finish();
 
-    let ledger = lab.ledger("a");
-    assert!((ledger.duration_s - HOURS * 3600.0).abs() < 1e-3);
-    let description = lab.json("info a.db");
+    let coverage = env.coverage("a");
+    assert!((coverage.duration_s - HOURS * 3600.0).abs() < 1e-3);
+    let description = env.json("info a.db");
     let channels = description["channels"].as_array().unwrap().iter();
     let stored: f64 = channels.map(|channel| channel["samples"].as_f64().unwrap()).sum();
-    let in_gaps = (ledger.lost_s() / 3600.0 * SAMPLES_PER_HOUR).round();
+    let in_gaps = (coverage.lost_s() / 3600.0 * SAMPLES_PER_HOUR).round();
     assert!((stored + in_gaps - HOURS * SAMPLES_PER_HOUR).abs() < 0.5);
 
     println!(
@@ -78,7 +78,7 @@ fn main() {
         stored + in_gaps
     );
     let mut by_cause: BTreeMap<_, f64> = BTreeMap::new();
-    for (length_s, cause) in ledger.gaps {
+    for (length_s, cause) in coverage.gaps {
         *by_cause.entry(cause).or_default() += length_s;
     }
     println!("seconds lost: {by_cause:.1?}");
@@ -95,7 +95,7 @@ fn main() {
              after 18 h, {late_mb:.1} at the end ({:.2} times)",
         late_mb / early_mb
     );
-    let bytes = lab.path("a.db").metadata().unwrap().len() as f64;
+    let bytes = env.path("a.db").metadata().unwrap().len() as f64;
     println!(
         "session: {:.0} MB, {:.2} times the same samples as EDF and {:.2} times as BDF",
         bytes / 1e6,

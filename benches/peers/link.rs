@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use crate::support::{Lab, Terminal};
+use crate::support::{TestEnv, TestTerminal};
 
 const CURSOR_QUERY: &[u8] = b"\x1b[6n";
 
 pub struct SimulatedLink {
-    pub terminal: Terminal,
+    pub terminal: TestTerminal,
     byte_time: Duration,
     /// Each piece of output, and when it will have arrived.
     under_way: VecDeque<(Instant, Vec<u8>)>,
@@ -20,8 +20,8 @@ pub struct SimulatedLink {
 
 impl SimulatedLink {
     /// 120 columns by 40 rows.
-    pub fn open(lab: &Lab, words: &str, bits_per_s: f64) -> Self {
-        let mut terminal = Terminal::open(lab, words);
+    pub fn open(env: &TestEnv, words: &str, bits_per_s: f64) -> Self {
+        let mut terminal = TestTerminal::open(env, words);
         terminal.resize(120, 40);
         let byte_time = Duration::from_secs_f64(8.0 / bits_per_s);
         Self {

@@ -9,7 +9,7 @@ use eegmon_store::text::elapsed;
 
 use crate::link::SimulatedLink;
 use crate::support::terminal::pseudo_terminal;
-use crate::support::{Lab, SIXTEEN_SITES};
+use crate::support::{SIXTEEN_SITES, TestEnv};
 use crate::{quantile, recordings, report};
 
 const FAST_BITS_PER_S: f64 = 1e9;
@@ -20,20 +20,20 @@ const SAMPLES_PER_WRITE: u32 = 4;
 const WRITE_PERIOD: Duration = Duration::from_micros(16_110);
 const SERIAL_S: usize = 120;
 
-pub fn review(lab: &Lab) {
-    recordings::write(lab, "a", 8, 250, 24 * 60);
-    lab.run("analyze a.edf --db a.db --profile sleep");
-    let opened_s = SimulatedLink::open(lab, "review a.db", FAST_BITS_PER_S)
+pub fn review(env: &TestEnv) {
+    recordings::write(env, "a", 8, 250, 24 * 60);
+    env.run("analyze a.edf --db a.db --profile sleep");
+    let opened_s = SimulatedLink::open(env, "review a.db", FAST_BITS_PER_S)
         .until(|text| text.contains("of 24:00:00"));
     report("seconds to open 24 h", opened_s, ..1.0, "");
 }
 
 /// Plays a board that prints 16 numbers a line. Gives its port, and each second of signal with
 /// the time at which its last byte was written.
-fn board(lab: &Lab) -> (String, Receiver<(u32, Instant)>) {
+fn board(env: &TestEnv) -> (String, Receiver<(u32, Instant)>) {
     let (mut port, name) = pseudo_terminal();
     let (ends, written) = channel();
-    let signals = recordings::signals(lab, 16, 250);
+    let signals = recordings::signals(env, 16, 250);
     thread::spawn(move || {
         let line = |sample: u32| {
             let cells = signals
@@ -60,12 +60,12 @@ fn board(lab: &Lab) -> (String, Receiver<(u32, Instant)>) {
 }
 
 /// The time on the screen's top line turns in the frame that draws the second's last sample.
-pub fn serial(lab: &Lab) {
-    let (port, written) = board(lab);
-    let recorder = lab.record(&format!(
+pub fn serial(env: &TestEnv) {
+    let (port, written) = board(env);
+    let recorder = env.record(&format!(
         "text:{port} --rate 250 --scale 0.1 --channels {SIXTEEN_SITES} --db a.db"
     ));
-    let mut link = SimulatedLink::open(lab, "attach", FAST_BITS_PER_S);
+    let mut link = SimulatedLink::open(env, "attach", FAST_BITS_PER_S);
     link.watch(15.0);
     written.try_iter().for_each(drop);
 
@@ -96,20 +96,20 @@ pub fn serial(lab: &Lab) {
     let screen_s = link.terminal.process.cpu_s();
     link.watch(20.0);
     report("frozen screen, % of a core", (link.terminal.process.cpu_s() - screen_s) * 5.0, .., "");
-    assert!(lab.ledger("a").gaps.is_empty());
+    assert!(env.coverage("a").gaps.is_empty());
 }
 
-pub fn slow_link(lab: &Lab) {
+pub fn slow_link(env: &TestEnv) {
     const WATCH_S: f64 = 20.0;
-    recordings::write(lab, "a", 8, 250, 4);
-    let _recorder = lab.record("a.edf");
-    let mut link = SimulatedLink::open(lab, "attach --sweep", FAST_BITS_PER_S);
+    recordings::write(env, "a", 8, 250, 4);
+    let _recorder = env.record("a.edf");
+    let mut link = SimulatedLink::open(env, "attach --sweep", FAST_BITS_PER_S);
     link.watch(15.0);
     link.watch(WATCH_S);
     let frames = format!("at {:.0} frames a second", link.frames as f64 / WATCH_S);
     report("sweep, kB/s", link.bytes as f64 / 1e3 / WATCH_S, ..=10.0, &frames);
 
-    link = SimulatedLink::open(lab, "attach", SLOW_BITS_PER_S);
+    link = SimulatedLink::open(env, "attach", SLOW_BITS_PER_S);
     link.watch(3.0);
     link.watch(WATCH_S);
     report("scrolling at 256 kbit/s, frames a second", link.frames as f64 / WATCH_S, .., "");

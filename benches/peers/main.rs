@@ -13,9 +13,9 @@ mod recordings;
 #[path = "../../tests/binary/support/mod.rs"]
 mod support;
 
-use self::support::Lab;
+use self::support::TestEnv;
 
-type Part = (&'static str, fn(&Lab));
+type Part = (&'static str, fn(&TestEnv));
 
 const PARTS: [Part; 8] = [
     ("analyze", batch::analyze),
@@ -33,7 +33,7 @@ fn main() {
     for (name, part) in PARTS {
         if named.is_empty() || named.iter().any(|word| word == name) {
             println!("{name}");
-            part(&Lab::with_reference());
+            part(&TestEnv::with_reference());
         }
     }
 }

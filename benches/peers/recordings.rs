@@ -8,7 +8,7 @@ use eegmon_acquisition::{Reading, Source};
 use eegmon_analysis::signal::dsp::Resampler;
 
 use crate::support::edf::SignalCounts;
-use crate::support::{Lab, SIXTEEN_SITES, write_edf};
+use crate::support::{SIXTEEN_SITES, TestEnv, write_edf};
 
 const CLIP_RATE_HZ: f64 = 256.0;
 const LOOP_S: usize = 240;
@@ -32,9 +32,9 @@ pub fn read_uv(path: &Path, mut take: impl FnMut(usize, &[f64])) {
 }
 
 /// Four minutes of EEG, with `channels` channels at `rate` samples a second.
-pub fn signals(lab: &Lab, channels: usize, rate: usize) -> Vec<SignalCounts> {
+pub fn signals(env: &TestEnv, channels: usize, rate: usize) -> Vec<SignalCounts> {
     let clips =
-        lab.path("ref/seizure/chbmit-23ch").read_dir().unwrap().map(|entry| entry.unwrap().path());
+        env.path("ref/seizure/chbmit-23ch").read_dir().unwrap().map(|entry| entry.unwrap().path());
     let mut clips: Vec<_> =
         clips.filter(|path| path.extension().is_some_and(|end| end == "edf")).collect();
     clips.sort();
@@ -57,12 +57,12 @@ pub fn signals(lab: &Lab, channels: usize, rate: usize) -> Vec<SignalCounts> {
 }
 
 /// Writes `NAME.edf`. Its minutes are a multiple of four.
-pub fn write(lab: &Lab, name: &str, channels: usize, rate: usize, minutes: usize) {
+pub fn write(env: &TestEnv, name: &str, channels: usize, rate: usize, minutes: usize) {
     const RECORD_COUNT: std::ops::Range<usize> = 236..244;
-    let mut once = write_edf(&signals(lab, channels, rate), &[]);
+    let mut once = write_edf(&signals(env, channels, rate), &[]);
     once[RECORD_COUNT].copy_from_slice(format!("{:<8}", 60 * minutes).as_bytes());
     let (header, records) = once.split_at(256 * (channels + 1));
-    let mut file = std::fs::File::create(lab.path(&format!("{name}.edf"))).unwrap();
+    let mut file = std::fs::File::create(env.path(&format!("{name}.edf"))).unwrap();
     file.write_all(header).unwrap();
     (0..60 * minutes / LOOP_S).try_for_each(|_| file.write_all(records)).unwrap();
     // Otherwise the kernel's write-back would compete with what is measured.

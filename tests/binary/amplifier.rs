@@ -6,20 +6,20 @@ use chrono::{DateTime, Datelike, TimeDelta, Utc};
 use eegmon_acquisition::device::cyton::count_of;
 use rustix::process::Signal;
 
-use crate::support::{Lab, Process, SIXTEEN_SITES, Sheet, Terminal, succeed, write_edf};
+use crate::support::{CsvTable, Process, SIXTEEN_SITES, TestEnv, TestTerminal, succeed, write_edf};
 
 /// A recording in which each sample tells its own index and channel.
-fn lab_with_ramps(rate: usize) -> Lab {
+fn env_with_ramps(rate: usize) -> TestEnv {
     let ramp =
         |(site, base): (&str, i16)| (site.to_owned(), rate, (base..).take(60 * rate).collect());
     let signals: Vec<_> = SIXTEEN_SITES.split(',').zip((-8000..).step_by(100)).map(ramp).collect();
-    let lab = Lab::new();
-    lab.write("ramps.edf", write_edf(&signals, &[]));
-    lab
+    let env = TestEnv::new();
+    env.write("ramps.edf", write_edf(&signals, &[]));
+    env
 }
 
 /// Checks that every sample is exact and in its place, and returns how many are missing.
-fn check_ramps(signals: &Sheet) -> usize {
+fn check_ramps(signals: &CsvTable) -> usize {
     for (input, (name, base)) in signals.header[1..].iter().zip((-8000..).step_by(100)).enumerate()
     {
         let samples = signals.numbers(name).into_iter().zip(0..).filter(|(uv, _)| !uv.is_nan());
@@ -34,19 +34,19 @@ fn check_ramps(signals: &Sheet) -> usize {
 }
 
 /// How far the last exported time is from the real one, for a session that has just ended.
-fn lateness_s(lab: &Lab, ended: DateTime<Utc>) -> f64 {
+fn lateness_s(env: &TestEnv, ended: DateTime<Utc>) -> f64 {
     let last: DateTime<Utc> =
-        lab.export("a", "trends").texts("time").last().unwrap().parse().unwrap();
+        env.export("a", "trends").texts("time").last().unwrap().parse().unwrap();
     (ended - last).as_seconds_f64()
 }
 
 #[test]
 fn both_boards_deliver_every_count() {
     for (flag, rate, channels) in [("", 250, 8), ("--daisy", 125, 16)] {
-        let lab = lab_with_ramps(rate);
-        let _emulator = lab.emulate(&format!("--from ramps.edf --speed 30 {flag}"));
-        lab.run("record cyton:port --duration 40s --db a.db");
-        let signals = lab.export("a", "signals");
+        let env = env_with_ramps(rate);
+        let _emulator = env.emulate(&format!("--from ramps.edf --speed 30 {flag}"));
+        env.run("record cyton:port --duration 40s --db a.db");
+        let signals = env.export("a", "signals");
         assert_eq!(
             (signals.rows.len(), signals.header.len(), check_ramps(&signals)),
             (40 * rate, 1 + channels, 0)
@@ -56,81 +56,81 @@ fn both_boards_deliver_every_count() {
 
 #[test]
 fn lost_packets_are_gaps_that_keep_time() {
-    let lab = lab_with_ramps(250);
-    let _emulator = lab.emulate("--from ramps.edf --speed 30 --loss 0.1 --seed 2");
-    lab.run("record cyton:port --duration 40s --db a.db");
-    let missing = check_ramps(&lab.export("a", "signals"));
+    let env = env_with_ramps(250);
+    let _emulator = env.emulate("--from ramps.edf --speed 30 --loss 0.1 --seed 2");
+    env.run("record cyton:port --duration 40s --db a.db");
+    let missing = check_ramps(&env.export("a", "signals"));
     assert!((800..1300).contains(&missing), "{missing}");
-    assert!((lab.ledger("a").lost_s() * 250.0 - missing as f64).abs() < 0.01);
-    assert_eq!(lab.export("a", "alarms").of_kind("packet_loss").rows.len(), 1);
+    assert!((env.coverage("a").lost_s() * 250.0 - missing as f64).abs() < 0.01);
+    assert_eq!(env.export("a", "alarms").of_kind("packet_loss").rows.len(), 1);
 }
 
 #[test]
 fn silence_and_noise_alarm_in_time_and_keep_time_past_the_counters_wrap() {
-    let lab = lab_with_ramps(250);
-    let _emulator = lab.emulate("--from ramps.edf --drill silence@1.1s+3s,noise@8s+2.5s");
-    lab.run("record cyton:port --duration 12s --db a.db");
-    let missing = check_ramps(&lab.export("a", "signals"));
+    let env = env_with_ramps(250);
+    let _emulator = env.emulate("--from ramps.edf --drill silence@1.1s+3s,noise@8s+2.5s");
+    env.run("record cyton:port --duration 12s --db a.db");
+    let missing = check_ramps(&env.export("a", "signals"));
     // A packet next to the noise cannot be confirmed.
     assert!((1375..1378).contains(&missing), "{missing}");
-    assert_eq!(lab.export("a", "alarms").of_kind("signal_lost").texts("raised_s"), ["3", "9"]);
-    assert_eq!(lab.export("a", "trends").texts("seizure_reason")[2], "gap");
+    assert_eq!(env.export("a", "alarms").of_kind("signal_lost").texts("raised_s"), ["3", "9"]);
+    assert_eq!(env.export("a", "trends").texts("seizure_reason")[2], "gap");
 }
 
 #[test]
 fn an_unplugged_amplifier_is_found_again_on_another_device() {
-    let lab = Lab::new();
-    let emulator = lab.emulate("");
-    let recorder = lab.record("cyton:port --db a.db");
+    let env = TestEnv::new();
+    let emulator = env.emulate("");
+    let recorder = env.record("cyton:port --db a.db");
     let began = Instant::now();
-    lab.wait_until_stored("a", 1.0);
-    let _keeps_the_name_taken = std::fs::File::open(lab.path("port")).unwrap();
+    env.wait_until_stored("a", 1.0);
+    let _keeps_the_name_taken = std::fs::File::open(env.path("port")).unwrap();
     drop(emulator);
     recorder.wait_for("Signal lost");
-    let _emulator = lab.emulate("");
-    lab.wait_until_stored("a", lab.ledger("a").duration_s + 6.0);
+    let _emulator = env.emulate("");
+    env.wait_until_stored("a", env.coverage("a").duration_s + 6.0);
     recorder.signal(Signal::TERM);
     let elapsed_s = began.elapsed().as_secs_f64();
     recorder.finish();
 
-    let ledger = lab.ledger("a");
+    let coverage = env.coverage("a");
     assert!(
-        (ledger.duration_s - elapsed_s).abs() < 1.0,
+        (coverage.duration_s - elapsed_s).abs() < 1.0,
         "{} s in {elapsed_s} s",
-        ledger.duration_s
+        coverage.duration_s
     );
-    assert_eq!(ledger.gaps.len(), 1);
-    assert_eq!(lab.export("a", "events").of_kind("link").texts("text").last(), Some(&"up"));
+    assert_eq!(coverage.gaps.len(), 1);
+    assert_eq!(env.export("a", "events").of_kind("link").texts("text").last(), Some(&"up"));
 }
 
 #[test]
 fn a_suspended_machine_wakes_to_a_gap_of_the_right_length() {
-    let lab = Lab::new();
-    let emulator = lab.emulate("");
-    let recorder = lab.record("cyton:port --duration 12s --db a.db");
-    lab.wait_until_stored("a", 1.0);
+    let env = TestEnv::new();
+    let emulator = env.emulate("");
+    let recorder = env.record("cyton:port --duration 12s --db a.db");
+    env.wait_until_stored("a", 1.0);
     // The recorder is frozen, and the port loses power meanwhile.
     recorder.signal(Signal::STOP);
-    let _keeps_the_name_taken = std::fs::File::open(lab.path("port")).unwrap();
+    let _keeps_the_name_taken = std::fs::File::open(env.path("port")).unwrap();
     drop(emulator);
     std::thread::sleep(Duration::from_secs(5));
-    let _emulator = lab.emulate("");
+    let _emulator = env.emulate("");
     recorder.signal(Signal::CONT);
     recorder.finish();
     let ended = Utc::now();
-    assert!(lab.ledger("a").lost_s() > 5.0);
-    assert!(lateness_s(&lab, ended).abs() < 2.0);
+    assert!(env.coverage("a").lost_s() > 5.0);
+    assert!(lateness_s(&env, ended).abs() < 2.0);
 }
 
 #[test]
 fn exported_times_follow_the_end_of_daylight_saving() {
-    let lab = Lab::new();
-    let _emulator = lab.emulate("");
+    let env = TestEnv::new();
+    let _emulator = env.emulate("");
     let summer_end = Utc::now() + TimeDelta::hours(1) + TimeDelta::seconds(5);
     let zone = format!("AAA0BBB,0/0,{}/{}", summer_end.ordinal0(), summer_end.format("%T"));
-    succeed(lab.command("record cyton:port --duration 7s --db a.db").env("TZ", zone));
+    succeed(env.command("record cyton:port --duration 7s --db a.db").env("TZ", zone));
 
-    let trends = lab.export("a", "trends");
+    let trends = env.export("a", "trends");
     let times: Vec<_> = trends
         .texts("time")
         .into_iter()
@@ -142,53 +142,53 @@ fn exported_times_follow_the_end_of_daylight_saving() {
 
 #[test]
 fn exported_times_follow_a_step_of_the_clock() {
-    let lab = Lab::new();
-    lab.write("step.c", include_str!("../peers/step_clock.c"));
-    succeed(&mut lab.command_of("cc", "-shared -fPIC -o step.so step.c"));
-    let _emulator = lab.emulate("");
+    let env = TestEnv::new();
+    env.write("step.c", include_str!("../peers/step_clock.c"));
+    succeed(&mut env.command_of("cc", "-shared -fPIC -o step.so step.c"));
+    let _emulator = env.emulate("");
     let recorder = Process::spawn(
-        lab.command("record cyton:port --duration 5s --db a.db")
-            .env("LD_PRELOAD", lab.path("step.so")),
+        env.command("record cyton:port --duration 5s --db a.db")
+            .env("LD_PRELOAD", env.path("step.so")),
     );
     recorder.wait_for(" as bed ");
-    lab.wait_until_stored("a", 1.0);
-    lab.write("stepped", "");
+    env.wait_until_stored("a", 1.0);
+    env.write("stepped", "");
     recorder.finish();
     let ended = Utc::now();
-    assert!((lateness_s(&lab, ended) - 3600.0).abs() < 2.0);
-    assert_eq!(lab.ledger("a").gaps, []);
+    assert!((lateness_s(&env, ended) - 3600.0).abs() < 2.0);
+    assert_eq!(env.coverage("a").gaps, []);
     assert_eq!(
-        lab.export("a", "events").of_kind("clock").texts("text"),
+        env.export("a", "events").of_kind("clock").texts("text"),
         ["the clock was stepped by -3600.0 s"]
     );
 }
 
 #[test]
 fn a_rate_that_is_off_is_a_warning_of_the_session() {
-    let lab = Lab::new();
-    let _emulator = lab.emulate("--speed 10");
-    let recorder = lab.record("cyton:port --db a.db");
+    let env = TestEnv::new();
+    let _emulator = env.emulate("--speed 10");
+    let recorder = env.record("cyton:port --db a.db");
     recorder.wait_for("warning: the device sends ");
-    lab.run("stop");
-    lab.run("export a.db --out report --format html");
-    let report = std::fs::read_to_string(lab.path("report/report.html")).unwrap();
-    let column = lab.export("a", "session").texts("warnings").concat();
-    for text in [lab.run("info a.db"), report, column] {
+    env.run("stop");
+    env.run("export a.db --out report --format html");
+    let report = std::fs::read_to_string(env.path("report/report.html")).unwrap();
+    let column = env.export("a", "session").texts("warnings").concat();
+    for text in [env.run("info a.db"), report, column] {
         assert!(text.contains("not 250, so frequencies are off"), "{text}");
     }
 }
 
 #[test]
 fn inputs_take_the_operators_names() {
-    let lab = Lab::new();
-    lab.write(
+    let env = TestEnv::new();
+    env.write(
         "config/eegmon/config.toml",
         "\u{feff}channels = ['Fpz', '-', 'Cz']\r\nduration = '2s'\r\n",
     );
-    let _emulator = lab.emulate("--speed 10");
-    lab.run("record cyton:port --db a.db");
-    assert_eq!(lab.export("a", "signals").header[1..5], ["Fpz", "unused 2", "Cz", "unused 4"]);
-    assert!(lab.run("info a.db").contains("on Fpz-Cz"));
+    let _emulator = env.emulate("--speed 10");
+    env.run("record cyton:port --db a.db");
+    assert_eq!(env.export("a", "signals").header[1..5], ["Fpz", "unused 2", "Cz", "unused 4"]);
+    assert!(env.run("info a.db").contains("on Fpz-Cz"));
 }
 
 #[test]
@@ -201,16 +201,16 @@ fn every_other_serial_device_delivers_a_ramp_through_loss_noise_and_silence() {
         ("bis", "bis:port", 128, 0.05),
     ] {
         // Rises by 10 µV a second, so each value tells its time.
-        let lab = Lab::new();
+        let env = TestEnv::new();
         let ramp = (0..40 * rate).map(|sample| i16::try_from(100 * sample / rate).unwrap() - 2000);
-        lab.write("ramp.edf", write_edf(&[("Fp1".to_owned(), rate, ramp.collect())], &[]));
-        let _emulator = lab.emulate_device(
+        env.write("ramp.edf", write_edf(&[("Fp1".to_owned(), rate, ramp.collect())], &[]));
+        let _emulator = env.emulate_device(
             device,
             "--from ramp.edf --speed 2 --drill noise@5s+100ms,silence@6.2s+100ms",
         );
-        lab.run(&format!("record {source} --duration 6s --db a.db"));
+        env.run(&format!("record {source} --duration 6s --db a.db"));
 
-        let signals = lab.export("a", "signals");
+        let signals = env.export("a", "signals");
         let ramp_uv = signals.numbers(&signals.header[1]);
         let drifts_s: Vec<_> = signals
             .numbers("time_s")
@@ -226,38 +226,38 @@ fn every_other_serial_device_delivers_a_ramp_through_loss_noise_and_silence() {
             "{device}"
         );
         assert!(
-            (0.003..0.4).contains(&lab.ledger("a").lost_s()),
+            (0.003..0.4).contains(&env.coverage("a").lost_s()),
             "{device}: {:?}",
-            lab.ledger("a").gaps
+            env.coverage("a").gaps
         );
-        let is_marked = lab.run("info a.db").contains("uncalibrated");
+        let is_marked = env.run("info a.db").contains("uncalibrated");
         assert_eq!(is_marked, device != "bis", "{device}");
     }
 }
 
 #[test]
 fn a_headset_off_the_skin_gives_an_alarm_and_no_findings() {
-    let lab = Lab::new();
+    let env = TestEnv::new();
     let noise = (0..40 * 512).map(|sample: i32| {
         if sample % 512 == 511 { 9000 } else { i16::try_from(sample * sample % 401).unwrap() }
     });
-    lab.write("off.edf", write_edf(&[("Fp1".to_owned(), 512, noise.collect())], &[]));
-    let _emulator = lab.emulate_device("thinkgear", "--from off.edf --speed 4");
-    lab.run("record thinkgear:port --duration 10s --db a.db");
+    env.write("off.edf", write_edf(&[("Fp1".to_owned(), 512, noise.collect())], &[]));
+    let _emulator = env.emulate_device("thinkgear", "--from off.edf --speed 4");
+    env.run("record thinkgear:port --duration 10s --db a.db");
     assert_eq!(
-        lab.export("a", "alarms").texts("message"),
+        env.export("a", "alarms").texts("message"),
         ["Signal lost: the headset has no contact with the skin"]
     );
-    assert!(lab.export("a", "trends").texts("seizure_p").iter().all(|p| p.is_empty()));
-    assert_eq!(lab.ledger("a").gaps, []);
+    assert!(env.export("a", "trends").texts("seizure_p").iter().all(|p| p.is_empty()));
+    assert_eq!(env.coverage("a").gaps, []);
 }
 
 #[test]
 fn a_bis_monitors_index_is_logged_beside_ours_and_can_be_scored_against() {
-    let lab = Lab::new();
-    let _emulator = lab.emulate_device("bis-ascii", "--speed 20");
-    lab.run("record sim:awake --reference bis:port --speed 20 --duration 1m --db a.db");
-    let logged: Vec<_> = lab
+    let env = TestEnv::new();
+    let _emulator = env.emulate_device("bis-ascii", "--speed 20");
+    env.run("record sim:awake --reference bis:port --speed 20 --duration 1m --db a.db");
+    let logged: Vec<_> = env
         .export("a", "trends")
         .numbers("reference_index")
         .into_iter()
@@ -267,38 +267,38 @@ fn a_bis_monitors_index_is_logged_beside_ours_and_can_be_scored_against() {
         logged.len() >= 6 && logged.windows(2).all(|pair| pair[1] < pair[0] && pair[1] > 50.0),
         "{logged:?}"
     );
-    assert_eq!(lab.json("evaluate depth a.db")["coverage"], 1.0);
+    assert_eq!(env.json("evaluate depth a.db")["coverage"], 1.0);
 }
 
 #[test]
 fn a_cytons_gain_is_set_and_unused_inputs_are_switched_off() {
-    let lab = lab_with_ramps(250);
-    let _emulator = lab.emulate("--from ramps.edf --speed 10");
-    lab.run("record cyton:port --gain 1,24,4 --channels Fp1,-,C3 --duration 1s --db a.db");
+    let env = env_with_ramps(250);
+    let _emulator = env.emulate("--from ramps.edf --speed 10");
+    env.run("record cyton:port --gain 1,24,4 --channels Fp1,-,C3 --duration 1s --db a.db");
     // The first sample of each ramp, as near as that gain's counts come.
-    assert_eq!(lab.export("a", "signals").rows[0][1..5], ["-799.835", "0", "-779.986", "0"]);
-    lab.refuses("record cyton:port --gain 3", "give --gain one of [1, 2, 4, 6, 8, 12, 24]");
-    lab.refuses("record cyton:port --rate 100", "--rate does not apply");
-    lab.refuses("record openeeg:port", "no OpenEEG data arrives on port");
+    assert_eq!(env.export("a", "signals").rows[0][1..5], ["-799.835", "0", "-779.986", "0"]);
+    env.refuses("record cyton:port --gain 3", "give --gain one of [1, 2, 4, 6, 8, 12, 24]");
+    env.refuses("record cyton:port --rate 100", "--rate does not apply");
+    env.refuses("record openeeg:port", "no OpenEEG data arrives on port");
 }
 
 #[test]
 fn impedances_are_checked_on_the_screen_and_kept_out_of_the_eeg() {
-    let lab = lab_with_ramps(250);
-    let _emulator = lab.emulate("--from ramps.edf");
-    let mut terminal = Terminal::open(&lab, "monitor cyton:port --channels Fp1,-,C3 --db a.db");
+    let env = env_with_ramps(250);
+    let _emulator = env.emulate("--from ramps.edf");
+    let mut terminal = TestTerminal::open(&env, "monitor cyton:port --channels Fp1,-,C3 --db a.db");
     terminal.wait_for("● recording").press("i\r").wait_for(" 5 kΩ good").wait_for("15 kΩ fair");
-    lab.wait_until_stored("a", lab.ledger("a").duration_s + 2.0);
-    lab.run("stop");
+    env.wait_until_stored("a", env.coverage("a").duration_s + 2.0);
+    env.run("stop");
 
     assert_eq!(
-        lab.export("a", "events").of_kind("impedance").texts("text"),
+        env.export("a", "events").of_kind("impedance").texts("text"),
         ["Fp1 5 kΩ, C3 15 kΩ"]
     );
-    assert!(matches!(&lab.ledger("a").gaps[..], [(_, cause)] if cause == "impedance check"));
-    assert_eq!(lab.export("a", "alarms").rows.len(), 0);
+    assert!(matches!(&env.coverage("a").gaps[..], [(_, cause)] if cause == "impedance check"));
+    assert_eq!(env.export("a", "alarms").rows.len(), 0);
     // Afterwards the gain is as it was, and the test current is gone.
-    let ramp_uv = lab.export("a", "signals").numbers("Fp1");
+    let ramp_uv = env.export("a", "signals").numbers("Fp1");
     assert!(
         ramp_uv
             .windows(2)

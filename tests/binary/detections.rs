@@ -3,10 +3,10 @@
 use eegmon_acquisition::sim::Scenario;
 
 use crate::support::edf::{simulate, write_edf};
-use crate::support::{Lab, Terminal};
+use crate::support::{TestEnv, TestTerminal};
 
 /// Five minutes of EEG with an oximeter, which dips at 100 s and loses its probe at 200 s.
-fn lab_with_oximetry() -> Lab {
+fn env_with_oximetry() -> TestEnv {
     let mut signals = simulate(Scenario::Awake, 1, "Cz", 300);
     let tenths_of_pct = |time_s| match time_s {
         100..120 => 880,
@@ -14,39 +14,39 @@ fn lab_with_oximetry() -> Lab {
         _ => 970,
     };
     signals.push(("SpO2".to_owned(), 1, (0..300).map(tenths_of_pct).collect()));
-    let lab = Lab::new();
-    lab.write("night.edf", write_edf(&signals, &[]));
-    lab
+    let env = TestEnv::new();
+    env.write("night.edf", write_edf(&signals, &[]));
+    env
 }
 
 #[test]
 fn a_measure_and_a_detection_reach_every_export() {
-    let lab = lab_with_oximetry();
-    lab.run("analyze night.edf --db a.db");
-    let trends = lab.export("a", "trends");
+    let env = env_with_oximetry();
+    env.run("analyze night.edf --db a.db");
+    let trends = env.export("a", "trends");
     assert_eq!([99, 100, 200].map(|row| trends.texts("spo2_pct")[row]), ["97", "88", ""]);
     assert_eq!(trends.texts("spo2_pct_reason")[200], "lead_off");
-    let detections = lab.export("a", "detections");
+    let detections = env.export("a", "detections");
     let columns = ["onset_s", "duration_s", "kind", "channel", "drop_pct", "nadir_pct"];
     assert_eq!(
         columns.map(|column| detections.texts(column).concat()),
         ["99", "21", "desaturation", "SpO2", "9", "88"]
     );
-    assert_eq!(detections.texts("stage")[0], lab.export("a", "epochs").texts("stage_final")[3]);
+    assert_eq!(detections.texts("stage")[0], env.export("a", "epochs").texts("stage_final")[3]);
 
     for (format, file) in [("html", "report.html"), ("edf", "recording.edf")] {
-        lab.run(&format!("export a.db --out {format} --format {format}"));
-        let bytes = std::fs::read(lab.path(format).join(file)).unwrap();
+        env.run(&format!("export a.db --out {format} --format {format}"));
+        let bytes = std::fs::read(env.path(format).join(file)).unwrap();
         assert!(String::from_utf8_lossy(&bytes).contains("desaturation"), "{format}");
     }
 }
 
 #[test]
 fn a_measure_has_a_trend_live_and_in_review() {
-    let lab = lab_with_oximetry();
-    lab.run("analyze night.edf --db a.db");
+    let env = env_with_oximetry();
+    env.run("analyze night.edf --db a.db");
     for words in ["monitor night.edf --speed 5", "review a.db"] {
-        let mut terminal = Terminal::open(&lab, words);
+        let mut terminal = TestTerminal::open(&env, words);
         terminal.resize(150, 60);
         terminal.wait_for("Spectrogram");
         terminal.press("t");
@@ -58,13 +58,13 @@ fn a_measure_has_a_trend_live_and_in_review() {
 #[test]
 #[ignore = "needs the reference data"]
 fn patients_with_apnoea_desaturate_more_often_than_controls() {
-    let lab = Lab::with_reference();
+    let env = TestEnv::with_reference();
     let (mut controls, mut patients) = (Vec::new(), Vec::new());
-    for entry in lab.path("ref/breathing/hugcdn").read_dir().unwrap() {
+    for entry in env.path("ref/breathing/hugcdn").read_dir().unwrap() {
         let file = entry.unwrap().file_name().into_string().unwrap();
         let Some(name) = file.strip_suffix(".edf") else { continue };
-        lab.run(&format!("analyze ref/breathing/hugcdn/{file} --db {name}.db"));
-        let session = eegmon_store::Session::open(&lab.path(&format!("{name}.db"))).unwrap();
+        env.run(&format!("analyze ref/breathing/hugcdn/{file} --db {name}.db"));
+        let session = eegmon_store::Session::open(&env.path(&format!("{name}.db"))).unwrap();
         let hours = session.measure("spo2_pct", &(0.0..f64::MAX)).unwrap().len() as f64 / 3600.0;
         let group = if name.starts_with('C') { &mut controls } else { &mut patients };
         group.push(session.detections().unwrap().len() as f64 / hours);

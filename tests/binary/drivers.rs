@@ -9,21 +9,21 @@ mod lsl;
 use eegmon_acquisition::device::serial::{self, Kind, Settings};
 use eegmon_acquisition::{Amplifier, Link, Reading, Source};
 
-use crate::support::{Lab, eventually, write_edf};
+use crate::support::{TestEnv, eventually, write_edf};
 
 /// An environment with `level.edf`, in which three channels stay at 100, 200 and 300 µV.
-fn lab_with_levels() -> Lab {
+fn env_with_levels() -> TestEnv {
     let level = |(site, count): (&str, i16)| (site.to_owned(), 250, vec![count; 300 * 250]);
-    let lab = Lab::new();
-    lab.write(
+    let env = TestEnv::new();
+    env.write(
         "level.edf",
         write_edf(&[("Fp1", 1000), ("Fp2", 2000), ("C3", 3000)].map(level), &[]),
     );
-    lab
+    env
 }
 
-fn open(lab: &Lab, kind: Kind, port: &str, settings: Settings) -> Amplifier {
-    serial::open(kind, lab.path(port).to_str().unwrap(), settings).unwrap()
+fn open(env: &TestEnv, kind: Kind, port: &str, settings: Settings) -> Amplifier {
+    serial::open(kind, env.path(port).to_str().unwrap(), settings).unwrap()
 }
 
 /// All that an amplifier gives, up to and with the first reading that `is_last`.
@@ -51,11 +51,11 @@ fn is_down(reading: &Reading, why: &str) -> bool {
 }
 
 /// The time and text of each command in a capture.
-fn commands_in(lab: &Lab, capture: &str) -> Vec<(f64, String)> {
+fn commands_in(env: &TestEnv, capture: &str) -> Vec<(f64, String)> {
     let command = |line: &str| {
         let (time_s, digits) = line.split_once(" sent ")?;
         let byte = |at: usize| char::from(u8::from_str_radix(&digits[at..at + 2], 16).unwrap());
         Some((time_s.parse().unwrap(), (0..digits.len()).step_by(2).map(byte).collect()))
     };
-    std::fs::read_to_string(lab.path(capture)).unwrap().lines().filter_map(command).collect()
+    std::fs::read_to_string(env.path(capture)).unwrap().lines().filter_map(command).collect()
 }

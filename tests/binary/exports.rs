@@ -6,44 +6,46 @@ use eegmon_acquisition::sim::Scenario;
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
-use crate::support::{Lab, PROGRAM, Sheet, eventually, fail, python, simulate, succeed, write_edf};
+use crate::support::{
+    CsvTable, PROGRAM, TestEnv, eventually, fail, python, simulate, succeed, write_edf,
+};
 
 const HOSTILE: &str = "<script>Åsa</script>";
 
 /// Makes `a.db`: five minutes with a seizure, two rates, lights markers and HTML in an annotation.
-fn analyze_16_bits(lab: &Lab) {
+fn analyze_16_bits(env: &TestEnv) {
     let mut signals = simulate(Scenario::Seizure, 1, "Fp1,F7,T7,C3", 300);
     signals.push(("Resp".into(), 2, (0..600).collect()));
-    lab.write(
+    env.write(
         "secret.edf",
         write_edf(&signals, &[(31, 0, "Lights Out"), (70, 5, HOSTILE), (270, 0, "LIGHTS ON")]),
     );
-    lab.run(&format!("analyze secret.edf --db a.db --mains 50 --subject {HOSTILE}"));
+    env.run(&format!("analyze secret.edf --db a.db --mains 50 --subject {HOSTILE}"));
 }
 
 /// Makes `b.db`: 24 bits, with outages and lost packets. It ends partway through a second.
-fn record_with_gaps(lab: &Lab) {
-    lab.run("record sim:faults --speed 2000 --duration 200.5s --db b.db");
-    assert!(lab.ledger("b").gaps.len() > 10);
+fn record_with_gaps(env: &TestEnv) {
+    env.run("record sim:faults --speed 2000 --duration 200.5s --db b.db");
+    assert!(env.coverage("b").gaps.len() > 10);
 }
 
-fn export(lab: &Lab, words: &str) -> Vec<PathBuf> {
-    lab.run(&format!("export {words}")).lines().map(|path| lab.path(path)).collect()
+fn export(env: &TestEnv, words: &str) -> Vec<PathBuf> {
+    env.run(&format!("export {words}")).lines().map(|path| env.path(path)).collect()
 }
 
 #[test]
 fn edf_and_bdf_come_back_with_every_sample_and_gap() {
-    let lab = Lab::new();
-    analyze_16_bits(&lab);
-    record_with_gaps(&lab);
+    let env = TestEnv::new();
+    analyze_16_bits(&env);
+    record_with_gaps(&env);
     for (name, file) in [("a", "recording.edf"), ("b", "recording.bdf")] {
         assert_eq!(
-            export(&lab, &format!("{name}.db --out {name} --format edf")),
-            [lab.path(name).join(file)]
+            export(&env, &format!("{name}.db --out {name} --format edf")),
+            [env.path(name).join(file)]
         );
-        lab.run(&format!("analyze {name}/{file} --db {name}2.db"));
+        env.run(&format!("analyze {name}/{file} --db {name}2.db"));
         let [first, second] =
-            ["", "2"].map(|round| lab.export(&format!("{name}{round}"), "signals"));
+            ["", "2"].map(|round| env.export(&format!("{name}{round}"), "signals"));
         for column in &first.header {
             let mut pairs = first.numbers(column).into_iter().zip(second.numbers(column));
             assert!(
@@ -53,7 +55,7 @@ fn edf_and_bdf_come_back_with_every_sample_and_gap() {
         }
         assert!((0..250).contains(&(second.rows.len() - first.rows.len())));
     }
-    let events = lab.export("a2", "events").of_kind("annotation");
+    let events = env.export("a2", "events").of_kind("annotation");
     let texts = events.texts("text").join("\n");
     for expected in ["Sleep stage ", "Alarm: Seizure on", "Unreviewed seizure detection", HOSTILE] {
         assert!(texts.contains(expected), "{expected} is not in {texts}");
@@ -62,10 +64,10 @@ fn edf_and_bdf_come_back_with_every_sample_and_gap() {
 
 #[test]
 fn a_span_holds_the_same_rows_in_either_dialect() {
-    let lab = Lab::new();
-    analyze_16_bits(&lab);
-    lab.run("export a.db --out whole --signals");
-    lab.run("export a.db --out part --signals --semicolon --from 22:31 --to 0:02:00");
+    let env = TestEnv::new();
+    analyze_16_bits(&env);
+    env.run("export a.db --out whole --signals");
+    env.run("export a.db --out part --signals --semicolon --from 22:31 --to 0:02:00");
     for (file, rows) in [
         ("epochs", 2..4),
         ("trends", 60..120),
@@ -74,7 +76,7 @@ fn a_span_holds_the_same_rows_in_either_dialect() {
         ("signals_2hz", 120..240),
     ] {
         let [whole, part] = [("whole", b','), ("part", b';')].map(|(folder, separator)| {
-            Sheet::read(&lab.path(&format!("{folder}/{file}.csv")), separator)
+            CsvTable::read(&env.path(&format!("{folder}/{file}.csv")), separator)
         });
         let with_comma = |cell: &String| {
             if cell.parse::<f64>().is_ok() { cell.replace('.', ",") } else { cell.clone() }
@@ -86,21 +88,21 @@ fn a_span_holds_the_same_rows_in_either_dialect() {
             assert_eq!(row, expected);
         }
     }
-    let events = Sheet::read(&lab.path("part/events.csv"), b';');
+    let events = CsvTable::read(&env.path("part/events.csv"), b';');
     assert_eq!(events.of_kind("annotation").texts("text"), [HOSTILE]);
-    lab.refuses("export a.db --out none --from 1h", "it is 0:05:00 long");
+    env.refuses("export a.db --out none --from 1h", "it is 0:05:00 long");
 }
 
 #[test]
 fn no_format_leaks_what_is_anonymized_or_overwrites_unasked() {
-    let lab = Lab::new();
-    analyze_16_bits(&lab);
+    let env = TestEnv::new();
+    analyze_16_bits(&env);
     for format in ["csv", "edf", "bids", "html"] {
         let text = |flags: &str| {
             let mut text = String::new();
-            for file in export(&lab, &format!("a.db --format {format} {flags}")) {
+            for file in export(&env, &format!("a.db --format {format} {flags}")) {
                 text += &String::from_utf8_lossy(&std::fs::read(&file).unwrap());
-                text += &file.strip_prefix(lab.path("")).unwrap().to_string_lossy();
+                text += &file.strip_prefix(env.path("")).unwrap().to_string_lossy();
             }
             // The word "description" holds "script".
             text.replace("escription", "")
@@ -109,16 +111,16 @@ fn no_format_leaks_what_is_anonymized_or_overwrites_unasked() {
         let leaks = |text: String| secrets.iter().filter(|&secret| text.contains(secret)).count();
         assert!(leaks(text(&format!("--out {format}"))) >= 2, "{format}");
         assert_eq!(leaks(text(&format!("--out hidden/{format} --anonymize"))), 0, "{format}");
-        lab.refuses(&format!("export a.db --format {format} --out {format}"), "add --force");
+        env.refuses(&format!("export a.db --format {format} --out {format}"), "add --force");
     }
 }
 
 #[test]
 fn an_anonymized_mental_task_goes_by_its_direction() {
-    let lab = Lab::new();
-    lab.write("a.db", include_bytes!("../fixtures/session-2.db"));
-    lab.run("export a.db --out hidden --anonymize");
-    let trends = Sheet::read(&lab.path("hidden/trends.csv"), b',');
+    let env = TestEnv::new();
+    env.write("a.db", include_bytes!("../fixtures/session-2.db"));
+    env.run("export a.db --out hidden --anonymize");
+    let trends = CsvTable::read(&env.path("hidden/trends.csv"), b',');
     let mut tasks = trends.texts("bci_task");
     tasks.sort_unstable();
     tasks.dedup();
@@ -127,9 +129,9 @@ fn an_anonymized_mental_task_goes_by_its_direction() {
 
 #[test]
 fn the_report_loads_no_other_file_and_escapes_text() {
-    let lab = Lab::new();
-    analyze_16_bits(&lab);
-    let page = std::fs::read_to_string(&export(&lab, "a.db --out r --format html")[0]).unwrap();
+    let env = TestEnv::new();
+    analyze_16_bits(&env);
+    let page = std::fs::read_to_string(&export(&env, "a.db --out r --format html")[0]).unwrap();
     for expected in [
         "&lt;script&gt;Åsa",
         "Recording time</dt><dd>4.0 min",
@@ -143,15 +145,15 @@ fn the_report_loads_no_other_file_and_escapes_text() {
 
 #[test]
 fn an_export_that_is_interrupted_or_cannot_be_written_leaves_no_file() {
-    let lab = Lab::new();
-    lab.run("record sim:awake --speed 100000 --duration 30m --db a.db");
-    let files = || lab.path("out").read_dir().into_iter().flatten().count();
-    let mut export = lab.start("export a.db --out out --signals");
+    let env = TestEnv::new();
+    env.run("record sim:awake --speed 100000 --duration 30m --db a.db");
+    let files = || env.path("out").read_dir().into_iter().flatten().count();
+    let mut export = env.start("export a.db --out out --signals");
     eventually("it has begun", || files() > 0);
     export.signal(Signal::INT);
     assert_eq!((export.wait().code(), files()), (Some(1), 0));
 
-    let mut limited = lab.command_of("prlimit", "--fsize=1000000");
+    let mut limited = env.command_of("prlimit", "--fsize=1000000");
     limited.arg(PROGRAM).args("export a.db --out out --format edf".split(' '));
     fail(&mut limited, "cannot write");
     assert_eq!(files(), 0);
@@ -159,13 +161,13 @@ fn an_export_that_is_interrupted_or_cannot_be_written_leaves_no_file() {
 
 #[test]
 fn participants_are_added_to_a_data_set_and_its_owners_columns_stay() {
-    let lab = Lab::new();
-    lab.write("a.db", include_bytes!("../fixtures/session-2.db"));
+    let env = TestEnv::new();
+    env.write("a.db", include_bytes!("../fixtures/session-2.db"));
     let words = |subject: &str| format!("export a.db --out set --format bids --subject {subject}");
-    let participants = || std::fs::read_to_string(lab.path("set/participants.tsv")).unwrap();
+    let participants = || std::fs::read_to_string(env.path("set/participants.tsv")).unwrap();
 
     // Exports that run at once lose no row.
-    for export in ["a", "b", "c"].map(|subject| lab.start(&words(subject))) {
+    for export in ["a", "b", "c"].map(|subject| env.start(&words(subject))) {
         export.finish();
     }
     let table = participants();
@@ -174,21 +176,21 @@ fn participants_are_added_to_a_data_set_and_its_owners_columns_stay() {
     assert_eq!(lines, ["participant_id", "sub-a", "sub-b", "sub-c"]);
 
     // A failed export leaves empty folders, and a spreadsheet a byte order mark and CRLF.
-    std::fs::create_dir_all(lab.path("set/sub-failed/ses-1/eeg")).unwrap();
+    std::fs::create_dir_all(env.path("set/sub-failed/ses-1/eeg")).unwrap();
     let edited = "\u{feff}participant_id\tage\r\nsub-a\t31\r\nsub-b\t58";
-    lab.write("set/participants.tsv", edited);
-    lab.run(&words("d"));
-    lab.run(&words("a --force"));
+    env.write("set/participants.tsv", edited);
+    env.run(&words("d"));
+    env.run(&words("a --force"));
     assert_eq!(participants(), format!("{edited}\r\nsub-c\tn/a\r\nsub-d\tn/a\r\n"));
 
-    lab.write("set/participants.tsv", "name\n");
-    let (_, warnings) = succeed(&mut lab.command(&words("e")));
+    env.write("set/participants.tsv", "name\n");
+    let (_, warnings) = succeed(&mut env.command(&words("e")));
     assert!(warnings.contains("no column participant_id"), "{warnings}");
     assert_eq!(participants(), "name\n");
 }
 
-fn run_python_reader(lab: &Lab, script: &str, words: &str) -> Value {
-    let mut command = lab.command_of(python(), "");
+fn run_python_reader(env: &TestEnv, script: &str, words: &str) -> Value {
+    let mut command = env.command_of(python(), "");
     command
         .arg(format!("{}/tests/peers/{script}", env!("CARGO_MANIFEST_DIR")))
         .args(words.split(' '));
@@ -198,16 +200,16 @@ fn run_python_reader(lab: &Lab, script: &str, words: &str) -> Value {
 #[test]
 #[ignore = "needs MNE and edfio, in EEGMON_PYTHON"]
 fn mne_and_edfio_read_the_same_samples_and_annotations() {
-    let lab = Lab::new();
-    analyze_16_bits(&lab);
-    record_with_gaps(&lab);
+    let env = TestEnv::new();
+    analyze_16_bits(&env);
+    record_with_gaps(&env);
     for (name, file, expected_note) in
         [("a", "recording.edf", HOSTILE), ("b", "recording.bdf", "BAD_ACQ_SKIP")]
     {
-        lab.export(name, "signals");
-        lab.run(&format!("export {name}.db --out {name} --format edf"));
+        env.export(name, "signals");
+        env.run(&format!("export {name}.db --out {name} --format edf"));
         let read =
-            run_python_reader(&lab, "read_edf.py", &format!("{name}/{file} {name}/signals.csv"));
+            run_python_reader(&env, "read_edf.py", &format!("{name}/{file} {name}/signals.csv"));
         for reader in [&read["mne"], &read["edfio"]] {
             assert!(reader["worst_error_counts"].as_f64().unwrap() < 0.02, "{reader}");
             assert_eq!(reader["misplaced_gap_samples"], 0);
@@ -217,14 +219,14 @@ fn mne_and_edfio_read_the_same_samples_and_annotations() {
 }
 
 /// Makes `set/`: a seizure, gaps, a part with no event, every kind of electrode, and two stages.
-fn export_data_set(lab: &Lab) {
-    analyze_16_bits(lab);
-    record_with_gaps(lab);
-    lab.run("record sim:awake --speed 2000 --duration 40s --channels F4,M1,E1,Chin,ECG --db c.db");
-    std::fs::copy(lab.path("a.db"), lab.path("d.db")).unwrap();
+fn export_data_set(env: &TestEnv) {
+    analyze_16_bits(env);
+    record_with_gaps(env);
+    env.run("record sim:awake --speed 2000 --duration 40s --channels F4,M1,E1,Chin,ECG --db c.db");
+    std::fs::copy(env.path("a.db"), env.path("d.db")).unwrap();
     let scores =
         "INSERT INTO corrections VALUES (NULL, '', 'stage', 0, 'W'), (NULL, '', 'stage', 30, 'N2')";
-    rusqlite::Connection::open(lab.path("d.db")).unwrap().execute_batch(scores).unwrap();
+    rusqlite::Connection::open(env.path("d.db")).unwrap().execute_batch(scores).unwrap();
     for flags in [
         "a.db --subject a",
         "b.db --subject b",
@@ -232,16 +234,16 @@ fn export_data_set(lab: &Lab) {
         "d.db --subject d",
         "a.db --anonymize --subject 07 --to 20 --profile epilepsy",
     ] {
-        lab.run(&format!("export {flags} --out set --format bids"));
+        env.run(&format!("export {flags} --out set --format bids"));
     }
 }
 
 #[test]
 #[ignore = "needs MNE-BIDS, in EEGMON_PYTHON"]
 fn mne_bids_opens_each_session_with_its_events_and_channel_types() {
-    let lab = Lab::new();
-    export_data_set(&lab);
-    let read = run_python_reader(&lab, "read_bids.py", "set");
+    let env = TestEnv::new();
+    export_data_set(&env);
+    let read = run_python_reader(&env, "read_bids.py", "set");
     let holds = |list: &Value, item: &str| list.as_array().unwrap().contains(&item.into());
     assert!(holds(&read["a"]["kinds"], "seizure") && holds(&read["a"]["texts"], HOSTILE), "{read}");
     assert!(holds(&read["b"]["kinds"], "BAD_ACQ_SKIP"), "{read}");
@@ -258,12 +260,12 @@ fn mne_bids_opens_each_session_with_its_events_and_channel_types() {
 #[test]
 #[ignore = "needs the BIDS validator, in EEGMON_BIDS_VALIDATOR"]
 fn a_data_set_of_several_sessions_passes_the_bids_validator() {
-    let lab = Lab::new();
-    export_data_set(&lab);
-    lab.run("export a.db --out set --format bids");
+    let env = TestEnv::new();
+    export_data_set(&env);
+    env.run("export a.db --out set --format bids");
     let validator = std::env::var_os("EEGMON_BIDS_VALIDATOR").expect("it names the validator");
     let verdict: Value =
-        serde_json::from_str(&succeed(&mut lab.command_of(validator, "set --json")).0).unwrap();
+        serde_json::from_str(&succeed(&mut env.command_of(validator, "set --json")).0).unwrap();
     assert_eq!(verdict["issues"]["errors"], json!([]));
     assert_eq!(verdict["summary"]["subjects"].as_array().unwrap().len(), 6);
 }
@@ -271,11 +273,11 @@ fn a_data_set_of_several_sessions_passes_the_bids_validator() {
 #[test]
 #[ignore = "needs the reference data, and YASA in EEGMON_PYTHON"]
 fn a_real_nights_parameters_agree_with_yasa() {
-    let lab = Lab::with_reference();
-    lab.run("analyze ref/sleep/sleep-edf/SC4001.edf --db a.db");
-    lab.export("a", "epochs");
-    let ours = &lab.json("info a.db")["sleep"];
-    let yasa = run_python_reader(&lab, "yasa_statistics.py", "a/epochs.csv");
+    let env = TestEnv::with_reference();
+    env.run("analyze ref/sleep/sleep-edf/SC4001.edf --db a.db");
+    env.export("a", "epochs");
+    let ours = &env.json("info a.db")["sleep"];
+    let yasa = run_python_reader(&env, "yasa_statistics.py", "a/epochs.csv");
     let theirs = |key: &str| yasa[key].as_f64().unwrap();
     // YASA counts REM latency from the start, and leaves the final awakening out of WASO.
     let final_wake_min = theirs("TIB") - theirs("SOL") - theirs("SPT");

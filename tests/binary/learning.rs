@@ -5,71 +5,71 @@ use std::fmt::Write;
 
 use eegmon_acquisition::sim::Scenario;
 
-use crate::support::{Lab, simulate, succeed, write_edf};
+use crate::support::{TestEnv, simulate, succeed, write_edf};
 
 #[test]
 fn stages_are_read_from_tables_hypnograms_and_sessions() {
-    let lab = Lab::new();
+    let env = TestEnv::new();
     let night = simulate(Scenario::Night, 1, "Fpz,Cz", 1200);
     let stages =
         [(0, 600, "Sleep stage W"), (600, 300, "Sleep stage ?"), (900, 300, "Sleep stage 2")];
-    lab.write("bids/sub-01/eeg/sub-01_task-sleep_eeg.edf", write_edf(&night, &[]));
-    lab.write(
+    env.write("bids/sub-01/eeg/sub-01_task-sleep_eeg.edf", write_edf(&night, &[]));
+    env.write(
         "bids/sub-01/eeg/sub-01_task-sleep_events.tsv",
         "onset\tduration\ttrial_type\n0\t600\tWake\n900\t300\tN2\n",
     );
-    lab.write("cassette/SC4991E0-PSG.edf", write_edf(&night, &[]));
-    lab.write("cassette/SC4991EC-Hypnogram.edf", write_edf(&[], &stages));
-    lab.write("annotated.edf", write_edf(&night, &stages));
-    lab.run("analyze annotated.edf --db stored.db");
+    env.write("cassette/SC4991E0-PSG.edf", write_edf(&night, &[]));
+    env.write("cassette/SC4991EC-Hypnogram.edf", write_edf(&[], &stages));
+    env.write("annotated.edf", write_edf(&night, &stages));
+    env.run("analyze annotated.edf --db stored.db");
 
-    let expected = lab.json("evaluate sleep bids");
+    let expected = env.json("evaluate sleep bids");
     assert_eq!(expected["epochs"], 30);
     assert!(expected["live"]["confusion"][0][0].as_u64().unwrap() >= 18);
     for data in ["cassette", "cassette/SC4991E0-PSG.edf", "annotated.edf", "stored.db"] {
-        assert_eq!(lab.json(&format!("evaluate sleep {data}")), expected, "{data}");
+        assert_eq!(env.json(&format!("evaluate sleep {data}")), expected, "{data}");
     }
-    lab.refuses("evaluate depth bids", "no recording in bids has a NAME_bis.tsv");
+    env.refuses("evaluate depth bids", "no recording in bids has a NAME_bis.tsv");
 }
 
 #[test]
 fn a_seizure_model_is_trained_reproducibly_and_knows_whom_it_has_seen() {
-    let lab = Lab::new();
+    let env = TestEnv::new();
     let mut summary = String::new();
     for (seed, name) in [(1, "chb91_01"), (2, "chb91_02"), (3, "chb92_01")] {
-        lab.write(
+        env.write(
             &format!("in/{name}.edf"),
             write_edf(&simulate(Scenario::Seizure, seed, "C3,P3,O1", 300), &[]),
         );
         writeln!(summary, "File Name: {name}.edf\r\nSeizure Start Time: 60 seconds\r\nSeizure End Time: 120 seconds").unwrap();
     }
-    lab.write("in/chb-summary.txt", summary);
-    let scores = lab.json("train seizure in --hold-out chb92 --out a.model");
+    env.write("in/chb-summary.txt", summary);
+    let scores = env.json("train seizure in --hold-out chb92 --out a.model");
     assert_eq!(["seizures", "found", "false_alarms"].map(|key| &scores[key]), [1, 1, 0]);
-    lab.run("train seizure in --hold-out chb92 --out b.model");
+    env.run("train seizure in --hold-out chb92 --out b.model");
     assert!(
-        std::fs::read(lab.path("a.model")).unwrap() == std::fs::read(lab.path("b.model")).unwrap()
+        std::fs::read(env.path("a.model")).unwrap() == std::fs::read(env.path("b.model")).unwrap()
     );
 
-    let (_, warning) = succeed(&mut lab.command("evaluate seizure in --model a.model"));
+    let (_, warning) = succeed(&mut env.command("evaluate seizure in --model a.model"));
     assert!(warning.contains("was trained on chb91, so"), "{warning}");
-    assert_eq!(lab.json("evaluate seizure in --folds 2")["seizures"], 3);
-    lab.refuses("train seizure in --hold-out chb93", "no subject \"chb93\"; it has chb91, chb92");
-    lab.refuses("train seizure in --out a.model", "a.model already exists");
-    lab.refuses("evaluate depth in --model a.model", "a.model is a seizure model");
+    assert_eq!(env.json("evaluate seizure in --folds 2")["seizures"], 3);
+    env.refuses("train seizure in --hold-out chb93", "no subject \"chb93\"; it has chb91, chb92");
+    env.refuses("train seizure in --out a.model", "a.model already exists");
+    env.refuses("evaluate depth in --model a.model", "a.model is a seizure model");
 }
 
 #[test]
 fn openibis_is_a_method_that_runs_live() {
-    let lab = Lab::new();
-    lab.write("case.edf", write_edf(&simulate(Scenario::Anesthesia, 1, "Fp1", 400), &[]));
-    lab.write("case_bis.tsv", "onset\tbis\n40\t95\n50\tn/a\n55\t97\n300\t45\n390\t44\n");
-    lab.run("train depth case.edf --method openibis --out o.model");
-    assert!(lab.json("evaluate depth case.edf --model o.model")["r"].as_f64().unwrap() > 0.9);
-    lab.run("analyze case.edf --model o.model --db a.db");
-    lab.run("analyze case.edf --db b.db");
-    let [ours, shipped] = ["a", "b"].map(|name| lab.export(name, "trends"));
+    let env = TestEnv::new();
+    env.write("case.edf", write_edf(&simulate(Scenario::Anesthesia, 1, "Fp1", 400), &[]));
+    env.write("case_bis.tsv", "onset\tbis\n40\t95\n50\tn/a\n55\t97\n300\t45\n390\t44\n");
+    env.run("train depth case.edf --method openibis --out o.model");
+    assert!(env.json("evaluate depth case.edf --model o.model")["r"].as_f64().unwrap() > 0.9);
+    env.run("analyze case.edf --model o.model --db a.db");
+    env.run("analyze case.edf --db b.db");
+    let [ours, shipped] = ["a", "b"].map(|name| env.export(name, "trends"));
     assert_ne!(ours.texts("depth_model")[0], shipped.texts("depth_model")[0]);
     assert_ne!(ours.texts("depth"), shipped.texts("depth"));
-    lab.refuses("train depth case.edf --method bis", "choose from trees, openibis");
+    env.refuses("train depth case.edf --method bis", "choose from trees, openibis");
 }

@@ -3,11 +3,11 @@
 
 use eegmon_acquisition::device::cyton::count_of;
 
-use crate::support::{Lab, Sheet, python, succeed};
+use crate::support::{CsvTable, TestEnv, python, succeed};
 
 /// The scores of the shipped model on subjects that it has not seen.
-fn unseen(lab: &Lab, words: &str) -> serde_json::Value {
-    let (scores, warnings) = succeed(&mut lab.command(&format!("evaluate {words} --json")));
+fn unseen(env: &TestEnv, words: &str) -> serde_json::Value {
+    let (scores, warnings) = succeed(&mut env.command(&format!("evaluate {words} --json")));
     assert_eq!(warnings, "");
     serde_json::from_str(&scores).unwrap()
 }
@@ -28,12 +28,12 @@ fn kappa(ours: &[&str], theirs: &[&str]) -> f64 {
 #[test]
 #[ignore = "needs the reference data"]
 fn an_unseen_night_is_staged_as_its_scorer_did_and_stored_smaller_than_its_file() {
-    let lab = Lab::with_reference();
-    lab.run("analyze ref/sleep/sleep-edf/SC4001.edf --db a.db");
-    let epochs = lab.export("a", "epochs");
-    let technician = Sheet::read(&lab.path("ref/sleep/sleep-edf/SC4001_events.tsv"), b'\t');
+    let env = TestEnv::with_reference();
+    env.run("analyze ref/sleep/sleep-edf/SC4001.edf --db a.db");
+    let epochs = env.export("a", "epochs");
+    let technician = CsvTable::read(&env.path("ref/sleep/sleep-edf/SC4001_events.tsv"), b'\t');
     assert_eq!(epochs.rows.len(), 841);
-    let scores = unseen(&lab, "sleep ref/sleep/sleep-edf");
+    let scores = unseen(&env, "sleep ref/sleep/sleep-edf");
     for (column, key) in [("stage", "live"), ("stage_final", "final")] {
         let kappa = kappa(&epochs.texts(column), &technician.texts("stage"));
         assert!(
@@ -41,15 +41,15 @@ fn an_unseen_night_is_staged_as_its_scorer_did_and_stored_smaller_than_its_file(
             "{column}: {kappa}"
         );
     }
-    let size = |name| lab.path(name).metadata().unwrap().len();
+    let size = |name| env.path(name).metadata().unwrap().len();
     assert!(size("a.db") < size("ref/sleep/sleep-edf/SC4001.edf"));
 }
 
 #[test]
 #[ignore = "needs the reference data"]
 fn another_amplifier_moves_the_scores_little() {
-    let lab = Lab::with_reference();
-    let sleep = unseen(&lab, "sleep ref/sleep/sleep-edf --stress");
+    let env = TestEnv::with_reference();
+    let sleep = unseen(&env, "sleep ref/sleep/sleep-edf --stress");
     for (stress, scores) in sleep["stress"].as_object().unwrap() {
         assert!(
             sleep["live"]["kappa"].as_f64().unwrap() - scores["live"]["kappa"].as_f64().unwrap()
@@ -58,7 +58,7 @@ fn another_amplifier_moves_the_scores_little() {
         );
     }
     let depth = unseen(
-        &lab,
+        &env,
         "depth ref/anesthesia/ntuh-bis/case01.edf ref/anesthesia/ntuh-bis/case08.edf --stress",
     );
     for (stress, scores) in depth["stress"].as_object().unwrap() {
@@ -72,10 +72,10 @@ fn another_amplifier_moves_the_scores_little() {
 #[test]
 #[ignore = "needs the reference data"]
 fn an_unseen_anesthetic_falls_and_rises_with_its_reference() {
-    let lab = Lab::with_reference();
-    assert!(unseen(&lab, "depth ref/anesthesia/ntuh-bis/case08.edf")["r"].as_f64().unwrap() >= 0.9);
-    lab.run("analyze ref/anesthesia/ntuh-bis/case08.edf --db a.db");
-    let depth: Vec<_> = lab
+    let env = TestEnv::with_reference();
+    assert!(unseen(&env, "depth ref/anesthesia/ntuh-bis/case08.edf")["r"].as_f64().unwrap() >= 0.9);
+    env.run("analyze ref/anesthesia/ntuh-bis/case08.edf --db a.db");
+    let depth: Vec<_> = env
         .export("a", "trends")
         .numbers("depth")
         .into_iter()
@@ -88,11 +88,11 @@ fn an_unseen_anesthetic_falls_and_rises_with_its_reference() {
 #[test]
 #[ignore = "needs the reference data"]
 fn an_unseen_patients_seizure_raises_one_alarm_while_it_lasts() {
-    let lab = Lab::with_reference();
-    assert_eq!(unseen(&lab, "seizure ref/seizure/chbmit-2ch/chb02_16plus.edf")["found"], 1);
-    lab.run("analyze ref/seizure/chbmit-2ch/chb02_16plus.edf --db a.db");
+    let env = TestEnv::with_reference();
+    assert_eq!(unseen(&env, "seizure ref/seizure/chbmit-2ch/chb02_16plus.edf")["found"], 1);
+    env.run("analyze ref/seizure/chbmit-2ch/chb02_16plus.edf --db a.db");
     assert!(matches!(
-        lab.export("a", "alarms").of_kind("seizure").numbers("raised_s")[..],
+        env.export("a", "alarms").of_kind("seizure").numbers("raised_s")[..],
         [70.0..150.0]
     ));
 }
@@ -104,27 +104,27 @@ fn brainflow_and_the_recorder_read_the_same_counts_from_the_emulator() {
     for (recording, flag) in
         [("seizure/awake-adults/H_S15_EO.edf", ""), ("anesthesia/ntuh-bis/case05.edf", "--daisy")]
     {
-        let lab = Lab::with_reference();
-        let emulate = || lab.emulate(&format!("--from ref/{recording} --speed 10 {flag}"));
+        let env = TestEnv::with_reference();
+        let emulate = || env.emulate(&format!("--from ref/{recording} --speed 10 {flag}"));
         let emulator = emulate();
-        lab.run("record cyton:port --duration 20s --db a.db");
+        env.run("record cyton:port --duration 20s --db a.db");
         drop(emulator);
-        let ours = lab.export("a", "signals");
-        let counts = |sheet: &Sheet, name: &str| {
-            sheet.numbers(name).into_iter().map(count_of).collect::<Vec<_>>()
+        let ours = env.export("a", "signals");
+        let counts = |table: &CsvTable, name: &str| {
+            table.numbers(name).into_iter().map(count_of).collect::<Vec<_>>()
         };
 
         let _emulator = emulate();
-        lab.write("client.py", include_str!("../peers/brainflow_client.py"));
-        let port = lab.path("port").canonicalize().unwrap();
+        env.write("client.py", include_str!("../peers/brainflow_client.py"));
+        let port = env.path("port").canonicalize().unwrap();
         succeed(
-            lab.command_of(
+            env.command_of(
                 python(),
                 &format!("client.py {flag} --samples {} --out theirs.csv", ours.rows.len() + 1),
             )
             .arg(port),
         );
-        let theirs = Sheet::read(&lab.path("theirs.csv"), b',');
+        let theirs = CsvTable::read(&env.path("theirs.csv"), b',');
         for (our_name, their_name) in ours.header[1..].iter().zip(&theirs.header) {
             // BrainFlow keeps the packet after a start, which holds no measurement.
             assert!(
@@ -133,8 +133,8 @@ fn brainflow_and_the_recorder_read_the_same_counts_from_the_emulator() {
             );
         }
         if !flag.is_empty() {
-            lab.run(&format!("analyze ref/{recording} --duration 20s --db file.db"));
-            let file = lab.export("file", "signals");
+            env.run(&format!("analyze ref/{recording} --duration 20s --db file.db"));
+            let file = env.export("file", "signals");
             assert!(counts(&ours, "Fp1") == counts(&file, &file.header[1]));
         }
     }

@@ -4,13 +4,13 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 
-use crate::support::{Lab, PROGRAM, fail};
+use crate::support::{PROGRAM, TestEnv, fail};
 
 #[test]
 fn a_password_is_refused_on_the_command_line_and_not_repeated() {
-    let lab = Lab::new();
+    let env = TestEnv::new();
     for command in ["ward", "record sim"] {
-        let output = lab
+        let output = env
             .command(&format!("{command} --broker mqtt://eeg:s3cret@127.0.0.1:1"))
             .output()
             .unwrap();
@@ -21,8 +21,8 @@ fn a_password_is_refused_on_the_command_line_and_not_repeated() {
 
 #[test]
 fn wrong_files_and_names_are_told_apart() {
-    let lab = Lab::new();
-    lab.write("notes.edf", "These are notes.\n".repeat(40));
+    let env = TestEnv::new();
+    env.write("notes.edf", "These are notes.\n".repeat(40));
     for (command, expected) in [
         ("analyze missing.edf", "missing.edf does not exist"),
         ("info missing.edf", "missing.edf does not exist"),
@@ -41,71 +41,71 @@ fn wrong_files_and_names_are_told_apart() {
         ("monitor sim", "use `eegmon record`"),
         ("attach", "no bed is recording"),
     ] {
-        lab.refuses(command, expected);
+        env.refuses(command, expected);
     }
-    assert_eq!(lab.json("sessions"), serde_json::json!([]));
+    assert_eq!(env.json("sessions"), serde_json::json!([]));
 }
 
 #[test]
 fn nothing_is_overwritten_unasked() {
-    let lab = Lab::new();
-    lab.run("record sim --speed 100 --duration 1s --db a.db");
-    let session = fs::read(lab.path("a.db")).unwrap();
-    lab.refuses("record sim --db a.db", "a.db already exists");
-    lab.refuses("record sim --db a.db --resume --channels Cz", "is of other channels");
-    assert!(fs::read(lab.path("a.db")).unwrap() == session);
+    let env = TestEnv::new();
+    env.run("record sim --speed 100 --duration 1s --db a.db");
+    let session = fs::read(env.path("a.db")).unwrap();
+    env.refuses("record sim --db a.db", "a.db already exists");
+    env.refuses("record sim --db a.db --resume --channels Cz", "is of other channels");
+    assert!(fs::read(env.path("a.db")).unwrap() == session);
 
-    lab.write("out/events.csv", "mine");
-    lab.refuses("export a.db --out out", "events.csv already exists");
-    assert_eq!(lab.path("out").read_dir().unwrap().count(), 1);
-    assert_eq!(fs::read_to_string(lab.path("out/events.csv")).unwrap(), "mine");
+    env.write("out/events.csv", "mine");
+    env.refuses("export a.db --out out", "events.csv already exists");
+    assert_eq!(env.path("out").read_dir().unwrap().count(), 1);
+    assert_eq!(fs::read_to_string(env.path("out/events.csv")).unwrap(), "mine");
 }
 
 #[test]
 fn a_session_from_a_later_version_is_refused_by_name() {
-    let lab = Lab::new();
-    lab.run("record sim --speed 100 --duration 1s --db a.db");
-    rusqlite::Connection::open(lab.path("a.db"))
+    let env = TestEnv::new();
+    env.run("record sim --speed 100 --duration 1s --db a.db");
+    rusqlite::Connection::open(env.path("a.db"))
         .unwrap()
         .pragma_update(None, "user_version", 99)
         .unwrap();
-    lab.refuses("export a.db --out out", "a.db is in session format 99");
+    env.refuses("export a.db --out out", "a.db is in session format 99");
 }
 
 #[test]
 fn a_second_recorder_gets_neither_the_bed_nor_the_port_nor_the_file() {
-    let lab = Lab::new();
-    let _emulator = lab.emulate("");
-    let first = lab.record("cyton:port --bed one --db a.db");
-    lab.refuses("record sim --bed one", "bed one is already recording");
-    lab.refuses("record cyton:port", "serial port port is busy");
-    lab.refuses("record sim --db a.db", "a.db is being recorded by another process");
-    lab.refuses("record sim --db a.db --resume", "a.db is being recorded by another process");
-    lab.wait_until_stored("a", 1.0);
-    lab.run("stop one");
+    let env = TestEnv::new();
+    let _emulator = env.emulate("");
+    let first = env.record("cyton:port --bed one --db a.db");
+    env.refuses("record sim --bed one", "bed one is already recording");
+    env.refuses("record cyton:port", "serial port port is busy");
+    env.refuses("record sim --db a.db", "a.db is being recorded by another process");
+    env.refuses("record sim --db a.db --resume", "a.db is being recorded by another process");
+    env.wait_until_stored("a", 1.0);
+    env.run("stop one");
     first.finish();
-    assert_eq!(lab.ledger("a").gaps, []);
+    assert_eq!(env.coverage("a").gaps, []);
 }
 
 #[test]
 fn a_board_that_is_off_is_named() {
-    let lab = Lab::new();
-    let _emulator = lab.emulate("--off");
-    lab.refuses("record cyton:port --db a.db", "switch the board on");
-    assert!(!lab.path("a.db").exists());
+    let env = TestEnv::new();
+    let _emulator = env.emulate("--off");
+    env.refuses("record cyton:port --db a.db", "switch the board on");
+    assert!(!env.path("a.db").exists());
 }
 
 #[test]
 fn a_forbidden_port_names_the_group_to_join() {
-    let lab = Lab::new();
-    let _emulator = lab.emulate("");
-    fs::set_permissions(lab.path("port"), Permissions::from_mode(0o000)).unwrap();
-    let mut command = lab.command("record cyton:port");
+    let env = TestEnv::new();
+    let _emulator = env.emulate("");
+    fs::set_permissions(env.path("port"), Permissions::from_mode(0o000)).unwrap();
+    let mut command = env.command("record cyton:port");
     // Root may open anything, so it asks as nobody, with a copy that nobody may run.
     if rustix::process::geteuid().is_root() {
-        fs::set_permissions(lab.path(""), Permissions::from_mode(0o777)).unwrap();
-        crate::support::succeed(lab.command_of("cp", "").args([PROGRAM, "eegmon"]));
-        command = lab.command_of(lab.path("eegmon"), "record cyton:port");
+        fs::set_permissions(env.path(""), Permissions::from_mode(0o777)).unwrap();
+        crate::support::succeed(env.command_of("cp", "").args([PROGRAM, "eegmon"]));
+        command = env.command_of(env.path("eegmon"), "record cyton:port");
         command.uid(65_534).gid(65_534);
     }
     fail(&mut command, "usermod -aG dialout");

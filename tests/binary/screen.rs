@@ -2,72 +2,72 @@
 
 use rustix::process::Signal;
 
-use crate::support::{Lab, Terminal, eventually};
+use crate::support::{TestEnv, TestTerminal, eventually};
 
 #[test]
 fn with_no_command_the_simulator_opens_and_survives_resizes() {
-    let lab = Lab::new();
-    let mut terminal = Terminal::open(&lab, "");
+    let env = TestEnv::new();
+    let mut terminal = TestTerminal::open(&env, "");
     terminal.wait_for("SIMULATED").wait_for("│O2").wait_for("0:00:01");
     terminal.resize(30, 8).wait_for("Enlarge the terminal").resize(150, 50).wait_for("10 min");
     terminal.press("q").wait_for("keep recording").press("s").finish("(stopped)");
-    assert_eq!(lab.json("sessions")[0]["state"], "finished");
+    assert_eq!(env.json("sessions")[0]["state"], "finished");
 }
 
 #[test]
 fn what_the_operator_does_is_stored_and_seen_on_every_screen() {
-    let lab = Lab::new();
-    let mut first = Terminal::open(&lab, "monitor sim --speed 10 --bed icu --db a.db");
+    let env = TestEnv::new();
+    let mut first = TestTerminal::open(&env, "monitor sim --speed 10 --bed icu --db a.db");
     first.wait_for("*** ").wait_for("Seizure on");
     eventually("the bell rings", || first.wait_for("icu").bells >= 3);
     first.press("m=Dose 2 µg\r").press("p").wait_for("AUDIO PAUSED");
     first.press("qk").finish("is still recording");
 
-    let [mut second, mut third] = [(); 2].map(|()| Terminal::open(&lab, "attach"));
+    let [mut second, mut third] = [(); 2].map(|()| TestTerminal::open(&env, "attach"));
     second.wait_for("Seizure on").wait_for("a acknowledges");
     third.wait_for("a acknowledges").press("a");
     second.wait_for("No alarm").press("\x03").finish("is still recording");
-    lab.run("stop icu");
+    env.run("stop icu");
     third.wait_for("■ ended").press("q").finish("(stopped)");
 
-    let events = lab.export("a", "events");
+    let events = env.export("a", "events");
     assert_eq!(events.of_kind("marker").texts("text"), ["'=Dose 2 µg"]);
     let settings = events.of_kind("setting").texts("text").join("\n");
     assert!(settings.contains("audio paused"), "{settings}");
-    let alarms = lab.export("a", "alarms");
+    let alarms = env.export("a", "alarms");
     assert!(alarms.numbers("acknowledged_s")[0] > alarms.numbers("raised_s")[0]);
 }
 
 #[test]
 fn an_anesthetics_limits_are_changed_on_the_screen() {
-    let lab = Lab::new();
-    let mut terminal = Terminal::open(&lab, "monitor sim:awake --profile anesthesia --db a.db");
+    let env = TestEnv::new();
+    let mut terminal = TestTerminal::open(&env, "monitor sim:awake --profile anesthesia --db a.db");
     terminal.wait_for("● recording").press("l+\r").wait_for("depth 40 to 65");
     terminal.press("qs").finish("(stopped)");
-    assert!(lab.export("a", "events").of_kind("setting").texts("text")[0].contains("40 to 65"));
+    assert!(env.export("a", "events").of_kind("setting").texts("text")[0].contains("40 to 65"));
 }
 
 #[test]
 fn a_terminal_that_reports_no_size_is_drawn_on() {
-    let lab = Lab::new();
-    let mut terminal = Terminal::open(&lab, "monitor sim:awake");
+    let env = TestEnv::new();
+    let mut terminal = TestTerminal::open(&env, "monitor sim:awake");
     terminal.wait_for("● recording").forget_size().press("?").wait_for("this help");
 }
 
 #[test]
 fn attaching_brings_back_the_trends() {
-    let lab = Lab::new();
-    let _recorder = lab.record("sim:awake --speed 100 --db a.db");
-    lab.wait_until_stored("a", 200.0);
-    let mut terminal = Terminal::open(&lab, "attach");
+    let env = TestEnv::new();
+    let _recorder = env.record("sim:awake --speed 100 --db a.db");
+    env.wait_until_stored("a", 200.0);
+    let mut terminal = TestTerminal::open(&env, "attach");
     // The recorder replays only a minute. A trend that starts at the left edge came from the file.
     terminal.resize(120, 40).wait_for("● recording").press("t").wait_for("  W █").wait_for(" Hz ▀");
 }
 
 #[test]
 fn a_recorders_refusal_reaches_the_terminal() {
-    let lab = Lab::new();
-    let mut terminal = Terminal::open(&lab, "monitor missing.edf");
+    let env = TestEnv::new();
+    let mut terminal = TestTerminal::open(&env, "monitor missing.edf");
     assert_eq!(
         terminal.wait_for("error: missing.edf does not exist").process.wait().code(),
         Some(1)
@@ -76,50 +76,50 @@ fn a_recorders_refusal_reaches_the_terminal() {
 
 #[test]
 fn a_closed_terminal_ends_the_screen_and_not_the_recording() {
-    for open in [Terminal::open, Terminal::uncontrolled] {
-        let lab = Lab::new();
-        let mut terminal = open(&lab, "monitor sim:awake --speed 5 --db a.db");
+    for open in [TestTerminal::open, TestTerminal::uncontrolled] {
+        let env = TestEnv::new();
+        let mut terminal = open(&env, "monitor sim:awake --speed 5 --db a.db");
         terminal.wait_for("● recording");
         terminal.hang_up().wait();
-        lab.wait_until_stored("a", lab.ledger("a").duration_s + 5.0);
-        lab.run("stop");
-        assert_eq!(lab.ledger("a").gaps, []);
+        env.wait_until_stored("a", env.coverage("a").duration_s + 5.0);
+        env.run("stop");
+        assert_eq!(env.coverage("a").gaps, []);
     }
 }
 
 #[test]
 fn a_recorder_in_the_foreground_outlives_its_terminal() {
-    let lab = Lab::new();
-    let mut terminal = Terminal::open(&lab, "record sim --speed 20 --duration 1m --db a.db");
+    let env = TestEnv::new();
+    let mut terminal = TestTerminal::open(&env, "record sim --speed 20 --duration 1m --db a.db");
     terminal.wait_for(" as bed ");
     terminal.hang_up().finish();
-    assert_eq!(lab.export("a", "trends").rows.len(), 60);
+    assert_eq!(env.export("a", "trends").rows.len(), 60);
 }
 
 #[test]
 fn a_stalled_screen_slows_nobody_and_catches_up() {
-    let lab = Lab::new();
-    let _recorder = lab.record("sim:awake --speed 300 --db a.db");
-    let [mut stalled, mut stuck, mut lively] = [(); 3].map(|()| Terminal::open(&lab, "attach"));
+    let env = TestEnv::new();
+    let _recorder = env.record("sim:awake --speed 300 --db a.db");
+    let [mut stalled, mut stuck, mut lively] = [(); 3].map(|()| TestTerminal::open(&env, "attach"));
     stalled.wait_for("● recording");
     stuck.wait_for("● recording");
     eventually("half an hour passes", || {
-        lively.text().contains("● recording") && lab.ledger("a").duration_s > 1800.0
+        lively.text().contains("● recording") && env.coverage("a").duration_s > 1800.0
     });
 
     stuck.process.signal(Signal::TERM);
     stuck.process.wait();
-    lab.run("stop");
-    assert_eq!(lab.ledger("a").gaps, []);
+    env.run("stop");
+    assert_eq!(env.coverage("a").gaps, []);
     lively.wait_for("■ ended");
     stalled.wait_for("■ ended");
 }
 
 #[test]
 fn a_screen_that_loses_its_recorder_alarms_and_finds_it_again() {
-    let lab = Lab::new();
-    let recorder = lab.record("sim:awake --bed icu");
-    let mut terminal = Terminal::open(&lab, "attach icu");
+    let env = TestEnv::new();
+    let recorder = env.record("sim:awake --bed icu");
+    let mut terminal = TestTerminal::open(&env, "attach icu");
     terminal.wait_for("● recording");
     recorder.signal(Signal::STOP);
     terminal.wait_for("*** The recorder is not answering");
@@ -128,12 +128,12 @@ fn a_screen_that_loses_its_recorder_alarms_and_finds_it_again() {
 
     drop(recorder);
     terminal.wait_for("*** The recorder is not answering");
-    let resumed = lab.record("sim:awake --bed icu --resume");
+    let resumed = env.record("sim:awake --bed icu --resume");
     terminal.wait_for("● recording");
     assert!(terminal.bells > 0);
 
     drop(resumed);
-    let _other_patient = lab.record("sim:awake --bed icu");
+    let _other_patient = env.record("sim:awake --bed icu");
     terminal.wait_for("now records another");
 }
 
@@ -147,10 +147,10 @@ fn a_panic_restores_the_terminal_and_is_readable() {
         });
         eegmon_tui::watch(eegmon_tui::Settings::default(), |_| Box::new(drop)).unwrap();
     }
-    let lab = Lab::new();
-    lab.write("is-the-screen", "");
-    let mut terminal = Terminal::with(
-        &lab,
+    let env = TestEnv::new();
+    env.write("is-the-screen", "");
+    let mut terminal = TestTerminal::with(
+        &env,
         "--ctty",
         &std::env::current_exe().unwrap(),
         "a_panic_restores --nocapture",
@@ -158,7 +158,7 @@ fn a_panic_restores_the_terminal_and_is_readable() {
     eventually("the screen is drawn", || {
         ["Connecting", "not answering"].iter().any(|text| terminal.text().contains(text))
     });
-    lab.write("panic-now", "");
+    env.write("panic-now", "");
     assert_eq!(terminal.wait_for("a bug in some thread").process.wait().code(), Some(101));
     terminal.check_restored("a bug in some thread");
 }

@@ -5,19 +5,19 @@ use std::process::Command;
 
 use rustix::process::Signal;
 
-use crate::support::{Lab, PROGRAM, Process, python, succeed};
+use crate::support::{PROGRAM, Process, TestEnv, python, succeed};
 
-fn start_bluez(lab: &Lab, scene: &str) -> Process {
-    lab.write("bluez.py", include_str!("../peers/mock_bluez.py"));
-    let bluez = Process::spawn(&mut lab.command_of(python(), &format!("bluez.py {scene}")));
+fn start_bluez(env: &TestEnv, scene: &str) -> Process {
+    env.write("bluez.py", include_str!("../peers/mock_bluez.py"));
+    let bluez = Process::spawn(&mut env.command_of(python(), &format!("bluez.py {scene}")));
     bluez.wait_for("ready");
     bluez
 }
 
 /// Python, in a network namespace that has loopback alone.
-pub fn python_off_the_network(lab: &Lab) -> Command {
-    lab.write("lsl_outlet.py", include_str!("../peers/lsl_outlet.py"));
-    let mut command = lab.command_of(
+pub fn python_off_the_network(env: &TestEnv) -> Command {
+    env.write("lsl_outlet.py", include_str!("../peers/lsl_outlet.py"));
+    let mut command = env.command_of(
         "unshare",
         if rustix::process::geteuid().is_root() { "--net" } else { "--net --map-root-user" },
     );
@@ -25,8 +25,8 @@ pub fn python_off_the_network(lab: &Lab) -> Command {
     command
 }
 
-fn beside_an_outlet(lab: &Lab) -> Command {
-    let mut command = python_off_the_network(lab);
+fn beside_an_outlet(env: &TestEnv) -> Command {
+    let mut command = python_off_the_network(env);
     command.args(["lsl_outlet.py", PROGRAM]);
     command
 }
@@ -42,12 +42,12 @@ fn each_headset_delivers_its_samples_in_their_places() {
         ("ganglion2", "ganglion:Ganglion-1234", 0.0, ganglion_step_uv, 142),
         ("ganglion3", "ganglion:00:55:DA:B0:12:34", 0.0, ganglion_step_uv, 2),
     ] {
-        let lab = Lab::new();
-        let _bus = lab.start_bus();
-        let bluez = start_bluez(&lab, scene);
-        lab.run(&format!("record {source} --duration 3s --db a.db"));
+        let env = TestEnv::new();
+        let _bus = env.start_bus();
+        let bluez = start_bluez(&env, scene);
+        env.run(&format!("record {source} --duration 3s --db a.db"));
         bluez.wait_for("disconnected");
-        let signals = lab.export("a", "signals");
+        let signals = env.export("a", "signals");
         let ramp_uv = signals.numbers(&signals.header[4]);
         assert_eq!(ramp_uv.iter().filter(|uv| uv.is_nan()).count(), lost, "{scene}");
         // Firmware 2 drifts by up to a count with each difference.
@@ -64,53 +64,53 @@ fn each_headset_delivers_its_samples_in_their_places() {
 #[test]
 #[ignore = "needs dbus-daemon and dbus-fast"]
 fn a_headset_is_kept_alive_reports_its_battery_and_is_found_again() {
-    let lab = Lab::new();
-    let _bus = lab.start_bus();
-    let bluez = start_bluez(&lab, "muse");
-    let recorder = lab.record("muse:Muse-1234 --db a.db");
+    let env = TestEnv::new();
+    let _bus = env.start_bus();
+    let bluez = start_bluez(&env, "muse");
+    let recorder = env.record("muse:Muse-1234 --db a.db");
     recorder.wait_for("battery at 9%");
     bluez.wait_for(r"command b'\x02k\n'");
     assert!(
-        bluez.said().starts_with("ready\ncommand b'\\x02h\\n'\ncommand b'\\x04p21\\n'\n"),
+        bluez.output().starts_with("ready\ncommand b'\\x02h\\n'\ncommand b'\\x04p21\\n'\n"),
         "{}",
-        bluez.said()
+        bluez.output()
     );
 
     bluez.signal(Signal::USR1);
     recorder.wait_for("Signal lost");
-    lab.wait_until_stored("a", lab.ledger("a").duration_s + 6.0);
+    env.wait_until_stored("a", env.coverage("a").duration_s + 6.0);
     bluez.signal(Signal::USR1);
     crate::support::eventually("the link is up again", || {
-        lab.export("a", "events").of_kind("link").texts("text").last() == Some(&"up")
+        env.export("a", "events").of_kind("link").texts("text").last() == Some(&"up")
     });
-    lab.run("stop");
-    assert_eq!(lab.ledger("a").gaps.iter().filter(|(length_s, _)| *length_s > 6.0).count(), 1);
+    env.run("stop");
+    assert_eq!(env.coverage("a").gaps.iter().filter(|(length_s, _)| *length_s > 6.0).count(), 1);
 }
 
 #[test]
 #[ignore = "needs dbus-daemon and dbus-fast"]
 fn another_headset_of_the_same_name_is_not_taken() {
-    let lab = Lab::new();
-    let _bus = lab.start_bus();
-    let bluez = start_bluez(&lab, "muse");
-    let _recorder = lab.record("muse:Muse-1234 --db a.db");
-    lab.wait_until_stored("a", 1.0);
+    let env = TestEnv::new();
+    let _bus = env.start_bus();
+    let bluez = start_bluez(&env, "muse");
+    let _recorder = env.record("muse:Muse-1234 --db a.db");
+    env.wait_until_stored("a", 1.0);
     bluez.signal(Signal::USR2);
     crate::support::eventually("the headset is given up", || {
-        let events = lab.export("a", "events").of_kind("link");
+        let events = env.export("a", "events").of_kind("link");
         events.texts("text").iter().any(|text| text.contains("no muse 00:55:DA:B0:12:34"))
     });
-    assert_eq!(bluez.said().matches(r"command b'\x02d\n'").count(), 1);
+    assert_eq!(bluez.output().matches(r"command b'\x02d\n'").count(), 1);
 }
 
 #[test]
 #[ignore = "needs dbus-daemon and dbus-fast"]
 fn a_bluetooth_link_is_captured_in_both_directions() {
-    let lab = Lab::new();
-    let _bus = lab.start_bus();
-    let _bluez = start_bluez(&lab, "ganglion3");
-    lab.run("record ganglion:00:55:DA:B0:12:34 --duration 1s --db a.db --capture link");
-    let capture = std::fs::read_to_string(lab.path("link")).unwrap();
+    let env = TestEnv::new();
+    let _bus = env.start_bus();
+    let _bluez = start_bluez(&env, "ganglion3");
+    env.run("record ganglion:00:55:DA:B0:12:34 --duration 1s --db a.db --capture link");
+    let capture = std::fs::read_to_string(env.path("link")).unwrap();
     for expected in [
         " received 00002a28-0000-1000-8000-00805f9b34fb 332e302e32\n",
         " sent 2d30c083-f39f-4ce6-923f-3484ea480596 62\n",
@@ -119,16 +119,16 @@ fn a_bluetooth_link_is_captured_in_both_directions() {
     ] {
         assert!(capture.contains(expected), "{expected}");
     }
-    lab.refuses("emulate cyton --from link", "only serial devices can be emulated");
+    env.refuses("emulate cyton --from link", "only serial devices can be emulated");
 }
 
 #[test]
 #[ignore = "needs dbus-daemon and dbus-fast"]
 fn each_way_that_bluetooth_fails_has_its_own_message() {
-    let lab = Lab::new();
-    lab.refuses("record muse", "service is not running");
-    let _bus = lab.start_bus();
-    lab.refuses("record muse", "service is not running");
+    let env = TestEnv::new();
+    env.refuses("record muse", "service is not running");
+    let _bus = env.start_bus();
+    env.refuses("record muse", "service is not running");
     for (scene, source, expected) in [
         ("no-adapter", "muse", "no Bluetooth adapter"),
         ("off", "muse", "adapter is off"),
@@ -136,17 +136,17 @@ fn each_way_that_bluetooth_fails_has_its_own_message() {
         ("hanging", "muse:Muse-1234", "failed at subscribing (no answer in 5 s)"),
         ("muse", "ganglion", "no ganglion is in reach"),
     ] {
-        let _bluez = start_bluez(&lab, scene);
-        lab.refuses(&format!("record {source}"), expected);
+        let _bluez = start_bluez(&env, scene);
+        env.refuses(&format!("record {source}"), expected);
     }
 }
 
 #[test]
 #[ignore = "needs pylsl and a network namespace"]
 fn an_lsl_stream_keeps_its_units_and_its_time_and_is_found_again() {
-    let lab = Lab::new();
-    succeed(beside_an_outlet(&lab).args(["record", "lsl", "--duration", "14s", "--db", "a.db"]));
-    let signals = lab.export("a", "signals");
+    let env = TestEnv::new();
+    succeed(beside_an_outlet(&env).args(["record", "lsl", "--duration", "14s", "--db", "a.db"]));
+    let signals = env.export("a", "signals");
     assert_eq!(signals.header, ["time_s", "Fp1", "Cz"]);
     for (sample, row) in signals.rows[..700].iter().enumerate().skip(1) {
         let expected = if (200..300).contains(&sample) {
@@ -156,17 +156,17 @@ fn an_lsl_stream_keeps_its_units_and_its_time_and_is_found_again() {
         };
         assert_eq!(row[1..], expected);
     }
-    assert!(matches!(lab.ledger("a").gaps[..], [_, (2.0.., _), ..]));
+    assert!(matches!(env.coverage("a").gaps[..], [_, (2.0.., _), ..]));
     assert!(signals.rows.iter().filter(|row| !row[1].is_empty()).count() > 900);
 }
 
 #[test]
 #[ignore = "needs pylsl, a network namespace, dbus-daemon and dbus-fast"]
 fn devices_lists_what_to_paste() {
-    let lab = Lab::new();
-    let _bus = lab.start_bus();
-    let _bluez = start_bluez(&lab, "ganglion3");
-    let (listing, _) = succeed(beside_an_outlet(&lab).arg("devices"));
+    let env = TestEnv::new();
+    let _bus = env.start_bus();
+    let _bluez = start_bluez(&env, "ganglion3");
+    let (listing, _) = succeed(beside_an_outlet(&env).arg("devices"));
     for expected in [
         "'ganglion:Ganglion 1.3 (1234)'",
         "00:55:DA:B0:12:34, -60 dBm",

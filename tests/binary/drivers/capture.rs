@@ -3,7 +3,7 @@
 use std::os::unix::fs::PermissionsExt;
 
 use super::commands_in;
-use crate::support::Lab;
+use crate::support::TestEnv;
 
 #[test]
 fn a_replayed_capture_gives_the_same_session() {
@@ -13,45 +13,45 @@ fn a_replayed_capture_gives_the_same_session() {
         ("mindwave", "thinkgear:port --baud 115200"),
         ("bis", "bis:port"),
     ] {
-        let lab = Lab::new();
-        let emulator = lab.emulate_device(device, "--speed 2 --loss 0.01");
-        lab.run(&format!("record {source} --duration 3s --db a.db --capture link"));
+        let env = TestEnv::new();
+        let emulator = env.emulate_device(device, "--speed 2 --loss 0.01");
+        env.run(&format!("record {source} --duration 3s --db a.db --capture link"));
         drop(emulator);
-        assert_eq!(lab.path("link").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+        assert_eq!(env.path("link").metadata().unwrap().permissions().mode() & 0o777, 0o600);
 
-        let _playback = lab.emulate_device(device, "--from link");
-        lab.run(&format!("record {source} --duration 3s --db b.db"));
-        assert!(lab.export("a", "signals").rows == lab.export("b", "signals").rows, "{device}");
+        let _playback = env.emulate_device(device, "--from link");
+        env.run(&format!("record {source} --duration 3s --db b.db"));
+        assert!(env.export("a", "signals").rows == env.export("b", "signals").rows, "{device}");
     }
 }
 
 #[test]
 fn a_start_that_fails_is_captured_and_fails_alike_when_replayed() {
-    let lab = Lab::new();
-    let emulator = lab.emulate("--off");
-    lab.refuses("record cyton:port --capture link", "switch the board on");
-    assert_eq!(commands_in(&lab, "link")[1].1, "v");
+    let env = TestEnv::new();
+    let emulator = env.emulate("--off");
+    env.refuses("record cyton:port --capture link", "switch the board on");
+    assert_eq!(commands_in(&env, "link")[1].1, "v");
     drop(emulator);
-    let _playback = lab.emulate("--from link");
-    lab.refuses("record cyton:port", "switch the board on");
+    let _playback = env.emulate("--from link");
+    env.refuses("record cyton:port", "switch the board on");
 }
 
 #[test]
 fn a_client_with_other_settings_is_sent_no_samples() {
-    let lab = Lab::new();
-    let emulator = lab.emulate("--speed 10");
-    lab.run("record cyton:port --gain 12,24 --duration 1s --db a.db --capture link");
+    let env = TestEnv::new();
+    let emulator = env.emulate("--speed 10");
+    env.run("record cyton:port --gain 12,24 --duration 1s --db a.db --capture link");
     drop(emulator);
-    let playback = lab.emulate("--from link");
-    lab.refuses("record cyton:port", "does not confirm the start");
+    let playback = env.emulate("--from link");
+    env.refuses("record cyton:port", "does not confirm the start");
     playback.wait_for("once the client sends `x1050110X`; record with --gain");
 }
 
 #[test]
 fn captures_are_refused_where_they_cannot_work() {
-    let lab = Lab::new();
+    let env = TestEnv::new();
     let kept = "eegmon capture 1\ndevice cyton\nstarted 2026-01-01T00:00:00Z\n";
-    lab.write("kept", kept);
+    env.write("kept", kept);
     for (command, expected) in [
         ("record sim --capture link", "sim has no serial or Bluetooth link"),
         ("record night.edf --capture link", "night.edf has no serial or Bluetooth link"),
@@ -62,8 +62,8 @@ fn captures_are_refused_where_they_cannot_work() {
         ("emulate bis --from kept", "play it with `eegmon emulate cyton`"),
         ("emulate cyton --from kept --loss 0.1", "leave --loss out"),
     ] {
-        lab.refuses(command, expected);
+        env.refuses(command, expected);
     }
-    assert!(!lab.path("link").exists());
-    assert_eq!(std::fs::read_to_string(lab.path("kept")).unwrap(), kept);
+    assert!(!env.path("link").exists());
+    assert_eq!(std::fs::read_to_string(env.path("kept")).unwrap(), kept);
 }

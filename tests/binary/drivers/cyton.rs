@@ -7,8 +7,8 @@ use eegmon_acquisition::device::serial::{self, Diagnostics, Kind, Settings};
 use eegmon_acquisition::{Amplifier, Link, Reading, Source};
 use rustix::process::Signal;
 
-use super::{commands_in, is_down, is_samples, lab_with_levels, open, read_until};
-use crate::support::{Lab, eventually};
+use super::{commands_in, env_with_levels, is_down, is_samples, open, read_until};
+use crate::support::{TestEnv, eventually};
 
 const BANNER: &str = "OpenBCI V3 8-16 channel\nFirmware: v3.1.2\n$$$";
 
@@ -57,9 +57,9 @@ fn script(dialogue: &[(&str, &str)]) -> String {
 
 #[test]
 fn settings_hold_through_lost_commands_and_an_impedance_check() {
-    let lab = lab_with_levels();
-    let _emulator = lab.emulate("--from level.edf --command-loss 0.2 --seed 3");
-    let mut amplifier = open(&lab, Kind::Cyton, "port", first_and_third_at_gain_12());
+    let env = env_with_levels();
+    let _emulator = env.emulate("--from level.edf --command-loss 0.2 --seed 3");
+    let mut amplifier = open(&env, Kind::Cyton, "port", first_and_third_at_gain_12());
     let mut readings = read_until(&mut amplifier, is_samples);
     assert!(amplifier.check_impedances());
     readings.extend(read_until(&mut amplifier, |r| matches!(r, Reading::ImpedancesKohm(_))));
@@ -73,11 +73,11 @@ fn settings_hold_through_lost_commands_and_an_impedance_check() {
 
 #[test]
 fn a_board_that_falls_silent_in_a_check_is_down_until_it_is_set_up_again() {
-    let lab = lab_with_levels();
-    let emulator = lab.emulate("--from level.edf");
-    let mut amplifier = open_captured(&lab);
+    let env = env_with_levels();
+    let emulator = env.emulate("--from level.edf");
+    let mut amplifier = open_captured(&env);
     assert!(amplifier.check_impedances());
-    wait_for_test_current(&lab);
+    wait_for_test_current(&env);
     emulator.signal(Signal::STOP);
     let mut readings = read_until(&mut amplifier, |reading| is_down(reading, "Cyton"));
     assert!(!readings.iter().any(is_samples));
@@ -88,10 +88,10 @@ fn a_board_that_falls_silent_in_a_check_is_down_until_it_is_set_up_again() {
     check_levels(&amplifier, &readings);
 }
 
-fn open_captured(lab: &Lab) -> Amplifier {
+fn open_captured(env: &TestEnv) -> Amplifier {
     let mut diagnostics = Diagnostics::default();
-    diagnostics.capture = Some(Capture::create(&lab.path("link"), "cyton").unwrap());
-    let port = lab.path("port");
+    diagnostics.capture = Some(Capture::create(&env.path("link"), "cyton").unwrap());
+    let port = env.path("port");
     serial::open_with(
         Kind::Cyton,
         port.to_str().unwrap(),
@@ -101,21 +101,21 @@ fn open_captured(lab: &Lab) -> Amplifier {
     .unwrap()
 }
 
-fn wait_for_test_current(lab: &Lab) {
+fn wait_for_test_current(env: &TestEnv) {
     eventually("the test current is on", || {
-        commands_in(lab, "link").iter().any(|(_, command)| command == "z101Z")
+        commands_in(env, "link").iter().any(|(_, command)| command == "z101Z")
     });
 }
 
 #[test]
 fn closing_during_a_check_ends_the_test_current() {
-    let lab = lab_with_levels();
-    let _emulator = lab.emulate("--from level.edf");
-    let mut amplifier = open_captured(&lab);
+    let env = env_with_levels();
+    let _emulator = env.emulate("--from level.edf");
+    let mut amplifier = open_captured(&env);
     assert!(amplifier.check_impedances());
-    wait_for_test_current(&lab);
+    wait_for_test_current(&env);
     drop(amplifier);
-    let commands: Vec<_> = commands_in(&lab, "link").into_iter().map(|(_, text)| text).collect();
+    let commands: Vec<_> = commands_in(&env, "link").into_iter().map(|(_, text)| text).collect();
     assert!(commands.join(" ").ends_with("z100Z x1050110X b s"), "{commands:?}");
 }
 
@@ -127,23 +127,23 @@ fn a_setting_that_is_not_confirmed_stops_the_start() {
         (reset.to_vec(), "does not confirm the setting of input 1"),
         (garbled.repeat(3), "refused a setting (Failure: too few chars)"),
     ] {
-        let lab = Lab::new();
-        lab.write("board", script(&dialogue));
-        let _emulator = lab.emulate("--from board");
-        lab.refuses("record cyton:port --gain 12 --db a.db", expected);
-        assert!(!lab.path("a.db").exists());
+        let env = TestEnv::new();
+        env.write("board", script(&dialogue));
+        let _emulator = env.emulate("--from board");
+        env.refuses("record cyton:port --gain 12 --db a.db", expected);
+        assert!(!env.path("a.db").exists());
     }
 }
 
 #[test]
 fn firmware_1_alone_is_sent_its_commands_a_byte_at_a_time() {
     for (model, pause_s, writes) in [("cyton-v1", 0.0101, 9), ("cyton", 0.096, 1)] {
-        let lab = lab_with_levels();
-        let _emulator = lab.emulate_device(model, "--from level.edf --speed 5");
-        lab.run("record cyton:port --gain 12,24 --duration 1s --db a.db --capture link");
-        assert!((lab.export("a", "signals").numbers("Fp1")[0] - 100.0).abs() < 0.05);
+        let env = env_with_levels();
+        let _emulator = env.emulate_device(model, "--from level.edf --speed 5");
+        env.run("record cyton:port --gain 12,24 --duration 1s --db a.db --capture link");
+        assert!((env.export("a", "signals").numbers("Fp1")[0] - 100.0).abs() < 0.05);
 
-        let commands = commands_in(&lab, "link");
+        let commands = commands_in(&env, "link");
         let first = commands.iter().rposition(|(_, text)| text.starts_with('x')).unwrap();
         let gain: String = commands[first..][..writes].iter().map(|(_, text)| &text[..]).collect();
         assert_eq!(gain, "x1050110X", "{model}");
@@ -153,15 +153,15 @@ fn firmware_1_alone_is_sent_its_commands_a_byte_at_a_time() {
 
 #[test]
 fn the_test_signal_has_its_size_at_any_gain_and_the_session_says_what_it_is() {
-    let lab = Lab::new();
-    let _emulator = lab.emulate("--speed 10");
-    lab.run("record cyton:port --test-signal --gain 24,2 --duration 11s --db a.db");
-    let signals = lab.export("a", "signals");
+    let env = TestEnv::new();
+    let _emulator = env.emulate("--speed 10");
+    env.run("record cyton:port --test-signal --gain 24,2 --duration 11s --db a.db");
+    let signals = env.export("a", "signals");
     for name in ["Fp1", "Fp2"] {
         let wave_uv = signals.numbers(name);
         assert!(wave_uv.iter().all(|uv| (uv.abs() - 1875.0).abs() < 0.2), "{name}");
         assert_eq!(wave_uv.windows(2).filter(|pair| pair[1] > pair[0] + 1000.0).count(), 10);
     }
-    assert!(lab.run("info a.db").contains("test signal, not EEG"));
-    lab.refuses("record sim --test-signal", "--test-signal does not apply");
+    assert!(env.run("info a.db").contains("test signal, not EEG"));
+    env.refuses("record sim --test-signal", "--test-signal does not apply");
 }

@@ -6,7 +6,7 @@ use eegmon_acquisition::device::serial::{Kind, Settings};
 use eegmon_acquisition::{Amplifier, Link, Reading, Source};
 
 use super::{is_down, is_samples, open, read_until};
-use crate::support::{Lab, Process, eventually, succeed};
+use crate::support::{Process, TestEnv, eventually, succeed};
 
 const SHARED_NAME: &str = "by-id/usb-1a86_USB_Serial-if00-port0";
 
@@ -20,14 +20,14 @@ struct Plugged {
 
 impl Plugged {
     /// An adapter with no serial number.
-    fn into_socket(lab: &Lab, socket: &str) -> Self {
-        Self::named(lab, SHARED_NAME, socket)
+    fn into_socket(env: &TestEnv, socket: &str) -> Self {
+        Self::named(env, SHARED_NAME, socket)
     }
 
-    fn named(lab: &Lab, name: &str, socket: &str) -> Self {
-        let emulator = lab.emulate("");
-        let port = lab.path("port").canonicalize().unwrap();
-        let links = [lab.path(name), lab.path("by-path").join(socket)];
+    fn named(env: &TestEnv, name: &str, socket: &str) -> Self {
+        let emulator = env.emulate("");
+        let port = env.path("port").canonicalize().unwrap();
+        let links = [env.path(name), env.path("by-path").join(socket)];
         for link in &links {
             fs::create_dir_all(link.parent().unwrap()).unwrap();
             std::os::unix::fs::symlink(&port, link).unwrap();
@@ -70,39 +70,39 @@ fn check_asks(amplifier: &mut Amplifier, question: &str) -> Vec<Reading> {
 
 #[test]
 fn an_adapter_that_shares_its_name_is_taken_unasked_only_in_its_own_socket() {
-    let lab = Lab::new();
-    let adapter = Plugged::into_socket(&lab, "left");
-    let mut amplifier = open(&lab, Kind::Cyton, SHARED_NAME, Settings::default());
+    let env = TestEnv::new();
+    let adapter = Plugged::into_socket(&env, "left");
+    let mut amplifier = open(&env, Kind::Cyton, SHARED_NAME, Settings::default());
     assert!(!amplifier.accept_device());
 
     let _first = adapter.unplug();
-    let adapter = Plugged::into_socket(&lab, "left");
+    let adapter = Plugged::into_socket(&env, "left");
     let readings = read_until(&mut amplifier, is_up);
     assert!(readings.iter().any(|r| matches!(r, Reading::Notice(text) if text.contains("socket"))));
 
     let _second = adapter.unplug();
     read_until(&mut amplifier, |reading| is_down(reading, "does not exist"));
-    let _adapter = Plugged::into_socket(&lab, "right");
+    let _adapter = Plugged::into_socket(&env, "right");
     check_asks(&mut amplifier, "by-path/right");
 }
 
 #[test]
 fn a_dongle_pairs_again_with_its_own_headset_alone() {
-    let lab = Lab::new();
-    let emulator = lab.emulate_device("mindwave", "--seed 31492");
+    let env = TestEnv::new();
+    let emulator = env.emulate_device("mindwave", "--seed 31492");
     let settings = Settings { baud: Some(115_200), ..Settings::default() };
     // An earlier program has left the dongle paired.
-    drop(open(&lab, Kind::ThinkGear, "port", settings.clone()));
-    let mut amplifier = open(&lab, Kind::ThinkGear, "port", settings);
+    drop(open(&env, Kind::ThinkGear, "port", settings.clone()));
+    let mut amplifier = open(&env, Kind::ThinkGear, "port", settings);
     assert!(amplifier.info().description.starts_with("ThinkGear headset 7B04 on "));
 
     drop(emulator);
-    let emulator = lab.emulate_device("mindwave", "--seed 31492");
+    let emulator = env.emulate_device("mindwave", "--seed 31492");
     read_until(&mut amplifier, is_up);
 
     drop(emulator);
     read_until(&mut amplifier, |reading| is_down(reading, "serial port"));
-    let _emulator = lab.emulate_device("mindwave", "--seed 1");
+    let _emulator = env.emulate_device("mindwave", "--seed 1");
     let readings = check_asks(&mut amplifier, "headset 7B04 does not answer");
     assert!(
         readings
@@ -113,91 +113,91 @@ fn a_dongle_pairs_again_with_its_own_headset_alone() {
 
 #[test]
 fn a_recorder_asks_in_its_alarm_and_goes_on_when_the_operator_accepts() {
-    let lab = Lab::new();
-    let adapter = Plugged::into_socket(&lab, "left");
-    let recorder = lab.record(&format!("cyton:{SHARED_NAME} --db a.db"));
-    lab.refuses("accept", "there is none to accept");
+    let env = TestEnv::new();
+    let adapter = Plugged::into_socket(&env, "left");
+    let recorder = env.record(&format!("cyton:{SHARED_NAME} --db a.db"));
+    env.refuses("accept", "there is none to accept");
 
     let _first = adapter.unplug();
     let has_alarm = |text: &str| {
-        lab.export("a", "alarms").texts("message").iter().any(|message| message.contains(text))
+        env.export("a", "alarms").texts("message").iter().any(|message| message.contains(text))
     };
     eventually("the adapter is missed", || has_alarm("does not exist"));
-    lab.refuses("accept", "has found no device to accept");
+    env.refuses("accept", "has found no device to accept");
 
-    let _adapter = Plugged::into_socket(&lab, "right");
+    let _adapter = Plugged::into_socket(&env, "right");
     eventually("the operator is asked", || has_alarm("`eegmon accept BED`"));
-    assert_eq!(lab.run("accept"), "Bed bed1 is recording again.\n");
-    lab.run("stop");
+    assert_eq!(env.run("accept"), "Bed bed1 is recording again.\n");
+    env.run("stop");
     recorder.finish();
-    assert!(lab.export("a", "events").texts("text").iter().any(|text| text.contains("accepted")));
+    assert!(env.export("a", "events").texts("text").iter().any(|text| text.contains("accepted")));
 }
 
 /// Records `a.db` for a moment, and kills the recorder.
-fn record_and_kill(lab: &Lab, source: &str) {
-    let _recorder = lab.record(&format!("{source} --db a.db"));
-    lab.wait_until_stored("a", 0.5);
+fn record_and_kill(env: &TestEnv, source: &str) {
+    let _recorder = env.record(&format!("{source} --db a.db"));
+    env.wait_until_stored("a", 0.5);
 }
 
 #[test]
 fn a_session_is_never_resumed_with_another_headset() {
-    let lab = Lab::new();
+    let env = TestEnv::new();
     let source = "thinkgear:port --baud 115200";
-    let emulator = lab.emulate_device("mindwave", "--seed 1");
-    record_and_kill(&lab, source);
-    let stored_s = lab.ledger("a").duration_s;
+    let emulator = env.emulate_device("mindwave", "--seed 1");
+    record_and_kill(&env, source);
+    let stored_s = env.coverage("a").duration_s;
     drop(emulator);
 
-    let emulator = lab.emulate_device("mindwave", "--seed 2");
+    let emulator = env.emulate_device("mindwave", "--seed 2");
     let why = "was recorded from headset 0001, and this is headset 0002";
-    lab.refuses(&format!("record {source} --resume --db a.db"), why);
-    let (_, output) = succeed(&mut lab.command(&format!("record {source} --resume --duration 1s")));
+    env.refuses(&format!("record {source} --resume --db a.db"), why);
+    let (_, output) = succeed(&mut env.command(&format!("record {source} --resume --duration 1s")));
     assert!(output.contains(why) && !output.contains("Resuming"), "{output}");
     assert!(
-        lab.run(&format!("info {}", lab.json("sessions")[1]["name"].as_str().unwrap()))
+        env.run(&format!("info {}", env.json("sessions")[1]["name"].as_str().unwrap()))
             .contains(why)
     );
-    assert!((lab.ledger("a").duration_s - stored_s).abs() < 1e-9);
+    assert!((env.coverage("a").duration_s - stored_s).abs() < 1e-9);
     drop(emulator);
 
-    let _emulator = lab.emulate_device("mindwave", "--seed 1");
-    let _recorder = lab.record(&format!("{source} --resume --db a.db"));
-    lab.wait_until_stored("a", stored_s + 1.0);
-    assert!(!lab.run("info a.db").contains("cannot be shown"));
+    let _emulator = env.emulate_device("mindwave", "--seed 1");
+    let _recorder = env.record(&format!("{source} --resume --db a.db"));
+    env.wait_until_stored("a", stored_s + 1.0);
+    assert!(!env.run("info a.db").contains("cannot be shown"));
 }
 
 #[test]
 fn an_adapter_without_a_serial_number_resumes_with_a_warning() {
-    let lab = Lab::new();
-    let _adapter = Plugged::into_socket(&lab, "left");
-    record_and_kill(&lab, &format!("cyton:{SHARED_NAME}"));
-    let recorder = lab.record(&format!("cyton:{SHARED_NAME} --resume"));
+    let env = TestEnv::new();
+    let _adapter = Plugged::into_socket(&env, "left");
+    record_and_kill(&env, &format!("cyton:{SHARED_NAME}"));
+    let recorder = env.record(&format!("cyton:{SHARED_NAME} --resume"));
     recorder.wait_for("cannot be shown to be the same");
-    lab.run("stop");
-    assert!(lab.run("info a.db").contains("cannot be shown to be the same"));
+    env.run("stop");
+    assert!(env.run("info a.db").contains("cannot be shown to be the same"));
 }
 
 #[test]
 fn an_adapter_that_the_operator_accepted_is_the_one_to_resume_with() {
-    let lab = Lab::new();
+    let env = TestEnv::new();
     let [first, second] =
         ["DM00AAA1", "DM00BBB2"].map(|serial| format!("by-id/usb-FTDI_FT231X_{serial}-if00-port0"));
-    let adapter = Plugged::named(&lab, &first, "left");
-    let recorder = lab.record(&format!("cyton:{first} --db a.db"));
+    let adapter = Plugged::named(&env, &first, "left");
+    let recorder = env.record(&format!("cyton:{first} --db a.db"));
     let _port = adapter.unplug();
-    let adapter = Plugged::named(&lab, &second, "right");
+    let adapter = Plugged::named(&env, &second, "right");
     eventually("the operator is asked", || {
-        lab.export("a", "events").texts("text").concat().contains("`eegmon accept BED`")
+        env.export("a", "events").texts("text").concat().contains("`eegmon accept BED`")
     });
-    lab.run("accept");
-    lab.run("stop");
+    env.run("accept");
+    env.run("stop");
     recorder.finish();
 
-    let recorder = lab.record(&format!("cyton:{second} --db a.db --resume"));
-    lab.run("stop");
+    let recorder = env.record(&format!("cyton:{second} --db a.db --resume"));
+    env.run("stop");
     recorder.finish();
-    assert!(!lab.run("info a.db").contains("cannot be shown"));
+    assert!(!env.run("info a.db").contains("cannot be shown"));
     let _second_port = adapter.unplug();
-    let _adapter = Plugged::named(&lab, &first, "left");
-    lab.refuses(&format!("record cyton:{first} --db a.db --resume"), "connect the session's own");
+    let _adapter = Plugged::named(&env, &first, "left");
+    env.refuses(&format!("record cyton:{first} --db a.db --resume"), "connect the session's own");
 }

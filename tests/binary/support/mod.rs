@@ -1,9 +1,9 @@
 //! A private folder for each test, and ways to run and inspect the program in it.
 
 mod broker;
+mod coverage;
+mod csv_table;
 pub mod edf;
-mod ledger;
-mod sheet;
 pub mod terminal;
 
 use std::io::{BufRead, BufReader, Read};
@@ -13,18 +13,18 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
-pub use broker::Broker;
+pub use broker::Mosquitto;
+pub use coverage::TimeCoverage;
+pub use csv_table::CsvTable;
 pub use edf::{simulate, write_edf};
-pub use ledger::Ledger;
 use rustix::process::{Pid, Signal, kill_process};
-pub use sheet::Sheet;
 use tempfile::TempDir;
-pub use terminal::Terminal;
+pub use terminal::TestTerminal;
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_eegmon");
 pub const SIXTEEN_SITES: &str = "Fp1,Fp2,F7,F8,F3,F4,T7,T8,C3,C4,P7,P8,P3,P4,O1,O2";
 /// Only a test that is failing waits this long.
-const PATIENCE: Duration = Duration::from_mins(1);
+const TIMEOUT: Duration = Duration::from_mins(1);
 
 const BUS_CONFIGURATION: &str = r#"<busconfig><listen>unix:path=bus</listen><policy context="default">
     <allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>
@@ -35,15 +35,15 @@ const BUS_CONFIGURATION: &str = r#"<busconfig><listen>unix:path=bus</listen><pol
 pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
     let began = Instant::now();
     while !condition() {
-        assert!(began.elapsed() < PATIENCE, "never happened: {what}");
+        assert!(began.elapsed() < TIMEOUT, "never happened: {what}");
         thread::sleep(Duration::from_millis(20));
     }
 }
 
 /// A folder that is the working directory, the data folder and the configuration folder.
-pub struct Lab(TempDir);
+pub struct TestEnv(TempDir);
 
-impl Lab {
+impl TestEnv {
     pub fn new() -> Self {
         Self(TempDir::new().unwrap())
     }
@@ -53,9 +53,9 @@ impl Lab {
         let folder = std::env::var_os("EEGMON_REFERENCE");
         let folder = PathBuf::from(folder.expect("EEGMON_REFERENCE names the reference folder"));
         let data = folder.join("data").canonicalize().expect("the reference folder holds data/");
-        let lab = Self::new();
-        std::os::unix::fs::symlink(data, lab.path("ref")).unwrap();
-        lab
+        let env = Self::new();
+        std::os::unix::fs::symlink(data, env.path("ref")).unwrap();
+        env
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -133,24 +133,24 @@ impl Lab {
 
     /// Exports `NAME.db`, and reads one of the files.
     #[track_caller]
-    pub fn export(&self, name: &str, file: &str) -> Sheet {
+    pub fn export(&self, name: &str, file: &str) -> CsvTable {
         let signals = if file.starts_with("signals") { "--signals" } else { "" };
         self.run(&format!("export {name}.db --out {name} --force {signals}"));
-        Sheet::read(&self.path(name).join(format!("{file}.csv")), b',')
+        CsvTable::read(&self.path(name).join(format!("{file}.csv")), b',')
     }
 
-    pub fn ledger(&self, name: &str) -> Ledger {
-        Ledger::read(&self.path(&format!("{name}.db")))
+    pub fn coverage(&self, name: &str) -> TimeCoverage {
+        TimeCoverage::read(&self.path(&format!("{name}.db")))
     }
 
     /// Waits until `NAME.db` has reached a length.
     #[track_caller]
     pub fn wait_until_stored(&self, name: &str, duration_s: f64) {
-        eventually("the session grows", || self.ledger(name).duration_s >= duration_s);
+        eventually("the session grows", || self.coverage(name).duration_s >= duration_s);
     }
 }
 
-impl Drop for Lab {
+impl Drop for TestEnv {
     /// `monitor` leaves its recorder running, by design.
     fn drop(&mut self) {
         for entry in self.path("data/eegmon/beds").read_dir().into_iter().flatten().flatten() {
@@ -187,36 +187,36 @@ pub fn fail(command: &mut Command, expected: &str) {
 /// A child that is killed when the test ends.
 pub struct Process {
     child: Child,
-    said: Arc<Mutex<String>>,
+    printed: Arc<Mutex<String>>,
 }
 
 impl Process {
     pub fn spawn(command: &mut Command) -> Self {
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        let said = Arc::<Mutex<String>>::default();
+        let printed = Arc::<Mutex<String>>::default();
         let streams: [Box<dyn Read + Send>; 2] =
             [Box::new(child.stdout.take().unwrap()), Box::new(child.stderr.take().unwrap())];
         for stream in streams {
-            let said = Arc::clone(&said);
+            let printed = Arc::clone(&printed);
             thread::spawn(move || {
                 for line in BufReader::new(stream).lines().map_while(Result::ok) {
-                    said.lock().unwrap().push_str(&(line + "\n"));
+                    printed.lock().unwrap().push_str(&(line + "\n"));
                 }
             });
         }
-        Self { child, said }
+        Self { child, printed }
     }
 
-    pub fn said(&self) -> String {
-        self.said.lock().unwrap().clone()
+    pub fn output(&self) -> String {
+        self.printed.lock().unwrap().clone()
     }
 
     #[track_caller]
     pub fn wait_for(&self, text: &str) {
         eventually(text, || {
-            let said = self.said();
-            assert!(said.contains(text) || !said.contains("error:"), "{said}");
-            said.contains(text)
+            let printed = self.output();
+            assert!(printed.contains(text) || !printed.contains("error:"), "{printed}");
+            printed.contains(text)
         });
     }
 
@@ -237,7 +237,7 @@ impl Process {
     /// Waits for the process to end with success.
     #[track_caller]
     pub fn finish(mut self) {
-        assert!(self.wait().success(), "{}", self.said());
+        assert!(self.wait().success(), "{}", self.output());
     }
 
     /// A figure of `/proc/PID/status`, for as long as the process runs.

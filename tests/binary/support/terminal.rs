@@ -11,7 +11,7 @@ use rustix::fs::{Mode, OFlags};
 use rustix::pty::{self, OpenptFlags};
 use rustix::termios::{self, LocalModes, Winsize};
 
-use super::{Lab, PATIENCE, PROGRAM, Process, eventually};
+use super::{PROGRAM, Process, TIMEOUT, TestEnv, eventually};
 
 /// The master end, which never blocks, and the path of the slave end.
 pub fn pseudo_terminal() -> (File, String) {
@@ -29,7 +29,7 @@ fn set_size(master: &File, columns: u16, rows: u16) {
 }
 
 /// A terminal that is read only while the test waits for something, and is stalled otherwise.
-pub struct Terminal {
+pub struct TestTerminal {
     master: File,
     slave: OwnedFd,
     emulation: vt100::Parser,
@@ -39,17 +39,17 @@ pub struct Terminal {
     pub receipts_asked: usize,
 }
 
-impl Terminal {
-    pub fn open(lab: &Lab, words: &str) -> Self {
-        Self::with(lab, "--ctty", PROGRAM.as_ref(), words)
+impl TestTerminal {
+    pub fn open(env: &TestEnv, words: &str) -> Self {
+        Self::with(env, "--ctty", PROGRAM.as_ref(), words)
     }
 
     /// A terminal whose closing sends no SIGHUP.
-    pub fn uncontrolled(lab: &Lab, words: &str) -> Self {
-        Self::with(lab, "", PROGRAM.as_ref(), words)
+    pub fn uncontrolled(env: &TestEnv, words: &str) -> Self {
+        Self::with(env, "", PROGRAM.as_ref(), words)
     }
 
-    pub fn with(lab: &Lab, setsid_flag: &str, program: &Path, words: &str) -> Self {
+    pub fn with(env: &TestEnv, setsid_flag: &str, program: &Path, words: &str) -> Self {
         let (master, name) = pseudo_terminal();
         let slave =
             rustix::fs::open(name, OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty())
@@ -57,7 +57,7 @@ impl Terminal {
         set_size(&master, 80, 24);
 
         let end = || slave.try_clone().unwrap();
-        let mut command = lab.command_of("setsid", setsid_flag);
+        let mut command = env.command_of("setsid", setsid_flag);
         let child = command
             .arg(program)
             .args(words.split_whitespace())
@@ -66,7 +66,7 @@ impl Terminal {
             .stderr(end())
             .spawn()
             .unwrap();
-        let process = Process { child, said: Arc::default() };
+        let process = Process { child, printed: Arc::default() };
         Self {
             master,
             slave,
@@ -103,7 +103,7 @@ impl Terminal {
         let began = Instant::now();
         eventually(expected, || {
             let text = self.text();
-            assert!(began.elapsed() < PATIENCE / 2, "{expected:?} never showed:\n{text}");
+            assert!(began.elapsed() < TIMEOUT / 2, "{expected:?} never showed:\n{text}");
             text.contains(expected)
         });
         self
@@ -128,14 +128,14 @@ impl Terminal {
 
     /// Waits for the program to end well and leave the terminal as a shell needs it.
     #[track_caller]
-    pub fn finish(&mut self, last_words: &str) {
-        assert!(self.wait_for(last_words).process.wait().success());
-        self.check_restored(last_words);
+    pub fn finish(&mut self, last_output: &str) {
+        assert!(self.wait_for(last_output).process.wait().success());
+        self.check_restored(last_output);
     }
 
     #[track_caller]
-    pub fn check_restored(&mut self, last_words: &str) {
-        assert!(self.text().contains(last_words));
+    pub fn check_restored(&mut self, last_output: &str) {
+        assert!(self.text().contains(last_output));
         let screen = self.emulation.screen();
         assert!(!screen.alternate_screen() && !screen.hide_cursor());
         let modes = termios::tcgetattr(&self.slave).unwrap().local_modes;

@@ -4,13 +4,13 @@ use std::path::Path;
 
 use rusqlite::{Connection, OpenFlags};
 
-pub struct Ledger {
+pub struct TimeCoverage {
     pub duration_s: f64,
     /// The length and cause of each gap.
     pub gaps: Vec<(f64, String)>,
 }
 
-impl Ledger {
+impl TimeCoverage {
     /// Fails unless samples and gaps together cover the session exactly once.
     pub fn read(path: &Path) -> Self {
         let mut db = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE).unwrap();
@@ -18,26 +18,26 @@ impl Ledger {
         let sql = "SELECT start_s, end_s, NULL FROM blocks
             UNION ALL SELECT onset_s, onset_s + duration_s, text FROM events WHERE kind = 'gap' ORDER BY 1";
         let mut spans = db.prepare(sql).unwrap();
-        let mut ledger = Self { duration_s: 0.0, gaps: Vec::new() };
+        let mut coverage = Self { duration_s: 0.0, gaps: Vec::new() };
         for span in spans.query_map([], |row| <(f64, f64, Option<String>)>::try_from(row)).unwrap()
         {
             let (start_s, end_s, cause) = span.unwrap();
             assert!(
-                (start_s - ledger.duration_s).abs() < 1e-5,
+                (start_s - coverage.duration_s).abs() < 1e-5,
                 "{} s is followed by {start_s} s",
-                ledger.duration_s
+                coverage.duration_s
             );
-            ledger.duration_s = end_s;
-            ledger.gaps.extend(cause.map(|cause| (end_s - start_s, cause)));
+            coverage.duration_s = end_s;
+            coverage.gaps.extend(cause.map(|cause| (end_s - start_s, cause)));
         }
         let stated_s: f64 =
             db.query_row("SELECT duration_s FROM session", [], |row| row.get(0)).unwrap();
         assert!(
-            (stated_s - ledger.duration_s).abs() < 1e-5,
+            (stated_s - coverage.duration_s).abs() < 1e-5,
             "{stated_s} s are stated, {} s there",
-            ledger.duration_s
+            coverage.duration_s
         );
-        ledger
+        coverage
     }
 
     pub fn lost_s(&self) -> f64 {

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-pub struct Sheet {
+pub struct CsvTable {
     pub header: Vec<String>,
     pub rows: Vec<Vec<String>>,
 }
 
-impl Sheet {
+impl CsvTable {
     pub fn read(path: &Path, separator: u8) -> Self {
         let mut reader = csv::ReaderBuilder::new().delimiter(separator).from_path(path).unwrap();
         let header = reader.headers().unwrap().iter().map(str::to_owned).collect();
