@@ -2,17 +2,24 @@
 //! exactly, as a tone or a calibration wave does, and an ECG.
 
 use eegmon_learn::stats::{TINY, dot, max, median, moments};
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f64x4};
+use fearless_simd_macros::simd;
 
 use crate::signal::dsp::Filter;
 use crate::{RATE, RATE_HZ};
 
 /// How much clean signal the tests read.
-pub(super) const HISTORY: usize = 8 * RATE;
+const WINDOW: usize = 8 * RATE;
+/// The windows of all the seconds that may be untested.
+pub(super) const HISTORY: usize = WINDOW + (CONFIRMATION_S - 1) * RATE;
 
 /// The last seconds are compared with those from one to three seconds earlier. Even a seizure's
 /// rhythm wanders too much to match itself after so long.
 const REPEAT_WINDOW: usize = 3 * RATE;
-const REPEAT_LAGS: std::ops::RangeInclusive<usize> = RATE..=3 * RATE;
+/// The window is compared in parts of this length, a multiple of the vector's.
+const REPEAT_PART: usize = 60;
+const REPEAT_LAGS: std::ops::Range<usize> = RATE..3 * RATE + 1;
 /// The energy of the difference, as a share of the signal's.
 const REPEAT_ERROR: f64 = 0.08;
 
@@ -42,41 +49,75 @@ const ECG_GOES_ON: EcgCriteria = EcgCriteria {
 const FAINT_BEAT_UV: f64 = 80.0;
 
 /// The result changes once the tests have contradicted it for this many seconds in a row.
-const CONFIRMATION_S: u32 = 3;
+const CONFIRMATION_S: usize = 3;
 
 /// Follows one channel.
 #[derive(Debug, Default)]
 pub(super) struct NotEegDetector {
     is_not_eeg: bool,
-    contrary_s: u32,
+    /// For how many seconds in a row the tests had contradicted that when they last ran.
+    contrary_s: usize,
+    untested_s: usize,
 }
 
 impl NotEegDetector {
     /// Takes up to [`HISTORY`] samples that end with a new second. Returns true if it is not EEG.
     pub(super) fn step(&mut self, clean_uv: &[f64]) -> bool {
         let least = if self.is_not_eeg { ECG_GOES_ON } else { ECG_BEGINS };
-        let looks_not_eeg = repeats_exactly(clean_uv) || is_ecg(clean_uv, least);
-        self.contrary_s = if looks_not_eeg == self.is_not_eeg { 0 } else { self.contrary_s + 1 };
-        if self.contrary_s >= CONFIRMATION_S {
-            *self = Self { is_not_eeg: looks_not_eeg, contrary_s: 0 };
+        let contradicts = |age_s: &usize| {
+            let end = clean_uv.len().saturating_sub(age_s * RATE);
+            let window_uv = &clean_uv[end.saturating_sub(WINDOW)..end];
+            (repeats_exactly(window_uv) || is_ecg(window_uv, least)) != self.is_not_eeg
+        };
+        // The tests are costly, so they wait until the verdict could change. The newest second is
+        // tested first, and if it agrees, the ones before it do not matter.
+        self.untested_s += 1;
+        if self.contrary_s + self.untested_s < CONFIRMATION_S {
+            return self.is_not_eeg;
         }
+        let contrary_s = (0..self.untested_s).take_while(contradicts).count();
+        let is_not_eeg = self.is_not_eeg;
+        *self = if contrary_s == self.untested_s {
+            Self { is_not_eeg: !is_not_eeg, ..Self::default() }
+        } else {
+            Self { is_not_eeg, contrary_s, untested_s: 0 }
+        };
         self.is_not_eeg
     }
 }
 
 fn repeats_exactly(clean_uv: &[f64]) -> bool {
+    dispatch!(Level::new(), simd => matches_at_some_lag(simd, clean_uv))
+}
+
+#[simd]
+fn matches_at_some_lag<S: Simd>(simd: S, clean_uv: &[f64]) -> bool {
     let Some(start) = clean_uv.len().checked_sub(REPEAT_WINDOW) else { return false };
-    let latest_uv = &clean_uv[start..];
-    let allowed_uv2 = REPEAT_ERROR * dot(latest_uv, latest_uv);
-    let matches = |lag: usize| {
-        // EEG fails within a few samples, which is what makes so many lags affordable.
-        let mut error_uv2 = 0.0;
-        latest_uv.iter().zip(&clean_uv[start - lag..]).all(|(now, then)| {
-            error_uv2 += (now - then).powi(2);
-            error_uv2 < allowed_uv2
-        })
-    };
-    REPEAT_LAGS.take_while(|&lag| lag <= start).any(matches)
+    // EEG nearly always fails on the loudest part alone, which makes so many lags affordable.
+    let mut parts: [(usize, f64); REPEAT_WINDOW / REPEAT_PART] = std::array::from_fn(|part| {
+        let at = start + part * REPEAT_PART;
+        (at, dot(&clean_uv[at..][..REPEAT_PART], &clean_uv[at..]))
+    });
+    parts.sort_unstable_by(|(_, a), (_, b)| b.total_cmp(a));
+    let allowed_uv2 = REPEAT_ERROR * parts.iter().map(|(_, energy_uv2)| energy_uv2).sum::<f64>();
+
+    'lags: for lag in REPEAT_LAGS.take_while(|&lag| lag <= start) {
+        let mut errors_uv2 = f64x4::splat(simd, 0.0);
+        for &(at, _) in &parts {
+            let (now_uv, _) = clean_uv[at..][..REPEAT_PART].as_chunks();
+            let (then_uv, _) = clean_uv[at - lag..][..REPEAT_PART].as_chunks();
+            for (now_uv, then_uv) in now_uv.iter().zip(then_uv) {
+                let change_uv =
+                    f64x4::load_array_ref(simd, now_uv) - f64x4::load_array_ref(simd, then_uv);
+                errors_uv2 += change_uv * change_uv;
+            }
+            if errors_uv2.reduce_sum() >= allowed_uv2 {
+                continue 'lags;
+            }
+        }
+        return true;
+    }
+    false
 }
 
 /// How much a signal is like a train of heartbeats.
@@ -101,7 +142,7 @@ struct EcgCriteria {
 }
 
 fn is_ecg(clean_uv: &[f64], least: EcgCriteria) -> bool {
-    if clean_uv.len() < HISTORY {
+    if clean_uv.len() < WINDOW {
         return false;
     }
     // A quick look at the last window spares nearly all EEG the rest.
