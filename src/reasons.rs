@@ -11,7 +11,8 @@ pub struct Reasons {
     stage: Option<String>,
     depth: Option<String>,
     seizure_p: Option<String>,
-    /// A released summary has no field for this either. In JSON it stands beside the findings.
+    /// The suppression ratio travels here because `BedSummary` cannot gain a field. In JSON it
+    /// stands beside the findings.
     #[serde(skip)]
     pub suppression_pct: Option<f32>,
 }

@@ -24,7 +24,7 @@ pub struct FileFormat {
 type Opener = fn(&Path, Option<f64>) -> Result<Box<dyn Source>, Error>;
 
 /// Every format. A file is read as the first one that matches its content.
-pub static FORMATS: [FileFormat; 2] = [
+pub static FORMATS: &[FileFormat] = &[
     FileFormat {
         endings: &[".edf", ".bdf", ".rec"],
         states_rate: true,
@@ -43,8 +43,8 @@ pub static FORMATS: [FileFormat; 2] = [
 
 /// The format that [`open`] takes a file for.
 pub fn format_of(path: &Path) -> &'static FileFormat {
-    let [.., last] = &FORMATS;
-    FORMATS.iter().find(|format| (format.is_like)(path)).unwrap_or(last)
+    let text = &FORMATS[FORMATS.len() - 1];
+    FORMATS.iter().find(|format| (format.is_like)(path)).unwrap_or(text)
 }
 
 /// Opens a recording of any format. `rate_hz` is for one that states no rate.

@@ -4,7 +4,7 @@ use anyhow::Result;
 use eegmon_analysis::alarm::{AlarmKind, Limits};
 use eegmon_analysis::detect::sleep::{SleepParameters, Stage};
 use eegmon_analysis::detect::training::TaskKind;
-use eegmon_store::text::{counted, length, share};
+use eegmon_store::text::{counted, length, printable, share};
 use eegmon_store::{Excerpt, Summary};
 use serde_json::{Map, Value, json};
 
@@ -25,6 +25,7 @@ pub fn figures(excerpt: &Excerpt) -> Result<Map<String, Value>> {
         "depth_shares": excerpt.depth_shares()?,
         "suppression": excerpt.suppression()?,
         "high_alarms": excerpt.high_alarms(),
+        "detections": excerpt.detection_counts(),
     })))
 }
 
@@ -50,6 +51,9 @@ pub fn fields(excerpt: &Excerpt) -> Result<Vec<[String; 2]>> {
         fields.push(("depth", describe_depth(excerpt)?));
     }
     fields.push(("seizures", excerpt.describe_seizures()?));
+    for (kind, count) in excerpt.detection_counts() {
+        fields.push(("detections", format!("{}: {count}", printable(kind))));
+    }
     for task in excerpt.shown_tasks()? {
         fields.push(("not analysed", format!("{task}: {}", excerpt.coverage(task)?)));
     }

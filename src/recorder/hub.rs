@@ -158,7 +158,7 @@ impl Hub {
         let state = &mut *self.lock();
         let mut alarms = Vec::new();
         match &entry {
-            // Analysis that was given up at the end has been reported as missing.
+            // Findings that come after the end are dropped, since their time is reported as missing.
             Entry::Second(_) | Entry::Named(_) if state.end_reason.is_some() => return,
             Entry::Second(second) => {
                 state.analysed_s = second.time_s;
@@ -233,7 +233,7 @@ impl Hub {
         if !self.is_live() || self.to_store.waiting_bytes() < limit_bytes {
             self.to_store.push(entry);
         } else if let Some(span_s) = entry.span_s() {
-            // Such gaps touch and so join: they take no further room.
+            // Consecutive gaps are merged into one, so the queue does not grow.
             self.to_store.push(gap(span_s, "not stored: the disk was full or stalled"));
         }
     }

@@ -102,7 +102,7 @@ impl Plan {
         let mut warnings = Vec::from_iter(disk::shortfall(&folder, &header.stream, remaining_s));
         if header.selections.iter().all(|selection| selection.leads.is_empty()) {
             warnings.push(
-                "no channel is EEG at 90 Hz or more, so there will be no findings; name \
+                "no channel is EEG at 90 Hz or more, so no sleep, depth or seizures will be found; name \
                  the inputs with --channels"
                     .to_owned(),
             );

@@ -33,6 +33,7 @@ fn a_measure_and_a_detection_reach_every_export() {
         ["99", "21", "desaturation", "SpO2", "9", "88"]
     );
     assert_eq!(detections.texts("stage")[0], env.export("a", "epochs").texts("stage_final")[3]);
+    assert!(env.run("info a.db").contains("desaturation: 1"));
 
     for (format, file) in [("html", "report.html"), ("edf", "recording.edf")] {
         env.run(&format!("export a.db --out {format} --format {format}"));

@@ -23,7 +23,10 @@ pub const SPO2: Measure = Measure {
     pooling: Pooling::Lowest,
 };
 
-const LABELS: [&str; 3] = ["SpO2", "SaO2", "OSat"];
+const SATURATION_WORDS: [&str; 5] = ["SPO2", "SAO2", "OSAT", "SATO2", "O2SAT"];
+/// An oximeter's other channels often have its name in theirs.
+const OTHER_OUTPUT_WORDS: [&str; 8] =
+    ["STAT", "QUAL", "SIGNAL", "PULSE", "PLETH", "WAVE", "RATE", "HR"];
 /// Oximeters send 0, or a code above 100, when they have no reading.
 const READINGS_PCT: RangeInclusive<f64> = 20.0..=100.5;
 /// The AASM's 3%, less a margin for the rounding of a file's scale.
@@ -35,11 +38,13 @@ const BASELINE_S: f64 = 120.0;
 /// A shorter dip is a movement of the probe. A longer one is a new level, and is ended here.
 const DURATION_S: RangeInclusive<f64> = 10.0..=180.0;
 
+fn is_oximeter(label: &str) -> bool {
+    let letters = label.to_uppercase().replace(|c: char| !c.is_alphanumeric(), "");
+    let says = |word: &&str| letters.contains(word);
+    SATURATION_WORDS.iter().any(says) && !OTHER_OUTPUT_WORDS.iter().any(says)
+}
+
 pub(super) fn start(front_end: &mut FrontEnd) -> Option<DetectorParts> {
-    let is_oximeter = |name: &str| {
-        let letters = name.replace(|c: char| !c.is_alphanumeric(), "");
-        LABELS.iter().any(|label| label.eq_ignore_ascii_case(&letters))
-    };
     let input = front_end.inputs().iter().position(|input| is_oximeter(&input.name))?;
     front_end.keep_recorded(input);
     let detector = DesaturationDetector {

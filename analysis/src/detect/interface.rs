@@ -24,7 +24,7 @@ pub struct Findings {
     pub named: NamedFindings,
 }
 
-/// What one classifier works with.
+/// The model and the leads that one classifier uses.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Selection {
     /// The classifier.

@@ -1,4 +1,4 @@
-//! The step between a lead and its features.
+//! Windows of a lead's samples, from which a classifier's features are computed.
 
 use super::training::Task;
 use crate::Finding;

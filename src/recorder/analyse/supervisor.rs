@@ -110,7 +110,7 @@ impl Supervisor {
         loop {
             match worker.next_reply(self.timeout) {
                 Ok(WorkerReply::Findings(seconds)) => {
-                    // A fresh pipeline begins with a whole epoch, and so repeats some.
+                    // A new pipeline starts at an earlier time, so it repeats published seconds.
                     for findings in seconds {
                         if findings.second.time_s > self.analysed_s {
                             self.analysed_s = findings.second.time_s;

@@ -24,8 +24,8 @@ const BACKGROUND_S: f64 = 1200.0;
 /// A longer replay would hold up the live findings of a dense montage.
 const MAX_REPLAY_S: f64 = 3.0 * 3600.0;
 
-/// The session that `--resume` means, if there is one. If only its device keeps the bed's last
-/// session from being continued, the header of the new one is given a warning.
+/// The session that `--resume` means, if there is one. If the bed's last session would do but
+/// was recorded from another device, `header` gets a warning that says so.
 pub(super) fn find(
     db: Option<&Path>,
     header: &mut Header,

@@ -101,7 +101,8 @@ impl PacketFramer {
             (Some(1), None) if (self.format.can_start_with)(following[0]) => PacketCheck::Confirmed,
             (Some(1), Some(0 | 2..)) => PacketCheck::Plausible,
             (_, Some(1)) => PacketCheck::Confirmed,
-            // A damaged counter would make the steps lap it instead.
+            // Packets were lost on both sides. If this counter were damaged, the two steps would
+            // add up to more than the counter's range.
             (Some(before @ 2..), Some(after @ 2..)) if before + after < self.lap() => {
                 PacketCheck::Plausible
             }

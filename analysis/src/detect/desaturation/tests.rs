@@ -31,6 +31,14 @@ fn a_fall_lasts_from_the_last_high_reading_to_the_recovery() {
 }
 
 #[test]
+fn an_oximeter_is_told_from_its_other_outputs() {
+    assert!(
+        ["SpO2 finger", "sao2", "Sat O2", "O2 Sat", "OSAT"].into_iter().all(super::is_oximeter)
+    );
+    assert!(!["SpO2 status", "SpO2-Pulse", "O2", "C3-O2"].into_iter().any(super::is_oximeter));
+}
+
+#[test]
 fn a_slow_oximeter_gives_times_between_whole_seconds() {
     let found = detections(0.4, &[(20, 97.0), (10, 93.0), (20, 97.0)]);
     assert_eq!((found[0].onset_s, found[0].duration_s), (47.5, 27.5));

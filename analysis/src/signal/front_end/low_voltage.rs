@@ -51,8 +51,8 @@ impl LowVoltageMeter {
         2 * self.seconds.iter().take(seconds).filter(is_noise).count() > seconds
     }
 
-    /// Whether the window of the suppression ratio has neither true silences nor bursts. A quiet
-    /// tenth is enough to show the first, and a loud 30% the second.
+    /// Whether the window of the suppression ratio has neither true silences nor bursts. Silences
+    /// would lower the 10th percentile of its amplitude, and bursts would raise the 70th.
     pub(super) fn is_evenly_faint(&self) -> bool {
         let mut rms_uv: Vec<_> = self.seconds.iter().map(|second| second.rms_uv).collect();
         rms_uv.sort_by(f64::total_cmp);

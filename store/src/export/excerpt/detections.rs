@@ -1,5 +1,7 @@
 //! An excerpt's detections of every kind.
 
+use std::collections::BTreeMap;
+
 use eegmon_analysis::EPOCH_S;
 use eegmon_analysis::detect::Detection;
 use eegmon_analysis::detect::sleep::Stage;
@@ -8,6 +10,15 @@ use eegmon_analysis::detect::training::TaskKind;
 use crate::{Error, Event, Excerpt, Verdict};
 
 impl Excerpt {
+    /// How many detections there are of each kind other than seizures.
+    pub fn detection_counts(&self) -> BTreeMap<&str, usize> {
+        let mut counts = BTreeMap::new();
+        for detection in &self.detections {
+            *counts.entry(&*detection.kind).or_default() += 1;
+        }
+        counts
+    }
+
     /// Seizures and all other detections in order of onset, each with a reviewer's verdict.
     pub(crate) fn all_detections(&self) -> Result<Vec<(Detection, Option<Verdict>)>, Error> {
         let mut models = self.session.models()?;

@@ -1,11 +1,9 @@
 //! The report's section on each finding, and what it says of the time that has none.
 
-use std::collections::BTreeMap;
-
 use eegmon_analysis::alarm::Limits;
-use eegmon_analysis::detect;
 use eegmon_analysis::detect::sleep::{SleepParameters, Stage};
 use eegmon_analysis::detect::training::TaskKind;
+use eegmon_analysis::detect::{self, Measure, Pooling};
 use maud::{Markup, html};
 
 use super::charts::TrendCharts;
@@ -142,22 +140,27 @@ pub(super) fn named(excerpt: &Excerpt, charts: &TrendCharts) -> Result<Markup, E
     let stored = excerpt.session.further_measures()?;
     let measures =
         detect::measures().filter(|measure| stored.iter().any(|name| name == measure.name));
-    let mut counts = BTreeMap::<_, usize>::new();
-    for detection in &excerpt.detections {
-        *counts.entry(printable(&detection.kind)).or_default() += 1;
-    }
+    let counts = excerpt.detection_counts();
+    let pooled = |measure: &Measure| match measure.pooling {
+        Pooling::Mean => "mean",
+        Pooling::Highest => "highest value",
+        Pooling::Lowest => "lowest value",
+    };
     Ok(html! {
         @for measure in measures {
             section {
                 h2 { (measure.title) }
                 (charts.measure(measure))
-                p.note { "Grey is the time without a value." }
+                p.note {
+                    "Each point is the " (pooled(measure)) " of its stretch of time, and is drawn at the edge if it lies beyond the axis. "
+                    "Grey is the time without a value."
+                }
             }
         }
         @if !counts.is_empty() {
             section {
                 h2 { "Other detections" }
-                dl.figures { @for (kind, count) in &counts { (fact(kind, count)) } }
+                dl.figures { @for (kind, count) in &counts { (fact(&printable(kind), count)) } }
                 p.note { "Each is in detections.csv, which the CSV export writes." }
             }
         }
