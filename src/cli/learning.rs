@@ -58,11 +58,14 @@ pub struct EvaluateArgs {
     #[command(flatten)]
     pub data: DataArgs,
     /// The model to score [default: the built-in one]
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["folds", "method"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["folds", "leave_set_out", "method"])]
     pub model: Option<PathBuf>,
     /// Train anew for each of N groups of subjects, without it [default with --method: 5]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(2..))]
     pub folds: Option<u16>,
+    /// Train anew for each DATA, on the others alone
+    #[arg(long, conflicts_with = "folds")]
+    pub leave_set_out: bool,
     /// Score these subjects alone
     #[arg(long, value_name = "SUBJECTS", value_delimiter = ',')]
     pub only: Vec<String>,

@@ -1,5 +1,6 @@
-//! `train` and `evaluate`. Every split is by subject.
+//! `train` and `evaluate`. Every split is by subject, or by whole data set.
 
+mod folds;
 mod report;
 
 use std::collections::{BTreeSet, HashMap};
@@ -41,7 +42,8 @@ pub fn train(args: &TrainArgs) -> Result<()> {
 
 pub fn evaluate(args: &EvaluateArgs) -> Result<()> {
     let with_models = [&BY_SUBJECT[..], &[TaskKind::Bci]].concat();
-    let flags: [(_, _, &[_]); 5] = [
+    let flags: [(_, _, &[_]); 6] = [
+        ("--leave-set-out", args.leave_set_out, &BY_SUBJECT),
         ("--folds", args.folds.is_some(), &BY_SUBJECT),
         ("--only", !args.only.is_empty(), &BY_SUBJECT),
         ("--stress", args.stress, &BY_SUBJECT),
@@ -83,7 +85,7 @@ fn train_for<T: Labelled>(args: &TrainArgs) -> Result<()> {
     let subjects = subjects(&sets);
     let held_out: BTreeSet<&str> = match args.hold_out.as_slice() {
         [] if subjects.len() == 1 => BTreeSet::new(),
-        [] => assign_folds(&sets, DEFAULT_FOLDS)
+        [] => folds::by_subject(&sets, DEFAULT_FOLDS)
             .into_iter()
             .filter_map(|(subject, fold)| (fold == 0).then_some(subject))
             .collect(),
@@ -114,7 +116,7 @@ fn train_for<T: Labelled>(args: &TrainArgs) -> Result<()> {
 
 fn evaluate_for<T: Labelled>(args: &EvaluateArgs) -> Result<()> {
     let (method, _) = method::<T>(&args.data)?;
-    let is_trained_here = args.folds.is_some() || args.data.method.is_some();
+    let is_trained_here = args.folds.is_some() || args.leave_set_out || args.data.method.is_some();
     let model =
         if is_trained_here { None } else { Some(models::load_one::<T>(args.model.as_deref())?) };
     let is_recipe = matches!(method, Method::Recipe(_))
@@ -139,8 +141,12 @@ fn evaluate_for<T: Labelled>(args: &EvaluateArgs) -> Result<()> {
         }
         scored.iter().map(|&subject| (subject, Arc::clone(model.weights()))).collect()
     } else {
-        let folds = args.folds.map_or(DEFAULT_FOLDS, usize::from);
-        cross_train(&sets, &scored, folds, &method, args.data.seed)?
+        let fold_of = if args.leave_set_out {
+            folds::by_set(&sets)?
+        } else {
+            folds::by_subject(&sets, args.folds.map_or(DEFAULT_FOLDS, usize::from))
+        };
+        cross_train(&sets, &scored, &fold_of, &method, args.data.seed)?
     };
     let mut report = Report::of(&sets, |subject| weights.get(subject));
     let stresses: &[Stress] = if args.stress { &Stress::ALL } else { &[] };
@@ -160,11 +166,10 @@ fn evaluate_for<T: Labelled>(args: &EvaluateArgs) -> Result<()> {
 fn cross_train<'a, T: Labelled>(
     sets: &'a [DataSet<T>],
     scored: &BTreeSet<&str>,
-    folds: usize,
+    fold_of: &HashMap<&'a str, usize>,
     method: &Method<T>,
     seed: u64,
 ) -> Result<HashMap<&'a str, Arc<Trained<T>>>> {
-    let fold_of = assign_folds(sets, folds);
     ensure!(
         fold_of.len() > 1,
         "the data is of one subject, so none can be held out; add subjects, or give a --model"
@@ -175,22 +180,20 @@ fn cross_train<'a, T: Labelled>(
     for &fold in &needed {
         let training = examples(sets, |subject| fold_of[subject] != fold);
         let progress = |share| bar.advance(share / needed.len() as f64);
-        let trained = Arc::new(method.train(&training, seed, &progress)?);
+        let trained = method.train(&training, seed, &progress).with_context(|| {
+            let is_in_fold = |set: &&DataSet<T>| {
+                set.subjects().into_iter().any(|subject| fold_of[subject] == fold)
+            };
+            let names: Vec<_> =
+                sets.iter().filter(is_in_fold).map(|set| set.name.as_str()).collect();
+            format!("cannot train the model that is to be scored on {}", names.join(", "))
+        })?;
+        let trained = Arc::new(trained);
         let members =
             fold_of.iter().filter(|&(subject, &of)| of == fold && scored.contains(subject));
         weights.extend(members.map(|(&subject, _)| (subject, Arc::clone(&trained))));
     }
     Ok(weights)
-}
-
-/// Assigns each set's subjects to the folds in turn, so that every fold draws on every set.
-fn assign_folds<T: Labelled>(sets: &[DataSet<T>], folds: usize) -> HashMap<&str, usize> {
-    let mut fold_of = HashMap::new();
-    for subject in sets.iter().flat_map(DataSet::subjects) {
-        let next = fold_of.len() % folds;
-        fold_of.entry(subject).or_insert(next);
-    }
-    fold_of
 }
 
 /// The method that was asked for, and its name.

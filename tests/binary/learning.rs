@@ -73,3 +73,23 @@ fn openibis_is_a_method_that_runs_live() {
     assert_ne!(ours.texts("depth"), shipped.texts("depth"));
     env.refuses("train depth case.edf --method bis", "choose from trees, openibis");
 }
+
+#[test]
+fn a_set_that_is_left_out_is_scored_by_a_model_of_the_others() {
+    let env = TestEnv::new();
+    for (seed, path) in [(1, "a/chb91_01"), (2, "a/chb92_01"), (3, "b/chb93_01"), (4, "c/chb92_02")]
+    {
+        let signals = simulate(Scenario::Seizure, seed, "C3,P3,O1", 200);
+        env.write(&format!("{path}.edf"), write_edf(&signals, &[(60, 60, "seizure")]));
+    }
+    // Sets a and c share a subject, so b alone is left to train on.
+    env.run("train seizure b --out b.model");
+    let of_b = env.json("evaluate seizure a c --model b.model");
+    let left_out = env.json("evaluate seizure a b c --leave-set-out");
+    assert_eq!(
+        ["a", "c"].map(|set| &left_out["by_set"][set]),
+        ["a", "c"].map(|set| &of_b["by_set"][set])
+    );
+    assert_eq!(left_out["seizures"], 4);
+    env.refuses("evaluate seizure a c --leave-set-out", "two DATA that share no subject");
+}

@@ -13,6 +13,8 @@ const MERGE_BELOW_S: f64 = 90.0;
 const MAX_EVENT_S: f64 = 300.0;
 const TOLERANCE_BEFORE_S: f64 = 30.0;
 const TOLERANCE_AFTER_S: f64 = 60.0;
+/// A labelled onset can be this late. An alarm that began sooner was raised by something else.
+const MAX_LEAD_S: f64 = 10.0;
 
 /// The outcome of comparing detections with seizures.
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
@@ -23,6 +25,8 @@ pub struct EventCounts {
     pub found: usize,
     /// The detections that match no seizure.
     pub false_alarms: usize,
+    /// The alarms that began well before the seizure that they reach. `false_alarms` leaves them out.
+    pub early_alarms: usize,
     /// The length of the recordings.
     pub hours: f64,
     /// For each seizure found, the time from its onset to the end of its detection's first second.
@@ -33,6 +37,7 @@ pub struct EventCounts {
 impl EventCounts {
     /// Scores one recording. Times are in seconds.
     pub fn of(seizures: &[Range<f64>], detections: &[Range<f64>], duration_s: f64) -> Self {
+        let early_alarms = count_early(&merge(seizures), &merge(detections));
         let (seizures, detections) = (regularize(seizures), regularize(detections));
         let overlap = |a: &Range<f64>, b: &Range<f64>| a.start < b.end && b.start < a.end;
         let widened = |seizure: &Range<f64>| {
@@ -51,6 +56,7 @@ impl EventCounts {
             seizures: seizures.len(),
             found: delays_s.len(),
             false_alarms: detections.iter().filter(is_false).count(),
+            early_alarms,
             hours: duration_s / 3600.0,
             delays_s,
         }
@@ -60,13 +66,26 @@ impl EventCounts {
         self.seizures += other.seizures;
         self.found += other.found;
         self.false_alarms += other.false_alarms;
+        self.early_alarms += other.early_alarms;
         self.hours += other.hours;
         self.delays_s.extend(&other.delays_s);
     }
 }
 
-/// Joins events that are close together, then cuts up those that are long.
-fn regularize(events: &[Range<f64>]) -> Vec<Range<f64>> {
+/// An alarm that never ends overlaps every seizure of a clip, and so scores perfectly by SzCORE.
+fn count_early(seizures: &[Range<f64>], alarms: &[Range<f64>]) -> usize {
+    let is_early = |alarm: &&Range<f64>| {
+        let reached = seizures.iter().find(|seizure| alarm.start < seizure.end + TOLERANCE_AFTER_S);
+        reached.is_some_and(|seizure| {
+            alarm.start < seizure.start - MAX_LEAD_S
+                && alarm.end > seizure.start - TOLERANCE_BEFORE_S
+        })
+    };
+    alarms.iter().filter(is_early).count()
+}
+
+/// Joins events that are close together.
+fn merge(events: &[Range<f64>]) -> Vec<Range<f64>> {
     let mut sorted = events.to_vec();
     sorted.sort_by(|a, b| a.start.total_cmp(&b.start));
     let mut merged: Vec<Range<f64>> = Vec::new();
@@ -78,13 +97,18 @@ fn regularize(events: &[Range<f64>]) -> Vec<Range<f64>> {
             _ => merged.push(event),
         }
     }
+    merged
+}
+
+/// Joins events that are close together, then cuts up those that are long.
+fn regularize(events: &[Range<f64>]) -> Vec<Range<f64>> {
     let pieces = |event: Range<f64>| {
         let starts = std::iter::successors(Some(event.start), move |start| {
             Some(start + MAX_EVENT_S).filter(|&next| next < event.end)
         });
         starts.map(move |start| start..event.end.min(start + MAX_EVENT_S))
     };
-    merged.into_iter().flat_map(pieces).collect()
+    merge(events).into_iter().flat_map(pieces).collect()
 }
 
 /// How the alarms compare with the labelled seizures.
@@ -142,6 +166,13 @@ impl fmt::Display for SeizureScores {
         let Self { false_alarms_per_day: per_day, median_delay_s, .. } = self;
         writeln!(f, "{total} ({per_day:.2} a day), median delay {median_delay_s:.1} s")?;
         writeln!(f, "sensitivity {sensitivity:.3}, precision {precision:.3}, F1 {f1:.3}")?;
+        if total.early_alarms > 0 {
+            let early = total.early_alarms;
+            writeln!(
+                f,
+                "early: {early} of the alarms began over {MAX_LEAD_S} s before their seizure, so count them as false too"
+            )?;
+        }
         for (subject, counts) in &self.by_subject {
             if counts.found < counts.seizures || counts.false_alarms > 0 {
                 writeln!(f, "  {subject:<14}  {counts}")?;
@@ -172,6 +203,17 @@ mod tests {
                 "{seizures:?} {detections:?}"
             );
         }
+    }
+
+    #[test]
+    fn an_alarm_that_began_long_before_its_seizure_is_early() {
+        let counts = |alarm: Range<f64>| {
+            let counts = EventCounts::of(&[100.0..140.0, 900.0..910.0], &[alarm], 1000.0);
+            [counts.false_alarms, counts.early_alarms]
+        };
+        assert_eq!([counts(5.0..150.0), counts(60.0..75.0)], [[0, 1]; 2]);
+        assert_eq!([counts(90.0..150.0), counts(120.0..150.0)], [[0, 0]; 2]);
+        assert_eq!(counts(5.0..60.0), [1, 0]);
     }
 
     #[test]
