@@ -140,9 +140,9 @@ pub fn open_file(path: &Path, args: &FileArgs, names: &[String]) -> Result<Opene
         path.display()
     );
     let is_session = Session::is_like(path);
-    let states_rate = is_session || file::format_of(path).states_rate;
+    let states_rate = || is_session || file::format_of(path).states_rate;
     ensure!(
-        !states_rate || args.rate.is_none(),
+        args.rate.is_none() || !states_rate(),
         "--rate does not apply to {}, which states its own; leave it out",
         path.display()
     );

@@ -15,6 +15,7 @@ use std::sync::Arc;
 use eegmon_learn::cast::{narrow, nearest};
 
 use self::channel::{ChannelGroup, FilteredChannel};
+use self::low_voltage::LowVoltageMeter;
 use self::recorded::RecordedInput;
 pub(crate) use self::recorded::RecordedSecond;
 pub(crate) use self::suppression::RATIO_WINDOW_S;
@@ -221,17 +222,17 @@ impl FrontEnd {
 
     /// Whether most of a lead's last seconds held faint noise and nothing else.
     pub(crate) fn is_only_noise(&self, lead: &Lead, seconds: usize) -> bool {
-        let (plus, minus) = self.channels_of(lead);
-        let is_noise =
-            |channel: &FilteredChannel| channel.assessor.low_voltage.is_only_noise(seconds);
-        is_noise(plus) && minus.is_none_or(is_noise)
+        self.low_voltage_meters(lead).all(|meter| meter.is_only_noise(seconds))
     }
 
     /// Whether a lead's signal has been of one size, above that of a silent cortex.
     pub(crate) fn is_evenly_faint(&self, lead: &Lead) -> bool {
+        self.low_voltage_meters(lead).all(LowVoltageMeter::is_evenly_faint)
+    }
+
+    fn low_voltage_meters(&self, lead: &Lead) -> impl Iterator<Item = &LowVoltageMeter> {
         let (plus, minus) = self.channels_of(lead);
-        let is_even = |channel: &FilteredChannel| channel.assessor.low_voltage.is_evenly_faint();
-        is_even(plus) && minus.is_none_or(is_even)
+        std::iter::once(plus).chain(minus).map(|channel| &channel.assessor.low_voltage)
     }
 
     /// The EEG channels that held EEG in the last second.

@@ -66,14 +66,9 @@ impl AnalysisPipeline {
         deliver: &mut impl FnMut(Vec<Findings>),
     ) -> Result<(), Error> {
         let session = Session::open(&stored.session)?;
-        let start_s = self.feed.position_s();
-        let end_s = stored.span_s.end;
-        for block in session.blocks(start_s..end_s) {
-            let block = block?.slice(start_s, end_s, &session.summary().stream.channels);
-            if block.start_s < block.end_s {
-                self.push(&block, deliver);
-                deliver(self.analyzer.new_findings());
-            }
+        for block in session.blocks(self.feed.position_s()..stored.span_s.end) {
+            self.push(&block?, deliver);
+            deliver(self.analyzer.new_findings());
         }
         Ok(())
     }

@@ -37,21 +37,16 @@ pub struct EventCounts {
 impl EventCounts {
     /// Scores one recording. Times are in seconds.
     pub fn of(seizures: &[Range<f64>], detections: &[Range<f64>], duration_s: f64) -> Self {
-        let early_alarms = count_early(&merge(seizures), &merge(detections));
-        let (seizures, detections) = (regularize(seizures), regularize(detections));
-        let overlap = |a: &Range<f64>, b: &Range<f64>| a.start < b.end && b.start < a.end;
-        let widened = |seizure: &Range<f64>| {
-            seizure.start - TOLERANCE_BEFORE_S..seizure.end + TOLERANCE_AFTER_S
-        };
+        let (seizures, detections) = (merge(seizures), merge(detections));
+        let early_alarms = count_early(&seizures, &detections);
+        let (seizures, detections) = (cut_long(seizures), cut_long(detections));
         let delay = |seizure: &Range<f64>| {
-            let first =
-                detections.iter().find(|detection| overlap(detection, &widened(seizure)))?;
+            let first = detections.iter().find(|detection| reaches(detection, seizure))?;
             Some(first.start + 1.0 - seizure.start)
         };
         let delays_s: Vec<f64> = seizures.iter().filter_map(delay).collect();
-        let is_false = |detection: &&Range<f64>| {
-            !seizures.iter().any(|seizure| overlap(detection, &widened(seizure)))
-        };
+        let is_false =
+            |detection: &&Range<f64>| !seizures.iter().any(|seizure| reaches(detection, seizure));
         Self {
             seizures: seizures.len(),
             found: delays_s.len(),
@@ -72,14 +67,17 @@ impl EventCounts {
     }
 }
 
+/// Whether a detection overlaps a seizure, within the tolerances.
+fn reaches(detection: &Range<f64>, seizure: &Range<f64>) -> bool {
+    detection.start < seizure.end + TOLERANCE_AFTER_S
+        && seizure.start - TOLERANCE_BEFORE_S < detection.end
+}
+
 /// An alarm that never ends overlaps every seizure of a clip, and so scores perfectly by SzCORE.
 fn count_early(seizures: &[Range<f64>], alarms: &[Range<f64>]) -> usize {
     let is_early = |alarm: &&Range<f64>| {
-        let reached = seizures.iter().find(|seizure| alarm.start < seizure.end + TOLERANCE_AFTER_S);
-        reached.is_some_and(|seizure| {
-            alarm.start < seizure.start - MAX_LEAD_S
-                && alarm.end > seizure.start - TOLERANCE_BEFORE_S
-        })
+        let reached = seizures.iter().find(|seizure| reaches(alarm, seizure));
+        reached.is_some_and(|seizure| alarm.start < seizure.start - MAX_LEAD_S)
     };
     alarms.iter().filter(is_early).count()
 }
@@ -100,15 +98,15 @@ fn merge(events: &[Range<f64>]) -> Vec<Range<f64>> {
     merged
 }
 
-/// Joins events that are close together, then cuts up those that are long.
-fn regularize(events: &[Range<f64>]) -> Vec<Range<f64>> {
+/// Cuts up events that are long.
+fn cut_long(events: Vec<Range<f64>>) -> Vec<Range<f64>> {
     let pieces = |event: Range<f64>| {
         let starts = std::iter::successors(Some(event.start), move |start| {
             Some(start + MAX_EVENT_S).filter(|&next| next < event.end)
         });
         starts.map(move |start| start..event.end.min(start + MAX_EVENT_S))
     };
-    merge(events).into_iter().flat_map(pieces).collect()
+    events.into_iter().flat_map(pieces).collect()
 }
 
 /// How the alarms compare with the labelled seizures.
