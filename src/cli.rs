@@ -12,6 +12,7 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use eegmon_acquisition::sim::Scenario;
+use eegmon_analysis::detect::seizure::Sensitivity;
 use eegmon_analysis::profile::Profile;
 use eegmon_analysis::signal::dsp::Mains;
 use eegmon_store::Moment;
@@ -195,9 +196,12 @@ pub struct SessionArgs {
     /// The power line's frequency [default: both]
     #[arg(long, value_name = "HZ", value_parser = one_of::<Mains>(), ignore_case = true)]
     pub mains: Option<Mains>,
-    /// A model to use in place of the built-in one for its task; may be repeated
+    /// A model to use in place of the built-in one for its task, or a RobustSleepNet; may be repeated
     #[arg(long, value_name = "FILE")]
     pub model: Vec<PathBuf>,
+    /// How readily seizure alarms ring [default: standard]
+    #[arg(long, value_name = "LEVEL", value_parser = one_of::<Sensitivity>(), ignore_case = true)]
+    pub sensitivity: Option<Sensitivity>,
     /// Stop after this much signal, such as 90s or 8h
     #[arg(long, value_parser = duration)]
     pub duration: Option<Duration>,

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use eegmon_analysis::alarm::Limits;
+use eegmon_analysis::detect::seizure::Sensitivity;
 use eegmon_analysis::profile::Profile;
 use eegmon_analysis::signal::dsp::Mains;
 use eegmon_tui::{Colors, Settings, Theme};
@@ -32,6 +33,8 @@ pub struct Config {
     /// The names of an amplifier's inputs. A file has names of its own.
     pub channels: Vec<String>,
     pub models: Vec<PathBuf>,
+    #[serde(deserialize_with = "one_of")]
+    pub sensitivity: Option<Sensitivity>,
     pub limits: Limits,
     /// A program and its arguments.
     pub on_alarm: Vec<String>,
@@ -107,6 +110,7 @@ impl Config {
         Self {
             mains: flags.mains.or(self.mains),
             profile: flags.profile.or(self.profile),
+            sensitivity: flags.sensitivity.or(self.sensitivity),
             duration: flags.duration.or(self.duration),
             ..self
         }

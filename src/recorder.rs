@@ -85,7 +85,7 @@ impl Recorder {
     /// the share that is done, if the recording has a known length.
     pub fn run(self, progress: &dyn Fn(f64)) -> Result<SavedSession> {
         let Self { plan, hub, signalled } = self;
-        let Plan { source, limit_s, writer: file, models, start, mut live, .. } = plan;
+        let Plan { source, limit_s, writer: file, models, sensitivity, start, mut live, .. } = plan;
         let speed = live.as_ref().map(|live| live.speed);
         let acquisition = Acquisition::new(source, &hub.header.stream, speed, limit_s, &start);
         let faults = live.as_ref().map(|live| live.faults.clone()).unwrap_or_default();
@@ -100,6 +100,7 @@ impl Recorder {
             lags_s: hub.header.stream.lags_s(),
             mains: hub.header.mains,
             models,
+            sensitivity,
             is_live: hub.is_live(),
         };
         let analysis_thread = thread::spawn({

@@ -235,9 +235,18 @@ impl Alarms {
 
     /// Acknowledges the standing alarms up to `last_id`, the last that the operator has seen.
     pub fn acknowledge(&mut self, last_id: u32, now_s: f64) -> Vec<Alarm> {
+        self.acknowledge_where(|alarm| alarm.id <= last_id, now_s)
+    }
+
+    /// Acknowledges the standing alarms of some kinds, and leaves the others ringing.
+    pub fn acknowledge_kinds(&mut self, kinds: &[AlarmKind], now_s: f64) -> Vec<Alarm> {
+        self.acknowledge_where(|alarm| kinds.contains(&alarm.kind), now_s)
+    }
+
+    fn acknowledge_where(&mut self, is_meant: impl Fn(&Alarm) -> bool, now_s: f64) -> Vec<Alarm> {
         let mut changed = Vec::new();
         for TrackedAlarm { alarm, .. } in &mut self.records {
-            if alarm.id <= last_id && alarm.needs_attention() {
+            if is_meant(alarm) && alarm.needs_attention() {
                 alarm.acknowledged_s = Some(now_s.max(alarm.raised_s));
                 changed.push(alarm.clone());
             }

@@ -8,7 +8,7 @@ use self::bands::BandMeter;
 use self::epoch::EpochSums;
 use self::extraction::{Extraction, FeatureBatch};
 use crate::detect::interface::AnyDetector;
-use crate::detect::{Findings, list};
+use crate::detect::{Findings, Instruction, list};
 use crate::model::Models;
 use crate::signal::dsp::Mains;
 use crate::{EPOCH_S, Input, SampleSink, Second, Selection};
@@ -85,6 +85,11 @@ impl Analyzer {
     /// detectors have dropped all that more of the gap would make them drop.
     pub fn skip_epochs(&mut self, epochs: u32) {
         self.extraction.bands.front_end.origin_s += epochs * EPOCH_S;
+    }
+
+    /// Passes on what an operator has said. It holds for the findings that are not yet taken.
+    pub fn instruct(&mut self, instruction: Instruction) {
+        self.detection.detectors.iter_mut().for_each(|detector| detector.instruct(instruction));
     }
 
     /// The model and leads of each classifier.

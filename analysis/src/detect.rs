@@ -14,6 +14,6 @@ pub mod sleep;
 pub mod training;
 mod window;
 
-pub use self::interface::Findings;
+pub use self::interface::{Findings, Instruction};
 pub use self::list::measures;
 pub use self::named::{Detection, Measure, NamedFindings, Pooling};

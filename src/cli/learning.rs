@@ -16,8 +16,14 @@ pub struct DataArgs {
     #[arg(value_parser = one_of::<TaskKind>())]
     pub task: TaskKind,
     /// Labelled recordings, sessions or feature tables, or folders of them
-    #[arg(required = true)]
+    #[arg(required_unless_present_any = ["awake", "scored_sleep"])]
     pub data: Vec<PathBuf>,
+    /// sleep, depth: recordings without labels, of people who are awake throughout
+    #[arg(long, value_name = "DATA", num_args = 1..)]
+    pub awake: Vec<PathBuf>,
+    /// depth: recordings with stages, in which W counts as awake and N3 as an index of 45
+    #[arg(long, value_name = "DATA", num_args = 1..)]
+    pub scored_sleep: Vec<PathBuf>,
     /// One of the task's own, a published recipe such as kaya-ft, or a recipe's TOML file
     #[arg(long, value_name = "NAME")]
     pub method: Option<String>,
@@ -48,6 +54,9 @@ pub struct TrainArgs {
     /// Subjects to keep out and score, or `none` [default: every fifth]
     #[arg(long, value_name = "SUBJECTS", value_delimiter = ',')]
     pub hold_out: Vec<String>,
+    /// sleep: adapt this model file, or `built-in`, and score it before and after
+    #[arg(long, value_name = "MODEL", conflicts_with = "method")]
+    pub from: Option<PathBuf>,
     /// Replace the model file if it is there
     #[arg(long)]
     pub force: bool,
@@ -57,9 +66,9 @@ pub struct TrainArgs {
 pub struct EvaluateArgs {
     #[command(flatten)]
     pub data: DataArgs,
-    /// The model to score [default: the built-in one]
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["folds", "leave_set_out", "method"])]
-    pub model: Option<PathBuf>,
+    /// The model to score, or a RobustSleepNet to vote with it; may be repeated [default: the built-in one]
+    #[arg(long, value_name = "FILE")]
+    pub model: Vec<PathBuf>,
     /// Train anew for each of N groups of subjects, without it [default with --method: 5]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(2..))]
     pub folds: Option<u16>,

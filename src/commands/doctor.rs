@@ -56,6 +56,7 @@ impl CheckResult {
 
 pub fn doctor(ports: &[PathBuf], config: Result<Config>, as_json: bool) -> Result<()> {
     let settings = config.as_ref().ok().cloned().unwrap_or_default().screen(ScreenArgs::default());
+    let sleep_model = config.as_ref().ok().and_then(sleep_model);
     let mut results = serial_ports(ports);
     results.extend([
         bluetooth(),
@@ -65,6 +66,7 @@ pub fn doctor(ports: &[PathBuf], config: Result<Config>, as_json: bool) -> Resul
         configuration(config),
         suspend(),
     ]);
+    results.extend(sleep_model);
 
     let mut rows = Vec::new();
     for CheckResult { check, verdict, found, remedy } in &results {
@@ -202,6 +204,17 @@ fn terminal(settings: &Settings) -> CheckResult {
             format!("{columns}×{rows}, colours: {}", <&str>::from(colors)),
         )
     }
+}
+
+/// `None` if the models cannot be loaded, which the check of the configuration reports.
+fn sleep_model(config: &Config) -> Option<CheckResult> {
+    let files = models::ModelFiles::read(&config.models).ok()?;
+    let id = files.models().ok()?.sleep.id().to_owned();
+    let found = match files.robust_sleep_nets.len() {
+        0 => format!("{id}; it stages better with RobustSleepNet, see docs/models/sleep.md"),
+        count => format!("{id}, with {count} of RobustSleepNet's networks voting"),
+    };
+    Some(CheckResult::passed("Sleep model", found))
 }
 
 fn configuration(config: Result<Config>) -> CheckResult {

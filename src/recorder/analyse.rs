@@ -53,6 +53,7 @@ pub(super) fn analyse(
     while let Some(batch) = hub.to_analyse.take(Duration::ZERO) {
         let Some(end_s) = batch.end_s() else { continue };
         outages.note_holes(&batch);
+        hub.report(|condition| supervisor.instructions.append(&mut condition.instructions));
         let outcome = supervisor.analyse(batch, |findings| {
             hub.publish(Entry::Second(findings.second.into()));
             if !findings.named.is_empty() {

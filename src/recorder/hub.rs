@@ -7,6 +7,7 @@ mod health;
 mod subscribers;
 mod ward_summary;
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -78,6 +79,10 @@ struct HubState {
     last_second: (u32, f32),
     /// The end of the last second that has findings.
     analysed_s: u32,
+    /// The onset of the seizure event that is under way, or that may yet resume.
+    seizure_onset_s: Option<u32>,
+    /// The onsets of the events that an operator has called no seizure.
+    rejected_onsets_s: BTreeSet<u32>,
     condition: Condition,
     warnings: Vec<String>,
     link: Link,
@@ -117,6 +122,8 @@ impl Hub {
             coverage: SampleCoverage::starting_at(start.stored_s),
             last_second: (super::whole_seconds(start.stored_s), 1.0),
             analysed_s: start.analysed_s,
+            seizure_onset_s: None,
+            rejected_onsets_s: BTreeSet::new(),
             condition: Condition::default(),
             warnings: Vec::new(),
             link: Link::Up,
@@ -162,6 +169,7 @@ impl Hub {
             Entry::Second(_) | Entry::Named(_) if state.end_reason.is_some() => return,
             Entry::Second(second) => {
                 state.analysed_s = second.time_s;
+                state.seizure_onset_s = second.seizure_event.as_ref().map(|event| event.onset_s);
                 alarms = state.alarms.on_findings(second);
             }
             Entry::Anchor(anchor) => state.anchor = *anchor,

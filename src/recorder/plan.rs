@@ -9,9 +9,10 @@ use anyhow::{Result, bail, ensure};
 use chrono::{DateTime, FixedOffset, Local};
 use eegmon_acquisition::device::serial::ReferenceMonitor;
 use eegmon_acquisition::{Source, StreamInfo};
-use eegmon_analysis::Analyzer;
+use eegmon_analysis::detect::seizure::Sensitivity;
 use eegmon_analysis::detect::training::TaskKind;
 use eegmon_analysis::model::Models;
+use eegmon_analysis::{Analyzer, Montage};
 use eegmon_store::{Error, Header, Session, Writer};
 
 use super::disk;
@@ -52,6 +53,7 @@ pub(super) struct Plan {
     /// The longest that the session may become.
     pub(super) limit_s: Option<f64>,
     pub(super) models: Arc<Models>,
+    pub(super) sensitivity: Sensitivity,
     pub(super) pager: Option<Pager>,
     pub(super) live: Option<LiveOptions>,
 }
@@ -100,13 +102,8 @@ impl Plan {
         };
         let remaining_s = length_s.unwrap_or(disk::NIGHT_S) - start.stored_s;
         let mut warnings = Vec::from_iter(disk::shortfall(&folder, &header.stream, remaining_s));
-        if header.selections.iter().all(|selection| selection.leads.is_empty()) {
-            warnings.push(
-                "no channel is EEG at 90 Hz or more, so no sleep, depth or seizures will be found; name \
-                 the inputs with --channels"
-                    .to_owned(),
-            );
-        }
+        let sensitivity = config.sensitivity.unwrap_or_default();
+        warnings.extend(rate_warning(&header).into_iter().chain(sensitivity_warning(sensitivity)));
         let has_lead = |task, name: &String| {
             header.selections.iter().any(|own| own.task == task && own.leads.contains(name))
         };
@@ -141,10 +138,37 @@ impl Plan {
             source,
             limit_s,
             models,
+            sensitivity,
             pager,
             live,
         })
     }
+}
+
+/// What cannot be found, for want of EEG that is fast enough.
+fn rate_warning(header: &Header) -> Option<String> {
+    let lacks = |task| header.selections.iter().any(|own| own.task == task && own.leads.is_empty());
+    if lacks(TaskKind::Sleep) {
+        let text = "no channel is EEG at 90 Hz or more, or labelled as EEG at 50 Hz or more, so no \
+                    sleep, depth or seizures will be found; name the inputs with --channels";
+        return Some(text.to_owned());
+    }
+    let rate_hz = Montage::new(&eegmon_store::inputs(&header.stream.channels)).slow_rate_hz()?;
+    let seizures = if lacks(TaskKind::Seizure) { ", seizure detection" } else { "" };
+    Some(format!(
+        "the EEG is sampled at {rate_hz} Hz, so sleep is staged, but there will be no depth{seizures} \
+         or band powers; record at 90 Hz or more for those"
+    ))
+}
+
+/// It goes among the warnings, so that every screen and report of the session states it.
+fn sensitivity_warning(sensitivity: Sensitivity) -> Option<String> {
+    let cost = match sensitivity {
+        Sensitivity::Low => "more seizures will be missed",
+        Sensitivity::Standard => return None,
+        Sensitivity::High => "more alarms will be false",
+    };
+    Some(format!("the seizure sensitivity is {sensitivity}, so {cost} than at the standard one"))
 }
 
 /// A file's own start is read as local time, since the formats have no zone.

@@ -18,6 +18,7 @@ use std::sync::Once;
 use anyhow::{Context, Result, ensure};
 use eegmon_acquisition::{Annotation, Origin};
 use eegmon_analysis::EPOCH_S;
+use eegmon_analysis::detect::sleep::{SleepTask, Stage};
 use eegmon_analysis::detect::training::{Example, Meter};
 use eegmon_store::{Event, EventKind, Session, Verdict};
 use rayon::prelude::*;
@@ -34,6 +35,27 @@ use crate::console::{self, Bar};
 use crate::feed;
 use crate::source::{self, OpenedSource};
 
+/// Where the labels of a DATA argument come from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum LabelSource {
+    /// The classifier's own files or annotations.
+    Own,
+    /// Everyone is taken to be awake.
+    Awake,
+    /// They are assumed from a scorer's stages.
+    Stages,
+}
+
+/// What becomes of the recordings' samples, once they are measured.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Signals {
+    Dropped,
+    /// For RobustSleepNet to vote on.
+    Kept,
+    /// For a recipe, which reads nothing else. Feature tables are left out.
+    Required,
+}
+
 /// The examples under one DATA argument.
 pub struct DataSet<T: Labelled> {
     pub name: String,
@@ -41,9 +63,13 @@ pub struct DataSet<T: Labelled> {
 }
 
 impl<T: Labelled> DataSet<T> {
-    /// Reads and measures every labelled recording at or under `root`. A recipe needs
-    /// their signals kept.
-    pub fn load(root: &Path, stress: Stress, keeps_signals: bool) -> Result<Self> {
+    /// Reads and measures every labelled recording at or under `root`.
+    pub fn load(
+        root: &Path,
+        source: LabelSource,
+        stress: Stress,
+        signals: Signals,
+    ) -> Result<Self> {
         let real_root =
             root.canonicalize().with_context(|| format!("cannot read {}", root.display()))?;
         let name = real_root.file_name().unwrap_or_default().to_string_lossy().into_owned();
@@ -51,7 +77,7 @@ impl<T: Labelled> DataSet<T> {
 
         let bar = Bar::new(&format!("Reading {name}"));
         let examples = files.par_iter().map(|file| {
-            let example = example(file, stress, keeps_signals);
+            let example = example(file, source, stress, signals);
             bar.advance(1.0 / files.len() as f64);
             example
         });
@@ -69,8 +95,16 @@ impl<T: Labelled> DataSet<T> {
                 !examples.is_empty(),
                 "no recording in {} has {}{}; see docs/training.md",
                 root.display(),
-                T::LABELS,
-                if keeps_signals { ", and a recipe cannot read feature tables" } else { "" }
+                match source {
+                    LabelSource::Own => T::LABELS,
+                    LabelSource::Awake => "EEG",
+                    LabelSource::Stages => SleepTask::LABELS,
+                },
+                if signals == Signals::Required {
+                    ", and a recipe cannot read feature tables"
+                } else {
+                    ""
+                }
             );
             if files.iter().any(|file| bonn::set_of(&file.path).is_some()) {
                 console::warn(
@@ -114,15 +148,16 @@ fn open(path: &Path) -> Result<OpenedSource> {
 
 fn example<T: Labelled>(
     file: &DataFile,
+    source: LabelSource,
     stress: Stress,
-    keeps_signals: bool,
+    signals: Signals,
 ) -> Result<Option<Example<T>>> {
     let subject = |stored: Option<String>| {
         anyhow::Ok(file.listed_subject()?.or(stored).unwrap_or_else(|| file.named_subject()))
     };
     if is_table(&file.path) {
-        // A table has no signal to keep, or to put under stress.
-        if stress != Stress::NONE || keeps_signals {
+        // A table has no signal to keep or to put under stress, and has its own labels.
+        if stress != Stress::NONE || signals == Signals::Required || source != LabelSource::Own {
             return Ok(None);
         }
         let Some((measurements, labels)) = T::feature_table(&file.path)? else { return Ok(None) };
@@ -132,7 +167,7 @@ fn example<T: Labelled>(
     let mut opened = open(&file.path)?;
     let inputs = eegmon_store::inputs(&opened.stream.channels);
     let mut meter = Stressed::new(stress, &inputs, |inputs| {
-        Meter::<T>::new(inputs, keeps_signals).aligned(&opened.stream.lags_s())
+        Meter::<T>::new(inputs, signals != Signals::Dropped).aligned(&opened.stream.lags_s())
     });
     let mut annotations = feed::play(&mut opened, &mut meter)?;
     let stored_subject = opened.subject.take();
@@ -148,7 +183,15 @@ fn example<T: Labelled>(
         annotations.extend(reviewed(&Session::open(&file.path)?)?);
     }
     let measurements = meter.inner.finish();
-    match T::labels(file, annotations, measurements.periods.len())? {
+    let periods = measurements.periods.len();
+    let epochs = periods * T::PERIOD_S as usize / EPOCH_S as usize;
+    let labels = match source {
+        LabelSource::Own => T::labels(file, annotations, periods)?,
+        LabelSource::Awake => T::assumed(&vec![Some(Stage::Wake); epochs + 1], periods),
+        LabelSource::Stages => SleepTask::labels(file, annotations, epochs)?
+            .and_then(|stages| T::assumed(&stages, periods)),
+    };
+    match labels {
         Some(labels) if !measurements.leads.is_empty() => {
             Ok(Some(Example { subject: subject(stored_subject)?, measurements, labels }))
         }

@@ -96,3 +96,24 @@ fn stored_models_and_recipes_answer_as_they_did() {
     assert!((env.export("b", "trends").numbers("forecast_risk")[79] - 0.382).abs() < 0.01);
     env.run("train seizure session-2.db --method recipe-1.toml --out new.model");
 }
+
+#[test]
+fn models_of_the_first_feature_sets_still_stage_and_find_seizures() {
+    let env = env_with_fixtures();
+    let record = |scenario, model, duration| {
+        env.run(&format!(
+            "record sim:{scenario} --speed 1000 --duration {duration} --model {model}-1.model --db {model}.db"
+        ))
+    };
+    record("seizure", "seizure", "3m");
+    assert!(matches!(
+        env.export("seizure", "alarms").of_kind("seizure").numbers("raised_s")[..],
+        [60.0..100.0]
+    ));
+    record("night", "sleep", "20m");
+    let epochs = env.export("sleep", "epochs");
+    assert_eq!(epochs.texts("stage_model")[0], "sleep-4c343542");
+    for column in ["stage", "stage_final"] {
+        assert_eq!([epochs.texts(column)[5], epochs.texts(column)[39]], ["W", "N2"]);
+    }
+}

@@ -93,3 +93,31 @@ fn a_set_that_is_left_out_is_scored_by_a_model_of_the_others() {
     assert_eq!(left_out["seizures"], 4);
     env.refuses("evaluate seizure a c --leave-set-out", "two DATA that share no subject");
 }
+
+#[test]
+fn adapting_a_stager_learns_a_labs_scoring_and_shows_the_scores_before_and_after() {
+    let env = TestEnv::new();
+    // This lab calls the simulator's waking EEG N1.
+    for seed in 1..=3 {
+        let signals = simulate(Scenario::Awake, seed, "Fpz,Cz", 300);
+        env.write(&format!("lab/p{seed}.edf"), write_edf(&signals, &[(0, 300, "N1")]));
+    }
+    let scores = env.json("train sleep lab --from built-in --hold-out p3 --out a.model");
+    let accuracy = |scores: &serde_json::Value| scores["live"]["accuracy"].as_f64().unwrap();
+    assert!(accuracy(&scores["before"]) < 0.3 && accuracy(&scores) > 0.7, "{scores}");
+    let (_, warning) = succeed(&mut env.command("evaluate sleep lab --model a.model"));
+    assert!(warning.contains("was trained on p1, p2, so"), "{warning}");
+    env.refuses("train sleep lab/p1.edf --from a.model", "cannot be checked on another");
+    env.refuses("train depth lab --from built-in", "--from does not apply to depth");
+}
+
+#[test]
+fn recordings_without_labels_can_be_declared_awake() {
+    let env = TestEnv::new();
+    env.write("rest/p1.edf", write_edf(&simulate(Scenario::Awake, 1, "Fp1,O1", 100), &[]));
+    assert_eq!(env.json("evaluate sleep --awake rest")["live"]["confusion"][0][0], 3);
+    let awake = &env.json("evaluate depth --awake rest")["awake"];
+    assert_eq!([&awake["people"], &awake["above_70"]], [1, 1]);
+    env.refuses("train depth --awake rest", "with a reference index");
+    env.refuses("evaluate seizure --awake rest", "--awake does not apply to seizure");
+}

@@ -39,6 +39,20 @@ fn what_the_operator_does_is_stored_and_seen_on_every_screen() {
 }
 
 #[test]
+fn a_seizure_is_rejected_with_one_key_and_that_is_logged_and_can_be_undone() {
+    let env = TestEnv::new();
+    let mut terminal = TestTerminal::open(&env, "monitor sim:seizure --speed 10 --db a.db");
+    terminal.wait_for("● recording").press("n").wait_for("No seizure has been detected");
+    terminal.wait_for("Seizure on").press("n").wait_for("no longer rings");
+    terminal.press("y").wait_for("seizure confirmed").press("qs").finish("(stopped)");
+
+    let events = env.export("a", "events").of_kind("setting");
+    let [rejected, restored] = events.texts("text")[..] else { panic!("{:?}", events.rows) };
+    assert!(rejected.starts_with("not a seizure") && restored.starts_with("a seizure after all"));
+    assert!(env.export("a", "alarms").numbers("acknowledged_s")[0].is_finite());
+}
+
+#[test]
 fn an_anesthetics_limits_are_changed_on_the_screen() {
     let env = TestEnv::new();
     let mut terminal = TestTerminal::open(&env, "monitor sim:awake --profile anesthesia --db a.db");

@@ -82,8 +82,9 @@ pub(crate) fn draw(frame: &mut Buffer, app: &mut App, trend_cache: &mut TrendCac
 fn strips(bed: &BedState) -> Vec<Strip> {
     let forecast = bed.has_forecast().then_some(Strip::Measure(&FORECAST_RISK));
     let usual = bed.header.profile.settings().strips.iter().copied();
-    let further =
-        detect::measures().filter(|measure| bed.timeline.further_measures.contains(measure.name));
+    let further = detect::measures().filter(|measure| {
+        bed.timeline.further_measures.contains(measure.name) && measure.is_shown(bed.header.profile)
+    });
     forecast.into_iter().chain(usual).chain(further.map(Strip::Measure)).collect()
 }
 

@@ -28,7 +28,10 @@ impl BandMeter {
             return None;
         }
         let describe = |(input, quality)| {
-            let bands = self.spectrum(input).map(|spectrum| spectrum.band_powers());
+            // A band that the rate cannot carry would read as zero.
+            let spectrum =
+                self.spectrum(input).filter(|_| self.front_end.inputs()[input].may_be_eeg());
+            let bands = spectrum.map(|spectrum| spectrum.band_powers());
             ChannelSecond { input, quality, bands }
         };
         Some(self.front_end.electrodes().map(describe).collect())

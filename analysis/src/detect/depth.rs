@@ -1,13 +1,17 @@
 //! The depth of anesthesia: a learned index, joined to a rule for burst suppression.
 
+mod augmentation;
 mod context;
 mod estimator;
+mod fast_activity;
 mod features;
 pub(super) mod live;
 mod openibis;
 mod scores;
+pub(super) mod signal_measures;
 mod suppression;
 mod training;
+mod wake_signs;
 
 use std::sync::Arc;
 
@@ -19,6 +23,7 @@ use self::estimator::DepthEstimator;
 pub use self::features::DepthFeatures;
 use self::features::DepthWindow;
 pub use self::scores::DepthScores;
+pub use self::signal_measures::{EMG, SQI};
 use super::named::{Measure, Pooling};
 use super::training::{Example, Measurements, Progress, Task, TaskKind, TooLittleData, Trained};
 use super::window::SignalWindow;
@@ -37,6 +42,7 @@ pub const DEPTH: Measure = Measure {
     axis_labels: ["0", "100"],
     normal: 0.0..=100.0,
     pooling: Pooling::Mean,
+    task: Some(TaskKind::Depth),
 };
 
 /// [`Depth::suppression_pct`], as a measure.
@@ -47,6 +53,7 @@ pub const SUPPRESSION: Measure = Measure {
     axis_labels: ["0", "100"],
     normal: 0.0..=10.0,
     pooling: Pooling::Mean,
+    task: Some(TaskKind::Depth),
 };
 
 /// The depth of anesthesia at one time.
@@ -105,6 +112,16 @@ pub struct DepthLabel {
 }
 
 impl DepthLabel {
+    /// The index that is assumed of a person who is awake, where no monitor was on.
+    pub const AWAKE: f32 = 93.0;
+    /// The index that is assumed in slow-wave sleep, in which monitors read as in surgery.
+    pub const SLOW_WAVE_SLEEP: f32 = 45.0;
+
+    /// Whether a recording's labels were assumed, and not read from a monitor.
+    fn are_assumed(labels: &[Self]) -> bool {
+        labels.iter().all(|label| [Self::AWAKE, Self::SLOW_WAVE_SLEEP].contains(&label.index))
+    }
+
     /// Which of six levels the index lies in, from 0 for awake.
     pub fn level(self) -> usize {
         LEVEL_EDGES[1..6].iter().filter(|&&edge| self.index < edge).count()
@@ -122,7 +139,7 @@ pub struct DepthTask;
 
 impl Task for DepthTask {
     const KIND: TaskKind = TaskKind::Depth;
-    const FEATURE_SET: &'static str = "spectral-shape-1";
+    const FEATURE_SET: &'static str = "spectral-shape-2";
     const PERIOD_S: u32 = 1;
     const CLASSES: usize = LEVEL_EDGES.len() - 1;
     const WINDOW_S: u32 = 30;
@@ -148,6 +165,11 @@ impl Task for DepthTask {
             IndexModel::Trees(forest) => forest.accepts(INPUTS),
             IndexModel::Openibis => true,
         }
+    }
+
+    /// Its inputs are the first of today's.
+    fn upgrade(features: &str, bytes: &[u8]) -> Option<postcard::Result<DepthWeights>> {
+        (features == "spectral-shape-1").then(|| postcard::from_bytes(bytes))
     }
 
     fn train(

@@ -21,6 +21,7 @@ pub const SPO2: Measure = Measure {
     axis_labels: ["70", "100"],
     normal: 90.0..=100.0,
     pooling: Pooling::Lowest,
+    task: None,
 };
 
 const SATURATION_WORDS: [&str; 5] = ["SPO2", "SAO2", "OSAT", "SATO2", "O2SAT"];

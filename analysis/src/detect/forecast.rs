@@ -50,6 +50,7 @@ pub const FORECAST_RISK: Measure = Measure {
     axis_labels: ["0", "100"],
     normal: 0.0..=THRESHOLD,
     pooling: Pooling::Highest,
+    task: Some(TaskKind::Forecast),
 };
 
 /// What a patient's data lacks.

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::named::NamedFindings;
 use super::second::Second;
+use super::seizure::Sensitivity;
 use super::training::TaskKind;
 use crate::model::file::{Kind, Model};
 use crate::signal::front_end::FrontEnd;
@@ -35,6 +36,24 @@ pub struct Selection {
     pub leads: Vec<String>,
 }
 
+/// Something that an operator tells the detectors.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Instruction {
+    /// How readily to find seizures from now on.
+    SeizureSensitivity(Sensitivity),
+    /// The present seizure event is none. It ends, and its pattern starts no other.
+    RejectSeizure {
+        /// The event's onset. If the present event has another, nothing happens.
+        onset_s: u32,
+    },
+    /// Takes a rejection back.
+    RestoreSeizure {
+        /// The onset of the event that was rejected.
+        onset_s: u32,
+    },
+}
+
 /// The part of a detector that reads signals.
 pub(crate) trait FeatureExtractor: Send + 'static {
     /// What it takes from one second.
@@ -56,6 +75,9 @@ pub(crate) trait Detector: Send + 'static {
     /// Adds to the findings of consecutive seconds, which already hold those of the detectors
     /// before it in the list. The result must not depend on how the seconds are split into calls.
     fn detect(&mut self, features: &[Self::Features], findings: &mut [Findings]);
+
+    /// Every detector gets every instruction, and ignores those that are for others.
+    fn instruct(&mut self, _: Instruction) {}
 }
 
 /// An extractor that is one function, called each second.
@@ -125,6 +147,7 @@ impl<E: FeatureExtractor> AnyExtractor for E {
 
 pub(crate) trait AnyDetector: Send {
     fn detect(&mut self, features: &AnyFeatures, findings: &mut [Findings]);
+    fn instruct(&mut self, instruction: Instruction);
 }
 
 impl<D: Detector> AnyDetector for D {
@@ -132,5 +155,9 @@ impl<D: Detector> AnyDetector for D {
         let features: &Vec<_> =
             features.downcast_ref().expect("`DetectorParts::new` matches the types");
         Detector::detect(self, features, findings);
+    }
+
+    fn instruct(&mut self, instruction: Instruction) {
+        Detector::instruct(self, instruction);
     }
 }

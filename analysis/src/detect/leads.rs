@@ -13,29 +13,26 @@ use crate::signal::montage::Lead;
 /// One second on each lead. It is empty unless the second ends one of the task's periods.
 pub(crate) struct PerLead<F> {
     pub(crate) features: Vec<Finding<F>>,
-    /// Each lead's last samples, if the model is a recipe.
-    recipe_windows_uv: Vec<Option<Vec<f64>>>,
+    /// Each lead's last samples, if the model reads them.
+    windows_uv: Vec<Option<Vec<f64>>>,
 }
 
 impl<F> PerLead<F> {
     pub(crate) fn history(&self) -> impl Fn(usize, usize) -> Option<Vec<f64>> {
-        |lead, _| self.recipe_windows_uv.get(lead)?.clone()
+        |lead, _| self.windows_uv.get(lead)?.clone()
     }
 }
 
 pub(crate) struct LeadExtractor<W> {
     leads: Vec<Lead>,
-    recipe_samples: Option<usize>,
+    window_samples: Option<usize>,
     seconds: Vec<PerLead<W>>,
 }
 
 impl<W: SignalWindow> LeadExtractor<W> {
     pub(crate) fn new(front_end: &FrontEnd, trained: &Trained<W::Task>) -> Self {
-        let recipe_samples = match trained {
-            Trained::Recipe(reader) => Some(reader.samples()),
-            Trained::Own(_) => None,
-        };
-        Self { leads: W::Task::leads(front_end.montage()), recipe_samples, seconds: Vec::new() }
+        let window_samples = trained.window_samples();
+        Self { leads: W::Task::leads(front_end.montage()), window_samples, seconds: Vec::new() }
     }
 
     pub(crate) fn lead_names(&self) -> Vec<String> {
@@ -49,10 +46,10 @@ impl<W: SignalWindow> FeatureExtractor for LeadExtractor<W> {
     fn read(&mut self, front_end: &FrontEnd) {
         let ends_period = front_end.session_time_s().is_multiple_of(W::Task::PERIOD_S);
         let leads = if ends_period { &self.leads[..] } else { &[] };
-        let recipe_window = |lead| Some(front_end.rounded_samples(lead, self.recipe_samples?));
+        let window = |lead| Some(front_end.rounded_samples(lead, self.window_samples?));
         self.seconds.push(PerLead {
             features: leads.iter().map(|lead| W::read(front_end, lead)).collect(),
-            recipe_windows_uv: leads.iter().filter_map(recipe_window).collect(),
+            windows_uv: leads.iter().filter_map(window).collect(),
         });
     }
 
@@ -70,7 +67,7 @@ impl<W: SignalWindow> FeatureExtractor for LeadExtractor<W> {
         };
         let with_features = |second: PerLead<W>| PerLead {
             features: second.features.into_iter().map(&mut replace).collect(),
-            recipe_windows_uv: second.recipe_windows_uv,
+            windows_uv: second.windows_uv,
         };
         self.seconds.drain(..).map(with_features).collect()
     }

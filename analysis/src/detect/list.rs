@@ -19,6 +19,10 @@ static DETECTORS: &[DetectorSpec] = &[
         start: |front_end, models| Some(depth::live::start(front_end, &models.depth)),
     },
     DetectorSpec {
+        measures: &[depth::EMG, depth::SQI],
+        start: |front_end, _| depth::signal_measures::start(front_end),
+    },
+    DetectorSpec {
         measures: &[seizure::SEIZURE_P],
         start: |front_end, models| Some(seizure::live::start(front_end, &models.seizure)),
     },

@@ -5,7 +5,10 @@ use std::ops::{Range, RangeInclusive};
 
 use serde::{Deserialize, Serialize};
 
+use super::sleep::Stage;
+use super::training::TaskKind;
 use crate::Finding;
+use crate::profile::Profile;
 
 /// A quantity that a detector gives once a second.
 #[derive(Debug, PartialEq)]
@@ -23,6 +26,8 @@ pub struct Measure {
     pub normal: RangeInclusive<f32>,
     /// How one column of a trend sums up many seconds.
     pub pooling: Pooling,
+    /// The classifier that it goes with, if any. A profile shows both or neither.
+    pub task: Option<TaskKind>,
 }
 
 /// A way to give many values as one.
@@ -37,6 +42,11 @@ pub enum Pooling {
 }
 
 impl Measure {
+    /// Whether screens and reports show it under a profile.
+    pub fn is_shown(&self, profile: Profile) -> bool {
+        self.task.is_none_or(|task| profile.shows(task))
+    }
+
     /// One value for many seconds, or `None` if there are no values.
     pub fn pool(&self, values: impl Iterator<Item = f32>) -> Option<f32> {
         match self.pooling {
@@ -90,11 +100,13 @@ pub struct NamedFindings {
     pub measures: Vec<(Cow<'static, str>, Finding<f32>)>,
     /// A detection replaces an earlier one of the same kind, channel and onset, so it may grow.
     pub detections: Vec<Detection>,
+    /// The onsets of recent epochs whose stage with hindsight is new or has changed.
+    pub final_stages: Vec<(u32, Stage)>,
 }
 
 impl NamedFindings {
     /// Whether no detector reported anything.
     pub fn is_empty(&self) -> bool {
-        self.measures.is_empty() && self.detections.is_empty()
+        self.measures.is_empty() && self.detections.is_empty() && self.final_stages.is_empty()
     }
 }

@@ -1,37 +1,41 @@
 //! Sleep staging: live from the past alone, and again with hindsight.
 
+mod augmentation;
 mod context;
 mod features;
+mod hindsight;
 pub(super) mod live;
 mod parameters;
+mod robust;
 mod scores;
+mod signs;
+mod stager;
 mod training;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use eegmon_learn::learner::network::{Causality, HiddenState, RecurrentNetwork};
-use eegmon_learn::numeric::{row, softmax};
-use ndarray::{Array2, ArrayView1, ArrayView2, aview1, aview2};
+use eegmon_learn::numeric::softmax;
+use ndarray::{Array2, ArrayView1, ArrayView2};
 use serde::{Deserialize, Serialize};
 
-use self::context::{INPUTS, LogFeatures, SleepContext};
+use self::context::InputLayout;
 pub use self::features::{FEATURE_NAMES, SleepFeatures};
 pub use self::parameters::SleepParameters;
+pub(crate) use self::robust::RobustSleepNet;
 pub use self::scores::SleepScores;
-use super::training::{
-    Example, Measurements, Progress, SampleHistory, Task, TaskKind, TooLittleData, Trained,
-    first_available,
-};
+use self::stager::SleepStager;
+use super::training::{Example, Measurements, Progress, Task, TaskKind, TooLittleData, Trained};
 use crate::Finding;
-use crate::recipe::LiveReader;
+use crate::model::ModelError;
 use crate::signal::front_end::FrontEnd;
 use crate::signal::montage::{Lead, Montage};
 
 const STAGES: usize = Stage::ALL.len();
-/// Hindsight takes a day at a time, with an hour on either side, so that its memory is bounded.
-const DAY_EPOCHS: usize = 2880;
-const OVERLAP_EPOCHS: usize = 120;
+
+/// A number for each of [`Stage::ALL`].
+type PerStage = [f32; STAGES];
 
 /// A stage of the AASM manual.
 #[derive(
@@ -81,9 +85,9 @@ pub struct Sleep {
     pub stage: Stage,
     /// The probability of each of [`Stage::ALL`].
     pub probabilities: [f32; STAGES],
-    /// The lead that it was read from.
+    /// The first of the leads that it was read from.
     pub lead: String,
-    /// What was measured, for [`SleepWeights::restage`].
+    /// What was measured on that lead, for [`SleepWeights::restage`].
     pub features: SleepFeatures,
 }
 
@@ -112,42 +116,41 @@ pub enum SleepMethod {
 }
 
 /// Two ensembles of networks. Each gives the mean of its members' probabilities.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Ensembles {
     live: Vec<RecurrentNetwork>,
     hindsight: Vec<RecurrentNetwork>,
+    /// Others' weights are never written to a model file.
+    #[serde(skip)]
+    robust: Vec<RobustSleepNet>,
+}
+
+impl Ensembles {
+    fn layout(&self) -> InputLayout {
+        self.live.first().map_or(InputLayout::Current, InputLayout::of)
+    }
+
+    /// Goes on training on `examples`, gently enough to keep what was learned from other labs.
+    pub fn adapted(
+        &self,
+        examples: &[&Example<SleepTask>],
+        seed: u64,
+        progress: Progress,
+    ) -> Result<Self, TooLittleData> {
+        training::adapt(self, examples, seed, progress)
+    }
 }
 
 /// A trained sleep stager.
 pub type SleepWeights = Trained<SleepTask>;
 
 impl SleepWeights {
-    /// Stages a whole recording again, each epoch in the light of all others. It takes the
-    /// epochs that had a live call, whose probabilities count for half: the two err differently.
-    pub fn restage(&self, epochs: &[Sleep]) -> Vec<Stage> {
-        // A recipe reads each epoch alone, and has nothing to add.
-        let Self::Own(Ensembles { hindsight, .. }) = self else {
-            return epochs.iter().map(|sleep| sleep.stage).collect();
-        };
-        let mut contexts: HashMap<&String, SleepContext> = HashMap::new();
-        for Sleep { lead, features, .. } in epochs {
-            let context =
-                contexts.entry(lead).or_insert_with(|| SleepContext::new(Causality::Bidirectional));
-            context.observe(&LogFeatures::of(features));
-        }
-        let inputs =
-            |sleep: &Sleep| contexts[&sleep.lead].inputs(&LogFeatures::of(&sleep.features));
-        let restage_day = |start: usize| -> Vec<_> {
-            let from = start.saturating_sub(OVERLAP_EPOCHS);
-            let with_overlap = &epochs[from..epochs.len().min(start + DAY_EPOCHS + OVERLAP_EPOCHS)];
-            let rows: Vec<_> = with_overlap.iter().map(inputs).collect();
-            let live: Vec<_> = with_overlap.iter().map(|sleep| sleep.probabilities).collect();
-            let votes =
-                vote(hindsight, aview2(&rows), &mut initial_states(hindsight)) + aview2(&live);
-            let day = votes.rows().into_iter().skip(start - from).take(DAY_EPOCHS);
-            day.map(Stage::likeliest).collect()
-        };
-        (0..epochs.len()).step_by(DAY_EPOCHS).flat_map(restage_day).collect()
+    /// This stager with a RobustSleepNet voting beside it, from the contents of the makers' file.
+    pub fn with_robust_sleep_net(&self, bytes: &[u8]) -> Result<Self, ModelError> {
+        let Self::Own(ensembles) = self else { return Err(ModelError::BesideRecipe) };
+        let mut ensembles = ensembles.clone();
+        ensembles.robust.push(RobustSleepNet::read(bytes)?);
+        Ok(Self::Own(ensembles))
     }
 }
 
@@ -166,71 +169,6 @@ fn vote(
         / ensemble.len() as f32
 }
 
-/// The live stager.
-pub(crate) struct SleepStager {
-    weights: Arc<SleepWeights>,
-    leads: Vec<LeadStager>,
-}
-
-impl SleepStager {
-    pub(crate) fn new(weights: &Arc<SleepWeights>, leads: &[String]) -> Self {
-        let start = |name: &String| LeadStager {
-            name: name.clone(),
-            context: SleepContext::new(Causality::Causal),
-            states: Vec::new(),
-            live_reader: LiveReader::default(),
-        };
-        Self { weights: Arc::clone(weights), leads: leads.iter().map(start).collect() }
-    }
-
-    pub(crate) fn step(
-        &mut self,
-        features: &[Finding<SleepFeatures>],
-        history: SampleHistory,
-    ) -> Finding<Sleep> {
-        let leads = self.leads.iter_mut().zip(features).enumerate();
-        let calls = leads
-            .map(|(index, (lead, &features))| lead.step(&self.weights, features, (history, index)));
-        first_available(calls)
-    }
-}
-
-struct LeadStager {
-    name: String,
-    context: SleepContext,
-    states: Vec<HiddenState>,
-    live_reader: LiveReader,
-}
-
-impl LeadStager {
-    fn step(
-        &mut self,
-        weights: &SleepWeights,
-        features: Finding<SleepFeatures>,
-        history: (SampleHistory, usize),
-    ) -> Finding<Sleep> {
-        let probabilities = match weights {
-            Trained::Own(Ensembles { live, .. }) => {
-                let log_features = LogFeatures::of(&features?);
-                self.context.observe(&log_features);
-                if self.states.is_empty() {
-                    self.states = initial_states(live);
-                }
-                row(vote(live, aview2(&[self.context.inputs(&log_features)]), &mut self.states))
-            }
-            Trained::Recipe(reader) => {
-                row(self.live_reader.step::<SleepTask>(reader, &features, history)?.iter().copied())
-            }
-        };
-        Ok(Sleep {
-            stage: Stage::likeliest(aview1(&probabilities)),
-            probabilities,
-            lead: self.name.clone(),
-            features: features?,
-        })
-    }
-}
-
 /// Both stagings of one recording, epoch by epoch.
 #[derive(Debug)]
 pub struct Stagings {
@@ -244,7 +182,7 @@ pub struct SleepTask;
 
 impl Task for SleepTask {
     const KIND: TaskKind = TaskKind::Sleep;
-    const FEATURE_SET: &'static str = "wavelet-spectral-1";
+    const FEATURE_SET: &'static str = "wavelet-spectral-2";
     const PERIOD_S: u32 = crate::EPOCH_S;
     const CLASSES: usize = STAGES;
     const WINDOW_S: u32 = crate::EPOCH_S;
@@ -266,11 +204,21 @@ impl Task for SleepTask {
     }
 
     fn is_well_formed(weights: &Ensembles) -> bool {
+        let inputs = weights.layout().inputs();
         let fits = |ensemble: &[RecurrentNetwork], causality| {
             !ensemble.is_empty()
-                && ensemble.iter().all(|network| network.accepts(INPUTS, STAGES, causality))
+                && ensemble.iter().all(|network| network.accepts(inputs, STAGES, causality))
         };
         fits(&weights.live, Causality::Causal) && fits(&weights.hindsight, Causality::Bidirectional)
+    }
+
+    /// The networks' own shape says which inputs they take.
+    fn upgrade(features: &str, bytes: &[u8]) -> Option<postcard::Result<Ensembles>> {
+        (features == "wavelet-spectral-1").then(|| postcard::from_bytes(bytes))
+    }
+
+    fn reads_samples(weights: &Ensembles) -> bool {
+        !weights.robust.is_empty()
     }
 
     fn train(
@@ -288,35 +236,24 @@ impl Task for SleepTask {
 
     fn predict(weights: &Arc<SleepWeights>, measurements: &Measurements<Self>) -> Stagings {
         let mut stager = SleepStager::new(weights, &measurements.leads);
-        let live = measurements.replay(|epoch, history| stager.step(epoch, history).ok());
+        let mut revised = HashMap::new();
+        let mut onsets_s = (0..).step_by(crate::EPOCH_S as usize);
+        let live = measurements.replay(|epoch, history| {
+            let sleep = stager.step(onsets_s.next()?, epoch, history);
+            revised.extend(stager.take_final_stages());
+            sleep.ok()
+        });
         let called: Vec<_> = live.iter().flatten().cloned().collect();
-        let mut revised = weights.restage(&called).into_iter();
-        let hindsight = live.iter().map(|epoch| epoch.as_ref().and_then(|_| revised.next()));
-        Stagings { hindsight: hindsight.collect(), live }
+        let mut restaged = weights.restage(&called).into_iter();
+        let final_stage = |(epoch, onset_s): (&Option<Sleep>, u32)| {
+            let restaged = epoch.as_ref().and_then(|_| restaged.next());
+            revised.get(&onset_s).copied().or(restaged)
+        };
+        let epochs = live.iter().zip((0..).step_by(crate::EPOCH_S as usize));
+        Stagings { hindsight: epochs.map(final_stage).collect(), live }
     }
 
     fn score(cases: &[(&Example<Self>, &Stagings)]) -> SleepScores {
         SleepScores::new(cases)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::model::Model;
-
-    #[test]
-    fn a_recording_of_days_is_restaged_in_step_with_its_epochs() {
-        // Live calls so emphatic that they outvote hindsight, and so show which epoch is which.
-        let runs = Stage::ALL.into_iter().cycle().flat_map(|stage| [stage; 7]);
-        let stages: Vec<_> = runs.take(2 * DAY_EPOCHS + 9).collect();
-        let call = |&stage: &Stage| Sleep {
-            stage,
-            probabilities: Stage::ALL.map(|other| 9.0 * f32::from(other == stage)),
-            lead: String::new(),
-            features: [1.0; 26],
-        };
-        let model = Model::<SleepTask>::shipped().unwrap();
-        assert!(model.weights().restage(&stages.iter().map(call).collect::<Vec<_>>()) == stages);
     }
 }

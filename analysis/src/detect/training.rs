@@ -100,6 +100,19 @@ pub trait Task: Sized + 'static {
     /// Whether weights from a file have the shape that this classifier indexes into.
     fn is_well_formed(weights: &Self::Weights) -> bool;
 
+    /// Decodes the weights of a file that names one of the task's earlier feature sets, and
+    /// brings them up to date. `None` if `features` is no such set.
+    #[doc(hidden)]
+    fn upgrade(_features: &str, _bytes: &[u8]) -> Option<postcard::Result<Self::Weights>> {
+        None
+    }
+
+    /// Whether these weights read the leads' samples, and not only their features.
+    #[doc(hidden)]
+    fn reads_samples(_weights: &Self::Weights) -> bool {
+        false
+    }
+
     /// Learns from examples. The same examples and seed give the same weights.
     fn train(
         examples: &[&Example<Self>],
@@ -149,6 +162,21 @@ impl<T: Task> Method<T> {
 pub enum Trained<T: Task> {
     Own(T::Weights),
     Recipe(Box<Reader>),
+}
+
+impl<T: Task> Trained<T> {
+    /// Whether it needs [`Measurements::signals_uv`].
+    pub fn needs_signals(&self) -> bool {
+        self.window_samples().is_some()
+    }
+
+    /// How many of each lead's latest samples it reads.
+    pub(crate) fn window_samples(&self) -> Option<usize> {
+        match self {
+            Self::Own(weights) => T::reads_samples(weights).then_some(T::PERIOD_S as usize * RATE),
+            Self::Recipe(reader) => Some(reader.samples()),
+        }
+    }
 }
 
 /// All that a classifier measured in one recording.

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::RATE_HZ;
+use crate::detect::sleep::{RobustSleepNet, SleepTask};
 use crate::detect::training::{Task, TaskKind, Trained};
 use crate::recipe::Reader;
 
@@ -24,7 +25,9 @@ const DIGEST_BYTES: usize = 32;
 #[derive(Debug, thiserror::Error)]
 #[expect(missing_docs, reason = "each message documents its variant")]
 pub enum ModelError {
-    #[error("is not an eegmon model; make one with `eegmon train`")]
+    #[error(
+        "is not an eegmon model; make one with `eegmon train`, or fetch RobustSleepNet's raw file"
+    )]
     NotAModel,
     #[error("is in model format {0:?}, which this version does not know; upgrade eegmon")]
     UnknownFormat(String),
@@ -36,6 +39,14 @@ pub enum ModelError {
         "uses the features {0:?}, which this version does not have; upgrade eegmon or train it again"
     )]
     UnknownFeatures(String),
+    #[error("is an archive, but not an intact best_model.gz of RobustSleepNet; fetch it again")]
+    NotRobustSleepNet,
+    #[error("is RobustSleepNet, which cannot vote with a recipe; give one or the other")]
+    BesideRecipe,
+    #[error(
+        "is an archive like RobustSleepNet's, which can only vote on stages; give a model from `eegmon train`"
+    )]
+    OnlyVotes,
 }
 
 /// What a model says about itself.
@@ -107,6 +118,10 @@ impl<T: Task> Kind for T {
             });
             return reader.map(|reader| Trained::Recipe(reader.into()));
         }
+        if let Some(upgraded) = T::upgrade(features, bytes) {
+            let weights = upgraded.ok().filter(T::is_well_formed);
+            return weights.map(Trained::Own).ok_or(ModelError::Damaged);
+        }
         checked(features, T::FEATURE_SET, bytes, T::is_well_formed).map(Trained::Own)
     }
 }
@@ -175,6 +190,9 @@ impl<T: Kind> Model<T> {
 
     /// A model from the contents of its file.
     pub fn decode(bytes: &[u8]) -> Result<Self, ModelError> {
+        if RobustSleepNet::is_like(bytes) {
+            return Err(ModelError::OnlyVotes);
+        }
         let (id, card, weights) = unpack(bytes)?;
         if card.task != T::TASK {
             return Err(ModelError::WrongTask { found: card.task, wanted: T::TASK });
@@ -208,6 +226,27 @@ impl<T: Kind> Model<T> {
     }
 }
 
+impl Model<SleepTask> {
+    /// Whether `bytes` may be RobustSleepNet's `best_model.gz`, and are no model file of ours.
+    pub fn is_robust_sleep_net(bytes: &[u8]) -> bool {
+        RobustSleepNet::is_like(bytes)
+    }
+
+    /// This model with a RobustSleepNet voting beside it, from the contents of the makers' file.
+    /// Its id gains `+rsn-` and the start of that file's digest.
+    pub fn with_robust_sleep_net(&self, bytes: &[u8]) -> Result<Self, ModelError> {
+        Ok(Self {
+            weights: Arc::new(self.weights.with_robust_sleep_net(bytes)?),
+            id: format!("{}+rsn-{}", self.id, short_digest(&Sha256::digest(bytes))),
+            card: self.card.clone(),
+        })
+    }
+}
+
+fn short_digest(digest: &[u8]) -> String {
+    format!("{:08x}", u32::from_be_bytes([digest[0], digest[1], digest[2], digest[3]]))
+}
+
 /// The id, the card and the undecoded weights of an intact file.
 pub(super) fn unpack(bytes: &[u8]) -> Result<(String, Card, &[u8]), ModelError> {
     fn line(bytes: &[u8]) -> Result<(&[u8], &[u8]), ModelError> {
@@ -225,8 +264,7 @@ pub(super) fn unpack(bytes: &[u8]) -> Result<(String, Card, &[u8]), ModelError> 
     }
     let (card, weights) = line(body)?;
     let card: Card = serde_json::from_slice(card).map_err(|_| ModelError::Damaged)?;
-    let digest_start = u32::from_be_bytes([digest[0], digest[1], digest[2], digest[3]]);
-    Ok((format!("{}-{digest_start:08x}", card.task), card, weights))
+    Ok((format!("{}-{}", card.task, short_digest(digest)), card, weights))
 }
 
 #[cfg(test)]

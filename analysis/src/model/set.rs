@@ -34,8 +34,13 @@ impl Models {
         })
     }
 
-    /// Decodes a model file, and replaces the model for the same task with it.
+    /// Decodes a model file, and replaces the model for the same task with it. A file of
+    /// RobustSleepNet instead joins the sleep model that is in place.
     pub fn replace(&mut self, bytes: &[u8]) -> Result<(), ModelError> {
+        if Model::is_robust_sleep_net(bytes) {
+            self.sleep = self.sleep.with_robust_sleep_net(bytes)?;
+            return Ok(());
+        }
         match unpack(bytes)?.1.task {
             TaskKind::Sleep => self.sleep = Model::decode(bytes)?,
             TaskKind::Depth => self.depth = Model::decode(bytes)?,

@@ -13,6 +13,11 @@ pub(crate) use filter::{Filter, filtered};
 pub use resample::Resampler;
 pub use spectrum::{Band, BandPowers};
 
+/// From 0 at the first edge to 1 at the second, and level beyond them.
+pub(crate) fn ramp(value: f32, [from, to]: [f32; 2]) -> f32 {
+    ((value - from) / (to - from)).clamp(0.0, 1.0)
+}
+
 #[cfg(test)]
 pub(crate) mod reference {
     //! Values computed by `analysis/reference/generate.py`.

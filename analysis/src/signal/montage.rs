@@ -2,16 +2,22 @@
 
 mod label;
 mod site;
+mod sleep_leads;
 
 pub use self::label::Modality;
 use self::label::{Label, Placement};
 pub use self::site::Site;
+pub(crate) use self::sleep_leads::LeadKind;
 use crate::Input;
 
 /// How many leads the sleep and depth classifiers keep ready, to move to when one fails.
 const CANDIDATES: usize = 3;
 /// With this many bipolar leads the head is covered, and further electrodes add only noise.
 const FULL_COVERAGE_LEADS: usize = 8;
+/// The slowest EEG that is staged. It still carries spindles and most of the beta band.
+const MIN_SLEEP_RATE_HZ: f64 = 50.0;
+/// The slowest EEG that carries the 24 Hz that seizures are read up to.
+const MIN_SEIZURE_RATE_HZ: f64 = 55.0;
 
 /// The longitudinal bipolar montage, from the front to the back.
 const CHAINS: [&[&str]; 5] = [
@@ -39,56 +45,42 @@ struct EegChannel {
     placement: Option<Placement>,
 }
 
-/// The EEG channels of a source.
+/// The EEG channels of a source, and the other electrodes that staging reads.
 #[derive(Debug)]
 pub struct Montage {
     channels: Vec<EegChannel>,
+    /// The lowest rate of the channels, if they are too slow to carry every band.
+    slow_rate_hz: Option<f64>,
+    eyes_and_chin: Vec<Lead>,
 }
 
 impl Montage {
     /// Picks the EEG channels out of `inputs`.
     pub fn new(inputs: &[Input]) -> Self {
-        let usable = inputs.iter().enumerate().filter(|(_, input)| input.may_be_eeg());
-        let labelled: Vec<_> =
-            usable.map(|(index, input)| (index, input, Label::parse(&input.name))).collect();
-        // Beside channels that say they are EEG, one with a cryptic label is an auxiliary input.
-        let any_declared = labelled.iter().any(|(.., label)| matches!(label, Label::Eeg(_)));
-        let channels = labelled.into_iter().filter_map(|(plus, input, label)| {
-            let placement = match label {
-                Label::Eeg(placement) => placement,
-                Label::Unknown if !any_declared => None,
-                Label::Unknown | Label::NotEeg => return None,
-            };
-            let name = placement.as_ref().map_or_else(|| input.name.clone(), Placement::to_string);
-            Some(EegChannel { lead: Lead { name, plus, minus: None }, placement })
-        });
-        Self { channels: channels.collect() }
+        let channels = eeg_channels(inputs);
+        let eeg = channels.iter().map(|channel| &inputs[channel.lead.plus]);
+        let slow = eeg.filter(|input| !input.may_be_eeg());
+        Self {
+            slow_rate_hz: slow.map(|input| input.rate_hz).reduce(f64::min),
+            eyes_and_chin: sleep_leads::eyes_and_chin(inputs),
+            channels,
+        }
+    }
+
+    /// The rate of the EEG, if it is too slow for the depth index and for band powers.
+    pub fn slow_rate_hz(&self) -> Option<f64> {
+        self.slow_rate_hz
     }
 
     pub(crate) fn as_recorded(&self) -> Vec<Lead> {
         self.channels.iter().map(|channel| channel.lead.clone()).collect()
     }
 
-    /// The leads most like Fpz-Cz, which the sleep model learned from, best first.
-    pub(crate) fn for_sleep(&self) -> Vec<Lead> {
-        let from_fpz_cz =
-            |front: &Site, back: &Site| front.distance(&Site::FPZ) + back.distance(&Site::CZ);
-        let cost = |placement: &Placement| match placement.scalp_reference() {
-            Some(other) => {
-                from_fpz_cz(&placement.site, other).min(from_fpz_cz(other, &placement.site))
-            }
-            // Against an ear, the frontal and central sites that scorers use.
-            None => 2.2 + 0.4 * placement.site.distance(&Site::FZ),
-        };
-        let derived = self.pairs().filter_map(|(lead, plus, minus)| {
-            let cost = from_fpz_cz(plus, minus);
-            (cost < 3.5 && plus.distance(minus) >= 2.0).then_some((cost, lead))
-        });
-        best(self.costed(cost).chain(derived))
-    }
-
     /// The leads nearest the forehead, where the depth model's data was recorded, best first.
     pub(crate) fn for_depth(&self) -> Vec<Lead> {
+        if self.slow_rate_hz.is_some() {
+            return Vec::new();
+        }
         best(self.costed(|placement| {
             let reference = placement.scalp_reference();
             // Neighbouring electrodes cancel the widespread rhythms of anesthesia.
@@ -98,8 +90,22 @@ impl Montage {
         }))
     }
 
+    /// The occipital channel that has the reference of `lead`, so that their sizes compare.
+    pub(crate) fn occipital_beside(&self, lead: &Lead) -> Option<&Lead> {
+        let own = self.channels.iter().find(|channel| channel.lead.plus == lead.plus)?;
+        let own = own.placement.as_ref().filter(|placement| placement.site.is_frontal())?;
+        let fits = |other: &Placement| {
+            other.site.is_occipital() && other.scalp_reference() == own.scalp_reference()
+        };
+        let mut channels = self.channels.iter();
+        channels.find(|channel| channel.placement.as_ref().is_some_and(fits)).map(|c| &c.lead)
+    }
+
     /// Every distinct lead, made bipolar where the electrodes allow, as seizures are read.
     pub fn for_seizure(&self) -> Vec<Lead> {
+        if self.slow_rate_hz.is_some_and(|rate_hz| rate_hz < MIN_SEIZURE_RATE_HZ) {
+            return Vec::new();
+        }
         let mut leads = self.longitudinal();
         if leads.len() < FULL_COVERAGE_LEADS {
             let is_chained =
@@ -188,7 +194,39 @@ impl Montage {
 
 /// The indices of the inputs that are taken for EEG.
 pub fn eeg_inputs(inputs: &[Input]) -> Vec<usize> {
-    Montage::new(inputs).channels.iter().map(|channel| channel.lead.plus).collect()
+    eeg_channels(inputs).iter().map(|channel| channel.lead.plus).collect()
+}
+
+/// A slow channel counts only if its label says that it is EEG, and no faster one does.
+fn eeg_channels(inputs: &[Input]) -> Vec<EegChannel> {
+    let labels: Vec<_> = inputs.iter().map(|input| Label::parse(&input.name)).collect();
+    let pick = |is_eeg: &dyn Fn(&Input, &Label) -> bool| {
+        let labelled = inputs.iter().zip(&labels).enumerate();
+        let picked = labelled.filter(|(_, (input, label))| is_eeg(input, label));
+        let channels = picked.map(|(plus, (input, label))| {
+            let placement =
+                if let Label::Eeg(placement) = label { placement.clone() } else { None };
+            let name = placement.as_ref().map_or_else(|| input.name.clone(), Placement::to_string);
+            EegChannel { lead: Lead { name, plus, minus: None }, placement }
+        });
+        Some(channels.collect::<Vec<_>>()).filter(|channels| !channels.is_empty())
+    };
+    let is_declared = |label: &Label| matches!(label, Label::Eeg(_));
+    let can_be_staged =
+        |input: &Input| input.range_uv.is_some() && input.rate_hz >= MIN_SLEEP_RATE_HZ;
+    pick(&|input, label| is_declared(label) && input.may_be_eeg())
+        .or_else(|| pick(&|input, label| is_declared(label) && can_be_staged(input)))
+        // Beside channels that say they are EEG, one with a cryptic label is an auxiliary input.
+        .or_else(|| pick(&|input, label| *label == Label::Unknown && input.may_be_eeg()))
+        .unwrap_or_default()
+}
+
+/// The electrodes that a lead's name says it is recorded from. A cryptic name is one electrode.
+pub(crate) fn electrodes_of(lead_name: &str) -> Vec<&str> {
+    match Label::parse(lead_name) {
+        Label::Eeg(Some(_)) => lead_name.split('-').collect(),
+        _ => vec![lead_name],
+    }
 }
 
 /// The lead between two electrodes, which exists only if they share a reference.
@@ -234,11 +272,17 @@ mod tests {
     }
 
     #[test]
-    fn a_polysomnogram_is_staged_on_its_best_eeg_and_never_on_eog() {
+    fn a_polysomnogram_is_staged_on_its_best_eeg_first_and_on_eyes_and_chin_last() {
         let sleep_edf = montage("EOG horizontal,EEG Pz-Oz,EEG Fpz-Cz,EMG submental");
-        assert_eq!(names(&sleep_edf.for_sleep()), "Fpz-Cz Pz-Oz");
-        let aasm = montage("E1-M2,O2-M1,C4-M1,F4-M1,Chin,ECG II");
-        assert_eq!(names(&aasm.for_sleep()), "F4-M1 C4-M1 O2-M1");
+        assert_eq!(names(&sleep_edf.for_sleep()), "Fpz-Cz Pz-Oz EOG horizontal EMG submental");
+        let aasm = montage("E1-M2,O2-M1,C4-M1,F4-M1,Chin,ECG II,EMG Leg L");
+        assert_eq!(names(&aasm.for_sleep()), "F4-M1 C4-M1 O2-M1 EOG E1-M2 EMG Chin");
+    }
+
+    #[test]
+    fn a_full_montage_is_staged_on_every_region() {
+        let leads = montage("Fp1,Fp2,F7,F3,Fz,F4,F8,T3,C3,Cz,C4,T4,P3,Pz,P4,O1,O2").for_sleep();
+        assert_eq!(names(&leads), "Fp1-Cz Fp2-C4 Fz C3 C4 O1 O2");
     }
 
     #[test]
@@ -272,8 +316,20 @@ mod tests {
     }
 
     #[test]
+    fn slow_eeg_serves_the_classifiers_that_it_is_fast_enough_for() {
+        let leads_at = |rate_hz| {
+            let slow = Input { name: "C4-M1".into(), rate_hz, range_uv: Some(-1e3..=1e3) };
+            let cryptic = Input { name: "Ronco".into(), rate_hz: 250.0, ..slow.clone() };
+            let montage = Montage::new(&[slow, cryptic]);
+            [montage.for_sleep(), montage.for_seizure(), montage.for_depth()]
+                .map(|leads| names(&leads))
+        };
+        assert_eq!([leads_at(50.0), leads_at(64.0)], [["C4-M1", "", ""], ["C4-M1", "C4-M1", ""]]);
+    }
+
+    #[test]
     fn slow_channels_and_other_units_are_not_eeg() {
-        let slow = Input { name: "Cz".into(), rate_hz: 50.0, range_uv: Some(-1.0..=1.0) };
+        let slow = Input { name: "Cz".into(), rate_hz: 49.0, range_uv: Some(-1.0..=1.0) };
         let unitless = Input { name: "Fz".into(), rate_hz: 250.0, range_uv: None };
         assert_eq!(Montage::new(&[slow, unitless]).as_recorded(), []);
     }

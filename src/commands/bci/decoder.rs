@@ -168,7 +168,7 @@ pub fn train_into(
 }
 
 pub fn evaluate(EvaluateArgs { data: args, model, .. }: &EvaluateArgs) -> Result<()> {
-    if let Some(model) = model {
+    if let [model] = &model[..] {
         let model = models::load_one::<Personal<Decoder>>(Some(model))?;
         let tasks: Vec<_> = model.weights().tasks().iter().map(|(task, _)| task.clone()).collect();
         let cued = CuedTrials::new(&cues::runs(&args.data)?, &tasks, model.weights().electrodes())?;

@@ -1,9 +1,7 @@
 //! What `train` and `evaluate` print.
 
-use std::sync::Arc;
-
 use anyhow::Result;
-use eegmon_analysis::detect::training::Trained;
+use eegmon_analysis::detect::training::Example;
 use rayon::prelude::*;
 use serde_json::{Map, Value, json};
 
@@ -18,17 +16,13 @@ pub struct Report {
 }
 
 impl Report {
-    /// Scores the subjects for whom `weights` has a model.
-    pub fn of<'a, T: Labelled>(
+    /// Scores the subjects for whom `predict` has a prediction.
+    pub fn of<T: Labelled>(
         sets: &[DataSet<T>],
-        weights: impl Fn(&str) -> Option<&'a Arc<Trained<T>>> + Sync,
+        predict: impl Fn(&Example<T>) -> Option<T::Prediction> + Sync,
     ) -> Self {
-        let predict = |set: &DataSet<T>| -> Vec<_> {
-            set.examples
-                .par_iter()
-                .map(|example| Some(T::predict(weights(&example.subject)?, &example.measurements)))
-                .collect()
-        };
+        let predict =
+            |set: &DataSet<T>| -> Vec<_> { set.examples.par_iter().map(&predict).collect() };
         let predictions: Vec<_> = sets.iter().map(predict).collect();
         let cases = sets.iter().zip(&predictions).map(|(set, predictions)| -> Vec<_> {
             set.examples
@@ -60,6 +54,12 @@ impl Report {
     pub fn add(&mut self, group: &str, name: &str, json: Value, text: &str) {
         self.json.entry(group).or_insert(Value::Null)[name] = json;
         self.text.extend(["\n== ", name, "\n", text]);
+    }
+
+    /// Adds another report of the same data, with each of its headings under `name`.
+    pub fn nest(&mut self, group: &str, name: &str, other: Self) {
+        let text = other.text.replace("\n== ", &format!("\n== {name}: "));
+        self.add(group, name, other.json.into(), &text);
     }
 
     pub fn print(self, as_json: bool) -> Result<()> {

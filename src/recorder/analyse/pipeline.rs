@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use eegmon_acquisition::{Block, Channel};
-use eegmon_analysis::detect::Findings;
+use eegmon_analysis::detect::seizure::Sensitivity;
+use eegmon_analysis::detect::{Findings, Instruction};
 use eegmon_analysis::model::Models;
 use eegmon_analysis::signal::dsp::Mains;
 use eegmon_analysis::{Analyzer, EPOCH_S};
@@ -24,6 +25,7 @@ pub struct AnalysisSetup {
     pub lags_s: Vec<f64>,
     pub mains: Mains,
     pub models: Arc<Models>,
+    pub sensitivity: Sensitivity,
     pub is_live: bool,
 }
 
@@ -36,7 +38,7 @@ pub struct StoredSpan {
 
 pub(super) struct AnalysisPipeline {
     feed: SampleFeed,
-    analyzer: Analyzer,
+    pub(super) analyzer: Analyzer,
     /// Where the last samples ended, and so where any gap began.
     samples_end_s: f64,
     step_s: f64,
@@ -48,11 +50,13 @@ impl AnalysisPipeline {
         let inputs = eegmon_store::inputs(&setup.channels);
         let epoch = time_s / EPOCH_S;
         let start_s = f64::from(epoch * EPOCH_S);
+        let mut analyzer = Analyzer::new(&inputs, setup.mains, &setup.models)
+            .aligned(&setup.lags_s)
+            .from_epoch(epoch);
+        analyzer.instruct(Instruction::SeizureSensitivity(setup.sensitivity));
         Self {
             feed: SampleFeed::new(&setup.channels, start_s),
-            analyzer: Analyzer::new(&inputs, setup.mains, &setup.models)
-                .aligned(&setup.lags_s)
-                .from_epoch(epoch),
+            analyzer,
             samples_end_s: start_s,
             // A whole batch at once is faster.
             step_s: if setup.is_live { LIVE_STEP_S } else { f64::INFINITY },

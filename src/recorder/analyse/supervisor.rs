@@ -7,7 +7,7 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, SyncSender, channel, s
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use eegmon_analysis::detect::Findings;
+use eegmon_analysis::detect::{Findings, Instruction};
 use eegmon_store::Batch;
 
 use super::pipeline::{AnalysisPipeline, AnalysisSetup, StoredSpan};
@@ -56,6 +56,8 @@ pub(super) struct Supervisor {
     faults: Vec<InjectedFault<RecorderFault>>,
     /// Only the first worker replays these samples, since they may make the next one fail too.
     pub(super) to_replay: Option<StoredSpan>,
+    /// What an operator has said, for the worker to take before its next batch.
+    pub(super) instructions: Vec<Instruction>,
     worker: Option<Worker>,
     hung: Vec<JoinHandle<()>>,
 }
@@ -67,6 +69,7 @@ struct Worker {
 }
 
 struct Job {
+    instructions: Vec<Instruction>,
     batch: Batch,
     stall: Option<Duration>,
     panics: bool,
@@ -84,7 +87,16 @@ impl Supervisor {
         faults: Vec<InjectedFault<RecorderFault>>,
     ) -> Self {
         let timeout = if setup.is_live { LIVE_TIMEOUT } else { FILE_TIMEOUT };
-        Self { setup, timeout, analysed_s, faults, to_replay: None, worker: None, hung: Vec::new() }
+        Self {
+            setup,
+            timeout,
+            analysed_s,
+            faults,
+            to_replay: None,
+            instructions: Vec::new(),
+            worker: None,
+            hung: Vec::new(),
+        }
     }
 
     /// The last second that has been published.
@@ -105,7 +117,8 @@ impl Supervisor {
         let end_s = batch.end_s().unwrap_or(0.0);
         let stall = fault::take_due(&mut self.faults, RecorderFault::AnalysisStall, end_s);
         let panic = fault::take_due(&mut self.faults, RecorderFault::AnalysisPanic, end_s);
-        let job = Job { batch, stall, panics: panic.is_some() };
+        let instructions = std::mem::take(&mut self.instructions);
+        let job = Job { instructions, batch, stall, panics: panic.is_some() };
         worker.jobs.send(job).map_err(|_| Failure::Panicked)?;
         loop {
             match worker.next_reply(self.timeout) {
@@ -172,9 +185,12 @@ fn work(
         // The supervisor raises an alarm, and starts a worker that begins afresh.
         return;
     }
-    for Job { batch, stall, panics } in jobs {
+    for Job { instructions, batch, stall, panics } in jobs {
         thread::sleep(stall.unwrap_or_default());
         assert!(!panics, "this is a drill");
+        for instruction in instructions {
+            pipeline.analyzer.instruct(instruction);
+        }
         pipeline.take(&batch, &mut deliver);
         let _ = replies.send(WorkerReply::Done);
     }
@@ -186,6 +202,7 @@ mod tests {
 
     use eegmon_acquisition::sim::{Scenario, Simulator};
     use eegmon_acquisition::{Reading, Source};
+    use eegmon_analysis::detect::seizure::Sensitivity;
     use eegmon_analysis::model::Models;
     use eegmon_analysis::signal::dsp::Mains;
     use eegmon_store::Entry;
@@ -206,6 +223,7 @@ mod tests {
                 lags_s: Vec::new(),
                 mains: Mains::Hz50,
                 models: Arc::new(Models::shipped().unwrap()),
+                sensitivity: Sensitivity::default(),
                 is_live: false,
             };
             let faults = faults.iter().map(|fault| fault.parse().unwrap()).collect();

@@ -4,6 +4,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use eegmon_analysis::alarm::{Alarm, AlarmKind, Health, Trouble};
+use eegmon_analysis::detect::Instruction;
 use eegmon_store::protocol::Impedances;
 use eegmon_store::{Entry, EventKind};
 
@@ -35,6 +36,8 @@ pub struct Condition {
     pub impedances: Impedances,
     pub should_stop: bool,
     pub should_accept_device: bool,
+    /// What an operator has said that analysis has not yet taken.
+    pub instructions: Vec<Instruction>,
 }
 
 impl Hub {

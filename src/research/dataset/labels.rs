@@ -30,6 +30,11 @@ pub trait Labelled: Task {
         periods: usize,
     ) -> Result<Option<Self::Labels>>;
 
+    /// The labels of `periods` periods that follow from the stage of each epoch, if any do.
+    fn assumed(_stages: &[Option<Stage>], _periods: usize) -> Option<Self::Labels> {
+        None
+    }
+
     /// The contents of a table, if it is one of this classifier's features.
     fn feature_table(_: &Path) -> Result<Option<(Measurements<Self>, Self::Labels)>> {
         Ok(None)
@@ -46,6 +51,10 @@ impl Labelled for SleepTask {
     ) -> Result<Option<Self::Labels>> {
         let stages = stages(&file.events()?.unwrap_or(annotations), periods);
         Ok(stages.iter().any(Option::is_some).then_some(stages))
+    }
+
+    fn assumed(stages: &[Option<Stage>], epochs: usize) -> Option<Self::Labels> {
+        (epochs > 0).then(|| stages[..epochs].to_vec())
     }
 
     fn feature_table(path: &Path) -> Result<Option<(Measurements<Self>, Self::Labels)>> {
@@ -67,7 +76,8 @@ impl Labelled for SleepTask {
             periods.push(vec![values.try_into().map_err(|_| Reason::NoChannel)]);
         }
         let labels = table.rows().map(|row| stage(row.text(stage_column))).collect();
-        let leads = vec!["table".to_owned()];
+        // A table names no lead. That of Sleep-EDF, whose tables defined the columns, is assumed.
+        let leads = vec!["Fpz-Cz".to_owned()];
         Ok(Some((Measurements { leads, periods, signals_uv: Vec::new() }, labels)))
     }
 }
@@ -130,6 +140,23 @@ impl Labelled for DepthTask {
             }
         }
         Ok(Some(labels))
+    }
+
+    /// A stage counts once it has lasted a minute, since the index looks back over as much.
+    fn assumed(stages: &[Option<Stage>], seconds: usize) -> Option<Self::Labels> {
+        let label = |second: usize| {
+            let epoch = second / EPOCH_S as usize;
+            let stage = (*stages.get(epoch)?)?;
+            let index = match stage {
+                Stage::Wake => DepthLabel::AWAKE,
+                Stage::N3 => DepthLabel::SLOW_WAVE_SLEEP,
+                _ => return None,
+            };
+            let is_settled =
+                stages[epoch.saturating_sub(2)..epoch].iter().all(|&s| s == Some(stage));
+            is_settled.then_some(DepthLabel { time_s: second as f64 + 1.0, index })
+        };
+        Some((0..seconds).filter_map(label).collect::<Vec<_>>()).filter(|labels| !labels.is_empty())
     }
 }
 

@@ -115,4 +115,14 @@ pub enum Command {
     },
     /// Continue with the device that was found after a disconnection, though it is unidentified.
     AcceptDevice,
+    /// The present seizure event is none. End it, and let its pattern raise no further alarm.
+    RejectSeizure {
+        /// The event's onset, so that a later event is not rejected by mistake.
+        onset_s: u32,
+    },
+    /// Take a rejection back.
+    RestoreSeizure {
+        /// The onset of the event that was rejected.
+        onset_s: u32,
+    },
 }

@@ -1,11 +1,11 @@
 //! Each epoch's stage: as called live, with hindsight, and by a reviewer.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use eegmon_analysis::detect::sleep::{Sleep, SleepFeatures, SleepWeights, Stage};
 use rusqlite::{Connection, Row};
 
-use super::sql::{parsed, parsed_or_null, query_all};
+use super::sql::{execute, parsed, parsed_or_null, query_all};
 use crate::{Error, Session, State};
 
 /// One epoch's stage from each source.
@@ -69,11 +69,23 @@ pub(crate) fn read_sleep(row: &Row) -> rusqlite::Result<Sleep> {
     })
 }
 
+pub(crate) fn put_final_stage(db: &Connection, onset_s: u32, stage: Stage) -> rusqlite::Result<()> {
+    let sql = "UPDATE epochs SET stage_final = ? WHERE onset_s = ? AND stage NOT NULL";
+    execute(db, sql, (<&str>::from(stage), onset_s))
+}
+
+/// Stores each epoch's stage given all the others. RobustSleepNet's were stored as they came.
+pub(crate) fn store_final_stages(db: &Connection, stager: &SleepWeights) -> rusqlite::Result<()> {
+    let sql = "SELECT onset_s FROM epochs JOIN models ON models.id = stage_model
+        WHERE stage_final NOT NULL AND models.name LIKE '%+rsn-%'";
+    let settled: HashSet<u32> = query_all(db, sql, [], |row| row.get(0))?.into_iter().collect();
+    let mut open = final_stages(db, stager)?;
+    open.retain(|(onset_s, _)| !settled.contains(onset_s));
+    open.into_iter().try_for_each(|(onset_s, stage)| put_final_stage(db, onset_s, stage))
+}
+
 /// The onset of each staged epoch, and its stage given all the others.
-pub(crate) fn final_stages(
-    db: &Connection,
-    stager: &SleepWeights,
-) -> rusqlite::Result<Vec<(u32, Stage)>> {
+fn final_stages(db: &Connection, stager: &SleepWeights) -> rusqlite::Result<Vec<(u32, Stage)>> {
     let sql = format!(
         "SELECT {SLEEP_COLUMNS}, onset_s FROM epochs WHERE features NOT NULL ORDER BY onset_s"
     );

@@ -11,6 +11,7 @@ use rusqlite::Error::FromSqlConversionFailure;
 use rusqlite::types::Type;
 use serde_json::{Map, Value};
 
+use super::hypnogram::put_final_stage;
 use super::sql::{execute, reason, rounded};
 use crate::{Error, Session};
 
@@ -37,6 +38,9 @@ pub(super) fn insert(db: &Connection, findings: &NamedFindings) -> rusqlite::Res
         let properties = properties.collect::<Value>().to_string();
         let values = (onset_s, duration_s, kind, channel, made_by, properties);
         execute(db, "INSERT OR REPLACE INTO detections VALUES (?, ?, ?, ?, ?, ?)", values)?;
+    }
+    for &(onset_s, stage) in &findings.final_stages {
+        put_final_stage(db, onset_s, stage)?;
     }
     Ok(())
 }

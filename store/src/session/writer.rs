@@ -103,10 +103,7 @@ impl Writer {
     /// Does what [`Self::finish`] does and keeps the file open, so that it can be tried again.
     pub fn mark_finished(&mut self, reason: &str, stager: &SleepWeights) -> Result<(), Error> {
         self.transact(|db| {
-            let mut update = db.prepare("UPDATE epochs SET stage_final = ? WHERE onset_s = ?")?;
-            for (onset_s, stage) in hypnogram::final_stages(db, stager)? {
-                update.execute((<&str>::from(stage), onset_s))?;
-            }
+            hypnogram::store_final_stages(db, stager)?;
             db.execute("UPDATE session SET end_reason = ?", [reason]).map(drop)
         })
     }

@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 pub use broker::Mosquitto;
 pub use coverage::TimeCoverage;
 pub use csv_table::CsvTable;
-pub use edf::{simulate, write_edf};
+pub use edf::{SignalCounts, simulate, write_edf};
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 pub use terminal::TestTerminal;

@@ -12,7 +12,7 @@ use eegmon_analysis::alarm::{Priority, Sound};
 use eegmon_analysis::profile::Profile;
 use eegmon_store::protocol::{Command, Update};
 use eegmon_store::text::elapsed;
-use eegmon_store::{Correction, CorrectionKind, Header, State};
+use eegmon_store::{Correction, CorrectionKind, Header, State, Verdict};
 
 use super::bed::BedState;
 use super::dialog::Dialog;
@@ -218,7 +218,11 @@ impl App {
                 }
             }
             FileReply::Corrected(correction) => {
-                self.on_saved(format!("Saved: {}", describe(&correction)))
+                let is_silenced =
+                    !is_review && correction.ruling == CorrectionKind::Seizure(Verdict::Rejected);
+                let effect =
+                    if is_silenced { ". Its pattern no longer rings; y undoes this" } else { "" };
+                self.on_saved(format!("Saved: {}{effect}", describe(&correction)))
             }
             FileReply::Undone(Some(correction)) => {
                 view.go_to(correction.onset_s, bed.position_s);

@@ -244,5 +244,9 @@ mod tests {
         let forest = fit(Loss::Logistic, |[a, b, _]| f32::from(a * b > 0.0));
         assert!(sigmoid(forest.predict(&[-0.5, -0.5, 0.0])) > 0.9);
         assert!(sigmoid(forest.predict(&[-0.5, 0.5, 0.0])) < 0.1);
+        let fixed = forest.clone().with_fixed_feature(1, 0.5);
+        assert!(
+            (fixed.predict(&[-0.5, -0.5, 0.0]) - forest.predict(&[-0.5, 0.5, 0.0])).abs() < 1e-6
+        );
     }
 }

@@ -52,6 +52,16 @@ impl Forest {
         Self { base: self.base + by, ..self }
     }
 
+    /// A forest that predicts as if one feature always had `value`, whatever a row holds there.
+    #[must_use]
+    pub fn with_fixed_feature(mut self, feature: usize, value: f32) -> Self {
+        let splits = self.trees.iter_mut().flat_map(|tree| &mut tree.splits);
+        for split in splits.filter(|split| split.feature == feature) {
+            split.threshold = if value > split.threshold { f32::MIN } else { f32::MAX };
+        }
+        self
+    }
+
     /// Whether every row of `width` features gives a finite prediction.
     pub fn accepts(&self, width: usize) -> bool {
         self.base.is_finite()

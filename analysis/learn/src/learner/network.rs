@@ -3,174 +3,15 @@
 //! A batch of sequences is one matrix: all sequences' first steps, then their second, and so on.
 //! A name such as `d_state` holds the gradient of the loss with respect to `state`.
 
-use std::ops::Range;
+mod layers;
 
-use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, f32x16};
-use fearless_simd_macros::simd;
-use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use ndarray::{Array2, ArrayView2, Axis, s};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use crate::numeric::{Rng, gaussian, sigmoid};
-
-/// An affine map.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-struct Affine {
-    weights: Array2<f32>,
-    bias: Array1<f32>,
-}
-
-impl Affine {
-    fn new(inputs: usize, outputs: usize, rng: &mut Rng) -> Self {
-        let deviation = (inputs as f32).sqrt().recip();
-        let weights = Array2::from_shape_simple_fn((inputs, outputs), || deviation * gaussian(rng));
-        Self { weights, bias: Array1::zeros(outputs) }
-    }
-
-    fn apply(&self, input: ArrayView2<f32>) -> Array2<f32> {
-        // For one row, a matrix product spends more on packing than on arithmetic.
-        match (input.as_slice().filter(|_| input.nrows() == 1), self.weights.as_slice()) {
-            (Some(row), Some(weights)) => {
-                let sums = dispatch!(Level::new(), simd => vector_times_matrix(simd, row, weights, self.bias.len()));
-                (Array1::from(sums) + &self.bias).insert_axis(Axis(0))
-            }
-            _ => input.dot(&self.weights) + &self.bias,
-        }
-    }
-
-    /// The gradient of this layer's parameters, given that of its output.
-    fn gradient(input: &Array2<f32>, d_output: &Array2<f32>) -> Self {
-        Self { weights: input.t().dot(d_output), bias: d_output.sum_axis(Axis(0)) }
-    }
-
-    fn has_shape(&self, inputs: usize, outputs: usize) -> bool {
-        self.weights.dim() == (inputs, outputs)
-            && self.bias.len() == outputs
-            && self.weights.iter().chain(&self.bias).all(|weight| weight.is_finite())
-    }
-}
-
-/// The sum of the rows of `weights`, each times its input.
-#[simd]
-fn vector_times_matrix<S: Simd>(
-    simd: S,
-    inputs: &[f32],
-    weights: &[f32],
-    outputs: usize,
-) -> Vec<f32> {
-    let mut sums = vec![0.0; outputs];
-    for (&input, weights) in inputs.iter().zip(weights.chunks_exact(outputs)) {
-        let (sums, last_sums) = sums.as_chunks_mut();
-        let (weights, last_weights) = weights.as_chunks();
-        for (sum, weights) in sums.iter_mut().zip(weights) {
-            f32x16::load_array_ref(simd, weights)
-                .mul_add(input, f32x16::load_array_ref(simd, sum))
-                .store_array(sum);
-        }
-        for (sum, weight) in last_sums.iter_mut().zip(last_weights) {
-            *sum = weight.mul_add(input, *sum);
-        }
-    }
-    sums
-}
-
-/// Gated recurrent units. Each layer's outputs are the reset gates, update gates and candidates.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-struct Gru {
-    from_input: Affine,
-    from_state: Affine,
-    backwards: bool,
-}
-
-/// The values of a forward pass that the backward pass needs.
-struct GruTrace {
-    before: Array2<f32>,
-    after: Array2<f32>,
-    /// Reset gates, update gates, candidates, and the state's ungated part in the candidates.
-    gates: Array2<f32>,
-}
-
-impl Gru {
-    /// The rows of each step, in the order that this layer takes them.
-    fn steps(&self, rows: usize, batch: usize) -> Vec<Range<usize>> {
-        let steps = (0..rows).step_by(batch).map(|start| start..start + batch);
-        if self.backwards { steps.rev().collect() } else { steps.collect() }
-    }
-
-    fn forward(&self, input: &Array2<f32>, state: &mut Array2<f32>) -> GruTrace {
-        let rows = input.nrows();
-        let (batch, width) = state.dim();
-        let input_sums = self.from_input.apply(input.view());
-        let zeros = |columns| Array2::zeros((rows, columns));
-        let mut trace =
-            GruTrace { before: zeros(width), after: zeros(width), gates: zeros(4 * width) };
-        for step in self.steps(rows, batch) {
-            trace.before.slice_mut(s![step.clone(), ..]).assign(state);
-            let state_sums = self.from_state.apply(state.view());
-            for (sequence, row) in step.clone().enumerate() {
-                let input_sums = input_sums.row(row);
-                let state_sums = state_sums.row(sequence);
-                let mut gates = trace.gates.row_mut(row);
-                for (unit, state) in state.row_mut(sequence).iter_mut().enumerate() {
-                    let [r, u, c, m] = [0, 1, 2, 3].map(|part| part * width + unit);
-                    let reset = sigmoid(input_sums[r] + state_sums[r]);
-                    let update = sigmoid(input_sums[u] + state_sums[u]);
-                    // This is tanh, computed with the cheaper exponential.
-                    let candidate =
-                        2.0 * sigmoid(2.0 * (input_sums[c] + reset * state_sums[c])) - 1.0;
-                    gates[r] = reset;
-                    gates[u] = update;
-                    gates[c] = candidate;
-                    gates[m] = state_sums[c];
-                    *state = candidate + update * (*state - candidate);
-                }
-            }
-            trace.after.slice_mut(s![step, ..]).assign(state);
-        }
-        trace
-    }
-
-    /// Back-propagates through time. Returns the gradients of the parameters and of the input.
-    fn backward(
-        &self,
-        input: &Array2<f32>,
-        trace: &GruTrace,
-        d_output: ArrayView2<f32>,
-        batch: usize,
-    ) -> (Self, Array2<f32>) {
-        let (rows, width) = trace.after.dim();
-        let mut d_input_sums = Array2::zeros((rows, 3 * width));
-        let mut d_state_sums = Array2::zeros((rows, 3 * width));
-        let mut d_state = Array2::<f32>::zeros((batch, width));
-        for step in self.steps(rows, batch).into_iter().rev() {
-            d_state += &d_output.slice(s![step.clone(), ..]);
-            for (sequence, row) in step.clone().enumerate() {
-                let (gates, before) = (trace.gates.row(row), trace.before.row(row));
-                let mut d_input = d_input_sums.row_mut(row);
-                let mut d_recurrent = d_state_sums.row_mut(row);
-                for (unit, d_state) in d_state.row_mut(sequence).iter_mut().enumerate() {
-                    let [r, u, c, m] = [0, 1, 2, 3].map(|part| part * width + unit);
-                    let (reset, update, candidate) = (gates[r], gates[u], gates[c]);
-                    d_input[c] = *d_state * (1.0 - update) * (1.0 - candidate * candidate);
-                    d_input[u] = *d_state * (before[unit] - candidate) * update * (1.0 - update);
-                    d_input[r] = d_input[c] * gates[m] * reset * (1.0 - reset);
-                    d_recurrent[r] = d_input[r];
-                    d_recurrent[u] = d_input[u];
-                    d_recurrent[c] = d_input[c] * reset;
-                    *d_state *= update;
-                }
-            }
-            d_state += &d_state_sums.slice(s![step, ..]).dot(&self.from_state.weights.t());
-        }
-        let gradient = Self {
-            from_input: Affine::gradient(input, &d_input_sums),
-            from_state: Affine::gradient(&trace.before, &d_state_sums),
-            backwards: self.backwards,
-        };
-        (gradient, d_input_sums.dot(&self.from_input.weights.t()))
-    }
-}
+use self::layers::GruTrace;
+pub use self::layers::{Affine, Gru};
+use crate::numeric::Rng;
 
 /// Which steps of a sequence an output may depend on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -232,6 +73,11 @@ impl RecurrentNetwork {
             && self.embedding.has_shape(inputs, width)
             && gates.all(|layer| layer.has_shape(width, 3 * width))
             && self.readout.has_shape((1 + self.grus.len()) * width, outputs)
+    }
+
+    /// The number of inputs in a row.
+    pub fn inputs(&self) -> usize {
+        self.embedding.weights.nrows()
     }
 
     /// The state before the first step of `batch` sequences.
@@ -311,7 +157,7 @@ impl RecurrentNetwork {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::numeric::rng;
+    use crate::numeric::{gaussian, rng};
 
     fn rows(count: usize, rng: &mut Rng) -> Array2<f32> {
         Array2::from_shape_simple_fn((count, 3), || gaussian(rng))

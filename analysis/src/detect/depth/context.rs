@@ -1,9 +1,10 @@
-//! The shape of the spectrum over several spans of the past, which gain cannot move.
+//! The model's inputs: the spectrum over several spans of the past, and against its own extremes.
 
 use eegmon_learn::cast::narrow;
 use eegmon_learn::numeric::row;
 use eegmon_learn::stats::Average;
 
+use super::fast_activity::{FastActivity, GAMMA_EDGES_HZ};
 use super::features::{DepthFeatures, RANGE_HZ};
 use crate::signal::dsp::spectrum::{BINS, Spectrum};
 
@@ -17,7 +18,8 @@ const SPANS_S: [f32; 3] = [8.0, 25.0, 90.0];
 const CONTRASTS: [(usize, usize); 6] = [(11, 5), (11, 7), (10, 6), (9, 2), (8, 1), (5, 2)];
 const PER_SPAN: usize = MEASURES + CONTRASTS.len();
 /// Stored models know an input by its index, so new inputs go last.
-pub(super) const INPUTS: usize = SPANS_S.len() * PER_SPAN + 2 * BANDS + SPANS_S.len();
+pub(super) const INPUTS: usize =
+    SPANS_S.len() * PER_SPAN + 2 * BANDS + SPANS_S.len() + FastActivity::INPUTS + 1;
 /// The span of the spectrum that the displayed frequencies are read from.
 const SUMMARY_SPAN_S: f32 = 8.0;
 
@@ -46,6 +48,7 @@ pub(super) struct DepthContext {
     mean_deviation: Average<BANDS>,
     roughness: [Average<1>; SPANS_S.len()],
     spectrum: Option<Average<BINS>>,
+    pub(super) fast_activity: FastActivity,
 }
 
 impl DepthContext {
@@ -55,6 +58,7 @@ impl DepthContext {
             mean_deviation: Average::new(30.0),
             roughness: SPANS_S.map(Average::new),
             spectrum: None,
+            fast_activity: FastActivity::new(),
         }
     }
 
@@ -90,6 +94,12 @@ impl DepthContext {
         let trend = (0..BANDS).map(|band| short[band] - long[band]);
         let shapes = [short, middle, long].into_iter().flat_map(shape);
         let roughness = self.roughness.each_mut().map(|span| span.update(&[features.roughness])[0]);
-        row(shapes.chain(trend).chain(self.mean_deviation.value).chain(roughness))
+        let fast = self.fast_activity.step(&powers, features.spectrum.log_powers(&GAMMA_EDGES_HZ));
+        row(shapes
+            .chain(trend)
+            .chain(self.mean_deviation.value)
+            .chain(roughness)
+            .chain(fast)
+            .chain([features.suppression_pct]))
     }
 }

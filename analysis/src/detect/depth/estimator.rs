@@ -8,6 +8,7 @@ use eegmon_learn::stats::Average;
 use super::context::{DepthContext, INPUTS, SpectrumSummary};
 use super::openibis::Openibis;
 use super::suppression::{self, SuppressionLimit};
+use super::wake_signs::{self, WakeSigns};
 use super::{Depth, DepthFeatures, DepthTask, DepthWeights, IndexModel, LEVEL_EDGES};
 use crate::detect::training::{SampleHistory, Trained, first_available};
 use crate::recipe::LiveReader;
@@ -35,10 +36,16 @@ pub(crate) struct DepthEstimator {
 
 /// A second that waits for the forest's predictions.
 pub(crate) struct PendingSecond {
-    /// Each lead's update and suppression ratio.
-    updates: Vec<(IndexUpdate, f32)>,
+    /// Each lead's update, and what bounds its index.
+    updates: Vec<(IndexUpdate, Bounds)>,
     /// The position of the lead to be read, and its spectrum.
     best: Finding<(usize, SpectrumSummary)>,
+}
+
+/// What lowers and lifts a lead's index.
+struct Bounds {
+    suppression_pct: f32,
+    wake_strength: f32,
 }
 
 /// What a second does to a lead's [`SpectralIndex`].
@@ -91,7 +98,8 @@ impl DepthEstimator {
         for (position, (lead, features)) in self.leads.iter_mut().zip(features).enumerate() {
             let update = lead.step(&self.weights, features, (history, position), &mut self.queue);
             let (update, availability) = lead.count_second(update);
-            updates.push((update, lead.suppression_pct));
+            let wake_strength = lead.wake_signs.strength();
+            updates.push((update, Bounds { suppression_pct: lead.suppression_pct, wake_strength }));
             outcomes.push(availability.map(|()| position));
         }
         let position = first_available(outcomes.into_iter());
@@ -103,7 +111,8 @@ impl DepthEstimator {
     pub(crate) fn conclude(&mut self, pending: PendingSecond) -> Finding<Depth> {
         let PendingSecond { updates, best } = pending;
         let mut depth = Err(Reason::WarmUp);
-        for (position, (update, suppression_pct)) in updates.into_iter().enumerate() {
+        for (position, (update, bounds)) in updates.into_iter().enumerate() {
+            let Bounds { suppression_pct, wake_strength } = bounds;
             let index = &mut self.indices[position];
             match (update, &*self.weights) {
                 (IndexUpdate::Restart, _) => *index = SpectralIndex::new(),
@@ -114,7 +123,8 @@ impl DepthEstimator {
                 (IndexUpdate::Set(value), _) => index.value = Some(value),
                 (IndexUpdate::None | IndexUpdate::Queued, _) => {}
             }
-            let limited = index.limit.apply(index.value, suppression_pct);
+            let lifted = index.value.map(|value| wake_signs::lift(value, wake_strength));
+            let limited = index.limit.apply(lifted, suppression_pct);
             let is_known = index.value.is_some() || suppression::decides_alone(suppression_pct);
             if let Ok((best_position, summary)) = &best
                 && *best_position == position
@@ -137,6 +147,7 @@ impl DepthEstimator {
 /// The state of one lead.
 struct DepthLead {
     context: DepthContext,
+    wake_signs: WakeSigns,
     suppression_pct: f32,
     /// Usable seconds since the last one with activity.
     inactive_s: u32,
@@ -150,6 +161,7 @@ impl DepthLead {
     fn new() -> Self {
         Self {
             context: DepthContext::new(),
+            wake_signs: WakeSigns::new(),
             suppression_pct: 0.0,
             inactive_s: 0,
             openibis: Openibis::new(),
@@ -180,6 +192,7 @@ impl DepthLead {
         Ok(match trained {
             Trained::Own(DepthWeights(IndexModel::Trees(_))) => {
                 inputs.map_or(IndexUpdate::None, |inputs| {
+                    self.wake_signs.observe(features);
                     queue.push(&inputs);
                     IndexUpdate::Queued
                 })

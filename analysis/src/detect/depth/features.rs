@@ -1,5 +1,4 @@
-//! What the depth estimator measures each second. All that is learned from lies below 30 Hz,
-//! because above that the training data shows its monitor more than its patients.
+//! What the depth estimator measures each second.
 
 use std::ops::Range;
 use std::sync::{Arc, LazyLock};
@@ -35,6 +34,8 @@ static SMOOTHING: LazyLock<[Filter; 2]> = LazyLock::new(|| [Filter::low_pass(20.
 #[derive(Debug, Clone)]
 pub struct DepthFeatures {
     pub(super) spectrum: Arc<Spectrum>,
+    /// That of the back of the head, if a lead there is clean.
+    pub(super) occipital_spectrum: Option<Arc<Spectrum>>,
     /// The logarithm of the kurtosis of the fast activity.
     pub(super) log_kurtosis: f32,
     /// How often the signal turns: Petrosian's fractal dimension, less that of a line.
@@ -60,6 +61,7 @@ impl DepthFeatures {
 pub(super) struct DepthWindow {
     samples_uv: Box<[f64; WINDOW + STEP]>,
     spectrum: Arc<Spectrum>,
+    occipital_spectrum: Option<Arc<Spectrum>>,
     is_suppressed: bool,
     suppression_pct: f32,
 }
@@ -90,7 +92,10 @@ impl SignalWindow for DepthWindow {
         if is_in_doubt && front_end.is_evenly_faint(lead) {
             return Err(Reason::LowVoltage);
         }
+        let is_clean = |lead: &&Lead| front_end.check(lead, WINDOW / RATE, Quality::Muscle).is_ok();
+        let occipital = front_end.montage().occipital_beside(lead).filter(is_clean);
         Ok(Self {
+            occipital_spectrum: occipital.map(|lead| front_end.spectrum(lead, 0)),
             samples_uv: front_end.samples(lead)?,
             spectrum: front_end.spectrum(lead, 0),
             is_suppressed,
@@ -116,6 +121,7 @@ impl DepthWindow {
         let [second, _, fourth] = moments(&slopes);
         DepthFeatures {
             spectrum: Arc::clone(&self.spectrum),
+            occipital_spectrum: self.occipital_spectrum.clone(),
             log_kurtosis: narrow((fourth / (second.powi(2) + TINY) + TINY).ln()),
             roughness: narrow(petrosian(&slopes) - 1.0),
             suppressed: [STEP, 2 * STEP].map(is_suppressed),

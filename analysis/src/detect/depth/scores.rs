@@ -4,14 +4,18 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use eegmon_learn::stats::{mean, variance};
+use eegmon_learn::stats::{mean, median, variance};
 use serde::Serialize;
 
-use super::DepthTask;
+use super::{DepthLabel, DepthTask};
 use crate::detect::training::{Example, ScoreValue};
 
 /// Reference monitors need this long to settle too.
 const SCORED_FROM_S: f64 = 30.0;
+const AWAKE_ABOVE: f64 = 70.0;
+
+/// A recording, and our index at the end of each of its seconds.
+type Case<'a> = (&'a Example<DepthTask>, &'a Vec<Option<f32>>);
 
 /// How the index compares with the reference.
 #[derive(Debug, Serialize)]
@@ -19,12 +23,19 @@ pub struct DepthScores {
     #[serde(flatten)]
     mean: IndexAgreement,
     by_subject: BTreeMap<String, IndexAgreement>,
+    /// The people who had no monitor on, and are taken to be awake.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    awake: Option<AssumedState>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    slow_wave_sleep: Option<AssumedState>,
 }
 
 impl DepthScores {
-    pub(super) fn new(cases: &[(&Example<DepthTask>, &Vec<Option<f32>>)]) -> Self {
+    pub(super) fn new(cases: &[Case]) -> Self {
+        let (assumed, monitored): (Vec<_>, Vec<_>) =
+            cases.iter().partition(|(example, _)| DepthLabel::are_assumed(&example.labels));
         let mut pairs: BTreeMap<String, Vec<_>> = BTreeMap::new();
-        for (example, indices) in cases {
+        for (example, indices) in monitored {
             let labels = example.labels.iter().filter(|label| label.time_s >= SCORED_FROM_S);
             let paired =
                 labels.filter_map(|label| Some((label.index, *indices.get(label.period())?)));
@@ -44,17 +55,71 @@ impl DepthScores {
             pk: mean(|a| a.pk),
             coverage: mean(|a| a.coverage),
         };
-        Self { mean, by_subject }
+        let [awake, slow_wave_sleep] = [DepthLabel::AWAKE, DepthLabel::SLOW_WAVE_SLEEP]
+            .map(|index| AssumedState::new(&assumed, index));
+        Self { mean, by_subject, awake, slow_wave_sleep }
     }
 }
 
 impl fmt::Display for DepthScores {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "mean of subjects: {}", self.mean)?;
+        for (name, state) in [("awake", &self.awake), ("slow-wave sleep", &self.slow_wave_sleep)] {
+            state.iter().try_for_each(|state| writeln!(f, "{name}: {state}"))?;
+        }
+        if !self.by_subject.is_empty() {
+            writeln!(f, "mean of subjects: {}", self.mean)?;
+        }
         for (subject, agreement) in &self.by_subject {
             writeln!(f, "  {subject:<14}  {agreement}")?;
         }
         Ok(())
+    }
+}
+
+/// What the index read in people whose state is known without a monitor.
+#[derive(Debug, Serialize)]
+struct AssumedState {
+    people: usize,
+    /// Those whose median index is above 70. One who got no index at all is not among them.
+    above_70: usize,
+    without_index: usize,
+    /// Those whose first value in that state is above 70.
+    first_above_70: usize,
+    /// The median of the people's medians.
+    median: ScoreValue,
+}
+
+impl AssumedState {
+    fn new(cases: &[Case], assumed_index: f32) -> Option<Self> {
+        let mut by_subject: BTreeMap<&str, Vec<f64>> = BTreeMap::new();
+        for (example, indices) in cases {
+            for label in
+                example.labels.iter().filter(|label| label.index.total_cmp(&assumed_index).is_eq())
+            {
+                let ours = indices.get(label.period()).copied().flatten();
+                by_subject.entry(&example.subject).or_default().extend(ours.map(f64::from));
+            }
+        }
+        let read = || by_subject.values().filter(|indices| !indices.is_empty());
+        let medians: Vec<_> = read().map(|indices| median(indices)).collect();
+        (!by_subject.is_empty()).then(|| Self {
+            people: by_subject.len(),
+            above_70: medians.iter().filter(|&&median| median > AWAKE_ABOVE).count(),
+            without_index: by_subject.len() - medians.len(),
+            first_above_70: read().filter(|indices| indices[0] > AWAKE_ABOVE).count(),
+            median: ScoreValue(if medians.is_empty() { f64::NAN } else { median(&medians) }),
+        })
+    }
+}
+
+impl fmt::Display for AssumedState {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { people, above_70, without_index, first_above_70, median } = self;
+        write!(
+            f,
+            "{above_70} of {people} people have a median above {AWAKE_ABOVE}, and {first_above_70} a \
+             first value; {without_index} have no index; median {median:.0}"
+        )
     }
 }
 

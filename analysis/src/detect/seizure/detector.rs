@@ -5,15 +5,16 @@ use std::sync::Arc;
 use eegmon_learn::learner::forest::{BatchPredictor, Forest};
 use eegmon_learn::stats::Average;
 
-use super::context::{Background, INPUTS, SeizureContext};
+use super::background::Learning;
+use super::context::{INPUTS, SeizureContext};
 use super::events::EventTracker;
-use super::{Seizure, SeizureEvent, SeizureFeatures, SeizureTask};
+use super::field::{Field, HeadSpectrum};
+use super::rejection::RejectedPatterns;
+use super::{Seizure, SeizureEvent, SeizureFeatures, SeizureTask, Sensitivity};
 use crate::Finding;
 use crate::detect::training::{SampleHistory, Trained, first_available};
 use crate::recipe::{LiveReader, Reader};
 
-/// A focal seizure reaches about one lead in this many, and one lead alone is often an artefact.
-const LEADS_PER_VOTER: usize = 8;
 /// A lead is named as part of a seizure if its log-odds are this high over about this long.
 const INVOLVED_LOG_ODDS: f32 = 1.0;
 const INVOLVED_S: f32 = 4.0;
@@ -40,13 +41,16 @@ pub(crate) struct SeizureDetector {
     trained: Arc<Trained<SeizureTask>>,
     leads: Vec<LeadDetector>,
     contexts: Vec<SeizureContext>,
+    field: Field,
     tracker: EventTracker,
+    pub(super) sensitivity: Sensitivity,
 }
 
 struct LeadDetector {
     name: String,
     live_reader: LiveReader,
     recent_log_odds: Average<1>,
+    rejected: RejectedPatterns,
 }
 
 impl SeizureDetector {
@@ -55,17 +59,33 @@ impl SeizureDetector {
             name: name.clone(),
             live_reader: LiveReader::default(),
             recent_log_odds: Average::new(INVOLVED_S),
+            rejected: RejectedPatterns::new(),
         };
         Self {
             trained: Arc::clone(trained),
             leads: leads.iter().map(start).collect(),
             contexts: vec![SeizureContext::new(); leads.len()],
+            field: Field::new(leads),
             tracker: EventTracker::default(),
+            sensitivity: Sensitivity::default(),
         }
     }
 
     pub(crate) fn start_at(&mut self, time_s: u32) {
         self.tracker.time_s = time_s;
+    }
+
+    /// Ends the event that began at `onset_s`, and keeps its pattern from starting another.
+    pub(super) fn reject(&mut self, onset_s: u32) {
+        if self.tracker.event().is_some_and(|event| event.onset_s == onset_s) {
+            self.tracker.drop_event();
+            self.leads.iter_mut().for_each(|lead| lead.rejected.reject(onset_s));
+        }
+    }
+
+    /// Lets the pattern of a rejected event count again.
+    pub(super) fn restore(&mut self, onset_s: u32) {
+        self.leads.iter_mut().for_each(|lead| lead.rejected.restore(onset_s));
     }
 
     /// Classifies the next seconds. `history_at` gives the leads' samples as of one of them.
@@ -92,8 +112,8 @@ impl SeizureDetector {
     }
 
     /// The background stays frozen for as long as a seizure may resume.
-    fn background(&self) -> Background {
-        if self.tracker.event().is_some() { Background::Frozen } else { Background::Learning }
+    fn learning(&self) -> Learning {
+        if self.tracker.event().is_some() { Learning::Frozen } else { Learning::On }
     }
 
     /// Classifies seconds up to the one that freezes or thaws the background, or else all of them.
@@ -101,26 +121,28 @@ impl SeizureDetector {
     /// The forest is much faster on many rows at once. So all rows are made as if the background
     /// kept its state, and those after a change are dropped. The result is that of one at a time.
     fn run_forest(&mut self, forest: &Forest, seconds: &[&LeadFeatures]) -> Vec<SeizureFindings> {
-        let background = self.background();
+        let learning = self.learning();
         let contexts_before = (seconds.len() > 1).then(|| self.contexts.clone());
         let mut queue = BatchPredictor::<INPUTS>::default();
-        self.step_contexts(seconds, background, |row| queue.push(row));
+        self.step_contexts(seconds, learning, |row| queue.push(row));
 
         let mut results = Vec::new();
         for leads in seconds {
-            let mut predict = |features: SeizureFeatures| {
+            let mut predict = |features: &SeizureFeatures| {
                 let log_odds = queue.next_prediction(forest);
                 if features.is_suppressed { log_odds.min(SUPPRESSED_LOG_ODDS) } else { log_odds }
             };
-            let log_odds = leads.iter().map(|features| features.map(&mut predict));
-            results.push(self.vote(&log_odds.collect::<Vec<_>>()));
-            if self.background() != background {
+            let log_odds = leads
+                .iter()
+                .map(|features| features.as_ref().map(&mut predict).map_err(|&why| why));
+            results.push(self.vote(leads, &log_odds.collect::<Vec<_>>()));
+            if self.learning() != learning {
                 break;
             }
         }
         if let Some(contexts) = contexts_before.filter(|_| results.len() < seconds.len()) {
             self.contexts = contexts;
-            self.step_contexts(&seconds[..results.len()], background, |_| {});
+            self.step_contexts(&seconds[..results.len()], learning, |_| {});
         }
         results
     }
@@ -128,13 +150,14 @@ impl SeizureDetector {
     fn step_contexts(
         &mut self,
         seconds: &[&LeadFeatures],
-        background: Background,
+        learning: Learning,
         mut take_row: impl FnMut(&[f32; INPUTS]),
     ) {
         for leads in seconds {
+            let head = HeadSpectrum::of(leads);
             for (context, features) in self.contexts.iter_mut().zip(*leads) {
                 if let Ok(features) = features {
-                    take_row(&context.step(features, background));
+                    take_row(&context.step(features, &head.excess_of(features), learning));
                 }
             }
         }
@@ -152,31 +175,32 @@ impl SeizureDetector {
         };
         let leads = self.leads.iter_mut().zip(features).enumerate();
         let log_odds: Vec<_> = leads.map(log_odds).collect();
-        self.vote(&log_odds)
+        self.vote(features, &log_odds)
     }
 
-    /// Averages the leads with the highest log-odds, and steps the event with the result.
-    fn vote(&mut self, log_odds: &[Finding<f32>]) -> SeizureFindings {
-        let mut read = Vec::new();
-        for (lead, log_odds) in self.leads.iter_mut().zip(log_odds) {
-            if let Ok(log_odds) = *log_odds {
+    /// Joins the leads' log-odds, and steps the event with the result.
+    fn vote(&mut self, features: &LeadFeatures, log_odds: &[Finding<f32>]) -> SeizureFindings {
+        let mut ranked = Vec::new();
+        for (index, lead) in self.leads.iter_mut().enumerate() {
+            if self.tracker.is_at_rest() {
+                lead.rejected.clear_suspects();
+            }
+            if let (Ok(features), Ok(log_odds)) = (&features[index], log_odds[index]) {
+                let log_odds = lead.rejected.screen(features, log_odds);
                 lead.recent_log_odds.update(&[log_odds]);
-                read.push((&*lead, log_odds));
+                ranked.push((index, log_odds));
             }
         }
-        read.sort_by(|(_, a), (_, b)| b.total_cmp(a));
-        let voters = &read[..read.len().div_ceil(LEADS_PER_VOTER)];
-        let vote = first_available(log_odds.iter().copied()).map(|_| {
-            voters.iter().map(|(_, log_odds)| log_odds).sum::<f32>() / voters.len() as f32
-        });
+        ranked.sort_by(|(_, a), (_, b)| b.total_cmp(a));
+        let vote = self.field.vote(&ranked).map(|vote| vote + self.sensitivity.log_odds());
 
-        let involved = read.iter().enumerate().filter(|(rank, (lead, _))| {
-            *rank == 0 || lead.recent_log_odds.value[0] > INVOLVED_LOG_ODDS
-        });
-        let involved: Vec<_> = involved.map(|(_, (lead, _))| lead.name.as_str()).collect();
-        let probability = self.tracker.step(vote.ok(), &involved);
+        let leads = ranked.iter().map(|&(index, _)| &self.leads[index]).enumerate();
+        let involved = leads
+            .filter(|(rank, lead)| *rank == 0 || lead.recent_log_odds.value[0] > INVOLVED_LOG_ODDS);
+        let involved: Vec<_> = involved.map(|(_, lead)| lead.name.as_str()).collect();
+        let probability = self.tracker.step(vote, &involved);
         SeizureFindings {
-            finding: vote.map(|_| Seizure { probability }),
+            finding: first_available(log_odds.iter().copied()).map(|_| Seizure { probability }),
             event: self.tracker.event().cloned(),
             burden_pct: self.tracker.burden_pct(),
         }

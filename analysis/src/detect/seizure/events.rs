@@ -16,9 +16,9 @@ const STEP: RangeInclusive<f32> = -3.0..=4.0;
 /// A second with no readable lead takes little away, and nothing from a seizure that is under way:
 /// a convulsion can hide its own signal.
 const UNREADABLE_STEP: f32 = -1.0;
-const THRESHOLD: f32 = 22.0;
+const THRESHOLD: f32 = 15.0;
 /// The sum is capped, so that it falls soon after a seizure ends.
-const CEILING: f32 = 1.75 * THRESHOLD;
+const CEILING: f32 = 2.25 * THRESHOLD;
 /// The evidence that multiplies the odds of the reported probability by e.
 const EVIDENCE_PER_LOG_ODDS: f32 = THRESHOLD / 5.0;
 /// A seizure that returns sooner than this is the same seizure, as SzCORE counts them.
@@ -50,6 +50,8 @@ pub(super) struct EventTracker {
     /// For how long the evidence has been above zero.
     building_s: u32,
     event: Option<SeizureEvent>,
+    /// When an event was last dropped. A later one must not reach back into it.
+    dropped_s: u32,
     /// Whether each of the last seconds was part of a seizure.
     seizing: VecDeque<bool>,
 }
@@ -71,7 +73,8 @@ impl EventTracker {
         let least_evidence = if self.is_ongoing() { THRESHOLD / 2.0 } else { THRESHOLD };
         let is_seizing = step > 0.0 && self.evidence > least_evidence;
         if is_seizing {
-            let onset_s = (now_s + 1).saturating_sub(self.building_s + WINDOW_S);
+            let onset_s =
+                (now_s + 1).saturating_sub(self.building_s + WINDOW_S).max(self.dropped_s);
             let event = self.event.get_or_insert(SeizureEvent {
                 onset_s,
                 detected_s: now_s,
@@ -94,6 +97,19 @@ impl EventTracker {
         self.seizing.push_front(is_seizing);
         self.seizing.truncate(BURDEN_WINDOW_S);
         sigmoid((self.evidence - THRESHOLD) / EVIDENCE_PER_LOG_ODDS)
+    }
+
+    /// Forgets the event and its evidence, so that the next must build up from nothing.
+    pub(super) fn drop_event(&mut self) {
+        let length_s = self.event.as_ref().map_or(0, |event| self.time_s - event.onset_s);
+        self.seizing.iter_mut().take(length_s as usize).for_each(|seizing| *seizing = false);
+        (self.event, self.evidence, self.building_s) = (None, 0.0, 0);
+        self.dropped_s = self.time_s;
+    }
+
+    /// Whether there is no event, and none is building.
+    pub(super) fn is_at_rest(&self) -> bool {
+        self.event.is_none() && self.building_s == 0
     }
 
     fn is_ongoing(&self) -> bool {
@@ -127,8 +143,19 @@ mod tests {
 
     #[test]
     fn a_brief_peak_is_no_event_however_high_and_a_long_hint_is_one() {
-        assert_eq!(run(&[(4, 99.0), (6, -9.0), (4, 99.0)]).event(), None);
-        assert_eq!(run(&[(60, 0.5)]).event().unwrap().detected_s, 45);
+        assert_eq!(run(&[(3, 99.0), (4, -9.0), (3, 99.0)]).event(), None);
+        assert_eq!(run(&[(60, 0.5)]).event().unwrap().detected_s, 31);
+    }
+
+    #[test]
+    fn an_event_after_a_dropped_one_is_another_and_does_not_overlap_it() {
+        let mut tracker = run(&[(20, 9.0)]);
+        tracker.drop_event();
+        assert!(tracker.is_at_rest() && tracker.burden_pct() == 0.0);
+        for _ in 0..4 {
+            tracker.step(Some(9.0), &[]);
+        }
+        assert_eq!(tracker.event().map(|event| [event.onset_s, event.detected_s]), Some([20, 24]));
     }
 
     #[test]
@@ -147,12 +174,12 @@ mod tests {
         let leads = vec!["C3-P3".to_owned()];
         assert_eq!(
             tracker.event(),
-            Some(&SeizureEvent { onset_s: 97, detected_s: 106, end_s: 200, ongoing: false, leads })
+            Some(&SeizureEvent { onset_s: 97, detected_s: 104, end_s: 200, ongoing: false, leads })
         );
-        assert!((tracker.burden_pct() - 10.0).abs() < 1e-4);
+        assert!((tracker.burden_pct() - 34.0 / 3.0).abs() < 1e-4);
         assert_eq!(
             run(&[&pausing[..], &[(70, -9.0), (9, 9.0)]].concat()).event().unwrap().detected_s,
-            306
+            304
         );
     }
 }

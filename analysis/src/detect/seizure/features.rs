@@ -5,7 +5,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use eegmon_learn::cast::narrow;
+use eegmon_learn::cast::{narrow, nearest};
 use eegmon_learn::numeric::row;
 use eegmon_learn::stats::{TINY, dot, min, moments, rms, variance};
 use fearless_simd::prelude::*;
@@ -23,7 +23,16 @@ use crate::{Finding, Quality, RATE, RATE_HZ};
 pub(super) const WINDOW_S: u32 = 4;
 const EDGES_HZ: [f64; 10] = [0.5, 1.5, 2.5, 4.0, 6.0, 8.0, 11.0, 14.0, 18.0, 24.0];
 pub(super) const BANDS: usize = EDGES_HZ.len() - 1;
+/// The bins from 0.5 to 24 Hz.
+pub(super) const BINS: usize = 47;
+/// The first bin that a rhythm is sought in, at 1.5 Hz.
+pub(super) const FIRST_RHYTHM_BIN: usize = 2;
 pub(super) const WAVEFORM_FEATURES: usize = 11;
+/// The places among the waveform's features of the periodicity, and of the logarithms of the peak
+/// and the median frequency.
+pub(super) const PERIODICITY: usize = 0;
+pub(super) const PEAK_FREQUENCY: usize = 3;
+pub(super) const MEDIAN_FREQUENCY: usize = 4;
 const SAMPLES: usize = WINDOW_S as usize * RATE;
 const PART: usize = RATE / 2;
 /// Rhythms are sought down to 1.4 Hz.
@@ -41,6 +50,8 @@ static RHYTHM_FILTERS: LazyLock<[Filter; 3]> = LazyLock::new(|| {
 pub struct SeizureFeatures {
     /// The logarithm of each band's power.
     pub(super) powers: [f32; BANDS],
+    /// The logarithm of each bin's power.
+    pub(super) spectrum: [f32; BINS],
     /// The logarithm of the power of the slope in the quietest half second. A seizure keeps it
     /// high, while a blink, a K-complex or a movement leaves a pause.
     pub(super) sustained_power: f32,
@@ -48,6 +59,18 @@ pub struct SeizureFeatures {
     pub(super) waveform: [f32; WAVEFORM_FEATURES],
     /// Whether the cortex was silent for a good part of the window.
     pub(super) is_suppressed: bool,
+}
+
+pub(super) fn hz_of(bin: usize) -> f32 {
+    narrow(EDGES_HZ[0] + bin as f64 * BIN_HZ)
+}
+
+/// The logarithm of each band's power, from those of the bins.
+pub(super) fn band_powers(spectrum: &[f32; BINS]) -> [f32; BANDS] {
+    let edges = EDGES_HZ.map(|hz| nearest((hz - EDGES_HZ[0]) / BIN_HZ));
+    row(edges
+        .array_windows()
+        .map(|&[from, to]| spectrum[from..to].iter().map(|log| log.exp()).sum::<f32>().ln()))
 }
 
 /// The signal that [`SeizureFeatures`] are computed from.
@@ -101,8 +124,10 @@ impl SeizureWindow {
             variance(&wave_levels).sqrt(),
             variance(&slope_levels).sqrt(),
         ];
+        let bins = spectrum.bins(EDGES_HZ[0]..EDGES_HZ[BANDS]);
         SeizureFeatures {
             powers: spectrum.log_powers(&EDGES_HZ),
+            spectrum: row(bins.iter().map(|&power| narrow(power + TINY).ln())),
             sustained_power: narrow(2.0 * min(&slope_levels)),
             waveform: waveform.map(narrow),
             is_suppressed: self.is_suppressed,

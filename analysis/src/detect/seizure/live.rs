@@ -3,7 +3,7 @@
 use super::detector::SeizureDetector;
 use super::features::SeizureWindow;
 use super::{SeizureFeatures, SeizureTask};
-use crate::detect::interface::{Detector, DetectorParts, Findings};
+use crate::detect::interface::{Detector, DetectorParts, Findings, Instruction};
 use crate::detect::leads::{LeadExtractor, PerLead};
 use crate::model::file::Model;
 use crate::signal::front_end::FrontEnd;
@@ -17,6 +17,14 @@ pub(crate) fn start(front_end: &FrontEnd, model: &Model<SeizureTask>) -> Detecto
 
 impl Detector for SeizureDetector {
     type Features = PerLead<SeizureFeatures>;
+
+    fn instruct(&mut self, instruction: Instruction) {
+        match instruction {
+            Instruction::SeizureSensitivity(sensitivity) => self.sensitivity = sensitivity,
+            Instruction::RejectSeizure { onset_s } => self.reject(onset_s),
+            Instruction::RestoreSeizure { onset_s } => self.restore(onset_s),
+        }
+    }
 
     fn detect(&mut self, seconds: &[Self::Features], findings: &mut [Findings]) {
         let Some(first) = findings.first() else { return };

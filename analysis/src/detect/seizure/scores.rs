@@ -1,4 +1,5 @@
-//! Event scoring by the rules of SzCORE (Dan et al. 2024), with counts pooled over recordings.
+//! Event scoring by the rules of SzCORE (Dan et al. 2024), with counts pooled over recordings. One
+//! rule is stricter: an alarm that began long before its seizure is false.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -25,7 +26,7 @@ pub struct EventCounts {
     pub found: usize,
     /// The detections that match no seizure.
     pub false_alarms: usize,
-    /// The alarms that began well before the seizure that they reach. `false_alarms` leaves them out.
+    /// The alarms that began well before the seizure that they reach.
     pub early_alarms: usize,
     /// The length of the recordings.
     pub hours: f64,
@@ -35,10 +36,11 @@ pub struct EventCounts {
 }
 
 impl EventCounts {
-    /// Scores one recording. Times are in seconds.
+    /// Scores one recording as SzCORE does, so an early alarm finds its seizure and is not false.
+    /// Times are in seconds.
     pub fn of(seizures: &[Range<f64>], detections: &[Range<f64>], duration_s: f64) -> Self {
         let (seizures, detections) = (merge(seizures), merge(detections));
-        let early_alarms = count_early(&seizures, &detections);
+        let early_alarms = detections.iter().filter(|alarm| is_early(alarm, &seizures)).count();
         let (seizures, detections) = (cut_long(seizures), cut_long(detections));
         let delay = |seizure: &Range<f64>| {
             let first = detections.iter().find(|detection| reaches(detection, seizure))?;
@@ -54,6 +56,19 @@ impl EventCounts {
             early_alarms,
             hours: duration_s / 3600.0,
             delays_s,
+        }
+    }
+
+    /// Like [`Self::of`], but an early alarm is false and finds nothing.
+    fn strict(seizures: &[Range<f64>], detections: &[Range<f64>], duration_s: f64) -> Self {
+        let merged = merge(seizures);
+        let (early, timely): (Vec<_>, Vec<_>) =
+            merge(detections).into_iter().partition(|alarm| is_early(alarm, &merged));
+        let counts = Self::of(seizures, &timely, duration_s);
+        Self {
+            false_alarms: counts.false_alarms + early.len(),
+            early_alarms: early.len(),
+            ..counts
         }
     }
 
@@ -74,12 +89,9 @@ fn reaches(detection: &Range<f64>, seizure: &Range<f64>) -> bool {
 }
 
 /// An alarm that never ends overlaps every seizure of a clip, and so scores perfectly by SzCORE.
-fn count_early(seizures: &[Range<f64>], alarms: &[Range<f64>]) -> usize {
-    let is_early = |alarm: &&Range<f64>| {
-        let reached = seizures.iter().find(|seizure| reaches(alarm, seizure));
-        reached.is_some_and(|seizure| alarm.start < seizure.start - MAX_LEAD_S)
-    };
-    alarms.iter().filter(is_early).count()
+fn is_early(alarm: &Range<f64>, seizures: &[Range<f64>]) -> bool {
+    let reached = seizures.iter().find(|seizure| reaches(alarm, seizure));
+    reached.is_some_and(|seizure| alarm.start < seizure.start - MAX_LEAD_S)
 }
 
 /// Joins events that are close together.
@@ -119,16 +131,19 @@ pub struct SeizureScores {
     f1: ScoreValue,
     false_alarms_per_day: ScoreValue,
     median_delay_s: ScoreValue,
+    /// The counts by SzCORE's rules alone, to compare with published ones.
+    szcore: EventCounts,
     by_subject: BTreeMap<String, EventCounts>,
 }
 
 impl SeizureScores {
     pub(super) fn new(cases: &[(&Example<SeizureTask>, &Vec<Range<f64>>)]) -> Self {
-        let mut total = EventCounts::default();
+        let [mut total, mut szcore] = <[EventCounts; 2]>::default();
         let mut by_subject: BTreeMap<String, EventCounts> = BTreeMap::new();
         for (example, alarms) in cases {
-            let counts =
-                EventCounts::of(&example.labels, alarms, example.measurements.periods.len() as f64);
+            let duration_s = example.measurements.periods.len() as f64;
+            szcore.add(&EventCounts::of(&example.labels, alarms, duration_s));
+            let counts = EventCounts::strict(&example.labels, alarms, duration_s);
             total.add(&counts);
             by_subject.entry(example.subject.clone()).or_default().add(&counts);
         }
@@ -146,6 +161,7 @@ impl SeizureScores {
                 middle.iter().filter_map(|&index| delays_s.get(index).copied()),
             ),
             total,
+            szcore,
             by_subject,
         }
     }
@@ -168,7 +184,8 @@ impl fmt::Display for SeizureScores {
             let early = total.early_alarms;
             writeln!(
                 f,
-                "early: {early} of the alarms began over {MAX_LEAD_S} s before their seizure, so count them as false too"
+                "{early} of the false alarms began over {MAX_LEAD_S} s before a seizure; SzCORE would give {}",
+                self.szcore
             )?;
         }
         for (subject, counts) in &self.by_subject {
@@ -212,6 +229,12 @@ mod tests {
         assert_eq!([counts(5.0..150.0), counts(60.0..75.0)], [[0, 1]; 2]);
         assert_eq!([counts(90.0..150.0), counts(120.0..150.0)], [[0, 0]; 2]);
         assert_eq!(counts(5.0..60.0), [1, 0]);
+    }
+
+    #[test]
+    fn an_alarm_that_never_ends_is_false_and_finds_nothing() {
+        let counts = EventCounts::strict(&[100.0..140.0, 900.0..910.0], &[5.0..1000.0], 1000.0);
+        assert_eq!([counts.found, counts.false_alarms, counts.early_alarms], [0, 1, 1]);
     }
 
     #[test]

@@ -1,18 +1,16 @@
-//! Turns an epoch's measures into network inputs that an amplifier's gain cannot move.
+//! Turns an epoch's measures into network inputs. An amplifier's gain moves only one of them.
 
-use eegmon_learn::learner::network::Causality;
-use eegmon_learn::numeric::{Rng, coloration, gaussian, row};
+use eegmon_learn::learner::network::{Causality, RecurrentNetwork};
+use eegmon_learn::numeric::row;
 use eegmon_learn::stats::Average;
-use rand::RngExt;
 
 use super::features::{SleepFeatures, WAVELET_BANDS};
 use crate::signal::dsp::Band;
 
-const POWERS: usize = WAVELET_BANDS + Band::ALL.len();
-const MEASURES: usize = POWERS + WAVELET_BANDS + 2;
-/// Each measure as it is and against the subject's mean, each power against the subject's lowest
-/// and highest, and how well the subject is known.
-pub(super) const INPUTS: usize = 2 * MEASURES + 2 * POWERS + 1;
+pub(super) const POWERS: usize = WAVELET_BANDS + Band::ALL.len();
+/// The powers, and how evenly each wavelet band is spread over time.
+pub(super) const BAND_MEASURES: usize = POWERS + WAVELET_BANDS;
+const MEASURES: usize = BAND_MEASURES + 2;
 
 /// Five hours: several sleep cycles, yet short enough to follow a drying electrode.
 const LIVE_MEMORY_EPOCHS: f32 = 600.0;
@@ -27,17 +25,38 @@ const HALF_KNOWN_EPOCHS: f32 = 60.0;
 /// The natural logarithm of each power against the middle of the spectrum, in typical sleep.
 const TYPICAL_SHAPE: [f32; POWERS] = [4.0, 2.3, 1.1, 0.0, -1.2, -2.4, 0.3, -2.0, -2.8, -2.9, -4.2];
 /// The entropy of each wavelet band in typical sleep.
-const TYPICAL_ENTROPY: [f32; WAVELET_BANDS] = [3.65, 3.55, 4.3, 5.0, 5.7, 6.35];
-/// Which of nine steps from the slowest activity to the fastest each power lies at.
-const FREQUENCY_STEPS: [usize; POWERS] = [0, 2, 3, 5, 7, 8, 1, 4, 5, 7, 8];
+pub(super) const TYPICAL_ENTROPY: [f32; WAVELET_BANDS] = [3.65, 3.55, 4.3, 5.0, 5.7, 6.35];
+/// [`LogFeatures::level`] in typical sleep.
+const TYPICAL_LEVEL: f32 = 5.5;
 
-/// The noise that training adds to each measure of each epoch.
-const JITTER: f32 = 0.08;
+/// Which inputs a network takes: measures as they are and against the subject's mean, each power
+/// against the subject's lowest and highest, and how well the subject is known.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum InputLayout {
+    /// `wavelet-spectral-1`, which has spectral entropy and the spectral edge among its measures.
+    First,
+    /// Without those two, which an amplifier's filters move. It ends in the signal's size.
+    Current,
+}
+
+impl InputLayout {
+    pub(super) fn of(network: &RecurrentNetwork) -> Self {
+        if network.inputs() == Self::First.inputs() { Self::First } else { Self::Current }
+    }
+
+    fn measures(self) -> usize {
+        if self == Self::First { MEASURES } else { BAND_MEASURES }
+    }
+
+    pub(super) fn inputs(self) -> usize {
+        2 * self.measures() + 2 * POWERS + 1 + usize::from(self == Self::Current)
+    }
+}
 
 /// An epoch on scales where a change of gain or filter is a shift: logarithms of powers, then
 /// how evenly each wavelet band is spread over time, spectral entropy and the spectral edge.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct LogFeatures([f32; MEASURES]);
+pub(super) struct LogFeatures(pub(super) [f32; MEASURES]);
 
 impl LogFeatures {
     pub(super) fn of(features: &SleepFeatures) -> Self {
@@ -62,6 +81,20 @@ impl LogFeatures {
         Self(row(measures))
     }
 
+    /// The logarithm of the variance of a wavelet band, from 0 for the slowest.
+    pub(super) fn wavelet_power(&self, band: usize) -> f32 {
+        self.0[band]
+    }
+
+    pub(super) fn band_power(&self, band: Band) -> f32 {
+        self.0[WAVELET_BANDS + band as usize]
+    }
+
+    /// Twice the logarithm of the share of the epoch that a wavelet band fills, against its usual.
+    pub(super) fn evenness(&self, band: usize) -> f32 {
+        self.0[POWERS + band]
+    }
+
     /// The level of 1.5 to 12 Hz, which filters and noise floors touch least.
     fn level(&self) -> f32 {
         (1..4).map(|band| self.0[band] - TYPICAL_SHAPE[band]).sum::<f32>() / 3.0
@@ -72,44 +105,6 @@ impl LogFeatures {
         std::array::from_fn(|i| {
             self.0[i] - TYPICAL_SHAPE.get(i).map_or(0.0, |typical| typical + level)
         })
-    }
-}
-
-/// A random montage and amplifier, which training applies to a night.
-pub(super) struct NightAugmentation {
-    shifts: [f32; MEASURES],
-    /// Other leads see less, or more, of each change.
-    contrasts: [f32; MEASURES],
-}
-
-impl NightAugmentation {
-    pub(super) fn draw(rng: &mut Rng) -> Self {
-        let strength = rng.random::<f32>();
-        let step_shifts: [f32; 9] = coloration(0.9 * strength, 0.35 * strength, rng);
-        let tilt = step_shifts[7] - step_shifts[1];
-        let shifts = std::array::from_fn(|i| match FREQUENCY_STEPS.get(i) {
-            // Both ends of the spectrum depend most on the amplifier's filters.
-            Some(&step @ (0 | 8)) => step_shifts[step] + 0.5 * strength * gaussian(rng),
-            Some(&step) => step_shifts[step] + 0.1 * strength * gaussian(rng),
-            None if i < POWERS + WAVELET_BANDS => 0.15 * strength * gaussian(rng),
-            None => 0.5 * tilt + 0.3 * strength * gaussian(rng),
-        });
-        let contrasts = std::array::from_fn(|_| (0.15 * strength * gaussian(rng)).exp());
-        Self { shifts, contrasts }
-    }
-
-    /// `night` holds the night's means, around which the contrasts scale.
-    pub(super) fn apply(
-        &self,
-        log_features: &LogFeatures,
-        night: &SleepContext,
-        rng: &mut Rng,
-    ) -> LogFeatures {
-        LogFeatures(std::array::from_fn(|i| {
-            let centre = night.mean.value[i];
-            let scaled = centre + self.contrasts[i] * (log_features.0[i] - centre);
-            scaled + self.shifts[i] + JITTER * gaussian(rng)
-        }))
     }
 }
 
@@ -163,7 +158,7 @@ impl SleepContext {
         self.epochs += 1.0;
     }
 
-    pub(super) fn inputs(&self, log_features: &LogFeatures) -> [f32; INPUTS] {
+    pub(super) fn inputs(&self, log_features: &LogFeatures, layout: InputLayout) -> Vec<f32> {
         let standardized = (log_features.0.iter().zip(self.mean.value).zip(self.variance.value))
             .map(|((value, mean), variance)| (value - mean) / (variance + VARIANCE_FLOOR).sqrt());
         // Centred and scaled to be about as large as the other inputs.
@@ -172,8 +167,12 @@ impl SleepContext {
                 [value - lowest - 1.2, 0.6 * (highest - value - 2.0)]
             });
         let known = self.epochs / (self.epochs + HALF_KNOWN_EPOCHS);
-        let inputs =
-            log_features.shape().into_iter().chain(standardized).chain(margins).chain([known]);
-        row(inputs.map(|input| input.clamp(-5.0, 5.0)))
+        let size = (layout == InputLayout::Current).then(|| log_features.level() - TYPICAL_LEVEL);
+        let inputs = (log_features.shape().into_iter().take(layout.measures()))
+            .chain(standardized.take(layout.measures()))
+            .chain(margins)
+            .chain([known])
+            .chain(size);
+        inputs.map(|input| input.clamp(-5.0, 5.0)).collect()
     }
 }

@@ -9,7 +9,7 @@ use crate::signal::front_end::FrontEnd;
 use crate::signal::montage::Lead;
 use crate::{EPOCH_S, Finding, RATE, Reason};
 
-const EPOCH_SAMPLES: usize = EPOCH_S as usize * RATE;
+pub(super) const EPOCH_SAMPLES: usize = EPOCH_S as usize * RATE;
 pub(super) const WAVELET_BANDS: usize = 6;
 /// An epoch is staged if four fifths of it hold EEG.
 const MAX_FAULTY_SECONDS: usize = 6;
@@ -58,7 +58,7 @@ pub(super) fn measure(front_end: &FrontEnd, lead: &Lead) -> Finding<SleepFeature
     front_end.samples(lead).map(|epoch| of_epoch(&epoch))
 }
 
-fn of_epoch(epoch_uv: &[f64; EPOCH_SAMPLES]) -> SleepFeatures {
+pub(super) fn of_epoch(epoch_uv: &[f64; EPOCH_SAMPLES]) -> SleepFeatures {
     // The tables add 1 to the total of which each entropy takes its shares.
     let mut features = Vec::new();
     for coefficients in wavelet::decompose(epoch_uv, WAVELET_BANDS - 1) {

@@ -33,17 +33,16 @@ impl Detector for SleepStager {
     type Features = PerLead<SleepFeatures>;
 
     fn detect(&mut self, seconds: &[Self::Features], findings: &mut [Findings]) {
-        for (leads, Findings { second, .. }) in seconds.iter().zip(findings) {
+        for (leads, Findings { second, named }) in seconds.iter().zip(findings) {
             let Some(epoch) = &mut second.epoch else { continue };
             let seizure = second.seizure_event.as_ref();
             let has_seizure =
                 seizure.is_some_and(|event| event.ongoing || event.end_s > epoch.onset_s);
             // The stager skips such an epoch, or it would learn it as the sleeper's usual EEG.
-            epoch.sleep = if has_seizure {
-                self.step(&vec![Err(Reason::Seizure); leads.features.len()], &leads.history())
-            } else {
-                self.step(&leads.features, &leads.history())
-            };
+            let skipped = vec![Err(Reason::Seizure); leads.features.len()];
+            let features = if has_seizure { &skipped } else { &leads.features };
+            epoch.sleep = self.step(epoch.onset_s, features, &leads.history());
+            named.final_stages = self.take_final_stages();
         }
     }
 }

@@ -1,149 +1,272 @@
-//! Trains the stager's networks on stretches of nights, augmented anew on each pass.
+//! Trains the stager's networks on excerpts of nights, each augmented anew.
 
 use eegmon_learn::learner::network::{Causality, RecurrentNetwork};
 use eegmon_learn::learner::optimizer::Optimizer;
 use eegmon_learn::numeric::{Rng, rng, softmax};
 use ndarray::{Array2, aview1};
 use rand::RngExt;
-use rand::seq::SliceRandom;
+use rand::seq::{IndexedRandom, SliceRandom};
 use rayon::prelude::*;
 
-use super::context::{INPUTS, LogFeatures, NightAugmentation, SleepContext};
-use super::{Ensembles, STAGES, SleepTask, Stage};
+use super::augmentation::{Augmentation, NightLevels};
+use super::context::{InputLayout, LogFeatures, SleepContext};
+use super::{Ensembles, PerStage, STAGES, SleepTask, Stage};
 use crate::detect::training::{Example, Progress, TooLittleData};
+use crate::signal::montage::LeadKind;
 
-/// The list has two equal halves, so that two cores finish together.
-const MEMBERS: [Causality; 6] = {
-    use Causality::{Bidirectional, Causal};
-    [Bidirectional, Causal, Causal, Bidirectional, Causal, Causal]
-};
+const LIVE_MEMBERS: usize = 4;
+const HINDSIGHT_MEMBERS: usize = 2;
 const WIDTH: usize = 48;
-/// Two hours, so that a network sees a whole sleep cycle.
-const STRETCH_EPOCHS: usize = 256;
-const BATCH_STRETCHES: usize = 6;
-const PASSES: usize = 28;
-const LEARNING_RATE: f32 = 0.005;
+const BATCH_EPOCHS: usize = 1024;
 const WEIGHT_DECAY: f32 = 0.05;
 const DROPOUT: f32 = 0.1;
 /// N1 and N3 are scarce, and would otherwise be called too seldom.
-const STAGE_WEIGHTS: [f32; STAGES] = [1.0, 1.3, 1.0, 1.25, 1.0];
-/// A few nights are passed over more often, to give the optimizer at least this many steps.
-const MIN_STEPS: usize = 300;
-/// Recordings that start at any point keep the networks from relying on starting awake.
-const LATE_START_CHANCE: f64 = 0.5;
+const STAGE_WEIGHTS: PerStage = [1.0, 1.15, 1.0, 1.4, 1.0];
+
+/// A long excerpt gives the subject's statistics time to settle. It is learned in stretches.
+const LONG_EXCERPT_EPOCHS: usize = 768;
+const STRETCH_EPOCHS: usize = 128;
+/// Stretches wait in a pool of this size, so that a batch holds many nights.
+const POOLED_STRETCHES: usize = 384;
+/// Short excerpts teach the first minutes of a recording, when nothing is known of the subject.
+const SHORT_EXCERPT_EPOCHS: usize = 16;
+const SHORT_LIVE_CHANCE: f64 = 0.25;
+const SHORT_HINDSIGHT_CHANCE: f64 = 0.1;
+/// Most recordings begin awake, but a stage must not depend on it.
+const AWAKE_START_CHANCE: f64 = 0.4;
+/// Nor on a night having every stage, in the usual order.
+const MISSING_STAGES_CHANCE: f64 = 0.2;
+const SPLICED_CHANCE: f64 = 0.3;
+const MAX_SPLICES_PER_EPOCH: f64 = 0.08;
+
+/// How long and how hard networks are trained.
+struct Schedule {
+    passes: usize,
+    /// A few nights are passed over more often, to give the optimizer at least this many steps.
+    min_steps: usize,
+    learning_rate: f32,
+    /// The share of excerpts that are augmented.
+    augmented_share: f64,
+}
+
+const FROM_SCRATCH: Schedule =
+    Schedule { passes: 28, min_steps: 300, learning_rate: 0.004, augmented_share: 0.7 };
+const ADAPTING: Schedule =
+    Schedule { passes: 5, min_steps: 100, learning_rate: 0.000_5, augmented_share: 0.5 };
 
 /// Epochs in order, each with the scorer's stage if it has one.
 type Sequence<T> = Vec<(T, Option<Stage>)>;
+
+/// The usable epochs of one EEG lead of one recording.
+struct Night {
+    epochs: Sequence<LogFeatures>,
+    levels: NightLevels,
+    kind: LeadKind,
+    /// How often it is drawn.
+    weight: f32,
+}
 
 pub(super) fn train(
     examples: &[&Example<SleepTask>],
     seed: u64,
     progress: Progress,
 ) -> Result<Ensembles, TooLittleData> {
-    let is_scored = |night: &Sequence<LogFeatures>| night.iter().any(|(_, stage)| stage.is_some());
-    let nights: Vec<_> = examples.iter().map(|example| night(example)).filter(is_scored).collect();
-    if nights.is_empty() {
-        return Err(TooLittleData("scored epochs with usable EEG"));
-    }
-    // Once it has seen a block this large freed, glibc stops handing each batch's matrices back
-    // to the kernel, which otherwise takes a third of the time.
-    drop(std::hint::black_box(Vec::<u8>::with_capacity(30 << 20)));
-    let member_progress = |share| progress(share / MEMBERS.len() as f64);
-    let members = MEMBERS.par_iter().enumerate().map(|(index, &causality)| {
-        (causality, fit(&nights, causality, &mut rng(seed, index), &member_progress))
-    });
-    let (live, hindsight) = members.partition_map(|(causality, network)| match causality {
-        Causality::Causal => rayon::iter::Either::Left(network),
-        Causality::Bidirectional => rayon::iter::Either::Right(network),
-    });
-    Ok(Ensembles { live, hindsight })
+    let rng = &mut rng(seed, 0);
+    let inputs = InputLayout::Current.inputs();
+    let mut members = |count, causality| {
+        (0..count).map(|_| RecurrentNetwork::new(inputs, WIDTH, STAGES, causality, rng)).collect()
+    };
+    let untrained = Ensembles {
+        live: members(LIVE_MEMBERS, Causality::Causal),
+        hindsight: members(HINDSIGHT_MEMBERS, Causality::Bidirectional),
+        robust: Vec::new(),
+    };
+    FROM_SCRATCH.fit_all(untrained, examples, seed, progress)
 }
 
-/// The usable epochs of a recording's best lead.
-fn night(example: &Example<SleepTask>) -> Sequence<LogFeatures> {
-    let epochs = example.measurements.periods.iter().zip(&example.labels);
-    epochs
-        .filter_map(|(leads, &stage)| Some((LogFeatures::of(leads.first()?.as_ref().ok()?), stage)))
-        .collect()
-}
-
-fn fit(
-    nights: &[Sequence<LogFeatures>],
-    causality: Causality,
-    rng: &mut Rng,
+pub(super) fn adapt(
+    ensembles: &Ensembles,
+    examples: &[&Example<SleepTask>],
+    seed: u64,
     progress: Progress,
-) -> RecurrentNetwork {
-    let epochs: usize = nights.iter().map(Vec::len).sum();
-    let steps = (PASSES * epochs / (STRETCH_EPOCHS * BATCH_STRETCHES)).max(MIN_STEPS);
-    let mut network = RecurrentNetwork::new(INPUTS, WIDTH, STAGES, causality, rng);
-    let mut optimizer = Optimizer::new(LEARNING_RATE, WEIGHT_DECAY, steps);
-
-    let mut stretches = Vec::new();
-    for _ in 0..steps {
-        while stretches.len() < BATCH_STRETCHES {
-            stretches
-                .extend(nights.iter().flat_map(|night| cut(&augment(night, causality, rng), rng)));
-            stretches.shuffle(rng);
-        }
-        let (rows, stages) = interleave(&stretches.split_off(stretches.len() - BATCH_STRETCHES));
-        let mut gradient = network.gradient(&rows, BATCH_STRETCHES, (DROPOUT, rng), |scores| {
-            cross_entropy_slope(scores, &stages)
-        });
-        let slopes: Vec<_> = gradient.parameters().map(|slope| *slope).collect();
-        optimizer.step(network.parameters(), &slopes);
-        progress(1.0 / steps as f64);
-    }
-    network
+) -> Result<Ensembles, TooLittleData> {
+    ADAPTING.fit_all(ensembles.clone(), examples, seed, progress)
 }
 
-/// The inputs that a night would have given on other equipment, perhaps started late.
-fn augment(
-    night: &Sequence<LogFeatures>,
-    causality: Causality,
-    rng: &mut Rng,
-) -> Sequence<[f32; INPUTS]> {
-    let whole_night = SleepContext::of_whole(night.iter().map(|(log_features, _)| log_features));
-    let augmentation = NightAugmentation::draw(rng);
-    let split =
-        if rng.random_bool(LATE_START_CHANCE) { rng.random_range(0..night.len()) } else { 0 };
+impl Schedule {
+    fn fit_all(
+        &self,
+        mut ensembles: Ensembles,
+        examples: &[&Example<SleepTask>],
+        seed: u64,
+        progress: Progress,
+    ) -> Result<Ensembles, TooLittleData> {
+        let nights: Vec<_> = examples.iter().flat_map(|example| nights_of(example)).collect();
+        if nights.is_empty() {
+            return Err(TooLittleData("scored epochs with usable EEG"));
+        }
+        let epochs: usize =
+            examples.iter().map(|example| example.labels.iter().flatten().count()).sum();
+        let steps = (self.passes * epochs / BATCH_EPOCHS).max(self.min_steps);
+        // Once it has seen a block this large freed, glibc stops handing each batch's matrices back
+        // to the kernel, which otherwise takes a third of the time.
+        drop(std::hint::black_box(Vec::<u8>::with_capacity(30 << 20)));
 
-    let mut sequence = Vec::new();
-    for part in [&night[..split], &night[split..]] {
-        let augmented: Vec<_> = part
-            .iter()
-            .map(|(log_features, _)| augmentation.apply(log_features, &whole_night, rng))
-            .collect();
-        let mut context = match causality {
-            Causality::Causal => SleepContext::new(causality),
-            Causality::Bidirectional => SleepContext::of_whole(&augmented),
-        };
-        for (log_features, &(_, stage)) in augmented.iter().zip(part) {
-            if causality == Causality::Causal {
-                context.observe(log_features);
+        // The slower networks go first, so that the cores finish together.
+        let hindsight =
+            ensembles.hindsight.iter_mut().map(|network| (network, Causality::Bidirectional));
+        let live = ensembles.live.iter_mut().map(|network| (network, Causality::Causal));
+        let members: Vec<_> = hindsight.chain(live).collect();
+        let step_share = 1.0 / (members.len() * steps) as f64;
+        members.into_iter().enumerate().par_bridge().for_each(|(index, (network, causality))| {
+            let mut excerpts = Excerpts {
+                nights: &nights,
+                causality,
+                layout: InputLayout::of(network),
+                augmented_share: self.augmented_share,
+                stretches: Vec::new(),
+            };
+            let rng = &mut rng(seed, index + 1);
+            let mut optimizer = Optimizer::new(self.learning_rate, WEIGHT_DECAY, steps);
+            for _ in 0..steps {
+                learn(network, &mut optimizer, &excerpts.next_batch(rng), rng);
+                progress(step_share);
             }
-            sequence.push((context.inputs(log_features), stage));
-        }
+        });
+        Ok(ensembles)
     }
-    sequence
 }
 
-/// Cuts a sequence into stretches, from a random offset.
-fn cut<T: Clone>(sequence: &[T], rng: &mut Rng) -> Vec<Vec<T>> {
-    let (head, rest) = sequence.split_at(rng.random_range(1..=STRETCH_EPOCHS.min(sequence.len())));
-    std::iter::once(head).chain(rest.chunks(STRETCH_EPOCHS)).map(<[T]>::to_vec).collect()
+/// A recording counts as the square root of its scored epochs, shared among its leads. So a few
+/// short recordings from other labs are not lost among many nights from one.
+fn nights_of(example: &Example<SleepTask>) -> Vec<Night> {
+    let night_of = |(lead, name): (usize, &String)| {
+        let kind = Some(LeadKind::of(name)).filter(|kind| kind.is_eeg())?;
+        let labelled = example.measurements.periods.iter().zip(&example.labels);
+        let epochs: Sequence<_> = labelled
+            .filter_map(|(leads, &stage)| {
+                Some((LogFeatures::of(leads.get(lead)?.as_ref().ok()?), stage))
+            })
+            .collect();
+        let scored = epochs.iter().filter(|(_, stage)| stage.is_some()).count();
+        (scored > 0).then(|| Night {
+            levels: NightLevels::of(&epochs),
+            epochs,
+            kind,
+            weight: (scored as f32).sqrt(),
+        })
+    };
+    let mut nights: Vec<_> =
+        example.measurements.leads.iter().enumerate().filter_map(night_of).collect();
+    let leads = nights.len() as f32;
+    for night in &mut nights {
+        night.weight /= leads;
+    }
+    nights
 }
 
-/// A batch in the networks' layout. Short stretches end in blank, unscored epochs.
-fn interleave(stretches: &[Sequence<[f32; INPUTS]>]) -> (Array2<f32>, Vec<Option<Stage>>) {
-    let mut rows = Array2::zeros((STRETCH_EPOCHS * stretches.len(), INPUTS));
-    let mut stages = vec![None; rows.nrows()];
-    for (index, stretch) in stretches.iter().enumerate() {
-        for (step, (inputs, stage)) in stretch.iter().enumerate() {
-            rows.row_mut(step * stretches.len() + index).assign(&aview1(inputs));
-            stages[step * stretches.len() + index] = *stage;
+/// An endless supply of batches for one network.
+struct Excerpts<'a> {
+    nights: &'a [Night],
+    causality: Causality,
+    layout: InputLayout,
+    augmented_share: f64,
+    stretches: Vec<Sequence<Vec<f32>>>,
+}
+
+impl Excerpts<'_> {
+    /// Sequences of one length.
+    fn next_batch(&mut self, rng: &mut Rng) -> Vec<Sequence<Vec<f32>>> {
+        let is_live = self.causality == Causality::Causal;
+        if rng.random_bool(if is_live { SHORT_LIVE_CHANCE } else { SHORT_HINDSIGHT_CHANCE }) {
+            let count = BATCH_EPOCHS / SHORT_EXCERPT_EPOCHS;
+            return (0..count).map(|_| self.draw(SHORT_EXCERPT_EPOCHS, rng)).collect();
         }
+        while self.stretches.len() < POOLED_STRETCHES {
+            let mut excerpt = self.draw(LONG_EXCERPT_EPOCHS, rng);
+            while let Some(start) = excerpt.len().checked_sub(STRETCH_EPOCHS) {
+                self.stretches.push(excerpt.split_off(start));
+            }
+        }
+        self.stretches.shuffle(rng);
+        self.stretches.split_off(self.stretches.len() - BATCH_EPOCHS / STRETCH_EPOCHS)
     }
-    (rows, stages)
+
+    /// The inputs of an excerpt of a random night, as if it were a whole recording.
+    fn draw(&self, length: usize, rng: &mut Rng) -> Sequence<Vec<f32>> {
+        let night = self.nights.choose_weighted(rng, |night| night.weight);
+        let night = night.expect("there are nights, each with a weight");
+        let mut excerpt = excerpt_of(&night.epochs, length, rng);
+        if rng.random_bool(self.augmented_share) {
+            let mut augmentation = Augmentation::draw(&night.levels, night.kind, rng);
+            for (epoch, stage) in &mut excerpt {
+                *epoch = augmentation.apply(*epoch, *stage, rng);
+            }
+        }
+        let mut context = match self.causality {
+            Causality::Causal => SleepContext::new(self.causality),
+            Causality::Bidirectional => {
+                SleepContext::of_whole(excerpt.iter().map(|(epoch, _)| epoch))
+            }
+        };
+        let inputs = |(epoch, stage): &(LogFeatures, _)| {
+            if self.causality == Causality::Causal {
+                context.observe(epoch);
+            }
+            (context.inputs(epoch, self.layout), *stage)
+        };
+        excerpt.iter().map(inputs).collect()
+    }
+}
+
+/// `length` epochs of a night. Where the night ends, the excerpt goes on from a random place.
+fn excerpt_of(
+    night: &Sequence<LogFeatures>,
+    length: usize,
+    rng: &mut Rng,
+) -> Sequence<LogFeatures> {
+    let lacks_stages = rng.random_bool(MISSING_STAGES_CHANCE);
+    let is_missing = Stage::ALL.map(|_| lacks_stages && rng.random_bool(0.4));
+    let is_kept = |(_, stage): &&(_, Option<Stage>)| stage.is_none_or(|s| !is_missing[s as usize]);
+    let mut kept: Vec<_> = night.iter().filter(is_kept).collect();
+    if kept.is_empty() {
+        kept = night.iter().collect();
+    }
+
+    let is_spliced = rng.random_bool(SPLICED_CHANCE);
+    let splice_chance = if is_spliced { rng.random_range(0.0..MAX_SPLICES_PER_EPOCH) } else { 0.0 };
+    let before_sleep = kept.iter().take_while(|(_, stage)| stage.is_none_or(|s| s == Stage::Wake));
+    let starts =
+        if rng.random_bool(AWAKE_START_CHANCE) { before_sleep.count().max(1) } else { kept.len() };
+    let mut place = rng.random_range(0..starts);
+    let next_epoch = |_| {
+        if place == kept.len() || rng.random_bool(splice_chance) {
+            place = rng.random_range(0..kept.len());
+        }
+        place += 1;
+        *kept[place - 1]
+    };
+    (0..length).map(next_epoch).collect()
+}
+
+fn learn(
+    network: &mut RecurrentNetwork,
+    optimizer: &mut Optimizer,
+    batch: &[Sequence<Vec<f32>>],
+    rng: &mut Rng,
+) {
+    // The networks take all sequences' first epochs, then their second, and so on.
+    let epochs =
+        || (0..batch[0].len()).flat_map(|step| batch.iter().map(move |sequence| &sequence[step]));
+    let mut rows = Array2::zeros((BATCH_EPOCHS, network.inputs()));
+    for (mut row, (inputs, _)) in rows.rows_mut().into_iter().zip(epochs()) {
+        row.assign(&aview1(inputs));
+    }
+    let stages: Vec<_> = epochs().map(|&(_, stage)| stage).collect();
+    let slope = |scores| cross_entropy_slope(scores, &stages);
+    let mut gradient = network.gradient(&rows, batch.len(), (DROPOUT, rng), slope);
+    let slopes: Vec<_> = gradient.parameters().map(|slope| *slope).collect();
+    optimizer.step(network.parameters(), &slopes);
 }
 
 /// The gradient of the weighted mean cross-entropy by the scores.

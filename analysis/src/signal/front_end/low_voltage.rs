@@ -52,12 +52,19 @@ impl LowVoltageMeter {
     }
 
     /// Whether the window of the suppression ratio has neither true silences nor bursts. Silences
-    /// would lower the 10th percentile of its amplitude, and bursts would raise the 70th.
+    /// would lower the 10th percentile of its amplitude, and bursts would raise the 70th. Blinks
+    /// raise that too, but unlike bursts they leave the steps between samples small.
     pub(super) fn is_evenly_faint(&self) -> bool {
-        let mut rms_uv: Vec<_> = self.seconds.iter().map(|second| second.rms_uv).collect();
-        rms_uv.sort_by(f64::total_cmp);
-        let percentile = |pct: usize| rms_uv.get(rms_uv.len() * pct / 100).copied().unwrap_or(0.0);
-        percentile(10) >= LEAST_RMS_UV && percentile(70) <= MAX_CONTRAST * percentile(10)
+        let percentiles = |size_uv: fn(&SecondRms) -> f64| {
+            let mut sizes_uv: Vec<_> = self.seconds.iter().map(size_uv).collect();
+            sizes_uv.sort_by(f64::total_cmp);
+            [10, 70].map(|pct| sizes_uv.get(sizes_uv.len() * pct / 100).copied().unwrap_or(0.0))
+        };
+        let [quiet_uv, loud_uv] = percentiles(|second| second.rms_uv);
+        let [small_step_uv, large_step_uv] = percentiles(|second| second.step_rms_uv);
+        let has_bursts =
+            loud_uv > MAX_CONTRAST * quiet_uv && large_step_uv > MAX_CONTRAST * small_step_uv;
+        quiet_uv >= LEAST_RMS_UV && !has_bursts
     }
 
     /// Whether the last epoch is of one size throughout, and smoother than an amplifier's noise.

@@ -63,6 +63,14 @@ impl Modality {
     }
 }
 
+/// Whether an EMG's label names the chin, or no muscle at all.
+pub(super) fn is_chin(label: &str) -> bool {
+    let label = label.to_uppercase();
+    let says_nothing =
+        |word: &str| word.trim_start_matches("EMG").bytes().all(|c| c.is_ascii_digit());
+    ["CHIN", "MENT"].iter().any(|chin| label.contains(chin)) || words(&label).all(says_nothing)
+}
+
 fn words(label: &str) -> impl Iterator<Item = &str> {
     label.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty())
 }

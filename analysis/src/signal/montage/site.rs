@@ -33,6 +33,7 @@ impl Site {
     pub(super) const FPZ: Self = Self { name: Cow::Borrowed("Fpz"), position: (0.0, -2.0) };
     pub(super) const FZ: Self = Self { name: Cow::Borrowed("Fz"), position: (0.0, -1.0) };
     pub(super) const CZ: Self = Self { name: Cow::Borrowed("Cz"), position: (0.0, 0.0) };
+    pub(super) const OZ: Self = Self { name: Cow::Borrowed("Oz"), position: (0.0, 2.0) };
 
     /// A site from its name in capitals, old or new.
     pub(super) fn parse(word: &str) -> Option<Self> {
@@ -55,6 +56,16 @@ impl Site {
     /// The distances to the right of and behind the vertex, on a flat map in 20% steps.
     pub fn position(&self) -> (f64, f64) {
         self.position
+    }
+
+    /// Whether it lies in the row of Fz, or before it.
+    pub(super) fn is_frontal(&self) -> bool {
+        self.position.1 <= Self::FZ.position.1
+    }
+
+    /// Whether it lies behind the row of Pz.
+    pub(super) fn is_occipital(&self) -> bool {
+        self.position.1 > 1.0
     }
 
     pub(super) fn distance(&self, other: &Self) -> f64 {

@@ -138,8 +138,9 @@ pub(super) fn seizures(excerpt: &Excerpt, charts: &TrendCharts) -> Result<Markup
 /// A chart of each further measure, and a count of each further kind of detection.
 pub(super) fn named(excerpt: &Excerpt, charts: &TrendCharts) -> Result<Markup, Error> {
     let stored = excerpt.session.further_measures()?;
-    let measures =
-        detect::measures().filter(|measure| stored.iter().any(|name| name == measure.name));
+    let measures = detect::measures().filter(|measure| {
+        stored.iter().any(|name| name == measure.name) && measure.is_shown(excerpt.profile())
+    });
     let counts = excerpt.detection_counts();
     let pooled = |measure: &Measure| match measure.pooling {
         Pooling::Mean => "mean",

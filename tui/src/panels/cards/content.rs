@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use eegmon_analysis::alarm::Limits;
+use eegmon_analysis::detect::depth::{EMG, SQI};
 use eegmon_analysis::detect::sleep::Stage;
 use eegmon_analysis::detect::training::TaskKind;
 use eegmon_analysis::{EPOCH_S, Finding, Reason, Second};
@@ -45,6 +46,11 @@ impl CardContent {
             },
             TaskKind::Depth => {
                 let mut content = read(&|second| depth(second, bed.target()));
+                if let Ok(second) = second {
+                    // They follow the suppression ratio, or the reason why there is no index.
+                    let place = 1 + 2 * usize::from(second.is_seizing() && second.depth.is_ok());
+                    content.details.splice(place..place, signal_details(bed, second.time_s));
+                }
                 if let Some(index) = bed.reference() {
                     content.details.insert(1, detail("ref. BIS", &index));
                 }
@@ -201,6 +207,23 @@ fn depth(second: &Second, target: Option<Limits>) -> Finding<CardContent> {
         None => theme::TEXT,
     };
     Ok(CardContent { value: format!("{:.0}", depth.index), color, details })
+}
+
+/// The EMG level and the signal-quality index, each in a warning colour if it casts doubt.
+fn signal_details(bed: &BedState, time_s: u32) -> impl Iterator<Item = Line<'static>> {
+    [(&EMG, "EMG", " dB"), (&SQI, "SQI", "%")].into_iter().filter_map(
+        move |(measure, name, unit)| {
+            // A second's measures arrive just after its other findings.
+            let at = |end_s: u32| bed.timeline.pooled(measure, end_s.checked_sub(1)?..end_s);
+            let value = at(time_s).or_else(|| at(time_s.checked_sub(1)?))?;
+            let text = format!("{value:.0}{unit}");
+            Some(if measure.normal.contains(&value) {
+                detail(name, &text)
+            } else {
+                warning(&format!("{name} {text}"), theme::CAUTION)
+            })
+        },
+    )
 }
 
 fn forecast(second: &Second) -> Finding<CardContent> {

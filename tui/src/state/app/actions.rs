@@ -1,9 +1,9 @@
 //! What each key does.
 
 use eegmon_analysis::EPOCH_S;
-use eegmon_analysis::alarm::AlarmKind;
+use eegmon_analysis::alarm::{Alarm, AlarmKind};
 use eegmon_store::protocol::{Command, marker_text};
-use eegmon_store::{Correction, CorrectionKind, EventKind};
+use eegmon_store::{Correction, CorrectionKind, EventKind, Verdict};
 use termina::event::KeyCode;
 
 use super::{App, BackgroundJob, LinkState};
@@ -110,6 +110,7 @@ impl App {
             (Action::Acknowledge, ..) => {
                 self.send_command(Command::Acknowledge(self.last_shown_alarm))
             }
+            (Action::JudgeSeizure(verdict), ..) => self.judge_seizure(verdict),
             (Action::PauseAudio, ..) => self.send_command(Command::ToggleAudioPause),
             (Action::EditLimits, _, Some((bed, _))) => {
                 self.dialog = Some(Dialog::Limits { limits: bed.limits, cursor: 0 })
@@ -216,6 +217,31 @@ impl App {
             return self.send_command(Command::Mark { time_s, text });
         }
         self.correct(time_s, CorrectionKind::Marker(marker_text(&text)));
+    }
+
+    /// Only a seizure that is on the screen as an alarm can be rejected, so that a stray key
+    /// cannot silence one that nobody has seen.
+    fn judge_seizure(&mut self, verdict: Verdict) {
+        let Some((bed, _)) = &self.recording else { return };
+        let is_shown =
+            |alarm: &&Alarm| alarm.kind == AlarmKind::Seizure && alarm.id <= self.last_shown_alarm;
+        let alarm = bed.timeline.alarms.values().rfind(|alarm| alarm.kind == AlarmKind::Seizure);
+        let latest = bed.timeline.events.iter().rfind(|event| event.kind == EventKind::Seizure);
+        let Some((event, _)) = latest.zip(alarm.filter(is_shown)) else {
+            return self.notify("No seizure has been detected");
+        };
+        let onset_s = crate::whole_s(event.onset_s);
+        let present = bed.second.as_ref().and_then(|second| second.seizure_event.as_ref());
+        let command = match verdict {
+            Verdict::Rejected if present.is_none_or(|event| event.onset_s != onset_s) => {
+                return self
+                    .notify("No seizure is under way; `eegmon review` rejects an earlier one");
+            }
+            Verdict::Rejected => Command::RejectSeizure { onset_s },
+            Verdict::Confirmed => Command::RestoreSeizure { onset_s },
+        };
+        self.send_command(command);
+        self.correct(onset_s.into(), CorrectionKind::Seizure(verdict));
     }
 
     fn correct(&mut self, onset_s: f64, ruling: CorrectionKind) {
