@@ -90,15 +90,17 @@ impl Montage {
         }))
     }
 
-    /// The occipital channel that has the reference of `lead`, so that their sizes compare.
+    /// An occipital channel whose size compares with that of a frontal `lead`, since neither is
+    /// recorded against the scalp.
     pub(crate) fn occipital_beside(&self, lead: &Lead) -> Option<&Lead> {
-        let own = self.channels.iter().find(|channel| channel.lead.plus == lead.plus)?;
-        let own = own.placement.as_ref().filter(|placement| placement.site.is_frontal())?;
-        let fits = |other: &Placement| {
-            other.site.is_occipital() && other.scalp_reference() == own.scalp_reference()
+        let lies = |channel: &EegChannel, is_there: fn(&Site) -> bool| {
+            channel
+                .placement
+                .as_ref()
+                .is_some_and(|p| is_there(&p.site) && p.scalp_reference().is_none())
         };
-        let mut channels = self.channels.iter();
-        channels.find(|channel| channel.placement.as_ref().is_some_and(fits)).map(|c| &c.lead)
+        self.channels.iter().find(|own| own.lead == *lead && lies(own, Site::is_frontal))?;
+        self.channels.iter().find(|other| lies(other, Site::is_occipital)).map(|other| &other.lead)
     }
 
     /// Every distinct lead, made bipolar where the electrodes allow, as seizures are read.
@@ -282,7 +284,7 @@ mod tests {
     #[test]
     fn a_full_montage_is_staged_on_every_region() {
         let leads = montage("Fp1,Fp2,F7,F3,Fz,F4,F8,T3,C3,Cz,C4,T4,P3,Pz,P4,O1,O2").for_sleep();
-        assert_eq!(names(&leads), "Fp1-Cz Fp2-C4 Fz C3 C4 O1 O2");
+        assert_eq!(names(&leads), "Fp1-Cz Fp2-C3 Fz-Pz C3 C4 O1 O2");
     }
 
     #[test]

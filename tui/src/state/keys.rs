@@ -116,7 +116,7 @@ const BINDINGS: &[Binding] = {
         bind(LIVE, ["a", "ack", "acknowledge alarms"], &[(Char('a'), Action::Acknowledge)]),
         bind(LIVE, ["p", "mute", "pause the bell for 2 min"], &[(Char('p'), Action::PauseAudio)]),
         bind(LIVE, ["l", "", "alarm limits"], &[(Char('l'), Action::EditLimits)]),
-        bind(LIVE, ["n y", "", "not a seizure; or it is one"],
+        bind(LIVE, ["n y", "", "not a seizure; undo that"],
             &[(Char('n'), Action::JudgeSeizure(Verdict::Rejected)), (Char('y'), Action::JudgeSeizure(Verdict::Confirmed))]),
         bind(REVIEW, ["w 1 2 3 r", "stage", "rescore the epoch"], &[
             (Char('w'), Rescore(Stage::Wake)), (Char('0'), Rescore(Stage::Wake)), (Char('1'), Rescore(Stage::N1)),

@@ -8,7 +8,7 @@ use eegmon_learn::stats::Average;
 use super::context::{DepthContext, INPUTS, SpectrumSummary};
 use super::openibis::Openibis;
 use super::suppression::{self, SuppressionLimit};
-use super::wake_signs::{self, WakeSigns};
+use super::wake_signs::{Strengths, WakeSigns};
 use super::{Depth, DepthFeatures, DepthTask, DepthWeights, IndexModel, LEVEL_EDGES};
 use crate::detect::training::{SampleHistory, Trained, first_available};
 use crate::recipe::LiveReader;
@@ -45,7 +45,7 @@ pub(crate) struct PendingSecond {
 /// What lowers and lifts a lead's index.
 struct Bounds {
     suppression_pct: f32,
-    wake_strength: f32,
+    wake_signs: Strengths,
 }
 
 /// What a second does to a lead's [`SpectralIndex`].
@@ -98,8 +98,8 @@ impl DepthEstimator {
         for (position, (lead, features)) in self.leads.iter_mut().zip(features).enumerate() {
             let update = lead.step(&self.weights, features, (history, position), &mut self.queue);
             let (update, availability) = lead.count_second(update);
-            let wake_strength = lead.wake_signs.strength();
-            updates.push((update, Bounds { suppression_pct: lead.suppression_pct, wake_strength }));
+            let wake_signs = lead.wake_signs.strengths();
+            updates.push((update, Bounds { suppression_pct: lead.suppression_pct, wake_signs }));
             outcomes.push(availability.map(|()| position));
         }
         let position = first_available(outcomes.into_iter());
@@ -112,7 +112,7 @@ impl DepthEstimator {
         let PendingSecond { updates, best } = pending;
         let mut depth = Err(Reason::WarmUp);
         for (position, (update, bounds)) in updates.into_iter().enumerate() {
-            let Bounds { suppression_pct, wake_strength } = bounds;
+            let Bounds { suppression_pct, wake_signs } = bounds;
             let index = &mut self.indices[position];
             match (update, &*self.weights) {
                 (IndexUpdate::Restart, _) => *index = SpectralIndex::new(),
@@ -123,7 +123,7 @@ impl DepthEstimator {
                 (IndexUpdate::Set(value), _) => index.value = Some(value),
                 (IndexUpdate::None | IndexUpdate::Queued, _) => {}
             }
-            let lifted = index.value.map(|value| wake_signs::lift(value, wake_strength));
+            let lifted = index.value.map(|value| wake_signs.lift(value));
             let limited = index.limit.apply(lifted, suppression_pct);
             let is_known = index.value.is_some() || suppression::decides_alone(suppression_pct);
             if let Ok((best_position, summary)) = &best

@@ -45,6 +45,8 @@ pub struct DepthFeatures {
     pub(super) suppressed: [bool; 2],
     /// Whether most of this second is suppressed, by the test that ignores drift.
     is_suppressed: bool,
+    /// Whether both seconds are faint noise, whose spectrum would read as waking.
+    is_noise: bool,
     pub(super) suppression_pct: f32,
     /// The windows of both half seconds, for openibis, which takes its own spectra.
     pub(super) samples_uv: Box<[f32]>,
@@ -53,7 +55,7 @@ pub struct DepthFeatures {
 impl DepthFeatures {
     /// Whether the spectrum is that of cortical activity, and not of what is left without it.
     pub(super) fn is_active(&self) -> bool {
-        self.suppressed == [false; 2] && !self.is_suppressed
+        self.suppressed == [false; 2] && !self.is_suppressed && !self.is_noise
     }
 }
 
@@ -63,6 +65,7 @@ pub(super) struct DepthWindow {
     spectrum: Arc<Spectrum>,
     occipital_spectrum: Option<Arc<Spectrum>>,
     is_suppressed: bool,
+    is_noise: bool,
     suppression_pct: f32,
 }
 
@@ -99,6 +102,7 @@ impl SignalWindow for DepthWindow {
             samples_uv: front_end.samples(lead)?,
             spectrum: front_end.spectrum(lead, 0),
             is_suppressed,
+            is_noise: front_end.is_only_noise(lead, WINDOW / RATE),
             suppression_pct,
         })
     }
@@ -126,6 +130,7 @@ impl DepthWindow {
             roughness: narrow(petrosian(&slopes) - 1.0),
             suppressed: [STEP, 2 * STEP].map(is_suppressed),
             is_suppressed: self.is_suppressed,
+            is_noise: self.is_noise,
             suppression_pct: self.suppression_pct,
             samples_uv: self.samples_uv.iter().copied().map(narrow).collect(),
         }

@@ -14,7 +14,7 @@ use crate::signal::dsp::ramp;
 const SLOWED_CHANCE: f64 = 0.3;
 const ENLARGED_CHANCE: f64 = 0.15;
 /// Ordinary EEG also changes, when the patient stirs. This share of seizure-free leads does so often.
-const RESTLESS_CHANCE: f64 = 0.5;
+const RESTLESS_CHANCE: f64 = 0.2;
 /// How the log power falls with the log frequency, above the highest bin.
 const UPPER_SLOPE: f32 = -2.5;
 

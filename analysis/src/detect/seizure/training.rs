@@ -102,7 +102,7 @@ pub(super) fn train(
         let ictal_weight = match first_s {
             0 if begins_in_seizure => 2.0,
             0 => 1.0,
-            _ => 0.5,
+            _ => 0.3,
         };
         AugmentedCopy { ictal_weight, ..augment(example, first_s, in_seizure, rng) }
     });

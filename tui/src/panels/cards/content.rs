@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use eegmon_analysis::alarm::Limits;
-use eegmon_analysis::detect::depth::{EMG, SQI};
+use eegmon_analysis::detect::depth::{Depth, EMG, SQI};
 use eegmon_analysis::detect::sleep::Stage;
 use eegmon_analysis::detect::training::TaskKind;
 use eegmon_analysis::{EPOCH_S, Finding, Reason, Second};
@@ -16,6 +16,9 @@ use crate::is_marked_suppression;
 use crate::panels::plain;
 use crate::render::theme;
 use crate::state::bed::BedState;
+
+/// SEF, MF and entropy, which end the depth card.
+const SPECTRUM_DETAILS: usize = 3;
 
 /// The findings on show, or why there are none.
 type Shown<'a> = Result<&'a Second, &'static str>;
@@ -47,8 +50,10 @@ impl CardContent {
             TaskKind::Depth => {
                 let mut content = read(&|second| depth(second, bed.target()));
                 if let Ok(second) = second {
-                    // They follow the suppression ratio, or the reason why there is no index.
-                    let place = 1 + 2 * usize::from(second.is_seizing() && second.depth.is_ok());
+                    // They come before the spectrum's figures, and after any warning.
+                    let has_spectrum = second.depth.as_ref().is_ok_and(Depth::has_spectrum);
+                    let place =
+                        content.details.len() - if has_spectrum { SPECTRUM_DETAILS } else { 0 };
                     content.details.splice(place..place, signal_details(bed, second.time_s));
                 }
                 if let Some(index) = bed.reference() {
