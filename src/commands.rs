@@ -59,7 +59,15 @@ pub fn run(cli: Cli) -> Result<()> {
         CliCommand::Export(args) => export::export(&args),
         CliCommand::Emulate(args) => emulate::emulate(&args),
         CliCommand::Train(args) => learn::train(&args),
-        CliCommand::Evaluate(args) => learn::evaluate(&args),
+        CliCommand::Evaluate(args) => {
+            // A score must follow from its command alone.
+            if config().is_ok_and(|config| !config.models.is_empty()) {
+                crate::console::note(
+                    "The configuration's models are not scored; name them with --model",
+                );
+            }
+            learn::evaluate(&args)
+        }
         CliCommand::Bci(BciCommand::Calibrate(args)) => {
             bci::calibrate(&args, config()?.screen(plain(args.look)))
         }

@@ -128,12 +128,12 @@ fn known_subjects<'a>(names: &[String], subjects: &BTreeSet<&'a str>) -> Result<
     names.iter().map(known).collect()
 }
 
-fn warn_if_trained_on<T: Labelled>(model: &Model<T>, scored: &BTreeSet<&str>) {
+fn warn_if_trained_on<T: Labelled>(model: &Model<T>, scored: &BTreeSet<&str>, remedy: &str) {
     let trained_on = model.card().provenance.subjects.iter().map(String::as_str);
     let seen: Vec<_> = trained_on.filter(|subject| scored.contains(subject)).collect();
     if !seen.is_empty() {
         console::warn(format!(
-            "{} was trained on {}, so these scores flatter it; use --folds",
+            "{} was trained on {}, so these scores flatter it; {remedy}",
             model.id(),
             seen.join(", ")
         ));

@@ -42,14 +42,17 @@ fn what_the_operator_does_is_stored_and_seen_on_every_screen() {
 fn a_seizure_is_rejected_with_one_key_and_that_is_logged_and_can_be_undone() {
     let env = TestEnv::new();
     let mut terminal = TestTerminal::open(&env, "monitor sim:seizure --speed 10 --db a.db");
-    terminal.wait_for("● recording").press("n").wait_for("No seizure has been detected");
-    terminal.wait_for("Seizure on").press("n").wait_for("no longer rings");
+    terminal.wait_for("● recording").press("n").wait_for("No seizure is under way");
+    terminal.press("y").wait_for("nothing to undo");
+    terminal.wait_for("Seizure on").press("n").wait_for("y undoes");
+    env.wait_until_stored("a", env.coverage("a").duration_s + 5.0);
     terminal.press("y").wait_for("seizure confirmed").press("qs").finish("(stopped)");
 
     let events = env.export("a", "events").of_kind("setting");
     let [rejected, restored] = events.texts("text")[..] else { panic!("{:?}", events.rows) };
     assert!(rejected.starts_with("not a seizure") && restored.starts_with("a seizure after all"));
     assert!(env.export("a", "alarms").numbers("acknowledged_s")[0].is_finite());
+    assert_eq!(env.export("a", "detections").of_kind("seizure").texts("verdict")[0], "confirmed");
 }
 
 #[test]

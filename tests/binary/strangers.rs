@@ -69,7 +69,7 @@ fn a_rejected_pattern_stops_ringing_and_a_different_seizure_still_rings() {
     assert_eq!(seizure_alarms_s(&env, "unheeded").len(), 3);
 
     let mut terminal = TestTerminal::open(&env, "monitor case.edf --speed 40 --db a.db");
-    terminal.wait_for("Seizure on").wait_for("0:02:").press("n").wait_for("no longer rings");
+    terminal.wait_for("Seizure on").wait_for("0:02:").press("n").wait_for("y undoes");
     env.wait_until_stored("a", 500.0);
     terminal.wait_for("■ ended");
     assert!(matches!(seizure_alarms_s(&env, "a")[..], [60.0..100.0, 620.0..660.0]));

@@ -38,6 +38,7 @@ const LEVEL_EDGES: [f32; 7] = [100.0, 80.0, 60.0, 50.0, 40.0, 25.0, 0.0];
 pub const DEPTH: Measure = Measure {
     name: "depth",
     title: "Depth",
+    description: "From 0, no activity, to 100, awake.",
     axis: [0.0, 100.0],
     axis_labels: ["0", "100"],
     normal: 0.0..=100.0,
@@ -49,6 +50,7 @@ pub const DEPTH: Measure = Measure {
 pub const SUPPRESSION: Measure = Measure {
     name: "suppression_pct",
     title: "Suppression %",
+    description: "The share of the last 63 s that was suppressed.",
     axis: [0.0, 100.0],
     axis_labels: ["0", "100"],
     normal: 0.0..=10.0,

@@ -17,6 +17,7 @@ use crate::{Finding, Quality, Reason};
 pub const SPO2: Measure = Measure {
     name: "spo2_pct",
     title: "SpO2 %",
+    description: "The oximeter's oxygen saturation.",
     axis: [70.0, 100.0],
     axis_labels: ["70", "100"],
     normal: 90.0..=100.0,

@@ -46,6 +46,7 @@ const SIGNIFICANCE: f64 = 0.05;
 pub const FORECAST_RISK: Measure = Measure {
     name: "forecast_risk",
     title: "Forecast risk %",
+    description: "The forecast risk of a seizure.",
     axis: [0.0, 1.0],
     axis_labels: ["0", "100"],
     normal: 0.0..=THRESHOLD,

@@ -18,6 +18,8 @@ pub struct Measure {
     pub name: &'static str,
     /// The heading of its trend.
     pub title: &'static str,
+    /// What a report says of it, in a sentence or two.
+    pub description: &'static str,
     /// The values at the bottom and the top of its trend.
     pub axis: [f32; 2],
     /// The labels of the bottom and the top.

@@ -37,6 +37,7 @@ use crate::signal::montage::{Lead, Montage};
 pub const SEIZURE_P: Measure = Measure {
     name: "seizure_p",
     title: "Seizure %",
+    description: "The evidence for a seizure. An event begins at 50%.",
     axis: [0.0, 1.0],
     axis_labels: ["0", "100"],
     normal: 0.0..=0.5,

@@ -40,7 +40,7 @@ pub(super) fn evaluate_for<T: TaskExtras>(args: &EvaluateArgs) -> Result<()> {
     }
 
     let weights = if let Some(model) = &model {
-        warn_if_trained_on(model, &scored);
+        warn_if_trained_on(model, &scored, "use --folds");
         let weights = with_voters(model.weights(), &voters)?;
         scored.iter().map(|&subject| (subject, Arc::clone(&weights))).collect()
     } else {

@@ -60,7 +60,7 @@ pub(super) fn train_for<T: TaskExtras>(args: &TrainArgs) -> Result<()> {
     if let Some(base) = &base {
         inherit(&mut provenance, base);
         if !held_out.is_empty() {
-            super::warn_if_trained_on(base, &held_out);
+            super::warn_if_trained_on(base, &held_out, "hold out subjects who are new to it");
             report = before_and_after(report_on(base.weights()), report);
         }
     }

@@ -220,8 +220,7 @@ impl App {
             FileReply::Corrected(correction) => {
                 let is_silenced =
                     !is_review && correction.ruling == CorrectionKind::Seizure(Verdict::Rejected);
-                let effect =
-                    if is_silenced { ". Its pattern no longer rings; y undoes this" } else { "" };
+                let effect = if is_silenced { ". Only a new pattern rings; y undoes" } else { "" };
                 self.on_saved(format!("Saved: {}{effect}", describe(&correction)))
             }
             FileReply::Undone(Some(correction)) => {

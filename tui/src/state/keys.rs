@@ -21,8 +21,9 @@ pub(crate) enum Action {
     MarkAs(&'static str),
     Rescore(Stage),
     ReviewSeizure(Verdict),
-    /// A verdict on the latest seizure of a live bed, which the detector heeds.
-    JudgeSeizure(Verdict),
+    /// Tells a live bed that its present event is not a seizure.
+    RejectSeizure,
+    RestoreSeizure,
     Undo,
     /// Enter, whose effect depends on the tab.
     Enter,
@@ -117,7 +118,7 @@ const BINDINGS: &[Binding] = {
         bind(LIVE, ["p", "mute", "pause the bell for 2 min"], &[(Char('p'), Action::PauseAudio)]),
         bind(LIVE, ["l", "", "alarm limits"], &[(Char('l'), Action::EditLimits)]),
         bind(LIVE, ["n y", "", "not a seizure; undo that"],
-            &[(Char('n'), Action::JudgeSeizure(Verdict::Rejected)), (Char('y'), Action::JudgeSeizure(Verdict::Confirmed))]),
+            &[(Char('n'), Action::RejectSeizure), (Char('y'), Action::RestoreSeizure)]),
         bind(REVIEW, ["w 1 2 3 r", "stage", "rescore the epoch"], &[
             (Char('w'), Rescore(Stage::Wake)), (Char('0'), Rescore(Stage::Wake)), (Char('1'), Rescore(Stage::N1)),
             (Char('2'), Rescore(Stage::N2)), (Char('3'), Rescore(Stage::N3)), (Char('r'), Rescore(Stage::Rem)),

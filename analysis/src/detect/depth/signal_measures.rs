@@ -16,6 +16,8 @@ use crate::{Finding, Quality, RATE};
 pub const EMG: Measure = Measure {
     name: "emg_db",
     title: "EMG dB",
+    description: "Muscle activity: the frontal power of 30 to 45 Hz, which is not the band of a BIS \
+                  monitor. Above 55 dB it casts doubt on the depth index.",
     axis: [20.0, 70.0],
     axis_labels: ["20", "70"],
     normal: f32::MIN..=55.0,
@@ -27,6 +29,8 @@ pub const EMG: Measure = Measure {
 pub const SQI: Measure = Measure {
     name: "sqi_pct",
     title: "SQI %",
+    description: "Signal quality: the share of the last minute that was fit for the depth index. \
+                  Below 50% the index is in doubt.",
     axis: [0.0, 100.0],
     axis_labels: ["0", "100"],
     normal: 50.0..=100.0,

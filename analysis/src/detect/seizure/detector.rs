@@ -113,7 +113,7 @@ impl SeizureDetector {
 
     /// The background stays frozen for as long as a seizure may resume.
     fn learning(&self) -> Learning {
-        if self.tracker.event().is_some() { Learning::Frozen } else { Learning::On }
+        if self.tracker.may_be_seizing() { Learning::Frozen } else { Learning::On }
     }
 
     /// Classifies seconds up to the one that freezes or thaws the background, or else all of them.

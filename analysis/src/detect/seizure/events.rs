@@ -51,7 +51,7 @@ pub(super) struct EventTracker {
     building_s: u32,
     event: Option<SeizureEvent>,
     /// When an event was last dropped. A later one must not reach back into it.
-    dropped_s: u32,
+    dropped_s: Option<u32>,
     /// Whether each of the last seconds was part of a seizure.
     seizing: VecDeque<bool>,
 }
@@ -73,8 +73,9 @@ impl EventTracker {
         let least_evidence = if self.is_ongoing() { THRESHOLD / 2.0 } else { THRESHOLD };
         let is_seizing = step > 0.0 && self.evidence > least_evidence;
         if is_seizing {
-            let onset_s =
-                (now_s + 1).saturating_sub(self.building_s + WINDOW_S).max(self.dropped_s);
+            let onset_s = (now_s + 1)
+                .saturating_sub(self.building_s + WINDOW_S)
+                .max(self.dropped_s.unwrap_or(0));
             let event = self.event.get_or_insert(SeizureEvent {
                 onset_s,
                 detected_s: now_s,
@@ -104,7 +105,14 @@ impl EventTracker {
         let length_s = self.event.as_ref().map_or(0, |event| self.time_s - event.onset_s);
         self.seizing.iter_mut().take(length_s as usize).for_each(|seizing| *seizing = false);
         (self.event, self.evidence, self.building_s) = (None, 0.0, 0);
-        self.dropped_s = self.time_s;
+        self.dropped_s = Some(self.time_s);
+    }
+
+    /// Whether a seizure may be under way: there is an event, or one was dropped so lately that
+    /// the operator may yet take that back.
+    pub(super) fn may_be_seizing(&self) -> bool {
+        self.event.is_some()
+            || self.dropped_s.is_some_and(|dropped_s| self.time_s <= dropped_s + MERGE_S)
     }
 
     /// Whether there is no event, and none is building.
@@ -151,7 +159,7 @@ mod tests {
     fn an_event_after_a_dropped_one_is_another_and_does_not_overlap_it() {
         let mut tracker = run(&[(20, 9.0)]);
         tracker.drop_event();
-        assert!(tracker.is_at_rest() && tracker.burden_pct() == 0.0);
+        assert!(tracker.is_at_rest() && tracker.may_be_seizing() && tracker.burden_pct() == 0.0);
         for _ in 0..4 {
             tracker.step(Some(9.0), &[]);
         }

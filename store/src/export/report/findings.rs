@@ -153,7 +153,7 @@ pub(super) fn named(excerpt: &Excerpt, charts: &TrendCharts) -> Result<Markup, E
                 h2 { (measure.title) }
                 (charts.measure(measure))
                 p.note {
-                    "Each point is the " (pooled(measure)) " of its stretch of time, and is drawn at the edge if it lies beyond the axis. "
+                    (measure.description) " Each point is the " (pooled(measure)) " of its stretch of time, and is drawn at the edge if it lies beyond the axis. "
                     "Grey is the time without a value."
                 }
             }

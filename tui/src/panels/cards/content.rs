@@ -214,21 +214,21 @@ fn depth(second: &Second, target: Option<Limits>) -> Finding<CardContent> {
     Ok(CardContent { value: format!("{:.0}", depth.index), color, details })
 }
 
-/// The EMG level and the signal-quality index, each in a warning colour if it casts doubt.
-fn signal_details(bed: &BedState, time_s: u32) -> impl Iterator<Item = Line<'static>> {
-    [(&EMG, "EMG", " dB"), (&SQI, "SQI", "%")].into_iter().filter_map(
-        move |(measure, name, unit)| {
-            // A second's measures arrive just after its other findings.
-            let at = |end_s: u32| bed.timeline.pooled(measure, end_s.checked_sub(1)?..end_s);
-            let value = at(time_s).or_else(|| at(time_s.checked_sub(1)?))?;
-            let text = format!("{value:.0}{unit}");
-            Some(if measure.normal.contains(&value) {
-                detail(name, &text)
-            } else {
-                warning(&format!("{name} {text}"), theme::CAUTION)
-            })
-        },
-    )
+/// The EMG level and the signal-quality index. One that casts doubt comes first, in a warning
+/// colour. They have no units, so that both fit a small card.
+fn signal_details(bed: &BedState, time_s: u32) -> Vec<Line<'static>> {
+    let mut details = Vec::new();
+    for (measure, name) in [(&EMG, "EMG"), (&SQI, "SQI")] {
+        // A second's measures arrive just after its other findings.
+        let at = |end_s: u32| bed.timeline.pooled(measure, end_s.checked_sub(1)?..end_s);
+        let Some(value) = at(time_s).or_else(|| at(time_s.checked_sub(1)?)) else { continue };
+        if measure.normal.contains(&value) {
+            details.push(detail(name, &format!("{value:.0}")));
+        } else {
+            details.insert(0, warning(&format!("{name} {value:.0}"), theme::CAUTION));
+        }
+    }
+    details
 }
 
 fn forecast(second: &Second) -> Finding<CardContent> {

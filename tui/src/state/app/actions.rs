@@ -2,6 +2,7 @@
 
 use eegmon_analysis::EPOCH_S;
 use eegmon_analysis::alarm::{Alarm, AlarmKind};
+use eegmon_analysis::detect::seizure::SeizureEvent;
 use eegmon_store::protocol::{Command, marker_text};
 use eegmon_store::{Correction, CorrectionKind, EventKind, Verdict};
 use termina::event::KeyCode;
@@ -110,7 +111,8 @@ impl App {
             (Action::Acknowledge, ..) => {
                 self.send_command(Command::Acknowledge(self.last_shown_alarm))
             }
-            (Action::JudgeSeizure(verdict), ..) => self.judge_seizure(verdict),
+            (Action::RejectSeizure, ..) => self.reject_seizure(),
+            (Action::RestoreSeizure, ..) => self.restore_seizure(),
             (Action::PauseAudio, ..) => self.send_command(Command::ToggleAudioPause),
             (Action::EditLimits, _, Some((bed, _))) => {
                 self.dialog = Some(Dialog::Limits { limits: bed.limits, cursor: 0 })
@@ -219,29 +221,33 @@ impl App {
         self.correct(time_s, CorrectionKind::Marker(marker_text(&text)));
     }
 
-    /// Only a seizure that is on the screen as an alarm can be rejected, so that a stray key
+    /// Only a seizure whose alarm has been on the screen can be rejected, so that a stray key
     /// cannot silence one that nobody has seen.
-    fn judge_seizure(&mut self, verdict: Verdict) {
+    fn reject_seizure(&mut self) {
         let Some((bed, _)) = &self.recording else { return };
-        let is_shown =
-            |alarm: &&Alarm| alarm.kind == AlarmKind::Seizure && alarm.id <= self.last_shown_alarm;
-        let alarm = bed.timeline.alarms.values().rfind(|alarm| alarm.kind == AlarmKind::Seizure);
-        let latest = bed.timeline.events.iter().rfind(|event| event.kind == EventKind::Seizure);
-        let Some((event, _)) = latest.zip(alarm.filter(is_shown)) else {
-            return self.notify("No seizure has been detected");
-        };
-        let onset_s = crate::whole_s(event.onset_s);
         let present = bed.second.as_ref().and_then(|second| second.seizure_event.as_ref());
-        let command = match verdict {
-            Verdict::Rejected if present.is_none_or(|event| event.onset_s != onset_s) => {
-                return self
-                    .notify("No seizure is under way; `eegmon review` rejects an earlier one");
-            }
-            Verdict::Rejected => Command::RejectSeizure { onset_s },
-            Verdict::Confirmed => Command::RestoreSeizure { onset_s },
+        let alarm = bed.timeline.alarms.values().rfind(|alarm| alarm.kind == AlarmKind::Seizure);
+        let is_seen =
+            |alarm: &&Alarm| alarm.id <= self.last_shown_alarm || alarm.acknowledged_s.is_some();
+        let Some((&SeizureEvent { onset_s, .. }, _)) = present.zip(alarm.filter(is_seen)) else {
+            return self.notify("No seizure is under way; `eegmon review` rejects an earlier one");
         };
-        self.send_command(command);
-        self.correct(onset_s.into(), CorrectionKind::Seizure(verdict));
+        self.send_command(Command::RejectSeizure { onset_s });
+        self.correct(onset_s.into(), CorrectionKind::Seizure(Verdict::Rejected));
+    }
+
+    /// Takes back the latest rejection that still stands, whatever has been detected since.
+    fn restore_seizure(&mut self) {
+        let Some((bed, _)) = &self.recording else { return };
+        let corrections = &bed.timeline.corrections;
+        let mut onsets_s = corrections.0.iter().rev().map(|correction| correction.onset_s);
+        let Some(onset_s) =
+            onsets_s.find(|&onset_s| corrections.verdict(onset_s) == Some(Verdict::Rejected))
+        else {
+            return self.notify("No seizure has been rejected, so there is nothing to undo");
+        };
+        self.send_command(Command::RestoreSeizure { onset_s: crate::whole_s(onset_s) });
+        self.correct(onset_s, CorrectionKind::Seizure(Verdict::Confirmed));
     }
 
     fn correct(&mut self, onset_s: f64, ruling: CorrectionKind) {
