@@ -8,7 +8,7 @@ use eegmon_learn::stats::Average;
 use super::background::Learning;
 use super::context::{INPUTS, SeizureContext};
 use super::events::EventTracker;
-use super::field::{Field, HeadSpectrum};
+use super::field::{Field, HeadSpectrum, mean_of_voters};
 use super::rejection::RejectedPatterns;
 use super::{Seizure, SeizureEvent, SeizureFeatures, SeizureTask, Sensitivity};
 use crate::Finding;
@@ -22,6 +22,9 @@ const INVOLVED_S: f32 = 4.0;
 const SUPPRESSED_LOG_ODDS: f32 = -3.0;
 /// A recipe learns from as many seizure windows as others, though seizures are rare.
 const RECIPE_PRIOR_LOG_ODDS: f32 = -3.0;
+/// A recipe's log-odds are bounded, so they are not marked down for lacking a field. They count for
+/// this much, since its windows overlap more than the forest's.
+const RECIPE_WEIGHT: f32 = 0.68;
 /// Keeps the log-odds finite for learners that give probabilities of 0 and 1.
 const RECIPE_EPSILON: f32 = 0.002;
 /// The most seconds that the forest predicts in one batch.
@@ -192,7 +195,11 @@ impl SeizureDetector {
             }
         }
         ranked.sort_by(|(_, a), (_, b)| b.total_cmp(a));
-        let vote = self.field.vote(&ranked).map(|vote| vote + self.sensitivity.log_odds());
+        let vote = match *self.trained {
+            Trained::Own(_) => self.field.vote(&ranked),
+            Trained::Recipe(_) => mean_of_voters(&ranked).map(|mean| RECIPE_WEIGHT * mean),
+        };
+        let vote = vote.map(|vote| vote + self.sensitivity.log_odds());
 
         let leads = ranked.iter().map(|&(index, _)| &self.leads[index]).enumerate();
         let involved = leads

@@ -46,9 +46,7 @@ impl Field {
 
     /// The log-odds of a seizure, from each readable lead's index and log-odds, the highest first.
     pub(super) fn vote(&self, ranked: &[(usize, f32)]) -> Option<f32> {
-        let &(first, _) = ranked.first()?;
-        let voters = &ranked[..ranked.len().div_ceil(LEADS_PER_VOTER)];
-        let mean = voters.iter().map(|(_, log_odds)| log_odds).sum::<f32>() / voters.len() as f32;
+        let (&(first, _), mean) = ranked.first().zip(mean_of_voters(ranked))?;
         if ranked.len() == 1 {
             return Some(mean - SINGLE_LEAD_PENALTY);
         }
@@ -59,6 +57,13 @@ impl Field {
         let supported = self.0[first].iter().map(without).fold(mean, f32::min);
         Some(supported.max(mean - LONE_ELECTRODE_PENALTY))
     }
+}
+
+/// The mean log-odds of the most convinced leads, which come first.
+pub(super) fn mean_of_voters(ranked: &[(usize, f32)]) -> Option<f32> {
+    let voters = &ranked[..ranked.len().div_ceil(LEADS_PER_VOTER)];
+    let sum: f32 = voters.iter().map(|(_, log_odds)| log_odds).sum();
+    (!voters.is_empty()).then(|| sum / voters.len() as f32)
 }
 
 #[cfg(test)]

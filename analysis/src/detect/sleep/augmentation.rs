@@ -103,6 +103,15 @@ fn evenness_of(band: usize, burstiness: f32) -> f32 {
     2.0 * (STEADY_ENTROPY[band] - burstiness - TYPICAL_ENTROPY[band])
 }
 
+/// Scales an excerpt by a random gain. The spread is wide, so that the networks take the signal's
+/// size as no more than a hint: leads differ twofold, and some recordings state a wrong scale.
+pub(super) fn rescale(excerpt: &mut [(LogFeatures, Option<Stage>)], rng: &mut Rng) {
+    let log_gain = 1.3 * gaussian(rng);
+    for log_power in excerpt.iter_mut().flat_map(|(epoch, _)| &mut epoch.0[..POWERS]) {
+        *log_power += log_gain;
+    }
+}
+
 /// One random head, lead and amplifier.
 pub(super) struct Augmentation<'a> {
     levels: &'a NightLevels,
@@ -131,8 +140,6 @@ impl<'a> Augmentation<'a> {
         let is_moved_back = is_frontal && rng.random_bool(0.45);
         let lies_still = is_frontal && rng.random_bool(0.5);
         let response = log_response(strength, rng);
-        // A few recordings state a scale that is far off.
-        let gain = 0.5 * gaussian(rng) * if rng.random_bool(0.1) { 3.0 } else { 1.0 };
         Self {
             levels,
             eye_loss: if is_moved_back { 0.6 * rng.random::<f32>().sqrt() } else { 0.0 },
@@ -144,7 +151,7 @@ impl<'a> Augmentation<'a> {
             drift: 0.0,
             contrasts: std::array::from_fn(|_| (0.3 * strength * gaussian(rng)).exp()),
             shifts: std::array::from_fn(|index| match response.get(index) {
-                Some(response) => gain + response + 0.06 * strength * gaussian(rng),
+                Some(response) => response + 0.06 * strength * gaussian(rng),
                 None => 0.15 * strength * gaussian(rng),
             }),
         }

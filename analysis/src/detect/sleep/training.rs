@@ -8,7 +8,7 @@ use rand::RngExt;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rayon::prelude::*;
 
-use super::augmentation::{Augmentation, NightLevels};
+use super::augmentation::{Augmentation, NightLevels, rescale};
 use super::context::{InputLayout, LogFeatures, SleepContext};
 use super::{Ensembles, PerStage, STAGES, SleepTask, Stage};
 use crate::detect::training::{Example, Progress, TooLittleData};
@@ -45,7 +45,7 @@ struct Schedule {
     /// A few nights are passed over more often, to give the optimizer at least this many steps.
     min_steps: usize,
     learning_rate: f32,
-    /// The share of excerpts that are augmented.
+    /// The share of excerpts that are augmented. All are rescaled.
     augmented_share: f64,
 }
 
@@ -203,6 +203,7 @@ impl Excerpts<'_> {
                 *epoch = augmentation.apply(*epoch, *stage, rng);
             }
         }
+        rescale(&mut excerpt, rng);
         let mut context = match self.causality {
             Causality::Causal => SleepContext::new(self.causality),
             Causality::Bidirectional => {
