@@ -102,6 +102,8 @@ pub struct DepthWeights(IndexModel);
 enum IndexModel {
     Trees(Forest),
     Openibis,
+    /// Trees of the first feature set. They answer as they did, without the signs of waking.
+    TreesAlone(Forest),
 }
 
 /// A reference monitor's index at one time.
@@ -164,14 +166,18 @@ impl Task for DepthTask {
 
     fn is_well_formed(DepthWeights(method): &DepthWeights) -> bool {
         match method {
-            IndexModel::Trees(forest) => forest.accepts(INPUTS),
+            IndexModel::Trees(forest) | IndexModel::TreesAlone(forest) => forest.accepts(INPUTS),
             IndexModel::Openibis => true,
         }
     }
 
     /// Its inputs are the first of today's.
     fn upgrade(features: &str, bytes: &[u8]) -> Option<postcard::Result<DepthWeights>> {
-        (features == "spectral-shape-1").then(|| postcard::from_bytes(bytes))
+        let without_signs = |model| match model {
+            IndexModel::Trees(forest) => DepthWeights(IndexModel::TreesAlone(forest)),
+            other => DepthWeights(other),
+        };
+        (features == "spectral-shape-1").then(|| postcard::from_bytes(bytes).map(without_signs))
     }
 
     fn train(

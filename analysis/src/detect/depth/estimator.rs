@@ -117,7 +117,12 @@ impl DepthEstimator {
             match (update, &*self.weights) {
                 (IndexUpdate::Restart, _) => *index = SpectralIndex::new(),
                 (IndexUpdate::Learned(value), _) => index.learn(value),
-                (IndexUpdate::Queued, Trained::Own(DepthWeights(IndexModel::Trees(forest)))) => {
+                (
+                    IndexUpdate::Queued,
+                    Trained::Own(DepthWeights(
+                        IndexModel::Trees(forest) | IndexModel::TreesAlone(forest),
+                    )),
+                ) => {
                     index.learn(self.queue.next_prediction(forest));
                 }
                 (IndexUpdate::Set(value), _) => index.value = Some(value),
@@ -190,13 +195,15 @@ impl DepthLead {
         self.inactive_s = if features.is_active() { 0 } else { self.inactive_s + 1 };
         let inputs = features.is_active().then(|| self.context.step(features));
         Ok(match trained {
-            Trained::Own(DepthWeights(IndexModel::Trees(_))) => {
-                inputs.map_or(IndexUpdate::None, |inputs| {
+            Trained::Own(DepthWeights(
+                model @ (IndexModel::Trees(_) | IndexModel::TreesAlone(_)),
+            )) => inputs.map_or(IndexUpdate::None, |inputs| {
+                if matches!(model, IndexModel::Trees(_)) {
                     self.wake_signs.observe(features);
-                    queue.push(&inputs);
-                    IndexUpdate::Queued
-                })
-            }
+                }
+                queue.push(&inputs);
+                IndexUpdate::Queued
+            }),
             Trained::Own(DepthWeights(IndexModel::Openibis)) => {
                 self.openibis.step(features).map_or(IndexUpdate::None, IndexUpdate::Set)
             }
