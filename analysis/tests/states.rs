@@ -221,10 +221,19 @@ fn noise_that_hides_a_silent_cortex_never_reads_as_awake() {
         let mut samples_uv = synthesizer.play(&[(State::Active, 60)]);
         samples_uv.extend((0..200 * RATE).map(|_| noise_uv * synthesizer.gaussian()));
         let seconds = monitor(Profile::Anesthesia, vec![("Fp1", samples_uv)]);
+        // The active minute may itself read light, and losing the index ends no alarm.
+        let (before, alarms_before) = &seconds[59];
+        let was_light = alarms_before.contains(&AlarmKind::DepthHigh);
+        let highest_index = before.depth.as_ref().unwrap().index + 3.0;
+        for (second, _) in &seconds[60..] {
+            let index = second.depth.as_ref().map_or(0.0, |depth| depth.index);
+            assert!(index <= highest_index, "{noise_uv} µV raises the index to {index}");
+        }
         for (second, alarms) in &seconds[130..] {
             let index = second.depth.as_ref().map_or(0.0, |depth| depth.index);
             assert!(index <= 40.0, "{noise_uv} µV reads {index}");
-            assert!(!alarms.is_empty() && !alarms.contains(&AlarmKind::DepthHigh), "{alarms:?}");
+            let is_light = alarms.contains(&AlarmKind::DepthHigh);
+            assert!(alarms.len() > usize::from(is_light) && (was_light || !is_light), "{alarms:?}");
         }
         assert!(stage_reasons(&seconds[90..]).iter().all(Option::is_some));
     }
